@@ -1,0 +1,85 @@
+/** Codes are stable: a program may branch on them. docs/errors.md explains each one. */
+export type ErrorCode =
+  | 'usage'
+  | 'config_invalid'
+  | 'encoding_invalid'
+  | 'file_too_large'
+  | 'file_access'
+  | 'embedded_unavailable'
+  | 'embedded_failed'
+  | 'connection_failed'
+  | 'connection_lost'
+  | 'connection_closed'
+  | 'pool_timeout'
+  | 'pooler_unsupported'
+  | 'aborted'
+  | 'statement_timeout'
+  | 'database_error'
+  | 'transaction_failed'
+  | 'transaction_misused'
+  | 'after_commit_failed'
+  | 'query_invalid'
+  | 'value_invalid'
+  | 'decode_failed'
+  | 'validation_failed'
+  | 'not_found'
+  | 'too_many_rows'
+  | 'stale_row'
+  | 'migration_invalid'
+  | 'migration_failed'
+  | 'migration_edited'
+  | 'migration_irreversible'
+  | 'migration_unfinished'
+  | 'migration_not_found'
+  | 'migration_ambiguous'
+  | 'history_foreign'
+  | 'history_invalid'
+  | 'confirmation_required'
+  | 'generate_failed';
+
+/** Everything that poi throws. The message names the cause, then the next step. */
+export class PoiError extends Error {
+  override readonly name: string = 'PoiError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** A query that needs a row found none. */
+export class NotFoundError extends PoiError {
+  override readonly name: string = 'NotFoundError';
+
+  constructor(message: string) {
+    super('not_found', message);
+  }
+}
+
+/** A query that allows one row found several. */
+export class TooManyRowsError extends PoiError {
+  override readonly name: string = 'TooManyRowsError';
+
+  constructor(message: string) {
+    super('too_many_rows', message);
+  }
+}
+
+/** `save` was given a row that has changed in the database since it was read. */
+export class StaleRowError extends PoiError {
+  override readonly name: string = 'StaleRowError';
+
+  constructor(message: string) {
+    super('stale_row', message);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of an error from Node, such as `ENOENT`. */
+export function systemCodeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined;
+}

@@ -1,0 +1,66 @@
+/** Splits at punctuation and at changes of case: `HTMLBody_v2` is `HTML`, `Body`, `v2`. */
+export function wordsOf(name: string): string[] {
+  return name
+    .replace(/([\p{Ll}\p{Nd}])(\p{Lu})/gu, '$1 $2')
+    .replace(/(\p{Lu})(\p{Lu}\p{Ll})/gu, '$1 $2')
+    .split(/[^\p{ID_Continue}]|_/u)
+    .filter((word) => word !== '');
+}
+
+export function capitalize(word: string): string {
+  return word.replace(/^./u, (first) => first.toUpperCase());
+}
+
+export function pascalCase(name: string): string {
+  return wordsOf(name)
+    .map((word) => capitalize(word.toLowerCase()))
+    .join('');
+}
+
+/**
+ * The key under which a row holds a column. Leading underscores stay, since `_id` and `id` often
+ * stand side by side. Trailing ones go, so no key is ever `__proto__`.
+ */
+export function camelCase(name: string): string {
+  const [first, ...rest] = wordsOf(name).map((word) => word.toLowerCase());
+  if (first === undefined) return name;
+  return `${/^_*/.exec(name)?.[0]}${first}${rest.map(capitalize).join('')}`;
+}
+
+export function snakeCase(name: string): string {
+  return wordsOf(name).join('_').toLowerCase();
+}
+
+/** `1 migration`, `2 migrations`. */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** `a`, `a and b`, `a, b and c`. */
+export function listed(items: readonly string[], conjunction = 'and'): string {
+  if (items.length < 2) return items.join('');
+  return `${items.slice(0, -1).join(', ')} ${conjunction} ${items.at(-1)}`;
+}
+
+/** Orders by code unit, so that output never depends on the machine's locale. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** `name`, or else the first of `name2`, `name3`, ... that is free. */
+export function numbered(name: string, isFree: (candidate: string) => boolean): string {
+  const stem = /\d$/.test(name) ? `${name}_` : name;
+  let candidate = name;
+  for (let number = 2; !isFree(candidate); number++) candidate = `${stem}${number}`;
+  return candidate;
+}
+
+/** A distinct row key for each name. The earlier name keeps a key that two would share. */
+export function distinctKeys(names: readonly string[]): string[] {
+  const taken = new Set<string>();
+  return names.map((name) => {
+    const key = numbered(camelCase(name), (candidate) => !taken.has(candidate));
+    taken.add(key);
+    return key;
+  });
+}

@@ -1,0 +1,74 @@
+import type { SqlType } from '../values/sql-type.js';
+
+/** What a database holds, as one plain value. Tables and types are in the order of their creation. */
+export interface Schema {
+  readonly tables: readonly CatalogTable[];
+  readonly types: readonly CatalogType[];
+}
+
+export interface QualifiedName {
+  readonly schema: string;
+  readonly name: string;
+}
+
+export interface CatalogTable extends QualifiedName {
+  readonly kind: 'table' | 'partitioned' | 'foreign' | 'view' | 'materialized';
+  readonly comment: string | null;
+  /** A view's query, with every name qualified. */
+  readonly definition: string | null;
+  readonly rowSecurity: boolean;
+  /** The functions of the triggers that run for each row before it is written, here or on a partition. */
+  readonly beforeTriggers: readonly {
+    readonly function: string;
+    readonly setsUpdatedAt: boolean;
+  }[];
+  readonly hasRules: boolean;
+  readonly columns: readonly CatalogColumn[];
+  /** With the unique indexes, which bind rows just as well. */
+  readonly constraints: readonly CatalogConstraint[];
+}
+
+export interface CatalogColumn {
+  readonly name: string;
+  readonly type: SqlType;
+  /** The type as SQL spells it. */
+  readonly spelled: string;
+  /** Of the column itself, and true of every row. */
+  readonly notNull: boolean;
+  /** Its own default, or else its domain's. */
+  readonly default: string | null;
+  readonly generated: 'always' | 'by default' | null;
+  /** Its collation may take different texts for equal. */
+  readonly looseEquality: boolean;
+  readonly comment: string | null;
+}
+
+export interface CatalogConstraint {
+  readonly name: string;
+  readonly kind: 'primaryKey' | 'unique' | 'foreignKey' | 'check' | 'exclusion';
+  /** In the constraint's own order. */
+  readonly columns: readonly string[];
+  /** An index's other keys. */
+  readonly expressions: readonly string[];
+  readonly partial: boolean;
+  readonly deferrable: boolean;
+  /** Whether it is known to hold for every row that is there. */
+  readonly valid: boolean;
+  readonly check: string | null;
+  readonly references: (QualifiedName & { readonly columns: readonly string[] }) | null;
+}
+
+/** An enum, a domain or a composite. */
+export interface CatalogType extends QualifiedName {
+  readonly type: Exclude<SqlType, string>;
+  /** A user's own type, as against that of a table's rows or one from an extension. */
+  readonly standalone: boolean;
+  readonly comment: string | null;
+  readonly looseEquality: boolean;
+  readonly checks: readonly { readonly name: string; readonly check: string }[];
+}
+
+/** `schema.name`, and never the same for two objects. */
+export function keyOf({ schema, name }: QualifiedName): string {
+  return `${/[."]/.test(schema) ? JSON.stringify(schema) : schema}.${name}`;
+}

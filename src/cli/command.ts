@@ -1,0 +1,119 @@
+import type { ArgumentsCamelCase, Argv, CommandModule, InferredOptionTypes, Options } from 'yargs';
+import { parseDuration } from '../base/duration.js';
+import { PoiError } from '../base/errors.js';
+import type { CommonOptions } from '../migrate/site.js';
+import { reportFailure } from './failure.js';
+import { Report } from './report.js';
+import { tell } from './terminal.js';
+
+export const flags = {
+  env: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'The environment; default: APP_ENV, or development',
+  },
+  json: { type: 'boolean', describe: 'Print the result as JSON' },
+  'dry-run': { type: 'boolean', describe: 'Say what would be done, and change nothing' },
+  version: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'One migration alone: a fuzzy pattern or a regular expression',
+  },
+} as const satisfies Record<string, Options>;
+
+export const connectionFlags = {
+  env: flags.env,
+  'database-url': {
+    type: 'string',
+    requiresArg: true,
+    describe: "Use this database in place of the environment's",
+  },
+  wait: {
+    type: 'string',
+    describe: 'Wait for a server that is starting: 60s, or as long as given',
+  },
+} as const satisfies Record<string, Options>;
+
+export const selectionFlags = {
+  version: flags.version,
+  to: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'Go until this migration is the last one applied',
+  },
+  steps: { type: 'number', requiresArg: true, describe: 'This many migrations' },
+} as const satisfies Record<string, Options>;
+
+/** So that a script can pass the same flags to every `migrate` command. */
+export const idleFlags = {
+  yes: { type: 'boolean', alias: 'y', hidden: true },
+  generate: { type: 'boolean', hidden: true },
+} as const satisfies Record<string, Options>;
+
+type Flags = Readonly<Record<string, Options>>;
+
+export type Arguments<F extends Flags> = ArgumentsCamelCase<InferredOptionTypes<F>>;
+
+interface Definition<F extends Flags> {
+  /** With its positional arguments, as yargs spells them. */
+  readonly usage: string;
+  readonly summary: string;
+  readonly flags: F;
+  readonly positionals?: Readonly<Record<string, string>>;
+  readonly examples: readonly (readonly [command: string, explanation: string])[];
+  /** Returns false where it found something, for exit status 1. */
+  run(args: Arguments<F>, report: Report): Promise<boolean | undefined>;
+}
+
+/** A command imports what it needs inside `run`, so that no other command pays for loading it. */
+export function command<const F extends Flags>(definition: Definition<F>): CommandModule {
+  return {
+    command: definition.usage,
+    describe: definition.summary,
+    builder(yargs: Argv) {
+      for (const [name, describe] of Object.entries(definition.positionals ?? {}))
+        yargs.positional(name, { describe, type: 'string' });
+      return yargs
+        .options(definition.flags)
+        .example(definition.examples.map(([line, explanation]) => [line, explanation]));
+    },
+    async handler(args) {
+      const report = new Report(args.json === true);
+      try {
+        if ((await definition.run(args as Arguments<F>, report)) === false) process.exitCode = 1;
+      } catch (error) {
+        process.exitCode = reportFailure(error, report);
+      } finally {
+        report.stop();
+      }
+    },
+  };
+}
+
+export function commonOptions(
+  { env, databaseUrl, wait }: Arguments<typeof connectionFlags>,
+  { onEvent }: Report,
+): CommonOptions {
+  const milliseconds =
+    wait === undefined ? 0 : parseDuration(wait.replace(/^$/, '60').replace(/^[\d.]+$/, '$&s'));
+  if (milliseconds === undefined)
+    throw new PoiError('usage', '--wait takes a duration, such as 30s or 2min.');
+  return { env, url: databaseUrl, wait: milliseconds, onEvent };
+}
+
+/** Ctrl-C stops the run in good order. A second one ends the process, as it would have anyway. */
+export function interruptSignal(): AbortSignal {
+  const controller = new AbortController();
+  const signals = ['SIGINT', 'SIGTERM'] as const;
+  const stop = () => {
+    if (controller.signal.aborted) return;
+    tell('Stopping: cancelling the running statement.');
+    controller.abort();
+    // npm passes on a signal that the terminal has already sent to both of us.
+    setTimeout(() => {
+      for (const name of signals) process.off(name, stop);
+    }, 500).unref();
+  };
+  for (const name of signals) process.on(name, stop);
+  return controller.signal;
+}

@@ -1,0 +1,38 @@
+import { labelOf } from '../../migrate/files/migration.js';
+import {
+  command,
+  commonOptions,
+  connectionFlags,
+  flags,
+  idleFlags,
+  selectionFlags,
+} from '../command.js';
+
+export const baseline = command({
+  usage: 'baseline',
+  summary: 'Record migrations as applied, without running them',
+  flags: {
+    ...selectionFlags,
+    'dry-run': flags['dry-run'],
+    ...connectionFlags,
+    ...idleFlags,
+    json: flags.json,
+  },
+  examples: [['poi migrate baseline --to initialSchema', 'The database has all of this already']],
+  async run(args, report): Promise<undefined> {
+    const tasks = await import('../../tasks/history.js');
+    const { version, to, steps, dryRun } = args;
+    const result = await tasks.baseline({
+      ...commonOptions(args, report),
+      version,
+      to,
+      steps,
+      dryRun,
+    });
+    const lines = result.migrations.map(
+      (each) =>
+        `${dryRun ? 'Would record' : 'Recorded'} ${labelOf(each)} as applied, without running it.`,
+    );
+    report.result(result, () => (lines.length > 0 ? lines : ['Nothing is pending.']));
+  },
+});

@@ -1,0 +1,18 @@
+import { command, commonOptions, connectionFlags } from '../command.js';
+import { print } from '../terminal.js';
+
+export const diagram = command({
+  usage: 'diagram [tables..]',
+  summary: 'Print the schema as a Mermaid diagram',
+  positionals: { tables: 'Only these and their neighbours' },
+  flags: connectionFlags,
+  examples: [['poi diagram users > users.mmd', 'One table, and those that it is linked to']],
+  async run(args, report): Promise<undefined> {
+    const task = await import('../../tasks/describe.js');
+    print(
+      (
+        await task.diagram({ ...commonOptions(args, report), tables: args.tables as string[] })
+      ).trimEnd(),
+    );
+  },
+});

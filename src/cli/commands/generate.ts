@@ -1,0 +1,34 @@
+import { command, commonOptions, connectionFlags, flags } from '../command.js';
+import { complain, warn } from '../terminal.js';
+
+export const generate = command({
+  usage: 'generate',
+  summary: 'Read the database, and bring the generated code up to date',
+  flags: {
+    check: {
+      type: 'boolean',
+      describe: 'Change nothing, and exit with 1 if the generated code is stale',
+    },
+    ...connectionFlags,
+    json: flags.json,
+  },
+  examples: [['poi generate --check', 'Fail a build if someone forgot to commit autogen/']],
+  async run(args, report) {
+    const task = await import('../../tasks/describe.js');
+    const result = await task.generate({ ...commonOptions(args, report), check: args.check });
+    const stale = [...result.written, ...result.removed];
+    if (args.check) {
+      for (const warning of result.warnings) warn(warning);
+      report.list(stale.map((file) => `stale: ${file}`));
+      report.list(result.changes);
+    } else {
+      report.onGenerated(result);
+    }
+    report.result(result, () => (stale.length === 0 ? ['The generated code is up to date.'] : []));
+    if (!args.check || stale.length === 0) return true;
+    complain(
+      'The generated code does not match the database.\nRun `poi generate`, and commit what it writes.',
+    );
+    return false;
+  },
+});

@@ -1,0 +1,17 @@
+import { listed } from '../../base/words.js';
+import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
+
+export const prepare = command({
+  usage: 'prepare',
+  summary:
+    'Create the history table and the updated_at function; outside production, the database too',
+  flags: { ...connectionFlags, ...idleFlags, json: flags.json },
+  examples: [['poi migrate prepare --env test', 'Prepare the test database']],
+  async run(args, report): Promise<undefined> {
+    const tasks = await import('../../tasks/history.js');
+    const result = await tasks.prepare(commonOptions(args, report));
+    report.result(result, () => [
+      result.created.length > 0 ? `Created ${listed(result.created)}.` : 'Already prepared.',
+    ]);
+  },
+});

@@ -1,0 +1,52 @@
+import { labelOf } from '../../migrate/files/migration.js';
+import type { Repair } from '../../tasks/history.js';
+import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
+
+const outcomes: Record<Repair['action'], string> = {
+  accepted: 'is accepted as its file now is',
+  forgotten: 'is no longer in the history',
+  skip: 'will go on after the statement in doubt',
+  rerun: 'will run the statement in doubt again',
+  restart: 'will start from its first statement',
+};
+
+export const repair = command({
+  usage: 'repair',
+  summary: 'Accept edits to applied migrations, or settle one that stopped part-way',
+  flags: {
+    version: flags.version,
+    forget: { type: 'boolean', describe: 'Drop the records of migrations whose files are gone' },
+    skip: {
+      type: 'boolean',
+      conflicts: ['rerun', 'restart'],
+      describe: 'The statement in doubt is done',
+    },
+    rerun: {
+      type: 'boolean',
+      conflicts: 'restart',
+      describe: 'The statement in doubt must run again',
+    },
+    restart: { type: 'boolean', describe: 'The finished statements have been undone by hand' },
+    'dry-run': flags['dry-run'],
+    ...connectionFlags,
+    ...idleFlags,
+    json: flags.json,
+  },
+  examples: [['poi migrate repair', 'After correcting a comment in an applied file']],
+  async run(args, report): Promise<undefined> {
+    const tasks = await import('../../tasks/history.js');
+    const { version, forget, dryRun } = args;
+    const unfinished = (['skip', 'rerun', 'restart'] as const).find((choice) => args[choice]);
+    const result = await tasks.repair({
+      ...commonOptions(args, report),
+      version,
+      forget,
+      dryRun,
+      unfinished,
+    });
+    const lines = result.repairs.map(
+      (each) => `${dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)} ${outcomes[each.action]}.`,
+    );
+    report.result(result, () => (lines.length > 0 ? lines : ['Nothing to repair.']));
+  },
+});

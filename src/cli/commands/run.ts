@@ -1,0 +1,107 @@
+// up, down and redo, which differ in little but their direction.
+import { createInterface } from 'node:readline/promises';
+import { counted } from '../../base/words.js';
+import { labelOf, type MigrationName } from '../../migrate/files/migration.js';
+import {
+  type Arguments,
+  command,
+  commonOptions,
+  connectionFlags,
+  flags,
+  interruptSignal,
+  selectionFlags,
+} from '../command.js';
+import type { Report } from '../report.js';
+import { tell } from '../terminal.js';
+
+const runFlags = {
+  ...selectionFlags,
+  'dry-run': { type: 'boolean', describe: 'Print the SQL, and change nothing' },
+  generate: { type: 'boolean', describe: 'Regenerate afterwards; --no-generate does not' },
+  yes: { type: 'boolean', alias: 'y', describe: 'Undo in production without asking' },
+  ...connectionFlags,
+  json: flags.json,
+} as const;
+
+function running(task: 'up' | 'down' | 'redo') {
+  return async (args: Arguments<typeof runFlags>, report: Report): Promise<undefined> => {
+    const tasks = await import('../../tasks/run-migrations.js');
+    const { version, to, steps, dryRun, generate, yes } = args;
+    const signal = interruptSignal();
+    const options = {
+      version,
+      to,
+      steps,
+      dryRun,
+      generate,
+      signal,
+      onGenerated: report.onGenerated,
+    };
+    const result = await tasks[task]({
+      ...commonOptions(args, report),
+      ...options,
+      yes: yes || ((migrations) => confirm(migrations, signal)),
+    });
+
+    report.result(result, () => {
+      if (result.migrations.length === 0)
+        return [task === 'up' ? 'Nothing to apply.' : 'Nothing to undo.'];
+      return dryRun
+        ? result.migrations.map(
+            ({ file, direction, sql }) =>
+              `-- ${file.replace(/[\n\r]/g, ' ')} (${direction})\n${sql}\n`,
+          )
+        : [];
+    });
+    if (dryRun)
+      tell(
+        `Dry run: ${counted(result.migrations.length, 'script')} would run, and nothing was changed.`,
+      );
+  };
+}
+
+async function confirm(
+  migrations: readonly MigrationName[],
+  signal: AbortSignal,
+): Promise<boolean> {
+  if (!process.stdin.isTTY) return false;
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
+  const question = `Undo ${migrations.map(labelOf).join(', ')} in production? [y/N] `;
+  const answer = await Promise.race([
+    terminal.question(question, { signal }).catch(() => ''),
+    closed,
+  ]);
+  terminal.close();
+  return /^y(es)?$/i.test(answer.trim());
+}
+
+export const up = command({
+  usage: 'up',
+  summary: 'Apply the pending migrations, then regenerate',
+  flags: runFlags,
+  examples: [
+    ['poi migrate up', 'Apply all'],
+    ['poi migrate up --to addPhone --dry-run', 'Print the SQL up to and including one'],
+  ],
+  run: running('up'),
+});
+
+export const down = command({
+  usage: 'down',
+  summary: 'Undo the last migration applied, then regenerate',
+  flags: runFlags,
+  examples: [
+    ['poi migrate down --steps 2', 'Undo the last two'],
+    ['poi migrate down --to createUsers', 'Undo all that follow one, and keep that one'],
+  ],
+  run: running('down'),
+});
+
+export const redo = command({
+  usage: 'redo',
+  summary: 'Undo the last migration applied, and apply it again',
+  flags: runFlags,
+  examples: [['poi migrate redo', 'Try an edit of the last migration']],
+  run: running('redo'),
+});

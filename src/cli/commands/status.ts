@@ -1,0 +1,52 @@
+import { groupBy } from '../../base/collections.js';
+import { labelOf } from '../../migrate/files/migration.js';
+import type { MigrationStatus } from '../../tasks/history.js';
+import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
+import { paint } from '../terminal.js';
+
+const colours = {
+  applied: 'green',
+  pending: 'yellow',
+  edited: 'red',
+  missing: 'red',
+  unfinished: 'red',
+} as const;
+
+export const status = command({
+  usage: 'status',
+  summary: 'List the migrations: applied, pending, edited or missing',
+  flags: {
+    check: {
+      type: 'boolean',
+      describe: 'Exit with 1 unless every migration is applied and unchanged',
+    },
+    version: flags.version,
+    ...connectionFlags,
+    ...idleFlags,
+    json: flags.json,
+  },
+  examples: [['poi migrate status --check', 'Fail a build if the database is behind']],
+  async run(args, report) {
+    const tasks = await import('../../tasks/history.js');
+    const result = await tasks.status({ ...commonOptions(args, report), version: args.version });
+    report.result(result, () => table(result.migrations));
+    return !args.check || result.upToDate;
+  },
+});
+
+function table(migrations: readonly MigrationStatus[]): string[] {
+  if (migrations.length === 0)
+    return ['There are no migrations. Write one with `poi migrate new NAME`.'];
+  const width = migrations.reduce((widest, each) => Math.max(widest, labelOf(each).length), 0);
+  const lines = migrations.map((each) => {
+    const when = each.appliedAt
+      ? `${each.appliedAt.toISOString().slice(0, 19).replace('T', ' ')} UTC`
+      : '';
+    return `${paint(process.stdout, colours[each.state], each.state.padEnd(10))} ${labelOf(each).padEnd(width)}  ${when}`.trimEnd();
+  });
+  const totals = Array.from(
+    groupBy(migrations, ({ state }) => state),
+    ([state, { length }]) => `${length} ${state}`,
+  );
+  return [...lines, '', totals.join(', ')];
+}

@@ -1,0 +1,88 @@
+import pg from 'pg';
+import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
+import { type Address, describeAddress, type Target } from '../project/target.js';
+import { DatabaseError, SqlState } from './database-error.js';
+
+/** No connection could be made. */
+export class ConnectFailure extends PoiError {
+  /** Whether waiting could help, as it does for a server that is still starting. */
+  readonly passing: boolean;
+
+  constructor(message: string, passing: boolean, cause?: unknown) {
+    super('connection_failed', message, { cause });
+    this.passing = passing;
+  }
+}
+
+export function refusedTls(error: unknown): boolean {
+  return messageOf(error).includes('does not support SSL');
+}
+
+/** Words what went wrong in the user's terms. Neither pg nor the server ever quotes a password. */
+export function explainFailure(error: unknown, target: Target, address: Address): PoiError {
+  if (error instanceof PoiError) return error;
+  const server = describeAddress(address);
+  if (error instanceof pg.DatabaseError) {
+    const passing =
+      error.code === SqlState.cannotConnectNow || error.code === SqlState.tooManyConnections;
+    return new ConnectFailure(
+      explainRefusal(error, target, server),
+      passing,
+      new DatabaseError(error),
+    );
+  }
+
+  const lasting = (message: string) => new ConnectFailure(message, false, error);
+  const passing = (message: string) => new ConnectFailure(message, true, error);
+  const code = systemCodeOf(error) ?? '';
+  const reason = messageOf(error) || code;
+  if (code === 'ECONNREFUSED' || code === 'ENOENT') {
+    return passing(
+      `No server is accepting connections at ${server}.\n` +
+        'Check that PostgreSQL is running, and that the host and the port are right.',
+    );
+  }
+  if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
+    return passing(
+      `The host "${address.host}" was not found.\nCheck its name in the database URL.`,
+    );
+  }
+  if (code === 'ETIMEDOUT' || reason === 'timeout expired') {
+    return passing(
+      `The server at ${server} did not answer in time.\n` +
+        'Check the host, the port and any firewall, or raise connect_timeout.',
+    );
+  }
+  if (refusedTls(error)) {
+    return lasting(
+      `The server at ${server} does not offer TLS, which sslmode=${target.ssl.mode} demands.\n` +
+        'Turn on ssl there, or use sslmode=prefer.',
+    );
+  }
+  if (/CERT|SIGNATURE|ISSUER|^ERR_(TLS|SSL|OSSL)/.test(code)) {
+    return lasting(
+      `TLS to ${server} failed under sslmode=${target.ssl.mode}: ${reason}\n` +
+        "Name the server's root certificate with sslrootcert=FILE, and use the host name that is in its certificate.",
+    );
+  }
+  return passing(
+    `Can't connect to ${server}: ${reason}\nCheck that a PostgreSQL server is running there.`,
+  );
+}
+
+function explainRefusal(
+  error: pg.DatabaseError,
+  { user, database }: Target,
+  server: string,
+): string {
+  switch (error.code) {
+    case SqlState.invalidPassword:
+      return `Password authentication failed for the user "${user}" at ${server}.\nCheck the user and the password in the database URL.`;
+    case SqlState.unknownDatabase:
+      return `The database "${database}" does not exist at ${server}.\nCheck its name. Outside production, \`poi migrate prepare\` creates it.`;
+    case SqlState.insufficientPrivilege:
+      return `The user "${user}" lacks a privilege at ${server}: ${error.message}\n${error.detail ?? 'Have it granted.'}`;
+    default:
+      return `The server at ${server} refused the connection: ${error.message}`;
+  }
+}

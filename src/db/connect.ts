@@ -1,0 +1,104 @@
+import { isRecord } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
+import { chooseEnvironment } from '../project/environment.js';
+import { locateDatabase } from '../project/locate.js';
+import { openProject } from '../project/project.js';
+import type { Db } from './db.js';
+import { DescribedRows } from './described.js';
+import { Handle } from './handle.js';
+import { Pool } from './pool.js';
+import { Pooled } from './pooled.js';
+import { Replicated } from './replicated.js';
+import { type QueryEvent, Session } from './session.js';
+
+export interface ConnectOptions {
+  /** If absent, the database is found as the `poi` command finds it. */
+  readonly url?: string | undefined;
+  /** Stands in for `APP_ENV`. */
+  readonly env?: string | undefined;
+  /** A folder of the project, if the process does not run in one. */
+  readonly cwd?: string | undefined;
+  /** URLs of streaming replicas, which serve `db.readOnly`. */
+  readonly replicas?: readonly string[] | undefined;
+  /** `db.readOnly` passes over a replica until it has all that this `db` has written. */
+  readonly readYourWrites?: boolean | undefined;
+  /** The most connections to each server. Default: 10. */
+  readonly poolSize?: number | undefined;
+  /** Milliseconds to wait for a free connection. Default: 10,000. */
+  readonly poolTimeout?: number | undefined;
+  /** Milliseconds after which a statement is cancelled. Default: none. */
+  readonly statementTimeout?: number | undefined;
+  /** Whether to keep statements prepared. Default: yes, unless there is a pooler in between. */
+  readonly prepare?: boolean | undefined;
+  readonly onQuery?: ((event: QueryEvent) => void) | undefined;
+  /** Hears that the embedded server has started. Default: a line on standard error. */
+  readonly onNotice?: ((message: string) => void) | undefined;
+}
+
+const optionKeys: readonly (keyof ConnectOptions)[] = [
+  'url',
+  'env',
+  'cwd',
+  'replicas',
+  'readYourWrites',
+  'poolSize',
+  'poolTimeout',
+  'statementTimeout',
+  'prepare',
+  'onQuery',
+  'onNotice',
+];
+
+/**
+ * A pool of connections to the project's database. Nothing is read or opened until the first query.
+ *
+ * @example
+ * const db = connect();
+ * const users = await User.filter(db);
+ * await db.close();
+ */
+export function connect(options: ConnectOptions = {}): Db {
+  if (!isRecord(options as unknown)) {
+    throw new PoiError('usage', 'connect() takes an object of options.\nWrite connect({ url }).');
+  }
+  mustKnowKeys(options, optionKeys, 'connect()');
+  const { poolSize: size = 10, poolTimeout: timeout = 10_000, replicas = [] } = options;
+  mustBeAtLeast(1, { poolSize: size, poolTimeout: timeout });
+  mustBeAtLeast(0, { statementTimeout: options.statementTimeout ?? 0 });
+
+  const { cwd = process.cwd(), onNotice: notify = (message) => console.error(message) } = options;
+  let settings: ReturnType<typeof readSettings> | undefined;
+  const settled = () => {
+    settings ??= readSettings(cwd, options.env);
+    return settings;
+  };
+  const serverAt = (url: string | undefined) => {
+    // Located anew for each connection, so that an embedded server that has stopped starts again.
+    const open = async () => {
+      const { project, environment } = settled();
+      const { target } = await locateDatabase(project, environment, { url, notify });
+      return await Session.open(target, options);
+    };
+    return new Pooled(new Pool(open, { size, timeout }));
+  };
+
+  const primary = serverAt(options.url);
+  const executor =
+    replicas.length > 0
+      ? new Replicated(primary, replicas.map(serverAt), options.readYourWrites ?? false)
+      : primary;
+  return new Handle(executor, new DescribedRows(() => settled().project.config.int8));
+}
+
+function readSettings(cwd: string, env: string | undefined) {
+  const project = openProject(cwd);
+  return { project, environment: chooseEnvironment(project, env) };
+}
+
+function mustBeAtLeast(least: number, numbers: Record<string, number>): void {
+  for (const [name, value] of Object.entries(numbers)) {
+    if (Number.isInteger(value) && value >= least && value < 2 ** 31) continue;
+    throw new PoiError('usage', `connect() needs a whole number of at least ${least} for ${name}.`);
+  }
+}

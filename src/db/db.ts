@@ -1,0 +1,42 @@
+import type { Readable, Runnable } from './statement.js';
+import type { TransactionOptions } from './transaction.js';
+
+/** A database that can only be read. Writes on it don't compile, and the server refuses them too. */
+export interface ReadDb {
+  /** Every row. */
+  all<Row>(query: Readable<Row>): Promise<Row[]>;
+  /** Exactly one row, or throws `NotFoundError` or `TooManyRowsError`. */
+  one<Row>(query: Readable<Row>): Promise<Row>;
+  /** At most one row, or throws `TooManyRowsError`. */
+  maybeOne<Row>(query: Readable<Row>): Promise<Row | undefined>;
+  /** Several reads in one read-only transaction. */
+  transaction<T>(work: (tx: ReadDb) => Promise<T>, options?: TransactionOptions): Promise<T>;
+  /** The same database, whose statements are cancelled on the server once the signal aborts. */
+  withSignal(signal: AbortSignal): ReadDb;
+  readonly readOnly: ReadDb;
+}
+
+/** A database, or a transaction on one. */
+export interface Db extends ReadDb {
+  all<Row>(query: Runnable<Row>): Promise<Row[]>;
+  one<Row>(query: Runnable<Row>): Promise<Row>;
+  maybeOne<Row>(query: Runnable<Row>): Promise<Row | undefined>;
+  /** Returns the number of rows affected. */
+  execute(statement: Runnable<unknown>): Promise<number>;
+  /**
+   * Commits when `work` returns and rolls back when it throws. Inside another transaction it is a
+   * savepoint. After a serialization failure or a deadlock, `work` runs again from the start.
+   *
+   * @example
+   * await db.transaction(async (tx) => {
+   *   const user = await User.create(tx, { email, username });
+   *   await Contact.create(tx, { userId: user.id, email });
+   * });
+   */
+  transaction<T>(work: (tx: Db) => Promise<T>, options?: TransactionOptions): Promise<T>;
+  withSignal(signal: AbortSignal): Db;
+  /** Served by the replicas where there are any. A transaction's stays in that transaction. */
+  readonly readOnly: ReadDb;
+  /** Waits for the work that has been started, then closes the connections. */
+  close(): Promise<void>;
+}

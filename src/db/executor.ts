@@ -1,0 +1,20 @@
+import type { Reply, Request } from './exchange.js';
+import type { Transaction, TransactionOptions } from './transaction.js';
+
+/** How a handle wants its work done. */
+export interface Manner {
+  readonly signal?: AbortSignal | undefined;
+  /** The server refuses writes, and a replica may serve. */
+  readonly readOnly?: boolean;
+}
+
+/** Where statements go: to a pool, to the replicas, or into one transaction. */
+export interface Executor {
+  run(request: Request, manner: Manner): Promise<Reply>;
+  transaction<T>(
+    work: (transaction: Transaction) => Promise<T>,
+    options: TransactionOptions,
+    manner: Manner,
+  ): Promise<T>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,155 @@
+import { formatDuration } from '../base/duration.js';
+import { PoiError } from '../base/errors.js';
+import type { Target } from '../project/target.js';
+import { Connection } from './connection.js';
+import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
+import type { Reply, Request } from './exchange.js';
+import { StatementCache, unnamed } from './statement-cache.js';
+
+/** What `onQuery` hears about a statement, once it has ended. */
+export interface QueryEvent {
+  readonly sql: string;
+  /** The parameters, in PostgreSQL's text form. */
+  readonly values: readonly (string | null)[];
+  readonly durationMs: number;
+  readonly error?: unknown;
+}
+
+export interface SessionSettings {
+  readonly prepare?: boolean | undefined;
+  readonly statementTimeout?: number | undefined;
+  readonly onQuery?: ((event: QueryEvent) => void) | undefined;
+}
+
+/** The codecs read one output format. A setting that is right already is left alone, for poolers. */
+const pinFormats = `
+  SELECT pg_catalog.set_config(name, value, false)
+  FROM (VALUES ('DateStyle', 'ISO', 'ISO%'), ('IntervalStyle', 'postgres', 'postgres'),
+    ('extra_float_digits', '1', '_'), ('bytea_output', 'hex', 'hex'),
+    ('client_encoding', 'UTF8', 'UTF8')) AS wanted (name, value, pattern)
+  WHERE pg_catalog.current_setting(name) NOT LIKE pattern
+    OR pg_catalog.current_setting(name) = '0'`;
+
+/** How long a server gets to honour a cancel request before its connection is cut. */
+const cancelGrace = 5000;
+
+const outdated = new WeakSet<object>();
+
+/** Whether a statement failed only because it was prepared before the schema changed. */
+export function isOutdatedPlan(error: unknown): boolean {
+  return error instanceof PoiError && (outdated.has(error) || isOutdatedPlan(error.cause));
+}
+
+export function abortedBy(signal: AbortSignal): PoiError {
+  return new PoiError('aborted', 'The operation was aborted by its signal.', {
+    cause: signal.reason,
+  });
+}
+
+/** A connection set up for an application: pinned formats, prepared statements, time limits. */
+export class Session {
+  readonly connection: Connection;
+  readonly #settings: SessionSettings;
+  readonly #statements: StatementCache | undefined;
+
+  private constructor(connection: Connection, settings: SessionSettings) {
+    this.connection = connection;
+    this.#settings = settings;
+    // Behind a pooler the next statement may reach a server process that never saw the name.
+    const prepare = settings.prepare ?? !connection.proxied;
+    this.#statements = prepare ? new StatementCache() : undefined;
+  }
+
+  static async open(target: Target, settings: SessionSettings): Promise<Session> {
+    const connection = await Connection.open(target);
+    try {
+      await connection.rows(pinFormats);
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+    return new Session(connection, settings);
+  }
+
+  async run(request: Request, signal?: AbortSignal): Promise<Reply> {
+    if (signal?.aborted) throw abortedBy(signal);
+    const plan = (request.values && this.#statements?.plan(request.text)) || unnamed;
+    const started = this.#settings.onQuery ? performance.now() : 0;
+    try {
+      const reply = await this.limit(this.connection.send(request, plan), signal);
+      this.#report(request, started);
+      return reply;
+    } catch (error) {
+      this.#statements?.forget(request.text);
+      if (plan.prepared && error instanceof DatabaseError && mayBeOutdated(error)) {
+        this.#statements?.clear();
+        outdated.add(error);
+      }
+      this.#report(request, started, error);
+      throw error;
+    }
+  }
+
+  /** Holds work that has started on this connection to the signal and to `statementTimeout`. */
+  limit<T>(running: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+    return signal || this.#settings.statementTimeout ? this.#watch(running, signal) : running;
+  }
+
+  /** The limit is kept here and not by `SET`, which a pooler would pass on to other clients. */
+  async #watch<T>(running: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+    const { statementTimeout = 0 } = this.#settings;
+    let stop: { reason: PoiError; sent: Promise<void>; cut: NodeJS.Timeout } | undefined;
+    const stopWith = (reason: PoiError) => {
+      stop ??= {
+        reason,
+        sent: this.connection.cancel(),
+        cut: setTimeout(() => this.connection.close(), cancelGrace),
+      };
+    };
+    const onAbort = () => signal && stopWith(abortedBy(signal));
+    const timer =
+      statementTimeout > 0
+        ? setTimeout(() => stopWith(timedOut(statementTimeout)), statementTimeout)
+        : undefined;
+    signal?.addEventListener('abort', onAbort);
+    try {
+      return await running;
+    } catch (error) {
+      const stopped = sqlStateOf(error) === SqlState.queryCanceled || !this.connection.usable;
+      throw stop && stopped
+        ? new PoiError(stop.reason.code, stop.reason.message, { cause: stop.reason.cause ?? error })
+        : error;
+    } finally {
+      clearTimeout(timer);
+      clearTimeout(stop?.cut);
+      signal?.removeEventListener('abort', onAbort);
+      // A request that is still on its way would cancel the connection's next statement.
+      await stop?.sent;
+    }
+  }
+
+  #report({ text, values = [] }: Request, started: number, error?: unknown): void {
+    const { onQuery } = this.#settings;
+    if (!onQuery) return;
+    try {
+      const durationMs = performance.now() - started;
+      onQuery({ sql: text, values, durationMs, ...(error !== undefined && { error }) });
+    } catch (fault) {
+      // Throwing would tell the caller that a write had failed, when only its logging did.
+      process.emitWarning(fault instanceof Error ? fault : String(fault));
+    }
+  }
+}
+
+/** A changed result type, a lost statement, or a parameter whose type is no longer the column's. */
+function mayBeOutdated({ sqlState, context }: DatabaseError): boolean {
+  return context === undefined && /^(0A000|26000|42804|42883|42704|XX000)$/.test(sqlState);
+}
+
+function timedOut(limit: number): PoiError {
+  return new PoiError(
+    'statement_timeout',
+    `The statement was cancelled after ${formatDuration(limit)}.\n` +
+      'Make it faster, or raise statementTimeout in connect().',
+  );
+}

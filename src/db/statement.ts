@@ -1,0 +1,66 @@
+import { PoiError } from '../base/errors.js';
+import { type TextCodec, ValueFault } from '../values/codec.js';
+import type { TextRow } from './exchange.js';
+
+/** SQL and its parameters, in PostgreSQL's text form. */
+export interface SqlText {
+  readonly text: string;
+  readonly values: readonly (string | null)[];
+}
+
+export type RowDecoder<Row> = (row: TextRow) => Row;
+
+export type Statement<Row> = SqlText &
+  (
+    | { readonly decode: RowDecoder<Row> }
+    /** The server describes the columns. `refine` is given each row, decoded by their types. */
+    | { readonly refine: (row: Record<string, unknown>) => Row }
+  );
+
+export const toStatement = Symbol('toStatement');
+
+/** Whatever `db.all` and its kin can run. */
+export interface Runnable<Row> {
+  [toStatement](): Statement<Row>;
+}
+
+/** What a `ReadDb` can run. */
+export interface Readable<Row> extends Runnable<Row> {
+  readonly writes?: false;
+}
+
+/**
+ * Decodes consecutive cells into an object.
+ *
+ * @param nameOf Says which value it was, for the error when one can't be decoded.
+ */
+export function objectDecoder(
+  keys: readonly string[],
+  codecs: readonly TextCodec[],
+  nameOf: (index: number, row: TextRow, offset: number) => string,
+): (row: TextRow, offset?: number) => Record<string, unknown> {
+  // Copying a template gives every row its final layout at once, and makes each key an own one.
+  const template = Object.fromEntries(keys.map((key) => [key, null]));
+  return (row, offset = 0) => {
+    const decoded: Record<string, unknown> = { ...template };
+    let index = 0;
+    try {
+      for (; index < keys.length; index++) {
+        const text = row[offset + index];
+        if (text != null)
+          decoded[keys[index] as string] = (codecs[index] as TextCodec).decode(text);
+      }
+    } catch (error) {
+      throw undecodable(error, nameOf(index, row, offset));
+    }
+    return decoded;
+  };
+}
+
+export function undecodable(error: unknown, subject: string): unknown {
+  if (!(error instanceof ValueFault)) return error;
+  return new PoiError(
+    'decode_failed',
+    `${subject} ${error.message}.\nCorrect the stored value, or the setting that gives it its type.`,
+  );
+}

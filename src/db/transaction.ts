@@ -1,0 +1,235 @@
+import { messageOf, PoiError } from '../base/errors.js';
+import { listed } from '../base/words.js';
+import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
+import type { Reply, Request } from './exchange.js';
+import type { Executor, Manner } from './executor.js';
+import type { Session } from './session.js';
+
+const isolationLevels = ['read committed', 'repeatable read', 'serializable'] as const;
+
+export interface TransactionOptions {
+  /** The server's default if absent, which is usually `read committed`. */
+  readonly isolation?: (typeof isolationLevels)[number];
+  /** How often the callback runs again after a serialization failure or a deadlock. Default: 10. */
+  readonly retries?: number;
+}
+
+/** Words a deferred violation in the terms of the model that caused it. */
+export type Translator = (error: DatabaseError) => PoiError | undefined;
+
+/** One transaction, or one savepoint in it. */
+export class Transaction implements Executor {
+  /** Callbacks that wait for the outermost commit. */
+  readonly afterCommit: (() => unknown)[] = [];
+  /** Shared by all levels. */
+  readonly translators: Set<Translator>;
+  readonly #session: Session;
+  readonly #manner: Manner;
+  readonly #depth: number;
+  readonly #running = new Set<Promise<unknown>>();
+  #state: 'open' | 'nested' | 'ended' = 'open';
+  #failure: { readonly error: unknown } | undefined;
+  #child: Transaction | undefined;
+  /** Set once an outer level has ended, after which the session may be someone else's. */
+  #abandoned = false;
+
+  constructor(session: Session, manner: Manner, parent?: Transaction) {
+    this.#session = session;
+    this.#manner = manner;
+    this.#depth = parent ? parent.#depth + 1 : 0;
+    this.translators = parent?.translators ?? new Set();
+  }
+
+  /** Begins, runs `work`, and commits; or rolls back and throws. */
+  async perform<T>(
+    work: (transaction: Transaction) => Promise<T>,
+    options: TransactionOptions,
+  ): Promise<T> {
+    const { begin, commit, rollback } = this.#commands(options);
+    await this.#session.run({ text: begin }, this.#manner.signal);
+    try {
+      const result = await work(this);
+      if (this.#state === 'nested') {
+        throw misuse('A transaction ended before one nested in it.', 'Await the nested one.');
+      }
+      this.#end();
+      // Statements that nobody awaited are part of the transaction, and so are their failures.
+      if (this.#running.size > 0) await Promise.allSettled(this.#running);
+      if (this.#failure) throw swallowed(this.#failure.error);
+      await this.#session.run({ text: commit }, this.#manner.signal).catch((error: unknown) => {
+        throw this.#translate(error);
+      });
+      return result;
+    } catch (error) {
+      this.#end();
+      const { connection } = this.#session;
+      // A connection that can't roll back is in an unknown state, and must not be used again.
+      if (!this.#abandoned)
+        await this.#session.run({ text: rollback }).catch(() => connection.close());
+      throw error;
+    }
+  }
+
+  async run(request: Request, { signal, readOnly }: Manner): Promise<Reply> {
+    this.#mustBeOpen();
+    const guarded = readOnly && !this.#manner.readOnly;
+    const running = guarded
+      ? this.#runReadOnly(request, signal)
+      : this.#session.run(request, signal);
+    this.#running.add(running);
+    try {
+      const reply = await running;
+      if (this.#session.connection.inTransaction) return reply;
+      this.#end();
+      throw misuse(
+        'A statement ended the transaction by itself.',
+        'Return to commit, or throw to roll back.',
+      );
+    } catch (error) {
+      this.doom(error);
+      throw error;
+    } finally {
+      this.#running.delete(running);
+    }
+  }
+
+  async transaction<T>(
+    work: (transaction: Transaction) => Promise<T>,
+    options: TransactionOptions,
+    manner: Manner,
+  ): Promise<T> {
+    this.#mustBeOpen();
+    if (options.isolation !== undefined) {
+      throw misuse(
+        "A nested transaction can't choose an isolation level.",
+        'Set it on the outermost one.',
+      );
+    }
+    const child = new Transaction(this.#session, { ...this.#manner, ...manner }, this);
+    this.#child = child;
+    this.#state = 'nested';
+    try {
+      const result = await child.perform(work, options);
+      for (const callback of child.afterCommit) this.afterCommit.push(callback);
+      return result;
+    } catch (error) {
+      // A savepoint does not undo the conflict: only a new transaction can.
+      if (sqlStateOf(error) === SqlState.serializationFailure) this.doom(error);
+      throw error;
+    } finally {
+      this.#child = undefined;
+      if (this.#state === 'nested') this.#state = 'open';
+    }
+  }
+
+  /** Keeps this level from committing, even if its callback goes on to swallow the error. */
+  doom(error: unknown): void {
+    this.#failure ??= { error };
+  }
+
+  get doomed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  close(): Promise<void> {
+    return Promise.reject(
+      misuse("A transaction can't be closed.", 'Close the db that it came from.'),
+    );
+  }
+
+  #end(): void {
+    this.#state = 'ended';
+    for (let inner = this.#child; inner; inner = inner.#child) {
+      inner.#state = 'ended';
+      inner.#abandoned = true;
+      inner.doom(misuse('Its outer transaction ended first.', 'Await nested transactions.'));
+    }
+  }
+
+  /** The three requests are queued together, so nothing else can fall inside the savepoint. */
+  async #runReadOnly(request: Request, signal: AbortSignal | undefined): Promise<Reply> {
+    const [, reply] = await Promise.all([
+      this.#session.run({ text: 'SAVEPOINT poi_read; SET TRANSACTION READ ONLY' }),
+      this.#session.run(request, signal),
+      this.#session.run({ text: 'RELEASE poi_read' }).catch(() => {}),
+    ]);
+    return reply;
+  }
+
+  #commands({ isolation }: TransactionOptions) {
+    const { readOnly } = this.#manner;
+    if (this.#depth > 0) {
+      const name = `poi_${this.#depth}`;
+      return {
+        begin: `SAVEPOINT ${name}${readOnly ? '; SET TRANSACTION READ ONLY' : ''}`,
+        commit: `RELEASE ${name}`,
+        rollback: `ROLLBACK TO ${name}; RELEASE ${name}`,
+      };
+    }
+    if (isolation !== undefined && !isolationLevels.includes(isolation)) {
+      const levels = listed(
+        isolationLevels.map((level) => `"${level}"`),
+        'or',
+      );
+      throw misuse(`"${isolation}" is no isolation level.`, `Use ${levels}.`);
+    }
+    const level = isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : '';
+    return {
+      begin: `BEGIN${level}${readOnly ? ' READ ONLY' : ''}`,
+      commit: 'COMMIT',
+      rollback: 'ROLLBACK',
+    };
+  }
+
+  #translate(error: unknown): unknown {
+    if (!(error instanceof DatabaseError)) return error;
+    for (const translate of this.translators) {
+      const translated = translate(error);
+      if (translated) return translated;
+    }
+    return error;
+  }
+
+  #mustBeOpen(): void {
+    if (this.#state === 'ended') {
+      throw misuse('This transaction has ended.', 'Await all work on `tx` inside its callback.');
+    }
+    if (this.#state === 'nested') {
+      throw misuse(
+        'A transaction was used while one nested in it was open.',
+        "Use the nested callback's own `tx`, and run nested transactions one after another.",
+      );
+    }
+  }
+}
+
+/** Runs every callback, even after one has failed: the commit can't be taken back. */
+export async function runCommitted(callbacks: readonly (() => unknown)[]): Promise<void> {
+  const errors: unknown[] = [];
+  for (const callback of callbacks) {
+    try {
+      await callback();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length === 0) return;
+  throw new PoiError(
+    'after_commit_failed',
+    `The changes were committed, and then an afterCommit hook failed: ${messageOf(errors[0])}`,
+    { cause: errors.length === 1 ? errors[0] : new AggregateError(errors) },
+  );
+}
+
+function misuse(cause: string, nextStep: string): PoiError {
+  return new PoiError('transaction_misused', `${cause}\n${nextStep}`);
+}
+
+function swallowed(error: unknown): PoiError {
+  return new PoiError(
+    'transaction_failed',
+    `The transaction was rolled back, because its callback went on after a failure: ${messageOf(error)}\n` +
+      'To recover from a failure, put that work in a nested transaction: tx.transaction(...).',
+    { cause: error },
+  );
+}

@@ -1,0 +1,146 @@
+import { known } from '../base/collections.js';
+import { compareText } from '../base/words.js';
+import {
+  type CatalogTable,
+  type CatalogType,
+  keyOf,
+  type QualifiedName,
+  type Schema,
+} from '../catalog/schema.js';
+import type { ColumnSetting, Config } from '../project/config.js';
+import type { Parser } from '../sqltext/parser.js';
+import { domainForbidsNull, partsOf, type SqlType } from '../values/sql-type.js';
+import type { Blueprint, FieldPlan, TablePlan } from './blueprint.js';
+import { assignBrands } from './brands.js';
+import { addConstraints, domainChecks } from './constraints.js';
+import { defaultOf } from './defaults.js';
+import type { Manifest } from './manifest.js';
+import { type Naming, type NamingContext, nameFields, nameObjects } from './naming.js';
+import { addRelations } from './relations.js';
+import { Setting } from './settings.js';
+import { inferViews, isView } from './views.js';
+
+export interface PlanInput {
+  readonly schema: Schema;
+  readonly config: Pick<Config, 'exclude' | 'names' | 'columns'>;
+  readonly manifest: Manifest;
+  /** Tables that belong to a tool, and not to the application. */
+  readonly isBookkeeping: (table: CatalogTable) => boolean;
+  /** Needed if `needsParser` says so. */
+  readonly parser: Parser | undefined;
+}
+
+export function needsParser({ tables, types }: Schema): boolean {
+  const hasSql = (table: CatalogTable) =>
+    isView(table) ||
+    table.constraints.some(({ check, expressions }) => check !== null || expressions.length > 0);
+  return tables.some(hasSql) || types.some(({ checks }) => checks.length > 0);
+}
+
+/** Decides everything that the generated code will say. It reads and writes nothing. */
+export function planGeneration({
+  schema,
+  config,
+  manifest,
+  isBookkeeping,
+  parser: loaded,
+}: PlanInput): Blueprint {
+  const parser = () => known(loaded);
+  const isExcluded = excluder(config.exclude);
+  const sources = schema.tables.filter((table) => !isBookkeeping(table) && !isExcluded(table));
+  const typeSources = typesToDeclare(schema.types, sources, isExcluded);
+
+  const names = new Setting('names', config.names, [...sources, ...typeSources]);
+  const columns = new Setting('columns', config.columns, sources);
+  const context: NamingContext = { names, manifest, warnings: [] };
+  const namings = nameObjects(sources, typeSources, context);
+
+  const byName = (a: Naming, b: Naming) => compareText(a.name, b.name);
+  const tables = sources
+    .map((source) => planTable(source, known(namings.get(source)), context, columns))
+    .sort(byName);
+  for (const table of tables) addConstraints(table, parser);
+  assignBrands(tables);
+  inferViews(tables, schema.tables, parser);
+  addRelations(tables, manifest);
+
+  const types = typeSources.map((source) => ({
+    source,
+    key: keyOf(source),
+    ...known(namings.get(source)),
+    checks: domainChecks(source, parser),
+  }));
+  return {
+    tables,
+    types: types.sort(byName),
+    warnings: [...context.warnings, ...names.unused(), ...columns.unused()],
+  };
+}
+
+function planTable(
+  source: CatalogTable,
+  naming: Naming,
+  context: NamingContext,
+  settings: Setting<ColumnSetting>,
+): TablePlan {
+  const keys = nameFields(source, context);
+  const fields = source.columns.map((column, index): FieldPlan => {
+    const { name: key, configured } = known(keys[index]);
+    const { codec, readOnly = false } = settings.get(source, column.name) ?? {};
+    return {
+      column: column.name,
+      key,
+      configured,
+      comment: column.comment,
+      type: column.type,
+      nullable: !column.notNull && !domainForbidsNull(column.type),
+      default: isView(source) ? undefined : defaultOf(column),
+      readOnly: readOnly || column.generated === 'always',
+      codec,
+      brands: [],
+    };
+  });
+  const keyColumns = source.constraints.find(({ kind }) => kind === 'primaryKey')?.columns ?? [];
+  const primaryKey = keyColumns.map((column) =>
+    known(fields.find((field) => field.column === column)),
+  );
+  return {
+    source,
+    key: keyOf(source),
+    ...naming,
+    view: isView(source),
+    fields,
+    primaryKey,
+    constraints: new Map(),
+    relations: [],
+  };
+}
+
+/** A pattern is a schema, a table or `schema.table`, and `*` in it stands for anything. */
+function excluder(patterns: readonly string[]): (object: QualifiedName) => boolean {
+  const expressions = patterns.map(
+    (pattern) =>
+      new RegExp(`^${pattern.replace(/[\\^$.+?()[\]{}|]/g, '\\$&').replaceAll('*', '.*')}$`, 's'),
+  );
+  return (object) =>
+    expressions.some(
+      (expression, index) =>
+        expression.test(keyOf(object)) ||
+        expression.test(object.name) ||
+        patterns[index] === object.schema,
+    );
+}
+
+/** The user's own types, and any others that those or the tables are made of. */
+function typesToDeclare(
+  types: readonly CatalogType[],
+  tables: readonly CatalogTable[],
+  isExcluded: (object: QualifiedName) => boolean,
+): CatalogType[] {
+  const used = new Set<SqlType>([
+    ...types.filter((type) => type.standalone && !isExcluded(type)).map(({ type }) => type),
+    ...tables.flatMap(({ columns }) => columns.map(({ type }) => type)),
+  ]);
+  for (const type of used) for (const part of partsOf(type)) used.add(part);
+  return types.filter(({ type }) => used.has(type));
+}

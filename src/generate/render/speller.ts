@@ -1,0 +1,145 @@
+import { posix } from 'node:path';
+import { known } from '../../base/collections.js';
+import { camelCase, numbered } from '../../base/words.js';
+import {
+  baseOf,
+  domainForbidsNull,
+  partsOf,
+  type Representation,
+  representationOf,
+  type SqlType,
+} from '../../values/sql-type.js';
+import type { FieldPlan, TablePlan, TypePlan } from '../blueprint.js';
+import { brandedKeyOf } from '../brands.js';
+import { isIdentifier, namesOfTable, namesOfType } from '../identifiers.js';
+import { Code, quoted } from './code.js';
+import { type ImportExtension, Imports } from './imports.js';
+
+/** What all files of one generation share. */
+export interface Surroundings {
+  readonly extension: ImportExtension;
+  /** The project's root and the output folder, as absolute paths with forward slashes. */
+  readonly root: string;
+  readonly autogen: string;
+  readonly types: ReadonlyMap<SqlType, TypePlan>;
+}
+
+export const keysFile = 'keys.ts';
+export const typesFile = 'types.ts';
+export const tableFile = ({ name }: Pick<TablePlan, 'name'>): string => `tables/${name}.ts`;
+
+const scalars: Record<Exclude<Representation, 'json'>, string> = {
+  integer: 'number',
+  float: 'number',
+  digits: 'string',
+  decimal: 'string',
+  text: 'string',
+  boolean: 'boolean',
+  timestamp: 'Date',
+  bytes: 'Uint8Array',
+};
+
+/** Spells types and descriptors for one file, and keeps track of what that has to import. */
+export class Speller {
+  readonly imports: Imports;
+  readonly #surroundings: Surroundings;
+  readonly #codecs = new Map<string, string>();
+
+  constructor(file: string, surroundings: Surroundings) {
+    this.#surroundings = surroundings;
+    this.imports = new Imports(this.path(file), surroundings.extension);
+  }
+
+  /** Of a file in the output folder. */
+  path(file: string): string {
+    return posix.join(this.#surroundings.autogen, file);
+  }
+
+  /** The TypeScript type of a value that is not NULL. */
+  type(type: SqlType, { noNullElements = false } = {}): string {
+    const declared = this.#surroundings.types.get(type);
+    if (declared) return this.imports.type(this.path(typesFile), declared.name);
+    if (typeof type === 'string') {
+      const representation = representationOf(type);
+      return representation === 'json' ? this.imports.poiType('Json') : scalars[representation];
+    }
+    switch (type.kind) {
+      case 'int8':
+        return type.as;
+      case 'array': {
+        const element =
+          noNullElements || domainForbidsNull(type.of)
+            ? this.type(type.of)
+            : `(${this.type(type.of)} | null)`;
+        return `${element}${'[]'.repeat(type.dimensions ?? 1)}`;
+      }
+      case 'range':
+      case 'multirange':
+        return `${this.imports.poiType('Range')}<${this.type(type.of)}>${type.kind === 'range' ? '' : '[]'}`;
+      default:
+        throw new Error(`The type ${type.name} was not declared. Please report this fault.`);
+    }
+  }
+
+  /** The run-time description of a type. */
+  descriptor(type: SqlType): unknown {
+    const declared = this.#surroundings.types.get(type);
+    if (declared)
+      return new Code(
+        this.imports.value(this.path(typesFile), namesOfType(declared.name).descriptor),
+      );
+    return typeof type === 'object' && 'of' in type
+      ? { ...type, of: this.descriptor(type.of) }
+      : type;
+  }
+
+  /** The names of the checks that a type's domains bring. */
+  checksOf(type: SqlType): string[] {
+    const own = this.#surroundings.types.get(type)?.source.checks ?? [];
+    return [
+      ...own.map(({ name }) => name),
+      ...partsOf(type).flatMap((part) => this.checksOf(part)),
+    ];
+  }
+
+  /** The alternatives that make up a field's type, without null. */
+  field(field: FieldPlan, table?: TablePlan): string[] {
+    if (field.codec) return [`${this.imports.poiType('Decoded')}<typeof ${this.codec(field)}>`];
+    if (table && field === brandedKeyOf(table)) return [this.key(table)];
+    if (field.brands.length > 0) return field.brands.map((root) => this.branded(field, root));
+    return (
+      field.literals?.map(quoted) ?? [
+        this.type(field.type, { noNullElements: field.noNullElements ?? false }),
+      ]
+    );
+  }
+
+  key({ name }: TablePlan): string {
+    return this.imports.type(this.path(keysFile), namesOfTable(name).key);
+  }
+
+  /** A foreign key can be narrower than its key, and is then read as another type with the same brand. */
+  branded({ type }: FieldPlan, root: TablePlan): string {
+    const held = this.type(baseOf(type));
+    return held === this.type(baseOf(known(brandedKeyOf(root)).type))
+      ? this.key(root)
+      : this.brand(held, root);
+  }
+
+  brand(held: string, { key }: TablePlan): string {
+    return `${this.imports.poiType('Key')}<${held}, ${quoted(key)}>`;
+  }
+
+  /** The local name of a field's codec. */
+  codec({ codec, key }: FieldPlan): string {
+    const { file, exportName } = known(codec);
+    const identity = `${file}#${exportName}`;
+    const stem =
+      /^\p{Ll}/u.test(camelCase(key)) && isIdentifier(camelCase(key)) ? camelCase(key) : 'column';
+    const alias =
+      this.#codecs.get(identity) ??
+      numbered(`${stem}Codec`, (name) => ![...this.#codecs.values()].includes(name));
+    this.#codecs.set(identity, alias);
+    return this.imports.value(posix.resolve(this.#surroundings.root, file), exportName, alias);
+  }
+}

@@ -1,0 +1,171 @@
+import { known } from '../../base/collections.js';
+import { capitalize } from '../../base/words.js';
+import { scalarName } from '../../values/sql-type.js';
+import type { FieldPlan, TablePlan } from '../blueprint.js';
+import { brandedKeyOf } from '../brands.js';
+import { namesOfTable } from '../identifiers.js';
+import template from '../templates/table.hbs';
+import { Code, doc, literal, property, quoted, union } from './code.js';
+import { type Speller, tableFile } from './speller.js';
+
+export function rowTypeOf(field: FieldPlan, table: TablePlan, speller: Speller): string[] {
+  return [...speller.field(field, table), ...(field.nullable ? ['null'] : [])];
+}
+
+export function renderTable(table: TablePlan, speller: Speller): string {
+  const names = namesOfTable(table.name);
+  const member = (field: FieldPlan, types: readonly string[], optional = false) => {
+    const key = `${property(field.key)}${optional ? '?' : ''}`;
+    return { doc: doc(field.comment, '  '), key, type: union(types, '  ', key.length + 13) };
+  };
+  const writable = (isOptional: (field: FieldPlan) => boolean) =>
+    table.fields
+      .filter(({ readOnly }) => !readOnly)
+      .map((field) =>
+        member(field, writtenTypeOf(field, table, speller, isOptional(field)), isOptional(field)),
+      );
+
+  const row = {
+    doc: doc(table.source.comment),
+    name: names.row,
+    empty: 'Record<never, never>',
+    members: table.fields.map((field) => member(field, rowTypeOf(field, table, speller))),
+  };
+  const inputs = () => [
+    {
+      doc: '',
+      name: names.insert,
+      empty: 'Record<string, never>',
+      members: writable((field) => field.nullable || field.default !== undefined),
+    },
+    { doc: '', name: names.patch, empty: 'Record<string, never>', members: writable(() => true) },
+  ];
+  speller.imports.poiValue('defineTable');
+  return template({
+    interfaces: [row, ...(table.view ? [] : inputs())],
+    descriptorName: names.descriptor,
+    types: Object.entries(typesOf(table, speller)).flatMap(([key, types]) =>
+      types.length > 0 ? [{ key, type: union(types, '  ', key.length + 4) }] : [],
+    ),
+    relations: table.relations.map(({ name, kind, table: other }) => ({
+      key: property(name),
+      type: `poi.${capitalize(kind)}<typeof ${descriptorOf(other, speller)}>`,
+    })),
+    descriptor: literal(describe(table, speller)),
+  });
+}
+
+function writtenTypeOf(
+  field: FieldPlan,
+  table: TablePlan,
+  speller: Speller,
+  optional: boolean,
+): string[] {
+  const isOwnKey = field === brandedKeyOf(table) && field.brands.includes(table);
+  const read = isOwnKey ? [`poi.NewKey<${speller.key(table)}>`] : speller.field(field, table);
+  // A foreign key that is narrower than its key also takes that key as it was read.
+  const integer = scalarName(field.type)?.startsWith('int') && !isOwnKey;
+  const wider = integer
+    ? field.brands
+        .filter((root) => speller.branded(field, root).startsWith('poi.'))
+        .map((root) => speller.key(root))
+    : [];
+  const inherited =
+    optional && field.key in Object.prototype ? [`poi.Inherited<${quoted(field.key)}>`] : [];
+  return [
+    ...read,
+    ...wider,
+    ...inherited,
+    ...(field.nullable ? ['null'] : []),
+    ...(optional ? ['undefined'] : []),
+  ];
+}
+
+function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {
+  const names = namesOfTable(table.name);
+  if (table.view) return { row: [names.row] };
+  const keys = table.primaryKey.map(({ key }) => quoted(key));
+  const lookups = [...table.constraints.values()].filter(
+    ({ kind, partial, deferrable }) => kind === 'unique' && !partial && !deferrable,
+  );
+  const incoming = table.relations.flatMap(({ referencedBy }) => referencedBy ?? []);
+  return {
+    row: [names.row],
+    insert: [names.insert],
+    patch: [names.patch],
+    key:
+      keys.length === 1
+        ? speller.field(known(table.primaryKey[0]), table)
+        : keys.length > 0
+          ? [`Pick<${names.row}, ${keys.join(' | ')}>`]
+          : [],
+    computed: table.fields.filter(isComputed).map(({ key }) => quoted(key)),
+    unique: [...new Set(lookups.map(({ fields }) => `[${fields.map(quoted).join(', ')}]`))],
+    constraint: [
+      ...new Set([
+        ...table.constraints.keys(),
+        ...incoming,
+        ...table.fields.flatMap(({ type }) => speller.checksOf(type)),
+      ]),
+    ].map(quoted),
+  };
+}
+
+function isComputed(field: FieldPlan): boolean {
+  return field.default === true || (field.readOnly && field.default === undefined);
+}
+
+function descriptorOf(table: TablePlan, speller: Speller): string {
+  return speller.imports.value(speller.path(tableFile(table)), namesOfTable(table.name).descriptor);
+}
+
+function describe(table: TablePlan, speller: Speller): Map<string, unknown> {
+  const { schema, name, kind, beforeTriggers, hasRules } = table.source;
+  const stamp = table.fields.find(
+    ({ column, type }) => column === 'updated_at' && scalarName(type)?.startsWith('timestamp'),
+  );
+  const isStamping = (trigger: (typeof beforeTriggers)[number]) =>
+    trigger.function === 'update_modified_column' && trigger.setsUpdatedAt;
+  const unlessEmpty = (entries: Iterable<readonly [string, unknown]>) => {
+    const map = new Map(entries);
+    return map.size > 0 ? map : undefined;
+  };
+
+  const columns = table.fields.map((field): [string, unknown] => [
+    field.key,
+    {
+      name: field.column,
+      type: speller.descriptor(field.type),
+      nullable: field.nullable || undefined,
+      default: field.default,
+      readOnly: field.readOnly || undefined,
+      codec: field.codec && new Code(speller.codec(field)),
+    },
+  ]);
+  const relations = table.relations.map(
+    ({ name, kind, table: other, on, referencedBy }): [string, unknown] => [
+      name,
+      {
+        table: new Code(`() => ${descriptorOf(other, speller)}`),
+        on,
+        many: kind === 'many' || undefined,
+        referencedBy,
+      },
+    ],
+  );
+  return new Map(
+    Object.entries({
+      schema,
+      name,
+      model: table.name,
+      view: table.view || undefined,
+      partitioned: kind === 'partitioned' || undefined,
+      columns: new Map(columns),
+      primaryKey: table.primaryKey.length > 0 ? table.primaryKey.map(({ key }) => key) : undefined,
+      updatedAt: beforeTriggers.some(isStamping) ? stamp?.key : undefined,
+      rewritesRows: (!table.view && (hasRules || !beforeTriggers.every(isStamping))) || undefined,
+      constraints: unlessEmpty(table.constraints),
+      relations: unlessEmpty(relations),
+    }),
+  );
+}

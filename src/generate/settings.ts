@@ -1,0 +1,39 @@
+import { groupBy } from '../base/collections.js';
+import { didYouMean } from '../base/nearest.js';
+import { keyOf, type QualifiedName } from '../catalog/schema.js';
+import { configFile } from '../project/config.js';
+
+/** Looks objects and columns up in a setting such as `names`, and notices the keys that name none. */
+export class Setting<T> {
+  readonly #title: string;
+  readonly #entries: ReadonlyMap<string, T>;
+  readonly #namesakes: Map<string, QualifiedName[]>;
+  readonly #asked = new Set<string>();
+
+  constructor(title: string, entries: ReadonlyMap<string, T>, objects: readonly QualifiedName[]) {
+    this.#title = title;
+    this.#entries = entries;
+    this.#namesakes = groupBy(objects, ({ name }) => name);
+  }
+
+  /** The schema can be left out for `public`, and for a name that only one schema has. */
+  get(object: QualifiedName, column?: string): T | undefined {
+    if (this.#entries.size === 0) return undefined;
+    const short = object.schema === 'public' || this.#namesakes.get(object.name)?.length === 1;
+    const keys = [keyOf(object), ...(short ? [object.name] : [])].map((key) =>
+      column === undefined ? key : `${key}.${column}`,
+    );
+    for (const key of keys) this.#asked.add(key);
+    return keys.map((key) => this.#entries.get(key)).find((value) => value !== undefined);
+  }
+
+  /** Only warnings: after a `down`, a setting may well be about a table that is yet to come. */
+  unused(): string[] {
+    return [...this.#entries.keys()]
+      .filter((key) => !this.#asked.has(key))
+      .map(
+        (key) =>
+          `"${this.#title}" in ${configFile} has "${key}", which is not in the database.${didYouMean(key, this.#asked)}`,
+      );
+  }
+}

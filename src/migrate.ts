@@ -1,0 +1,34 @@
+// poi-pg/migrate: what the command does, as functions that return data and print nothing.
+export type { MigrateEvent, MigrationRun } from './migrate/events.js';
+export type { MigrationName } from './migrate/files/migration.js';
+export { AmbiguousMigrationError } from './migrate/match.js';
+export { MigrationError } from './migrate/run/failure.js';
+export type { CommonOptions } from './migrate/site.js';
+export type { MigrationState } from './migrate/state.js';
+export { type Adoption, type AdoptOptions, adopt } from './tasks/adopt.js';
+export { type DiagramOptions, diagram, type GenerateOptions, generate } from './tasks/describe.js';
+export type { Generated } from './tasks/generate.js';
+export {
+  type BaselineOptions,
+  baseline,
+  type MigrationStatus,
+  prepare,
+  type Repair,
+  type RepairOptions,
+  repair,
+  type Status,
+  status,
+} from './tasks/history.js';
+export {
+  type NewMigration,
+  type NewMigrationOptions,
+  newMigration,
+} from './tasks/new-migration.js';
+export {
+  down,
+  type RunOptions,
+  type RunResult,
+  redo,
+  type UndoOptions,
+  up,
+} from './tasks/run-migrations.js';

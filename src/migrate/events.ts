@@ -1,0 +1,24 @@
+import type { Direction, MigrationName } from './files/migration.js';
+
+/** A migration that was run, or that a dry run would run. */
+export interface MigrationRun extends MigrationName {
+  readonly direction: Direction;
+  readonly file: string;
+  readonly durationMs: number;
+  /** In a dry run: its SQL, with any passwords hidden. */
+  readonly sql?: string;
+}
+
+/** What happens while a command runs. */
+export type MigrateEvent =
+  | { readonly type: 'connected'; readonly environment: string; readonly database: string }
+  | ({
+      readonly type: 'started';
+      readonly direction: Direction;
+      readonly index: number;
+      readonly total: number;
+    } & MigrationName)
+  | ({ readonly type: 'finished' } & MigrationRun)
+  | { readonly type: 'notice' | 'warning'; readonly message: string };
+
+export type Emit = (event: MigrateEvent) => void;

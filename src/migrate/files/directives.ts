@@ -1,0 +1,65 @@
+import { parseDuration } from '../../base/duration.js';
+import { PoiError } from '../../base/errors.js';
+import { didYouMean } from '../../base/nearest.js';
+import { listed } from '../../base/words.js';
+import { preambleOf } from '../../sqltext/comments.js';
+import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
+
+/** What a file's `-- poi:` comments say. */
+export interface Directives {
+  noTransaction?: boolean;
+  /** In milliseconds. */
+  lockTimeout?: number;
+  /** Why there is no way back. */
+  irreversible?: string;
+}
+
+export const directivePattern = /--[ \t]*poi[ \t]*:/i;
+
+const names = ['no-transaction', 'lock-timeout', 'irreversible'];
+
+/** Adds the directives among some comments, which begin at `place`, to `directives`. */
+export function readDirectives(
+  script: Script,
+  comments: string,
+  place: Place,
+  directives: Directives,
+): void {
+  for (const { text, at } of preambleOf(comments).remarks) {
+    if (text.search(directivePattern) !== 0) continue;
+    const [, written = '', argument = ''] =
+      /^\s*([^\s=:]*)[\s=:]*(.*?)\s*$/s.exec(text.replace(directivePattern, '')) ?? [];
+    const invalid = (cause: string, nextStep: string) =>
+      new PoiError(
+        'migration_invalid',
+        `${cause}\n${excerpt(script, after(place, comments.slice(0, at)))}\n${nextStep}`,
+      );
+
+    const name = written.toLowerCase();
+    if (name === 'no-transaction') {
+      if (argument !== '' && !argument.startsWith('--'))
+        throw invalid('poi:no-transaction takes no value.', 'Put the rest on a line of its own.');
+      directives.noTransaction = true;
+    } else if (name === 'lock-timeout') {
+      const milliseconds = parseDuration(argument);
+      if (milliseconds === undefined)
+        throw invalid(
+          'poi:lock-timeout needs a duration.',
+          'Write 500ms, 30s or 5min; or 0 to wait for ever.',
+        );
+      directives.lockTimeout = milliseconds;
+    } else if (name === 'irreversible') {
+      if (argument === '')
+        throw invalid(
+          'poi:irreversible needs a reason.',
+          'Write it after the directive, on the same line.',
+        );
+      directives.irreversible = argument;
+    } else {
+      throw invalid(
+        `There is no directive poi:${written}.`,
+        didYouMean(name, names).trim() || `The directives are ${listed(names)}.`,
+      );
+    }
+  }
+}

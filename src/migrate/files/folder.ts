@@ -1,0 +1,94 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { groupBy, known } from '../../base/collections.js';
+import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
+import { compareText, listed } from '../../base/words.js';
+import { displayPath, type Project } from '../../project/project.js';
+import { type Entry, type Part, recognise } from './layouts.js';
+import { identityOf, isRepeatable, type Migration, versionOrder } from './migration.js';
+
+export interface Folder {
+  readonly path: string;
+  /** In the order in which they run. */
+  readonly migrations: readonly Migration[];
+  /** The names of the entries that are no migration. */
+  readonly strays: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+/** Files that belong in a migrations folder and could never be taken for a migration. */
+const furniture = /^(\..*|readme(\.\w+)?|migration_lock\.toml|[VUR].*\.sql\.conf)$/i;
+
+export function readFolder(project: Project): Folder {
+  const path = resolve(project.root, project.config.migrations);
+  const entries = listEntries(path, displayPath(project, path));
+  const recognised = entries.flatMap((entry) => recognise(entry) ?? []);
+  const takesUnmarked = recognised.some(
+    ({ layout, unmarked }) => layout === 'node-pg-migrate' && !unmarked,
+  );
+  const parts = recognised.filter(({ unmarked }) => takesUnmarked || !unmarked);
+
+  const used = new Set(parts.map(({ entry }) => entry));
+  const strays = entries.filter((entry) => !used.has(entry));
+  const warnings = strays.map(
+    ({ file }) =>
+      `${file} is not run: it is not named like a migration, such as 20260105093000_createUsers.up.sql.`,
+  );
+
+  const migrations = [...groupBy(parts, ({ version }) => identityOf(version)).values()].flatMap(
+    (group): Migration[] => {
+      const [up, down] = (['up', 'down'] as const).map((direction) =>
+        onlyOne(group.filter((part) => part[direction])),
+      );
+      if (!up?.up) {
+        warnings.push(`${known(down).entry.file} is not run: it has no up file.`);
+        return [];
+      }
+      const { version, name, layout, entry } = up;
+      return [
+        {
+          version,
+          name,
+          layout,
+          entry: entry.name,
+          up: up.up,
+          down: down?.down,
+          repeatable: isRepeatable(version),
+        },
+      ];
+    },
+  );
+  const order = versionOrder(migrations);
+  migrations.sort((a, b) => order(a.version, b.version));
+  return { path, migrations, strays: strays.map(({ name }) => name), warnings };
+}
+
+function onlyOne(parts: readonly Part[]): Part | undefined {
+  if (parts.length < 2) return parts[0];
+  throw new PoiError(
+    'migration_invalid',
+    `${listed(parts.map(({ entry }) => entry.file))} have the same version.\nGive a new version to the one that has not been applied anywhere.`,
+  );
+}
+
+function listEntries(folder: string, shown: string): Entry[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true })
+      .filter(({ name }) => !furniture.test(name))
+      .map((found) => {
+        const path = join(folder, found.name);
+        const isFolder = found.isSymbolicLink()
+          ? statSync(path, { throwIfNoEntry: false })?.isDirectory() === true
+          : found.isDirectory();
+        return { name: found.name, path, file: `${shown}/${found.name}`, isFolder };
+      })
+      .sort((a, b) => compareText(a.name, b.name));
+  } catch (error) {
+    if (systemCodeOf(error) === 'ENOENT') return [];
+    throw new PoiError(
+      'file_access',
+      `Can't read the migrations folder ${shown}: ${messageOf(error)}\nCheck "migrations" in poi.config.json.`,
+      { cause: error },
+    );
+  }
+}

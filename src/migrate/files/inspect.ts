@@ -1,0 +1,83 @@
+import { PoiError } from '../../base/errors.js';
+import { kindOf, needsParsing } from '../../sqltext/classify.js';
+import { preambleOf } from '../../sqltext/comments.js';
+import { loadParser } from '../../sqltext/parser.js';
+import { excerpt, start } from '../../sqltext/script.js';
+import { type SqlStatement, split } from '../../sqltext/split.js';
+import { type Directives, directivePattern, readDirectives } from './directives.js';
+import type { Half } from './migration.js';
+
+/** The comment that `new` leaves in a file for a person to fill in. Users' files hold it: keep it. */
+export const scaffoldMarks = {
+  up: '-- Write the SQL for this change here.',
+  down: '-- Write the SQL that undoes this change here.',
+};
+
+/** Past this a text is split, since the server would parse all of it before running any. */
+const largestUnsplit = 4 << 20;
+
+/** What there is to know about a script before it runs. */
+export interface Inspection extends Readonly<Directives> {
+  readonly script: Half;
+  /** It runs one statement at a time, outside a transaction. */
+  readonly stepwise: boolean;
+  readonly empty: boolean;
+  readonly scaffold: boolean;
+  /** Its whole text, if that can go to the server as it is. */
+  readonly text: string | undefined;
+  statements(): Promise<Iterable<SqlStatement>>;
+}
+
+/** Reads a script through, and throws for whatever would keep it from running as its author meant. */
+export async function inspect(script: Half): Promise<Inspection> {
+  const directives: Directives = {};
+  const text = smallText(script);
+  const preamble = text?.slice(0, preambleOf(text).end) ?? '';
+  const body = text?.slice(preamble.length);
+  const statements = async () => split(await loadParser(), script);
+
+  if (
+    text !== undefined &&
+    body !== undefined &&
+    !needsParsing(body) &&
+    !directivePattern.test(body)
+  ) {
+    readDirectives(script, preamble, start, directives);
+    const empty = body === '';
+    const scaffold = empty && Object.values(scaffoldMarks).some((mark) => text.includes(mark));
+    const stepwise = !empty && (script.noTransaction || directives.noTransaction === true);
+    return { ...directives, script, stepwise, empty, scaffold, text, statements };
+  }
+
+  const kinds = new Set<string>();
+  const onGap = (gap: string, place: typeof start) =>
+    readDirectives(script, gap, place, directives);
+  for (const { node, place } of split(await loadParser(), script, onGap)) {
+    kinds.add(kindOf(node));
+    if (!kinds.has('abandon')) continue;
+    throw new PoiError(
+      'migration_invalid',
+      `This statement would end the migration's transaction without committing it.\n${excerpt(script, place)}\nRemove it. To undo a part of a migration, use a savepoint.`,
+    );
+  }
+  const onlySolitary = kinds.has('solitary') && !kinds.has('ordinary');
+  const stepwise = script.noTransaction || directives.noTransaction === true || onlySolitary;
+  return {
+    ...directives,
+    script,
+    stepwise,
+    empty: kinds.size === 0,
+    scaffold: false,
+    text: undefined,
+    statements,
+  };
+}
+
+function smallText(script: Half): string | undefined {
+  let text = '';
+  for (const piece of script.read()) {
+    text += piece;
+    if (text.length > largestUnsplit) return undefined;
+  }
+  return text;
+}

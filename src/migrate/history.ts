@@ -1,0 +1,168 @@
+import { PoiError } from '../base/errors.js';
+import { quoteName, quoteText } from '../base/quote.js';
+import type { Connection } from '../db/connection.js';
+import { SqlState, sqlStateOf } from '../db/database-error.js';
+import type { Config } from '../project/config.js';
+import type { MigrationName } from './files/migration.js';
+
+export interface HistoryRow extends MigrationName {
+  readonly checksum: string;
+  readonly appliedAt: Date;
+  readonly durationMs: number;
+}
+
+/** Users' databases hold this table, so columns may be added and never changed. */
+const columns = {
+  version: 'text PRIMARY KEY',
+  name: 'text NOT NULL',
+  checksum: 'text NOT NULL',
+  applied_at: 'timestamptz NOT NULL',
+  duration_ms: 'integer NOT NULL',
+  // Clocks can jump, and `down` must know what came last.
+  applied_order: 'integer NOT NULL',
+};
+
+export const historyColumns: readonly string[] = Object.keys(columns);
+
+/** The table of applied migrations, as one connection sees it. */
+export class History {
+  /** In the order in which they were applied. */
+  readonly rows: HistoryRow[] = [];
+  readonly name: Config['historyTable'];
+  readonly #connection: Connection;
+  readonly #table: string;
+  #oid: string | undefined;
+  #lastOrder = 0;
+
+  private constructor(connection: Connection, name: Config['historyTable']) {
+    this.#connection = connection;
+    this.name = name;
+    this.#table = quoteName(name.schema, name.name);
+  }
+
+  /** A table that does not exist yet reads as empty. Another tool's is refused. */
+  static async read(connection: Connection, name: Config['historyTable']): Promise<History> {
+    const history = new History(connection, name);
+    await history.#load();
+    return history;
+  }
+
+  get exists(): boolean {
+    return this.#oid !== undefined;
+  }
+
+  get label(): string {
+    return `${this.name.schema}.${this.name.name}`;
+  }
+
+  async create(): Promise<void> {
+    const { schema } = this.name;
+    const definitions = Object.entries(columns).map(([name, type]) => `${name} ${type}`);
+    // IF NOT EXISTS would demand the right to create schemas even where there is nothing to create.
+    const hasSchema = await this.#connection.value(
+      'SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1',
+      [schema],
+    );
+    await this.#explaining('create', () =>
+      this.#connection.rows(
+        `${hasSchema ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')})`,
+      ),
+    );
+    await this.#load();
+  }
+
+  /** SQL that records a migration. A repeatable one's row is replaced. */
+  insertion({ version, name, checksum, durationMs }: Omit<HistoryRow, 'appliedAt'>): string {
+    const values = [
+      ...[version, name, checksum].map(quoteText),
+      'pg_catalog.clock_timestamp()',
+      Math.round(durationMs),
+      ++this.#lastOrder,
+    ];
+    const renewed = historyColumns.slice(1).map((column) => `${column} = excluded.${column}`);
+    return `INSERT INTO ${this.#table} (${historyColumns}) VALUES (${values}) ON CONFLICT (version) DO UPDATE SET ${renewed}`;
+  }
+
+  deletion(version: string): string {
+    return `DELETE FROM ${this.#table} WHERE version = ${quoteText(version)}`;
+  }
+
+  amendment(version: string, { name, checksum }: Pick<HistoryRow, 'name' | 'checksum'>): string {
+    return `UPDATE ${this.#table} SET name = ${quoteText(name)}, checksum = ${quoteText(checksum)} WHERE version = ${quoteText(version)}`;
+  }
+
+  /**
+   * Throws if the open transaction has dropped, replaced or emptied the table.
+   *
+   * @param witness The version of a row that should be there, if any should.
+   */
+  async mustBeIntact(witness: string | undefined): Promise<void> {
+    const same = `pg_catalog.to_regclass(${quoteText(this.#table)})::pg_catalog.oid = '${this.#oid}'`;
+    const holds =
+      witness === undefined
+        ? ''
+        : ` AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(witness)})`;
+    const intact = await this.#connection
+      .value(`SELECT ${same}${holds}`)
+      .catch((error: unknown) => {
+        if (!sqlStateOf(error)?.startsWith('42') && sqlStateOf(error) !== '3F000') throw error;
+      });
+    if (intact === 't') return;
+    throw new PoiError(
+      'history_invalid',
+      `It drops, renames or empties ${this.label}, where poi keeps its history.\n` +
+        'Keep the history elsewhere, with "historyTable" in poi.config.json. Rename the table to match if it has rows.',
+    );
+  }
+
+  async #load(): Promise<void> {
+    const [[oid, names] = []] = await this.#connection.rows(
+      `SELECT c.oid, (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)
+       FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+       WHERE n.nspname = $1 AND c.relname = $2`,
+      [this.name.schema, this.name.name],
+    );
+    if (!oid) return;
+    const present: string[] = JSON.parse(names ?? '[]');
+    if (!historyColumns.every((column) => present.includes(column))) {
+      throw new PoiError(
+        'history_foreign',
+        `${this.label} is another tool's table, and poi never writes to it.\n` +
+          'Take over its history with `poi migrate adopt`, or name another table with "historyTable" in poi.config.json.',
+      );
+    }
+    this.#oid = oid;
+    const rows = await this.#explaining('read', () =>
+      this.#connection.rows(
+        `SELECT version, name, checksum, extract(epoch FROM applied_at), duration_ms, applied_order
+         FROM ${this.#table} ORDER BY applied_order, version`,
+      ),
+    );
+    for (const [version, name, checksum, seconds, duration, order] of rows) {
+      const appliedAt = new Date(Number(seconds) * 1000);
+      this.rows.push({
+        version: version ?? '',
+        name: name ?? '',
+        checksum: checksum ?? '',
+        appliedAt,
+        durationMs: Number(duration),
+      });
+      this.#lastOrder = Number(order);
+    }
+  }
+
+  async #explaining<T>(verb: string, work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      if (sqlStateOf(error) !== SqlState.insufficientPrivilege || !(error instanceof Error))
+        throw error;
+      throw new PoiError(
+        'history_invalid',
+        `This user lacks the privilege to ${verb} the history table ${this.label}: ${error.message}.\n` +
+          'Have it granted, or name a table in another schema with "historyTable" in poi.config.json.',
+        { cause: error },
+      );
+    }
+  }
+}

@@ -1,0 +1,67 @@
+import { PoiError } from '../base/errors.js';
+import { byLikeness } from '../base/nearest.js';
+import { identityOf, labelOf, type MigrationName } from './files/migration.js';
+
+/** A pattern that must name one migration named several. */
+export class AmbiguousMigrationError extends PoiError {
+  override readonly name: string = 'AmbiguousMigrationError';
+  readonly matches: readonly MigrationName[];
+
+  /** @internal */
+  constructor(pattern: string, matches: readonly MigrationName[]) {
+    super(
+      'migration_ambiguous',
+      `"${pattern}" matches ${matches.length} migrations, so nothing was run.\nName one of them by its version.`,
+    );
+    this.matches = matches.map(({ version, name }) => ({ version, name }));
+  }
+}
+
+/** The one migration that a pattern means. A stricter kind of match shuts out all looser ones. */
+export function matchOne<T extends MigrationName>(pattern: string, candidates: readonly T[]): T {
+  // A file's name, as the shell completes it, stands for its migration.
+  const wanted = pattern.trim().replace(/^(?:.*\/)?([^/]+?)(?:\.up|\.down)?\.sql$/, '$1');
+  const squeeze = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+  const letters = squeeze(wanted);
+  const expression = asExpression(wanted);
+  // A regular expression that matches nothing must not go on to match loosely.
+  const loose = letters !== '' && !/[\\^$*+?()[\]{}|]/.test(wanted);
+  const tiers: ((migration: T) => boolean)[] = [
+    (each) => identityOf(each.version) === identityOf(wanted) || labelOf(each) === wanted,
+    (each) =>
+      [each.version, each.name, labelOf(each)].some(
+        (text) => text.includes(wanted) || expression?.test(text),
+      ),
+    (each) => loose && squeeze(labelOf(each)).includes(letters),
+    (each) => loose && /\D/.test(letters) && isSubsequence(letters, squeeze(each.name)),
+  ];
+  for (const matches of wanted === '' ? [] : tiers) {
+    const [first, ...others] = candidates.filter(matches);
+    if (first && others.length > 0) throw new AmbiguousMigrationError(pattern, [first, ...others]);
+    if (first) return first;
+  }
+  const nearest = byLikeness(wanted, candidates, (each) =>
+    /^\d+$/.test(wanted) ? each.version : each.name,
+  ).slice(0, 3);
+  const advice =
+    nearest.length > 0
+      ? `The nearest are:${nearest.map(({ item }) => `\n  ${labelOf(item)}`).join('')}`
+      : 'There are none yet.';
+  throw new PoiError('migration_not_found', `No migration matches "${pattern}". ${advice}`);
+}
+
+function asExpression(pattern: string): RegExp | undefined {
+  try {
+    return new RegExp(pattern.replace(/^\/(.+)\/i?$/, '$1'), 'i');
+  } catch {
+    return undefined;
+  }
+}
+
+function isSubsequence(letters: string, text: string): boolean {
+  let from = 0;
+  return [...letters].every((letter) => {
+    from = text.indexOf(letter, from) + 1;
+    return from > 0;
+  });
+}

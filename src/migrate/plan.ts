@@ -1,0 +1,153 @@
+import { known } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import type { Emit } from './events.js';
+import { checksumOf } from './files/checksum.js';
+import { inspect } from './files/inspect.js';
+import { identityOf, isRepeatable, labelOf } from './files/migration.js';
+import { matchOne } from './match.js';
+import type { Planned } from './run/runner.js';
+import type { Known, State } from './state.js';
+
+/** Which migrations a command is about. At most one of the three may be given. */
+export interface Selection {
+  /** A fuzzy pattern or a regular expression: that one migration alone. */
+  readonly version?: string | undefined;
+  /** Such a pattern: go up or down until that migration is the last one applied. */
+  readonly to?: string | undefined;
+  readonly steps?: number | undefined;
+}
+
+export function mustBeOneSelection({ version, to, steps }: Selection): void {
+  if ([version, to, steps].filter((each) => each !== undefined).length > 1) {
+    throw new PoiError('usage', 'Only one of --version, --to and --steps can be given.');
+  }
+  if (steps !== undefined && !(Number.isSafeInteger(steps) && steps > 0)) {
+    throw new PoiError('usage', '--steps must be a whole number, 1 or more.');
+  }
+}
+
+/** The chosen migrations that are not applied, in the order in which they run. */
+export function choosePending({ known: all }: State, { version, to, steps }: Selection): Known[] {
+  const upTo = to === undefined ? all : all.slice(0, all.indexOf(matchOne(to, all)) + 1);
+  const chosen = version === undefined ? upTo : [matchOne(version, all)];
+  const unfinished = chosen.filter(({ state }) => state === 'unfinished');
+  return [...unfinished, ...chosen.filter(({ state }) => state === 'pending')].slice(0, steps);
+}
+
+/** The chosen migrations that are applied, the last applied first. */
+export function chooseApplied(
+  { known: all, history, progress }: State,
+  { version, to, steps }: Selection,
+): Known[] {
+  const byRow = new Map(all.map((each) => [each.row, each]));
+  const applied = history.rows
+    .toReversed()
+    .flatMap((row) => (isRepeatable(row.version) ? [] : [known(byRow.get(row))]));
+  if (progress)
+    applied.sort((a, b) => Number(b.state === 'unfinished') - Number(a.state === 'unfinished'));
+  if (version === undefined && to === undefined) return applied.slice(0, steps ?? 1);
+
+  const target = matchOne(version ?? to ?? '', all);
+  if (!applied.includes(target) && target.state !== 'unfinished') {
+    throw new PoiError(
+      'migration_not_found',
+      `${labelOf(target)} is not applied.\n\`poi migrate status\` lists what is.`,
+    );
+  }
+  if (version !== undefined) return [target];
+  const later = new Set(all.slice(all.indexOf(target) + 1));
+  return applied.filter((each) => later.has(each));
+}
+
+export function mustBeUnedited({ known: all }: State): void {
+  const edited = all
+    .filter(({ state }) => state === 'edited')
+    .map(({ migration }) => `  ${migration?.up.file}`);
+  if (edited.length === 0) return;
+  throw new PoiError(
+    'migration_edited',
+    `Nothing was run, because ${edited.length === 1 ? 'this file was' : 'these files were'} edited after being applied:\n${edited.join('\n')}\n` +
+      'Undo the edit and write a new migration; or run it again with `poi migrate redo`; or accept it as it is with `poi migrate repair`.',
+  );
+}
+
+/** A migration that is part-way has to be finished before anything else runs. */
+export function mustResumeFirst(
+  { progress }: State,
+  first: Pick<Planned, 'direction'> & { readonly version: string | undefined },
+): void {
+  if (
+    !progress ||
+    (first.direction === progress.direction &&
+      identityOf(first.version ?? '') === identityOf(progress.version))
+  )
+    return;
+  throw new PoiError(
+    'migration_unfinished',
+    `${labelOf(progress)} stopped part-way ${progress.direction}.\n` +
+      `Finish it with \`poi migrate ${progress.direction}\`; or undo its finished statements by hand and run \`poi migrate repair --restart\`.`,
+  );
+}
+
+export function reportOddities({ known: all }: State, pending: readonly Known[], emit: Emit): void {
+  for (const each of all.filter(({ state }) => state === 'missing')) {
+    emit({
+      type: 'warning',
+      message: `${labelOf(each)} is applied, but its file is missing. Restore it, or drop its record with \`poi migrate repair --forget\`.`,
+    });
+  }
+  const newest = all.findLastIndex(({ row }) => row && !isRepeatable(row.version));
+  const late = new Set(all.slice(0, Math.max(0, newest)));
+  for (const each of pending.filter((candidate) => late.has(candidate))) {
+    emit({
+      type: 'notice',
+      message: `${labelOf(each)} is older than ${labelOf(known(all[newest]))}, which is applied. It runs now, out of order.`,
+    });
+  }
+}
+
+export async function planUp(chosen: readonly Known[]): Promise<Planned[]> {
+  const plan: Planned[] = [];
+  for (const each of chosen) {
+    const migration = known(each.migration);
+    // Taken now, so that an edit made while the run is under way shows as one.
+    checksumOf(migration.up);
+    plan.push({ migration, direction: 'up', inspection: await inspect(migration.up) });
+  }
+  return plan;
+}
+
+/** Every way back is checked before the first is taken. */
+export async function planDown(chosen: readonly Known[]): Promise<Planned[]> {
+  const plan: Planned[] = [];
+  for (const each of chosen) {
+    const { migration } = each;
+    const refuse = (reason: string, nextStep: string) =>
+      new PoiError(
+        'migration_irreversible',
+        `${labelOf(each)} can't be undone, so nothing was run: ${reason}\n${nextStep}`,
+      );
+    if (!migration)
+      throw refuse(
+        'its files are missing.',
+        'Restore them, or check out the branch that has them.',
+      );
+
+    const inspection = migration.down && (await inspect(migration.down));
+    const irreversible = inspection?.irreversible ?? (await inspect(migration.up)).irreversible;
+    if (irreversible)
+      throw refuse(
+        irreversible,
+        'It is marked poi:irreversible. Write a new migration that goes forward.',
+      );
+    if (!inspection)
+      throw refuse(`there is no down file or section for ${migration.up.file}.`, 'Write one.');
+    if (inspection.scaffold)
+      throw refuse(
+        `${inspection.script.file} is still the empty scaffold.`,
+        'Write the SQL that undoes it there.',
+      );
+    plan.push({ migration, direction: 'down', inspection });
+  }
+  return plan;
+}

@@ -1,0 +1,57 @@
+import { quoteName, quoteText } from '../base/quote.js';
+import type { Connection } from '../db/connection.js';
+import type { Config } from '../project/config.js';
+import type { Direction, MigrationName } from './files/migration.js';
+
+/** A statement that was sent outside any transaction, and whose end was not recorded. */
+export interface InFlight {
+  readonly line: number;
+  /** The digest that the progress has once it is done. */
+  readonly digest: string;
+  /** For an index build: the table's indexes before it, by OID. */
+  readonly indexes?: readonly string[];
+}
+
+/** How far a migration that runs outside a transaction has come. */
+export interface Progress extends MigrationName {
+  readonly direction: Direction;
+  /** How many steps have finished. */
+  readonly done: number;
+  /** Of the text of those steps. Empty once `repair` has accepted a change to them. */
+  readonly digest: string;
+  readonly inFlight?: InFlight | undefined;
+}
+
+export function progressTableName({ name }: Config['historyTable']): string {
+  return `${name}_progress`;
+}
+
+/** A table of one row, which exists only while a migration is part-way. */
+export class ProgressTable {
+  readonly #table: string;
+
+  constructor(history: Config['historyTable']) {
+    this.#table = quoteName(history.schema, progressTableName(history));
+  }
+
+  async read(connection: Connection): Promise<Progress | undefined> {
+    if (!(await connection.value('SELECT pg_catalog.to_regclass($1)', [this.#table])))
+      return undefined;
+    const state = await connection.value(`SELECT state FROM ${this.#table}`);
+    return state === undefined ? undefined : JSON.parse(state);
+  }
+
+  creation(progress: Progress): string {
+    // The key lets it be updated under a publication of all tables.
+    return `CREATE TABLE ${this.#table} (version text PRIMARY KEY, state jsonb NOT NULL);
+      INSERT INTO ${this.#table} VALUES (${quoteText(progress.version)}, ${quoteText(JSON.stringify(progress))})`;
+  }
+
+  update(progress: Progress): string {
+    return `UPDATE ${this.#table} SET state = ${quoteText(JSON.stringify(progress))}`;
+  }
+
+  get removal(): string {
+    return `DROP TABLE ${this.#table}`;
+  }
+}

@@ -1,0 +1,98 @@
+import { type ErrorCode, messageOf, PoiError } from '../../base/errors.js';
+import { redact } from '../../base/redact.js';
+import { DatabaseError, SqlState } from '../../db/database-error.js';
+import { indexOfCharacter } from '../../sqltext/parser.js';
+import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
+import type { MigrationRun } from '../events.js';
+
+/** A statement of a script failed. */
+export class StatementFailure extends PoiError {
+  readonly place: Place;
+
+  constructor(script: Script, place: Place, cause: DatabaseError) {
+    super('migration_failed', describeRefusal(cause, excerpt(script, place)), { cause });
+    this.place = place;
+  }
+}
+
+/** A run stopped at a migration. The message says what state that has left the database in. */
+export class MigrationError extends PoiError {
+  override readonly name: string = 'MigrationError';
+  readonly file: string;
+  readonly line: number | undefined;
+  readonly column: number | undefined;
+  /** What the run finished before it stopped. */
+  readonly completed: readonly MigrationRun[];
+
+  /** @internal */
+  constructor(
+    error: unknown,
+    {
+      file,
+      outcome,
+      completed,
+    }: { file: string; outcome: string; completed: readonly MigrationRun[] },
+  ) {
+    const code: ErrorCode =
+      error instanceof PoiError && !(error instanceof DatabaseError)
+        ? error.code
+        : 'migration_failed';
+    const cause =
+      error instanceof DatabaseError ? describeRefusal(error, `  ${file}`) : messageOf(error);
+    const message = cause.includes(file) ? cause : `${file}: ${cause}`;
+    super(code, `${message}\n${outcome}`.trimEnd(), {
+      cause: error instanceof StatementFailure ? error.cause : error,
+    });
+    this.file = file;
+    this.line = error instanceof StatementFailure ? error.place.line : undefined;
+    this.column = error instanceof StatementFailure ? error.place.column : undefined;
+    this.completed = completed;
+  }
+}
+
+/** Where in the script the server's error lies, given the text that was sent and where that begins. */
+export function placeOfError(error: DatabaseError, text: string, place: Place): Place {
+  if (error.position)
+    return after(place, text.slice(0, indexOfCharacter(text, error.position - 1)));
+  const dataLine = /^COPY .*?, \S+ (\d+)/m.exec(error.context ?? '')?.[1];
+  return dataLine && /\bstdin\b/i.test(text)
+    ? { line: after(place, text).line + Number(dataLine), column: 1 }
+    : place;
+}
+
+function describeRefusal(error: DatabaseError, where: string): string {
+  const notes = { Detail: error.detail, Hint: error.hint, Context: error.context };
+  const lines = Object.entries(notes).flatMap(([title, text]) =>
+    text ? [`${title}: ${text}`] : [],
+  );
+  return [
+    redact(`${error.message} (${error.sqlState})`),
+    where,
+    ...lines.map(redact),
+    ...adviceOn(error),
+  ].join('\n');
+}
+
+function adviceOn({ sqlState, message }: DatabaseError): string[] {
+  switch (sqlState) {
+    case SqlState.activeTransaction:
+    case SqlState.invalidTransactionTermination:
+      return [
+        'Move this statement to a migration of its own, or start the file with `-- poi:no-transaction`.',
+      ];
+    case SqlState.unsafeNewEnumValue:
+      return ['Split the file in two: add the value in one migration, and use it in the next.'];
+    case SqlState.insufficientPrivilege:
+      return [
+        "The migration's user lacks a privilege for this. Have it granted, or migrate as the owner.",
+      ];
+    case SqlState.duplicateTable:
+      return message.includes('schema_migrations')
+        ? [
+            'poi keeps its history under that name: choose another with "historyTable" in poi.config.json.',
+          ]
+        : [];
+    default:
+      return [];
+  }
+}

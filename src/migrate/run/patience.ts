@@ -1,0 +1,97 @@
+import { backoff, formatDuration } from '../../base/duration.js';
+import { messageOf, PoiError } from '../../base/errors.js';
+import { redact } from '../../base/redact.js';
+import { Connection } from '../../db/connection.js';
+import { SqlState, sqlStateOf } from '../../db/database-error.js';
+import type { Target } from '../../project/target.js';
+import type { Emit } from '../events.js';
+import { pause } from '../lock.js';
+
+const mostAttempts = 8;
+
+const blockers = `
+  SELECT pid, coalesce(state, 'unknown state'), pg_catalog.left(query, 200)
+  FROM pg_catalog.pg_stat_activity WHERE pid = ANY (pg_catalog.pg_blocking_pids($1)) ORDER BY xact_start LIMIT 1`;
+
+/**
+ * While DDL waits for a lock, every later query on that table waits behind it. So a migration
+ * gives up soon, lets those queries through, and tries again.
+ */
+export class Patience {
+  readonly #target: Target;
+  readonly #pid: number;
+  readonly #emit: Emit;
+  readonly #signal: AbortSignal | undefined;
+  /** A second connection, opened only once something takes long, to see what it waits for. */
+  #lookout: Promise<Connection> | undefined;
+
+  constructor(target: Target, pid: number, emit: Emit, signal: AbortSignal | undefined) {
+    this.#target = target;
+    this.#pid = pid;
+    this.#emit = emit;
+    this.#signal = signal;
+  }
+
+  /** @param attempt Must leave nothing behind when it fails. */
+  async retrying<T>(lockTimeout: number, attempt: () => Promise<T>): Promise<T> {
+    let blocker = 'another session';
+    const look = (found: string) => {
+      if (lockTimeout === 0 && found !== blocker)
+        this.#emit({ type: 'notice', message: `Waiting for ${found}` });
+      blocker = found;
+    };
+    for (let count = 1; ; count++) {
+      try {
+        return await this.#watching(Math.min(250, lockTimeout / 3 || 1000), look, attempt);
+      } catch (error) {
+        if (sqlStateOf(error) !== SqlState.lockNotAvailable || !(error instanceof PoiError))
+          throw error;
+        if (count === mostAttempts) {
+          error.message = `${messageOf(error)}\nGave up after ${count} attempts, blocked by ${blocker}\nEnd that transaction, or wait longer with \`-- poi:lock-timeout 30s\`.`;
+          throw error;
+        }
+        const delay = backoff(count, 400, 4000);
+        this.#emit({
+          type: 'notice',
+          message: `Blocked by ${blocker}\nStepped back to let other queries through; retrying in ${formatDuration(delay)} (attempt ${count + 1} of ${mostAttempts}).`,
+        });
+        await pause(delay, this.#signal);
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#lookout?.then(
+      (connection) => connection.close(),
+      () => {},
+    );
+  }
+
+  async #watching<T>(
+    interval: number,
+    onBlocker: (description: string) => void,
+    work: () => Promise<T>,
+  ): Promise<T> {
+    let looking = false;
+    const timer = setInterval(async () => {
+      if (looking) return;
+      looking = true;
+      try {
+        this.#lookout ??= Connection.open(this.#target);
+        const [[pid, state, query] = []] = await (await this.#lookout).rows(blockers, [
+          String(this.#pid),
+        ]);
+        if (pid)
+          onBlocker(`process ${pid} (${state}): ${redact(query ?? '').replace(/\s+/g, ' ')}`);
+        looking = false;
+      } catch {
+        // The server may allow no second connection. The migration does not depend on one.
+      }
+    }, interval);
+    try {
+      return await work();
+    } finally {
+      clearInterval(timer);
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import { PoiError } from '../../base/errors.js';
+import { counted } from '../../base/words.js';
+import type { MigrationRun } from '../events.js';
+import { checksumOf } from '../files/checksum.js';
+import type { Inspection } from '../files/inspect.js';
+import { type Direction, identityOf, type Migration } from '../files/migration.js';
+import { interrupted } from '../lock.js';
+import { ProgressTable } from '../progress.js';
+import type { Site } from '../site.js';
+import type { State } from '../state.js';
+import { UpdatedAtTriggers } from '../updated-at.js';
+import { type Job, runAtomic } from './atomic.js';
+import { MigrationError } from './failure.js';
+import { Patience } from './patience.js';
+import { Stepwise } from './stepwise.js';
+import { Workbench } from './workbench.js';
+
+/** One direction of one migration, checked and waiting its turn. */
+export interface Planned {
+  readonly migration: Migration;
+  readonly direction: Direction;
+  readonly inspection: Inspection;
+}
+
+/** Runs a plan in order, under the lock, and stops at the first failure. */
+export async function runPlan(
+  site: Site,
+  state: State,
+  plan: readonly Planned[],
+): Promise<MigrationRun[]> {
+  if (plan.length === 0) return [];
+  const { connection, emit, signal, project } = site;
+  const { history } = state;
+  const patience = new Patience(site.target, connection.pid, emit, signal);
+  const triggers = project.config.updatedAtTrigger
+    ? await UpdatedAtTriggers.watch(connection, history.name.schema)
+    : undefined;
+  const bench = await Workbench.setUp({ connection, emit, signal, patience, triggers });
+
+  const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
+  const completed: MigrationRun[] = [];
+  try {
+    for (const [index, { migration, direction, inspection }] of plan.entries()) {
+      const { version, name } = migration;
+      const { file } = inspection.script;
+      const began = performance.now();
+      const job: Job = {
+        inspection,
+        lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
+        guardHistory: () => history.mustBeIntact(recorded.values().next().value),
+        record: () =>
+          direction === 'up'
+            ? history.insertion({
+                version,
+                name,
+                checksum: checksumOf(migration.up),
+                durationMs: performance.now() - began,
+              })
+            : history.deletion(recorded.get(identityOf(version)) ?? version),
+      };
+      const resumed = index === 0 ? state.progress : undefined;
+      const stepwise =
+        (inspection.stepwise || resumed) &&
+        new Stepwise(bench, job, new ProgressTable(history.name), {
+          progress: resumed ?? { version, name, direction, done: 0, digest: '' },
+          stored: resumed !== undefined,
+        });
+
+      let started = false;
+      try {
+        if (signal?.aborted) throw interrupted();
+        if (inspection.scaffold) throw unfilled(file);
+        started = true;
+        emit({ type: 'started', version, name, direction, index, total: plan.length });
+        await (stepwise ? stepwise.run() : runAtomic(bench, job));
+      } catch (error) {
+        const left = stepwise
+          ? stepwise.outcome
+          : connection.usable
+            ? 'Rolled back.'
+            : 'It is applied whole or not at all: `poi migrate status` tells which.';
+        const outcome = [started && left, standing(completed, plan.length - index - 1)]
+          .filter(Boolean)
+          .join(' ');
+        throw new MigrationError(error, { file, outcome, completed });
+      }
+
+      if (direction === 'up') recorded.set(identityOf(version), version);
+      else recorded.delete(identityOf(version));
+      const run = {
+        version,
+        name,
+        direction,
+        file,
+        durationMs: Math.round(performance.now() - began),
+      };
+      completed.push(run);
+      emit({ type: 'finished', ...run });
+    }
+  } finally {
+    await patience.close();
+  }
+  return completed;
+}
+
+function unfilled(file: string): PoiError {
+  return new PoiError(
+    'migration_invalid',
+    `${file} is still the empty scaffold, so it was not recorded.\nWrite its SQL, or delete the migration.`,
+  );
+}
+
+function standing(completed: readonly MigrationRun[], remaining: number): string {
+  const before = completed.length;
+  const state = completed.at(-1)?.direction === 'down' ? 'undone' : 'applied';
+  const parts = [
+    before > 0 &&
+      `${counted(before, 'migration')} before it ${before === 1 ? 'stays' : 'stay'} ${state}`,
+    remaining > 0 &&
+      `${before > 0 ? remaining : counted(remaining, 'migration')} after it ${remaining === 1 ? 'was' : 'were'} not run`,
+  ].filter(Boolean);
+  return parts.length > 0 ? `${parts.join('; ')}.` : '';
+}

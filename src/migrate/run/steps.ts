@@ -1,0 +1,66 @@
+import { createHash } from 'node:crypto';
+import { kindOf } from '../../sqltext/classify.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+import type { Inspection } from '../files/inspect.js';
+
+/** What a script that runs outside a transaction finishes at once: a statement, or its own BEGIN to COMMIT. */
+export interface Step {
+  readonly line: number;
+  /** Of this step's text and that of all before it. */
+  readonly digest: string;
+  /** Where its statements are among the script's. `end` is exclusive. */
+  readonly first: number;
+  readonly end: number;
+  /** The statement, if the step is one that is not inside the script's own transaction. */
+  readonly alone: SqlStatement | undefined;
+}
+
+export async function stepsOf({ statements }: Inspection): Promise<Step[]> {
+  const steps: Step[] = [];
+  const hash = createHash('sha256');
+  let block: { line: number; first: number } | undefined;
+  let index = 0;
+  for (const statement of await statements()) {
+    const kind = kindOf(statement.node);
+    const here = { line: statement.place.line, first: index++ };
+    hash.update(`${statement.text.trimEnd()}\0`);
+    if (kind === 'begin') block ??= here;
+    if (block && kind !== 'commit') continue;
+    // Only what can't be sent in a transaction has to be known in advance.
+    const alone = block
+      ? undefined
+      : { ...statement, node: kind === 'ordinary' ? undefined : statement.node };
+    steps.push({ ...(block ?? here), end: index, digest: hash.copy().digest('hex'), alone });
+    block = undefined;
+  }
+  if (block) steps.push({ ...block, end: index, digest: hash.digest('hex'), alone: undefined });
+  return steps;
+}
+
+/** Hands out a script's statements by step. Going back, as a retry does, reads the script again. */
+export class StatementReader {
+  readonly #inspection: Inspection;
+  #statements: Iterator<SqlStatement> | undefined;
+  #next = 0;
+
+  constructor(inspection: Inspection) {
+    this.#inspection = inspection;
+  }
+
+  async *read({ first, end }: Step): AsyncGenerator<SqlStatement> {
+    if (!this.#statements || first < this.#next) {
+      this.close();
+      this.#statements = (await this.#inspection.statements())[Symbol.iterator]();
+      this.#next = 0;
+    }
+    while (this.#next < end) {
+      const { done, value } = this.#statements.next();
+      if (done) return;
+      if (this.#next++ >= first) yield value;
+    }
+  }
+
+  close(): void {
+    this.#statements?.return?.();
+  }
+}

@@ -1,0 +1,219 @@
+import { PoiError } from '../../base/errors.js';
+import { counted } from '../../base/words.js';
+import { SqlState, sqlStateOf } from '../../db/database-error.js';
+import { isConcurrent, isMaintenance, kindOf } from '../../sqltext/classify.js';
+import { excerpt } from '../../sqltext/script.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+import type { InFlight, Progress, ProgressTable } from '../progress.js';
+import { type Job, sendBegin } from './atomic.js';
+import { StatementFailure } from './failure.js';
+import { indexesBeside, tookEffect, wreckageOf } from './indexes.js';
+import { StatementReader, type Step, stepsOf } from './steps.js';
+import type { Workbench } from './workbench.js';
+
+/** For poi's own writes, in the midst of a script that may have changed its role. */
+const asOurselves = 'SET LOCAL session_authorization TO DEFAULT; SET LOCAL role TO DEFAULT';
+
+/**
+ * Runs a script one step at a time, and can go on from wherever an earlier run stopped.
+ *
+ * A step that can run in a transaction commits together with the note that it is done. Any other
+ * is noted before and after, so that a run that dies in between is known to have.
+ */
+export class Stepwise {
+  readonly #bench: Workbench;
+  readonly #job: Job;
+  readonly #table: ProgressTable;
+  readonly #reader: StatementReader;
+  #progress: Progress;
+  #stored: boolean;
+
+  /** @param progress As it was stored, if `stored`; otherwise at nought. */
+  constructor(
+    bench: Workbench,
+    job: Job,
+    table: ProgressTable,
+    { progress, stored }: { progress: Progress; stored: boolean },
+  ) {
+    this.#bench = bench;
+    this.#job = job;
+    this.#table = table;
+    this.#reader = new StatementReader(job.inspection);
+    this.#progress = progress;
+    this.#stored = stored;
+  }
+
+  /** What a failure has left, in words. */
+  get outcome(): string {
+    const { done, direction, inFlight } = this.#progress;
+    const next = `\`poi migrate ${direction}\``;
+    if (inFlight)
+      return `It runs outside a transaction, and the statement at line ${inFlight.line} did not end cleanly. The next ${next} looks into that first.`;
+    if (done === 0)
+      return 'It runs outside a transaction, and none of its statements has finished.';
+    return `It runs outside a transaction: ${counted(done, 'statement')} finished, and the next ${next} goes on from there.`;
+  }
+
+  async run(): Promise<void> {
+    const { connection, reset } = this.#bench;
+    const steps = await stepsOf(this.#job.inspection);
+    this.#mustBeUnedited(steps);
+    const resumeAt = this.#progress.done;
+    try {
+      await connection.rows(`SET lock_timeout = ${this.#job.lockTimeout}`);
+      if (resumeAt > 0)
+        this.#bench.notify(
+          `Resuming ${this.#job.inspection.script.file} after ${counted(resumeAt, 'finished statement')}.`,
+        );
+      for (const [index, step] of steps.entries()) {
+        if (index < resumeAt) await this.#restoreSettings(step);
+        else await this.#runStep(step);
+      }
+      await connection.rows(reset);
+      await connection.rows(
+        [this.#job.record(), ...(this.#stored ? [this.#table.removal] : [])].join('; '),
+      );
+    } catch (error) {
+      const untouched = this.#stored && this.#progress.done === 0 && !this.#progress.inFlight;
+      await connection.rows(untouched ? `${reset}; ${this.#table.removal}` : reset).catch(() => {});
+      throw error;
+    } finally {
+      this.#reader.close();
+    }
+  }
+
+  #mustBeUnedited(steps: readonly Step[]): void {
+    const { done, digest } = this.#progress;
+    if (done === 0 || digest === '' || steps[done - 1]?.digest === digest) return;
+    throw new PoiError(
+      'migration_unfinished',
+      `The statements of ${this.#job.inspection.script.file} that have already run were edited since.\n` +
+        `Put them back; or run \`poi migrate repair\` to go on after the first ${done} anyway; or undo them by hand and run \`poi migrate repair --restart\`.`,
+    );
+  }
+
+  /** Later statements count on the role and the search path that finished ones had set. */
+  async #restoreSettings(step: Step): Promise<void> {
+    for await (const statement of this.#reader.read(step)) {
+      if (
+        kindOf(statement.node) === 'setting' &&
+        !/^set\s+(local|transaction)\b/i.test(statement.text)
+      )
+        await this.#send(statement);
+    }
+  }
+
+  async #runStep(step: Step): Promise<void> {
+    const { inFlight } = this.#progress;
+    if (inFlight && (await this.#settle(step, inFlight)))
+      return await this.#note(this.#after(step));
+    if (step.alone && kindOf(step.alone.node) === 'solitary')
+      return await this.#runBare(step, step.alone);
+    try {
+      await this.#runInTransaction(step);
+    } catch (error) {
+      // Only the server knows all that it refuses in a transaction, such as a procedure that commits.
+      const state = sqlStateOf(error);
+      if (
+        !step.alone ||
+        (state !== SqlState.activeTransaction && state !== SqlState.invalidTransactionTermination)
+      )
+        throw error;
+      for await (const statement of this.#reader.read(step)) await this.#runBare(step, statement);
+    }
+  }
+
+  async #runInTransaction(step: Step): Promise<void> {
+    const bench = this.#bench;
+    const { script } = this.#job.inspection;
+    const progress = this.#after(step);
+    await bench.patience.retrying(this.#job.lockTimeout, () =>
+      bench.transaction('', async () => {
+        for await (const statement of this.#reader.read(step)) {
+          const kind = kindOf(statement.node);
+          if (kind === 'begin') await sendBegin(bench, script, statement);
+          else if (kind !== 'commit') await bench.sendInTransaction(script, statement);
+        }
+        await bench.checkDeferred(asOurselves);
+        await this.#job.guardHistory();
+        return this.#writing(progress);
+      }),
+    );
+    this.#noted(progress);
+  }
+
+  async #runBare(step: Step, statement: SqlStatement): Promise<void> {
+    const { connection, patience } = this.#bench;
+    const { node } = statement;
+    // A concurrent build holds up nobody while it waits, and a timeout would only leave it broken.
+    const lockTimeout = isConcurrent(node) ? 0 : this.#job.lockTimeout;
+    const previousTimeout = await connection.value('SHOW lock_timeout');
+    if (lockTimeout === 0) await connection.rows('SET lock_timeout = 0');
+
+    await this.#bench.dropBroken(await wreckageOf(connection, node));
+    const indexes = (await indexesBeside(connection, node))?.map(({ oid }) => oid) ?? [];
+    await this.#note({
+      ...this.#progress,
+      inFlight: { line: step.line, digest: step.digest, indexes },
+    });
+    const mayCommitParts = node === undefined || 'CallStmt' in node || 'DoStmt' in node;
+    try {
+      await (mayCommitParts
+        ? this.#send(statement)
+        : patience.retrying(lockTimeout, () => this.#send(statement)));
+    } catch (error) {
+      if (error instanceof StatementFailure && !mayCommitParts)
+        await this.#clearAway(statement, indexes).catch(() => {});
+      throw error;
+    }
+    await this.#note(this.#after(step));
+    await connection.rows("SELECT pg_catalog.set_config('lock_timeout', $1, false)", [
+      previousTimeout ?? '0',
+    ]);
+  }
+
+  /** Whether the statement that an earlier run left in flight is done. If not, it can now be run. */
+  async #settle(step: Step, { line, digest, indexes = [] }: InFlight): Promise<boolean> {
+    const statement = step.digest === digest ? step.alone : undefined;
+    const effect = statement && (await tookEffect(this.#bench.connection, statement.node, indexes));
+    if (effect) return true;
+    if (statement && (effect === false || isMaintenance(statement.node))) {
+      await this.#clearAway(statement, indexes);
+      return false;
+    }
+    const { script } = this.#job.inspection;
+    throw new PoiError(
+      'migration_unfinished',
+      `An earlier run stopped in this statement, and poi can't tell how much of it took effect.\n${excerpt(script, { line, column: 1 })}\n` +
+        'Check the database. Then run `poi migrate repair --skip` if it is done, or `poi migrate repair --rerun` if it should run again.',
+    );
+  }
+
+  async #clearAway({ node }: SqlStatement, indexesBefore: readonly string[]): Promise<void> {
+    await this.#bench.dropBroken(await wreckageOf(this.#bench.connection, node, indexesBefore));
+    await this.#note({ ...this.#progress, inFlight: undefined });
+  }
+
+  #send(statement: SqlStatement): Promise<void> {
+    return this.#bench.send(this.#job.inspection.script, statement);
+  }
+
+  #after({ digest }: Step): Progress {
+    return { ...this.#progress, done: this.#progress.done + 1, digest, inFlight: undefined };
+  }
+
+  async #note(progress: Progress): Promise<void> {
+    // The statements of one request are one transaction.
+    await this.#bench.connection.rows(`${asOurselves}; ${this.#writing(progress)}`);
+    this.#noted(progress);
+  }
+
+  #writing(progress: Progress): string {
+    return this.#stored ? this.#table.update(progress) : this.#table.creation(progress);
+  }
+
+  #noted(progress: Progress): void {
+    this.#progress = progress;
+    this.#stored = true;
+  }
+}

@@ -1,0 +1,155 @@
+import { redact } from '../../base/redact.js';
+import type { Connection } from '../../db/connection.js';
+import { DatabaseError } from '../../db/database-error.js';
+import { kindOf } from '../../sqltext/classify.js';
+import type { Script } from '../../sqltext/script.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+import type { Emit } from '../events.js';
+import { interrupted } from '../lock.js';
+import type { UpdatedAtTriggers } from '../updated-at.js';
+import { placeOfError, StatementFailure } from './failure.js';
+import { type Index, wreckageOf } from './indexes.js';
+import type { Patience } from './patience.js';
+
+/** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
+const forgetSession =
+  'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; UNLISTEN *; DEALLOCATE ALL; DISCARD SEQUENCES; DISCARD TEMP';
+
+export interface Tools {
+  readonly connection: Connection;
+  readonly emit: Emit;
+  readonly signal: AbortSignal | undefined;
+  readonly patience: Patience;
+  readonly triggers: UpdatedAtTriggers | undefined;
+}
+
+/** The connection on which migrations run, and what both ways of running them need of it. */
+export class Workbench {
+  readonly connection: Connection;
+  readonly patience: Patience;
+  readonly #tools: Tools;
+  /** Makes the server notice, even in a long statement, that the runner has been killed. */
+  #vigilance = '; SET client_connection_check_interval = 1000';
+  #listening = false;
+
+  private constructor(tools: Tools) {
+    this.connection = tools.connection;
+    this.patience = tools.patience;
+    this.#tools = tools;
+  }
+
+  static async setUp(tools: Tools): Promise<Workbench> {
+    const bench = new Workbench(tools);
+    await tools.connection.rows(bench.#vigilance).catch((error: unknown) => {
+      // A server on Windows can't.
+      if (!(error instanceof DatabaseError)) throw error;
+      bench.#vigilance = '';
+    });
+    tools.connection.onNotice(({ severity, message }) => {
+      if (bench.#listening)
+        tools.emit({ type: 'notice', message: redact(`${severity}: ${message}`) });
+    });
+    return bench;
+  }
+
+  /** SQL that undoes whatever a script has done to the session. */
+  get reset(): string {
+    return `${forgetSession}${this.#vigilance}`;
+  }
+
+  get interrupted(): boolean {
+    return this.#tools.signal?.aborted ?? false;
+  }
+
+  notify(message: string): void {
+    this.#tools.emit({ type: 'notice', message });
+  }
+
+  /**
+   * Commits what `work` does, together with any change of `updated_at` triggers that it calls for.
+   *
+   * @param work Returns the SQL of poi's own bookkeeping, to run last.
+   */
+  async transaction(opening: string, work: () => Promise<string>): Promise<void> {
+    try {
+      await this.connection.rows(`BEGIN; ${opening}`);
+      const bookkeeping = await work();
+      const committed = await this.#tools.triggers?.synchronise();
+      if (this.interrupted) throw interrupted();
+      await this.connection.rows(`${bookkeeping}; COMMIT`);
+      for (const message of committed?.() ?? []) this.notify(message);
+    } catch (error) {
+      if (this.connection.usable) await this.connection.rows('ROLLBACK').catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Runs work for the script: its notices are shown, and an interrupt cancels it on the server. */
+  async forScript<T>(work: () => Promise<T>): Promise<T> {
+    const { signal } = this.#tools;
+    if (signal?.aborted) throw interrupted();
+    let cancelling: Promise<void> | undefined;
+    let again: NodeJS.Timeout | undefined;
+    const cancel = () => {
+      cancelling = this.connection.cancel();
+      // A request that arrives just before its statement does is lost.
+      again = setTimeout(cancel, 500);
+    };
+    signal?.addEventListener('abort', cancel);
+    this.#listening = true;
+    try {
+      return await work();
+    } catch (error) {
+      throw signal?.aborted && error instanceof DatabaseError ? interrupted() : error;
+    } finally {
+      this.#listening = false;
+      signal?.removeEventListener('abort', cancel);
+      clearTimeout(again);
+      await cancelling;
+    }
+  }
+
+  /** The extended protocol takes one statement only, so a wrong split could never hide a COMMIT. */
+  async send(script: Script, { text, place, node, data }: SqlStatement): Promise<void> {
+    if (kindOf(node) === 'encoding') return;
+    const sent = (await this.#tools.triggers?.adjust(text, node)) ?? text;
+    try {
+      await this.forScript(() =>
+        this.connection.send({
+          text: sent,
+          values: [],
+          discardRows: true,
+          ...(data && { copyFrom: data }),
+        }),
+      );
+    } catch (error) {
+      if (!(error instanceof DatabaseError)) throw error;
+      throw new StatementFailure(
+        script,
+        sent === text ? placeOfError(error, text, place) : place,
+        error,
+      );
+    }
+  }
+
+  /** As `send`, inside a transaction. */
+  async sendInTransaction(script: Script, statement: SqlStatement): Promise<void> {
+    const { node } = statement;
+    if (node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)
+      await this.dropBroken(await wreckageOf(this.connection, node));
+    await this.send(script, statement);
+  }
+
+  async dropBroken(indexes: readonly Index[]): Promise<void> {
+    const manner = this.connection.inTransaction ? '' : 'CONCURRENTLY ';
+    for (const { qualified, name } of indexes) {
+      await this.forScript(() => this.connection.rows(`DROP INDEX ${manner}${qualified}`));
+      this.notify(`Dropped the invalid index ${name}, which a failed build had left.`);
+    }
+  }
+
+  /** Runs deferred constraints now, while the script's own role and settings still hold. */
+  async checkDeferred(then: string): Promise<void> {
+    await this.forScript(() => this.connection.rows(`SET CONSTRAINTS ALL IMMEDIATE; ${then}`));
+  }
+}

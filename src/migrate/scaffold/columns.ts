@@ -1,0 +1,70 @@
+import { own } from '../../base/collections.js';
+import { PoiError } from '../../base/errors.js';
+import { plural } from '../../base/inflect.js';
+import { didYouMean } from '../../base/nearest.js';
+import { listed, snakeCase } from '../../base/words.js';
+
+/** A column as `new` is told of it: `email:text:unique`, `user:references`, `zip:text:null`. */
+export interface ColumnSpec {
+  readonly name: string;
+  readonly type: string;
+  /** Undefined where the spec does not say. */
+  readonly nullable: boolean | undefined;
+  readonly unique: boolean;
+  readonly index: boolean;
+  readonly default: string | undefined;
+  /** A table. */
+  readonly references: string | undefined;
+}
+
+const aliases: Record<string, string> = {
+  string: 'text',
+  datetime: 'timestamptz',
+  binary: 'bytea',
+  double: 'double precision',
+};
+const modifiers = ['null', 'notnull', 'unique', 'index', 'default'];
+const typePattern =
+  /^[a-z_]\w*(\.\w+)?( (precision|varying))?(\(\d+(, ?\d+)?\))?( with(out)? time zone)?(\[\])*$/i;
+
+export function parseColumn(spec: string): ColumnSpec {
+  const invalid = (problem: string) =>
+    new PoiError(
+      'usage',
+      `The column "${spec}" ${problem}\nColumns are written as email:text:unique, user:references or zip:text:null.`,
+    );
+  // A default comes last, so that it may hold colons.
+  const [, head = spec, defaultValue] = /^(.*?):default=(.*)$/s.exec(spec) ?? [];
+  const [written = '', kind = '', ...rest] = head.split(':');
+  if (!/^[\p{L}_][\p{L}\p{N}_]*$/u.test(written) || snakeCase(written) === '')
+    throw invalid('needs a name of letters, digits and "_".');
+  if (kind === '' || modifiers.includes(kind)) throw invalid('has no type.');
+
+  const reference = /^references(?:=([\p{L}\p{N}_.]+))?$/u.exec(kind);
+  // The type of the key that a reference points to can be given, where it is not poi's own.
+  const keyType = reference
+    ? rest.find((word) => /^(uuid|text|integer|int|smallint|bigint)$/.test(word))
+    : undefined;
+  const type = reference ? (keyType ?? 'bigint') : (own(aliases, kind) ?? kind);
+  if (!typePattern.test(type)) throw invalid('has a type that is not spelled like one.');
+  const unknown = rest.find(
+    (word) => word !== keyType && (!modifiers.includes(word) || word === 'default'),
+  );
+  if (unknown !== undefined) {
+    throw invalid(
+      `has the unknown modifier "${unknown}".${didYouMean(unknown, modifiers.slice(0, -1)) || ` There are ${listed([...modifiers.slice(0, -1), 'default=VALUE'])}.`}`,
+    );
+  }
+
+  const name = /\p{Lu}/u.test(written) ? snakeCase(written) : written;
+  const role = name.replace(/_id$/, '');
+  return {
+    name: reference ? `${role}_id` : name,
+    type,
+    nullable: rest.includes('null') ? true : rest.includes('notnull') ? false : undefined,
+    unique: rest.includes('unique'),
+    index: (rest.includes('index') || reference !== null) && !rest.includes('unique'),
+    default: defaultValue,
+    references: reference ? (reference[1] ?? role.replace(/[^_]+$/, plural)) : undefined,
+  };
+}

@@ -1,0 +1,94 @@
+import { PoiError } from '../../base/errors.js';
+import { quoteName, quoteText } from '../../base/quote.js';
+import { snakeCase } from '../../base/words.js';
+import type { Parser } from '../../sqltext/parser.js';
+import type { Direction } from '../files/migration.js';
+import alterTable from './alter-table.hbs';
+import { type ColumnSpec, parseColumn } from './columns.js';
+import createTable from './create-table.hbs';
+
+const standardColumns = {
+  id: 'id bigint generated always as identity primary key',
+  created_at: 'created_at timestamptz not null default now()',
+  updated_at: 'updated_at timestamptz not null default now()',
+};
+
+/** Plain SQL for both directions, from a name such as `createContacts` and its columns. */
+export function tableSql(
+  name: string,
+  specs: readonly string[],
+  parser: Parser,
+): Record<Direction, string> {
+  const columns = specs.map(parseColumn);
+  const repeated = columns.find(
+    (column, index) => columns.findIndex((other) => other.name === column.name) < index,
+  );
+  if (repeated) throw new PoiError('usage', `The column "${repeated.name}" is given twice.`);
+
+  // Quoted only where it must be, as a person would write it.
+  const word = (text: string) =>
+    /^[a-z_][a-z0-9_]*$/.test(text) && (parser.tokens(text)?.[0]?.keywordKind ?? 0) <= 2
+      ? text
+      : quoteName(text);
+  const define = (column: ColumnSpec, nullable: boolean) =>
+    [
+      `${word(column.name)} ${column.type}`,
+      column.name === 'id' ? 'primary key' : !(column.nullable ?? nullable) && 'not null',
+      column.default !== undefined && `default ${defaultSql(column.default)}`,
+      column.unique && 'unique',
+      column.references && `references ${column.references.split('.').map(word).join('.')}`,
+    ]
+      .filter(Boolean)
+      .join(' ');
+  const indexes = (table: string) => {
+    const statements = columns
+      .filter(({ index }) => index)
+      .map((column) => `create index on ${table} (${word(column.name)});\n`);
+    return statements.length > 0 ? `\n${statements.join('')}` : '';
+  };
+
+  const [, created, added, removed] =
+    /^(?:create_(?:table_)?(.+?)|add_.+_to_(.+?)|(?:remove|drop)_.+_from_(.+?))(?:_table)?$/.exec(
+      snakeCase(name),
+    ) ?? [];
+  const table = word(created ?? added ?? removed ?? '');
+  if (created) {
+    const standard = (key: keyof typeof standardColumns) =>
+      columns.some((column) => column.name === key) ? [] : [standardColumns[key]];
+    const definitions = [
+      ...standard('id'),
+      ...columns.map((column) => define(column, false)),
+      ...standard('created_at'),
+      ...standard('updated_at'),
+    ];
+    return {
+      up: createTable({ table, definitions }) + indexes(table),
+      down: `drop table ${table};\n`,
+    };
+  }
+  if (!added && !removed) {
+    throw new PoiError(
+      'usage',
+      `poi can't tell from the name "${name}" which table the columns are for.\nName it like createContacts, addPhoneToUsers or removeFaxFromUsers.`,
+    );
+  }
+  // The rows that exist have no value for a new column, unless it has a default.
+  const adding =
+    alterTable({
+      table,
+      actions: columns.map(
+        (column) => `add column ${define(column, column.default === undefined)}`,
+      ),
+    }) + indexes(table);
+  const dropping = alterTable({
+    table,
+    actions: columns.map((column) => `drop column ${word(column.name)}`),
+  });
+  return added ? { up: adding, down: dropping } : { up: dropping, down: adding };
+}
+
+function defaultSql(value: string): string {
+  return /^(true|false|-?(0|[1-9]\d*)(\.\d+)?|(now|gen_random_uuid)\(\))$/.test(value)
+    ? value
+    : quoteText(value);
+}

@@ -1,0 +1,34 @@
+import type { Migration } from '../files/migration.js';
+
+function stamp(date: Date): string {
+  return date.toISOString().replace(/\D/g, '').slice(0, 14);
+}
+
+function secondAfter(digits: string): string | undefined {
+  const date = new Date(
+    digits.replace(/^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)$/, '$1-$2-$3T$4:$5:$6Z'),
+  );
+  const next = new Date(date.getTime() + 1000);
+  return next.getUTCFullYear() <= 9999 ? stamp(next) : undefined;
+}
+
+/** A version after every existing one, in their style, whatever the clock says. */
+export function nextVersion(last: Migration | undefined, now: Date): string {
+  if (!last) return stamp(now);
+  const written = /^\d+/.exec(last.version)?.[0] ?? '0';
+  const byText = last.layout === 'prisma' || last.layout === 'diesel';
+  const digits = byText ? written.padEnd(14, '0').slice(0, 14) : written;
+
+  const fromClock: Record<number, string> = {
+    10: String(Math.floor(now.getTime() / 1000)),
+    13: String(now.getTime()),
+    17: now.toISOString().replace(/\D/g, ''),
+  };
+  const counted = digits.length < 10 || (digits.startsWith('0') && !byText);
+  const wanted = counted ? '0' : (fromClock[digits.length] ?? stamp(now));
+  if (BigInt(wanted) > BigInt(digits)) return wanted;
+  const following = digits.length === 14 && !counted ? secondAfter(digits) : undefined;
+  return following && following > digits
+    ? following
+    : String(BigInt(digits) + 1n).padStart(digits.length, '0');
+}

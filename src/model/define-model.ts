@@ -1,0 +1,86 @@
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
+import type { ReadDb } from '../db/db.js';
+import { Handle } from '../db/handle.js';
+import { ValidationError } from '../validate/fault.js';
+import { inputSchema } from '../validate/input-schema.js';
+import { mustNameFields, rulebookOf } from '../validate/rulebook.js';
+import { validators } from '../validate/rules.js';
+import { isTable, type Table, type TableTypes } from '../values/table.js';
+import { create, createMany } from './create.js';
+import { page } from './page.js';
+import { count, exists, filter, findByPk, findFirst, findSingle } from './read.js';
+import { deleteByPk, deleteRow, deleteWhere } from './remove.js';
+import type { Definition } from './saving.js';
+import type { ModelOf, ModelOptions } from './types.js';
+import { save, update, updateWhere } from './update.js';
+import { findOrCreate, upsert } from './upsert.js';
+import { validate } from './validation.js';
+
+const optionKeys = [
+  'strictValidations',
+  'beforeValidate',
+  'beforeSave',
+  'afterSave',
+  'afterCommit',
+];
+
+/**
+ * The functions that read and write a table's rows. They hold no connection and use no `this`, so a
+ * model can be spread into an object with functions of your own.
+ *
+ * @example
+ * export const User = defineModel(userTable, {
+ *   strictValidations: (v) => [v.unique('email'), v.length('username', { min: 5 })],
+ * });
+ */
+export function defineModel<T extends TableTypes>(
+  table: Table<T>,
+  options: ModelOptions<NoInfer<T>> = {},
+): ModelOf<T> {
+  if (!isTable(table)) {
+    throw new PoiError(
+      'usage',
+      'defineModel() takes a table from the generated code, such as userTable.',
+    );
+  }
+  mustKnowKeys(options, optionKeys, 'defineModel()');
+  const { strictValidations, ...hooks } = options;
+  const rules = strictValidations?.(validators as never) ?? [];
+  const model = { ...hooks, table, rules } as unknown as Definition;
+  mustNameFields(model);
+
+  const reads = bound(model.table, { filter, findFirst, findSingle, count, exists });
+  if (table.view) return { table, ...reads } as unknown as ModelOf<T>;
+  return {
+    table,
+    ...reads,
+    ...bound(model, {
+      create,
+      createMany,
+      upsert,
+      findOrCreate,
+      updateWhere,
+      deleteWhere,
+      validate,
+    }),
+    ...(table.primaryKey && bound(model.table, { findByPk, page })),
+    ...(table.primaryKey && bound(model, { save, update, delete: deleteRow, deleteByPk })),
+    isValidationError: (error: unknown) =>
+      error instanceof ValidationError && error.model === table.model,
+    insertSchema: inputSchema(model, 'insert'),
+    patchSchema: inputSchema(model, 'patch'),
+    [rulebookOf]: model,
+  } as unknown as ModelOf<T>;
+}
+
+type Operation<Subject> = (subject: Subject, db: Handle, ...rest: never[]) => Promise<unknown>;
+
+/** Gives each operation its subject, and makes any mistake in calling it a rejection. */
+function bound<Subject>(subject: Subject, operations: Record<string, Operation<Subject>>) {
+  const entries = Object.entries(operations).map(([name, operation]) => [
+    name,
+    async (db: ReadDb, ...rest: never[]) => await operation(subject, Handle.of(db), ...rest),
+  ]);
+  return Object.fromEntries(entries);
+}

@@ -1,0 +1,83 @@
+import { isRecord, known, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { listed } from '../base/words.js';
+import { expose, type Select, selectTable, type TableColumns } from '../query/select.js';
+import { conditionOf } from '../query/sql.js';
+import { compare, junction, ofType, parameter, postfix, type Term } from '../query/term.js';
+import { jsonNull } from '../values/json.js';
+import { isJson } from '../values/sql-type.js';
+import { columnOf, type Table } from '../values/table.js';
+
+/**
+ * Says that a write is meant for the whole table.
+ *
+ * @example
+ * await Session.deleteWhere(db, allRows);
+ */
+export const allRows: unique symbol = Symbol('allRows');
+
+export type TableSelect = Select & { readonly shape: TableColumns };
+
+export function termIn({ shape }: TableSelect, field: string): Term {
+  return known(own(shape, field)).term;
+}
+
+export function selectWhere(table: Table, filter: unknown): TableSelect {
+  const select = selectTable(table);
+  if (filter === undefined) return select;
+  if (typeof filter === 'function') {
+    const [exposed, columns] = expose(select);
+    return { ...exposed, where: [conditionOf(filter(columns))] };
+  }
+  if (!isPlain(filter)) {
+    throw new PoiError(
+      'query_invalid',
+      `A filter on ${table.model} must be an object of fields, or a callback.\nTo look a row up by its key, use findByPk.`,
+    );
+  }
+  const where = Object.entries(filter).map(([field, value]) => {
+    const column = columnOf(table, field);
+    const term = termIn(select, field);
+    // Always a parameter, whatever the value looks like: an object filter holds no operators.
+    if (value !== null) return compare(term, '=', parameter(value, term));
+    const isNull = postfix(term, 'IS NULL');
+    // JSON's null is read as null too.
+    return isJson(column.type)
+      ? junction('OR', [isNull, compare(term, '=', parameter(jsonNull, ofType('jsonb')))])
+      : isNull;
+  });
+  return { ...select, where };
+}
+
+/** As `selectWhere`, but an empty filter is taken for a mistake. */
+export function selectToWrite(table: Table, filter: unknown): TableSelect {
+  const select = selectWhere(table, filter === allRows ? undefined : filter);
+  if (filter === allRows || select.where.length > 0) return select;
+  throw new PoiError(
+    'query_invalid',
+    `This write has no filter, and would reach every ${table.model}.\nIf that is meant, pass allRows.`,
+  );
+}
+
+/** A primary key as an object filter. */
+export function keyFilter(table: Table, key: unknown): Record<string, unknown> {
+  const fields = known(table.primaryKey);
+  if (fields.length === 1) return { [known(fields[0])]: key };
+  if (isRecord(key)) return pick(key, fields);
+  throw new PoiError(
+    'value_invalid',
+    `The key of ${table.model} is an object with ${listed(fields)}.`,
+  );
+}
+
+export function pick(
+  row: Readonly<Record<string, unknown>>,
+  fields: readonly string[],
+): Record<string, unknown> {
+  return Object.fromEntries(fields.map((field) => [field, own(row, field)]));
+}
+
+/** A Map, a Date or a promise has no fields of its own, and would match every row. */
+function isPlain(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && Object.prototype.toString.call(value) === '[object Object]';
+}

@@ -1,0 +1,118 @@
+import { known } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
+import type { Handle } from '../db/handle.js';
+import { Expr, type Order } from '../query/expr.js';
+import { listOf } from '../query/select.js';
+import {
+  cast,
+  comparable,
+  compare,
+  infix,
+  junction,
+  keyword,
+  ofType,
+  postfix,
+  type Term,
+  textParameter,
+} from '../query/term.js';
+import type { AnyRow } from '../validate/rules.js';
+import { codecFor } from '../values/codecs.js';
+import type { Table } from '../values/table.js';
+import { selectWhere } from './filter.js';
+import { keyOrder, type LoadOptions, load } from './load.js';
+import { rowsOf } from './read.js';
+import type { Page } from './types.js';
+
+/** The order keys of a page's last row, as the server wrote them. */
+type Position = readonly (string | null)[];
+
+export async function page(
+  table: Table,
+  db: Handle,
+  where: unknown,
+  options: LoadOptions & { after?: string | undefined } = {},
+): Promise<Page<AnyRow>> {
+  mustKnowKeys(options, ['select', 'with', 'orderBy', 'limit', 'after'], `${table.model}.page()`);
+  const { limit = 0, after } = options;
+  if (!(Number.isSafeInteger(limit) && limit > 0))
+    throw new PoiError('query_invalid', 'A page needs a limit of 1 or more.');
+
+  const chosen = selectWhere(table, where);
+  const select = load(table, chosen, { ...options, limit: limit + 1 });
+  const asked = select.order ?? [];
+  const descending = asked.at(-1)?.descending ?? false;
+  const tieBreakers = keyOrder(table, chosen)
+    .filter(
+      (key) =>
+        !asked.some(({ term }) => term.plain && term.origin?.field === key.term.origin?.field),
+    )
+    .map((key) => (descending ? new Expr(key.term).desc() : key));
+  const order = [...asked, ...tieBreakers];
+
+  const found = await rowsOf(db, {
+    ...select,
+    order,
+    where:
+      after === undefined
+        ? select.where
+        : [...select.where, beyond(order, readCursor(after, order.length))],
+    shape: {
+      row: select.shape,
+      position: order.map(({ term }) => new Expr({ ...term, codec: codecFor('text') })),
+    },
+  });
+  const last = found.length > limit ? found[limit - 1] : undefined;
+  return {
+    rows: found.slice(0, limit).map(({ row }) => row as AnyRow),
+    next: last && Buffer.from(JSON.stringify(last.position)).toString('base64url'),
+  };
+}
+
+function readCursor(cursor: string, length: number): Position {
+  try {
+    const position: unknown = JSON.parse(Buffer.from(cursor, 'base64url').toString());
+    const isCell = (cell: unknown) => cell === null || typeof cell === 'string';
+    if (Array.isArray(position) && position.length === length && position.every(isCell))
+      return position;
+  } catch {}
+  throw new PoiError(
+    'value_invalid',
+    'after is not a cursor for this order.\nPass the `next` of the page before, unchanged.',
+  );
+}
+
+function beyond(order: readonly Order[], position: Position): Term {
+  const keys = order.map(({ term, descending, nullsFirst }, index) => {
+    const text = position[index] ?? null;
+    const value = text === null ? undefined : cast(textParameter(text, term), term);
+    const { origin } = term;
+    const nullable = !origin || origin.table.columns[origin.field]?.nullable === true;
+    return { term, value, nullsFirst, nullable, operator: descending ? '<' : '>' };
+  });
+
+  // One comparison of rows lets the server start its index scan at the right place.
+  const { operator } = known(keys[0]);
+  if (keys.every((key) => key.value && !key.nullable && key.operator === operator)) {
+    const row = (terms: Term[]): Term => ({
+      ...ofType('record'),
+      sql: (scope) => `(${listOf(terms.map(comparable))(scope)})`,
+    });
+    return infix(
+      row(keys.map(({ term }) => term)),
+      operator,
+      row(keys.map(({ value }) => known(value))),
+    );
+  }
+
+  const ties = keys.map(({ term, value }) =>
+    value ? compare(term, '=', value) : postfix(term, 'IS NULL'),
+  );
+  const steps = keys.map(({ term, value, nullsFirst, operator }, index) => {
+    const later = value
+      ? [compare(term, operator, value), ...(nullsFirst ? [] : [postfix(term, 'IS NULL')])]
+      : [nullsFirst ? postfix(term, 'IS NOT NULL') : keyword('FALSE', 'bool')];
+    return junction('AND', [...ties.slice(0, index), junction('OR', later)]);
+  });
+  return junction('OR', steps);
+}

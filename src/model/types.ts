@@ -1,0 +1,192 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import type { Db, ReadDb } from '../db/db.js';
+import type { Condition, Expr, Order } from '../query/expr.js';
+import type { Fragment } from '../query/sql.js';
+import type { FieldError, ValidationError } from '../validate/fault.js';
+import type { Rule, Validators } from '../validate/rules.js';
+import type { Table, TableTypes, TypesOf } from '../values/table.js';
+import type { allRows } from './filter.js';
+import type { Loaded, With } from './relation-types.js';
+
+export type RowColumns<Row> = { readonly [K in keyof Row]: Expr<Row[K]> };
+
+/** The columns of a table or a model, as a query's callbacks receive them. */
+export type Columns<T> = RowColumns<TypesOf<T>['row']>;
+
+/** Every object inherits `constructor` and `toString`, also one that leaves such a field out. */
+export type Inherited<Field> = Field extends keyof typeof Object.prototype
+  ? (typeof Object.prototype)[Field]
+  : never;
+
+/** Fields that must equal the given values, or a callback that returns a condition. */
+export type Filter<Row> =
+  | { readonly [K in keyof Row]?: Row[K] | Inherited<K> }
+  | ((row: RowColumns<Row>) => Condition | Fragment<unknown>);
+
+type OrderKey = Order | Expr<unknown>;
+
+export type OrderBy<Row> = (row: RowColumns<Row>) => OrderKey | readonly OrderKey[];
+
+type Field<T extends TableTypes> = keyof T['row'] & string;
+
+/** What a read returns of each row. */
+interface Shaping<T extends TableTypes, W, S> {
+  /** Only these fields. */
+  readonly select?: readonly S[];
+  /** Relations to load, in the same statement. */
+  readonly with?: W & { readonly [K in keyof W]: K extends keyof T['relations'] ? unknown : never };
+}
+
+interface FindOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
+  /** Locks the rows until the transaction ends. */
+  readonly lock?: 'update' | 'share';
+  /** Passes over rows that others have locked, as a queue does. */
+  readonly skipLocked?: boolean;
+}
+
+interface ListOptions<T extends TableTypes, W, S> extends FindOptions<T, W, S> {
+  readonly orderBy?: OrderBy<T['row']>;
+  readonly limit?: number | undefined;
+  readonly offset?: number | undefined;
+}
+
+interface PageOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
+  /** The primary key is added, to settle ties. */
+  readonly orderBy?: OrderBy<T['row']>;
+  readonly limit: number;
+  /** The `next` of the page before. */
+  readonly after?: string | undefined;
+}
+
+export interface Page<Row> {
+  readonly rows: Row[];
+  /** Undefined on the last page. */
+  readonly next: string | undefined;
+}
+
+type Nothing = Record<never, never>;
+
+interface Reads<T extends TableTypes> {
+  readonly table: Table<T>;
+  /** Every row that matches. */
+  filter<const W extends With<T> = Nothing, S extends Field<T> = never>(
+    db: ReadDb,
+    where?: Filter<T['row']>,
+    options?: ListOptions<T, W, S>,
+  ): Promise<Loaded<T, W, S>[]>;
+  /** The first match, by `orderBy` or else by primary key. */
+  findFirst<const W extends With<T> = Nothing, S extends Field<T> = never>(
+    db: ReadDb,
+    where?: Filter<T['row']>,
+    options?: Omit<ListOptions<T, W, S>, 'limit'>,
+  ): Promise<Loaded<T, W, S> | undefined>;
+  /** The only match, or throws `NotFoundError` or `TooManyRowsError`. */
+  findSingle<const W extends With<T> = Nothing, S extends Field<T> = never>(
+    db: ReadDb,
+    where: Filter<T['row']>,
+    options?: FindOptions<T, W, S>,
+  ): Promise<Loaded<T, W, S>>;
+  count(db: ReadDb, where?: Filter<T['row']>): Promise<number>;
+  exists(db: ReadDb, where?: Filter<T['row']>): Promise<boolean>;
+}
+
+/** New values, or a callback that works them out from the old. */
+export type Change<T extends TableTypes> =
+  | T['patch']
+  | ((row: RowColumns<T['row']>) => {
+      readonly [K in keyof T['patch']]?: T['patch'][K] | Expr<Assignable<T['patch'][K]>>;
+    });
+
+type Assignable<Value> = Exclude<Value, undefined>;
+
+type UniqueKey<T extends TableTypes> =
+  NonNullable<T['unique']> extends infer Fields
+    ? Fields extends readonly [infer Only]
+      ? Only | readonly [Only]
+      : Readonly<Fields>
+    : never;
+
+type ConstraintOf<T extends TableTypes> = T['constraint'] & string;
+
+interface Writes<T extends TableTypes> {
+  /** Validates and inserts a row, or throws `ValidationError`. */
+  create(db: Db, input: T['insert']): Promise<T['row']>;
+  /** Any number of rows: all of them or none. */
+  createMany(db: Db, inputs: Iterable<T['insert']>): Promise<T['row'][]>;
+  /** Updates the row that has the input's values for a unique key, or else creates it. */
+  upsert(db: Db, input: T['insert'], options: { readonly on: UniqueKey<T> }): Promise<T['row']>;
+  /** Returns the row that has the input's values for a unique key, or else creates it. */
+  findOrCreate(
+    db: Db,
+    input: T['insert'],
+    options: { readonly on: UniqueKey<T> },
+  ): Promise<T['row']>;
+  /** Validates each row as a whole, and returns how many it changed. */
+  updateWhere(db: Db, where: Filter<T['row']> | typeof allRows, change: Change<T>): Promise<number>;
+  /** Returns how many rows it deleted. */
+  deleteWhere(db: Db, where: Filter<T['row']> | typeof allRows): Promise<number>;
+  /** The faults that saving would find. Input with the key of a stored row is a change to that row. */
+  validate(db: ReadDb, input: unknown): Promise<FieldError<ConstraintOf<T>>[]>;
+  /** Narrows an error to one about this model, with its constraints' names typed. */
+  isValidationError(error: unknown): error is ValidationError<ConstraintOf<T>>;
+  /** Parses untrusted JSON as a new row, under the rules that need no database. */
+  readonly insertSchema: StandardSchemaV1<unknown, T['insert']>;
+  readonly patchSchema: StandardSchemaV1<unknown, T['patch']>;
+}
+
+interface ByKey<T extends TableTypes> {
+  /** The row, or throws `NotFoundError`. */
+  findByPk<const W extends With<T> = Nothing, S extends Field<T> = never>(
+    db: ReadDb,
+    key: T['key'],
+    options?: FindOptions<T, W, S>,
+  ): Promise<Loaded<T, W, S>>;
+  /** Keyset pagination: no row is missed or repeated as others come and go. */
+  page<const W extends With<T> = Nothing, S extends Field<T> = never>(
+    db: ReadDb,
+    where: Filter<T['row']>,
+    options: PageOptions<T, W, S>,
+  ): Promise<Page<Loaded<T, W, S>>>;
+  /** Writes the fields in which `row` differs from the stored row, and returns the saved row. */
+  save(db: Db, row: T['row']): Promise<T['row']>;
+  /** Locks the row, validates it with the change made, and returns the saved row. */
+  update(db: Db, key: T['key'], change: Change<T>): Promise<T['row']>;
+  /** Returns the deleted row, or throws `NotFoundError`. */
+  delete(db: Db, row: T['row']): Promise<T['row']>;
+  deleteByPk(db: Db, key: T['key']): Promise<T['row']>;
+}
+
+export type ModelOf<T extends TableTypes> = Reads<T> &
+  (T extends { insert: object } ? Writes<T> : unknown) &
+  (T extends { key: unknown } ? ByKey<T> : unknown);
+
+/** What `defineModel` returns for a table. A view only reads, and a table without a key has nothing by key. */
+export type Model<T extends Table> = ModelOf<TypesOf<T>>;
+
+/** The fields that are known before a row is written: all but those that the server works out. */
+type Unsaved<T extends TableTypes> = T extends { computed: infer Computed extends keyof T['row'] }
+  ? Omit<T['row'], Computed> & Partial<Pick<T['row'], Computed>>
+  : T['row'];
+
+/** A hook's answer: fields to change, or nothing. */
+type Amendment<T extends TableTypes> =
+  | { readonly [K in keyof T['row']]?: T['row'][K] | Inherited<K> | undefined }
+  // biome-ignore lint/suspicious/noConfusingVoidType: a hook need not return
+  | void;
+
+export interface ModelOptions<T extends TableTypes> {
+  /** Run before every create, save and update, beside those that poi derives from the database. */
+  readonly strictValidations?: (v: Validators<Unsaved<T>, ReadDb>) => readonly Rule[];
+  /** Returns fields to change, such as a trimmed email. It runs in browsers too. */
+  readonly beforeValidate?: (row: Partial<T['row']>) => Amendment<T>;
+  /** Runs in the write's transaction once the row is valid. Fields that it returns are validated too. */
+  readonly beforeSave?: (
+    row: Unsaved<T>,
+    db: Db,
+    previous: T['row'] | undefined,
+  ) => Amendment<T> | Promise<Amendment<T>>;
+  /** Runs in the write's transaction. If it throws, the write is undone. */
+  readonly afterSave?: (row: T['row'], db: Db, previous: T['row'] | undefined) => unknown;
+  /** Runs once the outermost transaction has committed. */
+  readonly afterCommit?: (row: T['row'], previous: T['row'] | undefined) => unknown;
+}

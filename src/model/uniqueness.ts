@@ -1,0 +1,97 @@
+import { known, sameMembers } from '../base/collections.js';
+import { listed } from '../base/words.js';
+import type { Handle } from '../db/handle.js';
+import { Scope } from '../query/scope.js';
+import { listOf, renderSelect, selectTable } from '../query/select.js';
+import { call, compare, junction, ofType, type Term } from '../query/term.js';
+import type { Draft } from '../validate/draft.js';
+import { type FieldError, faultOn, labelOf } from '../validate/fault.js';
+import type { UniqueRule } from '../validate/rules.js';
+import { columnOf, type Table } from '../values/table.js';
+import { batchesOf, literalRows } from './batch.js';
+import { termIn } from './filter.js';
+import { type Held, locatorOf } from './stored.js';
+
+export function uniqueFaults({
+  fields,
+  message,
+}: Pick<UniqueRule, 'fields' | 'message'>): FieldError[] {
+  return fields.map((field) => {
+    const others = fields.filter((other) => other !== field).map(labelOf);
+    const problem =
+      others.length > 0 ? `is already taken for this ${listed(others)}` : 'is already taken';
+    return faultOn(field, { code: 'unique', problem }, message);
+  });
+}
+
+/** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
+export async function findRepeats(
+  table: Table,
+  db: Handle,
+  rule: UniqueRule,
+  drafts: readonly Draft[],
+): Promise<Set<Draft>> {
+  const caseless = caselessFields(table, rule.fields);
+  const repeats = new Set<Draft>();
+  const seen = new Set<string>();
+  const candidates = drafts.flatMap((draft) => {
+    const texts = rule.fields.map((field) => textIn(table, draft, field));
+    if (!texts.every((text) => typeof text === 'string')) return [];
+    const identity = JSON.stringify(
+      texts.map((text, index) =>
+        caseless.includes(known(rule.fields[index])) ? text.toLowerCase() : text,
+      ),
+    );
+    if (seen.has(identity)) repeats.add(draft);
+    seen.add(identity);
+    return [{ draft, texts }];
+  });
+
+  // The rows that are being changed count by their new values, above, and not by their old.
+  const changing = new Set(
+    drafts.map(({ intent }) => JSON.stringify((intent.stored as Held | undefined)?.locator)),
+  );
+  const select = selectTable(table);
+  const terms = rule.fields.map((field) => termIn(select, field));
+  for (const batch of batchesOf(candidates, terms.length + 1)) {
+    const given = literalRows(
+      [ofType('int4'), ...terms],
+      batch.map(({ texts }, index) => [String(index), ...texts]),
+    );
+    const [number, ...values] = given.columns;
+    const same = terms.map((term, index) => {
+      const fold = (side: Term) =>
+        caseless.includes(known(rule.fields[index])) ? call('lower', [side], ofType('text')) : side;
+      return compare(fold(term), '=', fold(known(values[index])));
+    });
+    const joined = {
+      ...select,
+      joins: [{ kind: 'JOIN', source: given.source, on: junction('AND', same) }],
+    } as const;
+    const { rows } = await db.run(
+      Scope.render(renderSelect(joined, listOf([known(number), ...locatorOf(table, select)]))),
+    );
+    for (const [index, ...locator] of rows) {
+      if (!changing.has(JSON.stringify(locator))) repeats.add(known(batch[Number(index)]).draft);
+    }
+  }
+  return repeats;
+}
+
+function textIn(
+  table: Table,
+  { changes, intent }: Draft,
+  field: string,
+): string | null | true | undefined {
+  if (changes.has(field)) return changes.get(field);
+  return intent.stored ? intent.stored.texts.get(field) : columnOf(table, field).default;
+}
+
+/** The rule agrees with an index on `lower(...)`, and so can also use it. */
+function caselessFields(table: Table, fields: readonly string[]): readonly string[] {
+  const indexes = Object.values(table.constraints ?? {});
+  return (
+    indexes.find((index) => index.caseless && !index.partial && sameMembers(index.fields, fields))
+      ?.caseless ?? []
+  );
+}

@@ -1,0 +1,133 @@
+import { sameMembers } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { listed } from '../base/words.js';
+import type { Handle } from '../db/handle.js';
+import { selectTable } from '../query/select.js';
+import { call, compare, ofType, parameter } from '../query/term.js';
+import type { Draft } from '../validate/draft.js';
+import { ValidationError } from '../validate/fault.js';
+import { normalisedDraft } from '../validate/rulebook.js';
+import type { AnyRow } from '../validate/rules.js';
+import type { Constraint, Table } from '../values/table.js';
+import { insertDrafts, skippedByTrigger } from './create.js';
+import { type TableSelect, termIn } from './filter.js';
+import { type Definition, saveDrafts } from './saving.js';
+import { type Held, readStored } from './stored.js';
+import { updateOne } from './update.js';
+import { mustBeValid } from './validation.js';
+
+interface Options {
+  readonly on?: string | readonly string[];
+}
+
+export function findOrCreate(
+  model: Definition,
+  db: Handle,
+  input: unknown,
+  options?: Options,
+): Promise<AnyRow> {
+  return db.atomically(async (tx) => {
+    const outcome = await findOrInsert(model, tx, input, uniqueKey(model.table, options), {
+      lock: false,
+    });
+    return 'found' in outcome ? outcome.found.row : outcome.created;
+  });
+}
+
+export function upsert(
+  model: Definition,
+  db: Handle,
+  input: unknown,
+  options?: Options,
+): Promise<AnyRow> {
+  return db.atomically(async (tx) => {
+    const outcome = await findOrInsert(model, tx, input, uniqueKey(model.table, options), {
+      lock: true,
+    });
+    if ('created' in outcome) return outcome.created;
+    return await updateOne(
+      model,
+      tx,
+      normalisedDraft(model, input, { kind: 'patch', stored: outcome.found }),
+    );
+  });
+}
+
+/**
+ * Not one `ON CONFLICT DO UPDATE`, whose row nobody could validate. If a rival inserts the row
+ * between the look and the insert, the insert gives way and a second look finds theirs.
+ */
+async function findOrInsert(
+  model: Definition,
+  db: Handle,
+  input: unknown,
+  key: Constraint,
+  options: { lock: boolean },
+): Promise<{ found: Held } | { created: AnyRow }> {
+  const { table } = model;
+  const draft = normalisedDraft(model, input, { kind: 'insert' });
+  if (draft.faults.some(({ field }) => key.fields.includes(field)))
+    await mustBeValid(model, db, [draft], { bulk: false });
+  const select = selectByKey(table, key, draft);
+  const look = async () => (await readStored(table, db, select, options))[0];
+
+  let found = await look();
+  if (found) return { found };
+  const write = async (drafts: readonly Draft[]) => {
+    const saved = await insertDrafts(model, db, drafts, { onConflict: yieldingTo(table, key) });
+    found = saved.length === 0 ? await look() : undefined;
+    // The conflict was on some other key. Let the server say which.
+    return saved.length > 0 || found ? saved : await insertDrafts(model, db, drafts);
+  };
+  try {
+    const [saved] = await saveDrafts(model, db, [draft], { bulk: false, write });
+    if (saved) return { created: saved.row };
+  } catch (error) {
+    // One of the model's own rules may have seen the rival's row.
+    if (error instanceof ValidationError && error.cause === undefined && !db.current?.doomed)
+      found = await look();
+    if (!found) throw error;
+  }
+  if (found) return { found };
+  throw skippedByTrigger(table);
+}
+
+/** A rival's row may trip another of its unique indexes first. Deferrable ones can't be yielded to. */
+function yieldingTo({ constraints = {} }: Table, key: Constraint) {
+  const deferrable = Object.values(constraints).some(
+    (each) => each.deferrable && each.kind !== 'foreignKey',
+  );
+  if (!deferrable) return {};
+  return key.caseless ? undefined : { fields: key.fields };
+}
+
+function selectByKey(table: Table, key: Constraint, { row }: Draft): TableSelect {
+  const select = selectTable(table);
+  const where = key.fields.map((field) => {
+    if (row[field] == null) {
+      throw new PoiError(
+        'value_invalid',
+        `${table.model} can't be matched on ${field}, because the input has no value for it.`,
+      );
+    }
+    const sides = [termIn(select, field), parameter(row[field], termIn(select, field))] as const;
+    const fold = (index: 0 | 1) =>
+      key.caseless?.includes(field) ? call('lower', [sides[index]], ofType('text')) : sides[index];
+    return compare(fold(0), '=', fold(1));
+  });
+  return { ...select, where };
+}
+
+function uniqueKey(table: Table, options: Options | undefined): Constraint {
+  const fields = [options?.on ?? []].flat();
+  const keys = Object.values(table.constraints ?? {}).filter(
+    (each) => each.kind === 'unique' && !each.partial && !each.deferrable,
+  );
+  const key = keys.find((each) => sameMembers(each.fields, fields));
+  if (key) return key;
+  const choices = keys.map((each) => JSON.stringify(each.fields));
+  throw new PoiError(
+    'query_invalid',
+    `"on" must name a unique key of ${table.model}.\n${choices.length > 0 ? `It has ${listed(choices)}.` : 'Add a unique constraint in a migration.'}`,
+  );
+}

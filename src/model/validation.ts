@@ -1,0 +1,84 @@
+import { groupBy, isRecord, known } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import type { Handle } from '../db/handle.js';
+import type { Draft } from '../validate/draft.js';
+import { type FieldError, ValidationError } from '../validate/fault.js';
+import { assess, customFaults, normalisedDraft, type Rulebook } from '../validate/rulebook.js';
+import { pick, selectWhere } from './filter.js';
+import { readStored } from './stored.js';
+import { findRepeats, uniqueFaults } from './uniqueness.js';
+
+/** The faults of each draft, under every rule. Uniqueness costs one query a rule, not one a row. */
+async function faultsOf(
+  rulebook: Rulebook,
+  db: Handle,
+  drafts: readonly Draft[],
+): Promise<FieldError[][]> {
+  const assessed = drafts.map((draft) => ({ draft, ...assess(rulebook, draft) }));
+  const uniqueChecks = assessed.flatMap((each) => each.unique.map((rule) => ({ rule, each })));
+  for (const [rule, checks] of groupBy(uniqueChecks, (check) => check.rule)) {
+    const repeats = await findRepeats(
+      rulebook.table,
+      db,
+      rule,
+      checks.map(({ each }) => each.draft),
+    );
+    for (const { each } of checks)
+      if (repeats.has(each.draft)) each.faults.push(...uniqueFaults(rule));
+  }
+  for (const { draft, custom, faults } of assessed) {
+    if (custom.length > 0) faults.push(...(await customFaults(draft, custom, db)));
+  }
+  const order = Object.keys(rulebook.table.columns);
+  return assessed.map(({ faults }) =>
+    faults.sort((a, b) => order.indexOf(a.field) - order.indexOf(b.field)),
+  );
+}
+
+/** @param bulk Whether each fault says which row it is about. */
+export async function mustBeValid(
+  rulebook: Rulebook,
+  db: Handle,
+  drafts: readonly Draft[],
+  { bulk }: { bulk: boolean },
+): Promise<void> {
+  if (rulebook.rules.length === 0 && drafts.every(({ faults }) => faults.length === 0)) return;
+  const found = await faultsOf(rulebook, db, drafts);
+  const faults = found.flatMap((list, index) =>
+    bulk ? list.map((fault) => ({ ...fault, index })) : list,
+  );
+  if (faults.length > 0) throw new ValidationError(rulebook.table.model, faults);
+}
+
+export async function validate(
+  rulebook: Rulebook,
+  db: Handle,
+  input: unknown,
+): Promise<FieldError[]> {
+  if (!isRecord(input))
+    return [{ field: '', code: 'type', message: `${rulebook.table.model} must be an object` }];
+  const stored = await storedRowOf(rulebook, db, input);
+  const draft = normalisedDraft(
+    rulebook,
+    input,
+    stored ? { kind: 'row', stored } : { kind: 'insert' },
+  );
+  return known((await faultsOf(rulebook, db, [draft]))[0]);
+}
+
+async function storedRowOf({ table }: Rulebook, db: Handle, input: Record<string, unknown>) {
+  if (!table.primaryKey) return undefined;
+  const key = pick(input, table.primaryKey);
+  const { faults } = normalisedDraft({ table, rules: [] }, key, { kind: 'patch' });
+  if (
+    Object.values(key).some((value) => value == null) ||
+    faults.some(({ code }) => code !== 'read_only')
+  )
+    return undefined;
+  try {
+    return (await readStored(table, db, selectWhere(table, key), { lock: false }))[0];
+  } catch (error) {
+    if (error instanceof PoiError && error.code === 'value_invalid') return undefined;
+    throw error;
+  }
+}

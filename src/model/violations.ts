@@ -1,0 +1,142 @@
+import { own, sameMembers } from '../base/collections.js';
+import { type DatabaseError, SqlState } from '../db/database-error.js';
+import { checkFlaw } from '../validate/describe-check.js';
+import { columnList } from '../validate/draft.js';
+import { type FieldError, type Flaw, faultOn, ValidationError } from '../validate/fault.js';
+import type { Rulebook } from '../validate/rulebook.js';
+import { leafRules } from '../validate/rules.js';
+import { required } from '../validate/type-rules.js';
+import { type Constraint, nameOfTable, type Table } from '../values/table.js';
+import { uniqueFaults } from './uniqueness.js';
+
+/** The field, and in a bulk write the row, that each parameter of a statement holds. */
+export type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
+
+const kinds: Record<string, Constraint['kind']> = {
+  [SqlState.uniqueViolation]: 'unique',
+  [SqlState.foreignKeyViolation]: 'foreignKey',
+  [SqlState.restrictViolation]: 'foreignKey',
+  [SqlState.checkViolation]: 'check',
+  [SqlState.exclusionViolation]: 'exclusion',
+};
+
+/** The server's refusal of a model's row as a `ValidationError`; undefined if it is anything else. */
+export function translate(
+  rulebook: Rulebook,
+  error: DatabaseError,
+  places?: ParameterPlaces,
+): ValidationError | undefined {
+  const { table } = rulebook;
+  const faults =
+    error.table === undefined ? valueFaults(error, places) : rowFaults(rulebook, error);
+  return faults && new ValidationError(table.model, faults, { cause: error });
+}
+
+/** A value that its type refused. The server says which parameter it was reading. */
+function valueFaults(
+  error: DatabaseError,
+  places: ParameterPlaces | undefined,
+): FieldError[] | undefined {
+  const number = /^[^\n$]*\$(\d+)(?: = .*)?$/m.exec(error.context ?? '')?.[1];
+  const place =
+    /^(22|23|42601)/.test(error.sqlState) && number ? places?.(Number(number)) : undefined;
+  if (!place) return undefined;
+  const { field, ...where } = place;
+  const flaw: Flaw = error.constraint
+    ? checkFlaw(error.constraint, undefined, field)
+    : { code: 'type', problem: `is invalid: ${error.message}` };
+  return [{ ...faultOn(field, flaw), ...where }];
+}
+
+function rowFaults({ table, rules }: Rulebook, error: DatabaseError): FieldError[] | undefined {
+  // With a context it comes from a trigger or a cascade, and is about some other row.
+  if (error.context !== undefined) return undefined;
+  const kind = own(kinds, error.sqlState);
+  const mentioned = fieldsIn(table, error.detail);
+  const exact = error.schema === table.schema && error.table === table.name;
+  const named = own(table.constraints ?? {}, error.constraint ?? '');
+
+  if (kind === 'foreignKey') {
+    const outgoing =
+      (exact || table.partitioned) &&
+      named &&
+      (mentioned.length === 0 || sameMembers(mentioned, named.fields));
+    if (!outgoing) return stillReferenced(table, error, mentioned);
+  }
+  if (!exact && !table.partitioned) return undefined;
+
+  if (error.sqlState === SqlState.notNullViolation) {
+    const [field] = columnList(table).find(([, { name }]) => name === error.column) ?? [];
+    return field === undefined ? undefined : [faultOn(field, required)];
+  }
+  if (!kind) return undefined;
+
+  // A partition's index has a name of its own, but the columns of its parent's.
+  const [name, constraint] = named
+    ? [error.constraint, named]
+    : (Object.entries(table.constraints ?? {}).find(
+        ([, each]) =>
+          !exact && kind !== 'check' && each.kind === kind && sameMembers(each.fields, mentioned),
+      ) ?? []);
+  const found = constraint?.fields ?? (kind === 'check' && error.constraint ? [] : mentioned);
+  const fields = found.length > 0 ? found : [''];
+  const naming = (fault: FieldError) =>
+    name === undefined ? fault : { ...fault, constraint: name };
+
+  if (kind === 'unique') {
+    const rule = leafRules(rules).find(
+      (each) => each.kind === 'unique' && sameMembers(each.fields, fields),
+    );
+    return uniqueFaults(rule?.kind === 'unique' ? rule : { fields, message: undefined }).map(
+      naming,
+    );
+  }
+  const flawOn = (field: string): Flaw => {
+    if (kind === 'foreignKey')
+      return { code: 'foreign_key', problem: 'refers to a row that does not exist' };
+    if (kind === 'exclusion') return { code: 'exclusion', problem: 'conflicts with another row' };
+    const { problem } = error.constraint
+      ? checkFlaw(error.constraint, constraint?.check, field)
+      : { problem: 'fits no partition' };
+    return { code: 'check', problem };
+  };
+  return fields.map((field) => naming(faultOn(field, flawOn(field))));
+}
+
+function stillReferenced(
+  table: Table,
+  error: DatabaseError,
+  mentioned: readonly string[],
+): FieldError[] | undefined {
+  const incoming = Object.values(table.relations ?? {}).filter(
+    ({ referencedBy }) => referencedBy !== undefined,
+  );
+  const fromThere = incoming.filter(
+    (relation) => relation.table().name === error.table && relation.table().schema === error.schema,
+  );
+  const relation =
+    fromThere.find(({ referencedBy }) => referencedBy === error.constraint) ??
+    incoming.find((each) => each.referencedBy === error.constraint && each.table().partitioned) ??
+    (table.partitioned ? fromThere[0] : undefined);
+  const fields = relation?.on.map(([here]) => here) ?? [];
+  // The same constraint also fails from its other end, and then names that end's columns.
+  if (!relation || (mentioned.length > 0 && !sameMembers(mentioned, fields))) return undefined;
+  const problem = `is still referred to by a row of ${nameOfTable(relation.table())}`;
+  return fields.map((field) =>
+    faultOn(field, { code: 'foreign_key', problem, constraint: String(relation.referencedBy) }),
+  );
+}
+
+/** The fields in a detail such as `Key (lower(email), day)=(...)`, whatever its language. */
+function fieldsIn(table: Table, detail = ''): string[] {
+  const key = /\((.*?)\) ?= ?\(/s.exec(detail)?.[1] ?? '';
+  const names = Array.from(
+    key.matchAll(/"((?:[^"]|"")*)"|[^\s,()":]+/g),
+    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare,
+  );
+  // Foreign keys list their columns without quotes.
+  const listedBare = key.split(', ');
+  return columnList(table).flatMap(([field, { name }]) =>
+    names.includes(name) || listedBare.includes(name) ? [field] : [],
+  );
+}

@@ -1,0 +1,36 @@
+// All of poi-pg that runs anywhere. It is what a browser bundle gets, so that it can import models.
+export {
+  type ErrorCode,
+  NotFoundError,
+  PoiError,
+  StaleRowError,
+  TooManyRowsError,
+} from './base/errors.js';
+export { DatabaseError } from './db/database-error.js';
+export type { Db, ReadDb } from './db/db.js';
+export type { Readable, Runnable, SqlText } from './db/statement.js';
+export type { TransactionOptions } from './db/transaction.js';
+export { defineModel } from './model/define-model.js';
+export { allRows } from './model/filter.js';
+export type {
+  Change,
+  Columns,
+  Filter,
+  Inherited,
+  Model,
+  ModelOf,
+  ModelOptions,
+  Page,
+} from './model/types.js';
+export type { Condition, Expr, Order } from './query/expr.js';
+export { type Fragment, sql } from './query/sql.js';
+export { type FaultCode, type FieldError, ValidationError } from './validate/fault.js';
+export { defineKey, type KeyConstructor } from './validate/key-constructor.js';
+export type { Rule, Validators } from './validate/rules.js';
+export type { Range } from './values/containers.js';
+export type { Codec, Decoded } from './values/custom.js';
+export { type Json, jsonNull } from './values/json.js';
+export type { Key, NewKey } from './values/key.js';
+export { type Lens, lens } from './values/lens.js';
+export type { SqlType } from './values/sql-type.js';
+export { defineTable, type Many, type One, type Optional, type Table } from './values/table.js';

@@ -1,0 +1,168 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { type ParseError, parse, printParseErrorCode } from 'jsonc-parser';
+import { isRecord, own } from '../base/collections.js';
+import { parseDuration } from '../base/duration.js';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import { listed } from '../base/words.js';
+import { countLineEnds, readText } from './text-file.js';
+
+export const configFile = 'poi.config.json';
+
+export interface ColumnSetting {
+  readonly codec?: { readonly file: string; readonly exportName: string };
+  readonly readOnly?: boolean;
+}
+
+/** `poi.config.json`, with its defaults filled in. poi.config.schema.json describes each key. */
+export interface Config {
+  readonly migrations: string;
+  readonly autogen: string;
+  readonly models: string;
+  readonly schemas?: readonly string[];
+  readonly exclude: readonly string[];
+  readonly historyTable: { readonly schema: string; readonly name: string };
+  readonly updatedAtTrigger: boolean;
+  readonly int8: 'string' | 'bigint' | 'number';
+  readonly names: ReadonlyMap<string, string>;
+  readonly columns: ReadonlyMap<string, ColumnSetting>;
+  /** In milliseconds; 0 waits for ever. */
+  readonly lockTimeout: number;
+  readonly environments: ReadonlyMap<string, { url?: string; generate?: boolean }>;
+}
+
+const defaults: Config = {
+  migrations: 'migrations',
+  autogen: 'autogen',
+  models: 'models',
+  exclude: [],
+  historyTable: { schema: 'public', name: 'schema_migrations' },
+  updatedAtTrigger: true,
+  int8: 'string',
+  names: new Map(),
+  columns: new Map(),
+  // Longer than the default deadlock_timeout of 1s, after which a blocking autovacuum yields.
+  lockTimeout: 2000,
+  environments: new Map(),
+};
+
+export function readConfig(root: string): Config {
+  const path = join(root, configFile);
+  if (!existsSync(path)) return defaults;
+  return { ...defaults, ...settings(parseJson(readText(path, configFile)), '') };
+}
+
+/** Errors give a line and never quote the file, which may hold a password. */
+function parseJson(text: string): unknown {
+  const errors: ParseError[] = [];
+  const value = parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  const [first] = errors;
+  if (!first) return value ?? {};
+  const line = countLineEnds(text.slice(0, first.offset)) + 1;
+  const problem = printParseErrorCode(first.error).replace(/\B[A-Z]/g, ' $&');
+  throw new PoiError(
+    'config_invalid',
+    `${configFile}:${line} is not valid JSON: ${problem.toLowerCase()}.`,
+  );
+}
+
+/** Checks one value and returns it as poi uses it. `at` is its path in the file. */
+type Reader<T> = (value: unknown, at: string) => T;
+
+function invalid(at: string, expected: string): PoiError {
+  const subject = at === '' ? 'its content' : `"${at}"`;
+  return new PoiError('config_invalid', `${configFile}: ${subject} must be ${expected}.`);
+}
+
+const text: Reader<string> = (value, at) => {
+  if (typeof value !== 'string' || value.trim() === '') throw invalid(at, 'a non-empty string');
+  return value;
+};
+
+const path: Reader<string> = (value, at) => text(value, at).trim().replaceAll('\\', '/');
+
+const flag: Reader<boolean> = (value, at) => {
+  if (typeof value !== 'boolean') throw invalid(at, 'true or false');
+  return value;
+};
+
+const texts: Reader<string[]> = (value, at) => {
+  if (!Array.isArray(value)) throw invalid(at, 'an array of strings');
+  return value.map((item, index) => text(item, `${at}[${index}]`));
+};
+
+function oneOf<const T extends string>(...choices: T[]): Reader<T> {
+  return (value, at) => {
+    const choice = choices.find((candidate) => candidate === value);
+    if (choice) return choice;
+    throw invalid(
+      at,
+      listed(
+        choices.map((candidate) => `"${candidate}"`),
+        'or',
+      ),
+    );
+  };
+}
+
+function mapOf<T>(read: Reader<T>): Reader<Map<string, T>> {
+  return (value, at) => {
+    if (!isRecord(value)) throw invalid(at, 'an object');
+    return new Map(Object.entries(value).map(([key, item]) => [key, read(item, `${at}.${key}`)]));
+  };
+}
+
+function objectOf<T>(readers: { [K in keyof T]: Reader<T[K]> }): Reader<Partial<T>> {
+  return (value, at) => {
+    if (!isRecord(value)) throw invalid(at, 'an object');
+    const entries = Object.entries(value).map(([key, item]) => {
+      const inner = at === '' ? key : `${at}.${key}`;
+      const read = own<Reader<unknown>>(readers, key);
+      if (read) return [key, read(item, inner)];
+      const keys = Object.keys(readers);
+      const advice = didYouMean(key, keys) || ` The keys are ${listed(keys)}.`;
+      throw new PoiError('config_invalid', `${configFile}: unknown key "${inner}".${advice}`);
+    });
+    return Object.fromEntries(entries);
+  };
+}
+
+const duration: Reader<number> = (value, at) => {
+  const milliseconds = parseDuration(typeof value === 'number' ? `${value}ms` : String(value));
+  if (milliseconds === undefined) throw invalid(at, 'a duration such as "500ms" or "2s"');
+  return milliseconds;
+};
+
+const historyTable: Reader<Config['historyTable']> = (value, at) => {
+  const [, schema = 'public', name] = /^(?:([^.]+)\.)?([^.]+)$/.exec(text(value, at)) ?? [];
+  // The progress table's name is this one with a suffix, and must fit in PostgreSQL's 63 bytes.
+  if (name && Buffer.byteLength(name) <= 54) return { schema, name };
+  throw invalid(at, '"table" or "schema.table", with a table name of at most 54 bytes');
+};
+
+const codec: Reader<NonNullable<ColumnSetting['codec']>> = (value, at) => {
+  const [, file, exportName] =
+    /^(.+)#([\p{ID_Start}$_][\p{ID_Continue}$]*)$/u.exec(path(value, at)) ?? [];
+  if (file && exportName) return { file, exportName };
+  throw invalid(at, 'a file and an export, such as "models/Product.types.ts#properties"');
+};
+
+const column: Reader<ColumnSetting> = (value, at) =>
+  isRecord(value) ? objectOf({ codec, readOnly: flag })(value, at) : { codec: codec(value, at) };
+
+const settings = objectOf({
+  $schema: text,
+  migrations: path,
+  autogen: path,
+  models: path,
+  schemas: texts,
+  exclude: texts,
+  historyTable,
+  updatedAtTrigger: flag,
+  int8: oneOf('string', 'bigint', 'number'),
+  names: mapOf(text),
+  columns: mapOf(column),
+  lockTimeout: duration,
+  environments: mapOf(objectOf({ url: text, generate: flag })),
+});

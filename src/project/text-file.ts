@@ -1,0 +1,121 @@
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { messageOf, PoiError } from '../base/errors.js';
+
+type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
+
+const blockSize = 1 << 18;
+
+/**
+ * Reads a file that a person wrote, in pieces that end at line ends. Whatever the file was saved
+ * as (with a byte order mark, in UTF-16, with CRLF), the text is that of the clean file.
+ * Bytes that can't be decoded are refused, never replaced.
+ *
+ * @param label How errors name the file.
+ */
+export function* readTextPieces(path: string, label: string, maxBytes: number): Generator<string> {
+  let line = 1;
+  let encoding: Encoding | undefined;
+  let lineEnd: RegExp | undefined;
+  let held: Buffer[] = [];
+
+  const decode = (bytes: Buffer, as: Encoding): string => {
+    const raw = decodeStrictly(bytes, as, label, line);
+    // A lone CR is a line end only in a file that has no other kind. Elsewhere it is data.
+    lineEnd ??= raw.includes('\n') ? /\r+\n/g : /\r/g;
+    const text = (line === 1 ? raw.replace(/^\uFEFF+/, '') : raw).replace(lineEnd, '\n');
+    line += countLineEnds(text);
+    return text;
+  };
+
+  for (const { block, last } of readBlocks(path, label, maxBytes)) {
+    encoding ??= detectEncoding(block);
+    const cut = last ? block.length : afterLastLineEnd(block, encoding);
+    if (cut > 0) {
+      yield decode(Buffer.concat([...held, block.subarray(0, cut)]), encoding);
+      held = [];
+    }
+    held.push(block.subarray(cut));
+  }
+}
+
+/** The whole of a small file, such as the configuration. */
+export function readText(path: string, label: string): string {
+  return [...readTextPieces(path, label, 16 << 20)].join('');
+}
+
+export function countLineEnds(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at !== -1; at = text.indexOf('\n', at + 1)) count++;
+  return count;
+}
+
+function* readBlocks(path: string, label: string, maxBytes: number) {
+  let file: number | undefined;
+  try {
+    file = openSync(path, 'r');
+    const { size } = fstatSync(file);
+    if (size > maxBytes) {
+      throw new PoiError(
+        'file_too_large',
+        `${label} is ${Math.ceil(size / 2 ** 20)} MiB, and the limit is ${maxBytes / 2 ** 20} MiB.\n` +
+          'Split it into smaller files.',
+      );
+    }
+    for (let position = 0; position < size; ) {
+      const block = Buffer.allocUnsafe(Math.min(blockSize, size - position));
+      const length = readSync(file, block, 0, block.length, position);
+      if (length === 0) throw new Error('it shrank while poi was reading it');
+      position += length;
+      yield { block: block.subarray(0, length), last: position === size };
+    }
+  } catch (error) {
+    if (error instanceof PoiError) throw error;
+    throw new PoiError('file_access', `Can't read ${label}: ${messageOf(error)}`, { cause: error });
+  } finally {
+    if (file !== undefined) closeSync(file);
+  }
+}
+
+/** Without a byte order mark, UTF-16 shows by the zero byte in its first, ASCII, character. */
+function detectEncoding([first, second]: Buffer): Encoding {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
+  return 'utf-8';
+}
+
+function lineFeedIn(encoding: Encoding): Buffer {
+  if (encoding === 'utf-8') return Buffer.of(10);
+  return encoding === 'utf-16le' ? Buffer.of(10, 0) : Buffer.of(0, 10);
+}
+
+function afterLastLineEnd(bytes: Buffer, encoding: Encoding): number {
+  const lineFeed = lineFeedIn(encoding);
+  let at = bytes.lastIndexOf(lineFeed);
+  while (at > 0 && at % lineFeed.length !== 0) at = bytes.lastIndexOf(lineFeed, at - 1);
+  return at === -1 ? 0 : at + lineFeed.length;
+}
+
+function decodeStrictly(bytes: Buffer, encoding: Encoding, label: string, line: number): string {
+  const decoder = () => new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
+  const refuse = (textBefore: string, what: string) =>
+    new PoiError(
+      'encoding_invalid',
+      `${label}:${line + countLineEnds(textBefore)} holds ${what}.\n` +
+        'The file may be in a legacy encoding such as Windows-1252: save it as UTF-8.',
+    );
+
+  let text = '';
+  try {
+    text = decoder().decode(bytes);
+  } catch {
+    // The decoder doesn't say where it failed, so go again a byte at a time.
+    const slow = decoder();
+    try {
+      for (const byte of bytes) text += slow.decode(Uint8Array.of(byte), { stream: true });
+    } catch {}
+    throw refuse(text, `bytes that are not valid ${encoding.toUpperCase()}`);
+  }
+  const nul = text.indexOf('\0');
+  if (nul !== -1) throw refuse(text.slice(0, nul), 'a NUL character');
+  return text;
+}

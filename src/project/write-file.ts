@@ -1,0 +1,46 @@
+import { chmodSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
+
+/** Writes beside the file and then renames, so that no crash leaves half of one. */
+export function writeWhole(path: string, text: string, mode?: number): void {
+  const draft = join(dirname(path), `.poi-${process.pid}.tmp`);
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    rmSync(draft, { force: true });
+    writeFileSync(draft, text);
+    if (mode !== undefined) chmodSync(draft, mode);
+    renameSync(draft, path);
+  } catch (error) {
+    throw new PoiError(
+      'file_access',
+      `Can't write ${path}: ${messageOf(error)}\nCheck the folder's permissions, and that the disk has room.`,
+      { cause: error },
+    );
+  }
+}
+
+/** The names in a folder, which need not exist. It sweeps out what a killed `writeWhole` has left. */
+export function listFolder(folder: string, { sweep = false } = {}): string[] {
+  try {
+    return readdirSync(folder).filter((name) => {
+      const writer = /^\.poi-(\d+)\.tmp$/.exec(name)?.[1];
+      if (writer && sweep && !isRunning(Number(writer)))
+        rmSync(join(folder, name), { force: true });
+      return writer === undefined;
+    });
+  } catch (error) {
+    if (systemCodeOf(error) === 'ENOENT') return [];
+    throw new PoiError('file_access', `Can't read the folder ${folder}: ${messageOf(error)}`, {
+      cause: error,
+    });
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return systemCodeOf(error) === 'EPERM';
+  }
+}

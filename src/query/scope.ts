@@ -1,0 +1,105 @@
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import { numbered } from '../base/words.js';
+import type { SqlText } from '../db/statement.js';
+
+/** A piece of SQL. Only when it is placed in a statement do its aliases and parameters get names. */
+export type Sql = (scope: Scope) => string;
+
+/** An item of a FROM clause. */
+export interface Source {
+  /** What its alias is made from. */
+  readonly name: string;
+  readonly sql: Sql;
+}
+
+/**
+ * Stands for one call of a query's callback. The columns given to that call find their query by
+ * it, and so stay apart from those of the same query nested inside itself.
+ */
+export type Binding = symbol;
+
+/** A value on its way to the server. Placed twice, it is still one parameter. */
+export interface Parameter {
+  readonly text: string | null;
+}
+
+export const mostParameters = 65_535;
+
+/** What a piece of SQL can refer to, at its place in a statement. */
+export class Scope {
+  readonly #parameters: Map<Parameter, number>;
+  readonly #parent: Scope | undefined;
+  readonly #bindings: readonly Binding[];
+  readonly #aliases = new Map<Source, string>();
+
+  private constructor(parent: Scope | undefined, bindings: readonly Binding[]) {
+    this.#parameters = parent ? parent.#parameters : new Map();
+    this.#parent = parent;
+    this.#bindings = bindings;
+  }
+
+  static render(sql: Sql): SqlText {
+    const scope = new Scope(undefined, []);
+    const text = sql(scope);
+    if (scope.#parameters.size > mostParameters) {
+      throw new PoiError(
+        'query_invalid',
+        `The statement has ${scope.#parameters.size} parameters, and PostgreSQL takes ${mostParameters}.\n` +
+          'Pass a list as one array, or write rows with createMany.',
+      );
+    }
+    return { text, values: Array.from(scope.#parameters.keys(), (parameter) => parameter.text) };
+  }
+
+  place(parameter: Parameter): string {
+    const number = this.#parameters.get(parameter) ?? this.#parameters.size + 1;
+    this.#parameters.set(parameter, number);
+    return `$${number}`;
+  }
+
+  /** The scope inside a query. */
+  open(sources: readonly Source[], bindings: readonly Binding[] = []): Scope {
+    const inner = new Scope(this, bindings);
+    for (const source of sources) {
+      inner.#aliases.set(
+        source,
+        numbered(shortName(source.name, 't'), (alias) => !inner.#uses(alias)),
+      );
+    }
+    return inner;
+  }
+
+  /** The scope of the query that a callback was given to. */
+  of(binding: Binding): Scope {
+    if (this.#bindings.includes(binding)) return this;
+    if (this.#parent) return this.#parent.of(binding);
+    throw outOfScope();
+  }
+
+  aliasOf(source: Source): string {
+    const alias = this.#aliases.get(source);
+    if (alias === undefined) throw outOfScope();
+    return quoteName(alias);
+  }
+
+  #uses(alias: string): boolean {
+    return (
+      [...this.#aliases.values()].includes(alias) ||
+      (this.#parent ? this.#parent.#uses(alias) : false)
+    );
+  }
+}
+
+/** PostgreSQL cuts names at 63 bytes, which could make two that were numbered apart the same. */
+export function shortName(name: string, otherwise: string): string {
+  return /^[ -~]{1,50}$/.test(name) ? name : otherwise;
+}
+
+function outOfScope(): PoiError {
+  return new PoiError(
+    'query_invalid',
+    'A column was used outside the query that it belongs to.\n' +
+      "Use a callback's columns only in what that callback returns.",
+  );
+}

@@ -1,0 +1,162 @@
+import { known } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import { numbered } from '../base/words.js';
+import { codecOfColumn, type Table } from '../values/table.js';
+import { Expr, Order } from './expr.js';
+import { type Binding, type Source, type Sql, shortName } from './scope.js';
+import { bind, mapTerms, type Shape, termsOf } from './shape.js';
+import { junction, ofType, parameter, type Term } from './term.js';
+
+export interface Join {
+  readonly kind: 'JOIN' | 'LEFT JOIN' | 'JOIN LATERAL' | 'LEFT JOIN LATERAL';
+  readonly source: Source;
+  readonly on: Term;
+}
+
+/** A SELECT, as a value. Every read that poi writes is one of these. */
+export interface Select {
+  readonly from: Source;
+  readonly shape: Shape;
+  readonly bindings: readonly Binding[];
+  readonly where: readonly Term[];
+  readonly joins?: readonly Join[];
+  readonly groupBy?: readonly Term[];
+  readonly having?: readonly Term[];
+  readonly distinct?: boolean;
+  readonly order?: readonly Order[] | undefined;
+  readonly limit?: Term | undefined;
+  readonly offset?: Term | undefined;
+  /** Such as `FOR UPDATE`. */
+  readonly lock?: string | undefined;
+}
+
+export type TableColumns = Readonly<Record<string, Expr<unknown>>>;
+
+export function tableSource({ schema, name }: Table): Source {
+  return { name, sql: () => quoteName(schema, name) };
+}
+
+export function columnIn(source: Source, name: string): Sql {
+  const quoted = quoteName(name);
+  return (scope) => `${scope.aliasOf(source)}.${quoted}`;
+}
+
+export function columnsIn(source: Source, table: Table): TableColumns {
+  const entries = Object.entries(table.columns).map(([field, column]) => {
+    const { name, type } = column;
+    const codec = codecOfColumn(column);
+    return [
+      field,
+      new Expr({ sql: columnIn(source, name), type, codec, plain: true, origin: { table, field } }),
+    ];
+  });
+  return Object.fromEntries(entries);
+}
+
+export function selectTable(table: Table): Select & { readonly shape: TableColumns } {
+  const from = tableSource(table);
+  return { from, shape: columnsIn(from, table), bindings: [], where: [] };
+}
+
+/** The select's shape for one call of a callback, and the select that what it returns belongs in. */
+export function expose<S extends Select>(select: S): [S, S['shape']] {
+  const binding: Binding = Symbol();
+  return [{ ...select, bindings: [...select.bindings, binding] }, bind(select.shape, binding)];
+}
+
+export function ordersOf(keys: unknown): Order[] {
+  return [keys].flat().map((key) => {
+    if (key instanceof Order) return key;
+    if (key instanceof Expr) return key.asc();
+    throw new PoiError(
+      'query_invalid',
+      'orderBy must return columns.\nWrite (row) => row.name, or (row) => [row.age.desc(), row.id].',
+    );
+  });
+}
+
+/** A LIMIT or an OFFSET. */
+export function rowCount(count: number, clause: string): Term {
+  if (Number.isSafeInteger(count) && count >= 0) return parameter(count, ofType('int8'));
+  throw new PoiError('query_invalid', `${clause} must be a whole number, 0 or more.`);
+}
+
+export function listOf(terms: readonly Term[]): Sql {
+  return (scope) => terms.map(({ sql }) => sql(scope)).join(', ');
+}
+
+export function orderList(order: readonly Order[]): Sql {
+  return (scope) =>
+    order
+      .map(({ term, descending, nullsFirst }) => {
+        const nulls = nullsFirst === descending ? '' : ` NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
+        return `${term.sql(scope)}${descending ? ' DESC' : ''}${nulls}`;
+      })
+      .join(', ');
+}
+
+export function aliased(source: Source): Sql {
+  return (scope) => `${source.sql(scope)} AS ${scope.aliasOf(source)}`;
+}
+
+/** @param list What to select, if not the shape. */
+export function renderSelect(select: Select, list: Sql = listOf(termsOf(select.shape))): Sql {
+  const { from, joins = [], where, groupBy, having = [], order = [], limit, offset, lock } = select;
+  return (outer) => {
+    const scope = outer.open([from, ...joins.map(({ source }) => source)], select.bindings);
+    const clauses = [
+      select.distinct ? 'SELECT DISTINCT' : 'SELECT',
+      list(scope),
+      `FROM ${aliased(from)(scope)}`,
+      ...joins.map(
+        ({ kind, source, on }) => `${kind} ${aliased(source)(scope)} ON ${on.sql(scope)}`,
+      ),
+      where.length > 0 && `WHERE ${junction('AND', where).sql(scope)}`,
+      groupBy && `GROUP BY ${listOf(groupBy)(scope) || '()'}`,
+      having.length > 0 && `HAVING ${junction('AND', having).sql(scope)}`,
+      order.length > 0 && `ORDER BY ${orderList(order)(scope)}`,
+      limit && `LIMIT ${limit.sql(scope)}`,
+      offset && `OFFSET ${offset.sql(scope)}`,
+      lock,
+    ];
+    return clauses.filter(Boolean).join(' ');
+  };
+}
+
+/** Names for the columns of a subquery, and a select list that gives them. */
+export function named(terms: readonly Term[]): { names: string[]; list: Sql } {
+  const taken = new Set<string>();
+  const names = terms.map(({ origin }) => {
+    const stem = shortName(origin?.table.columns[origin.field]?.name ?? '', 'value');
+    const name = numbered(stem, (candidate) => !taken.has(candidate));
+    taken.add(name);
+    return name;
+  });
+  const list: Sql = (scope) =>
+    terms.map(({ sql }, index) => `${sql(scope)} AS ${quoteName(known(names[index]))}`).join(', ');
+  return { names, list };
+}
+
+/** Makes a select the source of another, which has the same rows in the same order. */
+export function enclose(select: Select): Select {
+  const { order = [] } = select;
+  const terms = termsOf(select.shape);
+  const { names, list } = named([...terms, ...order.map(({ term }) => term)]);
+  const inner = renderSelect(select, list);
+  const from: Source = { name: select.from.name, sql: (scope) => `(${inner(scope)})` };
+
+  let index = 0;
+  const outside = (term: Term): Term => ({
+    ...term,
+    sql: columnIn(from, known(names[index++])),
+    compound: false,
+    plain: true,
+  });
+  const shape = mapTerms(select.shape, outside);
+  const outerOrder = order.map(
+    ({ term, descending, nullsFirst }) =>
+      new Order(outside(term), descending, { nulls: nullsFirst ? 'first' : 'last' }),
+  );
+  return { from, shape, order: outerOrder, bindings: [], where: [] };
+}

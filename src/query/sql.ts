@@ -1,0 +1,151 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { isRecord } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import {
+  type Readable,
+  type SqlText,
+  type Statement,
+  toStatement,
+  undecodable,
+} from '../db/statement.js';
+import type { TextCodec } from '../values/codec.js';
+import { codecFor } from '../values/codecs.js';
+import { arrayOf } from '../values/containers.js';
+import { parseWith } from '../values/custom.js';
+import { jsonNull } from '../values/json.js';
+import { isColumn, isTable, tableOf } from '../values/table.js';
+import { type CastTypes, castType } from './cast-types.js';
+import { Expr } from './expr.js';
+import { Scope, type Sql } from './scope.js';
+import { cast, ofType, operand, parameter, type Term } from './term.js';
+
+/** SQL written by hand: a statement to run, or a part of another. */
+export class Fragment<Row = Record<string, unknown>> implements Readable<Row> {
+  /** @internal */
+  readonly sql: Sql;
+  readonly #refine: (row: Record<string, unknown>) => Row;
+
+  /** @internal */
+  constructor(sql: Sql, refine: (row: Record<string, unknown>) => Row = (row) => row as Row) {
+    this.sql = sql;
+    this.#refine = refine;
+  }
+
+  /** The same statement, with each row checked and typed by a Standard Schema. */
+  checked<Output>(schema: StandardSchemaV1<unknown, Output>): Fragment<Output> {
+    return new Fragment(this.sql, (row) => {
+      try {
+        return parseWith(schema, row);
+      } catch (error) {
+        throw undecodable(error, 'A row of the result');
+      }
+    });
+  }
+
+  /** As an expression of a named type, or of the same type as another expression. */
+  cast<Name extends keyof CastTypes>(type: Name): Expr<CastTypes[Name] | null>;
+  cast<T>(like: Expr<T>): Expr<T | null>;
+  cast(type: string | Expr<unknown>): Expr<unknown> {
+    return new Expr(
+      cast({ sql: this.sql, compound: true }, type instanceof Expr ? type.term : castType(type)),
+    );
+  }
+
+  toSql(): SqlText {
+    return Scope.render(this.sql);
+  }
+
+  [toStatement](): Statement<Row> {
+    return { ...this.toSql(), refine: this.#refine };
+  }
+}
+
+/**
+ * One-off SQL. Values become parameters. Fragments, tables, models and columns become SQL. Rows
+ * have camelCase keys, and values decoded by their types.
+ *
+ * @example
+ * await db.one(sql<{ count: string }>`select count(*) from users where email = ${email}`);
+ */
+export function sql<Row = Record<string, unknown>>(
+  strings: TemplateStringsArray,
+  ...values: unknown[]
+): Fragment<Row> {
+  if (!Array.isArray(strings?.raw)) {
+    throw new PoiError(
+      'query_invalid',
+      'sql is a template tag, and was called as a function.\nWrite sql`select ...`.',
+    );
+  }
+  const parts = values.map(interpolate);
+  // JavaScript can't read an escape such as \1, which SQL's regular expressions use.
+  const texts = strings.raw.map((raw, index) => strings[index] ?? raw);
+  return new Fragment((scope) =>
+    texts.map((text, index) => `${text}${parts[index]?.(scope) ?? ''}`).join(''),
+  );
+}
+
+/** A quoted name, or the parts of a qualified one. */
+sql.identifier = (...parts: [string, ...string[]]): Fragment => {
+  if (parts.some((part) => typeof part !== 'string' || part === '' || part.includes('\0'))) {
+    throw new PoiError(
+      'value_invalid',
+      'An identifier must be a string that is not empty and holds no NUL.',
+    );
+  }
+  return new Fragment(() => quoteName(...parts));
+};
+
+/** Values or fragments in a row, with commas or another fragment between them. */
+sql.join = (items: readonly unknown[], separator: Fragment<unknown> = sql`, `): Fragment => {
+  if (!(separator instanceof Fragment)) {
+    throw new PoiError(
+      'query_invalid',
+      'The separator of sql.join must be a fragment.\nWrite sql` and `.',
+    );
+  }
+  const parts = items.map(interpolate);
+  return new Fragment((scope) => parts.map((part) => part(scope)).join(separator.sql(scope)));
+};
+
+/** A value as JSON. Without this, an array is sent as a PostgreSQL array and a string as text. */
+sql.json = (value: unknown): Fragment => {
+  return new Fragment(parameter(value === null ? jsonNull : value, ofType('jsonb')).sql);
+};
+
+function interpolate(value: unknown): Sql {
+  if (value instanceof Fragment) return value.sql;
+  if (value instanceof Expr) return operand(value.term);
+  if (isTable(value)) {
+    const { schema, name } = tableOf(value);
+    return () => quoteName(schema, name);
+  }
+  if (isColumn(value)) return () => quoteName(value.name);
+  return parameter(value, { type: 'unknown', codec: byValue }).sql;
+}
+
+/** For a parameter whose type only the server knows. */
+const byValue: TextCodec = {
+  decode: (text) => text,
+  encode(value) {
+    // `{}` is also valid JSON, and would be stored as an object. With a form feed it is only an array.
+    if (Array.isArray(value))
+      return value.length === 0 ? '{\f}' : arrayOf(byValue, ',', Infinity).encode(value);
+    if (value instanceof Date) return codecFor('timestamptz').encode(value);
+    if (value instanceof Uint8Array) return codecFor('bytea').encode(value);
+    if (isRecord(value)) return codecFor('jsonb').encode(value);
+    return typeof value === 'boolean' ? String(value) : codecFor('numeric').encode(value);
+  },
+};
+
+/** What a callback gave as a condition. */
+export function conditionOf(condition: unknown): Term {
+  if (condition instanceof Expr) return condition.term;
+  if (condition instanceof Fragment)
+    return { ...ofType('bool'), sql: condition.sql, compound: true };
+  throw new PoiError(
+    'query_invalid',
+    'A condition must be an expression.\nWrite (u) => u.age.gte(18).and(u.active), with no ===, && or await.',
+  );
+}

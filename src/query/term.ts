@@ -1,0 +1,126 @@
+import { PoiError } from '../base/errors.js';
+import { type TextCodec, ValueFault } from '../values/codec.js';
+import { codecFor } from '../values/codecs.js';
+import { baseOf, castName, type SqlType, scalarName } from '../values/sql-type.js';
+import type { Table } from '../values/table.js';
+import type { Parameter, Sql } from './scope.js';
+
+/** An expression with its types erased: what the renderer and the decoders work with. */
+export interface Term {
+  readonly sql: Sql;
+  readonly type: SqlType;
+  readonly codec: TextCodec;
+  /** It needs parentheses as an operand. */
+  readonly compound?: boolean;
+  /** It only names a column, and so means the same in every clause of its query. */
+  readonly plain?: boolean;
+  /** It holds the rows of a subquery as JSON. */
+  readonly nested?: boolean;
+  /** The table column that it came from. */
+  readonly origin?: { readonly table: Table; readonly field: string } | undefined;
+}
+
+/** How a value is to be written: like some term. */
+export type Like = Pick<Term, 'type' | 'codec' | 'origin'>;
+
+export function ofType(type: SqlType): Like {
+  return { type, codec: codecFor(type) };
+}
+
+export function operand({ sql, compound }: Pick<Term, 'sql' | 'compound'>): Sql {
+  return compound ? (scope) => `(${sql(scope)})` : sql;
+}
+
+export function infix(
+  left: Term,
+  operator: string,
+  right: Term,
+  result: Like = ofType('bool'),
+): Term {
+  const [first, second] = [operand(left), operand(right)];
+  const { type, codec } = result;
+  return {
+    type,
+    codec,
+    compound: true,
+    sql: (scope) => `${first(scope)} ${operator} ${second(scope)}`,
+  };
+}
+
+export function postfix(term: Term, operator: string): Term {
+  return {
+    ...ofType('bool'),
+    compound: true,
+    sql: (scope) => `${operand(term)(scope)} ${operator}`,
+  };
+}
+
+export function call(name: string, terms: readonly Term[], { type, codec }: Like): Term {
+  return {
+    type,
+    codec,
+    sql: (scope) => `${name}(${terms.map(({ sql }) => sql(scope)).join(', ')})`,
+  };
+}
+
+export function cast(term: Pick<Term, 'sql' | 'compound'>, { type, codec }: Like): Term {
+  return { type, codec, sql: (scope) => `${operand(term)(scope)}::${castName(type)}` };
+}
+
+export function keyword(text: string, type: SqlType): Term {
+  return { ...ofType(type), sql: () => text };
+}
+
+/** `AND` or `OR` over any number of conditions. */
+export function junction(operator: 'AND' | 'OR', terms: readonly Term[]): Term {
+  const [first] = terms;
+  if (!first) return keyword(operator === 'AND' ? 'TRUE' : 'FALSE', 'bool');
+  if (terms.length === 1) return first;
+  const sql: Sql = (scope) => terms.map((term) => operand(term)(scope)).join(` ${operator} `);
+  return { ...ofType('bool'), compound: true, sql };
+}
+
+export function encodeLike(like: Like, value: unknown): string | null {
+  const subject = like.origin
+    ? `A value for ${like.origin.table.model}.${like.origin.field}`
+    : 'A value in the query';
+  if (value === undefined) {
+    throw new PoiError(
+      'value_invalid',
+      `${subject} is undefined.\nPass null for NULL, or leave the condition out.`,
+    );
+  }
+  try {
+    return value === null ? null : like.codec.encode(value);
+  } catch (error) {
+    if (!(error instanceof ValueFault)) throw error;
+    throw new PoiError('value_invalid', `${subject} ${error.message}.`);
+  }
+}
+
+/** A parameter whose type the server takes from what it stands beside. */
+export function textParameter(text: string | null, { type, codec }: Like): Term {
+  const parameter: Parameter = { text };
+  return { type, codec, sql: (scope) => scope.place(parameter) };
+}
+
+export function parameter(value: unknown, like: Like): Term {
+  return textParameter(encodeLike(like, value), like);
+}
+
+/** Compares two terms, with the casts that some types need for that. */
+export function compare(left: Term, operator: string, right: Term): Term {
+  return infix(comparable(left), operator, comparable(right));
+}
+
+export function comparable(term: Term): Term {
+  // json has no equality.
+  if (scalarName(term.type) === 'json') return cast(term, ofType('jsonb'));
+  const base = baseOf(term.type);
+  if (typeof base === 'string') return term;
+  if (base.kind === 'array' && scalarName(base.of) === 'json')
+    return cast(term, ofType({ kind: 'array', of: 'jsonb' }));
+  // A bare parameter would be an anonymous record, and a domain hides an enum's operators.
+  const needsCast = base.kind === 'composite' || (base.kind === 'enum' && base !== term.type);
+  return needsCast ? cast(term, term) : term;
+}

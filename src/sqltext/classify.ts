@@ -1,0 +1,98 @@
+import type { Node } from './parser.js';
+
+export type StatementKind =
+  | 'begin'
+  | 'commit'
+  /** It would end the transaction without committing it. */
+  | 'abandon'
+  /** It changes only the session's settings. */
+  | 'setting'
+  /** It names the encoding of a file, which poi has decoded already. */
+  | 'encoding'
+  /** PostgreSQL refuses it inside a transaction. */
+  | 'solitary'
+  | 'ordinary';
+
+const alwaysSolitary = [
+  'CreatedbStmt',
+  'DropdbStmt',
+  'CreateTableSpaceStmt',
+  'DropTableSpaceStmt',
+  'AlterSystemStmt',
+  'CreateSubscriptionStmt',
+  'DropSubscriptionStmt',
+];
+
+export function kindOf(node: Node | undefined): StatementKind {
+  if (!node) return 'ordinary';
+  if ('TransactionStmt' in node) {
+    const { kind = '' } = node.TransactionStmt;
+    if (/_(BEGIN|START)$/.test(kind)) return 'begin';
+    if (kind.endsWith('_COMMIT')) return 'commit';
+    if (/_(ROLLBACK|PREPARE)$/.test(kind)) return 'abandon';
+    return kind.endsWith('_PREPARED') ? 'solitary' : 'ordinary';
+  }
+  if ('VariableSetStmt' in node)
+    return node.VariableSetStmt.name?.toLowerCase() === 'client_encoding' ? 'encoding' : 'setting';
+  if (isSetConfig(node)) return 'setting';
+  return isSolitary(node) ? 'solitary' : 'ordinary';
+}
+
+/** Whether it waits for other transactions without holding up any. */
+export function isConcurrent(node: Node | undefined): boolean {
+  if (!node) return false;
+  if ('IndexStmt' in node) return node.IndexStmt.concurrent === true;
+  if ('DropStmt' in node) return node.DropStmt.concurrent === true;
+  if ('ReindexStmt' in node) {
+    return (node.ReindexStmt.params ?? []).some(
+      (option) => 'DefElem' in option && option.DefElem.defname === 'concurrently',
+    );
+  }
+  if (!('AlterTableStmt' in node)) return false;
+  return (node.AlterTableStmt.cmds ?? []).some((command) => {
+    const detail = 'AlterTableCmd' in command ? command.AlterTableCmd.def : undefined;
+    return detail !== undefined && 'PartitionCmd' in detail && detail.PartitionCmd.concurrent;
+  });
+}
+
+/** Whether running it a second time changes nothing more. */
+export function isMaintenance(node: Node | undefined): boolean {
+  return (
+    node !== undefined &&
+    ['VacuumStmt', 'ReindexStmt', 'ClusterStmt', 'AlterSystemStmt'].some((name) => name in node)
+  );
+}
+
+function isSolitary(node: Node): boolean {
+  if ('VacuumStmt' in node) return node.VacuumStmt.is_vacuumcmd === true;
+  if ('ClusterStmt' in node) return node.ClusterStmt.relation === undefined;
+  if ('ReindexStmt' in node && /SCHEMA|SYSTEM|DATABASE/.test(node.ReindexStmt.kind ?? ''))
+    return true;
+  return isConcurrent(node) || alwaysSolitary.some((name) => name in node);
+}
+
+/** How pg_dump sets the search path. */
+function isSetConfig(node: Node): boolean {
+  if (!('SelectStmt' in node) || node.SelectStmt.fromClause || node.SelectStmt.withClause)
+    return false;
+  const [target, ...others] = node.SelectStmt.targetList ?? [];
+  const value =
+    target && others.length === 0 && 'ResTarget' in target ? target.ResTarget.val : undefined;
+  const name = value && 'FuncCall' in value ? value.FuncCall.funcname?.at(-1) : undefined;
+  return name !== undefined && 'String' in name && name.String.sval === 'set_config';
+}
+
+const openers = 'begin|start|commit|end|rollback|abort|prepare|vacuum|cluster|reindex';
+
+/** A statement starts at the top, or after a semicolon, a comment or a line end. */
+const mayNeedCare = new RegExp(
+  `(?:^|[;\\n\\r]|\\*/)[ \\t\\f\\v]*(?:${openers})\\b|` +
+    '\\b(?:concurrently|stdin|database|tablespace|subscription|system|client_encoding|names)\\b|' +
+    '\\bindex\\s+if\\b|update_modified_column|\\\\',
+  'i',
+);
+
+/** False only for text that is sure to hold nothing but ordinary statements and settings. */
+export function needsParsing(text: string): boolean {
+  return mayNeedCare.test(text);
+}

@@ -1,0 +1,62 @@
+import type { Node, RawStmt } from 'libpg-query';
+import { messageOf } from '../base/errors.js';
+
+export type { Node };
+
+export type Parsed =
+  | { readonly statements: readonly RawStmt[] }
+  /** `at` is an index into the text. `unfinished` says that more text might have made it valid. */
+  | { readonly statements?: undefined; readonly at: number; readonly unfinished: boolean };
+
+/** PostgreSQL's own parser. */
+export interface Parser {
+  parse(sql: string): Parsed;
+  /** Undefined if the text ends inside a string or a comment. */
+  tokens(sql: string): { readonly text: string; readonly keywordKind: number }[] | undefined;
+}
+
+let loading: Promise<Parser> | undefined;
+
+/** Loading takes about as long as the rest of a command, so it waits until something needs it. */
+export function loadParser(): Promise<Parser> {
+  loading ??= import('libpg-query').then(
+    async ({ loadModule, parseSync, scanSync, hasSqlDetails }) => {
+      await loadModule();
+      return {
+        parse(sql) {
+          try {
+            return { statements: sql.trim() === '' ? [] : (parseSync(sql).stmts ?? []) };
+          } catch (error) {
+            const position = hasSqlDetails(error) ? (error.sqlDetails?.cursorPosition ?? 0) : 0;
+            return {
+              at: indexOfCharacter(sql, position),
+              unfinished: /^unterminated|at end of input$/.test(messageOf(error)),
+            };
+          }
+        },
+        tokens(sql) {
+          try {
+            return scanSync(sql).tokens;
+          } catch {
+            return undefined;
+          }
+        },
+      };
+    },
+  );
+  return loading;
+}
+
+/** PostgreSQL counts in code points, and JavaScript in UTF-16 units. */
+export function indexOfCharacter(text: string, characters: number): number {
+  let index = 0;
+  for (let count = 0; count < characters && index < text.length; count++) {
+    index += (text.codePointAt(index) ?? 0) > 0xffff ? 2 : 1;
+  }
+  return index;
+}
+
+/** The strings in a list of `String` nodes, such as the parts of a qualified name. */
+export function namesIn(nodes: readonly Node[] | undefined): string[] {
+  return (nodes ?? []).map((node) => ('String' in node ? (node.String.sval ?? '') : '*'));
+}

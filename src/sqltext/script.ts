@@ -1,0 +1,59 @@
+import { redact } from '../base/redact.js';
+import { countLineEnds } from '../project/text-file.js';
+
+/** SQL in a file, or in a part of one. It is read afresh each time, since it may be very large. */
+export interface Script {
+  /** The file, as messages name it. */
+  readonly file: string;
+  /** The file's text, with whatever is no part of this script blanked, in pieces that end lines. */
+  read(): Iterable<string>;
+}
+
+/** Both count from 1, and the column counts code points. */
+export interface Place {
+  readonly line: number;
+  readonly column: number;
+}
+
+export const start: Place = { line: 1, column: 1 };
+
+/** Where text that begins at a place ends. */
+export function after({ line, column }: Place, text: string): Place {
+  const lastLine = text.slice(text.lastIndexOf('\n') + 1);
+  const width = lastLine.length - (lastLine.match(/[\uDC00-\uDFFF]/g)?.length ?? 0);
+  return lastLine.length === text.length
+    ? { line, column: column + width }
+    : { line: line + countLineEnds(text), column: width + 1 };
+}
+
+const widest = 120;
+
+/** The place's name, its line, and a caret under it. */
+export function excerpt(script: Script, { line, column }: Place): string {
+  const characters = [...redact(lineOf(script, line).slice(0, (column + widest) * 2))];
+  const first = column > widest ? column - widest / 2 : 0;
+  const cut = first > 0 ? '...' : '';
+  const shown = `${cut}${characters.slice(first, first + widest).join('')}${characters.length > first + widest ? '...' : ''}`;
+  const indent = `${cut}${characters.slice(first, column - 1).join('')}`.replace(
+    /[^\t]/gu,
+    (character) => (isWide(character) ? '  ' : ' '),
+  );
+  const gutter = ' '.repeat(String(line).length);
+  return `  ${script.file}:${line}:${column}\n  ${line} | ${shown}\n  ${gutter} | ${indent}^`;
+}
+
+function isWide(character: string): boolean {
+  return /[\p{Emoji_Presentation}\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}]/u.test(
+    character,
+  );
+}
+
+function lineOf(script: Script, line: number): string {
+  let skip = line - 1;
+  for (const piece of script.read()) {
+    const lines = countLineEnds(piece);
+    if (skip < lines || !piece.endsWith('\n')) return piece.split('\n', skip + 1)[skip] ?? '';
+    skip -= lines;
+  }
+  return '';
+}

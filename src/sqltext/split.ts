@@ -1,0 +1,218 @@
+import type { RawStmt } from 'libpg-query';
+import { PoiError } from '../base/errors.js';
+import { preambleOf } from './comments.js';
+import type { Node, Parser } from './parser.js';
+import { after, excerpt, type Place, type Script, start } from './script.js';
+
+export interface SqlStatement {
+  readonly text: string;
+  readonly place: Place;
+  /** Undefined where the parser can't read the text. The server may, or will say why not. */
+  readonly node: Node | undefined;
+  /** The lines that follow a `COPY ... FROM stdin`. They can be read until the next statement is. */
+  readonly data?: Iterable<string>;
+}
+
+/** The comments and spaces between two statements. */
+export type OnGap = (text: string, place: Place) => void;
+
+/** The parser needs some fifty times a text's size in memory, so it is given a little at a time. */
+const usualWindow = 1 << 17;
+const longestStatement = 32 << 20;
+
+/** How many semicolons are tried as the edge of a statement that doesn't parse. */
+const mostTries = 200;
+
+/** A script's statements, one at a time, in memory that does not grow with the script. */
+export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator<SqlStatement> {
+  const input = new Input(script);
+  try {
+    for (let least = 0; input.has(1); ) {
+      const text = input.window(least);
+      const last = !input.has(text.length + 1);
+      const parsed = parser.parse(text);
+      const whole = parsed.statements?.filter(({ stmt_len }) => last || stmt_len !== undefined);
+      const ready =
+        whole ??
+        (parsed.statements || (parsed.unfinished && !last)
+          ? []
+          : statementsBefore(parser, text, parsed.at));
+
+      if (ready.length > 0) {
+        yield* emit(input, text, ready, onGap);
+      } else if (!last && (parsed.statements || parsed.unfinished)) {
+        least = text.length * 2;
+        continue;
+      } else if (parsed.statements) {
+        onGap?.(text, input.place);
+        return;
+      } else if (text[parsed.at] === '\\') {
+        input.dropPsqlCommand(parsed.at);
+      } else {
+        const { end } = preambleOf(text);
+        onGap?.(text.slice(0, end), input.place);
+        input.take(end);
+        const { place } = input;
+        yield {
+          text: input.take(endOfUnparsed(parser, text, parsed.at) - end),
+          place,
+          node: undefined,
+        };
+      }
+      least = 0;
+    }
+  } finally {
+    input.close();
+  }
+}
+
+function* emit(
+  input: Input,
+  text: string,
+  statements: readonly RawStmt[],
+  onGap?: OnGap,
+): Generator<SqlStatement> {
+  // The parser counts in bytes.
+  const bytes = Buffer.from(text);
+  let done = 0;
+  for (const { stmt: node, stmt_location: from = 0, stmt_len: length } of statements) {
+    const gap = bytes.toString('utf8', done, from);
+    onGap?.(gap, input.place);
+    input.take(gap.length);
+    done = length === undefined ? bytes.length : from + length;
+    const { place } = input;
+    const statement = { text: input.take(bytes.toString('utf8', from, done).length), place, node };
+
+    if (
+      node &&
+      'CopyStmt' in node &&
+      node.CopyStmt.is_from &&
+      node.CopyStmt.filename === undefined
+    ) {
+      const data = input.copyData(place);
+      // Without `return`, a reader that stops early leaves the rest to be skipped below.
+      yield { ...statement, data: { [Symbol.iterator]: () => ({ next: () => data.next() }) } };
+      for (const _unread of data);
+      // What the parser made of the data means nothing.
+      return;
+    }
+    yield statement;
+  }
+}
+
+function statementsBefore(parser: Parser, text: string, error: number): readonly RawStmt[] {
+  let end = error;
+  for (let tries = 0; tries < mostTries && end > 0; tries++) {
+    end = text.lastIndexOf(';', end - 1);
+    const { statements } = parser.parse(text.slice(0, end + 1));
+    if (statements) return statements.filter(({ stmt_len }) => stmt_len !== undefined);
+  }
+  return [];
+}
+
+function endOfUnparsed(parser: Parser, text: string, error: number): number {
+  let end = text.indexOf(';', error);
+  for (let tries = 0; tries < mostTries && end !== -1; tries++) {
+    if (parser.tokens(text.slice(0, end + 1))?.at(-1)?.text === ';') return end + 1;
+    end = text.indexOf(';', end + 1);
+  }
+  return text.length;
+}
+
+/** The part of a script that has been read and not yet used. */
+class Input {
+  place = start;
+  readonly #script: Script;
+  readonly #pieces: Iterator<string>;
+  #text = '';
+
+  constructor(script: Script) {
+    this.#script = script;
+    this.#pieces = script.read()[Symbol.iterator]();
+  }
+
+  has(length: number): boolean {
+    while (this.#text.length < length) {
+      const { done, value } = this.#pieces.next();
+      if (done) return false;
+      this.#text += value;
+    }
+    return true;
+  }
+
+  take(length: number): string {
+    const taken = this.#text.slice(0, length);
+    this.#text = this.#text.slice(length);
+    this.place = after(this.place, taken);
+    return taken;
+  }
+
+  /** Text up to a line that is likely to end a statement, and short of any COPY data if it can be. */
+  window(least: number): string {
+    if (least > longestStatement * 2) throw this.#tooLong();
+    this.has(usualWindow);
+    const copy = least === 0 ? this.#text.slice(0, usualWindow).search(/\bstdin\b/i) : -1;
+    for (let from = copy === -1 ? Math.max(least, usualWindow) : copy; this.has(from + 1); ) {
+      const semicolon = this.#text.indexOf(';', from);
+      if (semicolon !== -1) return this.#text.slice(0, this.#endOfLine(semicolon));
+      from = this.#text.length;
+      if (from > longestStatement) throw this.#tooLong();
+    }
+    return this.#text;
+  }
+
+  *copyData(statement: Place): Generator<string, void> {
+    this.take(this.#endOfLine(0));
+    while (this.has(1)) {
+      const end = /(?<![^\n])\\\.[ \t]*(?![^\n])/.exec(this.#text);
+      if (end?.index !== 0) yield this.take(end?.index ?? this.#text.length);
+      if (!end) continue;
+      this.take(end[0].length);
+      return;
+    }
+    throw this.#invalid(
+      'The data of this COPY has no closing line "\\.".',
+      statement,
+      'The file may have been cut short.',
+    );
+  }
+
+  /** pg_dump's `\restrict` guards psql against commands, and poi runs none anyway. */
+  dropPsqlCommand(at: number): void {
+    const [line = '', name] =
+      /^\\([a-zA-Z_]+|\S?).*/.exec(this.#text.slice(at, this.#endOfLine(at))) ?? [];
+    if (name !== 'restrict' && name !== 'unrestrict') {
+      const place = after(this.place, this.#text.slice(0, at));
+      throw this.#invalid(
+        `\\${name} is a command of psql, and not SQL.`,
+        place,
+        'Remove it, or write what it does in SQL.',
+      );
+    }
+    this.#text = this.#text.slice(0, at) + this.#text.slice(at + line.length);
+  }
+
+  close(): void {
+    this.#pieces.return?.();
+  }
+
+  #endOfLine(from: number): number {
+    return this.#text.indexOf('\n', from) + 1 || this.#text.length;
+  }
+
+  #tooLong(): PoiError {
+    const place = after(this.place, this.#text.slice(0, preambleOf(this.#text).end));
+    const limit = `${longestStatement >> 20} MiB`;
+    return new PoiError(
+      'file_too_large',
+      `A statement runs past the limit of ${limit}.\n${excerpt(this.#script, place)}\nLook for a quote that is never closed, or load the rows with COPY.`,
+    );
+  }
+
+  #invalid(cause: string, place: Place, nextStep: string): PoiError {
+    return new PoiError(
+      'migration_invalid',
+      `${cause}\n${excerpt(this.#script, place)}\n${nextStep}`,
+    );
+  }
+}

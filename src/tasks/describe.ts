@@ -1,0 +1,51 @@
+import { PoiError } from '../base/errors.js';
+import { counted } from '../base/words.js';
+import { type CommonOptions, mustKnowOptions, type Site, withSite } from '../migrate/site.js';
+import { readState } from '../migrate/state.js';
+import type { Generated } from './generate.js';
+
+export interface GenerateOptions extends CommonOptions {
+  /** Writes nothing, and says what would be written. */
+  readonly check?: boolean | undefined;
+}
+
+/** Reads the database, and brings the generated code up to date with it. */
+export async function generate(options: GenerateOptions = {}): Promise<Generated> {
+  mustKnowOptions('generate', options, 'check');
+  const { regenerate } = await import('./generate.js');
+  return await withSite(options, 'read', async (site) => {
+    const generated = await regenerate(site, { check: options.check ?? false });
+    const pending = generated.changes.length > 0 ? await countPending(site) : 0;
+    if (pending === 0) return generated;
+    const warning = `This database lacks ${counted(pending, 'migration')}, and the generated code follows the database. \`poi migrate up\` applies them.`;
+    return { ...generated, warnings: [...generated.warnings, warning] };
+  });
+}
+
+/** Generating needs no history, so another tool may well be the one that keeps it. */
+async function countPending(site: Site): Promise<number> {
+  try {
+    const { known } = await readState({ ...site, emit: () => {} });
+    return known.filter(({ state }) => state === 'pending').length;
+  } catch (error) {
+    if (error instanceof PoiError) return 0;
+    throw error;
+  }
+}
+
+export interface DiagramOptions extends CommonOptions {
+  /** Only these and their neighbours. */
+  readonly tables?: readonly string[] | undefined;
+}
+
+/** The schema as a Mermaid diagram. */
+export async function diagram(options: DiagramOptions = {}): Promise<string> {
+  mustKnowOptions('diagram', options, 'tables');
+  const [{ readBlueprint }, { renderDiagram }] = await Promise.all([
+    import('./generate.js'),
+    import('../generate/diagram.js'),
+  ]);
+  return await withSite(options, 'read', async (site) =>
+    renderDiagram((await readBlueprint(site)).blueprint, options.tables ?? []),
+  );
+}

@@ -1,0 +1,172 @@
+import { messageOf, PoiError } from '../base/errors.js';
+import { redact } from '../base/redact.js';
+import type { MigrationRun } from '../migrate/events.js';
+import { type Direction, labelOf, type MigrationName } from '../migrate/files/migration.js';
+import {
+  chooseApplied,
+  choosePending,
+  mustBeOneSelection,
+  mustBeUnedited,
+  mustResumeFirst,
+  planDown,
+  planUp,
+  reportOddities,
+  type Selection,
+} from '../migrate/plan.js';
+import { mustNotRepeatAnotherTool, prepareDatabase } from '../migrate/prepare.js';
+import { MigrationError } from '../migrate/run/failure.js';
+import { type Planned, runPlan } from '../migrate/run/runner.js';
+import {
+  type CommonOptions,
+  mustKnowOptions,
+  type Site,
+  type Where,
+  whereOf,
+  withSite,
+} from '../migrate/site.js';
+import { readState, type State } from '../migrate/state.js';
+import type { Generated } from './generate.js';
+
+export interface RunOptions extends CommonOptions, Selection {
+  /** Changes nothing, and returns each migration's SQL. */
+  readonly dryRun?: boolean | undefined;
+  /** Default: as the environment is configured, which is yes outside production. */
+  readonly generate?: boolean | undefined;
+  /** Also hears of a generation that follows a failure. */
+  readonly onGenerated?: ((generated: Generated) => void) | undefined;
+}
+
+export interface UndoOptions extends RunOptions {
+  /** Needed in production: `true`, or a function that is asked with the migrations to be undone. */
+  readonly yes?: boolean | ((migrations: readonly MigrationName[]) => Promise<boolean>) | undefined;
+}
+
+export interface RunResult extends Where {
+  readonly dryRun: boolean;
+  /** In the order in which they ran. */
+  readonly migrations: readonly MigrationRun[];
+  readonly generated: Generated | undefined;
+}
+
+const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 'yes'];
+
+/** Applies the migrations that are not in the history. Throws `MigrationError` at the first that fails. */
+export async function up(options: RunOptions = {}): Promise<RunResult> {
+  mustKnowOptions('up', options, ...runKeys);
+  return await migrate('up', options, async (site, state) => {
+    const pending = choosePending(state, options);
+    mustBeUnedited(state);
+    mustResumeFirst(state, { direction: 'up', version: pending[0]?.version });
+    await mustNotRepeatAnotherTool(site, state);
+    reportOddities(state, pending, site.emit);
+    return await planUp(pending);
+  });
+}
+
+/** Undoes the migration that was applied last, or those that are chosen. */
+export async function down(options: UndoOptions = {}): Promise<RunResult> {
+  mustKnowOptions('down', options, ...runKeys);
+  return await migrate('down', options, (site, state) =>
+    planUndo(site, state, options, { again: false }),
+  );
+}
+
+/** `down`, then `up` on the same migrations. */
+export async function redo(options: UndoOptions = {}): Promise<RunResult> {
+  mustKnowOptions('redo', options, ...runKeys);
+  return await migrate('down', options, (site, state) =>
+    planUndo(site, state, options, { again: true }),
+  );
+}
+
+async function planUndo(
+  site: Site,
+  state: State,
+  options: UndoOptions,
+  { again }: { again: boolean },
+): Promise<Planned[]> {
+  const applied = chooseApplied(state, options);
+  mustResumeFirst(state, { direction: 'down', version: applied[0]?.version });
+  await mustNotRepeatAnotherTool(site, state);
+  const plan = [...(await planDown(applied)), ...(again ? await planUp(applied.toReversed()) : [])];
+
+  const { yes = false, dryRun } = options;
+  if (plan.length === 0 || dryRun || !site.environment.production || yes === true) return plan;
+  if (
+    typeof yes === 'function' &&
+    (await yes(applied.map(({ version, name }) => ({ version, name }))))
+  )
+    return plan;
+  throw new PoiError(
+    'confirmation_required',
+    `This would undo ${applied.map(labelOf).join(', ')} in production, and was not confirmed. Nothing was run.\nPass --yes to go ahead.`,
+  );
+}
+
+async function migrate(
+  first: Direction,
+  options: RunOptions,
+  makePlan: (site: Site, state: State) => Promise<Planned[]>,
+): Promise<RunResult> {
+  mustBeOneSelection(options);
+  const { dryRun = false } = options;
+  return await withSite(
+    options,
+    dryRun ? 'read' : first === 'up' ? 'create' : 'write',
+    async (site) => {
+      const state = await readState(site);
+      const plan = await makePlan(site, state);
+      const result = { ...whereOf(site), dryRun };
+      if (dryRun) return { ...result, migrations: plan.map(rehearsed), generated: undefined };
+
+      // What a file dropped on purpose is not put back by a run that has nothing to do.
+      if (first === 'up' && (plan.length > 0 || !state.history.exists))
+        await prepareDatabase(site, state);
+      let migrations: MigrationRun[];
+      try {
+        migrations = await runPlan(site, state, plan);
+      } catch (error) {
+        if (error instanceof MigrationError && site.connection.usable) {
+          await regenerate(site, options).catch((failure: unknown) =>
+            site.emit({ type: 'warning', message: messageOf(failure) }),
+          );
+        }
+        throw error;
+      }
+      return { ...result, migrations, generated: await regenerate(site, options) };
+    },
+  );
+}
+
+function rehearsed({
+  migration: { version, name },
+  direction,
+  inspection: { script },
+}: Planned): MigrationRun {
+  return {
+    version,
+    name,
+    direction,
+    file: script.file,
+    durationMs: 0,
+    sql: redact([...script.read()].join('')).trim(),
+  };
+}
+
+/** Still under the lock, so that two runners never write the output at once. */
+async function regenerate(site: Site, options: RunOptions): Promise<Generated | undefined> {
+  if (!(options.generate ?? site.environment.generate)) return undefined;
+  const generator = await import('./generate.js');
+  try {
+    const generated = await generator.regenerate(site, { check: false });
+    options.onGenerated?.(generated);
+    return generated;
+  } catch (error) {
+    if (!(error instanceof PoiError)) throw error;
+    throw new PoiError(
+      'generate_failed',
+      `${error.message}\nThe migrations stand, and only generating failed: run \`poi generate\` afterwards.`,
+      { cause: error },
+    );
+  }
+}

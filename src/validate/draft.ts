@@ -1,0 +1,162 @@
+import { isRecord, memoize, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import { decodeNullable, ValueFault } from '../values/codec.js';
+import { isJson } from '../values/sql-type.js';
+import { type Column, codecOfColumn, type Table } from '../values/table.js';
+import { checkFlaw } from './describe-check.js';
+import { evaluate, type Lookup } from './evaluate.js';
+import { type FieldError, type Flaw, faultOn } from './fault.js';
+import type { AnyRow } from './rules.js';
+import { asStored, flawsOf, required } from './type-rules.js';
+
+/** A row as it is in the database now. */
+export interface Stored {
+  readonly row: AnyRow;
+  readonly texts: ReadonlyMap<string, string | null>;
+}
+
+/** What the input is: a new row, some fields of a row, or a whole row to replace the stored one. */
+export type Intent =
+  | { readonly kind: 'insert'; readonly stored?: undefined }
+  | { readonly kind: 'patch'; readonly stored?: Stored | undefined }
+  | { readonly kind: 'row'; readonly stored: Stored };
+
+/** A write, held against everything that the database itself says about its table. */
+export interface Draft {
+  readonly intent: Intent;
+  /** The fields that were given. */
+  readonly given: AnyRow;
+  /** The row as it will be stored. It lacks the fields whose values only the server knows. */
+  readonly row: AnyRow;
+  /** What to send, in text form. */
+  readonly changes: ReadonlyMap<string, string | null>;
+  readonly faults: readonly FieldError[];
+}
+
+export const columnList = memoize((table: Table) => Object.entries<Column>(table.columns));
+
+const checksOf = memoize((table: Table) =>
+  Object.entries(table.constraints ?? {}).flatMap(([name, { check, fields }]) =>
+    check ? [{ name, check, fields }] : [],
+  ),
+);
+
+export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
+  if (!isRecord(input) || input instanceof Promise) {
+    throw new PoiError(
+      'usage',
+      `${table.model} needs an object of fields.\nCheck the order of the arguments, and that each promise is awaited.`,
+    );
+  }
+  const row: AnyRow = { ...intent.stored?.row };
+  const changes = new Map<string, string | null>();
+  const faults = strayFields(table, input, intent);
+
+  for (const [field, column] of columnList(table)) {
+    const value = column.readOnly ? undefined : own(input, field);
+    try {
+      if (value !== undefined) {
+        const stored = intent.stored?.texts.get(field);
+        if (intent.kind === 'row' && isUnchanged(column, value, row[field], stored)) continue;
+        row[field] = value;
+        const text = encodeField(column, value, stored ?? undefined);
+        changes.set(field, text);
+        for (const flaw of flawsOfField(table, column, text)) faults.push(faultOn(field, flaw));
+      } else if (
+        intent.kind === 'insert' &&
+        column.default !== true &&
+        !(column.readOnly && column.default === undefined)
+      ) {
+        const text = column.default ?? null;
+        if (text === null)
+          for (const flaw of flawsOfField(table, column, text)) faults.push(faultOn(field, flaw));
+        // A default that the column's own codec can't read would make a row that nobody can load.
+        row[field] = decodeNullable(codecOfColumn(column), text);
+      }
+    } catch (error) {
+      if (!(error instanceof ValueFault)) throw error;
+      faults.push(faultOn(field, { code: error.code, problem: error.message }));
+    }
+  }
+  if (!table.rewritesRows) faults.push(...brokenChecks(table, intent, changes, faults));
+  return { intent, given: input, row, changes, faults };
+}
+
+function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[] {
+  const faults: FieldError[] = [];
+  for (const field of Object.keys(input)) {
+    const column = own<Column>(table.columns, field);
+    if (input[field] === undefined || (column && !column.readOnly)) continue;
+    // A row that was read has its read-only fields, and perhaps its relations.
+    if (kind === 'row' && (column || own(table.relations ?? {}, field))) continue;
+    if (column) {
+      faults.push(faultOn(field, { code: 'read_only', problem: 'is read-only' }));
+    } else {
+      const advice = faults.length < 10 ? didYouMean(field, Object.keys(table.columns)) : '';
+      faults.push({
+        field,
+        code: 'unknown',
+        message: `${table.model} has no such field${advice && `.${advice}`}`,
+      });
+    }
+  }
+  return faults;
+}
+
+export function encodeField(column: Column, value: unknown, stored?: string): string | null {
+  // Where SQL's NULL is not allowed, null can only mean JSON's.
+  if (value === null && (column.nullable || !isJson(column.type))) return null;
+  return codecOfColumn(column).encode(value, stored);
+}
+
+/** Both sides are encoded afresh, since the server's text for a value need not be poi's. */
+function isUnchanged(
+  column: Column,
+  value: unknown,
+  before: unknown,
+  stored: string | null | undefined,
+): boolean {
+  if (Object.is(value, before)) return true;
+  if (value === null || stored == null) return false;
+  return encodeField(column, value, stored) === encodeField(column, before, stored);
+}
+
+function flawsOfField(table: Table, column: Column, text: string | null): Flaw[] {
+  if (text === null && !column.nullable && !table.rewritesRows) return [required];
+  return flawsOf(column.type, text);
+}
+
+function brokenChecks(
+  table: Table,
+  intent: Intent,
+  changes: Draft['changes'],
+  faults: readonly FieldError[],
+): FieldError[] {
+  const lookup: Lookup = (field) => {
+    const column = own<Column>(table.columns, field);
+    if (!column || column.readOnly || faults.some((fault) => fault.field === field))
+      return undefined;
+    if (field === table.updatedAt && intent.kind !== 'insert') return undefined;
+    const unsent =
+      intent.kind === 'insert' ? (column.default ?? null) : intent.stored?.texts.get(field);
+    const text = changes.has(field) ? changes.get(field) : unsent;
+    return text === true || text === undefined ? undefined : asStored(column.type, text);
+  };
+  return checksOf(table)
+    .filter(({ check }) => evaluate(check, lookup) === false)
+    .flatMap(({ name, check, fields }) =>
+      (fields.length > 0 ? fields : ['']).map((field) =>
+        faultOn(field, checkFlaw(name, check, field)),
+      ),
+    );
+}
+
+/** The draft with a hook's answer laid over what was given. Only the fields that differ count. */
+export function amend(table: Table, draft: Draft, shown: AnyRow, answer: unknown): Draft {
+  const amendments = Object.entries(isRecord(answer) ? answer : shown).filter(
+    ([field, value]) => value !== undefined && !Object.is(value, own(draft.row, field)),
+  );
+  if (amendments.length === 0) return draft;
+  return draftOf(table, { ...draft.given, ...Object.fromEntries(amendments) }, draft.intent);
+}

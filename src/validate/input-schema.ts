@@ -1,0 +1,58 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { isRecord, own } from '../base/collections.js';
+import type { Column } from '../values/table.js';
+import type { FieldError } from './fault.js';
+import { reviveField } from './revive.js';
+import { normalisedDraft, offlineFaults, type Rulebook } from './rulebook.js';
+import type { AnyRow } from './rules.js';
+
+export interface Parsed {
+  readonly value: AnyRow;
+  readonly errors: FieldError[];
+}
+
+/** Reads untrusted input as a new row or a patch, under the rules that need no database. */
+export function parseInput(
+  rulebook: Rulebook,
+  input: unknown,
+  kind: 'insert' | 'patch',
+): Parsed | Promise<Parsed> {
+  const { table } = rulebook;
+  if (!isRecord(input))
+    return {
+      value: {},
+      errors: [{ field: '', code: 'type', message: `${table.model} must be an object` }],
+    };
+  const revived = Object.entries(input).map(([field, value]) => {
+    const column = own<Column>(table.columns, field);
+    return [field, column ? reviveField(column, value) : value];
+  });
+  const draft = normalisedDraft(rulebook, Object.fromEntries(revived), { kind });
+  const errors = offlineFaults(rulebook, draft);
+  return errors instanceof Promise
+    ? errors.then((found) => ({ value: draft.given, errors: found }))
+    : { value: draft.given, errors };
+}
+
+export function inputSchema(rulebook: Rulebook, kind: 'insert' | 'patch'): StandardSchemaV1 {
+  const resultOf = ({ value, errors }: Parsed) =>
+    errors.length === 0
+      ? { value }
+      : {
+          issues: errors.map(({ field, code, message }) => ({
+            message,
+            code,
+            path: field ? [field] : [],
+          })),
+        };
+  return {
+    '~standard': {
+      version: 1,
+      vendor: 'poi',
+      validate(input) {
+        const parsed = parseInput(rulebook, input, kind);
+        return parsed instanceof Promise ? parsed.then(resultOf) : resultOf(parsed);
+      },
+    },
+  };
+}

@@ -1,0 +1,91 @@
+import { isRecord } from '../base/collections.js';
+import { codecFor } from '../values/codecs.js';
+import { baseOf, representationOf, type SqlType } from '../values/sql-type.js';
+import { type Column, codecOfColumn } from '../values/table.js';
+import { parseIsoMoment } from '../values/timestamp.js';
+
+/** A field of parsed JSON as the column's type has it. What doesn't fit is left for validation. */
+export function reviveField(column: Column, value: unknown): unknown {
+  const revived = revive(column.type, value);
+  if (!column.codec || value == null) return revived;
+  try {
+    return codecOfColumn(column).decode(codecFor(column.type).encode(revived));
+  } catch {
+    return value;
+  }
+}
+
+export function revive(type: SqlType, value: unknown): unknown {
+  const base = baseOf(type);
+  if (typeof base === 'string') return reviveScalar(base, value);
+  switch (base.kind) {
+    case 'int8':
+      if (!isWhole(value)) return value;
+      return base.as === 'bigint' ? BigInt(value) : reviveScalar('int4', value);
+    case 'array':
+      if (!Array.isArray(value)) return value;
+      return value.map((item) => {
+        const dimensions = (base.dimensions ?? 1) - 1;
+        return revive(
+          dimensions > 0 && Array.isArray(item) ? { ...base, dimensions } : base.of,
+          item,
+        );
+      });
+    case 'multirange':
+      return Array.isArray(value)
+        ? value.map((item) => revive({ ...base, kind: 'range' }, item))
+        : value;
+    case 'range':
+      return reviveParts(
+        [
+          ['lower', base.of],
+          ['upper', base.of],
+        ],
+        value,
+      );
+    case 'composite':
+      return reviveParts(base.fields, value);
+    default:
+      return value;
+  }
+}
+
+function reviveParts(parts: readonly (readonly [string, SqlType])[], value: unknown): unknown {
+  if (!isRecord(value)) return value;
+  const present = parts.filter(([key]) => Object.hasOwn(value, key));
+  return {
+    ...value,
+    ...Object.fromEntries(present.map(([key, type]) => [key, revive(type, value[key])])),
+  };
+}
+
+function isWhole(value: unknown): value is string | number | bigint {
+  return typeof value === 'string'
+    ? /^\s*[+-]?\d{1,30}\s*$/.test(value)
+    : typeof value === 'bigint' || Number.isSafeInteger(value);
+}
+
+function reviveScalar(type: string, value: unknown): unknown {
+  switch (representationOf(type)) {
+    case 'timestamp':
+      return typeof value === 'string' ? (parseIsoMoment(value) ?? value) : value;
+    case 'integer':
+      return isWhole(value) ? Number(value) : value;
+    case 'digits':
+      return isWhole(value) ? String(BigInt(value)) : value;
+    case 'decimal':
+      return typeof value === 'number' ? String(value) : value;
+    case 'bytes':
+      return typeof value === 'string' ? fromBase64(value) : value;
+    default:
+      return value;
+  }
+}
+
+function fromBase64(text: string): unknown {
+  try {
+    return Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,141 @@
+import { own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { columnOf, type Table } from '../values/table.js';
+import { amend, type Draft, draftOf, type Intent } from './draft.js';
+import type { FieldError } from './fault.js';
+import { type AnyRow, type CustomRule, leafRules, type Rule, type UniqueRule } from './rules.js';
+
+/** What a model says about its rows. */
+export interface Rulebook {
+  readonly table: Table;
+  readonly rules: readonly Rule[];
+  readonly beforeValidate?: ((row: AnyRow) => unknown) | undefined;
+}
+
+/** The key under which a model holds its rulebook. */
+export const rulebookOf = Symbol('rulebook');
+
+/** The outcome of the rules that need no waiting, and the rules that are left. */
+export interface Assessment {
+  readonly faults: FieldError[];
+  readonly unique: UniqueRule[];
+  readonly custom: CustomRule[];
+}
+
+export function mustNameFields({ table, rules }: Rulebook): void {
+  for (const { fields } of leafRules(rules)) for (const field of fields) columnOf(table, field);
+}
+
+/** Drafts a write and lets `beforeValidate` normalise it. */
+export function normalisedDraft(
+  { table, beforeValidate }: Rulebook,
+  input: unknown,
+  intent: Intent,
+): Draft {
+  const draft = draftOf(table, input, intent);
+  if (!beforeValidate) return draft;
+  // The hook is typed, so it never sees a value of the wrong type.
+  const shown = { ...draft.row };
+  for (const { field, code } of draft.faults) {
+    const mistyped = code === 'type' && !draft.changes.has(field);
+    if (
+      mistyped ||
+      code === 'required' ||
+      (code === 'inclusion' && typeof shown[field] !== 'string')
+    )
+      delete shown[field];
+  }
+  const answer = tolerating(draft, () => beforeValidate(shown));
+  if (answer instanceof Promise) {
+    throw new PoiError(
+      'usage',
+      `beforeValidate of ${table.model} must not be async.\nDo that work in beforeSave.`,
+    );
+  }
+  return amend(table, draft, shown, answer);
+}
+
+export function assess({ rules }: Rulebook, draft: Draft): Assessment {
+  const { row, intent } = draft;
+  const assessment: Assessment = { faults: [...draft.faults], unique: [], custom: [] };
+  if (rules.length === 0) return assessment;
+  // Without the stored row, a rule that reads other fields would judge a row that it can't see.
+  const whole = intent.kind === 'insert' || intent.stored !== undefined;
+  const unusable = (field: string) =>
+    draft.faults.some(
+      (fault) => fault.field === field && ['required', 'type', 'inclusion'].includes(fault.code),
+    );
+
+  for (const rule of leafRules(
+    rules,
+    ({ applies }) => whole && Boolean(tolerating(draft, () => applies(row))),
+  )) {
+    const [field = ''] = rule.fields;
+    if (rule.kind === 'value') {
+      const missing = draft.faults.findIndex(
+        (fault) => fault.field === field && fault.code === 'required',
+      );
+      const value = own(row, field);
+      const fault =
+        value === undefined || (unusable(field) && missing === -1) ? undefined : rule.test(value);
+      if (fault) replaceOrAdd(assessment.faults, fault);
+    } else if (whole && !rule.fields.some(unusable)) {
+      if (rule.kind === 'unique') assessment.unique.push(rule);
+      else assessment.custom.push(rule);
+    }
+  }
+  return assessment;
+}
+
+/** A model's own rule speaks in place of the database's that says the same. */
+function replaceOrAdd(faults: FieldError[], fault: FieldError): void {
+  const same = fault.code === 'presence' ? 'required' : fault.code;
+  const at = faults.findIndex(
+    ({ field, code }) => field === fault.field && code === same && code !== 'format',
+  );
+  faults.splice(at === -1 ? faults.length : at, at === -1 ? 0 : 1, fault);
+}
+
+export async function customFaults(
+  draft: Draft,
+  rules: readonly CustomRule[],
+  db: unknown,
+): Promise<FieldError[]> {
+  const faults: FieldError[] = [];
+  for (const { fields, judge } of rules) {
+    try {
+      const message = await judge(draft.row, db);
+      if (message) faults.push({ field: fields[0], code: 'custom', message: String(message) });
+    } catch (error) {
+      if (!isKnockOn(error, draft)) throw error;
+    }
+  }
+  return faults;
+}
+
+function tolerating<T>(draft: Draft, callback: () => T): T | undefined {
+  try {
+    return callback();
+  } catch (error) {
+    if (isKnockOn(error, draft)) return undefined;
+    throw error;
+  }
+}
+
+/** A callback that trips over a missing or mistyped field must not hide the report of that field. */
+function isKnockOn(error: unknown, { faults }: Draft): boolean {
+  const tripped =
+    error instanceof TypeError || (error instanceof PoiError && error.code === 'value_invalid');
+  return tripped && faults.length > 0;
+}
+
+/** Every fault that can be found without a database. */
+export function offlineFaults(
+  rulebook: Rulebook,
+  draft: Draft,
+): FieldError[] | Promise<FieldError[]> {
+  const { faults, custom } = assess(rulebook, draft);
+  const offline = custom.filter(({ judge }) => judge.length < 2);
+  if (offline.length === 0) return faults;
+  return customFaults(draft, offline, undefined).then((more) => [...faults, ...more]);
+}

@@ -1,0 +1,170 @@
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
+import { counted, listed } from '../base/words.js';
+import { countCharacters } from './evaluate.js';
+import { type FieldError, type Flaw, faultOn } from './fault.js';
+
+export type AnyRow = Record<string, unknown>;
+
+type Verdict = string | undefined | null | false;
+
+export interface ValueRule {
+  readonly kind: 'value';
+  readonly fields: readonly [string];
+  readonly test: (value: unknown) => FieldError | undefined;
+}
+
+export interface UniqueRule {
+  readonly kind: 'unique';
+  readonly fields: readonly string[];
+  readonly message: string | undefined;
+}
+
+export interface CustomRule {
+  readonly kind: 'custom';
+  readonly fields: readonly [string];
+  readonly judge: (row: AnyRow, db: unknown) => Verdict | Promise<Verdict>;
+}
+
+interface ConditionalRule {
+  readonly kind: 'when';
+  readonly applies: (row: AnyRow) => unknown;
+  readonly rules: readonly Rule[];
+}
+
+/** What `strictValidations` returns a list of. */
+export type Rule = ValueRule | UniqueRule | CustomRule | ConditionalRule;
+
+type FieldOf<Row, Value = unknown> = keyof {
+  [K in keyof Row as NonNullable<Row[K]> extends Value ? K : never]: true;
+} &
+  string;
+
+/**
+ * The makers of a model's rules. Each takes a message to use in place of its own. All but
+ * `presence` and `custom` pass a value that is null.
+ */
+export interface Validators<Row, Database> {
+  /** Not null, not only whitespace, and not an empty array. */
+  presence(field: FieldOf<Row>, message?: string): Rule;
+  absence(field: FieldOf<Row>, message?: string): Rule;
+  /** Of a string, in characters as PostgreSQL counts them, or of an array. */
+  length(
+    field: FieldOf<Row, string | readonly unknown[] | Uint8Array>,
+    bounds: { readonly min?: number; readonly max?: number },
+    message?: string,
+  ): Rule;
+  format(field: FieldOf<Row, string>, pattern: RegExp, message?: string): Rule;
+  oneOf<Field extends FieldOf<Row>>(
+    field: Field,
+    choices: readonly Row[Field & keyof Row][],
+    message?: string,
+  ): Rule;
+  /** Among other rows. Only a unique index holds against a race, and its violation gets this message too. */
+  unique(fields: FieldOf<Row> | readonly FieldOf<Row>[], message?: string): Rule;
+  /** `judge` returns a message if the row is wrong. If it takes no `db`, it runs in browsers too. */
+  custom(field: FieldOf<Row>, judge: (row: Row, db: Database) => Verdict | Promise<Verdict>): Rule;
+  when(applies: (row: Row) => unknown, ...rules: (Rule | readonly Rule[])[]): Rule;
+}
+
+function isBlank(value: unknown): boolean {
+  if (typeof value === 'string') return value.trim() === '';
+  return value == null || (Array.isArray(value) && value.length === 0);
+}
+
+function valueRule(
+  field: string,
+  message: string | undefined,
+  flawOf: (value: unknown) => Flaw | false,
+): Rule {
+  const test = (value: unknown) => {
+    const flaw = flawOf(value);
+    return flaw ? faultOn(field, flaw, message) : undefined;
+  };
+  return { kind: 'value', fields: [field], test };
+}
+
+export const validators: Validators<Record<string, string>, unknown> = {
+  presence: (field, message) =>
+    valueRule(
+      field,
+      message,
+      (value) => isBlank(value) && { code: 'presence', problem: 'must not be blank' },
+    ),
+
+  absence: (field, message) =>
+    valueRule(
+      field,
+      message,
+      (value) => !isBlank(value) && { code: 'absence', problem: 'must be blank' },
+    ),
+
+  length(field, bounds, message) {
+    mustKnowKeys(bounds, ['min', 'max'], 'v.length()');
+    const { min = 0, max = Infinity } = bounds;
+    return valueRule(field, message, (value) => {
+      if (value == null) return false;
+      const text = typeof value === 'string';
+      const length = text ? countCharacters(value) : (value as ArrayLike<unknown>).length;
+      if (length >= min && length <= max) return false;
+      const [limit, bound] = length < min ? ['at least', min] : ['at most', max];
+      const problem = text
+        ? `must be ${limit} ${counted(bound, 'character')} long`
+        : `must have ${limit} ${counted(bound, 'item')}`;
+      return { code: 'length', problem };
+    });
+  },
+
+  // search() keeps no state between calls, where test() would with the flags g and y.
+  format: (field, pattern, message) =>
+    valueRule(
+      field,
+      message,
+      (value) =>
+        value != null &&
+        String(value).search(pattern) === -1 && {
+          code: 'format',
+          problem: 'is not in the right format',
+        },
+    ),
+
+  oneOf(field, choices, message) {
+    const shown = choices.map((choice) =>
+      typeof choice === 'string' ? JSON.stringify(choice) : String(choice),
+    );
+    const flaw: Flaw = { code: 'inclusion', problem: `must be ${listed(shown, 'or')}` };
+    return valueRule(
+      field,
+      message,
+      (value) => value != null && !choices.includes(value as string) && flaw,
+    );
+  },
+
+  unique(fields, message) {
+    if (fields.length === 0) throw new PoiError('usage', 'v.unique() needs at least one field.');
+    return { kind: 'unique', fields: [fields].flat(), message };
+  },
+
+  custom: (field, judge) => ({
+    kind: 'custom',
+    fields: [field],
+    judge: judge as CustomRule['judge'],
+  }),
+
+  when: (applies, ...rules) => ({
+    kind: 'when',
+    applies: applies as ConditionalRule['applies'],
+    rules: rules.flat(),
+  }),
+};
+
+/** The rules without their conditions. `applies` chooses which conditions to look under. */
+export function leafRules(
+  rules: readonly Rule[],
+  applies: (rule: ConditionalRule) => boolean = () => true,
+): Exclude<Rule, ConditionalRule>[] {
+  return rules.flatMap((rule) => {
+    if (rule.kind !== 'when') return [rule];
+    return applies(rule) ? leafRules(rule.rules, applies) : [];
+  });
+}

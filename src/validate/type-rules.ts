@@ -1,0 +1,128 @@
+import { own } from '../base/collections.js';
+import { counted } from '../base/words.js';
+import { parseArray, parseFields, type TextTree } from '../values/literals.js';
+import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
+import { parseDecimal, rescale } from './decimal.js';
+import { checkFlaw } from './describe-check.js';
+import { countCharacters, evaluate } from './evaluate.js';
+import type { Flaw } from './fault.js';
+
+export const required: Flaw = { code: 'required', problem: 'is required' };
+
+/** Why the server would refuse a value's text for a type. No flaw is no promise that it won't. */
+export function flawsOf(type: SqlType, text: string | null): Flaw[] {
+  if (typeof type === 'object' && type.kind === 'domain') {
+    if (text === null && type.notNull) return [required];
+    const beneath = flawsOf(type.of, text);
+    if (beneath.length > 0) return beneath;
+    return Object.entries(type.checks ?? {})
+      .filter(([, check]) => evaluate(check, () => asStored(type.of, text)) === false)
+      .map(([name, check]) => checkFlaw(name, check, 'value'));
+  }
+  if (text === null) return [];
+  if (typeof type === 'string' || type.kind === 'int8') {
+    const { name, modifiers } = splitModifiers(typeof type === 'string' ? type : 'int8');
+    const flaw = own(scalarRules, name)?.(text, modifiers);
+    return flaw ? [flaw] : [];
+  }
+  if (type.kind === 'array') {
+    const elements = leavesOf(parseArray(text, type.delimiter ?? ','));
+    return within(
+      'an element',
+      elements.flatMap((element) => flawsOf(type.of, element)).slice(0, 1),
+    );
+  }
+  if (type.kind !== 'composite') return [];
+  const { fields } = parseFields(text);
+  return type.fields.flatMap(([key, field], index) =>
+    within(`a field "${key}"`, flawsOf(field, fields[index] ?? null)),
+  );
+}
+
+/** The value that a check will see, once the type has rounded or cut it. */
+export function asStored(type: SqlType, text: string | null): string | null {
+  const base = baseOf(type);
+  if (text === null || typeof base !== 'string') return text;
+  const { name, modifiers } = splitModifiers(base);
+  const [size, scale = 0] = modifiers;
+  if (name === 'float4') return String(Math.fround(Number(text)));
+  if (size === undefined) return text;
+  if (name === 'varchar') return text.length > size ? [...text].slice(0, size).join('') : text;
+  const decimal = name === 'numeric' && parseDecimal(text);
+  return decimal ? `${rescale(decimal, scale).digits}e${-scale}` : text;
+}
+
+function leavesOf(tree: TextTree): (string | null)[] {
+  return Array.isArray(tree) ? tree.flatMap(leavesOf) : [tree];
+}
+
+function within(part: string, flaws: readonly Flaw[]): Flaw[] {
+  return flaws.map((flaw) => ({ ...flaw, problem: `has ${part} that ${flaw.problem}` }));
+}
+
+type ScalarRule = (text: string, modifiers: readonly number[]) => Flaw | undefined;
+
+function integerOf(bits: bigint): ScalarRule {
+  const limit = 2n ** (bits - 1n);
+  const flaw: Flaw = { code: 'range', problem: `must be between ${-limit} and ${limit - 1n}` };
+  return (text) => {
+    const value = BigInt(text);
+    return value < -limit || value >= limit ? flaw : undefined;
+  };
+}
+
+/** The server drops spaces beyond the limit without complaint. */
+const characters: ScalarRule = (text, [size]) => {
+  if (size === undefined || text.length <= size) return undefined;
+  let end = text.length;
+  while (text[end - 1] === ' ') end--;
+  if (countCharacters(text.slice(0, end)) <= size) return undefined;
+  return { code: 'length', problem: `must be at most ${counted(size, 'character')} long` };
+};
+
+const numeric: ScalarRule = (text, [precision, scale = 0]) => {
+  const decimal = parseDecimal(text);
+  if (!decimal) {
+    // Spellings that only some versions accept, and sizes that only the server can judge.
+    const rare =
+      /^\s*[+-]?(nan|inf(inity)?|0[xob][\da-f_]+|[\d._]*\d[\d._]*(e\s*[+-]?[\d_]+)?)\s*$/i;
+    return text.length > 2000 || rare.test(text)
+      ? undefined
+      : { code: 'type', problem: 'must be a number' };
+  }
+  if (precision === undefined) return undefined;
+  const { digits } = rescale(decimal, scale);
+  if ((digits < 0n ? -digits : digits) < 10n ** BigInt(precision)) return undefined;
+  const bound = precision < scale ? `1e${precision - scale}` : `1${'0'.repeat(precision - scale)}`;
+  return { code: 'range', problem: `must be greater than -${bound} and less than ${bound}` };
+};
+
+const float4: ScalarRule = (text) => {
+  const size = Math.abs(Number(text));
+  const fits = !Number.isFinite(size) || size === 0 || (size < 3.41e38 && size > 7e-46);
+  return fits ? undefined : { code: 'range', problem: 'is out of range for a 4-byte float' };
+};
+
+const uuid: ScalarRule = (text) =>
+  /^([\da-f]{4}-?){7}[\da-f]{4}$/i.test(text.replace(/^\{(.*)\}$/, '$1'))
+    ? undefined
+    : { code: 'type', problem: 'must be a UUID' };
+
+/** The server reads many spellings. Only an ISO date that does not exist is surely wrong. */
+const date: ScalarRule = (text) => {
+  if (!/^\d{4}-\d\d-\d\d$/.test(text) || new Date(text).toJSON()?.startsWith(text))
+    return undefined;
+  return { code: 'type', problem: 'must be a date that exists' };
+};
+
+const scalarRules: Record<string, ScalarRule> = {
+  int2: integerOf(16n),
+  int4: integerOf(32n),
+  int8: integerOf(64n),
+  varchar: characters,
+  bpchar: characters,
+  numeric,
+  float4,
+  uuid,
+  date,
+};

@@ -1,0 +1,84 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { messageOf } from '../base/errors.js';
+import { type TextCodec, ValueFault } from './codec.js';
+
+/**
+ * A column's own type, as a pair of functions. `Stored` is what the column gives without one.
+ *
+ * @example
+ * export const website: Codec<string, URL> = {
+ *   decode: (stored) => new URL(stored),
+ *   encode: (url) => url.href,
+ * };
+ */
+export interface Codec<Stored, Value> {
+  decode(stored: Stored): Value;
+  encode(value: Value): Stored;
+}
+
+/** What the `columns` setting can name. */
+export type ColumnCodec = StandardSchemaV1 | Codec<unknown, unknown>;
+
+/** The type that a column has under a codec. */
+export type Decoded<C> = C extends StandardSchemaV1
+  ? StandardSchemaV1.InferOutput<C>
+  : C extends { decode(stored: never): infer Value }
+    ? Value
+    : never;
+
+/** Lays a user's codec over that of the column's type. */
+export function withCustomCodec(base: TextCodec, custom: ColumnCodec): TextCodec {
+  const { decode, encode } = '~standard' in custom ? pairFromSchema(custom) : guarded(custom);
+  return {
+    decode: (text) => decode(base.decode(text)),
+    encode: (value, stored) => base.encode(encode(value), stored),
+  };
+}
+
+function guarded(pair: Codec<unknown, unknown>): Codec<unknown, unknown> {
+  const attempt = (direction: 'decode' | 'encode') => (value: unknown) => {
+    try {
+      return pair[direction](value);
+    } catch (error) {
+      throw new ValueFault(`is invalid: ${messageOf(error)}`);
+    }
+  };
+  return { decode: attempt('decode'), encode: attempt('encode') };
+}
+
+/** A value is written only if it can be read again. */
+function pairFromSchema(schema: StandardSchemaV1): Codec<unknown, unknown> {
+  return {
+    decode: (stored) => parseWith(schema, stored),
+    encode(value) {
+      const stored = reverse(schema, value);
+      parseWith(schema, stored);
+      return stored;
+    },
+  };
+}
+
+/** Standard Schema runs one way only. A zod schema also has `encode`, which undoes its codecs. */
+function reverse(schema: StandardSchemaV1, value: unknown): unknown {
+  if (!('encode' in schema) || typeof schema.encode !== 'function') return value;
+  try {
+    return schema.encode(value);
+  } catch {
+    // The forward pass that follows words the fault, if there is one.
+    return value;
+  }
+}
+
+export function parseWith<T>(schema: StandardSchemaV1<unknown, T>, input: unknown): T {
+  const result = schema['~standard'].validate(input);
+  if (result instanceof Promise) {
+    result.catch(() => {});
+    throw new ValueFault("can't be checked, because its schema is asynchronous");
+  }
+  if (!result.issues) return result.value;
+  const issues = result.issues.map(({ path = [], message }) => {
+    const keys = path.map((segment) => String(typeof segment === 'object' ? segment.key : segment));
+    return keys.length > 0 ? `${keys.join('.')}: ${message}` : message;
+  });
+  throw new ValueFault(`is invalid: ${issues.join('; ')}`);
+}

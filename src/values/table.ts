@@ -1,0 +1,153 @@
+import { isRecord, memoize, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import type { Check } from './check.js';
+import type { TextCodec } from './codec.js';
+import { codecFor } from './codecs.js';
+import { type ColumnCodec, withCustomCodec } from './custom.js';
+import type { SqlType } from './sql-type.js';
+
+/** The types that belong to a table. A view has only a row, and a table may have no key. */
+export interface TableTypes {
+  readonly row: object;
+  readonly insert?: object;
+  readonly patch?: object;
+  readonly key?: unknown;
+  /** A union of the field lists, as tuples, that are unique for all rows. */
+  readonly unique?: readonly string[];
+  /** A union of the constraints' names. */
+  readonly constraint?: string;
+  /** A union of the fields whose values the server may work out as it inserts a row. */
+  readonly computed?: string;
+  readonly relations?: object;
+}
+
+declare const types: unique symbol;
+
+/**
+ * What poi read about a table or a view. It is plain data, which users commit in `autogen/`, so
+ * the format may grow but never change.
+ */
+export interface Table<T extends TableTypes = TableTypes> {
+  readonly schema: string;
+  readonly name: string;
+  /** The row type's name, for messages. */
+  readonly model: string;
+  readonly view?: boolean;
+  readonly partitioned?: boolean;
+  /** By field. */
+  readonly columns: ColumnsOf<T['row']>;
+  readonly primaryKey?: readonly string[];
+  /** By name. */
+  readonly constraints?: Readonly<Record<string, Constraint>>;
+  readonly relations?: Readonly<Record<string, Relation>>;
+  /** The field that the `updated_at` trigger renews on every update. */
+  readonly updatedAt?: string;
+  /** A trigger or rule may change a row before its constraints are checked. */
+  readonly rewritesRows?: boolean;
+  readonly [types]?: T;
+}
+
+export interface Column {
+  readonly name: string;
+  readonly type: SqlType;
+  readonly nullable?: boolean;
+  /** A constant in its text form, or `true` where only the server can work the value out. */
+  readonly default?: string | true;
+  readonly readOnly?: boolean;
+  readonly codec?: ColumnCodec;
+}
+
+export interface Constraint {
+  readonly kind: 'unique' | 'foreignKey' | 'check' | 'exclusion';
+  readonly fields: readonly string[];
+  /** Of a unique index: the fields that it holds as `lower(field)`. */
+  readonly caseless?: readonly string[];
+  /** Of a unique index: a WHERE clause or another expression makes it no key to look rows up by. */
+  readonly partial?: boolean;
+  readonly deferrable?: boolean;
+  readonly check?: Check;
+}
+
+export interface Relation {
+  /** A function, because tables refer to each other in cycles. */
+  readonly table: () => Table;
+  /** Pairs of this table's field and the other's. */
+  readonly on: readonly (readonly [string, string])[];
+  readonly many?: boolean;
+  /** The other table's foreign key, where that table is the one that refers to this. */
+  readonly referencedBy?: string;
+}
+
+/** A relation to any number of rows of a table. */
+export interface Many<T> {
+  readonly kind: 'many';
+  readonly table: T;
+}
+
+/** A relation to a row that always exists. */
+export interface One<T> {
+  readonly kind: 'one';
+  readonly table: T;
+}
+
+/** A relation to a row that may not exist. */
+export interface Optional<T> {
+  readonly kind: 'optional';
+  readonly table: T;
+}
+
+/** A table's descriptor, or its model. */
+export type TableLike<T extends TableTypes = TableTypes> = Table<T> | { readonly table: Table<T> };
+
+export type TypesOf<T> =
+  T extends Table<infer Types>
+    ? Types
+    : T extends { readonly table: Table<infer Types> }
+      ? Types
+      : never;
+
+export function tableOf(source: TableLike): Table {
+  return 'table' in source ? source.table : source;
+}
+
+/** As messages name a table. */
+export function nameOfTable({ schema, name }: Table): string {
+  return schema === 'public' ? name : `${schema}.${name}`;
+}
+
+export function columnOf(table: Table, field: string): Column {
+  const column = own(table.columns, field);
+  if (column) return column;
+  const advice = didYouMean(field, Object.keys(table.columns));
+  throw new PoiError('query_invalid', `${table.model} has no field "${field}".${advice}`);
+}
+
+export const codecOfColumn = memoize(
+  ({ type, codec }: Column): TextCodec =>
+    codec ? withCustomCodec(codecFor(type), codec) : codecFor(type),
+);
+
+/** Descriptors are told from look-alikes by identity, so that parsed JSON can never pass for one. */
+const definedTables = new WeakSet<object>();
+const definedColumns = new WeakSet<object>();
+
+/** For generated code. */
+export function defineTable<T extends TableTypes>(table: Table<T>): Table<T> {
+  definedTables.add(table);
+  for (const column of Object.values(table.columns)) definedColumns.add(column);
+  return table;
+}
+
+export function isTable(value: unknown): value is TableLike {
+  return (
+    isRecord(value) &&
+    (definedTables.has(value) || (isRecord(value.table) && definedTables.has(value.table)))
+  );
+}
+
+export function isColumn(value: unknown): value is Column {
+  return isRecord(value) && definedColumns.has(value);
+}
+
+type ColumnsOf<Row> = Readonly<Record<string, Column>> & { readonly [K in keyof Row]: Column };

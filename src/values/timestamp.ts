@@ -1,0 +1,126 @@
+import { type TextCodec, ValueFault } from './codec.js';
+
+const latestTime = 8.64e15;
+
+/**
+ * A `Date` with what a `Date` can't hold: microseconds, or the text of a moment beyond its range,
+ * such as `infinity`. Both count only until the date is changed.
+ */
+class ExactDate extends Date {
+  readonly #time: number;
+  readonly #rest: number | string;
+
+  constructor(time: number, rest: number | string) {
+    super(time);
+    this.#time = time;
+    this.#rest = rest;
+  }
+
+  static restOf(date: Date): number | string {
+    return #time in date && date.#time === date.getTime() ? date.#rest : 0;
+  }
+
+  /** With all six digits, so that a row that has been to a browser and back is still the same. */
+  override toJSON(): string {
+    const rest = ExactDate.restOf(this);
+    return typeof rest === 'string' ? rest : withMicroseconds(super.toJSON(), rest);
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return this.toJSON();
+  }
+}
+
+function withMicroseconds(iso: string, microseconds: number): string {
+  return microseconds === 0 ? iso : `${iso.slice(0, -1)}${String(microseconds).padStart(3, '0')}Z`;
+}
+
+/** Whether a date came from the server with more than milliseconds. */
+export function isExact(date: Date): boolean {
+  return ExactDate.restOf(date) !== 0;
+}
+
+/** Serves `timestamptz` and `timestamp`, which has no offset and is read as UTC. */
+export const timestamp: TextCodec = {
+  decode: decodeTimestamp,
+  encode(value) {
+    if (!(value instanceof Date) || Number.isNaN(value.getTime())) {
+      throw new ValueFault('must be a valid Date');
+    }
+    const rest = ExactDate.restOf(value);
+    if (typeof rest === 'string') return rest;
+    const iso = withMicroseconds(value.toISOString(), rest);
+    const year = value.getUTCFullYear();
+    if (year >= 1 && year <= 9999) return iso;
+    const afterYear = iso.slice(iso.indexOf('-', 1));
+    // PostgreSQL has no year 0: what ISO 8601 calls so is 1 BC.
+    return year > 0 ? `${year}${afterYear}` : `${String(1 - year).padStart(4, '0')}${afterYear} BC`;
+  },
+};
+
+const [zero, dot, plus, minus, colon] = [48, 46, 43, 45, 58];
+
+function twoDigits(text: string, at: number): number {
+  return (text.charCodeAt(at) - zero) * 10 + text.charCodeAt(at + 1) - zero;
+}
+
+/** Reads `2024-05-06 07:08:09.123456+05:45 BC` by position: it runs for most rows of most tables. */
+function decodeTimestamp(text: string): Date {
+  if (text === 'infinity') return new ExactDate(latestTime, text);
+  if (text === '-infinity') return new ExactDate(-latestTime, text);
+
+  const yearEnd = text.indexOf('-');
+  if (yearEnd < 4 || text.charCodeAt(yearEnd + 3) !== minus) {
+    throw new ValueFault('is not an ISO timestamp: leave DateStyle at "ISO"');
+  }
+  const written =
+    yearEnd === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, yearEnd));
+  const year = text.endsWith('BC') ? 1 - written : written;
+  let seconds =
+    daysSinceEpoch(year, twoDigits(text, yearEnd + 1), twoDigits(text, yearEnd + 4)) * 86_400 +
+    twoDigits(text, yearEnd + 7) * 3600 +
+    twoDigits(text, yearEnd + 10) * 60 +
+    twoDigits(text, yearEnd + 13);
+
+  let at = yearEnd + 15;
+  let microseconds = 0;
+  if (text.charCodeAt(at) === dot) {
+    for (let weight = 100_000; ; weight /= 10) {
+      const digit = text.charCodeAt(++at) - zero;
+      if (!(digit >= 0 && digit <= 9)) break;
+      if (weight >= 1) microseconds += digit * weight;
+    }
+  }
+
+  const sign = text.charCodeAt(at);
+  if (sign === plus || sign === minus) {
+    let offset = twoDigits(text, at + 1) * 3600;
+    if (text.charCodeAt(at + 3) === colon) offset += twoDigits(text, at + 4) * 60;
+    if (text.charCodeAt(at + 6) === colon) offset += twoDigits(text, at + 7);
+    seconds += sign === plus ? -offset : offset;
+  }
+
+  const time = seconds * 1000 + Math.floor(microseconds / 1000);
+  if (time > latestTime) return new ExactDate(latestTime, text);
+  return microseconds % 1000 === 0 ? new Date(time) : new ExactDate(time, microseconds % 1000);
+}
+
+/** Counts from March, so that the leap day is the last of its year. */
+function daysSinceEpoch(year: number, month: number, day: number): number {
+  const years = month > 2 ? year : year - 1;
+  const leapDays = Math.floor(years / 4) - Math.floor(years / 100) + Math.floor(years / 400);
+  const daysBeforeMonth = Math.floor((153 * ((month + 9) % 12) + 2) / 5);
+  return years * 365 + leapDays + daysBeforeMonth + day - 719_469;
+}
+
+const isoMoment = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d(?::\d\d)?)$/;
+
+/** Reads a date from JSON. It needs an offset, without which it would mean no one moment. */
+export function parseIsoMoment(text: string): Date | undefined {
+  if (text === 'infinity' || text === '-infinity') return decodeTimestamp(text);
+  const [, day = '', minute, second = ':00', offset = ''] = isoMoment.exec(text) ?? [];
+  const wall = new Date(`${day}T${minute}${second}Z`);
+  // JavaScript rolls 30 February over into March.
+  if (Number.isNaN(wall.getTime()) || !wall.toISOString().startsWith(day)) return undefined;
+  return decodeTimestamp(`${day} ${minute}${second}${offset}`);
+}
