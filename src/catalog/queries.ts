@@ -22,8 +22,8 @@ const isLoose = (collation: string) =>
   `${collation} IN (SELECT oid FROM pg_collation WHERE NOT collisdeterministic)`;
 
 const columnNames = (table: string, numbers: string) => `
-  ARRAY(SELECT a.attname FROM unnest(${numbers}) WITH ORDINALITY k (number, place)
-    JOIN pg_attribute a ON a.attrelid = ${table} AND a.attnum = k.number ORDER BY k.place)`;
+  ARRAY(SELECT a.attname FROM unnest(${numbers}) WITH ORDINALITY u (number, place)
+    JOIN pg_attribute a ON a.attrelid = ${table} AND a.attnum = u.number ORDER BY u.place)`;
 
 const asJson = (query: string) => `SELECT to_json(found) FROM (${query}) found`;
 

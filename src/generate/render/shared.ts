@@ -107,14 +107,12 @@ export function renderLenses(
     ({ key }) => key,
   );
   const hasName = (lens: string) => `Has${capitalize(lens)}`;
-  const claims = [...byKey.keys()]
-    .sort(compareText)
-    .map((key) => ({
-      key,
-      configured: lensNameOf(key) === key ? key : undefined,
-      candidates: [lensNameOf(key)] as const,
-      footprint: (name: string) => [name, hasName(name)],
-    }));
+  const claims = [...byKey.keys()].sort(compareText).map((key) => ({
+    key,
+    configured: lensNameOf(key) === key ? key : undefined,
+    candidates: [lensNameOf(key)] as const,
+    footprint: (name: string) => [name, hasName(name)],
+  }));
   const grants = settle(claims);
 
   const ownNames = new Set([
