@@ -5,6 +5,7 @@ import type { CommonOptions } from '../migrate/site.js';
 import { reportFailure } from './failure.js';
 import { Report } from './report.js';
 import { tell } from './terminal.js';
+import { mustHaveOneValueEach } from './usage.js';
 
 export const flags = {
   env: {
@@ -75,6 +76,7 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
         yargs.positional(name, { describe, type: 'string' });
       return yargs
         .options(definition.flags)
+        .check((given) => mustHaveOneValueEach(definition.flags, given))
         .example(definition.examples.map(([line, explanation]) => [line, explanation]));
     },
     async handler(args) {
@@ -94,11 +96,14 @@ export function commonOptions(
   { env, databaseUrl, wait }: Arguments<typeof connectionFlags>,
   { onEvent }: Report,
 ): CommonOptions {
-  const milliseconds =
-    wait === undefined ? 0 : parseDuration(wait.replace(/^$/, '60').replace(/^[\d.]+$/, '$&s'));
-  if (milliseconds === undefined)
-    throw new PoiError('usage', '--wait takes a duration, such as 30s or 2min.');
-  return { env, url: databaseUrl, wait: milliseconds, onEvent };
+  return { env, url: databaseUrl, wait: wait === undefined ? 0 : parseWait(wait), onEvent };
+}
+
+/** A bare `--wait` is a minute, and a bare number is seconds. */
+function parseWait(text: string): number {
+  const milliseconds = parseDuration(/^[\d.]*$/.test(text) ? `${text || 60}s` : text);
+  if (milliseconds !== undefined) return milliseconds;
+  throw new PoiError('usage', '--wait takes a duration, such as 30s or 2min.');
 }
 
 /** Ctrl-C stops the run in good order. A second one ends the process, as it would have anyway. */

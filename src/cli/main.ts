@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
-import yargs, { type CommandModule } from 'yargs';
+import yargs, { type Argv, type CommandModule } from 'yargs';
 import { systemCodeOf } from '../base/errors.js';
+import { command } from './command.js';
 import { adopt } from './commands/adopt.js';
 import { baseline } from './commands/baseline.js';
 import * as db from './commands/db.js';
@@ -11,97 +12,108 @@ import { prepare } from './commands/prepare.js';
 import { repair } from './commands/repair.js';
 import { down, redo, up } from './commands/run.js';
 import { status } from './commands/status.js';
-import { complain, print } from './terminal.js';
+import { reportFailure } from './failure.js';
+import { Report } from './report.js';
+import { print } from './terminal.js';
+import { explainRejection, mustHeedEveryWord, plainerWords } from './usage.js';
 
-class UsageError extends Error {}
-
-function group(
-  name: string,
-  describe: string,
-  example: string,
-  commands: CommandModule[],
-): CommandModule {
-  return {
-    command: name,
-    describe,
-    builder: (inner) =>
-      inner
-        .command(commands)
-        .demandCommand(1, `\`poi ${name}\` needs a command, such as \`${example}\`.`)
-        .example(example, ''),
-    handler() {},
-  };
-}
-
-function printVersion(): void {
-  print(createRequire(import.meta.url)('poi-pg/package.json').version);
-}
+const commands = [
+  group('migrate', 'Write, apply and undo migrations', 'poi migrate up', [
+    newMigration,
+    up,
+    down,
+    redo,
+    status,
+    prepare,
+    baseline,
+    adopt,
+    repair,
+  ]),
+  generate,
+  diagram,
+  group('db', 'Manage the embedded development server', 'poi db url', [
+    db.start,
+    db.stop,
+    db.url,
+    db.reset,
+  ]),
+  command({
+    usage: 'version',
+    summary: "Print poi's own version",
+    flags: {},
+    examples: [['poi version', 'The same as `poi --version`']],
+    async run(): Promise<undefined> {
+      print(createRequire(import.meta.url)('poi-pg/package.json').version);
+    },
+  }),
+  command({
+    usage: 'completion',
+    summary: 'Print a completion script for the shell in SHELL: bash or zsh',
+    flags: {},
+    examples: [['poi completion >> ~/.bashrc', 'Complete commands and flags with Tab']],
+    async run(): Promise<undefined> {
+      yargs().scriptName('poi').showCompletionScript();
+    },
+  }),
+];
 
 /** Leaves its exit status in `process.exitCode`: 0 done, 1 failed or found something, 2 wrong usage. */
-export async function main(args: readonly string[]): Promise<void> {
+export async function main(words: readonly string[]): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) {
     // A reader that has left, such as `head`, must not end a migration half-way.
     stream.on('error', (error) => {
       if (systemCodeOf(error) !== 'EPIPE') throw error;
     });
   }
-  if (args.length === 1 && args[0] === '--version') return printVersion();
+  // After `migrate`, --version picks a migration.
+  const asksVersion = words.length === 1 && ['--version', '-v'].includes(words[0] ?? '');
+  try {
+    await parserOf(asksVersion ? ['version'] : words).parseAsync();
+  } catch (error) {
+    process.exitCode = reportFailure(error, new Report(words.includes('--json')));
+  }
+}
 
-  const parser = yargs([...args])
+function parserOf(words: readonly string[]): Argv {
+  return yargs([...words])
     .scriptName('poi')
     .locale('en')
+    .updateStrings(plainerWords)
     .version(false)
     .parserConfiguration({
       'parse-numbers': false,
       'parse-positional-numbers': false,
       'dot-notation': false,
     })
-    .command([
-      group('migrate', 'Write, apply and undo migrations', 'poi migrate up', [
-        newMigration,
-        up,
-        down,
-        redo,
-        status,
-        prepare,
-        baseline,
-        adopt,
-        repair,
-      ]),
-      generate,
-      diagram,
-      group('db', 'Manage the embedded development server', 'poi db url', [
-        db.start,
-        db.stop,
-        db.url,
-        db.reset,
-      ]),
-    ])
-    .command('version', "Print poi's own version", {}, printVersion)
-    .completion('completion', 'Print a completion script for bash or zsh')
+    .command(commands)
     .example('poi migrate new createUsers email:text:unique', 'Write a migration')
     .example('poi migrate up', 'Apply it, and generate its types and its model')
     .demandCommand(1, 'poi needs a command, such as `poi migrate up`.')
-    .check((given) => {
-      const repeated = Object.keys(given).find(
-        (key) => Array.isArray(given[key]) && !['_', 'columns', 'tables'].includes(key),
-      );
-      return repeated === undefined || `--${repeated} was given more than once.`;
-    })
+    .check((given) => mustHeedEveryWord(words, given))
     .strict()
     .recommendCommands()
     .alias('help', 'h')
     .wrap(Math.min(100, process.stdout.columns || 100))
     .exitProcess(false)
     .fail((message, error) => {
-      throw message ? new UsageError(message) : error;
+      throw error && error.name !== 'YError' ? error : explainRejection(message, words);
     });
+}
 
-  try {
-    await parser.parseAsync();
-  } catch (error) {
-    if (!(error instanceof UsageError)) throw error;
-    complain(`${error.message}\nAdd --help to see what the command takes.`);
-    process.exitCode = 2;
-  }
+function group(
+  name: string,
+  describe: string,
+  example: string,
+  members: CommandModule[],
+): CommandModule {
+  return {
+    command: name,
+    describe,
+    builder: (inner) =>
+      inner
+        .command(members)
+        .demandCommand(1, `\`poi ${name}\` needs a command, such as \`${example}\`.`)
+        .example(example, ''),
+    handler() {},
+  };
 }

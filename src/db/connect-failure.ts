@@ -42,6 +42,12 @@ export function explainFailure(error: unknown, target: Target, address: Address)
         'Check that PostgreSQL is running, and that the host and the port are right.',
     );
   }
+  if (code === 'EACCES') {
+    return lasting(
+      `This user is not permitted to connect to ${server}.\n` +
+        "Check the permissions of the socket's folder, or run poi as the user who owns it.",
+    );
+  }
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
     return passing(
       `The host "${address.host}" was not found.\nCheck its name in the database URL.`,
@@ -59,7 +65,13 @@ export function explainFailure(error: unknown, target: Target, address: Address)
         'Turn on ssl there, or use sslmode=prefer.',
     );
   }
-  if (/CERT|SIGNATURE|ISSUER|^ERR_(TLS|SSL|OSSL)/.test(code)) {
+  if (/^ERR_OSSL|^ERR_SSL_.*ALERT_(UNKNOWN_CA|.*CERTIFICATE)/.test(code)) {
+    return lasting(
+      `The client certificate can't be used for ${server}: ${reason.trim()}\n` +
+        'Check sslcert, sslkey and sslpassword.',
+    );
+  }
+  if (/CERT|SIGNATURE|ISSUER|^ERR_(TLS|SSL)/.test(code)) {
     return lasting(
       `TLS to ${server} failed under sslmode=${target.ssl.mode}: ${reason}\n` +
         "Name the server's root certificate with sslrootcert=FILE, and use the host name that is in its certificate.",
@@ -81,7 +93,12 @@ function explainRefusal(
     case SqlState.unknownDatabase:
       return `The database "${database}" does not exist at ${server}.\nCheck its name. Outside production, \`poi migrate prepare\` creates it.`;
     case SqlState.insufficientPrivilege:
-      return `The user "${user}" lacks a privilege at ${server}: ${error.message}\n${error.detail ?? 'Have it granted.'}`;
+      return `The user "${user}" lacks a privilege at ${server}: ${error.message}\n${error.detail ? `${error.detail} ` : ''}Have it granted.`;
+    case SqlState.invalidAuthorization:
+      return `The server at ${server} refused the user "${user}": ${error.message}\nCheck the user and sslmode, and the server's pg_hba.conf.`;
+    case SqlState.cannotConnectNow:
+    case SqlState.tooManyConnections:
+      return `The server at ${server} can't take a connection now: ${error.message}\nTry again. A command can do that by itself, with --wait.`;
     default:
       return `The server at ${server} refused the connection: ${error.message}`;
   }

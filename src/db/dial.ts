@@ -4,38 +4,56 @@ import { join } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
 import pg from 'pg';
 import { messageOf, PoiError } from '../base/errors.js';
+import { passwordFromFile } from '../project/password-file.js';
 import { type Address, isSocket, type Target } from '../project/target.js';
+import { watchChannelBinding } from './channel-binding.js';
 import { explainFailure, refusedTls } from './connect-failure.js';
 import { SqlState } from './database-error.js';
 
 /** Opens a client on one address, trying TLS and plain text in the order that `sslmode` asks for. */
 export async function dial(target: Target, address: Address): Promise<pg.Client> {
-  const { mode } = target.ssl;
-  const plainOnly = mode === 'disable' || isSocket(address);
-  const secure = !plainOnly && mode !== 'allow';
-  const mayRetry = !plainOnly && (mode === 'prefer' || mode === 'allow');
-  try {
-    return await attempt(target, address, secure);
-  } catch (first) {
-    const rejected =
-      first instanceof pg.DatabaseError && first.code === SqlState.invalidAuthorization;
-    if (!mayRetry || !(rejected || refusedTls(first))) throw explainFailure(first, target, address);
+  const failures: Partial<Record<Transport, unknown>> = {};
+  for (const transport of transportsFor(target, address)) {
     try {
-      return await attempt(target, address, !secure);
-    } catch (second) {
-      throw explainFailure(refusedTls(second) ? first : second, target, address);
+      return await attempt(target, address, transport);
+    } catch (error) {
+      if (!blamesTransport(error)) throw explainFailure(error, target, address);
+      failures[transport] = error;
     }
   }
+  // A server that offers TLS gives its real reason there. In plain text it may only ask for TLS.
+  const { tls, plain } = failures;
+  const telling = tls instanceof pg.DatabaseError ? tls : (plain ?? tls);
+  throw explainFailure(telling, target, address);
 }
 
-async function attempt(target: Target, address: Address, secure: boolean): Promise<pg.Client> {
-  const client = new pg.Client({
+type Transport = 'tls' | 'plain';
+
+function transportsFor({ ssl: { mode } }: Target, address: Address): Transport[] {
+  if (mode === 'disable' || isSocket(address)) return ['plain'];
+  if (mode === 'allow') return ['plain', 'tls'];
+  return mode === 'prefer' ? ['tls', 'plain'] : ['tls'];
+}
+
+/** pg_hba.conf may have other rules for the other transport. */
+function blamesTransport(error: unknown): boolean {
+  if (error instanceof pg.DatabaseError) return error.code === SqlState.invalidAuthorization;
+  return refusedTls(error);
+}
+
+async function attempt(target: Target, address: Address, transport: Transport): Promise<pg.Client> {
+  const client: pg.Client = new pg.Client({
     ...address,
     user: target.user,
     database: target.database,
-    password: () => findPassword(target, address),
-    ssl: secure && tlsOptions(target.ssl),
-    enableChannelBinding: target.channelBinding,
+    password: () => {
+      binding.mustBeOffered();
+      return findPassword(target, address);
+    },
+    ssl: transport === 'tls' && tlsOptions(target.ssl),
+    // Or pg would read PGSSLNEGOTIATION, and refuse every connection without TLS.
+    sslnegotiation: 'postgres',
+    enableChannelBinding: transport === 'tls' && target.channelBinding !== 'disable',
     options: target.options,
     application_name: target.applicationName,
     fallback_application_name: 'poi',
@@ -43,10 +61,12 @@ async function attempt(target: Target, address: Address, secure: boolean): Promi
     keepAlive: true,
     keepAliveInitialDelayMillis: 30_000,
   });
+  const binding = watchChannelBinding(client, target);
   // An error event that nobody hears ends the process.
   client.on('error', () => {});
   try {
     await client.connect();
+    binding.mustBeProven();
     return client;
   } catch (error) {
     client.connection.stream.destroy();
@@ -54,21 +74,14 @@ async function attempt(target: Target, address: Address, secure: boolean): Promi
   }
 }
 
-async function findPassword(target: Target, address: Address): Promise<string> {
-  const { user, database } = target;
-  const password = target.password() ?? (await fromPasswordFile({ ...address, user, database }));
+function findPassword(target: Target, address: Address): string {
+  const password = target.password() ?? passwordFromFile(target, address);
   if (password !== undefined) return password;
   throw new PoiError(
     'connection_failed',
-    `The server wants a password for the user "${user}", and none was given.\n` +
+    `The server wants a password for the user "${target.user}", and none was given.\n` +
       'Put it in the URL, in PGPASSWORD or in ~/.pgpass.',
   );
-}
-
-async function fromPasswordFile(server: Address & { user: string; database: string }) {
-  const { default: pgpass } = await import('pgpass');
-  const host = isSocket(server) ? 'localhost' : server.host;
-  return new Promise<string | undefined>((resolve) => pgpass({ ...server, host }, resolve));
 }
 
 function tlsOptions({ mode, rootCert, cert, key, passphrase }: Target['ssl']): ConnectionOptions {
@@ -98,7 +111,7 @@ function readPem(parameter: string, given: string | undefined, usual: string): s
   } catch (error) {
     throw new PoiError(
       'connection_failed',
-      `Can't read the ${parameter} file: ${messageOf(error)}`,
+      `Can't read the ${parameter} file: ${messageOf(error)}\nA relative path starts at the current folder.`,
     );
   }
 }

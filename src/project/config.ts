@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type ParseError, parse, printParseErrorCode } from 'jsonc-parser';
 import { isRecord, own } from '../base/collections.js';
 import { parseDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
-import { countLineEnds, readText } from './text-file.js';
+import { parseJson } from './json-file.js';
+import { readText } from './text-file.js';
 
 export const configFile = 'poi.config.json';
 
@@ -50,21 +50,7 @@ const defaults: Config = {
 export function readConfig(root: string): Config {
   const path = join(root, configFile);
   if (!existsSync(path)) return defaults;
-  return { ...defaults, ...settings(parseJson(readText(path, configFile)), '') };
-}
-
-/** Errors give a line and never quote the file, which may hold a password. */
-function parseJson(text: string): unknown {
-  const errors: ParseError[] = [];
-  const value = parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
-  const [first] = errors;
-  if (!first) return value ?? {};
-  const line = countLineEnds(text.slice(0, first.offset)) + 1;
-  const problem = printParseErrorCode(first.error).replace(/\B[A-Z]/g, ' $&');
-  throw new PoiError(
-    'config_invalid',
-    `${configFile}:${line} is not valid JSON: ${problem.toLowerCase()}.`,
-  );
+  return { ...defaults, ...settings(parseJson(readText(path, configFile), configFile), '') };
 }
 
 /** Checks one value and returns it as poi uses it. `at` is its path in the file. */
@@ -92,17 +78,19 @@ const texts: Reader<string[]> = (value, at) => {
   return value.map((item, index) => text(item, `${at}[${index}]`));
 };
 
+const schemas: Reader<string[]> = (value, at) => {
+  const names = texts(value, at);
+  // An empty list would have all generated code removed.
+  if (names.length === 0) throw invalid(at, 'a list of at least one schema, or left out for all');
+  return names;
+};
+
 function oneOf<const T extends string>(...choices: T[]): Reader<T> {
   return (value, at) => {
     const choice = choices.find((candidate) => candidate === value);
     if (choice) return choice;
-    throw invalid(
-      at,
-      listed(
-        choices.map((candidate) => `"${candidate}"`),
-        'or',
-      ),
-    );
+    const quoted = choices.map((candidate) => `"${candidate}"`);
+    throw invalid(at, listed(quoted, 'or'));
   };
 }
 
@@ -129,7 +117,8 @@ function objectOf<T>(readers: { [K in keyof T]: Reader<T[K]> }): Reader<Partial<
 }
 
 const duration: Reader<number> = (value, at) => {
-  const milliseconds = parseDuration(typeof value === 'number' ? `${value}ms` : String(value));
+  const written = typeof value === 'number' ? `${value}ms` : value;
+  const milliseconds = typeof written === 'string' ? parseDuration(written) : undefined;
   if (milliseconds === undefined) throw invalid(at, 'a duration such as "500ms" or "2s"');
   return milliseconds;
 };
@@ -156,7 +145,7 @@ const settings = objectOf({
   migrations: path,
   autogen: path,
   models: path,
-  schemas: texts,
+  schemas,
   exclude: texts,
   historyTable,
   updatedAtTrigger: flag,

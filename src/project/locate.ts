@@ -1,6 +1,6 @@
 import { configuredTarget, type Environment } from './environment.js';
 import type { Project } from './project.js';
-import { describeTarget, parseTarget, type Target } from './target.js';
+import { describeTarget, type Target } from './target.js';
 
 export interface Location {
   readonly target: Target;
@@ -14,12 +14,10 @@ export async function locateDatabase(
   environment: Environment,
   options: { url?: string | undefined; notify: (message: string) => void },
 ): Promise<Location> {
-  const target = configuredTarget(project, environment, options.url);
-  if (target) return { target, description: describeTarget(target) };
+  const configured = configuredTarget(project, environment, options.url);
+  if (configured) return { target: configured, description: describeTarget(configured) };
 
-  const { embeddedUrl, startEmbedded, startedNotice } = await import('./embedded/server.js');
-  const server = await startEmbedded(project.root);
-  if (server.started) options.notify(startedNotice);
-  const embedded = parseTarget(embeddedUrl(server, environment.name), {}, 'The embedded URL');
-  return { target: embedded, description: `${embedded.database} on the embedded server` };
+  const { openEmbedded } = await import('./embedded/server.js');
+  const { target } = await openEmbedded(project.root, environment.name, options.notify);
+  return { target, description: `${target.database} on the embedded server` };
 }

@@ -9,7 +9,7 @@ export interface Project {
 }
 
 export function openProject(cwd: string = process.cwd()): Project {
-  const root = findRoot(resolve(cwd));
+  const root = findRoot(cwd);
   return { root, config: readConfig(root) };
 }
 
@@ -19,7 +19,8 @@ export function displayPath(project: Project, path: string): string {
 }
 
 /** Looks upward, so that a script run from a subfolder shares the project's database. */
-function findRoot(start: string): string {
+export function findRoot(cwd: string): string {
+  const start = resolve(cwd);
   const has = (folder: string, name: string) => existsSync(join(folder, name));
   for (let folder = start; ; folder = dirname(folder)) {
     if (has(folder, configFile) || has(folder, 'package.json')) return folder;

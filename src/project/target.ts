@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
-
-export type Variables = Readonly<Record<string, string | undefined>>;
+import { type Parameters, parseConnectionString } from './connection-string.js';
+import type { Variables } from './env-file.js';
 
 export interface Address {
   /** A name, an IP address, or the folder of a Unix socket. */
@@ -15,6 +14,7 @@ export interface Address {
 
 const sslModes = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 const sessionKinds = ['any', 'read-write', 'read-only', 'primary', 'standby'] as const;
+const demands = ['disable', 'prefer', 'require'] as const;
 
 /** A database and how to reach it. */
 export interface Target {
@@ -24,6 +24,7 @@ export interface Target {
   readonly user: string;
   /** A function, so that printing or serializing a target can never show it. */
   readonly password: () => string | undefined;
+  readonly passwordFile: string | undefined;
   readonly ssl: {
     readonly mode: (typeof sslModes)[number];
     readonly rootCert: string | undefined;
@@ -32,19 +33,21 @@ export interface Target {
     readonly passphrase: () => string | undefined;
   };
   readonly sessionKind: (typeof sessionKinds)[number];
-  readonly channelBinding: boolean;
+  readonly channelBinding: (typeof demands)[number];
   readonly options: string | undefined;
   readonly applicationName: string | undefined;
+  /** In milliseconds; 0 waits for ever. */
   readonly connectTimeout: number;
 }
 
 /** The libpq parameters that poi honours, each with the variable that stands in for it. */
-const variableFor = {
+const honoured = {
   host: 'PGHOST',
   port: 'PGPORT',
   dbname: 'PGDATABASE',
   user: 'PGUSER',
   password: 'PGPASSWORD',
+  passfile: 'PGPASSFILE',
   options: 'PGOPTIONS',
   application_name: 'PGAPPNAME',
   connect_timeout: 'PGCONNECT_TIMEOUT',
@@ -54,56 +57,67 @@ const variableFor = {
   sslkey: 'PGSSLKEY',
   sslpassword: '',
   channel_binding: 'PGCHANNELBINDING',
+  gssencmode: 'PGGSSENCMODE',
   target_session_attrs: 'PGTARGETSESSIONATTRS',
 };
 
-/** Parameters that tune other clients and that change neither where nor how safely poi connects. */
-const harmless =
-  /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|gssencmode|sslsni|sslnegotiation|schema|pgbouncer|connection_limit|pool_timeout|uselibpqcompat)$/;
+/** Those that it lacks. To ignore one would be to connect elsewhere, or less safely, than psql. */
+const unsupported = {
+  service: 'PGSERVICE',
+  hostaddr: 'PGHOSTADDR',
+  require_auth: 'PGREQUIREAUTH',
+  requirepeer: 'PGREQUIREPEER',
+  sslcrl: 'PGSSLCRL',
+  sslcrldir: 'PGSSLCRLDIR',
+};
 
-type Parameters = Map<string, string>;
+/** Those that tune other clients, and change neither where nor how safely poi connects. */
+const ignored =
+  /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|load_balance_hosts|sslsni|sslnegotiation|sslcompression|schema|pgbouncer|connection_limit|pool_timeout|uselibpqcompat)$/;
+
+type Key = keyof typeof honoured;
 
 /**
- * Reads a URL or a `key=value` string as libpq does. pg's own parser is not used: it rejects `#`
- * and `/` in passwords and lists of hosts. No error quotes the text, which may hold a password.
+ * Reads a URL or a `key=value` string as libpq does: the PG* variables give what it leaves out.
+ * No error quotes the text, which may hold a password.
  *
  * @param source Where the text came from, as the subject of an error.
  */
 export function parseTarget(text: string, variables: Variables, source: string): Target {
-  const invalid = (problem: string) =>
-    new PoiError(
-      'config_invalid',
-      `${source} ${problem}\nThe form is postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=require`,
-    );
-
-  const given = parseUrl(text.trim()) ?? parseKeywords(text.trim());
-  if (!given) throw invalid('is not a PostgreSQL URL.');
-  if (given.get('ssl') === 'true' && given.delete('ssl')) given.set('sslmode', 'require');
-  for (const key of given.keys()) {
-    if (own(variableFor, key) !== undefined || harmless.test(key)) continue;
-    throw invalid(`has an unknown parameter "${key}".${didYouMean(key, Object.keys(variableFor))}`);
-  }
-
-  const get = (key: keyof typeof variableFor) =>
-    given.get(key) || variables[variableFor[key]] || undefined;
-  const choose = <T extends string>(
-    key: keyof typeof variableFor,
-    choices: readonly T[],
-    usual: T,
-  ) => {
+  const given = readParameters(text, variables, source);
+  const get = (key: Key) => given.get(key) || variables[honoured[key]] || undefined;
+  const mustBe = (key: Key, expected: string) =>
+    given.get(key) || !get(key)
+      ? malformed(source, `has an invalid ${key}: it must be ${expected}.`)
+      : new PoiError('config_invalid', `${honoured[key]} must be ${expected}.`);
+  const choose = <T extends string>(key: Key, choices: readonly T[], usual: T) => {
     const choice = choices.find((candidate) => candidate === (get(key) ?? usual));
     if (choice) return choice;
-    throw invalid(`has an unknown ${key}. It can be ${listed(choices, 'or')}.`);
+    throw mustBe(key, listed(choices, 'or'));
   };
 
+  const hosts = (get('host') ?? '').split(',');
   const ports = (get('port') ?? '').split(',');
-  const addresses = (get('host') ?? '').split(',').map((host, index) => {
-    const port = Number((ports.length === 1 ? ports[0] : ports[index]) || 5432);
-    if (!Number.isInteger(port) || port < 1 || port > 65535) throw invalid('has an invalid port.');
-    return { host: host || defaultHost(port), port };
+  if (ports.length > 1 && ports.length !== hosts.length) {
+    throw mustBe('port', 'one number, or one for each host');
+  }
+  const addresses = hosts.map((host, index) => {
+    const digits = (ports[index] ?? ports[0])?.trim() || '5432';
+    const port = /^\d+$/.test(digits) ? Number(digits) : 0;
+    if (port < 1 || port > 65535) throw mustBe('port', 'a number from 1 to 65535');
+    return { host: host.trim() || defaultHost(port), port };
   });
+
   const connectSeconds = Number(get('connect_timeout') ?? 30);
-  if (Number.isNaN(connectSeconds)) throw invalid('has a connect_timeout that is not a number.');
+  if (Number.isNaN(connectSeconds)) throw mustBe('connect_timeout', 'a number of seconds');
+
+  const systemRoots = get('sslrootcert') === 'system';
+  const mode = choose('sslmode', sslModes, systemRoots ? 'verify-full' : 'prefer');
+  // Anyone can get a certificate from a public authority, so only its name proves anything.
+  if (systemRoots && mode !== 'verify-full') {
+    throw mustBe('sslmode', 'verify-full where sslrootcert is system');
+  }
+  choose('gssencmode', ['disable', 'prefer'], 'disable');
 
   const user = get('user') ?? systemUser();
   return {
@@ -111,19 +125,20 @@ export function parseTarget(text: string, variables: Variables, source: string):
     database: get('dbname') ?? user,
     user,
     password: () => get('password'),
+    passwordFile: get('passfile'),
     ssl: {
-      mode: choose('sslmode', sslModes, get('sslrootcert') === 'system' ? 'verify-full' : 'prefer'),
+      mode,
       rootCert: get('sslrootcert'),
       cert: get('sslcert'),
       key: get('sslkey'),
       passphrase: () => get('sslpassword'),
     },
     sessionKind: choose('target_session_attrs', sessionKinds, 'any'),
-    channelBinding:
-      choose('channel_binding', ['disable', 'prefer', 'require'], 'prefer') !== 'disable',
+    channelBinding: choose('channel_binding', demands, 'prefer'),
     options: get('options'),
     applicationName: get('application_name'),
-    connectTimeout: Math.max(0, connectSeconds * 1000),
+    // A timer that is set beyond 2^31 ms fires at once.
+    connectTimeout: Math.min(Math.max(0, connectSeconds * 1000), 2 ** 31 - 1),
   };
 }
 
@@ -140,64 +155,44 @@ export function isSocket({ host }: Address): boolean {
   return host.startsWith('/');
 }
 
-function parseUrl(url: string): Parameters | undefined {
-  const rest = /^postgres(?:ql)?:\/\/(.*)$/is.exec(url)?.[1];
-  if (rest === undefined) return undefined;
-
-  const credentialsEnd = endOfCredentials(rest);
-  const [user, password] = splitOnce(rest.slice(0, Math.max(0, credentialsEnd)), ':');
-  const [location, query] = splitOnce(rest.slice(credentialsEnd + 1), '?');
-  const [hosts, dbname] = splitOnce(location, '/');
-  const addresses = hosts.split(',').map((address) => {
-    const ipv6 = /^\[(.*)\](?::(.*))?$/.exec(address);
-    return ipv6 ? [ipv6[1], ipv6[2]] : splitOnce(address, ':');
-  });
-  const host = addresses.map(([name]) => name).join(',');
-  const port = addresses.map(([, number]) => number).join(',');
-
-  const pairs = query.split('&').filter((pair) => pair !== '');
-  if (pairs.some((pair) => !pair.includes('='))) return undefined;
-  const entries = [
-    ...Object.entries({ user, password, host, port, dbname }),
-    ...pairs.map((pair) => splitOnce(pair, '=')),
-  ];
-  return new Map(entries.map(([key, value]) => [percentDecode(key), percentDecode(value)]));
-}
-
-/**
- * The last `@` that is not inside the query. Taking the last lets a password hold any character
- * unescaped, and keeps a piece of one from being shown as a host name.
- */
-function endOfCredentials(rest: string): number {
-  const knownQuery = new RegExp(`\\?(?:${Object.keys(variableFor).join('|')})=`);
-  const queryStart = rest.search(knownQuery);
-  return rest.lastIndexOf('@', queryStart === -1 ? rest.length : queryStart);
-}
-
-function parseKeywords(text: string): Parameters | undefined {
-  const pair = /\s*(\w+)\s*=\s*(?:'((?:[^'\\]|\\.)*)'|((?:[^\s'\\]|\\.)*))/gsy;
-  const matches = [...text.matchAll(pair)];
-  if (text === '' || matches.map(([whole]) => whole).join('') !== text) return undefined;
-  return new Map(
-    matches.map(([, key = '', quoted, bare = '']) => [
-      key,
-      (quoted ?? bare).replace(/\\(.)/gs, '$1'),
-    ]),
-  );
-}
-
-function splitOnce(text: string, separator: string): [string, string] {
-  const at = text.indexOf(separator);
-  return at === -1 ? [text, ''] : [text.slice(0, at), text.slice(at + 1)];
-}
-
-/** A `%` that starts no valid escape stands for itself. */
-function percentDecode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
+function readParameters(text: string, variables: Variables, source: string): Parameters {
+  const given = parseConnectionString(text.trim(), (key) => key === 'ssl' || isKnown(key));
+  if (!given) throw malformed(source, text.trim() ? 'is not a PostgreSQL URL.' : 'is empty.');
+  // The protocol ends each value with NUL, so the rest would pass for another parameter.
+  if ([...given.values()].join().includes('\0')) throw malformed(source, 'holds a NUL character.');
+  if (given.get('ssl') === 'true') {
+    given.delete('ssl');
+    if (!given.has('sslmode')) given.set('sslmode', 'require');
   }
+
+  const unknown = [...given.keys()].find((key) => !isKnown(key));
+  if (unknown !== undefined) {
+    // After `password=` with an unescaped space or `&`, the "name" is a piece of the password.
+    const name = /password\s*=/.test(text) ? '' : ` "${unknown}"`;
+    const advice = didYouMean(unknown === 'ssl' ? 'sslmode' : unknown, Object.keys(honoured));
+    throw malformed(source, `has an unknown parameter${name}.${advice}`);
+  }
+  for (const [key, variable] of Object.entries(unsupported)) {
+    if (!given.get(key) && !variables[variable]) continue;
+    throw new PoiError(
+      'config_invalid',
+      given.get(key)
+        ? `${source} has the parameter ${key}, which poi does not support.\nRemove it.`
+        : `${variable} is set, and poi does not support it.\nUnset it, and give the whole connection as a URL.`,
+    );
+  }
+  return given;
+}
+
+function isKnown(key: string): boolean {
+  return Object.hasOwn(honoured, key) || Object.hasOwn(unsupported, key) || ignored.test(key);
+}
+
+function malformed(source: string, problem: string): PoiError {
+  return new PoiError(
+    'config_invalid',
+    `${source} ${problem}\nThe form is postgres://USER:PASSWORD@HOST:5432/DATABASE?sslmode=require`,
+  );
 }
 
 function defaultHost(port: number): string {

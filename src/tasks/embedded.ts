@@ -1,50 +1,49 @@
+// What `poi db` does. Nothing here ever connects to a server other than the embedded one.
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
 import { withConnection } from '../db/connection.js';
-import { embeddedUrl, startEmbedded, stopEmbedded } from '../project/embedded/server.js';
+import { type EmbeddedDatabase, openEmbedded, stopEmbedded } from '../project/embedded/server.js';
 import {
   chooseEnvironment,
-  configuredTarget,
   embeddedEnvironments,
+  findUrlSource,
+  mayEmbed,
 } from '../project/environment.js';
-import { openProject } from '../project/project.js';
-import { describeTarget, parseTarget } from '../project/target.js';
+import { findRoot, openProject } from '../project/project.js';
 
-export interface EmbeddedDatabase {
+export interface StartedDatabase extends EmbeddedDatabase {
   readonly environment: string;
-  readonly url: string;
-  readonly started: boolean;
-  /** The database that the environment is configured to use in place of this one. */
+  /** The setting, if there is one, that gives the environment another database than this. */
   readonly overriddenBy: string | undefined;
 }
 
-/** Starts the embedded server unless it is running. Nothing here ever connects to another server. */
-export async function startDatabase(env: string | undefined): Promise<EmbeddedDatabase> {
+export async function startDatabase(
+  env: string | undefined,
+  notify: (message: string) => void,
+): Promise<StartedDatabase> {
   const project = openProject();
   const environment = chooseEnvironment(project, env);
-  if (environment.production || !embeddedEnvironments.includes(environment.name)) {
+  if (!mayEmbed(environment)) {
     throw new PoiError(
       'embedded_unavailable',
-      `\`poi db\` is for the embedded server, which serves only ${listed(embeddedEnvironments)}, and never under NODE_ENV=production.\nCheck --env, APP_ENV and NODE_ENV.`,
+      `\`poi db\` is for the embedded server, which serves only ${listed(embeddedEnvironments)}, ` +
+        'and never under NODE_ENV=production.\nCheck --env, APP_ENV and NODE_ENV.',
     );
   }
-  const configured = configuredTarget(project, environment);
-  const server = await startEmbedded(project.root);
   return {
+    ...(await openEmbedded(project.root, environment.name, notify)),
     environment: environment.name,
-    url: embeddedUrl(server, environment.name),
-    started: server.started,
-    overriddenBy: configured && describeTarget(configured),
+    overriddenBy: findUrlSource(project, environment)?.name,
   };
 }
 
-export function stopDatabase(options?: { erase: boolean }): Promise<boolean> {
-  return stopEmbedded(openProject().root, options);
+/** Reads no settings, so that a mistake in them can't keep a server running. */
+export function stopServer(options?: { erase: boolean }): Promise<boolean> {
+  return stopEmbedded(findRoot(process.cwd()), options);
 }
 
-export async function emptyDatabase({ url }: EmbeddedDatabase): Promise<void> {
-  const target = parseTarget(url, {}, 'The embedded URL');
+export async function emptyDatabase({ target }: EmbeddedDatabase): Promise<void> {
   await withConnection({ ...target, database: 'postgres' }, async (connection) => {
     await connection.rows(`DROP DATABASE IF EXISTS ${quoteName(target.database)} WITH (FORCE)`);
     await connection.rows(`CREATE DATABASE ${quoteName(target.database)}`);

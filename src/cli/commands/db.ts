@@ -4,15 +4,12 @@ import { print, tell, warn } from '../terminal.js';
 const loadTasks = () => import('../../tasks/embedded.js');
 
 async function started(env: string | undefined) {
-  const [{ startDatabase }, { startedNotice }] = await Promise.all([
-    loadTasks(),
-    import('../../project/embedded/server.js'),
-  ]);
-  const database = await startDatabase(env);
-  if (database.started) tell(startedNotice);
+  const { startDatabase } = await loadTasks();
+  const database = await startDatabase(env, tell);
   if (database.overriddenBy) {
     warn(
-      `The environment ${database.environment} is set to use ${database.overriddenBy}. \`poi db\` never touches that: this is about the embedded server.`,
+      `${database.overriddenBy} gives ${database.environment} another database. ` +
+        '`poi db` never touches that one: this is about the embedded server.',
     );
   }
   return database;
@@ -35,11 +32,9 @@ export const stop = command({
   flags: { env: { ...flags.env, hidden: true } },
   examples: [['poi db stop', 'At the end of the day']],
   async run(): Promise<undefined> {
-    const { stopDatabase } = await loadTasks();
+    const { stopServer } = await loadTasks();
     print(
-      (await stopDatabase())
-        ? 'Stopped the embedded server.'
-        : 'The embedded server is not running.',
+      (await stopServer()) ? 'Stopped the embedded server.' : 'The embedded server is not running.',
     );
   },
 });
@@ -67,9 +62,9 @@ export const reset = command({
   },
   examples: [['poi db reset && poi migrate up', 'Start afresh']],
   async run({ env, all }): Promise<undefined> {
-    const { emptyDatabase, stopDatabase } = await loadTasks();
+    const { emptyDatabase, stopServer } = await loadTasks();
     if (all) {
-      await stopDatabase({ erase: true });
+      await stopServer({ erase: true });
       print('Erased the embedded server. The next command that needs it makes a new one.');
       return;
     }

@@ -1,10 +1,10 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, renameSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { PoiError } from '../../base/errors.js';
+import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
 import { embeddedEnvironments } from '../environment.js';
 import { type Account, handOver } from './account.js';
-import { launchIn } from './launch.js';
+import { type Launch, launchIn } from './launch.js';
 
 export function databaseFor(environment: string): string {
   return `poi_${environment}`;
@@ -12,49 +12,71 @@ export function databaseFor(environment: string): string {
 
 /** Creates the data folder. It appears whole or not at all, whenever the process is killed. */
 export async function createCluster(data: string, binaries: string, account: Account) {
-  const draft = `${data}.draft`;
-  rmSync(draft, { recursive: true, force: true });
-  mkdirSync(draft);
-  handOver(draft, account);
+  // A name of its own, since the initdb of a killed poi may still be at work in an earlier draft.
+  const draftPrefix = `${data}.draft-`;
+  const draft = mkdtempSync(draftPrefix);
+  try {
+    handOver(draft, account);
+    await initialize(launchIn(draft, account), binaries);
+    renameSync(draft, data);
+  } finally {
+    for (const name of readdirSync(dirname(data))) {
+      if (!name.startsWith(basename(draftPrefix))) continue;
+      rmSync(join(dirname(data), name), { recursive: true, force: true, maxRetries: 5 });
+    }
+  }
+}
 
-  const { path, options } = launchIn(draft, account);
-  const run = (program: string, args: string[], input = '') =>
-    new Promise<void>((resolve, reject) => {
-      const fail = (reason: string) =>
-        reject(
-          new PoiError(
-            'embedded_failed',
-            `The embedded server could not be created: ${reason.trim()}\n` +
-              'Set DATABASE_URL to use another PostgreSQL server.',
-          ),
-        );
-      const child = spawn(join(binaries, program), args, {
-        ...options,
-        stdio: ['pipe', 'ignore', 'pipe'],
-      });
-      let errors = '';
-      child.stderr.on('data', (chunk) => {
-        errors += chunk;
-      });
-      child.on('error', (error) => fail(error.message));
-      child.on('close', (status) => (status === 0 ? resolve() : fail(errors)));
-      child.stdin.on('error', () => {}).end(input);
-    });
-
+async function initialize(launch: Launch, binaries: string): Promise<void> {
   // The built-in locale sorts and folds case the same way on every machine.
   const initdb = (characterTypes: string) =>
-    run('initdb', [
-      ...['-D', path, '-U', 'postgres', '--auth=reject', '--encoding=UTF8', '--locale=C'],
+    run(launch, join(binaries, 'initdb'), [
+      ...['-D', launch.path, '-U', 'postgres', '--auth=reject', '--encoding=UTF8', '--locale=C'],
       ...['--locale-provider=builtin', '--builtin-locale=C.UTF-8', `--lc-ctype=${characterTypes}`],
     ]);
-  // Text search asks the system what a letter is, and not every system has a UTF-8 locale.
-  await initdb(process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8').catch(() => initdb('C'));
+  try {
+    // Text search asks the system what a letter is, and not every system has a UTF-8 locale.
+    await initdb(process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8');
+  } catch (error) {
+    if (!messageOf(error).includes('locale')) throw error;
+    await initdb('C');
+  }
 
-  const databases = embeddedEnvironments.map((name) => `CREATE DATABASE ${databaseFor(name)}\n`);
   await run(
-    'postgres',
-    ['--single', '-D', path, '-c', 'exit_on_error=on', 'postgres'],
-    databases.join(''),
+    launch,
+    join(binaries, 'postgres'),
+    ['--single', '-D', launch.path, '-c', 'exit_on_error=on', 'postgres'],
+    embeddedEnvironments.map((name) => `CREATE DATABASE ${databaseFor(name)}\n`).join(''),
   );
-  renameSync(draft, data);
+}
+
+function run({ options }: Launch, program: string, args: string[], input = ''): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const fail = (reason: string) =>
+      reject(
+        new PoiError(
+          'embedded_failed',
+          `The embedded server could not be created: ${reason}\n` +
+            'Set DATABASE_URL to use another PostgreSQL server.',
+        ),
+      );
+    const child = spawn(program, args, { ...options, stdio: ['pipe', 'ignore', 'pipe'] });
+    let complaints = '';
+    child.stderr.on('data', (chunk) => {
+      complaints += chunk;
+    });
+    // A program whose loader is absent is reported as absent itself.
+    child.on('error', (error) =>
+      fail(
+        systemCodeOf(error) === 'ENOENT'
+          ? `this system can't run ${program}. On Linux it needs glibc, which Alpine lacks.`
+          : error.message,
+      ),
+    );
+    child.on('close', (status, signal) => {
+      if (status === 0) resolve();
+      else fail(complaints.trim() || `${basename(program)} ended with ${signal ?? status}.`);
+    });
+    child.stdin.on('error', () => {}).end(input);
+  });
 }

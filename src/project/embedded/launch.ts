@@ -1,6 +1,12 @@
 import type { SpawnOptions } from 'node:child_process';
 import type { Account } from './account.js';
 
+export interface Launch {
+  /** The data folder, as the program has to name it. */
+  readonly path: string;
+  readonly options: SpawnOptions;
+}
+
 /**
  * How to run a PostgreSQL program on a data folder.
  *
@@ -8,10 +14,7 @@ import type { Account } from './account.js';
  * folder while it is still root, and from then on names it `/proc/self/cwd`, which needs no such
  * walk. The data stays in the project, and none of the user's folders is opened up.
  */
-export function launchIn(
-  folder: string,
-  account: Account,
-): { path: string; options: SpawnOptions } {
+export function launchIn(folder: string, account: Account): Launch {
   return {
     path: account.borrowed ? '/proc/self/cwd' : folder,
     options: {
