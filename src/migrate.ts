@@ -13,9 +13,6 @@ export {
   baseline,
   type MigrationStatus,
   prepare,
-  type Repair,
-  type RepairOptions,
-  repair,
   type Status,
   status,
 } from './tasks/history.js';
@@ -24,6 +21,7 @@ export {
   type NewMigrationOptions,
   newMigration,
 } from './tasks/new-migration.js';
+export { type Repair, type RepairOptions, repair } from './tasks/repair.js';
 export {
   down,
   type RunOptions,

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
@@ -16,6 +17,21 @@ export interface ForeignHistory {
   /** The versions that it says are applied, in order. Throws if one of them failed part-way. */
   applied(folder: Folder): Promise<string[]>;
 }
+
+/**
+ * The comment that `adopt` puts on poi's history. The other tool's table goes stale with the first
+ * `down`, so it is believed again only if it has changed since.
+ */
+export function adoptionNote({ table }: ForeignHistory, applied: readonly string[]): string {
+  const digest = createHash('sha256').update(applied.join('\n')).digest('hex').slice(0, 16);
+  return `${adoptedFrom}${table} at ${digest}`;
+}
+
+export function isAdoptionNote(comment: string | undefined): boolean {
+  return comment?.startsWith(adoptedFrom) === true;
+}
+
+const adoptedFrom = 'Adopted from ';
 
 interface Tool {
   readonly name: string;

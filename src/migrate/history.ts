@@ -29,6 +29,8 @@ export class History {
   /** In the order in which they were applied. */
   readonly rows: HistoryRow[] = [];
   readonly name: Config['historyTable'];
+  /** The table's comment, where `adopt` notes what it took over. */
+  comment: string | undefined;
   readonly #connection: Connection;
   readonly #table: string;
   #oid: string | undefined;
@@ -91,6 +93,10 @@ export class History {
     return `UPDATE ${this.#table} SET name = ${quoteText(name)}, checksum = ${quoteText(checksum)} WHERE version = ${quoteText(version)}`;
   }
 
+  commenting(text: string): string {
+    return `COMMENT ON TABLE ${this.#table} IS ${quoteText(text)}`;
+  }
+
   /**
    * Throws if the open transaction has dropped, replaced or emptied the table.
    *
@@ -116,8 +122,9 @@ export class History {
   }
 
   async #load(): Promise<void> {
-    const [[oid, names] = []] = await this.#connection.rows(
-      `SELECT c.oid, (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)
+    const [[oid, comment, names] = []] = await this.#connection.rows(
+      `SELECT c.oid, pg_catalog.obj_description(c.oid, 'pg_class'),
+         (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)
        FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
        WHERE n.nspname = $1 AND c.relname = $2`,
       [this.name.schema, this.name.name],
@@ -132,6 +139,7 @@ export class History {
       );
     }
     this.#oid = oid;
+    this.comment = comment ?? undefined;
     const rows = await this.#explaining('read', () =>
       this.#connection.rows(
         `SELECT version, name, checksum, extract(epoch FROM applied_at), duration_ms, applied_order

@@ -4,6 +4,7 @@ import { PoiError } from '../base/errors.js';
 import { Connection } from '../db/connection.js';
 import type { Target } from '../project/target.js';
 import type { Emit } from './events.js';
+import { pause } from './interrupt.js';
 
 /** "poi" in ASCII, and 1. Runners of different releases must agree on it. */
 const [space, key] = [0x706f69, 1];
@@ -28,11 +29,7 @@ export async function takeLock(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   let announced: string | undefined;
-  for (
-    let attempt = 1;
-    (await connection.value(`SELECT pg_catalog.pg_try_advisory_lock(${space}, ${key})`)) !== 't';
-    attempt++
-  ) {
+  for (let attempt = 1; !(await tryLock(connection)); attempt++) {
     const who = await connection.value(holder);
     if (who !== undefined && who !== announced)
       emit({
@@ -44,14 +41,24 @@ export async function takeLock(
   }
 }
 
-export function interrupted(): PoiError {
-  return new PoiError('aborted', 'Interrupted.');
+/** A script can let the lock go, with `DISCARD ALL` or `pg_advisory_unlock_all()`. */
+export async function keepLock(connection: Connection): Promise<void> {
+  if (await tryLock(connection)) return;
+  throw new PoiError(
+    'migration_invalid',
+    'It released the migration lock, and another runner has taken it.\nRemove its DISCARD ALL or pg_advisory_unlock_all().',
+  );
 }
 
-export async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
-  await sleep(milliseconds, undefined, signal && { signal }).catch(() => {
-    throw interrupted();
-  });
+/** Closing would do it too, but a pooler keeps the server process, and may not reset it. */
+export async function releaseLock(connection: Connection): Promise<void> {
+  await connection.rows('SELECT pg_catalog.pg_advisory_unlock_all()').catch(() => {});
+}
+
+async function tryLock(connection: Connection): Promise<boolean> {
+  return (
+    (await connection.value(`SELECT pg_catalog.pg_try_advisory_lock(${space}, ${key})`)) === 't'
+  );
 }
 
 /** Under transaction pooling the lock would stay with a server process that others go on to use. */

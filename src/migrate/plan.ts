@@ -89,7 +89,16 @@ export function mustResumeFirst(
   );
 }
 
-export function reportOddities({ known: all }: State, pending: readonly Known[], emit: Emit): void {
+export function reportOddities(
+  { known: all, folder }: State,
+  pending: readonly Known[],
+  emit: Emit,
+): void {
+  if (!folder.exists)
+    emit({
+      type: 'warning',
+      message: `There is no folder ${folder.path}. Write a migration with \`poi migrate new\`, or set "migrations" in poi.config.json.`,
+    });
   for (const each of all.filter(({ state }) => state === 'missing')) {
     emit({
       type: 'warning',
@@ -109,7 +118,12 @@ export function reportOddities({ known: all }: State, pending: readonly Known[],
 export async function planUp(chosen: readonly Known[]): Promise<Planned[]> {
   const plan: Planned[] = [];
   for (const each of chosen) {
-    const migration = known(each.migration);
+    const { migration } = each;
+    if (!migration)
+      throw new PoiError(
+        'migration_unfinished',
+        `${labelOf(each)} stopped part-way, and its file is missing.\nRestore it; or undo its finished statements by hand and run \`poi migrate repair --restart\`.`,
+      );
     // Taken now, so that an edit made while the run is under way shows as one.
     checksumOf(migration.up);
     plan.push({ migration, direction: 'up', inspection: await inspect(migration.up) });

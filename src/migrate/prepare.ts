@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { identityOf } from './files/migration.js';
-import { findForeignHistories } from './foreign.js';
+import { findForeignHistories, isAdoptionNote } from './foreign.js';
 import type { Site } from './site.js';
 import type { State } from './state.js';
 import { UpdatedAtTriggers } from './updated-at.js';
@@ -30,6 +30,7 @@ export async function mustNotRepeatAnotherTool(
   { history, folder }: State,
 ): Promise<void> {
   if (history.rows.length > 0 || folder.migrations.length === 0) return;
+  if (isAdoptionNote(history.comment)) return;
   const versions = new Set(folder.migrations.map(({ version }) => identityOf(version)));
   for (const foreign of await findForeignHistories(connection)) {
     if (!folder.migrations.some(({ layout }) => layout === foreign.layout)) continue;

@@ -1,5 +1,6 @@
 import { quoteName, quoteText } from '../base/quote.js';
 import type { Connection } from '../db/connection.js';
+import { SqlState, sqlStateOf } from '../db/database-error.js';
 import type { Config } from '../project/config.js';
 import type { Direction, MigrationName } from './files/migration.js';
 
@@ -17,7 +18,7 @@ export interface Progress extends MigrationName {
   readonly direction: Direction;
   /** How many steps have finished. */
   readonly done: number;
-  /** Of the text of those steps. Empty once `repair` has accepted a change to them. */
+  /** Of the text of those steps. */
   readonly digest: string;
   readonly inFlight?: InFlight | undefined;
 }
@@ -37,7 +38,13 @@ export class ProgressTable {
   async read(connection: Connection): Promise<Progress | undefined> {
     if (!(await connection.value('SELECT pg_catalog.to_regclass($1)', [this.#table])))
       return undefined;
-    const state = await connection.value(`SELECT state FROM ${this.#table}`);
+    const state = await connection
+      .value(`SELECT state FROM ${this.#table}`)
+      .catch((error: unknown) => {
+        // A reader holds no lock, so the migration may have finished just now.
+        if (sqlStateOf(error) !== SqlState.undefinedTable) throw error;
+        return undefined;
+      });
     return state === undefined ? undefined : JSON.parse(state);
   }
 

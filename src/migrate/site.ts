@@ -10,7 +10,8 @@ import { locateDatabase } from '../project/locate.js';
 import { openProject, type Project } from '../project/project.js';
 import type { Target } from '../project/target.js';
 import type { Emit, MigrateEvent } from './events.js';
-import { mustHaveOwnSession, pause, takeLock } from './lock.js';
+import { pause } from './interrupt.js';
+import { mustHaveOwnSession, releaseLock, takeLock } from './lock.js';
 
 /** What every command that needs a database takes. */
 export interface CommonOptions {
@@ -84,13 +85,16 @@ export async function withSite<T>(
       return await Connection.open(target);
     }
   });
+  let locked = false;
   try {
     if (access !== 'read') {
       await mustHaveOwnSession(connection, target);
       await takeLock(connection, emit, signal);
+      locked = true;
     }
     return await work({ project, environment, target, database, connection, emit, signal });
   } finally {
+    if (locked) await releaseLock(connection);
     await connection.close();
   }
 }

@@ -37,33 +37,24 @@ export async function readState({
   const history = await History.read(connection, project.config.historyTable);
   const progress = await new ProgressTable(history.name).read(connection);
 
-  const rows = new Map(history.rows.map((row) => [identityOf(row.version), row]));
-  const known = folder.migrations.map((migration): Known => {
-    const { version, name } = migration;
-    const row = rows.get(identityOf(version));
-    rows.delete(identityOf(version));
-    const unfinished = progress && identityOf(progress.version) === identityOf(version);
-    return {
-      version,
-      name,
-      migration,
-      row,
-      state: unfinished ? 'unfinished' : stateOf(migration, row),
-    };
+  const byIdentity = <T extends MigrationName>(items: readonly T[]) =>
+    new Map(items.map((item) => [identityOf(item.version), item]));
+  const migrations = byIdentity(folder.migrations);
+  const rows = byIdentity(history.rows);
+  const unfinished = byIdentity(progress ? [progress] : []);
+  const names = new Map<string, MigrationName>([...unfinished, ...rows, ...migrations]);
+  const known = Array.from(names, ([identity, { version, name }]): Known => {
+    const migration = migrations.get(identity);
+    const row = rows.get(identity);
+    const state = unfinished.has(identity) ? 'unfinished' : stateOf(migration, row);
+    return { version, name, migration, row, state };
   });
-  for (const row of rows.values())
-    known.push({
-      version: row.version,
-      name: row.name,
-      migration: undefined,
-      row,
-      state: 'missing',
-    });
   const order = versionOrder(folder.migrations);
   return { folder, history, progress, known: known.sort((a, b) => order(a.version, b.version)) };
 }
 
-function stateOf(migration: Migration, row: HistoryRow | undefined): MigrationState {
+function stateOf(migration: Migration | undefined, row: HistoryRow | undefined): MigrationState {
+  if (!migration) return 'missing';
   if (!row) return 'pending';
   if (row.checksum === checksumOf(migration.up)) return 'applied';
   return migration.repeatable ? 'pending' : 'edited';

@@ -1,6 +1,7 @@
 import { quoteName, quoteText } from '../base/quote.js';
 import type { Connection } from '../db/connection.js';
-import { type Node, namesIn } from '../sqltext/parser.js';
+import { type Node, namesIn, relationName } from '../sqltext/parser.js';
+import type { SqlStatement } from '../sqltext/split.js';
 
 const functionName = 'update_modified_column';
 const triggerName = 'trg_update_modified_column';
@@ -35,12 +36,33 @@ const lockedTables = `
       WHERE classid = 'pg_catalog.pg_class'::regclass AND objid = c.oid AND deptype = 'e')
   ORDER BY 2, 3`;
 
+interface Table {
+  readonly oid: string;
+  readonly qualified: string;
+  readonly shown: string;
+  /** It has the column. */
+  readonly stamped: boolean;
+  /** `other` has the trigger's name or its function, and not both. */
+  readonly trigger: 'none' | 'ours' | 'other';
+}
+
+const mayConcernTriggers =
+  /update_modified_column|\battach\b|\b(?:alter|drop|rename)\b[^;]{0,200}updated_at/i;
+
+/** Whether a script has to be sent a statement at a time, for the triggers to keep in step with it. */
+export function concernsTriggers(text: string): boolean {
+  return mayConcernTriggers.test(text);
+}
+
 /** Gives a table its trigger in the transaction that gives it `updated_at`, and takes it with the column. */
 export class UpdatedAtTriggers {
   readonly #connection: Connection;
   readonly #function: string;
   /** The tables that had the column before. One whose trigger was dropped on purpose stays so. */
   readonly #stamped = new Set<string>();
+  /** What the open transaction changes in that set, and what there is to tell once it commits. */
+  readonly #pending = new Map<string, boolean>();
+  #messages: string[] = [];
 
   constructor(connection: Connection, schema: string) {
     this.#connection = connection;
@@ -64,46 +86,105 @@ export class UpdatedAtTriggers {
     return { source: body, created: true };
   }
 
-  /** A dump, or a history from before poi, may create a function of the same name. poi's own gives way. */
+  /** A dump, or a history from before poi, may create the function or the trigger. poi's own give way. */
   async adjust(text: string, node: Node | undefined): Promise<string> {
-    const created = node && 'CreateFunctionStmt' in node ? node.CreateFunctionStmt : undefined;
-    if (!created || created.replace || namesIn(created.funcname).at(-1) !== functionName)
-      return text;
-    return (await this.#source()) === body ? text.replace(/^create/i, '$& OR REPLACE') : text;
+    return node && (await this.#createsOurs(node))
+      ? text.replace(/^create/i, '$& OR REPLACE')
+      : text;
   }
 
-  /** Call it before COMMIT, and what it returns after: that gives what there is to tell. */
-  async synchronise(): Promise<() => string[]> {
-    const tables = await this.#connection.rows(lockedTables);
-    const told: string[] = [];
-    for (const [oid, schema, name, stamped, ours] of tables) {
-      const table = quoteName(schema ?? '', name ?? '');
-      const shown = schema === 'public' ? name : `${schema}.${name}`;
-      if (stamped === 't' && ours === null && !this.#stamped.has(String(oid))) {
-        if (/updated_at/i.test((await this.ensureFunction()).source)) {
-          await this.#connection.rows(
-            `CREATE TRIGGER ${triggerName} BEFORE UPDATE ON ${table} FOR EACH ROW EXECUTE FUNCTION ${this.#function}`,
-          );
-          told.push(
-            `Added the trigger ${triggerName} to ${shown}, to keep its updated_at current.`,
-          );
-        } else {
-          told.push(
-            `${shown} gets no trigger: this database's own ${functionName}() does not set updated_at.`,
-          );
-        }
-      } else if (stamped === 'f' && ours === 't' && this.#stamped.has(String(oid))) {
-        await this.#connection.rows(`DROP TRIGGER ${triggerName} ON ${table}`);
-        told.push(
-          `Removed the trigger ${triggerName} from ${shown}, which no longer has updated_at.`,
-        );
-      }
+  /** A table can't become a partition while it has a trigger of the same name as its parent's. */
+  async before(node: Node | undefined): Promise<void> {
+    if (!(node && 'AlterTableStmt' in node)) return;
+    const { relation, cmds: [first] = [] } = node.AlterTableStmt;
+    const { subtype, def } = first && 'AlterTableCmd' in first ? first.AlterTableCmd : {};
+    if (subtype !== 'AT_AttachPartition' || !(def && 'PartitionCmd' in def)) return;
+    const partition = relationName(def.PartitionCmd.name);
+    const count = await this.#connection.value(
+      `SELECT count(*) FROM pg_catalog.pg_trigger WHERE tgname = '${triggerName}' AND tgparentid = 0 AND tgrelid = pg_catalog.to_regclass($1)
+         AND EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgname = '${triggerName}' AND tgrelid = pg_catalog.to_regclass($2))`,
+      [partition, relationName(relation)],
+    );
+    if (count === '1') await this.#connection.rows(`DROP TRIGGER ${triggerName} ON ${partition}`);
+  }
+
+  /** A trigger that outlived its column would fail the script's next UPDATE. */
+  async after({ node, text }: SqlStatement): Promise<void> {
+    if (node && ('AlterTableStmt' in node || 'RenameStmt' in node) && /updated_at/i.test(text))
+      for (const table of await this.#lockedTables()) await this.#removeIfStale(table);
+  }
+
+  /** Call it last before COMMIT. */
+  async synchronise(): Promise<void> {
+    for (const table of await this.#lockedTables()) {
+      await this.#removeIfStale(table);
+      if (table.stamped && table.trigger === 'none' && !this.#wasStamped(table))
+        await this.#add(table);
+      this.#pending.set(table.oid, table.stamped);
     }
-    return () => {
-      for (const [oid, , , stamped] of tables)
-        this.#stamped[stamped === 't' ? 'add' : 'delete'](String(oid));
-      return told;
-    };
+  }
+
+  /** Returns what there is to tell. */
+  committed(): string[] {
+    const messages = this.#messages;
+    for (const [oid, stamped] of this.#pending) this.#stamped[stamped ? 'add' : 'delete'](oid);
+    this.rolledBack();
+    return messages;
+  }
+
+  rolledBack(): void {
+    this.#pending.clear();
+    this.#messages = [];
+  }
+
+  async #createsOurs(node: Node): Promise<boolean> {
+    if ('CreateTrigStmt' in node) {
+      const { trigname, replace, isconstraint } = node.CreateTrigStmt;
+      return trigname === triggerName && !replace && !isconstraint;
+    }
+    if (!('CreateFunctionStmt' in node)) return false;
+    const { funcname, replace } = node.CreateFunctionStmt;
+    return !replace && namesIn(funcname).at(-1) === functionName && (await this.#source()) === body;
+  }
+
+  async #add({ qualified, shown }: Table): Promise<void> {
+    if (!/updated_at/i.test((await this.ensureFunction()).source)) {
+      this.#messages.push(
+        `${shown} gets no trigger: this database's own ${functionName}() does not set updated_at.`,
+      );
+      return;
+    }
+    // OR REPLACE is for its partitions, which may have had the trigger as tables of their own.
+    await this.#connection.rows(
+      `CREATE OR REPLACE TRIGGER ${triggerName} BEFORE UPDATE ON ${qualified} FOR EACH ROW EXECUTE FUNCTION ${this.#function}`,
+    );
+    this.#messages.push(
+      `Added the trigger ${triggerName} to ${shown}, to keep its updated_at current.`,
+    );
+  }
+
+  async #removeIfStale(table: Table): Promise<void> {
+    if (table.stamped || table.trigger !== 'ours' || !this.#wasStamped(table)) return;
+    await this.#connection.rows(`DROP TRIGGER ${triggerName} ON ${table.qualified}`);
+    this.#pending.set(table.oid, false);
+    this.#messages.push(
+      `Removed the trigger ${triggerName} from ${table.shown}, which no longer has updated_at.`,
+    );
+  }
+
+  #wasStamped({ oid }: Table): boolean {
+    return this.#pending.get(oid) ?? this.#stamped.has(oid);
+  }
+
+  async #lockedTables(): Promise<Table[]> {
+    const rows = await this.#connection.rows(lockedTables);
+    return rows.map(([oid, schema, name, stamped, ours]) => ({
+      oid: String(oid),
+      qualified: quoteName(schema ?? '', name ?? ''),
+      shown: schema === 'public' ? `${name}` : `${schema}.${name}`,
+      stamped: stamped === 't',
+      trigger: ours === null ? 'none' : ours === 't' ? 'ours' : 'other',
+    }));
   }
 
   #source(): Promise<string | undefined> {

@@ -43,11 +43,7 @@ export function isConcurrent(node: Node | undefined): boolean {
   if (!node) return false;
   if ('IndexStmt' in node) return node.IndexStmt.concurrent === true;
   if ('DropStmt' in node) return node.DropStmt.concurrent === true;
-  if ('ReindexStmt' in node) {
-    return (node.ReindexStmt.params ?? []).some(
-      (option) => 'DefElem' in option && option.DefElem.defname === 'concurrently',
-    );
-  }
+  if ('ReindexStmt' in node) return hasOption(node.ReindexStmt.params, 'concurrently');
   if (!('AlterTableStmt' in node)) return false;
   return (node.AlterTableStmt.cmds ?? []).some((command) => {
     const detail = 'AlterTableCmd' in command ? command.AlterTableCmd.def : undefined;
@@ -66,9 +62,17 @@ export function isMaintenance(node: Node | undefined): boolean {
 function isSolitary(node: Node): boolean {
   if ('VacuumStmt' in node) return node.VacuumStmt.is_vacuumcmd === true;
   if ('ClusterStmt' in node) return node.ClusterStmt.relation === undefined;
+  if ('DiscardStmt' in node) return node.DiscardStmt.target === 'DISCARD_ALL';
+  if ('AlterDatabaseStmt' in node) return hasOption(node.AlterDatabaseStmt.options, 'tablespace');
+  if ('AlterSubscriptionStmt' in node)
+    return /_(REFRESH|PUBLICATION)$/.test(node.AlterSubscriptionStmt.kind ?? '');
   if ('ReindexStmt' in node && /SCHEMA|SYSTEM|DATABASE/.test(node.ReindexStmt.kind ?? ''))
     return true;
   return isConcurrent(node) || alwaysSolitary.some((name) => name in node);
+}
+
+function hasOption(options: readonly Node[] | undefined, name: string): boolean {
+  return (options ?? []).some((option) => 'DefElem' in option && option.DefElem.defname === name);
 }
 
 /** How pg_dump sets the search path. */
@@ -82,13 +86,13 @@ function isSetConfig(node: Node): boolean {
   return name !== undefined && 'String' in name && name.String.sval === 'set_config';
 }
 
-const openers = 'begin|start|commit|end|rollback|abort|prepare|vacuum|cluster|reindex';
+const openers = 'begin|start|commit|end|rollback|abort|prepare|vacuum|cluster|reindex|discard';
 
 /** A statement starts at the top, or after a semicolon, a comment or a line end. */
 const mayNeedCare = new RegExp(
   `(?:^|[;\\n\\r]|\\*/)[ \\t\\f\\v]*(?:${openers})\\b|` +
     '\\b(?:concurrently|stdin|database|tablespace|subscription|system|client_encoding|names)\\b|' +
-    '\\bindex\\s+if\\b|update_modified_column|\\\\',
+    '\\bindex\\s+if\\b|\\\\',
   'i',
 );
 

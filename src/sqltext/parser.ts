@@ -1,5 +1,6 @@
-import type { Node, RawStmt } from 'libpg-query';
+import type { Node, RangeVar, RawStmt } from 'libpg-query';
 import { messageOf } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
 
 export type { Node };
 
@@ -54,6 +55,11 @@ export function indexOfCharacter(text: string, characters: number): number {
     index += (text.codePointAt(index) ?? 0) > 0xffff ? 2 : 1;
   }
   return index;
+}
+
+/** A table's name as the statement has it, quoted for `to_regclass`. */
+export function relationName({ schemaname, relname = '' }: RangeVar = {}): string {
+  return schemaname ? quoteName(schemaname, relname) : quoteName(relname);
 }
 
 /** The strings in a list of `String` nodes, such as the parts of a qualified name. */

@@ -30,7 +30,11 @@ const widest = 120;
 
 /** The place's name, its line, and a caret under it. */
 export function excerpt(script: Script, { line, column }: Place): string {
-  const characters = [...redact(lineOf(script, line).slice(0, (column + widest) * 2))];
+  // The word that marks a password may stand on an earlier line.
+  const lines = linesUpTo(script, line);
+  const own = lines.pop()?.slice(0, (column + widest) * 2);
+  const shownLines = redact([...lines.map((text) => text.slice(-widest)), own].join('\n'));
+  const characters = [...shownLines.slice(shownLines.lastIndexOf('\n') + 1)];
   const first = column > widest ? column - widest / 2 : 0;
   const cut = first > 0 ? '...' : '';
   const shown = `${cut}${characters.slice(first, first + widest).join('')}${characters.length > first + widest ? '...' : ''}`;
@@ -48,12 +52,13 @@ function isWide(character: string): boolean {
   );
 }
 
-function lineOf(script: Script, line: number): string {
+/** A line, after the few before it. */
+function linesUpTo(script: Script, line: number): string[] {
   let skip = line - 1;
   for (const piece of script.read()) {
     const lines = countLineEnds(piece);
-    if (skip < lines || !piece.endsWith('\n')) return piece.split('\n', skip + 1)[skip] ?? '';
+    if (skip < lines || !piece.endsWith('\n')) return piece.split('\n', skip + 1).slice(-8);
     skip -= lines;
   }
-  return '';
+  return [''];
 }

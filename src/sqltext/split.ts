@@ -20,8 +20,10 @@ export type OnGap = (text: string, place: Place) => void;
 const usualWindow = 1 << 17;
 const longestStatement = 32 << 20;
 
-/** How many semicolons are tried as the edge of a statement that doesn't parse. */
-const mostTries = 200;
+/** How many semicolons are tried as the edge of a statement that doesn't parse. Each try reads the text. */
+function triesFor(text: string): number {
+  return Math.min(200, Math.ceil(longestStatement / text.length));
+}
 
 /** A script's statements, one at a time, in memory that does not grow with the script. */
 export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator<SqlStatement> {
@@ -31,12 +33,9 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
       const text = input.window(least);
       const last = !input.has(text.length + 1);
       const parsed = parser.parse(text);
-      const whole = parsed.statements?.filter(({ stmt_len }) => last || stmt_len !== undefined);
-      const ready =
-        whole ??
-        (parsed.statements || (parsed.unfinished && !last)
-          ? []
-          : statementsBefore(parser, text, parsed.at));
+      const ready = parsed.statements
+        ? parsed.statements.filter(({ stmt_len }) => last || stmt_len !== undefined)
+        : statementsBefore(parser, text, parsed.at);
 
       if (ready.length > 0) {
         yield* emit(input, text, ready, onGap);
@@ -100,19 +99,23 @@ function* emit(
   }
 }
 
+/** The whole statements before an error, or before the place where the window cut one short. */
 function statementsBefore(parser: Parser, text: string, error: number): readonly RawStmt[] {
   let end = error;
-  for (let tries = 0; tries < mostTries && end > 0; tries++) {
+  for (let tries = triesFor(text); tries > 0 && end > 0; tries--) {
     end = text.lastIndexOf(';', end - 1);
-    const { statements } = parser.parse(text.slice(0, end + 1));
-    if (statements) return statements.filter(({ stmt_len }) => stmt_len !== undefined);
+    const parsed = parser.parse(text.slice(0, end + 1));
+    if (parsed.statements)
+      return parsed.statements.filter(({ stmt_len }) => stmt_len !== undefined);
+    // That semicolon was inside a string, and so is every other back to where the string opens.
+    end = Math.min(end, parsed.at);
   }
   return [];
 }
 
 function endOfUnparsed(parser: Parser, text: string, error: number): number {
   let end = text.indexOf(';', error);
-  for (let tries = 0; tries < mostTries && end !== -1; tries++) {
+  for (let tries = triesFor(text); tries > 0 && end !== -1; tries--) {
     if (parser.tokens(text.slice(0, end + 1))?.at(-1)?.text === ';') return end + 1;
     end = text.indexOf(';', end + 1);
   }
@@ -150,19 +153,33 @@ class Input {
   /** Text up to a line that is likely to end a statement, and short of any COPY data if it can be. */
   window(least: number): string {
     if (least > longestStatement * 2) throw this.#tooLong();
-    this.has(usualWindow);
-    const copy = least === 0 ? this.#text.slice(0, usualWindow).search(/\bstdin\b/i) : -1;
-    for (let from = copy === -1 ? Math.max(least, usualWindow) : copy; this.has(from + 1); ) {
+    if (least > 0) return this.#throughSemicolon(Math.min(least, longestStatement));
+    const more = this.has(usualWindow + 1);
+    const usual = this.#text.slice(0, usualWindow);
+    const copy = usual.search(/\bstdin\b/i);
+    if (copy === -1 && !more) return usual;
+    const semicolon = copy === -1 ? -1 : usual.indexOf(';', copy);
+    return this.#throughSemicolon(semicolon === -1 ? usual.lastIndexOf(';') : semicolon);
+  }
+
+  #throughSemicolon(from: number): string {
+    for (let length = usualWindow; ; length *= 2) {
+      const more = this.has(length + 1);
       const semicolon = this.#text.indexOf(';', from);
-      if (semicolon !== -1) return this.#text.slice(0, this.#endOfLine(semicolon));
-      from = this.#text.length;
-      if (from > longestStatement) throw this.#tooLong();
+      const end = semicolon === -1 ? this.#text.length : semicolon;
+      if (end - Math.max(0, from) > longestStatement) throw this.#tooLong();
+      if (semicolon !== -1 || !more) return this.#text.slice(0, this.#endOfLine(end));
     }
-    return this.#text;
   }
 
   *copyData(statement: Place): Generator<string, void> {
-    this.take(this.#endOfLine(0));
+    const rest = this.take(this.#endOfLine(0));
+    if (preambleOf(rest).end < rest.length)
+      throw this.#invalid(
+        'More SQL follows this COPY on its line.',
+        statement,
+        'Move it below the line "\\." that closes the data.',
+      );
     while (this.has(1)) {
       const end = /(?<![^\n])\\\.[ \t]*(?![^\n])/.exec(this.#text);
       if (end?.index !== 0) yield this.take(end?.index ?? this.#text.length);

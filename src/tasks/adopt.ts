@@ -4,7 +4,7 @@ import { listed } from '../base/words.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { type Folder, readFolder } from '../migrate/files/folder.js';
 import { identityOf, type MigrationName } from '../migrate/files/migration.js';
-import { type ForeignHistory, findForeignHistories } from '../migrate/foreign.js';
+import { adoptionNote, type ForeignHistory, findForeignHistories } from '../migrate/foreign.js';
 import { History } from '../migrate/history.js';
 import {
   type CommonOptions,
@@ -45,9 +45,8 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
       folder,
       options.from,
     );
-    const applied = new Map(
-      (await foreign.applied(folder)).map((version) => [identityOf(version), version]),
-    );
+    const versions = await foreign.applied(folder);
+    const applied = new Map(versions.map((version) => [identityOf(version), version]));
 
     const onDisk = new Map(
       folder.migrations.map((migration) => [identityOf(migration.version), migration]),
@@ -70,8 +69,9 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
 
     const history = await ownHistory(site);
     const recorded = new Set(history.rows.map(({ version }) => identityOf(version)));
+    const note = adoptionNote(foreign, versions);
     const rows = [...applied]
-      .filter(([identity]) => !recorded.has(identity))
+      .filter(([identity]) => history.comment !== note && !recorded.has(identity))
       .map(([identity, version]) => {
         const migration = onDisk.get(identity);
         return {
@@ -90,7 +90,9 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
     if (!options.dryRun) {
       await connection.rows('BEGIN');
       if (!history.exists) await history.create();
-      await connection.rows(rows.map((row) => history.insertion(row)).join(';'));
+      await connection.rows(
+        [...rows.map((row) => history.insertion(row)), history.commenting(note)].join(';'),
+      );
       if (Object.keys(settings).length > 0) editConfig(project.root, settings);
       await connection.rows('COMMIT');
     }

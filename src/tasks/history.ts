@@ -1,7 +1,6 @@
 import { known } from '../base/collections.js';
-import { PoiError } from '../base/errors.js';
 import { checksumOf } from '../migrate/files/checksum.js';
-import { labelOf, type MigrationName } from '../migrate/files/migration.js';
+import type { MigrationName } from '../migrate/files/migration.js';
 import { matchOne } from '../migrate/match.js';
 import {
   choosePending,
@@ -10,7 +9,6 @@ import {
   type Selection,
 } from '../migrate/plan.js';
 import { prepareDatabase } from '../migrate/prepare.js';
-import { type Progress, ProgressTable } from '../migrate/progress.js';
 import {
   type CommonOptions,
   mustKnowOptions,
@@ -93,86 +91,5 @@ export async function baseline(
       await site.connection.rows(rows.map((row) => state.history.insertion(row)).join(';'));
     }
     return { ...whereOf(site), migrations: rows.map(({ version, name }) => ({ version, name })) };
-  });
-}
-
-export interface RepairOptions extends CommonOptions, Pick<Selection, 'version'> {
-  readonly dryRun?: boolean | undefined;
-  /** Also drops the records of applied migrations whose files are gone. */
-  readonly forget?: boolean | undefined;
-  /**
-   * For a migration that stopped part-way. `skip` takes the statement in doubt as done, `rerun` as
-   * not done, and `restart` forgets all progress.
-   */
-  readonly unfinished?: 'skip' | 'rerun' | 'restart' | undefined;
-}
-
-export interface Repair extends MigrationName {
-  readonly action: 'accepted' | 'forgotten' | 'skip' | 'rerun' | 'restart';
-}
-
-/** Makes the history agree with the files. It runs no migration. */
-export async function repair(
-  options: RepairOptions = {},
-): Promise<Where & { readonly repairs: readonly Repair[] }> {
-  mustKnowOptions('repair', options, 'version', 'dryRun', 'forget', 'unfinished');
-  return await withSite(options, options.dryRun ? 'read' : 'write', async (site) => {
-    const { known: all, history, progress } = await readState(site);
-    const chosen = options.version === undefined ? all : [matchOne(options.version, all)];
-    const fixes = chosen.flatMap(
-      ({ version, name, state, migration, row }): (Repair & { sql: string })[] => {
-        if (state === 'edited')
-          return [
-            {
-              version,
-              name,
-              action: 'accepted',
-              sql: history.amendment(known(row).version, {
-                name,
-                checksum: checksumOf(known(migration).up),
-              }),
-            },
-          ];
-        return state === 'missing' && options.forget
-          ? [{ version, name, action: 'forgotten', sql: history.deletion(version) }]
-          : [];
-      },
-    );
-
-    const concerned =
-      options.version === undefined || chosen[0]?.state === 'unfinished' ? progress : undefined;
-    if (options.unfinished && !concerned)
-      throw new PoiError(
-        'migration_not_found',
-        `--${options.unfinished} is for a migration that stopped part-way, and there is none.`,
-      );
-    if (concerned) {
-      const { version, name } = concerned;
-      const sql = repairedProgress(new ProgressTable(history.name), concerned, options.unfinished);
-      fixes.push({ version, name, action: options.unfinished ?? 'accepted', sql });
-    }
-    if (!options.dryRun) await site.connection.rows(fixes.map(({ sql }) => sql).join(';'));
-    return { ...whereOf(site), repairs: fixes.map(({ sql: _, ...fix }) => fix) };
-  });
-}
-
-function repairedProgress(
-  table: ProgressTable,
-  progress: Progress,
-  choice: RepairOptions['unfinished'],
-): string {
-  const { inFlight, done } = progress;
-  if (choice === undefined) return table.update({ ...progress, digest: '' });
-  if (choice === 'restart') return table.removal;
-  if (!inFlight) {
-    throw new PoiError(
-      'migration_not_found',
-      `No statement of ${labelOf(progress)} is in doubt.\nCorrect the one that failed, and run \`poi migrate ${progress.direction}\`.`,
-    );
-  }
-  return table.update({
-    ...progress,
-    inFlight: undefined,
-    ...(choice === 'skip' && { done: done + 1, digest: inFlight.digest }),
   });
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
 import { readFolder } from '../migrate/files/folder.js';
 import { scaffoldMarks } from '../migrate/files/inspect.js';
 import type { MigrationName } from '../migrate/files/migration.js';
@@ -25,11 +26,9 @@ export interface NewMigration extends MigrationName {
 }
 
 /** Writes a migration's files, in the layout of those that are there. It needs no database. */
-export async function newMigration({
-  name: given,
-  columns = [],
-  cwd,
-}: NewMigrationOptions): Promise<NewMigration> {
+export async function newMigration(options: NewMigrationOptions): Promise<NewMigration> {
+  mustKnowKeys(options, ['name', 'columns', 'cwd'], 'newMigration()');
+  const { name: given = '', columns = [], cwd } = options;
   const name = given.trim().replace(/\s+/g, '_');
   if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_-]*$/u.test(name) || Buffer.byteLength(name) > 200) {
     throw new PoiError(

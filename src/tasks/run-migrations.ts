@@ -25,6 +25,7 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { readState, type State } from '../migrate/state.js';
+import type { Script } from '../sqltext/script.js';
 import type { Generated } from './generate.js';
 
 export interface RunOptions extends CommonOptions, Selection {
@@ -47,6 +48,9 @@ export interface RunResult extends Where {
   readonly migrations: readonly MigrationRun[];
   readonly generated: Generated | undefined;
 }
+
+/** Of each script in a dry run, which holds them all in memory. */
+const longestShown = 16 << 20;
 
 const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 'yes'];
 
@@ -149,8 +153,17 @@ function rehearsed({
     direction,
     file: script.file,
     durationMs: 0,
-    sql: redact([...script.read()].join('')).trim(),
+    sql: redact(shownText(script)).trim(),
   };
+}
+
+function shownText(script: Script): string {
+  let text = '';
+  for (const piece of script.read()) {
+    if (text.length > longestShown) return `${text}-- The rest of this file is not shown.`;
+    text += piece;
+  }
+  return text;
 }
 
 /** Still under the lock, so that two runners never write the output at once. */

@@ -1,5 +1,5 @@
 import { labelOf } from '../../migrate/files/migration.js';
-import type { Repair } from '../../tasks/history.js';
+import type { Repair } from '../../tasks/repair.js';
 import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
 
 const outcomes: Record<Repair['action'], string> = {
@@ -34,7 +34,7 @@ export const repair = command({
   },
   examples: [['poi migrate repair', 'After correcting a comment in an applied file']],
   async run(args, report): Promise<undefined> {
-    const tasks = await import('../../tasks/history.js');
+    const tasks = await import('../../tasks/repair.js');
     const { version, forget, dryRun } = args;
     const unfinished = (['skip', 'rerun', 'restart'] as const).find((choice) => args[choice]);
     const result = await tasks.repair({

@@ -55,7 +55,8 @@ export function readDirectives(
           'Write it after the directive, on the same line.',
         );
       directives.irreversible = argument;
-    } else {
+    } else if (/^--\s*poi/.test(text) || didYouMean(name, names)) {
+      // In capitals and unlike any directive, it is prose: POI is also a point of interest.
       throw invalid(
         `There is no directive poi:${written}.`,
         didYouMean(name, names).trim() || `The directives are ${listed(names)}.`,

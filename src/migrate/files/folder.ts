@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { groupBy, known } from '../../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
@@ -9,6 +9,7 @@ import { identityOf, isRepeatable, type Migration, versionOrder } from './migrat
 
 export interface Folder {
   readonly path: string;
+  readonly exists: boolean;
   /** In the order in which they run. */
   readonly migrations: readonly Migration[];
   /** The names of the entries that are no migration. */
@@ -30,9 +31,9 @@ export function readFolder(project: Project): Folder {
 
   const used = new Set(parts.map(({ entry }) => entry));
   const strays = entries.filter((entry) => !used.has(entry));
+  const unmarked = new Set(recognised.map(({ entry }) => entry));
   const warnings = strays.map(
-    ({ file }) =>
-      `${file} is not run: it is not named like a migration, such as 20260105093000_createUsers.up.sql.`,
+    (entry) => `${entry.file} is not run: ${whyStray(entry, unmarked.has(entry))}`,
   );
 
   const migrations = [...groupBy(parts, ({ version }) => identityOf(version)).values()].flatMap(
@@ -60,7 +61,21 @@ export function readFolder(project: Project): Folder {
   );
   const order = versionOrder(migrations);
   migrations.sort((a, b) => order(a.version, b.version));
-  return { path, migrations, strays: strays.map(({ name }) => name), warnings };
+  return {
+    path,
+    exists: existsSync(path),
+    migrations,
+    strays: strays.map(({ name }) => name),
+    warnings,
+  };
+}
+
+function whyStray({ name, isFolder }: Entry, unmarked: boolean): string {
+  if (unmarked)
+    return 'it has no direction. End its name in .up.sql, or give it a marker such as `-- migrate:up`.';
+  if (isFolder) return 'a folder must be named with a version, and hold up.sql or migration.sql.';
+  if (/\.(go|[cm]?[jt]s|java|rb|py)$/.test(name)) return 'poi runs only SQL.';
+  return 'it is not named like a migration, such as 20260105093000_createUsers.up.sql.';
 }
 
 function onlyOne(parts: readonly Part[]): Part | undefined {

@@ -1,9 +1,10 @@
 import { PoiError } from '../../base/errors.js';
-import { kindOf, needsParsing } from '../../sqltext/classify.js';
+import { kindOf, needsParsing, type StatementKind } from '../../sqltext/classify.js';
 import { preambleOf } from '../../sqltext/comments.js';
 import { loadParser } from '../../sqltext/parser.js';
-import { excerpt, start } from '../../sqltext/script.js';
+import { excerpt, type Place, start } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
+import { concernsTriggers } from '../updated-at.js';
 import { type Directives, directivePattern, readDirectives } from './directives.js';
 import type { Half } from './migration.js';
 
@@ -40,6 +41,7 @@ export async function inspect(script: Half): Promise<Inspection> {
     text !== undefined &&
     body !== undefined &&
     !needsParsing(body) &&
+    !concernsTriggers(body) &&
     !directivePattern.test(body)
   ) {
     readDirectives(script, preamble, start, directives);
@@ -49,9 +51,8 @@ export async function inspect(script: Half): Promise<Inspection> {
     return { ...directives, script, stepwise, empty, scaffold, text, statements };
   }
 
-  const kinds = new Set<string>();
-  const onGap = (gap: string, place: typeof start) =>
-    readDirectives(script, gap, place, directives);
+  const kinds = new Set<StatementKind>();
+  const onGap = (gap: string, place: Place) => readDirectives(script, gap, place, directives);
   for (const { node, place } of split(await loadParser(), script, onGap)) {
     kinds.add(kindOf(node));
     if (!kinds.has('abandon')) continue;

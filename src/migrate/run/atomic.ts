@@ -1,8 +1,7 @@
 import { DatabaseError } from '../../db/database-error.js';
-import { kindOf } from '../../sqltext/classify.js';
 import { start } from '../../sqltext/script.js';
-import type { SqlStatement } from '../../sqltext/split.js';
 import type { Inspection } from '../files/inspect.js';
+import { sendAbsorbing } from './absorb.js';
 import { placeOfError, StatementFailure } from './failure.js';
 import type { Workbench } from './workbench.js';
 
@@ -10,8 +9,8 @@ import type { Workbench } from './workbench.js';
 export interface Job {
   readonly inspection: Inspection;
   readonly lockTimeout: number;
-  /** Throws if the open transaction has harmed the history. */
-  guardHistory(): Promise<void>;
+  /** Throws if the open transaction has harmed the history, or lost the lock. */
+  guard(): Promise<void>;
   /** The SQL that makes the history say that the job is done. */
   record(): string;
 }
@@ -24,37 +23,14 @@ export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
   await bench.patience.retrying(lockTimeout, () =>
     // A rollback does not undo all that an attempt did to the session, such as a PREPARE.
     bench.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
-      if (inspection.text === undefined) await sendEach(bench, inspection);
+      if (inspection.text === undefined)
+        await sendAbsorbing(bench, inspection.script, await inspection.statements());
       else await sendWhole(bench, inspection, inspection.text);
       await bench.checkDeferred(`${bench.reset}; ${limit}`);
-      await job.guardHistory();
+      await job.guard();
       return job.record();
     }),
   );
-}
-
-async function sendEach(bench: Workbench, { script, statements }: Inspection): Promise<void> {
-  for (const statement of await statements()) {
-    const kind = kindOf(statement.node);
-    // The file's own COMMIT would have run the deferred checks, and what follows may count on that.
-    if (kind === 'commit') await bench.checkDeferred('');
-    else if (kind === 'begin') await sendBegin(bench, script, statement);
-    else await bench.sendInTransaction(script, statement);
-  }
-}
-
-/** A file's BEGIN is left out, but not the isolation level that it asks for. */
-export async function sendBegin(
-  bench: Workbench,
-  script: Inspection['script'],
-  statement: SqlStatement,
-): Promise<void> {
-  const { node, text } = statement;
-  if (!(node && 'TransactionStmt' in node && node.TransactionStmt.options)) return;
-  await bench.send(script, {
-    ...statement,
-    text: text.replace(/^(begin|start)(\s+(work|transaction))?/i, 'SET TRANSACTION'),
-  });
 }
 
 async function sendWhole(

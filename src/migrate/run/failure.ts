@@ -5,6 +5,8 @@ import { indexOfCharacter } from '../../sqltext/parser.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
 import type { MigrationRun } from '../events.js';
 
+const longestToken = 60;
+
 /** A statement of a script failed. */
 export class StatementFailure extends PoiError {
   readonly place: Place;
@@ -66,11 +68,22 @@ function describeRefusal(error: DatabaseError, where: string): string {
     text ? [`${title}: ${text}`] : [],
   );
   return [
-    redact(`${error.message} (${error.sqlState})`),
+    redact(`${withoutHiddenToken(error.message, where)} (${error.sqlState})`),
     where,
     ...lines.map(redact),
     ...adviceOn(error),
   ].join('\n');
+}
+
+/** A syntax error quotes its token: a password, or all that follows a quote which is never closed. */
+function withoutHiddenToken(message: string, where: string): string {
+  return message.replace(/(?<= at or near ").*(?="$)/s, (token) => {
+    const [firstLine = ''] = token.split('\n', 1);
+    if (where.includes('*') && !where.includes(firstLine)) return '...';
+    return firstLine === token && token.length <= longestToken
+      ? token
+      : `${firstLine.slice(0, longestToken)}...`;
+  });
 }
 
 function adviceOn({ sqlState, message }: DatabaseError): string[] {
@@ -89,7 +102,7 @@ function adviceOn({ sqlState, message }: DatabaseError): string[] {
     case SqlState.duplicateTable:
       return message.includes('schema_migrations')
         ? [
-            'poi keeps its history under that name: choose another with "historyTable" in poi.config.json.',
+            'poi keeps its history under that name. Leave the table out of a dump with --exclude-table, or choose another name with "historyTable" in poi.config.json.',
           ]
         : [];
     default:

@@ -1,6 +1,7 @@
+import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection.js';
-import { type Node, namesIn } from '../../sqltext/parser.js';
+import { type Node, namesIn, relationName } from '../../sqltext/parser.js';
 
 export interface Index {
   readonly oid: string;
@@ -38,8 +39,7 @@ export async function indexesBeside(
   node: Node | undefined,
 ): Promise<Index[] | undefined> {
   if (!node || !('IndexStmt' in node)) return undefined;
-  const { schemaname, relname = '' } = node.IndexStmt.relation ?? {};
-  const table = schemaname ? quoteName(schemaname, relname) : quoteName(relname);
+  const table = relationName(node.IndexStmt.relation);
   return await indexesWhere(connection, 'i.indrelid = pg_catalog.to_regclass($1)', [table]);
 }
 
@@ -63,6 +63,26 @@ export async function wreckageOf(
     (index) =>
       index.broken &&
       (index.name === name || (before !== undefined && !before.includes(index.oid))),
+  );
+}
+
+/** IF NOT EXISTS goes by the name alone, which another session's build or another table's may hold. */
+export async function mustNotHaveSkippedInvalid(
+  connection: Connection,
+  node: Node | undefined,
+): Promise<void> {
+  if (!(node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)) return;
+  const { idxname = '', relation } = node.IndexStmt;
+  const [invalid] = await indexesWhere(
+    connection,
+    `NOT i.indisvalid AND c.relkind = 'i' AND c.relname = $1
+      AND n.oid = (SELECT relnamespace FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass($2))`,
+    [idxname, relationName(relation)],
+  );
+  if (!invalid) return;
+  throw new PoiError(
+    'migration_failed',
+    `IF NOT EXISTS built nothing, because the name belongs to the invalid index ${invalid.qualified}.\nDrop that index, and run the migration again.`,
   );
 }
 

@@ -5,7 +5,7 @@ import { Connection } from '../../db/connection.js';
 import { SqlState, sqlStateOf } from '../../db/database-error.js';
 import type { Target } from '../../project/target.js';
 import type { Emit } from '../events.js';
-import { pause } from '../lock.js';
+import { pause } from '../interrupt.js';
 
 const mostAttempts = 8;
 
@@ -32,7 +32,7 @@ export class Patience {
     this.#signal = signal;
   }
 
-  /** @param attempt Must leave nothing behind when it fails. */
+  /** @param attempt Must leave nothing behind when it fails. With no time limit, there is only one. */
   async retrying<T>(lockTimeout: number, attempt: () => Promise<T>): Promise<T> {
     let blocker = 'another session';
     const look = (found: string) => {
@@ -44,8 +44,9 @@ export class Patience {
       try {
         return await this.#watching(Math.min(250, lockTimeout / 3 || 1000), look, attempt);
       } catch (error) {
-        if (sqlStateOf(error) !== SqlState.lockNotAvailable || !(error instanceof PoiError))
-          throw error;
+        const state = sqlStateOf(error);
+        const blocked = state === SqlState.lockNotAvailable || state === SqlState.deadlock;
+        if (!blocked || lockTimeout === 0 || !(error instanceof PoiError)) throw error;
         if (count === mostAttempts) {
           error.message = `${messageOf(error)}\nGave up after ${count} attempts, blocked by ${blocker}\nEnd that transaction, or wait longer with \`-- poi:lock-timeout 30s\`.`;
           throw error;
@@ -60,8 +61,9 @@ export class Patience {
     }
   }
 
-  async close(): Promise<void> {
-    await this.#lookout?.then(
+  /** It does not wait: a full pooler serves the lookout only once the migration's connection is gone. */
+  close(): void {
+    void this.#lookout?.then(
       (connection) => connection.close(),
       () => {},
     );

@@ -4,7 +4,8 @@ import type { MigrationRun } from '../events.js';
 import { checksumOf } from '../files/checksum.js';
 import type { Inspection } from '../files/inspect.js';
 import { type Direction, identityOf, type Migration } from '../files/migration.js';
-import { interrupted } from '../lock.js';
+import { interrupted } from '../interrupt.js';
+import { keepLock } from '../lock.js';
 import { ProgressTable } from '../progress.js';
 import type { Site } from '../site.js';
 import type { State } from '../state.js';
@@ -47,7 +48,10 @@ export async function runPlan(
       const job: Job = {
         inspection,
         lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
-        guardHistory: () => history.mustBeIntact(recorded.values().next().value),
+        async guard() {
+          await keepLock(connection);
+          await history.mustBeIntact(recorded.values().next().value);
+        },
         record: () =>
           direction === 'up'
             ? history.insertion({
@@ -98,7 +102,7 @@ export async function runPlan(
       emit({ type: 'finished', ...run });
     }
   } finally {
-    await patience.close();
+    patience.close();
   }
   return completed;
 }

@@ -5,7 +5,8 @@ import { isConcurrent, isMaintenance, kindOf } from '../../sqltext/classify.js';
 import { excerpt } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { InFlight, Progress, ProgressTable } from '../progress.js';
-import { type Job, sendBegin } from './atomic.js';
+import { sendAbsorbing } from './absorb.js';
+import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';
 import { indexesBeside, tookEffect, wreckageOf } from './indexes.js';
 import { StatementReader, type Step, stepsOf } from './steps.js';
@@ -84,7 +85,7 @@ export class Stepwise {
 
   #mustBeUnedited(steps: readonly Step[]): void {
     const { done, digest } = this.#progress;
-    if (done === 0 || digest === '' || steps[done - 1]?.digest === digest) return;
+    if (done === 0 || steps[done - 1]?.digest === digest) return;
     throw new PoiError(
       'migration_unfinished',
       `The statements of ${this.#job.inspection.script.file} that have already run were edited since.\n` +
@@ -129,13 +130,9 @@ export class Stepwise {
     const progress = this.#after(step);
     await bench.patience.retrying(this.#job.lockTimeout, () =>
       bench.transaction('', async () => {
-        for await (const statement of this.#reader.read(step)) {
-          const kind = kindOf(statement.node);
-          if (kind === 'begin') await sendBegin(bench, script, statement);
-          else if (kind !== 'commit') await bench.sendInTransaction(script, statement);
-        }
+        await sendAbsorbing(bench, script, this.#reader.read(step));
         await bench.checkDeferred(asOurselves);
-        await this.#job.guardHistory();
+        await this.#job.guard();
         return this.#writing(progress);
       }),
     );
@@ -166,6 +163,7 @@ export class Stepwise {
         await this.#clearAway(statement, indexes).catch(() => {});
       throw error;
     }
+    await this.#job.guard();
     await this.#note(this.#after(step));
     await connection.rows("SELECT pg_catalog.set_config('lock_timeout', $1, false)", [
       previousTimeout ?? '0',

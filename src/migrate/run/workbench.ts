@@ -5,10 +5,10 @@ import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Emit } from '../events.js';
-import { interrupted } from '../lock.js';
+import { interrupted } from '../interrupt.js';
 import type { UpdatedAtTriggers } from '../updated-at.js';
 import { placeOfError, StatementFailure } from './failure.js';
-import { type Index, wreckageOf } from './indexes.js';
+import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
 import type { Patience } from './patience.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
@@ -57,10 +57,6 @@ export class Workbench {
     return `${forgetSession}${this.#vigilance}`;
   }
 
-  get interrupted(): boolean {
-    return this.#tools.signal?.aborted ?? false;
-  }
-
   notify(message: string): void {
     this.#tools.emit({ type: 'notice', message });
   }
@@ -71,14 +67,16 @@ export class Workbench {
    * @param work Returns the SQL of poi's own bookkeeping, to run last.
    */
   async transaction(opening: string, work: () => Promise<string>): Promise<void> {
+    const { triggers, signal } = this.#tools;
     try {
       await this.connection.rows(`BEGIN; ${opening}`);
       const bookkeeping = await work();
-      const committed = await this.#tools.triggers?.synchronise();
-      if (this.interrupted) throw interrupted();
+      await triggers?.synchronise();
+      if (signal?.aborted) throw interrupted();
       await this.connection.rows(`${bookkeeping}; COMMIT`);
-      for (const message of committed?.() ?? []) this.notify(message);
+      for (const message of triggers?.committed() ?? []) this.notify(message);
     } catch (error) {
+      triggers?.rolledBack();
       if (this.connection.usable) await this.connection.rows('ROLLBACK').catch(() => {});
       throw error;
     }
@@ -130,6 +128,7 @@ export class Workbench {
         error,
       );
     }
+    await mustNotHaveSkippedInvalid(this.connection, node);
   }
 
   /** As `send`, inside a transaction. */
@@ -137,7 +136,9 @@ export class Workbench {
     const { node } = statement;
     if (node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)
       await this.dropBroken(await wreckageOf(this.connection, node));
+    await this.#tools.triggers?.before(node);
     await this.send(script, statement);
+    await this.#tools.triggers?.after(statement);
   }
 
   async dropBroken(indexes: readonly Index[]): Promise<void> {

@@ -1,3 +1,4 @@
+import { PoiError } from '../../base/errors.js';
 import type { Migration } from '../files/migration.js';
 
 function stamp(date: Date): string {
@@ -15,6 +16,23 @@ function secondAfter(digits: string): string | undefined {
 /** A version after every existing one, in their style, whatever the clock says. */
 export function nextVersion(last: Migration | undefined, now: Date): string {
   if (!last) return stamp(now);
+  const version = numberAfter(last, now);
+  if (last.layout !== 'prisma' || `${version}_` > last.version) return version;
+
+  // Prisma sorts whole names as text, which puts "2_users" after every timestamp.
+  const counted = increment(/^\d+/.exec(last.version)?.[0] ?? '0');
+  if (counted > last.version) return counted;
+  throw new PoiError(
+    'migration_invalid',
+    `Prisma's folders run in the order of their names, and no next number sorts after ${last.entry}.\nCreate the new folder by hand, under a name that does.`,
+  );
+}
+
+function increment(digits: string): string {
+  return String(BigInt(digits) + 1n).padStart(digits.length, '0');
+}
+
+function numberAfter(last: Migration, now: Date): string {
   const written = /^\d+/.exec(last.version)?.[0] ?? '0';
   const byText = last.layout === 'prisma' || last.layout === 'diesel';
   const digits = byText ? written.padEnd(14, '0').slice(0, 14) : written;
@@ -28,7 +46,5 @@ export function nextVersion(last: Migration | undefined, now: Date): string {
   const wanted = counted ? '0' : (fromClock[digits.length] ?? stamp(now));
   if (BigInt(wanted) > BigInt(digits)) return wanted;
   const following = digits.length === 14 && !counted ? secondAfter(digits) : undefined;
-  return following && following > digits
-    ? following
-    : String(BigInt(digits) + 1n).padStart(digits.length, '0');
+  return following && following > digits ? following : increment(digits);
 }

@@ -1,0 +1,13 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { PoiError } from '../base/errors.js';
+
+export function interrupted(): PoiError {
+  return new PoiError('aborted', 'Interrupted.');
+}
+
+/** A sleep that the signal cuts short. */
+export async function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+  await sleep(milliseconds, undefined, signal && { signal }).catch(() => {
+    throw interrupted();
+  });
+}

@@ -1,0 +1,101 @@
+import { quoteName } from '../../base/quote.js';
+import { DatabaseError } from '../../db/database-error.js';
+import { kindOf } from '../../sqltext/classify.js';
+import type { Script } from '../../sqltext/script.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+import { StatementFailure } from './failure.js';
+import type { Workbench } from './workbench.js';
+
+/** A name stands for every constraint so called in its schema. */
+const deferrableConstraints = `
+  SELECT pg_catalog.format('%I.%I', n.nspname, c.conname),
+    pg_catalog.bool_and(c.condeferrable) AND pg_catalog.bool_or(c.condeferred)
+  FROM pg_catalog.pg_constraint c JOIN pg_catalog.pg_namespace n ON n.oid = c.connamespace
+  WHERE pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND NOT pg_catalog.pg_is_other_temp_schema(n.oid)
+  GROUP BY n.nspname, c.conname HAVING pg_catalog.bool_or(c.condeferrable)`;
+
+/**
+ * Sends statements inside poi's transaction. The script's own BEGIN and COMMIT are left out, but
+ * not what its other statements may count on: the isolation level, the deferred checks, and the
+ * end of each SET LOCAL.
+ */
+export async function sendAbsorbing(
+  bench: Workbench,
+  script: Script,
+  statements: Iterable<SqlStatement> | AsyncIterable<SqlStatement>,
+): Promise<void> {
+  const locals = new LocalSettings(bench, script);
+  for await (const statement of statements) {
+    const kind = kindOf(statement.node);
+    if (kind === 'begin') {
+      await setTransactionModes(bench, script, statement);
+    } else if (kind === 'commit') {
+      await runDeferredChecks(bench);
+      await locals.restore();
+    } else {
+      if (kind === 'setting') await locals.remember(statement);
+      await bench.sendInTransaction(script, statement);
+    }
+  }
+}
+
+async function setTransactionModes(
+  bench: Workbench,
+  script: Script,
+  statement: SqlStatement,
+): Promise<void> {
+  const { node, text } = statement;
+  if (!(node && 'TransactionStmt' in node && node.TransactionStmt.options)) return;
+  await bench.send(script, {
+    ...statement,
+    text: text.replace(/^(begin|start)(\s+(work|transaction))?/i, 'SET TRANSACTION'),
+  });
+}
+
+/** By name, since `ALL IMMEDIATE` would hold for the rest of the script, and for constraints yet to come. */
+async function runDeferredChecks(bench: Workbench): Promise<void> {
+  const constraints = await bench.connection.rows(deferrableConstraints);
+  const setting = (mode: string, chosen: typeof constraints) =>
+    chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(([name]) => name)} ${mode};` : '';
+  const initiallyDeferred = constraints.filter(([, deferred]) => deferred === 't');
+  const sql = setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
+  if (sql !== '') await bench.forScript(() => bench.connection.rows(sql));
+}
+
+/** The values that SET LOCAL has covered. */
+class LocalSettings {
+  readonly #bench: Workbench;
+  readonly #script: Script;
+  readonly #covered = new Map<string, string | null>();
+
+  constructor(bench: Workbench, script: Script) {
+    this.#bench = bench;
+    this.#script = script;
+  }
+
+  async remember({ node, place }: SqlStatement): Promise<void> {
+    if (!(node && 'VariableSetStmt' in node)) return;
+    const { name = '', kind, is_local: isLocal } = node.VariableSetStmt;
+    if (kind === 'VAR_RESET_ALL') this.#covered.clear();
+    if (!isLocal) this.#covered.delete(name);
+    if (!isLocal || kind === 'VAR_SET_MULTI' || this.#covered.has(name)) return;
+    const { connection } = this.#bench;
+    try {
+      // After a query the isolation level is fixed. SHOW is none, but knows no unset custom name.
+      const value = await (name.includes('.')
+        ? connection.value('SELECT pg_catalog.current_setting($1, true)', [name])
+        : connection.value(`SHOW ${quoteName(name)}`));
+      this.#covered.set(name, value ?? null);
+    } catch (error) {
+      throw error instanceof DatabaseError
+        ? new StatementFailure(this.#script, place, error)
+        : error;
+    }
+  }
+
+  async restore(): Promise<void> {
+    for (const setting of [...this.#covered].reverse())
+      await this.#bench.connection.rows('SELECT pg_catalog.set_config($1, $2, true)', setting);
+    this.#covered.clear();
+  }
+}
