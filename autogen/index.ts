@@ -6,9 +6,14 @@ import { tenantTable } from './tables/Tenant.js';
 import { userTable } from './tables/User.js';
 
 /** Every table and view, by `schema.table`. */
-export const tables = {
+export const tables: {
+  readonly 'public.contacts': typeof contactTable;
+  readonly 'public.products': typeof productTable;
+  readonly 'public.tenants': typeof tenantTable;
+  readonly 'public.users': typeof userTable;
+} = {
   'public.contacts': contactTable,
   'public.products': productTable,
   'public.tenants': tenantTable,
   'public.users': userTable,
-} as const;
+};

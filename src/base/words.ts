@@ -12,9 +12,12 @@ export function capitalize(word: string): string {
 }
 
 export function pascalCase(name: string): string {
-  return wordsOf(name)
-    .map((word) => capitalize(word.toLowerCase()))
-    .join('');
+  return joined(wordsOf(name).map((word) => capitalize(word.toLowerCase())));
+}
+
+/** Two numbers keep an underscore between them: `band_1_25` is not `band_12_5`. */
+function joined(words: readonly string[]): string {
+  return words.join('_').replace(/(?<!\d)_|_(?!\d)/g, '');
 }
 
 /**
@@ -24,7 +27,7 @@ export function pascalCase(name: string): string {
 export function camelCase(name: string): string {
   const [first, ...rest] = wordsOf(name).map((word) => word.toLowerCase());
   if (first === undefined) return name;
-  return `${/^_*/.exec(name)?.[0]}${first}${rest.map(capitalize).join('')}`;
+  return `${/^_*/.exec(name)?.[0]}${joined([first, ...rest.map(capitalize)])}`;
 }
 
 export function snakeCase(name: string): string {

@@ -66,7 +66,7 @@ export async function readSchema(
       })),
       constraints: (constraints.get(oid) ?? [])
         .map(unowned)
-        .sort((a, b) => compareText(a.name, b.name)),
+        .sort((a, b) => compareText(a.name, b.name) || compareText(a.kind, b.kind)),
     })),
     types: pgTypes
       .filter(({ kind }) => kind === 'e' || kind === 'd' || kind === 'c')

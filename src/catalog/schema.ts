@@ -1,4 +1,4 @@
-import type { SqlType } from '../values/sql-type.js';
+import type { CompositeType, DomainType, EnumType, SqlType } from '../values/sql-type.js';
 
 /** What a database holds, as one plain value. Tables and types are in the order of their creation. */
 export interface Schema {
@@ -60,7 +60,7 @@ export interface CatalogConstraint {
 
 /** An enum, a domain or a composite. */
 export interface CatalogType extends QualifiedName {
-  readonly type: Exclude<SqlType, string>;
+  readonly type: EnumType | DomainType | CompositeType;
   /** A user's own type, as against that of a table's rows or one from an extension. */
   readonly standalone: boolean;
   readonly comment: string | null;

@@ -6,25 +6,29 @@ import type { Column, Constraint } from '../values/table.js';
 
 /** A schema with everything decided that the generated code will say. */
 export interface Blueprint {
-  /** Both by name. */
+  /** Each by name. */
   readonly tables: readonly TablePlan[];
   readonly types: readonly TypePlan[];
+  readonly lenses: readonly LensPlan[];
   readonly warnings: readonly string[];
 }
 
-export interface TablePlan {
-  readonly source: CatalogTable;
-  /** `schema.table`. */
-  readonly key: string;
-  /** Of its row type, from which its other names follow. */
+export interface Naming {
   readonly name: string;
   /** The `names` setting chose it. */
   readonly configured: boolean;
+}
+
+/** Its name is that of its row type, from which its other names follow. */
+export interface TablePlan extends Naming {
+  readonly source: CatalogTable;
+  /** `schema.table`. */
+  readonly key: string;
   readonly view: boolean;
-  readonly fields: FieldPlan[];
-  primaryKey: readonly FieldPlan[];
+  readonly fields: readonly FieldPlan[];
+  readonly primaryKey: readonly FieldPlan[];
   constraints: ReadonlyMap<string, Constraint>;
-  readonly relations: RelationPlan[];
+  relations: readonly RelationPlan[];
 }
 
 export interface FieldPlan {
@@ -45,20 +49,31 @@ export interface FieldPlan {
   noNullElements?: boolean | undefined;
 }
 
-export interface RelationPlan {
+export interface RelationPlan extends Naming {
   /** The same for as long as the foreign key is. */
   readonly identity: string;
-  readonly name: string;
   readonly kind: 'one' | 'optional' | 'many';
   readonly table: TablePlan;
   readonly on: readonly (readonly [string, string])[];
   readonly referencedBy: string | undefined;
 }
 
-export interface TypePlan {
+export interface TypePlan extends Naming {
   readonly source: CatalogType;
   readonly key: string;
-  readonly name: string;
-  readonly configured: boolean;
   readonly checks: Readonly<Record<string, Check>>;
+}
+
+export interface LensPlan {
+  /** The name of the fields that it reads. */
+  readonly key: string;
+  readonly name: string;
+  readonly fields: readonly FieldPlan[];
+}
+
+export function fieldOf(
+  { fields }: Pick<TablePlan, 'fields'>,
+  column: string | undefined,
+): FieldPlan | undefined {
+  return fields.find((field) => field.column === column);
 }

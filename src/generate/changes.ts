@@ -9,6 +9,8 @@ export function describeChanges(before: Manifest, after: Manifest): string[] {
     ...[...now].flatMap(([name, object]) => {
       const earlier = old.get(name);
       if (!earlier) return [`+ ${name}`];
+      if (earlier.type && object.type && earlier.type !== object.type)
+        return [retyped(earlier, object)];
       const changes = memberChanges(earlier, object);
       return changes.length > 0 ? [`${name}: ${changes.join(', ')}`] : [];
     }),
@@ -18,14 +20,19 @@ export function describeChanges(before: Manifest, after: Manifest): string[] {
 
 function memberChanges(before: RememberedObject, after: RememberedObject): string[] {
   const [old, now] = [byName(before.members.values()), byName(after.members.values())];
-  const changed = [...now].filter(
-    ([name, { type }]) => old.has(name) && old.get(name)?.type !== type,
-  );
+  const changed = [...now.values()].flatMap((member) => {
+    const earlier = old.get(member.name);
+    return earlier && earlier.type !== member.type ? [retyped(earlier, member)] : [];
+  });
   return [
     ...[...now.keys()].filter((name) => !old.has(name)).map((name) => `+ ${name}`),
     ...[...old.keys()].filter((name) => !now.has(name)).map((name) => `- ${name}`),
-    ...changed.map(([name, { type }]) => `~ ${name} (was ${old.get(name)?.type}, now ${type})`),
+    ...changed,
   ];
+}
+
+function retyped(before: Remembered, after: Remembered): string {
+  return `~ ${after.name} (was ${before.type}, now ${after.type})`;
 }
 
 function byName<T extends Remembered>(entries: Iterable<T>): Map<string, T> {

@@ -2,21 +2,19 @@ import { isRecord } from '../base/collections.js';
 import type { CatalogConstraint, CatalogType } from '../catalog/schema.js';
 import { builtInName } from '../sqltext/facts.js';
 import type { Node, Parser } from '../sqltext/parser.js';
-import type { Check } from '../values/check.js';
+import type { Check, Operand } from '../values/check.js';
 import { scalarName } from '../values/sql-type.js';
 import type { Constraint } from '../values/table.js';
-import type { TablePlan } from './blueprint.js';
+import { fieldOf, type TablePlan } from './blueprint.js';
 import { columnName, parseExpression, type Subjects, translateCheck } from './checks.js';
 
 /** Describes a table's constraints in terms of its fields, and narrows the fields that they narrow. */
 export function addConstraints(table: TablePlan, parser: () => Parser): void {
-  const fieldOf = (column: string | undefined) =>
-    table.fields.find((field) => field.column === column);
   const keysOf = (columns: readonly string[]) =>
-    [...new Set(columns)].flatMap((column) => fieldOf(column)?.key ?? []);
+    [...new Set(columns)].flatMap((column) => fieldOf(table, column)?.key ?? []);
   const subjects: Subjects = (name) => {
     const [field, column] = [
-      fieldOf(name),
+      fieldOf(table, name),
       table.source.columns.find((each) => each.name === name),
     ];
     return (
@@ -28,11 +26,13 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
   const describe = (constraint: CatalogConstraint): Constraint => {
     const { kind, columns, valid } = constraint;
     if (kind === 'check') {
-      const node =
-        constraint.check === null ? undefined : parseExpression(parser(), constraint.check);
       // Nobody enforces a foreign table's checks.
-      const check = table.source.kind === 'foreign' ? undefined : translateCheck(node, subjects);
-      const field = columns.length === 1 && valid ? fieldOf(columns[0]) : undefined;
+      const node =
+        constraint.check === null || table.source.kind === 'foreign'
+          ? undefined
+          : parseExpression(parser(), constraint.check);
+      const check = translateCheck(node, subjects);
+      const field = columns.length === 1 && valid ? fieldOf(table, columns[0]) : undefined;
       if (field && /^(text|varchar)$/.test(scalarName(field.type) ?? ''))
         field.literals ??= literalsOf(check);
       if (field && forbidsNullElements(node)) field.noNullElements = true;
@@ -69,14 +69,21 @@ export function domainChecks(
   return Object.fromEntries(entries.filter(([, check]) => check));
 }
 
+/** The only texts that a check on one column lets through, if it lists them. */
 function literalsOf(check: Check | undefined): readonly string[] | undefined {
-  const direct =
-    check &&
-    'oneOf' in check &&
-    check.as === 'text' &&
-    typeof check.oneOf[0] === 'object' &&
-    'field' in check.oneOf[0];
-  return direct ? check.oneOf[1] : undefined;
+  if (!check) return undefined;
+  if ('or' in check) {
+    const choices = check.or.map((part) => ('isNull' in part ? [] : literalsOf(part)));
+    if (!choices.every((choice) => choice !== undefined)) return undefined;
+    const literals = [...new Set(choices.flat())];
+    return literals.length > 0 ? literals : undefined;
+  }
+  const isField = (operand: Operand) => typeof operand === 'object' && 'field' in operand;
+  if ('oneOf' in check) return isField(check.oneOf[0]) ? [...new Set(check.oneOf[1])] : undefined;
+  if (!('compare' in check)) return undefined;
+  // The server prints a list of one as an equation.
+  const [left, operator, right] = check.compare;
+  return isField(left) && operator === '=' && typeof right === 'string' ? [right] : undefined;
 }
 
 /** `array_position(tags, NULL) IS NULL` */

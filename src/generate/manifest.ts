@@ -8,6 +8,8 @@ export interface Remembered {
   readonly name: string;
   readonly type?: string;
   readonly configured?: boolean;
+  /** Of a field whose lens has another name than the field itself. */
+  readonly lens?: string;
 }
 
 export interface RememberedObject extends Remembered {
@@ -30,19 +32,26 @@ export const manifestNote =
 
 /** Takes what it can from a file that a merge has damaged. Names are checked where they are used. */
 export function parseManifest(text = ''): Manifest {
-  const mapOf = <T>(value: unknown, read: (entry: Record<string, unknown> & Remembered) => T) =>
+  const mapOf = <T>(value: unknown, read: (entry: Record<string, unknown>, own: Remembered) => T) =>
     new Map(
-      (Array.isArray(value) ? value : []).flatMap((entry: unknown) =>
-        isRecord(entry) && typeof entry.of === 'string' && typeof entry.name === 'string'
-          ? [[entry.of, read({ ...entry, name: entry.name })] as const]
-          : [],
-      ),
+      (Array.isArray(value) ? value : []).flatMap((entry: unknown) => {
+        if (!isRecord(entry)) return [];
+        const { of, name, type, configured, lens } = entry;
+        if (typeof of !== 'string' || typeof name !== 'string') return [];
+        const own: Remembered = {
+          name,
+          configured: configured === true,
+          ...(typeof type === 'string' && { type }),
+          ...(typeof lens === 'string' && { lens }),
+        };
+        return [[of, read(entry, own)] as const];
+      }),
     );
   const objectsOf = (value: unknown) =>
-    mapOf(value, (entry) => ({
-      ...entry,
-      members: mapOf(entry.members, (member) => member),
-      relations: mapOf(entry.relations, (relation) => relation),
+    mapOf(value, (entry, own) => ({
+      ...own,
+      members: mapOf(entry.members, (_, member) => member),
+      relations: mapOf(entry.relations, (_, relation) => relation),
     }));
   const root: unknown = parse(text);
   return isRecord(root)
@@ -52,8 +61,8 @@ export function parseManifest(text = ''): Manifest {
 
 /** A line for each member, so that a new column is one new line. */
 export function formatManifest({ tables, types }: Manifest): string {
-  const head = (of: string, { name, type, configured }: Remembered) =>
-    Object.entries({ of, name, type, configured: configured || undefined })
+  const head = (of: string, { name, type, configured, lens }: Remembered) =>
+    Object.entries({ of, name, type, configured: configured || undefined, lens })
       .flatMap(([key, value]) =>
         value === undefined ? [] : [`"${key}": ${JSON.stringify(value)}`],
       )

@@ -10,19 +10,29 @@ import {
 import type { ColumnSetting, Config } from '../project/config.js';
 import type { Parser } from '../sqltext/parser.js';
 import { domainForbidsNull, partsOf, type SqlType } from '../values/sql-type.js';
-import type { Blueprint, FieldPlan, TablePlan } from './blueprint.js';
-import { assignBrands } from './brands.js';
+import {
+  type Blueprint,
+  type FieldPlan,
+  fieldOf,
+  type Naming,
+  type TablePlan,
+} from './blueprint.js';
 import { addConstraints, domainChecks } from './constraints.js';
 import { defaultOf } from './defaults.js';
+import { inheritKeyTypes } from './keys.js';
+import { linkEndsAmong } from './links.js';
 import type { Manifest } from './manifest.js';
-import { type Naming, type NamingContext, nameFields, nameObjects } from './naming.js';
-import { addRelations } from './relations.js';
-import { Setting } from './settings.js';
+import type { NamingContext } from './names/context.js';
+import { planLenses } from './names/lenses.js';
+import { nameMembers } from './names/members.js';
+import { nameObjects } from './names/objects.js';
+import { planRelations } from './relations.js';
+import { excluder, Setting, unusedSchemas } from './settings.js';
 import { inferViews, isView } from './views.js';
 
 export interface PlanInput {
   readonly schema: Schema;
-  readonly config: Pick<Config, 'exclude' | 'names' | 'columns'>;
+  readonly config: Pick<Config, 'schemas' | 'exclude' | 'names' | 'columns'>;
   readonly manifest: Manifest;
   /** Tables that belong to a tool, and not to the application. */
   readonly isBookkeeping: (table: CatalogTable) => boolean;
@@ -53,16 +63,28 @@ export function planGeneration({
   const names = new Setting('names', config.names, [...sources, ...typeSources]);
   const columns = new Setting('columns', config.columns, sources);
   const context: NamingContext = { names, manifest, warnings: [] };
-  const namings = nameObjects(sources, typeSources, context);
+  const namings = nameObjects([...sources, ...typeSources], context);
+  const members = new Map(
+    Array.from(linkEndsAmong(sources), ([source, ends]) => [
+      source,
+      nameMembers(source, ends, context),
+    ]),
+  );
 
+  const plans = new Map(
+    Array.from(members, ([source, { fields }]) => [
+      source,
+      planTable(source, known(namings.get(source)), fields, columns),
+    ]),
+  );
   const byName = (a: Naming, b: Naming) => compareText(a.name, b.name);
-  const tables = sources
-    .map((source) => planTable(source, known(namings.get(source)), context, columns))
-    .sort(byName);
-  for (const table of tables) addConstraints(table, parser);
-  assignBrands(tables);
+  const tables = [...plans.values()].sort(byName);
+  for (const table of tables) {
+    addConstraints(table, parser);
+    table.relations = planRelations(known(members.get(table.source)).relations, plans);
+  }
+  inheritKeyTypes(tables);
   inferViews(tables, schema.tables, parser);
-  addRelations(tables, manifest);
 
   const types = typeSources.map((source) => ({
     source,
@@ -73,19 +95,24 @@ export function planGeneration({
   return {
     tables,
     types: types.sort(byName),
-    warnings: [...context.warnings, ...names.unused(), ...columns.unused()],
+    lenses: planLenses(tables, context),
+    warnings: [
+      ...unusedSchemas(config.schemas, schema),
+      ...context.warnings,
+      ...names.unused(),
+      ...columns.unused(),
+    ],
   };
 }
 
 function planTable(
   source: CatalogTable,
   naming: Naming,
-  context: NamingContext,
+  keys: ReadonlyMap<string, Naming>,
   settings: Setting<ColumnSetting>,
 ): TablePlan {
-  const keys = nameFields(source, context);
-  const fields = source.columns.map((column, index): FieldPlan => {
-    const { name: key, configured } = known(keys[index]);
+  const fields = source.columns.map((column): FieldPlan => {
+    const { name: key, configured } = known(keys.get(column.name));
     const { codec, readOnly = false } = settings.get(source, column.name) ?? {};
     return {
       column: column.name,
@@ -101,9 +128,7 @@ function planTable(
     };
   });
   const keyColumns = source.constraints.find(({ kind }) => kind === 'primaryKey')?.columns ?? [];
-  const primaryKey = keyColumns.map((column) =>
-    known(fields.find((field) => field.column === column)),
-  );
+  const primaryKey = keyColumns.map((column) => known(fieldOf({ fields }, column)));
   return {
     source,
     key: keyOf(source),
@@ -114,21 +139,6 @@ function planTable(
     constraints: new Map(),
     relations: [],
   };
-}
-
-/** A pattern is a schema, a table or `schema.table`, and `*` in it stands for anything. */
-function excluder(patterns: readonly string[]): (object: QualifiedName) => boolean {
-  const expressions = patterns.map(
-    (pattern) =>
-      new RegExp(`^${pattern.replace(/[\\^$.+?()[\]{}|]/g, '\\$&').replaceAll('*', '.*')}$`, 's'),
-  );
-  return (object) =>
-    expressions.some(
-      (expression, index) =>
-        expression.test(keyOf(object)) ||
-        expression.test(object.name) ||
-        patterns[index] === object.schema,
-    );
 }
 
 /** The user's own types, and any others that those or the tables are made of. */

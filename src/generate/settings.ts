@@ -1,6 +1,6 @@
 import { groupBy } from '../base/collections.js';
 import { didYouMean } from '../base/nearest.js';
-import { keyOf, type QualifiedName } from '../catalog/schema.js';
+import { keyOf, type QualifiedName, type Schema } from '../catalog/schema.js';
 import { configFile } from '../project/config.js';
 
 /** Looks objects and columns up in a setting such as `names`, and notices the keys that name none. */
@@ -36,4 +36,30 @@ export class Setting<T> {
           `"${this.#title}" in ${configFile} has "${key}", which is not in the database.${didYouMean(key, this.#asked)}`,
       );
   }
+}
+
+/** A pattern is a schema, a table or `schema.table`, and `*` in it stands for anything. */
+export function excluder(patterns: readonly string[]): (object: QualifiedName) => boolean {
+  const expressions = patterns.map(
+    (pattern) =>
+      new RegExp(`^${pattern.replace(/[\\^$.+?()[\]{}|]/g, '\\$&').replaceAll('*', '.*')}$`, 's'),
+  );
+  return (object) =>
+    expressions.some(
+      (expression, index) =>
+        expression.test(keyOf(object)) ||
+        expression.test(object.name) ||
+        patterns[index] === object.schema,
+    );
+}
+
+/** A misspelt schema would otherwise take its tables out of the generated code without a word. */
+export function unusedSchemas(wanted: readonly string[] = [], { tables, types }: Schema): string[] {
+  const found = new Set([...tables, ...types].map(({ schema }) => schema));
+  return wanted
+    .filter((name) => !found.has(name))
+    .map(
+      (name) =>
+        `"schemas" in ${configFile} has "${name}", but the database has no table or type there.`,
+    );
 }

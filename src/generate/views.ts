@@ -3,7 +3,7 @@ import { isSimpleType, unproven } from '../sqltext/facts.js';
 import { type Output, outputOf } from '../sqltext/nullability.js';
 import type { Parser } from '../sqltext/parser.js';
 import { baseOf, castName, domainForbidsNull, scalarName } from '../values/sql-type.js';
-import type { TablePlan } from './blueprint.js';
+import { fieldOf, type TablePlan } from './blueprint.js';
 
 export function isView({ kind }: CatalogTable): boolean {
   return kind === 'view' || kind === 'materialized';
@@ -55,8 +55,8 @@ export function inferViews(
     for (const [index, field] of plan.fields.entries()) {
       const { notNull, origin } = output?.[index] ?? unproven;
       field.nullable = !notNull;
-      const source =
-        origin && planOf.get(origin.table)?.fields.find(({ column }) => column === origin.column);
+      const table = origin && planOf.get(origin.table);
+      const source = table && fieldOf(table, origin.column);
       if (!source || castName(source.type) !== castName(field.type)) continue;
       field.codec ??= source.codec;
       field.brands = field.codec ? [] : source.brands;

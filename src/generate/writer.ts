@@ -2,8 +2,8 @@ import { chmodSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 import { listFolder, writeWhole } from '../project/write-file.js';
-import { fold } from './identifiers.js';
 import { type Manifest, manifestFile, manifestNote } from './manifest.js';
+import { fold } from './names/identifiers.js';
 import { header } from './render/files.js';
 import { tableFile } from './render/speller.js';
 

@@ -1,15 +1,32 @@
-import { chmodSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 
-/** Writes beside the file and then renames, so that no crash leaves half of one. */
+/**
+ * Writes beside the file and then renames, so that no crash leaves half of one.
+ *
+ * @param mode If absent, a file that exists keeps its own.
+ */
 export function writeWhole(path: string, text: string, mode?: number): void {
   const draft = join(dirname(path), `.poi-${process.pid}.tmp`);
   try {
     mkdirSync(dirname(path), { recursive: true });
+    const present = statSync(path, { throwIfNoEntry: false });
+    const wanted = mode ?? (present && present.mode & 0o777);
     rmSync(draft, { force: true });
-    writeFileSync(draft, text);
-    if (mode !== undefined) chmodSync(draft, mode);
+    writeFileSync(draft, text, { mode: wanted });
+    // The umask may have taken bits away.
+    if (wanted !== undefined) chmodSync(draft, wanted);
+    // Windows refuses to replace a read-only file.
+    if (present && process.platform === 'win32') chmodSync(path, 0o644);
     renameSync(draft, path);
   } catch (error) {
     throw new PoiError(

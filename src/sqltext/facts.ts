@@ -51,10 +51,10 @@ export function factsOf(node: Node | undefined, context: FactContext): Facts {
     const { arg, typeName } = node.TypeCast;
     const inner = factsOf(arg, context);
     const target = builtInName(typeName?.names);
-    // Since PostgreSQL 18, JSON's null casts to SQL's NULL.
+    // An infinite timestamp has no time of day, and since PostgreSQL 18 JSON's null casts to NULL.
     const safe =
       (arg !== undefined && 'A_Const' in arg) ||
-      (inner.simple && target !== undefined) ||
+      (inner.simple && target !== undefined && !/^time(tz)?$/.test(target)) ||
       target === 'text';
     return {
       notNull: inner.notNull && safe,

@@ -1,5 +1,5 @@
 import type { Alias, JoinExpr, SelectStmt, WithClause } from 'libpg-query';
-import { either, type Facts, factsOf, unproven } from './facts.js';
+import { builtInName, either, type Facts, factsOf, unproven } from './facts.js';
 import { type Node, namesIn } from './parser.js';
 
 export interface OutputColumn extends Facts {
@@ -67,9 +67,31 @@ function selectOutput(select: SelectStmt, outer: Level): Output {
   // A total over several groups has NULL for the columns that it sums over.
   const totals = groups.some((group) => 'GroupingSet' in group);
   const visible = totals ? orNull(from) : from;
-  return targetsOf(select.targetList ?? [], visible, within(level, visible), {
+  const targets = select.targetList ?? [];
+  const output = targetsOf(targets, visible, within(level, visible), {
     grouped: groups.length > 0 && !totals,
   });
+  // So it has for a grouped expression, even a constant, which may be a part of any target.
+  if (!totals || groups.every(isOfColumns)) return output;
+  return output?.map((column, index) => ({
+    ...column,
+    notNull: column.notNull && isCount(targets[index]),
+  }));
+}
+
+function isOfColumns(group: Node): boolean {
+  if ('GroupingSet' in group) return (group.GroupingSet.content ?? []).every(isOfColumns);
+  return 'RowExpr' in group
+    ? group.RowExpr.row_format === 'COERCE_IMPLICIT_CAST' &&
+        (group.RowExpr.args ?? []).every(isOfColumns)
+    : 'ColumnRef' in group;
+}
+
+function isCount(target: Node | undefined): boolean {
+  const value = target && 'ResTarget' in target ? target.ResTarget.val : undefined;
+  return (
+    value !== undefined && 'FuncCall' in value && builtInName(value.FuncCall.funcname) === 'count'
+  );
 }
 
 function targetsOf(

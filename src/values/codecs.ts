@@ -17,7 +17,7 @@ const sources = new WeakMap<object, string>();
 
 /**
  * Some text holds more than JavaScript can: the digits of a huge JSON number, an array's lower
- * bound. A value that is written back as it was read gets its own text again.
+ * bound. A value that is written back as it was read, or over its equal, gets that text again.
  */
 function lossless(codec: TextCodec, isLossy: (text: string) => boolean): TextCodec {
   return {
@@ -27,8 +27,10 @@ function lossless(codec: TextCodec, isLossy: (text: string) => boolean): TextCod
       return value;
     },
     encode(value, stored) {
-      const source = typeof value === 'object' && value !== null ? sources.get(value) : undefined;
-      if (source === undefined) return codec.encode(value, stored);
+      const replaced = stored !== undefined && isLossy(stored) ? stored : undefined;
+      const source =
+        (typeof value === 'object' && value !== null && sources.get(value)) || replaced;
+      if (source === undefined) return codec.encode(value);
       const unchanged = codec.encode(value) === codec.encode(codec.decode(source));
       return unchanged ? source : codec.encode(value, source);
     },

@@ -84,7 +84,7 @@ export function rangeOf(bound: TextCodec): TextCodec {
     },
     encode(value) {
       if (isRecord(value) && value.empty === true) return 'empty';
-      if (!isRecord(value) || value.lower === undefined || value.upper === undefined) {
+      if (!isRecord(value) || !isBounded(value)) {
         throw new ValueFault('must be a range: { lower, upper, lowerInclusive, upperInclusive }');
       }
       const bounds = [value.lower, value.upper].map((each) =>
@@ -93,6 +93,15 @@ export function rangeOf(bound: TextCodec): TextCodec {
       return `${value.lowerInclusive ? '[' : '('}${bounds}${value.upperInclusive ? ']' : ')'}`;
     },
   };
+}
+
+function isBounded({ lower, upper, lowerInclusive, upperInclusive }: Record<string, unknown>) {
+  return (
+    lower !== undefined &&
+    upper !== undefined &&
+    typeof lowerInclusive === 'boolean' &&
+    typeof upperInclusive === 'boolean'
+  );
 }
 
 export function multirangeOf(range: TextCodec): TextCodec {

@@ -28,7 +28,7 @@ export type Decoded<C> = C extends StandardSchemaV1
 
 /** Lays a user's codec over that of the column's type. */
 export function withCustomCodec(base: TextCodec, custom: ColumnCodec): TextCodec {
-  const { decode, encode } = '~standard' in custom ? pairFromSchema(custom) : guarded(custom);
+  const { decode, encode } = '~standard' in custom ? pairFromSchema(custom, base) : guarded(custom);
   return {
     decode: (text) => decode(base.decode(text)),
     encode: (value, stored) => base.encode(encode(value), stored),
@@ -46,14 +46,20 @@ function guarded(pair: Codec<unknown, unknown>): Codec<unknown, unknown> {
   return { decode: attempt('decode'), encode: attempt('encode') };
 }
 
-/** A value is written only if it can be read again. */
-function pairFromSchema(schema: StandardSchemaV1): Codec<unknown, unknown> {
+/** A value is written only if it can be read again, and is then no other after each further save. */
+function pairFromSchema(schema: StandardSchemaV1, base: TextCodec): Codec<unknown, unknown> {
+  const resaved = (stored: unknown) => reverse(schema, parseWith(schema, stored));
+  const same = (a: unknown, b: unknown) => a === b || base.encode(a) === base.encode(b);
   return {
     decode: (stored) => parseWith(schema, stored),
     encode(value) {
       const stored = reverse(schema, value);
-      parseWith(schema, stored);
-      return stored;
+      const once = resaved(stored);
+      // Trimming, or filling in a default, changes a value only once.
+      if (same(stored, once) || same(once, resaved(once))) return stored;
+      throw new ValueFault(
+        "can't be written, because its schema transforms in one direction only: make it a decode and encode pair",
+      );
     },
   };
 }

@@ -10,11 +10,17 @@ import type { Check } from './check.js';
 export type SqlType =
   | string
   | { readonly kind: 'int8'; readonly as: 'bigint' | 'number' }
-  | { readonly kind: 'enum'; readonly name: string; readonly labels: readonly string[] }
+  | EnumType
   | ArrayType
   | DomainType
   | CompositeType
   | { readonly kind: 'range' | 'multirange'; readonly name: string; readonly of: SqlType };
+
+export interface EnumType {
+  readonly kind: 'enum';
+  readonly name: string;
+  readonly labels: readonly string[];
+}
 
 export interface ArrayType {
   readonly kind: 'array';

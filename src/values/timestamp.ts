@@ -43,20 +43,26 @@ export function isExact(date: Date): boolean {
 /** Serves `timestamptz` and `timestamp`, which has no offset and is read as UTC. */
 export const timestamp: TextCodec = {
   decode: decodeTimestamp,
-  encode(value) {
-    if (!(value instanceof Date) || Number.isNaN(value.getTime())) {
+  encode(given, stored) {
+    if (!(given instanceof Date) || Number.isNaN(given.getTime())) {
       throw new ValueFault('must be a valid Date');
     }
+    // A copy, such as `structuredClone` makes, has lost the rest but still means the stored moment.
+    const replaced = stored === undefined || isExact(given) ? given : decodeTimestamp(stored);
+    const value = replaced.getTime() === given.getTime() ? replaced : given;
     const rest = ExactDate.restOf(value);
     if (typeof rest === 'string') return rest;
     const iso = withMicroseconds(value.toISOString(), rest);
     const year = value.getUTCFullYear();
-    if (year >= 1 && year <= 9999) return iso;
-    const afterYear = iso.slice(iso.indexOf('-', 1));
-    // PostgreSQL has no year 0: what ISO 8601 calls so is 1 BC.
-    return year > 0 ? `${year}${afterYear}` : `${String(1 - year).padStart(4, '0')}${afterYear} BC`;
+    return year >= 1 && year <= 9999 ? iso : inEra(year, iso.slice(iso.indexOf('-', 1)));
   },
 };
+
+/** PostgreSQL has no year 0: what ISO 8601 calls so is 1 BC. */
+function inEra(year: number, afterYear: string): string {
+  const digits = String(year > 0 ? year : 1 - year).padStart(4, '0');
+  return `${digits}${afterYear}${year > 0 ? '' : ' BC'}`;
+}
 
 const [zero, dot, plus, minus, colon] = [48, 46, 43, 45, 58];
 
@@ -113,14 +119,16 @@ function daysSinceEpoch(year: number, month: number, day: number): number {
   return years * 365 + leapDays + daysBeforeMonth + day - 719_469;
 }
 
-const isoMoment = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d(?::\d\d)?)$/;
+const isoMoment =
+  /^(\d{4}|[+-]\d{6})(-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-](?:[01]\d|2[0-3])(?::[0-5]\d)?)$/;
 
 /** Reads a date from JSON. It needs an offset, without which it would mean no one moment. */
 export function parseIsoMoment(text: string): Date | undefined {
   if (text === 'infinity' || text === '-infinity') return decodeTimestamp(text);
-  const [, day = '', minute, second = ':00', offset = ''] = isoMoment.exec(text) ?? [];
-  const wall = new Date(`${day}T${minute}${second}Z`);
+  const [, year = '', day, minute, second = ':00', offset = ''] = isoMoment.exec(text) ?? [];
+  const wall = new Date(`${year}${day}T${minute}${second}Z`);
   // JavaScript rolls 30 February over into March.
-  if (Number.isNaN(wall.getTime()) || !wall.toISOString().startsWith(day)) return undefined;
-  return decodeTimestamp(`${day} ${minute}${second}${offset}`);
+  if (Number.isNaN(wall.getTime()) || !wall.toISOString().startsWith(`${year}${day}`))
+    return undefined;
+  return decodeTimestamp(inEra(Number(year), `${day} ${minute}${second}${offset}`));
 }

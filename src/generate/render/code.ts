@@ -1,6 +1,6 @@
 // Everything from the database enters generated code through this file, so that it stays text.
 import { isRecord } from '../../base/collections.js';
-import { isIdentifier } from '../identifiers.js';
+import { isIdentifier } from '../names/identifiers.js';
 
 const width = 100;
 
@@ -12,6 +12,7 @@ export class Code {
 export function quoted(text: string): string {
   const escaped = text
     .replace(/[\\']/g, '\\$&')
+    .replaceAll('\n', '\\n')
     .replace(
       /[\p{Cc}\p{Cf}\p{Cs}\u2028\u2029]/gu,
       (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
@@ -58,10 +59,15 @@ function partsOf(value: unknown): [prefix: string, part: unknown][] | undefined 
   if (Array.isArray(value)) return value.map((item) => ['', item]);
   if (!isRecord(value) || value instanceof Code) return undefined;
   const entries: [string, unknown][] = value instanceof Map ? [...value] : Object.entries(value);
-  // Written plainly, that key would set the object's prototype.
   return entries
     .filter(([, part]) => part !== undefined)
-    .map(([key, part]) => [`${key === '__proto__' ? "['__proto__']" : property(key)}: `, part]);
+    .map(([key, part]) => {
+      // Written plainly, this key would set the object's prototype.
+      const prefix = `${key === '__proto__' ? "['__proto__']" : property(key)}: `;
+      // Under a key such as `constructor`, the compiler expects Object's own member and widens ours.
+      const widened = key in Object.prototype && key !== '__proto__';
+      return [prefix, widened ? new Code(`${onOneLine(part)} as const`) : part];
+    });
 }
 
 /** ` A | B`, or a member on each line if that would not fit. */
@@ -84,4 +90,14 @@ export function doc(comment: string | null, indent = ''): string {
   if (lines.length > 1)
     return `${indent}/**\n${lines.map((line) => `${indent} *${line && ' '}${line}\n`).join('')}${indent} */\n`;
   return lines[0] ? `${indent}/** ${lines[0]} */\n` : '';
+}
+
+/** A file with no export would not be a module. */
+export function declarations(blocks: readonly string[]): string {
+  return `${blocks.join('\n\n') || 'export {};'}\n`;
+}
+
+/** A declaration whose value moves to a line of its own if it must. */
+export function assignment(head: string, value: string): string {
+  return head.length + value.length + 3 < width ? `${head} = ${value};` : `${head} =\n  ${value};`;
 }

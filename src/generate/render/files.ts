@@ -1,14 +1,18 @@
 import { posix } from 'node:path';
-import type { Blueprint, TablePlan, TypePlan } from '../blueprint.js';
-import { namesOfTable } from '../identifiers.js';
-import type { Manifest, Remembered, RememberedObject } from '../manifest.js';
+import type { Blueprint, TablePlan } from '../blueprint.js';
+import type { Manifest } from '../manifest.js';
+import { namesOfTable } from '../names/identifiers.js';
 import model from '../templates/model.hbs';
 import modelTypes from '../templates/model-types.hbs';
 import { quoted } from './code.js';
 import { type ImportExtension, specifier } from './imports.js';
-import { renderIndex, renderKeys, renderLenses, renderTypes } from './shared.js';
+import { renderKeys } from './keys.js';
+import { renderLenses } from './lenses.js';
+import { manifestOf } from './manifest.js';
 import { keysFile, Speller, type Surroundings, tableFile, typesFile } from './speller.js';
-import { renderTable, rowTypeOf } from './table.js';
+import { renderTable } from './table.js';
+import { renderIndex } from './table-index.js';
+import { renderTypes } from './types.js';
 
 /** The first line of each generated file. poi knows its own files by it, so it can never change. */
 export const header =
@@ -22,13 +26,12 @@ export interface Places {
   readonly extension: ImportExtension;
 }
 
-export interface Rendered {
-  /** By path within the output folder. */
-  readonly files: ReadonlyMap<string, string>;
-  readonly manifest: Manifest;
-}
-
-export function renderFiles({ tables, types }: Blueprint, places: Places): Rendered {
+/** By path within the output folder, and the manifest that goes with them. */
+export function renderFiles(
+  blueprint: Blueprint,
+  places: Places,
+): { files: ReadonlyMap<string, string>; manifest: Manifest } {
+  const { tables, types, lenses } = blueprint;
   const surroundings: Surroundings = {
     ...places,
     types: new Map(types.map((plan) => [plan.source.type, plan])),
@@ -44,13 +47,10 @@ export function renderFiles({ tables, types }: Blueprint, places: Places): Rende
       ...tables.map((table) => file(tableFile(table), (speller) => renderTable(table, speller))),
       file(keysFile, (speller) => renderKeys(tables, speller)),
       file(typesFile, (speller) => renderTypes(types, speller)),
-      file('lenses.ts', (speller) => renderLenses(tables, speller, scratch)),
+      file('lenses.ts', (speller) => renderLenses(lenses, speller, scratch)),
       file('index.ts', (speller) => renderIndex(tables, speller)),
     ]),
-    manifest: {
-      tables: new Map(tables.map((table) => [table.key, rememberTable(table, scratch)])),
-      types: new Map(types.map((type) => [type.key, rememberType(type, scratch)])),
-    },
+    manifest: manifestOf(blueprint, scratch),
   };
 }
 
@@ -67,36 +67,4 @@ export function renderModel(
     [`${table.name}.types.ts`, modelTypes(context)],
     [`${table.name}.ts`, model(context)],
   ];
-}
-
-function rememberTable(table: TablePlan, speller: Speller): RememberedObject {
-  // A codec's local name depends on the other codecs of its file.
-  const typeOf = (field: TablePlan['fields'][number]) =>
-    field.codec
-      ? `${field.codec.exportName}${field.nullable ? ' | null' : ''}`
-      : rowTypeOf(field, table, speller).join(' | ').replaceAll('poi.', '');
-  return {
-    name: table.name,
-    configured: table.configured,
-    members: new Map(
-      table.fields.map((field) => [
-        field.column,
-        { name: field.key, type: typeOf(field), configured: field.configured },
-      ]),
-    ),
-    relations: new Map(table.relations.map(({ identity, name }) => [identity, { name }])),
-  };
-}
-
-function rememberType(
-  { name, configured, source: { type } }: TypePlan,
-  speller: Speller,
-): RememberedObject {
-  const members: [string, Remembered][] =
-    type.kind === 'enum'
-      ? type.labels.map((label) => [label, { name: quoted(label) }])
-      : type.kind === 'composite'
-        ? type.fields.map(([key, field]) => [key, { name: key, type: speller.type(field) }])
-        : [];
-  return { name, configured, members: new Map(members), relations: new Map() };
 }

@@ -10,8 +10,8 @@ import {
   type SqlType,
 } from '../../values/sql-type.js';
 import type { FieldPlan, TablePlan, TypePlan } from '../blueprint.js';
-import { brandedKeyOf } from '../brands.js';
-import { isIdentifier, namesOfTable, namesOfType } from '../identifiers.js';
+import { brandedKeyOf } from '../keys.js';
+import { isIdentifier, namesOfTable, namesOfType } from '../names/identifiers.js';
 import { Code, quoted } from './code.js';
 import { type ImportExtension, Imports } from './imports.js';
 
@@ -118,12 +118,20 @@ export class Speller {
     return this.imports.type(this.path(keysFile), namesOfTable(name).key);
   }
 
+  /** The name of a table's descriptor. */
+  table(table: TablePlan): string {
+    return this.imports.value(this.path(tableFile(table)), namesOfTable(table.name).descriptor);
+  }
+
   /** A foreign key can be narrower than its key, and is then read as another type with the same brand. */
-  branded({ type }: FieldPlan, root: TablePlan): string {
-    const held = this.type(baseOf(type));
-    return held === this.type(baseOf(known(brandedKeyOf(root)).type))
+  branded(field: FieldPlan, root: TablePlan): string {
+    return this.readsAsKey(field, root)
       ? this.key(root)
-      : this.brand(held, root);
+      : this.brand(this.type(baseOf(field.type)), root);
+  }
+
+  readsAsKey({ type }: FieldPlan, root: TablePlan): boolean {
+    return this.type(baseOf(type)) === this.type(baseOf(known(brandedKeyOf(root)).type));
   }
 
   brand(held: string, { key }: TablePlan): string {

@@ -2,11 +2,12 @@ import { known } from '../../base/collections.js';
 import { capitalize } from '../../base/words.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { FieldPlan, TablePlan } from '../blueprint.js';
-import { brandedKeyOf } from '../brands.js';
-import { namesOfTable } from '../identifiers.js';
+import { brandedKeyOf } from '../keys.js';
+import { namesOfTable } from '../names/identifiers.js';
 import template from '../templates/table.hbs';
-import { Code, doc, literal, property, quoted, union } from './code.js';
-import { type Speller, tableFile } from './speller.js';
+import { doc, literal, property, quoted, union } from './code.js';
+import { descriptorOf } from './descriptor.js';
+import type { Speller } from './speller.js';
 
 export function rowTypeOf(field: FieldPlan, table: TablePlan, speller: Speller): string[] {
   return [...speller.field(field, table), ...(field.nullable ? ['null'] : [])];
@@ -49,9 +50,9 @@ export function renderTable(table: TablePlan, speller: Speller): string {
     ),
     relations: table.relations.map(({ name, kind, table: other }) => ({
       key: property(name),
-      type: `poi.${capitalize(kind)}<typeof ${descriptorOf(other, speller)}>`,
+      type: `poi.${capitalize(kind)}<typeof ${speller.table(other)}>`,
     })),
-    descriptor: literal(describe(table, speller)),
+    descriptor: literal(descriptorOf(table, speller)),
   });
 }
 
@@ -64,10 +65,10 @@ function writtenTypeOf(
   const isOwnKey = field === brandedKeyOf(table) && field.brands.includes(table);
   const read = isOwnKey ? [`poi.NewKey<${speller.key(table)}>`] : speller.field(field, table);
   // A foreign key that is narrower than its key also takes that key as it was read.
-  const integer = scalarName(field.type)?.startsWith('int') && !isOwnKey;
+  const integer = /^int\d/.test(scalarName(field.type) ?? '') && !isOwnKey;
   const wider = integer
     ? field.brands
-        .filter((root) => speller.branded(field, root).startsWith('poi.'))
+        .filter((root) => !speller.readsAsKey(field, root))
         .map((root) => speller.key(root))
     : [];
   const inherited =
@@ -113,59 +114,4 @@ function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {
 
 function isComputed(field: FieldPlan): boolean {
   return field.default === true || (field.readOnly && field.default === undefined);
-}
-
-function descriptorOf(table: TablePlan, speller: Speller): string {
-  return speller.imports.value(speller.path(tableFile(table)), namesOfTable(table.name).descriptor);
-}
-
-function describe(table: TablePlan, speller: Speller): Map<string, unknown> {
-  const { schema, name, kind, beforeTriggers, hasRules } = table.source;
-  const stamp = table.fields.find(
-    ({ column, type }) => column === 'updated_at' && scalarName(type)?.startsWith('timestamp'),
-  );
-  const isStamping = (trigger: (typeof beforeTriggers)[number]) =>
-    trigger.function === 'update_modified_column' && trigger.setsUpdatedAt;
-  const unlessEmpty = (entries: Iterable<readonly [string, unknown]>) => {
-    const map = new Map(entries);
-    return map.size > 0 ? map : undefined;
-  };
-
-  const columns = table.fields.map((field): [string, unknown] => [
-    field.key,
-    {
-      name: field.column,
-      type: speller.descriptor(field.type),
-      nullable: field.nullable || undefined,
-      default: field.default,
-      readOnly: field.readOnly || undefined,
-      codec: field.codec && new Code(speller.codec(field)),
-    },
-  ]);
-  const relations = table.relations.map(
-    ({ name, kind, table: other, on, referencedBy }): [string, unknown] => [
-      name,
-      {
-        table: new Code(`() => ${descriptorOf(other, speller)}`),
-        on,
-        many: kind === 'many' || undefined,
-        referencedBy,
-      },
-    ],
-  );
-  return new Map(
-    Object.entries({
-      schema,
-      name,
-      model: table.name,
-      view: table.view || undefined,
-      partitioned: kind === 'partitioned' || undefined,
-      columns: new Map(columns),
-      primaryKey: table.primaryKey.length > 0 ? table.primaryKey.map(({ key }) => key) : undefined,
-      updatedAt: beforeTriggers.some(isStamping) ? stamp?.key : undefined,
-      rewritesRows: (!table.view && (hasRules || !beforeTriggers.every(isStamping))) || undefined,
-      constraints: unlessEmpty(table.constraints),
-      relations: unlessEmpty(relations),
-    }),
-  );
 }

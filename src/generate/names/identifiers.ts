@@ -1,11 +1,11 @@
-import { plural, singular } from '../base/inflect.js';
-import { camelCase, pascalCase, wordsOf } from '../base/words.js';
+import { plural, singular } from '../../base/inflect.js';
+import { camelCase, capitalize, pascalCase, wordsOf } from '../../base/words.js';
 
 const reservedWords = new Set(
   `arguments await break case catch class const continue debugger default delete do else enum eval export extends
   false finally for function if implements import in instanceof interface let new null package private protected public
   return static super switch this throw true try typeof undefined var void while with yield
-  exports module require poi globalThis`.split(/\s+/),
+  exports module require __dirname __filename __esModule poi globalThis`.split(/\s+/),
 );
 
 /** Globals that generated code, or the model that imports it, is likely to mean by these names. */
@@ -71,6 +71,10 @@ export function namesOfType(name: string) {
     values: `${lowerFirst(name)}Values`,
     descriptor: `${lowerFirst(name)}SqlType`,
   };
+}
+
+export function namesOfLens(name: string) {
+  return { lens: name, holder: `Has${capitalize(name)}` };
 }
 
 export function lensNameOf(field: string): string {

@@ -1,4 +1,4 @@
-import { numbered } from '../base/words.js';
+import { numbered } from '../../base/words.js';
 
 /** Something that needs a name. */
 export interface Claim {

@@ -1,0 +1,67 @@
+import { memoize } from '../base/collections.js';
+import { compareText } from '../base/words.js';
+import { keyOf } from '../catalog/schema.js';
+import { baseOf, castName, representationOf } from '../values/sql-type.js';
+import { type FieldPlan, fieldOf, type TablePlan } from './blueprint.js';
+
+/** The one field that is a table's key, if a brand can be put on it. */
+export function brandedKeyOf({ primaryKey }: TablePlan): FieldPlan | undefined {
+  return primaryKey.length === 1 ? primaryKey.find(takesBrand) : undefined;
+}
+
+function takesBrand({ type, codec }: FieldPlan): boolean {
+  const base = baseOf(type);
+  if (codec) return false;
+  return typeof base === 'string'
+    ? !['json', 'bytes', 'boolean'].includes(representationOf(base))
+    : base.kind === 'int8';
+}
+
+/** Gives each foreign key the type of what it refers to: its codec, or else its brand. */
+export function inheritKeyTypes(tables: readonly TablePlan[]): void {
+  const fields = tables.flatMap((table) => table.fields);
+  const reachedFrom = reachability(tables);
+  const codecs = fields.map(
+    (field) =>
+      reachedFrom(field).find(({ codec, type }) => codec && castName(type) === castName(field.type))
+        ?.codec,
+  );
+  for (const [index, field] of fields.entries()) field.codec = codecs[index];
+
+  const owners = new Map(tables.map((table) => [brandedKeyOf(table), table]));
+  const keysReachedFrom = (field: FieldPlan) => reachedFrom(field).filter((key) => owners.has(key));
+  /** A key is a root if it leads nowhere but back to itself. Of a ring of keys, the first by name is. */
+  const isRoot = (key: FieldPlan) =>
+    keysReachedFrom(key).every(
+      (other) =>
+        reachedFrom(other).includes(key) &&
+        compareText(owners.get(key)?.key ?? '', owners.get(other)?.key ?? '') <= 0,
+    );
+  for (const field of fields.filter(takesBrand)) {
+    field.brands = keysReachedFrom(field)
+      .filter(isRoot)
+      .flatMap((key) => owners.get(key) ?? [])
+      .sort((a, b) => compareText(a.name, b.name));
+  }
+}
+
+/** A field itself, then all that it leads to through foreign keys, the nearest first. */
+function reachability(tables: readonly TablePlan[]): (start: FieldPlan) => FieldPlan[] {
+  const byKey = new Map(tables.map((table) => [table.key, table]));
+  const targets = new Map<FieldPlan, FieldPlan[]>();
+  for (const table of tables) {
+    for (const { columns, references } of table.source.constraints) {
+      const other = references && byKey.get(keyOf(references));
+      if (!other) continue;
+      for (const [index, column] of columns.entries()) {
+        const [here, there] = [fieldOf(table, column), fieldOf(other, references.columns[index])];
+        if (here && there) targets.set(here, [...(targets.get(here) ?? []), there]);
+      }
+    }
+  }
+  return memoize((start: FieldPlan) => {
+    const seen = new Set([start]);
+    for (const field of seen) for (const target of targets.get(field) ?? []) seen.add(target);
+    return [...seen];
+  });
+}

@@ -1,0 +1,28 @@
+import { PoiError } from '../../base/errors.js';
+import { configFile } from '../../project/config.js';
+import type { Manifest, Remembered } from '../manifest.js';
+import type { Setting } from '../settings.js';
+
+/** What naming goes by, and where it reports collisions. */
+export interface NamingContext {
+  readonly names: Setting<string>;
+  readonly manifest: Manifest;
+  readonly warnings: string[];
+}
+
+/** A name from the `names` setting lasts only as long as the setting does. */
+export function rememberedName(entry: Remembered | undefined): string | undefined {
+  return entry?.configured ? undefined : entry?.name;
+}
+
+/** @param key What the `names` setting calls the loser. */
+export function collision(key: string, name: string, rival: string, subject = key): string {
+  return `${subject} is named ${name}, because its usual name clashes with ${rival}. Choose one with "names": { ${JSON.stringify(key)}: "..." } in ${configFile}.`;
+}
+
+export function invalidName(key: string, name: string, nextStep: string): PoiError {
+  return new PoiError(
+    'config_invalid',
+    `${configFile}: "names" gives ${key} the name "${name}", which generated code can't use.\n${nextStep}`,
+  );
+}

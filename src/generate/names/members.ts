@@ -1,0 +1,94 @@
+import { known } from '../../base/collections.js';
+import { camelCase } from '../../base/words.js';
+import { type CatalogTable, keyOf } from '../../catalog/schema.js';
+import type { Naming } from '../blueprint.js';
+import type { LinkEnd } from '../links.js';
+import { type Claim, settle } from './claims.js';
+import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
+import { relationCandidates } from './relations.js';
+
+export interface MemberNames {
+  /** By column. */
+  readonly fields: ReadonlyMap<string, Naming>;
+  readonly relations: ReadonlyMap<LinkEnd, Naming>;
+}
+
+interface MemberClaim extends Claim {
+  /** What the `names` setting calls it, after the table. */
+  readonly label: string;
+  readonly end?: LinkEnd;
+}
+
+/** Fields and relations are keys of one object, so they are named together. Fields go first. */
+export function nameMembers(
+  table: CatalogTable,
+  ends: readonly LinkEnd[],
+  context: NamingContext,
+): MemberNames {
+  const path = (label: string) => `${keyOf(table)}.${label}`;
+  const remembered = context.manifest.tables.get(keyOf(table));
+  const configured = (label: string, isUsable: (name: string) => boolean) => {
+    const name = context.names.get(table, label);
+    if (name === undefined || isUsable(name)) return name;
+    throw invalidName(path(label), name, 'Every object has that property. Choose another name.');
+  };
+  const ifUsable = (name: string | undefined, isUsable: (name: string) => boolean) =>
+    name !== undefined && isUsable(name) ? name : undefined;
+
+  const fields = table.columns.map(
+    ({ name }): MemberClaim => ({
+      label: name,
+      configured: configured(name, isFieldName),
+      remembered: ifUsable(rememberedName(remembered?.members.get(name)), isFieldName),
+      candidates: [camelCase(name)],
+    }),
+  );
+  const unconfigured = ends.map((end): MemberClaim => {
+    const [best, ...others] = relationCandidates(end, ends).filter(isRelationName);
+    const earlier = rememberedName(remembered?.relations.get(end.identity));
+    return {
+      end,
+      label: '',
+      remembered: ifUsable(earlier, isRelationName),
+      candidates: [best ?? 'related', ...others],
+    };
+  });
+  // The setting knows a relation by the name that it would have without the setting.
+  const usual = settle([...fields, ...unconfigured]);
+  const relations = unconfigured.map((claim) => {
+    const label = known(usual.get(claim)).name;
+    const meansColumn = fields.some((field) => field.label === label);
+    return {
+      ...claim,
+      label,
+      configured: meansColumn ? undefined : configured(label, isRelationName),
+    };
+  });
+
+  const grants = settle([...fields, ...relations]);
+  const namingOf = (claim: MemberClaim): Naming => {
+    const { name, lostTo } = known(grants.get(claim));
+    // A relation's second-best name is a good one too.
+    const content = claim.end && !claim.configured && claim.candidates.includes(name);
+    if (lostTo && !content) {
+      const rival = lostTo.end
+        ? `the relation ${path(lostTo.label)}`
+        : `${path(lostTo.label)} (${known(grants.get(lostTo)).name})`;
+      context.warnings.push(collision(path(claim.label), name, rival));
+    }
+    return { name, configured: name === claim.configured };
+  };
+  return {
+    fields: new Map(fields.map((claim) => [claim.label, namingOf(claim)])),
+    relations: new Map(relations.map((claim) => [known(claim.end), namingOf(claim)])),
+  };
+}
+
+function isFieldName(name: string): boolean {
+  return name !== '__proto__';
+}
+
+/** To the compiler, each `with: {}` would be asking for a relation named `constructor`. */
+function isRelationName(name: string): boolean {
+  return !(name in Object.prototype);
+}

@@ -1,0 +1,74 @@
+import { known } from '../../base/collections.js';
+import { pascalCase } from '../../base/words.js';
+import { type CatalogTable, type CatalogType, keyOf } from '../../catalog/schema.js';
+import type { Naming } from '../blueprint.js';
+import { type Claim, settle } from './claims.js';
+import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
+import {
+  fold,
+  isTypeName,
+  namesOfTable,
+  namesOfType,
+  singularOf,
+  typeNameOf,
+} from './identifiers.js';
+
+type Named = CatalogTable | CatalogType;
+
+/** One pass over the names of all tables and types, and all that follow from those. */
+export function nameObjects(objects: readonly Named[], context: NamingContext): Map<Named, Naming> {
+  const tableKeys = new Set(objects.filter(isTable).map(keyOf));
+  const claimOf = (object: Named) => {
+    const key = keyOf(object);
+    // A column can have a table's rows as its type. The setting then means the table.
+    const isRowType = !isTable(object) && tableKeys.has(key);
+    const configured = isRowType ? undefined : context.names.get(object);
+    if (configured !== undefined && !isTypeName(configured)) {
+      throw invalidName(
+        key,
+        configured,
+        'Choose an identifier that starts with a capital, and is not a global such as Date.',
+      );
+    }
+    const section = isTable(object) ? context.manifest.tables : context.manifest.types;
+    const remembered = rememberedName(section.get(key));
+    return {
+      object,
+      key,
+      configured,
+      remembered: remembered !== undefined && isTypeName(remembered) ? remembered : undefined,
+      candidates: candidatesFor(
+        isRowType ? { ...object, name: `${singularOf(object.name)}_composite` } : object,
+      ),
+      footprint: (name: string) =>
+        Object.values(isTable(object) ? namesOfTable(name) : namesOfType(name)).map(fold),
+    };
+  };
+
+  const publicFirst = (a: Named, b: Named) =>
+    Number(b.schema === 'public') - Number(a.schema === 'public');
+  const grants = settle(objects.toSorted(publicFirst).map(claimOf));
+  return new Map(
+    Array.from(grants, ([{ object, key, configured }, { name, lostTo }]) => {
+      if (lostTo) {
+        const rival = `${lostTo.key} (${known(grants.get(lostTo)).name})`;
+        context.warnings.push(collision(key, name, rival));
+      }
+      return [object, { name, configured: name === configured }];
+    }),
+  );
+}
+
+function isTable(object: Named): object is CatalogTable {
+  return 'columns' in object;
+}
+
+function candidatesFor(object: Named): Claim['candidates'] {
+  const natural = typeNameOf(isTable(object) ? singularOf(object.name) : object.name);
+  const suffixed = `${natural}${isTable(object) ? 'Row' : pascalCase(object.type.kind)}`;
+  const others = [
+    ...(object.schema === 'public' ? [] : [typeNameOf(`${object.schema}_${natural}`)]),
+    isTable(object) ? typeNameOf(object.name) : suffixed,
+  ];
+  return [isTypeName(natural) ? natural : suffixed, ...others.filter(isTypeName)];
+}

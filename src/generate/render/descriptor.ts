@@ -1,0 +1,56 @@
+import { scalarName } from '../../values/sql-type.js';
+import type { TablePlan } from '../blueprint.js';
+import { Code } from './code.js';
+import type { Speller } from './speller.js';
+
+/** The `Table` that the run time gets, as data for `literal`. Whatever has its default is left out. */
+export function descriptorOf(table: TablePlan, speller: Speller): Map<string, unknown> {
+  const { schema, name, kind, beforeTriggers, hasRules } = table.source;
+  const stamp = table.fields.find(
+    ({ column, type }) => column === 'updated_at' && scalarName(type)?.startsWith('timestamp'),
+  );
+  const isStamping = (trigger: (typeof beforeTriggers)[number]) =>
+    trigger.function === 'update_modified_column' && trigger.setsUpdatedAt;
+  const unlessEmpty = (entries: Iterable<readonly [string, unknown]>) => {
+    const map = new Map(entries);
+    return map.size > 0 ? map : undefined;
+  };
+
+  const columns = table.fields.map((field): [string, unknown] => [
+    field.key,
+    {
+      name: field.column,
+      type: speller.descriptor(field.type),
+      nullable: field.nullable || undefined,
+      default: field.default,
+      readOnly: field.readOnly || undefined,
+      codec: field.codec && new Code(speller.codec(field)),
+    },
+  ]);
+  const relations = table.relations.map(
+    ({ name, kind, table: other, on, referencedBy }): [string, unknown] => [
+      name,
+      {
+        table: new Code(`() => ${speller.table(other)}`),
+        on,
+        many: kind === 'many' || undefined,
+        referencedBy,
+      },
+    ],
+  );
+  return new Map(
+    Object.entries({
+      schema,
+      name,
+      model: table.name,
+      view: table.view || undefined,
+      partitioned: kind === 'partitioned' || undefined,
+      columns: new Map(columns),
+      primaryKey: table.primaryKey.length > 0 ? table.primaryKey.map(({ key }) => key) : undefined,
+      updatedAt: beforeTriggers.some(isStamping) ? stamp?.key : undefined,
+      rewritesRows: (!table.view && (hasRules || !beforeTriggers.every(isStamping))) || undefined,
+      constraints: unlessEmpty(table.constraints),
+      relations: unlessEmpty(relations),
+    }),
+  );
+}

@@ -1,0 +1,29 @@
+import { baseOf } from '../../values/sql-type.js';
+import type { TablePlan } from '../blueprint.js';
+import { brandedKeyOf } from '../keys.js';
+import { namesOfTable } from '../names/identifiers.js';
+import { assignment, declarations, literal, quoted } from './code.js';
+import type { Speller } from './speller.js';
+
+export function renderKeys(tables: readonly TablePlan[], speller: Speller): string {
+  const blocks = tables.flatMap((table) => {
+    const field = brandedKeyOf(table);
+    if (!field) return [];
+    const name = namesOfTable(table.name).key;
+    const type = field.brands.map((root) =>
+      root === table
+        ? speller.brand(speller.type(baseOf(field.type)), table)
+        : speller.branded(field, root),
+    );
+    const parameters = [
+      quoted(name),
+      quoted(field.key),
+      literal(speller.descriptor(field.type)),
+    ].join(', ');
+    const create = `${speller.imports.poiValue('defineKey')}<${name}>(${parameters})`;
+    return [
+      `${assignment(`export type ${name}`, type.join(' | '))}\n${assignment(`export const ${name}`, create)}`,
+    ];
+  });
+  return declarations(blocks);
+}

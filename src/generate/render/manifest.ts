@@ -1,0 +1,58 @@
+import { known } from '../../base/collections.js';
+import type { Blueprint, FieldPlan, TablePlan, TypePlan } from '../blueprint.js';
+import type { Manifest, Remembered, RememberedObject } from '../manifest.js';
+import { quoted } from './code.js';
+import type { Speller } from './speller.js';
+import { rowTypeOf } from './table.js';
+
+/** What the next generation has to know of this one. */
+export function manifestOf({ tables, types, lenses }: Blueprint, speller: Speller): Manifest {
+  const lensNames = new Map(lenses.map(({ key, name }) => [key, name]));
+  return {
+    tables: new Map(tables.map((table) => [table.key, rememberTable(table, lensNames, speller)])),
+    types: new Map(types.map((type) => [type.key, rememberType(type, speller)])),
+  };
+}
+
+function rememberTable(
+  table: TablePlan,
+  lensNames: ReadonlyMap<string, string>,
+  speller: Speller,
+): RememberedObject {
+  const rememberField = (field: FieldPlan): Remembered => {
+    const { key, codec, nullable, configured } = field;
+    const lens = known(lensNames.get(key));
+    // A codec's local name depends on the other codecs of its file.
+    const type = codec
+      ? `Decoded<typeof ${codec.exportName}>${nullable ? ' | null' : ''}`
+      : unqualified(rowTypeOf(field, table, speller).join(' | '));
+    return { name: key, type, configured, ...(lens !== key && { lens }) };
+  };
+  return {
+    name: table.name,
+    configured: table.configured,
+    members: new Map(table.fields.map((field) => [field.column, rememberField(field)])),
+    relations: new Map(
+      table.relations.map(({ identity, name, configured }) => [identity, { name, configured }]),
+    ),
+  };
+}
+
+function rememberType(
+  { name, configured, source: { type } }: TypePlan,
+  speller: Speller,
+): RememberedObject {
+  const object = { name, configured, members: new Map<string, Remembered>(), relations: new Map() };
+  if (type.kind === 'domain') return { ...object, type: unqualified(speller.type(type.of)) };
+  if (type.kind === 'enum') {
+    for (const label of type.labels) object.members.set(label, { name: quoted(label) });
+  } else {
+    for (const [key, field] of type.fields)
+      object.members.set(key, { name: key, type: unqualified(speller.type(field)) });
+  }
+  return object;
+}
+
+function unqualified(type: string): string {
+  return type.replace(/\bpoi\.(?=Json|Key<|Range<)/g, '');
+}

@@ -1,0 +1,15 @@
+import { compareText } from '../../base/words.js';
+import type { TablePlan } from '../blueprint.js';
+import { Code, literal, quoted } from './code.js';
+import type { Speller } from './speller.js';
+
+export function renderIndex(tables: readonly TablePlan[], speller: Speller): string {
+  const entries = tables
+    .toSorted((a, b) => compareText(a.key, b.key))
+    .map((table) => [table.key, speller.table(table)] as const);
+  // Left to infer this type, the compiler would write every table out in a declaration file.
+  const members = entries.map(([key, name]) => `  readonly ${quoted(key)}: typeof ${name};\n`);
+  const type = members.length > 0 ? `{\n${members.join('')}}` : 'Record<string, never>';
+  const value = literal(new Map(entries.map(([key, name]) => [key, new Code(name)])));
+  return `/** Every table and view, by \`schema.table\`. */\nexport const tables: ${type} = ${value};\n`;
+}

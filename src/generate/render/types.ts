@@ -1,0 +1,55 @@
+import { domainForbidsNull, partsOf, type SqlType } from '../../values/sql-type.js';
+import type { TypePlan } from '../blueprint.js';
+import { namesOfType } from '../names/identifiers.js';
+import { Code, declarations, doc, literal, property, quoted, union } from './code.js';
+import type { Speller } from './speller.js';
+
+export function renderTypes(types: readonly TypePlan[], speller: Speller): string {
+  // A constant must come after those that it is made of.
+  const plans = new Map<SqlType, TypePlan>(types.map((plan) => [plan.source.type, plan]));
+  const ordered = new Set<TypePlan>();
+  const visit = (type: SqlType) => {
+    const plan = plans.get(type);
+    if (plan && ordered.has(plan)) return;
+    partsOf(type).forEach(visit);
+    if (plan) ordered.add(plan);
+  };
+  for (const type of plans.keys()) visit(type);
+  return declarations([...ordered].map((plan) => renderType(plan, speller)));
+}
+
+function renderType(
+  { name, source: { type, comment }, checks }: TypePlan,
+  speller: Speller,
+): string {
+  const names = namesOfType(name);
+  const constant = (head: string, value: unknown, tail = '') =>
+    `export const ${head} = ${literal(value, '', head.length + tail.length + 17)}${tail};`;
+  const described = (value: unknown) =>
+    constant(`${names.descriptor}: ${speller.imports.poiType('SqlType')}`, value);
+
+  if (type.kind === 'enum') {
+    return [
+      `${doc(comment)}export type ${name} =${union(type.labels.map(quoted), '', name.length + 15)};`,
+      constant(names.values, type.labels, ' as const'),
+      described({ ...type, labels: new Code(names.values) }),
+    ].join('\n');
+  }
+  if (type.kind === 'composite') {
+    const members = type.fields.map(
+      ([key, field]) =>
+        `  readonly ${property(key)}: ${speller.type(field)}${domainForbidsNull(field) ? '' : ' | null'};\n`,
+    );
+    const declaration =
+      members.length > 0
+        ? `export interface ${name} {\n${members.join('')}}`
+        : `export type ${name} = Record<string, never>;`;
+    return `${doc(comment)}${declaration}\n${described({ ...type, fields: type.fields.map(([key, field]) => [key, speller.descriptor(field)]) })}`;
+  }
+  const description = {
+    ...type,
+    of: speller.descriptor(type.of),
+    checks: Object.keys(checks).length > 0 ? checks : undefined,
+  };
+  return `${doc(comment)}export type ${name} = ${speller.type(type.of)};\n${described(description)}`;
+}
