@@ -1,9 +1,8 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
 import pg from 'pg';
 import { messageOf, PoiError } from '../base/errors.js';
+import { fileInHome } from '../project/home.js';
 import { passwordFromFile } from '../project/password-file.js';
 import { type Address, isSocket, type Target } from '../project/target.js';
 import { watchChannelBinding } from './channel-binding.js';
@@ -104,8 +103,8 @@ function tlsOptions({ mode, rootCert, cert, key, passphrase }: Target['ssl']): C
 }
 
 function readPem(parameter: string, given: string | undefined, usual: string): string | undefined {
-  const path = given ?? join(homedir(), '.postgresql', usual);
-  if (given === undefined && !existsSync(path)) return undefined;
+  const path = given ?? fileInHome(`.postgresql/${usual}`);
+  if (path === undefined) return undefined;
   try {
     return readFileSync(path, 'utf8');
   } catch (error) {

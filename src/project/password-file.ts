@@ -1,7 +1,6 @@
-import { statSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
 import { PoiError } from '../base/errors.js';
+import { fileInHome } from './home.js';
 import { type Address, isSocket, type Target } from './target.js';
 import { readText } from './text-file.js';
 
@@ -10,10 +9,15 @@ const entry = new RegExp(`^${Array(5).fill(String.raw`((?:\\.|[^:\\])*)`).join('
 
 /** The password that `~/.pgpass`, or the file named in its place, has for a connection. */
 export function passwordFromFile(target: Target, address: Address): string | undefined {
-  const path = target.passwordFile ?? usualPath();
-  const file = statSync(path, { throwIfNoEntry: false });
-  if (!file?.isFile()) return undefined;
-  if (process.platform !== 'win32' && (file.mode & 0o077) !== 0) {
+  const windows = process.platform === 'win32';
+  const path =
+    target.passwordFile ??
+    fileInHome(windows ? 'AppData/Roaming/postgresql/pgpass.conf' : '.pgpass');
+  if (path === undefined || !existsSync(path)) return undefined;
+  const file = statSync(path);
+  // PGPASSFILE=/dev/null is the usual way to turn the file off.
+  if (!file.isFile()) return undefined;
+  if (!windows && (file.mode & 0o077) !== 0) {
     throw new PoiError(
       'connection_failed',
       `The server wants a password, and ${path} is not used because others have access to it.\n` +
@@ -35,10 +39,4 @@ export function passwordFromFile(target: Target, address: Address): string | und
 
 function unescaped(field = ''): string {
   return field.replace(/\\(.)/g, '$1');
-}
-
-function usualPath(): string {
-  return process.platform === 'win32'
-    ? join(process.env.APPDATA ?? homedir(), 'postgresql', 'pgpass.conf')
-    : join(homedir(), '.pgpass');
 }

@@ -45,6 +45,8 @@ export function stopServer(options?: { erase: boolean }): Promise<boolean> {
 
 export async function emptyDatabase({ target }: EmbeddedDatabase): Promise<void> {
   await withConnection({ ...target, database: 'postgres' }, async (connection) => {
+    // Resets take turns. The lock ends with the session.
+    await connection.rows("SELECT pg_advisory_lock(hashtext('poi db reset'))");
     await connection.rows(`DROP DATABASE IF EXISTS ${quoteName(target.database)} WITH (FORCE)`);
     await connection.rows(`CREATE DATABASE ${quoteName(target.database)}`);
   });

@@ -71,6 +71,7 @@ describe('logging in', () => {
       '.pgpass': [...lines, `localhost:*:postgres:app:${escaped}`, '*:*:*:*:wrong'].join('\r\n'),
     });
     const bare = `postgres://app@${address}/postgres`;
+    setVariables({ HOME: home.path('.pgpass') }); // A home that can't be entered.
     expect(await refusal(bare)).toContain(
       'wants a password for the user "app", and none was given',
     );

@@ -101,10 +101,11 @@ describe('a project with nothing configured', () => {
     expect(await embeddedUrl(project)).toBe(urls.development);
   });
 
-  test('reset empties one environment, even while an app is connected', async () => {
+  test('reset empties one environment, even while an app is connected and another reset runs', async () => {
     await query(urls.test, 'CREATE TABLE leftovers ()');
     const client = await openClient(urls.test);
-    expect(await project.poi('db', 'reset', '--env', 'test')).toMatchObject({ status: 0 });
+    const reset = () => project.poi('db', 'reset', '--env', 'test');
+    expect(await Promise.all([reset(), reset()])).toMatchObject([{ status: 0 }, { status: 0 }]);
     await client.end();
     expect(await tablesIn(urls.test)).toEqual([]);
     expect(await tablesIn(urls.development)).toContain('notes');
