@@ -67,13 +67,15 @@ export const columns = asJson(`
   ORDER BY a.attrelid, a.attnum`);
 
 // A foreign key to a partitioned table has a copy for each partition, and those have a parent.
+// A temporal one refers to no single row. Columns that older servers lack are read through JSON.
 export const constraints = asJson(`
   SELECT k.conrelid::int8 AS owner, k.conname AS name, CASE k.contype WHEN 'f' THEN 'foreignKey' ELSE 'check' END AS kind,
     ${columnNames('k.conrelid', 'k.conkey')} AS columns, '{}'::text[] AS expressions, false AS partial,
     k.condeferrable AS deferrable, k.convalidated AND (k.contype = 'f' OR NOT k.connoinherit) AS valid,
     CASE WHEN coalesce(to_jsonb(k) ->> 'conenforced', 'true') = 'true' THEN pg_get_expr(k.conbin, k.conrelid) END AS check,
     (SELECT json_build_object('schema', n.nspname, 'name', c.relname, 'columns', ${columnNames('k.confrelid', 'k.confkey')})
-     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = k.confrelid) AS references
+     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = k.confrelid
+       AND coalesce(to_jsonb(k) ->> 'conperiod', 'false') = 'false') AS references
   FROM pg_constraint k
   WHERE k.contype IN ('f', 'c') AND k.conparentid = 0 AND k.conrelid IN (${wantedTables})
   UNION ALL

@@ -55,6 +55,7 @@ export interface CatalogConstraint {
   /** Whether it is known to hold for every row that is there. */
   readonly valid: boolean;
   readonly check: string | null;
+  /** Of a foreign key whose columns equal those of one row. */
   readonly references: (QualifiedName & { readonly columns: readonly string[] }) | null;
 }
 
