@@ -2,11 +2,12 @@
 // take one parameter: the schemas to read, or NULL for all of the user's.
 import { selectTypes } from '../db/pg-types.js';
 
-const isWanted = `n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
-  AND ($1::jsonb IS NULL OR $1::jsonb ? n.nspname)`;
-
 const ofExtension = (catalog: string) =>
   `(SELECT objid FROM pg_depend WHERE classid = '${catalog}'::regclass AND deptype = 'e')`;
+
+// An extension may go on making tables in its own schema, and those are not its members.
+const isWanted = `n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'
+  AND coalesce($1::jsonb ? n.nspname, n.oid NOT IN ${ofExtension('pg_namespace')})`;
 
 const wantedTables = `
   SELECT c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace

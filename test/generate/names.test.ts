@@ -54,16 +54,17 @@ test('a relation is named for the part that it plays', async () => {
   const { project, warnings } = await generateFrom(`
     CREATE TABLE users (id int PRIMARY KEY, slug text UNIQUE, reports_to int REFERENCES users);
     CREATE TABLE projects (id int PRIMARY KEY, parent_id int REFERENCES projects);
+    CREATE TABLE post_types (id int PRIMARY KEY);
     CREATE TABLE profiles (id int PRIMARY KEY REFERENCES users);
     CREATE TABLE posts (
       author_id int REFERENCES users, editor_slug text REFERENCES users (slug),
-      created_by int REFERENCES users, project int REFERENCES projects);
+      created_by int REFERENCES users, project int REFERENCES projects, type int REFERENCES post_types);
     ALTER TABLE posts ADD CONSTRAINT again FOREIGN KEY (author_id) REFERENCES users;
     CREATE TABLE "_Order" ("A" int REFERENCES projects, "B" int REFERENCES projects);`);
   expect(
     ['Post', 'User', 'Project', 'Profile', 'Order'].map((model) => relationNames(project, model)),
   ).toEqual([
-    ['author', 'createdByUser', 'editor', 'projectRow'],
+    ['author', 'createdByUser', 'editor', 'postType', 'projectRow'],
     [
       'createdPosts',
       'postsByAuthor',

@@ -8,10 +8,13 @@ describe('schemas and exclude', async () => {
     CREATE TYPE audit.level AS ENUM ('low'); CREATE TYPE audit.unused AS ENUM ();
     CREATE TABLE audit.logs (id int PRIMARY KEY);
     CREATE TABLE crm.leads (level audit.level, log_id int REFERENCES audit.logs);
-    CREATE TABLE tmp_a (); CREATE TABLE crm.tmp_b (); CREATE TABLE users ();`);
+    CREATE TABLE tmp_a (); CREATE TABLE crm.tmp_b (); CREATE TABLE users ();
+    CREATE EXTENSION citext; CREATE SCHEMA inner_works; ALTER EXTENSION citext ADD SCHEMA inner_works;
+    CREATE TABLE inner_works.chunks ();`);
 
   test.each([
     [{ schemas: ['crm'] }, ['crm.leads', 'crm.tmp_b']],
+    [{ schemas: ['crm', 'inner_works'] }, ['crm.leads', 'crm.tmp_b', 'inner_works.chunks']],
     [{ exclude: ['audit', 'tmp_*'] }, ['crm.leads', 'public.users']],
     [{ exclude: ['audit.*', 'public.tmp_a', 'user'] }, ['crm.leads', 'crm.tmp_b', 'public.users']],
   ])('%j leaves %j, and the types that those need', async (config, tables) => {

@@ -35,8 +35,10 @@ function forwardNames(
   const [column = '', ...more] = link.constraint.columns;
   const saysNothing = more.length > 0 || column.length === 1 || column === link.referenced[0];
   if (saysNothing) return ambiguous ? [byColumns] : [target, byColumns];
-  // The column holds the name that the relation would have: `project`, or `created_by`.
-  return [saysTarget(columns) ? `${camelCase(columns)}Row` : withTarget(camelCase(columns))];
+  // The field has the name that the relation would want: `project`, `type` or `created_by`.
+  const field = camelCase(column);
+  if (saysTarget(field)) return [`${field}Row`];
+  return pascalCase(target).endsWith(pascalCase(field)) ? [target, byColumns] : [withTarget(field)];
 }
 
 function backwardNames(link: Link, ambiguous: boolean): string[] {
