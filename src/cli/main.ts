@@ -4,6 +4,7 @@ import { systemCodeOf } from '../base/errors.js';
 import { command } from './command.js';
 import { adopt } from './commands/adopt.js';
 import { baseline } from './commands/baseline.js';
+import { openConsole } from './commands/console.js';
 import * as db from './commands/db.js';
 import { diagram } from './commands/diagram.js';
 import { generate } from './commands/generate.js';
@@ -31,6 +32,7 @@ const commands = [
   ]),
   generate,
   diagram,
+  openConsole,
   group('db', 'Manage the embedded development server', 'poi db url', [
     db.start,
     db.stop,

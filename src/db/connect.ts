@@ -5,11 +5,12 @@ import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
 import type { Db } from './db.js';
-import { DescribedRows } from './described.js';
 import { Handle } from './handle.js';
+import { knexOn } from './knex.js';
 import { Pool } from './pool.js';
 import { Pooled } from './pooled.js';
 import { Replicated } from './replicated.js';
+import { ServerTypes } from './server-types.js';
 import { type QueryEvent, Session } from './session.js';
 
 export interface ConnectOptions {
@@ -88,7 +89,10 @@ export function connect(options: ConnectOptions = {}): Db {
     replicas.length > 0
       ? new Replicated(primary, replicas.map(serverAt), options.readYourWrites ?? false)
       : primary;
-  return new Handle(executor, new DescribedRows(() => settled().project.config.int8));
+  return new Handle(executor, {
+    types: new ServerTypes(() => settled().project.config.int8),
+    knexOn,
+  });
 }
 
 function readSettings(cwd: string, env: string | undefined) {

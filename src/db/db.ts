@@ -1,14 +1,23 @@
-import type { Readable, Runnable } from './statement.js';
+import type { Knex } from './knex-types.js';
+import type { KnexQuery, Readable, Runnable } from './statement.js';
+import type { RowStream } from './stream.js';
 import type { TransactionOptions } from './transaction.js';
 
 /** A database that can only be read. Writes on it don't compile, and the server refuses them too. */
 export interface ReadDb {
   /** Every row. */
-  all<Row>(query: Readable<Row>): Promise<Row[]>;
+  all<Row>(query: Readable<Row> | KnexQuery<Row>): Promise<Row[]>;
   /** Exactly one row, or throws `NotFoundError` or `TooManyRowsError`. */
-  one<Row>(query: Readable<Row>): Promise<Row>;
+  one<Row>(query: Readable<Row> | KnexQuery<Row>): Promise<Row>;
   /** At most one row, or throws `TooManyRowsError`. */
-  maybeOne<Row>(query: Readable<Row>): Promise<Row | undefined>;
+  maybeOne<Row>(query: Readable<Row> | KnexQuery<Row>): Promise<Row | undefined>;
+  /**
+   * Rows from a cursor on the server, in constant memory. Leaving the loop frees the connection.
+   *
+   * @example
+   * for await (const row of db.stream(sql`select * from users`)) console.log(row);
+   */
+  stream<Row>(query: Readable<Row> | KnexQuery<Row>): RowStream<Row>;
   /** Several reads in one read-only transaction. */
   transaction<T>(work: (tx: ReadDb) => Promise<T>, options?: TransactionOptions): Promise<T>;
   /** The same database, whose statements are cancelled on the server once the signal aborts. */
@@ -18,11 +27,12 @@ export interface ReadDb {
 
 /** A database, or a transaction on one. */
 export interface Db extends ReadDb {
-  all<Row>(query: Runnable<Row>): Promise<Row[]>;
-  one<Row>(query: Runnable<Row>): Promise<Row>;
-  maybeOne<Row>(query: Runnable<Row>): Promise<Row | undefined>;
+  all<Row>(query: Runnable<Row> | KnexQuery<Row>): Promise<Row[]>;
+  one<Row>(query: Runnable<Row> | KnexQuery<Row>): Promise<Row>;
+  maybeOne<Row>(query: Runnable<Row> | KnexQuery<Row>): Promise<Row | undefined>;
+  stream<Row>(query: Runnable<Row> | KnexQuery<Row>): RowStream<Row>;
   /** Returns the number of rows affected. */
-  execute(statement: Runnable<unknown>): Promise<number>;
+  execute(statement: Runnable<unknown> | Pick<KnexQuery<unknown>, 'toSQL'>): Promise<number>;
   /**
    * Commits when `work` returns and rolls back when it throws. Inside another transaction it is a
    * savepoint. After a serialization failure or a deadlock, `work` runs again from the start.
@@ -37,6 +47,8 @@ export interface Db extends ReadDb {
   withSignal(signal: AbortSignal): Db;
   /** Served by the replicas where there are any. A transaction's stays in that transaction. */
   readonly readOnly: ReadDb;
+  /** A knex on these connections, or in this transaction. It knows columns by their SQL names. */
+  readonly knex: Knex;
   /** Waits for the work that has been started, then closes the connections. */
   close(): Promise<void>;
 }

@@ -14,14 +14,24 @@ export interface Reply {
   readonly fields: readonly Field[];
   /** The last statement's tag, such as `UPDATE 3`. */
   readonly tag: string;
+  /** Under `describeOnly`: the type of each parameter, by OID. */
+  readonly parameters: readonly number[];
+  /** Of a portal: it has further rows. */
+  readonly suspended: boolean;
 }
 
 export interface Request {
   readonly text: string;
   /** Without them the text goes by the simple protocol, and may hold several statements. */
   readonly values?: readonly (string | null)[];
+  /** By parameter: values to be encoded by the types that the server gives them, in place of `values`. */
+  readonly structured?: readonly unknown[];
   /** Whether the reply needs `fields`. Asking costs time, and generated code knows them. */
   readonly describe?: boolean;
+  /** The statement is not run. The reply has its `fields` and its `parameters`. */
+  readonly describeOnly?: boolean;
+  /** Gets a few rows at a time, inside a transaction. Only the first request opens the portal. */
+  readonly portal?: { readonly name: string; readonly rows: number; readonly open: boolean };
   /** The server refuses the statement if it writes. Costs no round trip. */
   readonly readOnly?: boolean;
   /** Results are read and dropped. */
@@ -51,9 +61,11 @@ interface Wire {
   };
   query(text: string): void;
   parse(message: { name: string; text: string }): void;
-  bind(message: { statement: string; values: readonly (string | null)[] }): void;
-  describe(message: { type: 'P' }): void;
-  execute(): void;
+  bind(message: { statement: string; portal?: string; values: readonly (string | null)[] }): void;
+  describe(message: { type: 'P' | 'S'; name: string }): void;
+  execute(message?: { portal: string; rows: number }): void;
+  on(event: 'parameterDescription', listener: (message: { dataTypeIDs: number[] }) => void): void;
+  removeAllListeners(event: 'parameterDescription'): void;
   close(message: { type: 'S'; name: string }): void;
   sync(): void;
   sendCopyFromChunk(chunk: Buffer): void;
@@ -74,6 +86,8 @@ export class Exchange implements pg.Submittable {
   #rows: TextRow[] = [];
   #fields: readonly Field[] = [];
   #tag = '';
+  #parameters: readonly number[] = [];
+  #suspended = false;
   #complete = false;
   #failed = false;
   #sourceFailure: SourceFailure | undefined;
@@ -88,7 +102,7 @@ export class Exchange implements pg.Submittable {
 
   submit(connection: pg.Connection): void {
     const wire = connection as unknown as Wire;
-    const { text, values, describe, readOnly } = this.request;
+    const { text, values, describe, describeOnly, portal, readOnly } = this.request;
     if (!values) {
       wire.query(text);
       return;
@@ -102,10 +116,22 @@ export class Exchange implements pg.Submittable {
       wire.bind({ statement: '', values: [] });
       wire.execute();
     }
-    if (!prepared) wire.parse({ name, text });
-    wire.bind({ statement: name, values });
-    if (describe) wire.describe({ type: 'P' });
-    wire.execute();
+    if (describeOnly) {
+      // pg does not pass this message on to a Submittable.
+      wire.removeAllListeners('parameterDescription');
+      wire.on('parameterDescription', ({ dataTypeIDs }) => {
+        this.#parameters = dataTypeIDs;
+      });
+      wire.parse({ name: '', text });
+      wire.describe({ type: 'S', name: '' });
+    } else {
+      if (portal?.open ?? true) {
+        if (!prepared) wire.parse({ name, text });
+        wire.bind({ statement: name, portal: portal?.name ?? '', values });
+      }
+      if (describe) wire.describe({ type: 'P', name: portal?.name ?? '' });
+      wire.execute(portal && { portal: portal.name, rows: portal.rows });
+    }
     wire.sync();
     wire.stream.uncork();
   }
@@ -131,6 +157,10 @@ export class Exchange implements pg.Submittable {
     void this.#copy(wire);
   }
 
+  handlePortalSuspended(): void {
+    this.#suspended = true;
+  }
+
   handleCopyData(): void {}
 
   handleEmptyQuery(): void {}
@@ -142,7 +172,13 @@ export class Exchange implements pg.Submittable {
   }
 
   handleReadyForQuery(): void {
-    this.resolve({ rows: this.#rows, fields: this.#fields, tag: this.#tag });
+    this.resolve({
+      rows: this.#rows,
+      fields: this.#fields,
+      tag: this.#tag,
+      parameters: this.#parameters,
+      suspended: this.#suspended,
+    });
   }
 
   /** Once the server has refused the COPY, the connection is another request's: send nothing more. */

@@ -1,21 +1,39 @@
 import { NotFoundError, PoiError, TooManyRowsError } from '../base/errors.js';
 import type { Db, ReadDb } from './db.js';
-import type { DescribedRows } from './described.js';
 import { type Reply, type Request, rowsAffected } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
-import { type Runnable, type Statement, toStatement } from './statement.js';
+import { type Compiled, knexStatement } from './knex-statement.js';
+import type { Knex } from './knex-types.js';
+import type { ServerTypes } from './server-types.js';
+import {
+  type KnexQuery,
+  type RowDecoder,
+  type Runnable,
+  type Statement,
+  toStatement,
+} from './statement.js';
+import { type RowStream, streamOf } from './stream.js';
 import { Transaction, type TransactionOptions } from './transaction.js';
+
+/** What all handles of one `connect()` share. */
+export interface Services {
+  readonly types: ServerTypes;
+  readonly knexOn: (db: Handle) => Knex;
+}
+
+type Query<Row> = Runnable<Row> | Pick<KnexQuery<Row>, 'toSQL'>;
 
 /** What stands behind every `Db` and `ReadDb`. */
 export class Handle implements Db {
   readonly #executor: Executor;
-  readonly #described: DescribedRows;
+  readonly #services: Services;
   readonly #manner: Manner;
+  #knex: Knex | undefined;
   #lastAtomic: Promise<unknown> | undefined;
 
-  constructor(executor: Executor, described: DescribedRows, manner: Manner = {}) {
+  constructor(executor: Executor, services: Services, manner: Manner = {}) {
     this.#executor = executor;
-    this.#described = described;
+    this.#services = services;
     this.#manner = manner;
   }
 
@@ -28,7 +46,12 @@ export class Handle implements Db {
   }
 
   get readOnly(): ReadDb {
-    return new Handle(this.#executor, this.#described, { ...this.#manner, readOnly: true });
+    return this.on(this.#executor, { readOnly: true });
+  }
+
+  get knex(): Knex {
+    this.#knex ??= this.#services.knexOn(this);
+    return this.#knex;
   }
 
   /** The transaction that this handle is in, if it is in one. */
@@ -36,48 +59,69 @@ export class Handle implements Db {
     return this.#executor instanceof Transaction ? this.#executor : undefined;
   }
 
-  withSignal(signal: AbortSignal): Db {
-    const outer = this.#manner.signal;
-    return new Handle(this.#executor, this.#described, {
-      ...this.#manner,
-      signal: outer ? AbortSignal.any([outer, signal]) : signal,
-    });
+  /** A handle like this one, whose statements go to `executor`. */
+  on(executor: Executor, manner?: Manner): Handle {
+    return new Handle(
+      executor,
+      this.#services,
+      manner ? { ...this.#manner, ...manner } : this.#manner,
+    );
   }
+
+  withSignal(signal: AbortSignal): Handle {
+    const outer = this.#manner.signal;
+    return this.on(this.#executor, { signal: outer ? AbortSignal.any([outer, signal]) : signal });
+  }
+
+  readonly #send = (request: Request): Promise<Reply> => this.#executor.run(request, this.#manner);
 
   run(request: Request): Promise<Reply> {
-    return this.#executor.run(request, this.#manner);
+    return request.structured?.some((value) => value !== undefined)
+      ? this.#bindAndSend(request)
+      : this.#send(request);
   }
 
-  async all<Row>(query: Runnable<Row>): Promise<Row[]> {
+  /** How to read the rows of a reply that was described. */
+  async decoderOf<Row>(statement: Statement<Row>, { fields }: Reply): Promise<RowDecoder<Row>> {
+    return 'decode' in statement
+      ? statement.decode
+      : await this.#services.types.decoderFor(fields, statement, this.#send);
+  }
+
+  async all<Row>(query: Query<Row>): Promise<Row[]> {
     const statement = statementOf(query);
-    const { text, values } = statement;
-    if ('decode' in statement)
-      return (await this.run({ text, values })).rows.map((row) => statement.decode(row));
-    const { rows, fields } = await this.run({ text, values, describe: true });
-    if (rows.length === 0) return [];
-    const decode = await this.#described.decoderFor(fields, (request) => this.run(request));
-    return rows.map((row) => statement.refine(decode(row)));
+    const reply = await this.run(
+      'decode' in statement ? statement : { ...statement, describe: true },
+    );
+    if (reply.rows.length === 0) return [];
+    const decode = await this.decoderOf(statement, reply);
+    return reply.rows.map((row) => decode(row));
   }
 
-  async one<Row>(query: Runnable<Row>): Promise<Row> {
+  async one<Row>(query: Query<Row>): Promise<Row> {
     const rows = atMostOne(await this.all(query));
     if (rows.length === 1) return rows[0] as Row;
     throw new NotFoundError('The query found no row.\nUse db.maybeOne where there may be none.');
   }
 
-  async maybeOne<Row>(query: Runnable<Row>): Promise<Row | undefined> {
+  async maybeOne<Row>(query: Query<Row>): Promise<Row | undefined> {
     return atMostOne(await this.all(query))[0];
   }
 
-  async execute(statement: Runnable<unknown>): Promise<number> {
-    const { text, values } = statementOf(statement);
-    return rowsAffected(await this.run({ text, values, discardRows: true }));
+  async execute(statement: Query<unknown>): Promise<number> {
+    return rowsAffected(await this.run({ ...statementOf(statement), discardRows: true }));
+  }
+
+  stream<Row>(query: Query<Row>): RowStream<Row> {
+    return streamOf(this, statementOf(query));
   }
 
   transaction<T>(work: (tx: Handle) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
-    const inside = (transaction: Transaction) =>
-      work(new Handle(transaction, this.#described, this.#manner));
-    return this.#executor.transaction(inside, options, this.#manner);
+    return this.#executor.transaction(
+      (transaction) => work(this.on(transaction)),
+      options,
+      this.#manner,
+    );
   }
 
   /**
@@ -87,7 +131,7 @@ export class Handle implements Db {
   async atomically<T>(work: (tx: Handle) => Promise<T>): Promise<T> {
     if (!this.current) return await this.transaction(work);
     // A handle of its own lets the work, such as a hook, call this again without waiting for itself.
-    const start = () => work(new Handle(this.#executor, this.#described, this.#manner));
+    const start = () => work(this.on(this.#executor));
     const result = this.#lastAtomic ? this.#lastAtomic.then(start, start) : start();
     this.#lastAtomic = result;
     return await result;
@@ -96,10 +140,20 @@ export class Handle implements Db {
   close(): Promise<void> {
     return this.#executor.close();
   }
+
+  async #bindAndSend(request: Request): Promise<Reply> {
+    return await this.#send(await this.#services.types.bind(request, this.#send));
+  }
 }
 
-function statementOf<Row>(query: Runnable<Row>): Statement<Row> {
-  if (typeof query?.[toStatement] === 'function') return query[toStatement]();
+function statementOf<Row>(query: Query<Row>): Statement<Row> {
+  const given = query as
+    | Partial<Runnable<Row> & { toSQL(): { toNative?(): Compiled } }>
+    | undefined;
+  const statement = given?.[toStatement]?.();
+  if (statement) return statement;
+  const compiled = given?.toSQL?.().toNative?.();
+  if (compiled) return knexStatement(compiled);
   throw new PoiError(
     'query_invalid',
     'That is not something that poi can run.\nWrite SQL with the tag: sql`select ...`.',

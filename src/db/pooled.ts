@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backoff } from '../base/duration.js';
-import { PoiError } from '../base/errors.js';
+import { messageOf, PoiError } from '../base/errors.js';
 import { SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
 import type { Pool } from './pool.js';
 import { isOutdatedPlan } from './session.js';
-import { runCommitted, Transaction, type TransactionOptions } from './transaction.js';
+import { Transaction, type TransactionOptions } from './transaction.js';
 
 /** Runs each statement and each transaction on a session that it borrows from one server's pool. */
 export class Pooled implements Executor {
@@ -65,6 +65,24 @@ export class Pooled implements Executor {
   close(): Promise<void> {
     return this.#pool.close();
   }
+}
+
+/** Runs every callback, even after one has failed: the commit can't be taken back. */
+async function runCommitted(callbacks: readonly (() => unknown)[]): Promise<void> {
+  const errors: unknown[] = [];
+  for (const callback of callbacks) {
+    try {
+      await callback();
+    } catch (error) {
+      errors.push(error);
+    }
+  }
+  if (errors.length === 0) return;
+  throw new PoiError(
+    'after_commit_failed',
+    `The changes were committed, and then an afterCommit hook failed: ${messageOf(errors[0])}`,
+    { cause: errors.length === 1 ? errors[0] : new AggregateError(errors) },
+  );
 }
 
 function isWorthRetrying(error: unknown): boolean {

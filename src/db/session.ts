@@ -73,7 +73,8 @@ export class Session {
 
   async run(request: Request, signal?: AbortSignal): Promise<Reply> {
     if (signal?.aborted) throw abortedBy(signal);
-    const plan = (request.values && this.#statements?.plan(request.text)) || unnamed;
+    const reusable = request.values && !request.portal && !request.describeOnly;
+    const plan = (reusable && this.#statements?.plan(request.text)) || unnamed;
     const started = this.#settings.onQuery ? performance.now() : 0;
     try {
       const reply = await this.limit(this.connection.send(request, plan), signal);

@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { type TextCodec, ValueFault } from '../values/codec.js';
-import type { TextRow } from './exchange.js';
+import type { Request, TextRow } from './exchange.js';
 
 /** SQL and its parameters, in PostgreSQL's text form. */
 export interface SqlText {
@@ -10,18 +10,28 @@ export interface SqlText {
 
 export type RowDecoder<Row> = (row: TextRow) => Row;
 
+/** For a statement whose types only the server knows. */
+export interface Untyped<Row> {
+  /** Is given each row, decoded by the types that the server names. */
+  readonly refine: (row: Record<string, unknown>) => Row;
+  /** Rows keep the columns' own names, and are not given camelCase keys. */
+  readonly sqlNames?: boolean;
+}
+
 export type Statement<Row> = SqlText &
-  (
-    | { readonly decode: RowDecoder<Row> }
-    /** The server describes the columns. `refine` is given each row, decoded by their types. */
-    | { readonly refine: (row: Record<string, unknown>) => Row }
-  );
+  Pick<Request, 'structured'> &
+  ({ readonly decode: RowDecoder<Row> } | Untyped<Row>);
 
 export const toStatement = Symbol('toStatement');
 
 /** Whatever `db.all` and its kin can run. */
 export interface Runnable<Row> {
   [toStatement](): Statement<Row>;
+}
+
+/** A knex builder whose rows are `Row`s. */
+export interface KnexQuery<Row> extends PromiseLike<Row[]> {
+  toSQL(): object;
 }
 
 /** What a `ReadDb` can run. */
@@ -47,8 +57,8 @@ export function objectDecoder(
     try {
       for (; index < keys.length; index++) {
         const text = row[offset + index];
-        if (text != null)
-          decoded[keys[index] as string] = (codecs[index] as TextCodec).decode(text);
+        decoded[keys[index] as string] =
+          text == null ? null : (codecs[index] as TextCodec).decode(text);
       }
     } catch (error) {
       throw undecodable(error, nameOf(index, row, offset));

@@ -127,8 +127,9 @@ export class Transaction implements Executor {
     this.#failure ??= { error };
   }
 
-  get doomed(): boolean {
-    return this.#failure !== undefined;
+  /** Whether a statement could still run in it. */
+  get usable(): boolean {
+    return this.#state === 'open' && this.#failure === undefined;
   }
 
   close(): Promise<void> {
@@ -201,24 +202,6 @@ export class Transaction implements Executor {
       );
     }
   }
-}
-
-/** Runs every callback, even after one has failed: the commit can't be taken back. */
-export async function runCommitted(callbacks: readonly (() => unknown)[]): Promise<void> {
-  const errors: unknown[] = [];
-  for (const callback of callbacks) {
-    try {
-      await callback();
-    } catch (error) {
-      errors.push(error);
-    }
-  }
-  if (errors.length === 0) return;
-  throw new PoiError(
-    'after_commit_failed',
-    `The changes were committed, and then an afterCommit hook failed: ${messageOf(errors[0])}`,
-    { cause: errors.length === 1 ? errors[0] : new AggregateError(errors) },
-  );
 }
 
 function misuse(cause: string, nextStep: string): PoiError {

@@ -21,9 +21,7 @@ export function literalRows(
   rows: readonly (readonly (string | null)[])[],
 ): { source: Source; columns: Term[] } {
   const list = valuesList(
-    rows.map((row) =>
-      likes.map((like, index) => cast(textParameter(known(row[index]), like), like)),
-    ),
+    rows.map((row) => likes.map((like, index) => typed(textParameter(known(row[index]), like)))),
   );
   const source: Source = { name: 'given', sql: (scope) => `(${list(scope)})` };
   const columns = likes.map(({ type, codec }, index) => ({
@@ -32,4 +30,11 @@ export function literalRows(
     sql: columnIn(source, `column${index + 1}`),
   }));
   return { source, columns };
+}
+
+/** A domain's checks then run as the parameter is read, and the server says which one broke them. */
+function typed(parameter: Term): Term {
+  const { type } = parameter;
+  if (typeof type === 'string' || type.kind !== 'domain') return cast(parameter, parameter);
+  return { ...parameter, sql: (scope) => `${parameter.sql(scope)}::${type.name}` };
 }

@@ -12,7 +12,8 @@ import type { AnyRow } from '../validate/rules.js';
 import type { Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
 import { termIn } from './filter.js';
-import { type Definition, runWrite, type Saved, saveDrafts } from './saving.js';
+import { type Definition, type Saved, saveDrafts } from './saving.js';
+import { runExplained } from './violations.js';
 
 export async function create(model: Definition, db: Handle, input: unknown): Promise<AnyRow> {
   const draft = normalisedDraft(model, input, { kind: 'insert' });
@@ -22,7 +23,9 @@ export async function create(model: Definition, db: Handle, input: unknown): Pro
       write: (drafts) => insertDrafts(model, tx, drafts),
     });
   // One statement is atomic by itself.
-  const [saved] = await (model.beforeSave || model.afterSave ? db.atomically(work) : work(db));
+  const [saved] = await (model.beforeSave || model.afterSave || model.afterCommit
+    ? db.atomically(work)
+    : work(db));
   if (saved) return saved.row;
   throw skippedByTrigger(model.table);
 }
@@ -85,7 +88,7 @@ export async function insertDrafts(
         first === undefined ? { field } : { field, index: first + index },
       ),
     )[number - 1];
-  const { rows } = await runWrite(model, db, { text, values }, placeOf);
+  const { rows } = await runExplained(model, db, { text, values }, placeOf);
   return rows.map((row) => ({ row: decode(row) as AnyRow }));
 }
 

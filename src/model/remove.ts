@@ -7,8 +7,9 @@ import { renderDelete } from '../query/write.js';
 import type { AnyRow } from '../validate/rules.js';
 import { keyFilter, selectToWrite, selectWhere, type TableSelect } from './filter.js';
 import { onlyByKey } from './read.js';
-import { type Definition, runWrite } from './saving.js';
+import type { Definition } from './saving.js';
 import { keyOfRow } from './update.js';
+import { runExplained } from './violations.js';
 
 export function deleteRow(model: Definition, db: Handle, row: unknown): Promise<AnyRow> {
   return deleteOne(model, db, keyOfRow(model.table, row, 'delete'));
@@ -34,7 +35,7 @@ function runDelete(
   { from, bindings, where }: TableSelect,
   returning?: Term[],
 ) {
-  return runWrite(
+  return runExplained(
     model,
     db,
     Scope.render(renderDelete({ table: model.table, target: from, bindings, where, returning })),

@@ -1,13 +1,8 @@
-import { memoize } from '../base/collections.js';
-import { DatabaseError } from '../db/database-error.js';
-import type { Reply, Request } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
-import { runCommitted, type Translator } from '../db/transaction.js';
 import { amend, type Draft } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import type { AnyRow } from '../validate/rules.js';
 import { mustBeValid } from './validation.js';
-import { type ParameterPlaces, translate } from './violations.js';
 
 /** All that was given to `defineModel`, with its types erased. */
 export interface Definition extends Rulebook {
@@ -26,7 +21,10 @@ export interface Saved {
   readonly previous?: AnyRow | undefined;
 }
 
-/** The one road to a write: validation, `beforeSave`, the write itself, and the hooks after it. */
+/**
+ * The one road to a write: validation, `beforeSave`, the write itself, and the hooks after it. For a
+ * model with such hooks, `db` is a transaction.
+ */
 export async function saveDrafts(
   model: Definition,
   db: Handle,
@@ -58,35 +56,8 @@ export async function saveDrafts(
     db.current?.doom(error);
     throw error;
   }
-  if (afterCommit) {
-    const callbacks = saved.map(
-      ({ row, previous }) =>
-        () =>
-          afterCommit(row, previous),
-    );
-    if (db.current) for (const callback of callbacks) db.current.afterCommit.push(callback);
-    else await runCommitted(callbacks);
-  }
+  if (afterCommit)
+    for (const { row, previous } of saved)
+      db.current?.afterCommit.push(() => afterCommit(row, previous));
   return saved;
-}
-
-const translatorOf = memoize(
-  (model: Definition): Translator =>
-    (error) =>
-      translate(model, error),
-);
-
-/** Runs a model's write, so that a violation arrives as a `ValidationError`, now or at COMMIT. */
-export async function runWrite(
-  model: Definition,
-  db: Handle,
-  request: Request,
-  places?: ParameterPlaces,
-): Promise<Reply> {
-  db.current?.translators.add(translatorOf(model));
-  try {
-    return await db.run(request);
-  } catch (error) {
-    throw (error instanceof DatabaseError && translate(model, error, places)) || error;
-  }
 }

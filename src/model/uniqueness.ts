@@ -1,36 +1,25 @@
 import { known, sameMembers } from '../base/collections.js';
-import { listed } from '../base/words.js';
 import type { Handle } from '../db/handle.js';
 import { Scope } from '../query/scope.js';
 import { listOf, renderSelect, selectTable } from '../query/select.js';
 import { call, compare, junction, ofType, type Term } from '../query/term.js';
 import type { Draft } from '../validate/draft.js';
-import { type FieldError, faultOn, labelOf } from '../validate/fault.js';
+import type { Rulebook } from '../validate/rulebook.js';
 import type { UniqueRule } from '../validate/rules.js';
 import { columnOf, type Table } from '../values/table.js';
 import { batchesOf, literalRows } from './batch.js';
 import { termIn } from './filter.js';
 import { type Held, locatorOf } from './stored.js';
-
-export function uniqueFaults({
-  fields,
-  message,
-}: Pick<UniqueRule, 'fields' | 'message'>): FieldError[] {
-  return fields.map((field) => {
-    const others = fields.filter((other) => other !== field).map(labelOf);
-    const problem =
-      others.length > 0 ? `is already taken for this ${listed(others)}` : 'is already taken';
-    return faultOn(field, { code: 'unique', problem }, message);
-  });
-}
+import { runExplained } from './violations.js';
 
 /** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
 export async function findRepeats(
-  table: Table,
+  rulebook: Rulebook,
   db: Handle,
   rule: UniqueRule,
   drafts: readonly Draft[],
 ): Promise<Set<Draft>> {
+  const { table } = rulebook;
   const caseless = caselessFields(table, rule.fields);
   const repeats = new Set<Draft>();
   const seen = new Set<string>();
@@ -68,9 +57,13 @@ export async function findRepeats(
       ...select,
       joins: [{ kind: 'JOIN', source: given.source, on: junction('AND', same) }],
     } as const;
-    const { rows } = await db.run(
-      Scope.render(renderSelect(joined, listOf([known(number), ...locatorOf(table, select)]))),
+    const request = Scope.render(
+      renderSelect(joined, listOf([known(number), ...locatorOf(table, select)])),
     );
+    const { rows } = await runExplained(rulebook, db, request, (number) => {
+      const field = rule.fields[((number - 1) % given.columns.length) - 1];
+      return field === undefined ? undefined : { field };
+    });
     for (const [index, ...locator] of rows) {
       if (!changing.has(JSON.stringify(locator))) repeats.add(known(batch[Number(index)]).draft);
     }

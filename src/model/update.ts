@@ -18,8 +18,9 @@ import { batchesOf, literalRows } from './batch.js';
 import { skippedByTrigger } from './create.js';
 import { keyFilter, pick, selectToWrite, selectWhere, type TableSelect, termIn } from './filter.js';
 import { onlyByKey } from './read.js';
-import { type Definition, runWrite, type Saved, saveDrafts } from './saving.js';
+import { type Definition, type Saved, saveDrafts } from './saving.js';
 import { type Held, locatorOf, readStored } from './stored.js';
+import { runExplained } from './violations.js';
 
 export async function save(model: Definition, db: Handle, row: unknown): Promise<AnyRow> {
   const { table } = model;
@@ -179,7 +180,7 @@ async function updateDrafts(
         const field = fields[(number - 1) % likes.length];
         return field === undefined ? undefined : { field };
       };
-      const { rows } = await runWrite(model, db, Scope.render(statement), placeOf);
+      const { rows } = await runExplained(model, db, Scope.render(statement), placeOf);
       const previous = new Map(
         batch.map(storedOf).map((stored) => [JSON.stringify(stored.locator), stored.row]),
       );

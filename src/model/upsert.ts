@@ -84,7 +84,7 @@ async function findOrInsert(
     if (saved) return { created: saved.row };
   } catch (error) {
     // One of the model's own rules may have seen the rival's row.
-    if (error instanceof ValidationError && error.cause === undefined && !db.current?.doomed)
+    if (error instanceof ValidationError && error.cause === undefined && db.current?.usable)
       found = await look();
     if (!found) throw error;
   }

@@ -1,12 +1,13 @@
 import { groupBy, isRecord, known } from '../base/collections.js';
-import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle.js';
-import type { Draft } from '../validate/draft.js';
+import { couldHold, type Draft } from '../validate/draft.js';
 import { type FieldError, ValidationError } from '../validate/fault.js';
 import { assess, customFaults, normalisedDraft, type Rulebook } from '../validate/rulebook.js';
+import { uniqueFaults } from '../validate/rules.js';
+import { columnOf } from '../values/table.js';
 import { pick, selectWhere } from './filter.js';
 import { readStored } from './stored.js';
-import { findRepeats, uniqueFaults } from './uniqueness.js';
+import { findRepeats } from './uniqueness.js';
 
 /** The faults of each draft, under every rule. Uniqueness costs one query a rule, not one a row. */
 async function faultsOf(
@@ -18,7 +19,7 @@ async function faultsOf(
   const uniqueChecks = assessed.flatMap((each) => each.unique.map((rule) => ({ rule, each })));
   for (const [rule, checks] of groupBy(uniqueChecks, (check) => check.rule)) {
     const repeats = await findRepeats(
-      rulebook.table,
+      rulebook,
       db,
       rule,
       checks.map(({ each }) => each.draft),
@@ -63,22 +64,19 @@ export async function validate(
     input,
     stored ? { kind: 'row', stored } : { kind: 'insert' },
   );
-  return known((await faultsOf(rulebook, db, [draft]))[0]);
+  try {
+    return known((await faultsOf(rulebook, db, [draft]))[0]);
+  } catch (error) {
+    // The server could not read a value that a unique rule had it look up.
+    if (error instanceof ValidationError && error.cause) return [...draft.faults, ...error.errors];
+    throw error;
+  }
 }
 
 async function storedRowOf({ table }: Rulebook, db: Handle, input: Record<string, unknown>) {
   if (!table.primaryKey) return undefined;
   const key = pick(input, table.primaryKey);
-  const { faults } = normalisedDraft({ table, rules: [] }, key, { kind: 'patch' });
-  if (
-    Object.values(key).some((value) => value == null) ||
-    faults.some(({ code }) => code !== 'read_only')
-  )
+  if (!table.primaryKey.every((field) => couldHold(columnOf(table, field), key[field])))
     return undefined;
-  try {
-    return (await readStored(table, db, selectWhere(table, key), { lock: false }))[0];
-  } catch (error) {
-    if (error instanceof PoiError && error.code === 'value_invalid') return undefined;
-    throw error;
-  }
+  return (await readStored(table, db, selectWhere(table, key), { lock: false }))[0];
 }

@@ -1,16 +1,18 @@
-import { own, sameMembers } from '../base/collections.js';
-import { type DatabaseError, SqlState } from '../db/database-error.js';
+import { memoize, own, sameMembers } from '../base/collections.js';
+import { DatabaseError, SqlState } from '../db/database-error.js';
+import type { Reply, Request } from '../db/exchange.js';
+import type { Handle } from '../db/handle.js';
+import type { Translator } from '../db/transaction.js';
 import { checkFlaw } from '../validate/describe-check.js';
 import { columnList } from '../validate/draft.js';
 import { type FieldError, type Flaw, faultOn, ValidationError } from '../validate/fault.js';
 import type { Rulebook } from '../validate/rulebook.js';
-import { leafRules } from '../validate/rules.js';
+import { leafRules, uniqueFaults } from '../validate/rules.js';
 import { required } from '../validate/type-rules.js';
 import { type Constraint, nameOfTable, type Table } from '../values/table.js';
-import { uniqueFaults } from './uniqueness.js';
 
 /** The field, and in a bulk write the row, that each parameter of a statement holds. */
-export type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
+type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
 
 const kinds: Record<string, Constraint['kind']> = {
   [SqlState.uniqueViolation]: 'unique',
@@ -20,8 +22,29 @@ const kinds: Record<string, Constraint['kind']> = {
   [SqlState.exclusionViolation]: 'exclusion',
 };
 
+const translatorOf = memoize(
+  (rulebook: Rulebook): Translator =>
+    (error) =>
+      translate(rulebook, error),
+);
+
+/** Runs a model's statement, so that a violation arrives as a `ValidationError`, now or at COMMIT. */
+export async function runExplained(
+  rulebook: Rulebook,
+  db: Handle,
+  request: Request,
+  places?: ParameterPlaces,
+): Promise<Reply> {
+  db.current?.translators.add(translatorOf(rulebook));
+  try {
+    return await db.run(request);
+  } catch (error) {
+    throw (error instanceof DatabaseError && translate(rulebook, error, places)) || error;
+  }
+}
+
 /** The server's refusal of a model's row as a `ValidationError`; undefined if it is anything else. */
-export function translate(
+function translate(
   rulebook: Rulebook,
   error: DatabaseError,
   places?: ParameterPlaces,
@@ -58,10 +81,8 @@ function rowFaults({ table, rules }: Rulebook, error: DatabaseError): FieldError
 
   if (kind === 'foreignKey') {
     const outgoing =
-      (exact || table.partitioned) &&
-      named &&
-      (mentioned.length === 0 || sameMembers(mentioned, named.fields));
-    if (!outgoing) return stillReferenced(table, error, mentioned);
+      (exact || table.partitioned) && named && failedAt(named.fields, error, table, 'referring');
+    if (!outgoing) return stillReferenced(table, error);
   }
   if (!exact && !table.partitioned) return undefined;
 
@@ -103,11 +124,19 @@ function rowFaults({ table, rules }: Rulebook, error: DatabaseError): FieldError
   return fields.map((field) => naming(faultOn(field, flawOn(field))));
 }
 
-function stillReferenced(
+/** A foreign key fails from either end under one name. The detail tells which, if the user may see it. */
+function failedAt(
+  fields: readonly string[],
+  { detail = '' }: DatabaseError,
   table: Table,
-  error: DatabaseError,
-  mentioned: readonly string[],
-): FieldError[] | undefined {
+  end: 'referring' | 'referred',
+): boolean {
+  if (detail.includes(end === 'referring' ? ') is still referenced' : ') is not present'))
+    return false;
+  return !detail.includes('=(') || sameMembers(fieldsIn(table, detail), fields);
+}
+
+function stillReferenced(table: Table, error: DatabaseError): FieldError[] | undefined {
   const incoming = Object.values(table.relations ?? {}).filter(
     ({ referencedBy }) => referencedBy !== undefined,
   );
@@ -119,8 +148,7 @@ function stillReferenced(
     incoming.find((each) => each.referencedBy === error.constraint && each.table().partitioned) ??
     (table.partitioned ? fromThere[0] : undefined);
   const fields = relation?.on.map(([here]) => here) ?? [];
-  // The same constraint also fails from its other end, and then names that end's columns.
-  if (!relation || (mentioned.length > 0 && !sameMembers(mentioned, fields))) return undefined;
+  if (!relation || !failedAt(fields, error, table, 'referred')) return undefined;
   const problem = `is still referred to by a row of ${nameOfTable(relation.table())}`;
   return fields.map((field) =>
     faultOn(field, { code: 'foreign_key', problem, constraint: String(relation.referencedBy) }),

@@ -22,6 +22,8 @@ export type Binding = symbol;
 /** A value on its way to the server. Placed twice, it is still one parameter. */
 export interface Parameter {
   readonly text: string | null;
+  /** An array or an object whose type only the server knows. `text` is a guess. */
+  readonly structured?: unknown;
 }
 
 export const mostParameters = 65_535;
@@ -39,7 +41,7 @@ export class Scope {
     this.#bindings = bindings;
   }
 
-  static render(sql: Sql): SqlText {
+  static render(sql: Sql): SqlText & { readonly structured: readonly unknown[] } {
     const scope = new Scope(undefined, []);
     const text = sql(scope);
     if (scope.#parameters.size > mostParameters) {
@@ -49,7 +51,12 @@ export class Scope {
           'Pass a list as one array, or write rows with createMany.',
       );
     }
-    return { text, values: Array.from(scope.#parameters.keys(), (parameter) => parameter.text) };
+    const parameters = [...scope.#parameters.keys()];
+    return {
+      text,
+      values: parameters.map((parameter) => parameter.text),
+      structured: parameters.map((parameter) => parameter.structured),
+    };
   }
 
   place(parameter: Parameter): string {

@@ -1,5 +1,4 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import {
@@ -9,16 +8,14 @@ import {
   toStatement,
   undecodable,
 } from '../db/statement.js';
-import type { TextCodec } from '../values/codec.js';
-import { codecFor } from '../values/codecs.js';
-import { arrayOf } from '../values/containers.js';
+import { isStructured, untyped } from '../db/untyped.js';
 import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { Expr } from './expr.js';
-import { Scope, type Sql } from './scope.js';
-import { cast, ofType, operand, parameter, type Term } from './term.js';
+import { type Parameter, Scope, type Sql } from './scope.js';
+import { cast, encodeLike, ofType, operand, parameter, type Term } from './term.js';
 
 /** SQL written by hand: a statement to run, or a part of another. */
 export class Fragment<Row = Record<string, unknown>> implements Readable<Row> {
@@ -53,11 +50,12 @@ export class Fragment<Row = Record<string, unknown>> implements Readable<Row> {
   }
 
   toSql(): SqlText {
-    return Scope.render(this.sql);
+    const { text, values } = Scope.render(this.sql);
+    return { text, values };
   }
 
   [toStatement](): Statement<Row> {
-    return { ...this.toSql(), refine: this.#refine };
+    return { ...Scope.render(this.sql), refine: this.#refine };
   }
 }
 
@@ -109,7 +107,7 @@ sql.join = (items: readonly unknown[], separator: Fragment<unknown> = sql`, `): 
   return new Fragment((scope) => parts.map((part) => part(scope)).join(separator.sql(scope)));
 };
 
-/** A value as JSON. Without this, an array is sent as a PostgreSQL array and a string as text. */
+/** A value as JSON. Without this, a string is taken for JSON's text, and null for SQL's NULL. */
 sql.json = (value: unknown): Fragment => {
   return new Fragment(parameter(value === null ? jsonNull : value, ofType('jsonb')).sql);
 };
@@ -122,22 +120,10 @@ function interpolate(value: unknown): Sql {
     return () => quoteName(schema, name);
   }
   if (isColumn(value)) return () => quoteName(value.name);
-  return parameter(value, { type: 'unknown', codec: byValue }).sql;
+  const text = encodeLike({ type: 'unknown', codec: untyped }, value);
+  const loose: Parameter = isStructured(value) ? { text, structured: value } : { text };
+  return (scope) => scope.place(loose);
 }
-
-/** For a parameter whose type only the server knows. */
-const byValue: TextCodec = {
-  decode: (text) => text,
-  encode(value) {
-    // `{}` is also valid JSON, and would be stored as an object. With a form feed it is only an array.
-    if (Array.isArray(value))
-      return value.length === 0 ? '{\f}' : arrayOf(byValue, ',', Infinity).encode(value);
-    if (value instanceof Date) return codecFor('timestamptz').encode(value);
-    if (value instanceof Uint8Array) return codecFor('bytea').encode(value);
-    if (isRecord(value)) return codecFor('jsonb').encode(value);
-    return typeof value === 'boolean' ? String(value) : codecFor('numeric').encode(value);
-  },
-};
 
 /** What a callback gave as a condition. */
 export function conditionOf(condition: unknown): Term {

@@ -104,7 +104,17 @@ function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[
   return faults;
 }
 
-export function encodeField(column: Column, value: unknown, stored?: string): string | null {
+/** Whether a value is one that the column's type can have. */
+export function couldHold(column: Column, value: unknown): boolean {
+  try {
+    return value != null && flawsOf(column.type, encodeField(column, value)).length === 0;
+  } catch (error) {
+    if (error instanceof ValueFault) return false;
+    throw error;
+  }
+}
+
+function encodeField(column: Column, value: unknown, stored?: string): string | null {
   // Where SQL's NULL is not allowed, null can only mean JSON's.
   if (value === null && (column.nullable || !isJson(column.type))) return null;
   return codecOfColumn(column).encode(value, stored);

@@ -2,7 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { counted, listed } from '../base/words.js';
 import { countCharacters } from './evaluate.js';
-import { type FieldError, type Flaw, faultOn } from './fault.js';
+import { type FieldError, type Flaw, faultOn, labelOf } from './fault.js';
 
 export type AnyRow = Record<string, unknown>;
 
@@ -166,5 +166,17 @@ export function leafRules(
   return rules.flatMap((rule) => {
     if (rule.kind !== 'when') return [rule];
     return applies(rule) ? leafRules(rule.rules, applies) : [];
+  });
+}
+
+export function uniqueFaults({
+  fields,
+  message,
+}: Pick<UniqueRule, 'fields' | 'message'>): FieldError[] {
+  return fields.map((field) => {
+    const others = fields.filter((other) => other !== field).map(labelOf);
+    const problem =
+      others.length > 0 ? `is already taken for this ${listed(others)}` : 'is already taken';
+    return faultOn(field, { code: 'unique', problem }, message);
   });
 }

@@ -110,8 +110,8 @@ const uuid: ScalarRule = (text) =>
 
 /** The server reads many spellings. Only an ISO date that does not exist is surely wrong. */
 const date: ScalarRule = (text) => {
-  if (!/^\d{4}-\d\d-\d\d$/.test(text) || new Date(text).toJSON()?.startsWith(text))
-    return undefined;
+  if (!/^\d{4}-\d\d-\d\d$/.test(text)) return undefined;
+  if (new Date(text).toJSON()?.startsWith(text) && !text.startsWith('0000')) return undefined;
   return { code: 'type', problem: 'must be a date that exists' };
 };
 

@@ -1,0 +1,28 @@
+import { command, commonOptions, connectionFlags } from '../command.js';
+import { tell, warn } from '../terminal.js';
+
+export const openConsole = command({
+  usage: 'console',
+  summary: 'Open a REPL with db and every model loaded',
+  flags: {
+    sandbox: { type: 'boolean', describe: 'Roll back everything on exit' },
+    ...connectionFlags,
+  },
+  examples: [['poi console --sandbox', 'Try `await User.create(db, { ... })`, and keep nothing']],
+  async run(args, report): Promise<undefined> {
+    const [{ withConsole }, { runRepl }] = await Promise.all([
+      import('../../tasks/console.js'),
+      import('../repl.js'),
+    ]);
+    const sandbox = args.sandbox ?? false;
+    await withConsole(
+      { ...commonOptions(args, report), sandbox },
+      async ({ environment, root, names, warnings }) => {
+        for (const warning of warnings) warn(warning);
+        if (sandbox) tell('Sandbox: everything is rolled back on exit.');
+        await runRepl(`${environment}${sandbox ? ' (sandbox)' : ''}> `, names, root);
+      },
+    );
+    if (sandbox) tell('Rolled back.');
+  },
+});

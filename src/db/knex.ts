@@ -1,0 +1,126 @@
+import { createRequire } from 'node:module';
+import { Readable, type Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import type { Knex } from 'knex';
+import { rowsAffected } from './exchange.js';
+import { Handle } from './handle.js';
+import { type HeldTransaction, holdTransaction } from './held.js';
+import { type Compiled, knexStatement } from './knex-statement.js';
+import { streamOf } from './stream.js';
+import type { TransactionOptions } from './transaction.js';
+
+/** A query on its way through knex's client. Only the commands of its transactions lack a method. */
+interface Query extends Compiled {
+  readonly method?: string;
+  readonly cancelOnTimeout?: boolean;
+  response?: object;
+}
+
+/** What knex takes for a connection. Its transactions are poi's, so they nest in those and fail alike. */
+class Link {
+  readonly #base: Handle;
+  readonly #open: HeldTransaction[] = [];
+  #cancel: AbortController | undefined;
+
+  constructor(base: Handle) {
+    this.#base = base;
+  }
+
+  get db(): Handle {
+    return this.#open.at(-1)?.tx ?? this.#base;
+  }
+
+  async run(query: Query): Promise<object> {
+    if (query.method === undefined && (await this.#control(query.sql))) return { rows: [] };
+    const statement = knexStatement<object>(query);
+    this.#cancel = query.cancelOnTimeout ? new AbortController() : undefined;
+    const db = this.#cancel ? this.db.withSignal(this.#cancel.signal) : this.db;
+    // As with pg, raw text without bindings may hold several statements.
+    const script = query.method === 'raw' && statement.values.length === 0;
+    const reply = await db.run(
+      script ? { text: statement.text } : { ...statement, describe: true },
+    );
+    const decode = await db.decoderOf(statement, reply);
+    return {
+      command: reply.tag.split(' ')[0],
+      rowCount: rowsAffected(reply),
+      fields: reply.fields,
+      rows: reply.rows.map((row) => decode(row)),
+    };
+  }
+
+  cancel(): void {
+    this.#cancel?.abort();
+  }
+
+  async #control(sql: string): Promise<boolean> {
+    if (/^(BEGIN|SAVEPOINT)\b/.test(sql)) {
+      const isolation = /ISOLATION LEVEL ([a-z ]*[a-z])/.exec(
+        sql,
+      )?.[1] as TransactionOptions['isolation'];
+      const db = sql.includes('READ ONLY') ? Handle.of(this.db.readOnly) : this.db;
+      this.#open.push(await holdTransaction(db, isolation ? { isolation } : {}));
+    } else if (/^(COMMIT|RELEASE)\b/.test(sql)) {
+      await this.#open.pop()?.commit();
+    } else if (/^ROLLBACK\b/.test(sql)) {
+      await this.#open.pop()?.rollback();
+    } else {
+      return false;
+    }
+    return true;
+  }
+}
+
+/** What of knex's PostgreSQL client is built on here. knex publishes no types for writing a dialect. */
+type Dialect = new (
+  config: object,
+) => {
+  readonly config: { readonly db: () => Handle };
+  parameter(value: unknown, ...context: unknown[]): string;
+};
+
+/** knex's own PostgreSQL dialect, with poi where its pool and its driver would be. */
+function loadKnex(): (db: Handle) => Knex {
+  const knex: (config: object) => Knex = createRequire(import.meta.url)('knex');
+  const Postgres: Dialect = knex({ client: 'pg' }).client.constructor;
+
+  class PoiClient extends Postgres {
+    async acquireConnection(): Promise<Link> {
+      return new Link(this.config.db());
+    }
+
+    async releaseConnection(): Promise<void> {}
+
+    async _query(link: Link, query: Query): Promise<Query> {
+      query.response = await link.run(query);
+      return query;
+    }
+
+    async _stream(link: Link, query: Query, output: Writable): Promise<void> {
+      await pipeline(Readable.from(streamOf(link.db, knexStatement(query))), output);
+    }
+
+    async cancelQuery(link: Link): Promise<void> {
+      link.cancel();
+    }
+
+    /** knex would turn each object into JSON, also one that is meant for a range or a composite. */
+    parameterize(values: unknown, notSet: unknown, ...context: unknown[]): string {
+      const list = Array.isArray(values) ? values : [values];
+      return list
+        .map((value) => this.parameter(value === undefined ? notSet : value, ...context))
+        .join(', ');
+    }
+  }
+
+  // Otherwise knex writes the bindings, which may be secrets, into its error messages.
+  return (db) => knex({ client: PoiClient, db: () => db, compileSqlOnError: false });
+}
+
+let create: ((db: Handle) => Knex) | undefined;
+
+/** knex is loaded when it is first used. */
+export function knexOn(db: Handle): Knex {
+  create ??= loadKnex();
+  return create(db);
+}

@@ -1,0 +1,63 @@
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import type { Handle } from './handle.js';
+import { holdTransaction } from './held.js';
+import type { RowDecoder, Statement } from './statement.js';
+
+/** Rows that are fetched as they are asked for. Each loop over it runs the query anew. */
+export interface RowStream<Row> extends AsyncIterable<Row> {
+  /** The same rows, in arrays of at most `size`. Default: 1,000. */
+  batches(size?: number): AsyncIterable<Row[]>;
+}
+
+const usualBatch = 1000;
+
+let portals = 0;
+
+export function streamOf<Row>(db: Handle, statement: Statement<Row>): RowStream<Row> {
+  return {
+    batches(size = usualBatch) {
+      if (Number.isInteger(size) && size > 0 && size < 2 ** 31)
+        return batchesOf(db, statement, size);
+      throw new PoiError('usage', 'The size of a batch must be a whole number, 1 or more.');
+    },
+    async *[Symbol.asyncIterator]() {
+      for await (const batch of batchesOf(db, statement, usualBatch)) yield* batch;
+    },
+  };
+}
+
+/**
+ * A named portal lives as long as its transaction, and leaves the connection free between batches:
+ * the loop's body can use the same transaction, which it could not beside a pg-cursor.
+ */
+async function* batchesOf<Row>(
+  db: Handle,
+  statement: Statement<Row>,
+  rows: number,
+): AsyncGenerator<Row[]> {
+  const held = db.current ? undefined : await holdTransaction(db);
+  const tx = held?.tx ?? db;
+  const name = `poi_portal_${++portals}`;
+  const { text, values, structured = [] } = statement;
+  let failed = false;
+  try {
+    let decode: RowDecoder<Row> | undefined;
+    for (let open = true, more = true; more; open = false) {
+      const portal = { name, rows, open };
+      const reply = await tx.run(
+        open ? { text, values, structured, portal, describe: true } : { text, values: [], portal },
+      );
+      decode ??= await tx.decoderOf(statement, reply);
+      more = reply.suspended;
+      if (reply.rows.length > 0) yield reply.rows.map((row) => (decode as RowDecoder<Row>)(row));
+    }
+  } catch (error) {
+    failed = true;
+    throw error;
+  } finally {
+    if (held) await (failed ? held.rollback() : held.commit());
+    // An open portal would keep its tables from being altered for the rest of the transaction.
+    else if (db.current?.usable) await tx.run({ text: `CLOSE ${quoteName(name)}`, values: [] });
+  }
+}

@@ -1,0 +1,28 @@
+import { describeAddress, isSocket, type Target } from './target.js';
+
+/** A URL that `parseTarget` reads as the same target. It holds the password: never print it. */
+export function formatUrl(target: Target): string {
+  const { addresses, ssl, user, database } = target;
+  const password = target.password();
+  const credentials = [user, ...(password === undefined ? [] : [password])]
+    .map(encodeURIComponent)
+    .join(':');
+  const hosts = addresses.map((address) =>
+    isSocket(address)
+      ? `${encodeURIComponent(address.host)}:${address.port}`
+      : describeAddress(address),
+  );
+  const parameters = Object.entries({
+    // The default is left unsaid, because pg would read `prefer` as `require`.
+    sslmode: ssl.mode === 'prefer' ? undefined : ssl.mode,
+    sslrootcert: ssl.rootCert,
+    sslcert: ssl.cert,
+    sslkey: ssl.key,
+    sslpassword: ssl.passphrase(),
+    target_session_attrs: target.sessionKind === 'any' ? undefined : target.sessionKind,
+    options: target.options,
+  }).flatMap(([key, value]) =>
+    value === undefined ? [] : [`${key}=${encodeURIComponent(value)}`],
+  );
+  return `postgres://${credentials}@${hosts.join(',')}/${encodeURIComponent(database)}${parameters.length > 0 ? '?' : ''}${parameters.join('&')}`;
+}

@@ -1,0 +1,42 @@
+import { known } from '../base/collections.js';
+import type { Handle } from '../db/handle.js';
+import { holdTransaction } from '../db/held.js';
+import { Sandbox } from '../db/sandbox.js';
+import { type CommonOptions, withSite } from '../migrate/site.js';
+import { loadModels } from './load-models.js';
+
+/** What a console starts with. */
+export interface Workspace {
+  readonly environment: string;
+  readonly root: string;
+  /** `db`, the models and keys, and all that poi exports. */
+  readonly names: Readonly<Record<string, unknown>>;
+  readonly warnings: readonly string[];
+}
+
+export async function withConsole(
+  options: CommonOptions & { readonly sandbox: boolean },
+  work: (workspace: Workspace) => Promise<void>,
+): Promise<void> {
+  // Connecting first reports a wrong database at once, and not at the first query.
+  const { project, environment } = await withSite(options, 'read', async (site) => site);
+  const { library, exports, warnings } = await loadModels(project);
+  const pool = library.connect({
+    cwd: project.root,
+    env: environment.name,
+    url: options.url,
+  }) as Handle;
+  const held = options.sandbox ? await holdTransaction(pool) : undefined;
+  try {
+    const db = held ? held.tx.on(new Sandbox(known(held.tx.current))) : pool;
+    await work({
+      environment: environment.name,
+      root: project.root,
+      names: { ...library, ...exports, db },
+      warnings,
+    });
+  } finally {
+    await held?.rollback();
+    await pool.close();
+  }
+}

@@ -1,0 +1,48 @@
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { createJiti } from 'jiti';
+import { messageOf } from '../base/errors.js';
+import { displayPath, type Project } from '../project/project.js';
+import { listFolder } from '../project/write-file.js';
+
+type Library = typeof import('../index.js');
+
+export interface Loaded {
+  /** The copy of poi that the models use, which need not be the one that is running. */
+  readonly library: Library;
+  /** All that the models and the generated keys export. */
+  readonly exports: Readonly<Record<string, unknown>>;
+  readonly warnings: readonly string[];
+}
+
+/** Imports a project's TypeScript. One broken model does not keep the others from loading. */
+export async function loadModels(project: Project): Promise<Loaded> {
+  const { root, config } = project;
+  const loader = createJiti(pathToFileURL(join(root, 'console.js')).href, {
+    nativeModules: ['poi-pg'],
+    interopDefault: false,
+    tsconfigPaths: true,
+  });
+  const modulesIn = (folder: string, pattern: RegExp) =>
+    listFolder(resolve(root, folder))
+      .filter((name) => pattern.test(name))
+      .map((name) => resolve(root, folder, name));
+
+  const exports: Record<string, unknown> = {};
+  const warnings: string[] = [];
+  // A name with a second dot is no model: User.types.ts, User.test.ts.
+  for (const path of [
+    ...modulesIn(config.autogen, /^keys\.ts$/),
+    ...modulesIn(config.models, /^[^.]+\.m?[jt]s$/),
+  ]) {
+    try {
+      Object.assign(exports, await loader.import(path));
+    } catch (error) {
+      warnings.push(
+        `${displayPath(project, path)} did not load: ${messageOf(error).split('\n')[0]}`,
+      );
+    }
+  }
+  const library = await loader.import<Library>('poi-pg').catch(() => import('../index.js'));
+  return { library, exports, warnings };
+}

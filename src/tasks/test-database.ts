@@ -1,0 +1,116 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import { type ConnectOptions, connect } from '../db/connect.js';
+import { withConnection } from '../db/connection.js';
+import type { Db } from '../db/db.js';
+import { checksumOf } from '../migrate/files/checksum.js';
+import { readFolder } from '../migrate/files/folder.js';
+import { type Site, withSite } from '../migrate/site.js';
+import { chooseEnvironment } from '../project/environment.js';
+import { formatUrl } from '../project/format-url.js';
+import { locateDatabase } from '../project/locate.js';
+import { openProject } from '../project/project.js';
+import { up } from './run-migrations.js';
+
+/** `url` and `env` say which server to use; `env` is `test` by default. The rest is for `db`. */
+export type TestDatabaseOptions = Omit<ConnectOptions, 'replicas' | 'readYourWrites'>;
+
+export interface TestDatabase {
+  readonly db: Db;
+  /** For code under test that connects by itself. */
+  readonly url: string;
+  /** Closes `db`, and drops the database. */
+  drop(): Promise<void>;
+}
+
+/** A clone that is older than this was left by a run that crashed. */
+const lifetime = 24 * 3600 * 1000;
+
+/**
+ * A database of its own for one test file, with all migrations applied. They run once, into a
+ * template, and again only when they change. The environment's own database is left as it is.
+ *
+ * @example
+ * const { db, drop } = await createTestDatabase();
+ * afterAll(drop);
+ */
+export async function createTestDatabase(options: TestDatabaseOptions = {}): Promise<TestDatabase> {
+  const { cwd, env = 'test', url: given } = options;
+  const project = openProject(cwd);
+  const environment = chooseEnvironment(project, env);
+  if (environment.production) {
+    throw new PoiError(
+      'usage',
+      'Test databases are never made in production.\nCheck `env` and NODE_ENV.',
+    );
+  }
+  const { onNotice: notify = (message) => console.error(message) } = options;
+  const { target } = await locateDatabase(project, environment, { url: given, notify });
+  const family = `poi_${digest(target.database).slice(0, 8)}`;
+  const name = `${family}_clone_${Date.now()}_${randomBytes(4).toString('hex')}`;
+
+  // The migration lock makes test files that start together take turns.
+  await withSite({ cwd, env, url: given }, 'create', async (site) => {
+    await site.connection.rows(
+      `CREATE DATABASE ${name} TEMPLATE ${await ensureTemplate(site, family)}`,
+    );
+  });
+
+  const url = formatUrl({ ...target, database: name });
+  const db = connect({ ...options, env, url });
+  const drop = async () => {
+    // First, so that a transaction which a failed test left open can't hold up the end.
+    await withConnection(target, (connection) => connection.rows(dropping(name)));
+    void db.close();
+  };
+  return { db, url, drop };
+}
+
+async function ensureTemplate(
+  { connection, project, target, environment }: Site,
+  family: string,
+): Promise<string> {
+  const { historyTable, updatedAtTrigger } = project.config;
+  const migrations = readFolder(project).migrations.map(({ version, up: script }) => [
+    version,
+    checksumOf(script),
+  ]);
+  const template = `${family}_template_${digest([historyTable, updatedAtTrigger, migrations]).slice(0, 16)}`;
+
+  const kin = await connection.rows(
+    'SELECT datname FROM pg_catalog.pg_database WHERE pg_catalog.starts_with(datname, $1)',
+    [`${family}_`],
+  );
+  const names = kin.map(([name]) => name ?? '');
+  for (const name of names.filter((each) => each !== template && isLeftOver(each)))
+    await connection.rows(dropping(name));
+  if (names.includes(template)) return template;
+
+  // Under another name until it is whole.
+  const draft = `${family}_draft`;
+  await connection.rows(`CREATE DATABASE ${draft}`);
+  await up({
+    cwd: project.root,
+    env: environment.name,
+    url: formatUrl({ ...target, database: draft }),
+    generate: false,
+  });
+  await connection.rows(`ALTER DATABASE ${draft} RENAME TO ${template}`);
+  return template;
+}
+
+function isLeftOver(name: string): boolean {
+  const made = /_clone_(\d+)_[\da-f]{8}$/.exec(name)?.[1];
+  return made === undefined
+    ? /_(draft|template_[\da-f]{16})$/.test(name)
+    : Date.now() - Number(made) > lifetime;
+}
+
+function dropping(name: string): string {
+  return `DROP DATABASE IF EXISTS ${quoteName(name)} WITH (FORCE)`;
+}
+
+function digest(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex');
+}

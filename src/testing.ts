@@ -1,0 +1,6 @@
+// poi-pg/testing: a migrated throwaway database for each of a project's test files.
+export {
+  createTestDatabase,
+  type TestDatabase,
+  type TestDatabaseOptions,
+} from './tasks/test-database.js';
