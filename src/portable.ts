@@ -13,10 +13,7 @@ export type { KnexQuery, Readable, Runnable, SqlText } from './db/statement.js';
 export type { RowStream } from './db/stream.js';
 export type { TransactionOptions } from './db/transaction.js';
 export { defineModel } from './model/define-model.js';
-export { allRows } from './model/filter.js';
 export type {
-  Change,
-  Columns,
   Filter,
   Inherited,
   Model,
@@ -25,7 +22,17 @@ export type {
   Page,
 } from './model/types.js';
 export type { Condition, Expr, Order } from './query/expr.js';
+export { defineFunction, literal, when } from './query/functions.js';
+export type { Group, Grouping } from './query/grouping.js';
+export { from, type Query } from './query/query.js';
+export type { Write } from './query/returning.js';
+export { cte, recursive, values } from './query/sources.js';
 export { type Fragment, sql } from './query/sql.js';
+export { exists, many, optional, scalar } from './query/subqueries.js';
+export type { Columns, RowOf } from './query/types.js';
+export { unvalidated } from './query/unvalidated.js';
+export { over } from './query/window.js';
+export { allRows } from './query/write.js';
 export { type FaultCode, type FieldError, ValidationError } from './validate/fault.js';
 export { defineKey, type KeyConstructor } from './validate/key-constructor.js';
 export type { Rule, Validators } from './validate/rules.js';

@@ -36,7 +36,7 @@ export interface KnexQuery<Row> extends PromiseLike<Row[]> {
 
 /** What a `ReadDb` can run. */
 export interface Readable<Row> extends Runnable<Row> {
-  readonly writes?: false;
+  readonly writes?: undefined;
 }
 
 /**

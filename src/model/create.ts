@@ -2,7 +2,7 @@ import { known, memoize } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle.js';
 import { Scope } from '../query/scope.js';
-import { selectTable } from '../query/select.js';
+import { listOf, selectTable } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
 import { textParameter } from '../query/term.js';
 import { type Insert, renderInsert, valuesList } from '../query/write.js';
@@ -123,7 +123,7 @@ function insertText(
       fields,
       rows: valuesList(rows),
       onConflict,
-      returning: termsOf(select.shape),
+      returning: listOf(termsOf(select.shape)),
     }),
   ).text;
 }

@@ -4,17 +4,10 @@ import { listed } from '../base/words.js';
 import { expose, type Select, selectTable, type TableColumns } from '../query/select.js';
 import { conditionOf } from '../query/sql.js';
 import { compare, junction, ofType, parameter, postfix, type Term } from '../query/term.js';
+import { allRows } from '../query/write.js';
 import { jsonNull } from '../values/json.js';
 import { isJson } from '../values/sql-type.js';
 import { columnOf, type Table } from '../values/table.js';
-
-/**
- * Says that a write is meant for the whole table.
- *
- * @example
- * await Session.deleteWhere(db, allRows);
- */
-export const allRows: unique symbol = Symbol('allRows');
 
 export type TableSelect = Select & { readonly shape: TableColumns };
 

@@ -1,8 +1,8 @@
 import { rowsAffected } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
-import { Scope } from '../query/scope.js';
+import { Scope, type Sql } from '../query/scope.js';
+import { listOf } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
-import type { Term } from '../query/term.js';
 import { renderDelete } from '../query/write.js';
 import type { AnyRow } from '../validate/rules.js';
 import { keyFilter, selectToWrite, selectWhere, type TableSelect } from './filter.js';
@@ -25,7 +25,7 @@ export async function deleteWhere(model: Definition, db: Handle, where: unknown)
 
 async function deleteOne(model: Definition, db: Handle, key: AnyRow): Promise<AnyRow> {
   const select = selectWhere(model.table, key);
-  const { rows } = await runDelete(model, db, select, termsOf(select.shape));
+  const { rows } = await runDelete(model, db, select, listOf(termsOf(select.shape)));
   return decoderOf(select.shape)(onlyByKey(model.table, rows, key)) as AnyRow;
 }
 
@@ -33,7 +33,7 @@ function runDelete(
   model: Definition,
   db: Handle,
   { from, bindings, where }: TableSelect,
-  returning?: Term[],
+  returning?: Sql,
 ) {
   return runExplained(
     model,

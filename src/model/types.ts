@@ -1,17 +1,18 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Db, ReadDb } from '../db/db.js';
-import type { Condition, Expr, Order } from '../query/expr.js';
-import type { Fragment } from '../query/sql.js';
+import type {
+  Assignments,
+  OnlyWritable,
+  OrderKeys,
+  Predicate,
+  RowColumns,
+  UniqueKey,
+} from '../query/types.js';
+import type { allRows } from '../query/write.js';
 import type { FieldError, ValidationError } from '../validate/fault.js';
 import type { Rule, Validators } from '../validate/rules.js';
 import type { Table, TableTypes, TypesOf } from '../values/table.js';
-import type { allRows } from './filter.js';
 import type { Loaded, With } from './relation-types.js';
-
-export type RowColumns<Row> = { readonly [K in keyof Row]: Expr<Row[K]> };
-
-/** The columns of a table or a model, as a query's callbacks receive them. */
-export type Columns<T> = RowColumns<TypesOf<T>['row']>;
 
 /** Every object inherits `constructor` and `toString`, also one that leaves such a field out. */
 export type Inherited<Field> = Field extends keyof typeof Object.prototype
@@ -20,12 +21,9 @@ export type Inherited<Field> = Field extends keyof typeof Object.prototype
 
 /** Fields that must equal the given values, or a callback that returns a condition. */
 export type Filter<Row> =
-  | { readonly [K in keyof Row]?: Row[K] | Inherited<K> }
-  | ((row: RowColumns<Row>) => Condition | Fragment<unknown>);
+  { readonly [K in keyof Row]?: Row[K] | Inherited<K> } | ((row: RowColumns<Row>) => Predicate);
 
-type OrderKey = Order | Expr<unknown>;
-
-export type OrderBy<Row> = (row: RowColumns<Row>) => OrderKey | readonly OrderKey[];
+export type OrderBy<Row> = (row: RowColumns<Row>) => OrderKeys;
 
 type Field<T extends TableTypes> = keyof T['row'] & string;
 
@@ -91,20 +89,8 @@ interface Reads<T extends TableTypes> {
 }
 
 /** New values, or a callback that works them out from the old. */
-export type Change<T extends TableTypes> =
-  | T['patch']
-  | ((row: RowColumns<T['row']>) => {
-      readonly [K in keyof T['patch']]?: T['patch'][K] | Expr<Assignable<T['patch'][K]>>;
-    });
-
-type Assignable<Value> = Exclude<Value, undefined>;
-
-type UniqueKey<T extends TableTypes> =
-  NonNullable<T['unique']> extends infer Fields
-    ? Fields extends readonly [infer Only]
-      ? Only | readonly [Only]
-      : Readonly<Fields>
-    : never;
+type Change<T extends TableTypes, S> =
+  T['patch'] | ((row: RowColumns<T['row']>) => S & OnlyWritable<S, T['patch']>);
 
 type ConstraintOf<T extends TableTypes> = T['constraint'] & string;
 
@@ -122,7 +108,11 @@ interface Writes<T extends TableTypes> {
     options: { readonly on: UniqueKey<T> },
   ): Promise<T['row']>;
   /** Validates each row as a whole, and returns how many it changed. */
-  updateWhere(db: Db, where: Filter<T['row']> | typeof allRows, change: Change<T>): Promise<number>;
+  updateWhere<S extends Assignments<T['patch']>>(
+    db: Db,
+    where: Filter<T['row']> | typeof allRows,
+    change: Change<T, S>,
+  ): Promise<number>;
   /** Returns how many rows it deleted. */
   deleteWhere(db: Db, where: Filter<T['row']> | typeof allRows): Promise<number>;
   /** The faults that saving would find. Input with the key of a stored row is a change to that row. */
@@ -150,7 +140,11 @@ interface ByKey<T extends TableTypes> {
   /** Writes the fields in which `row` differs from the stored row, and returns the saved row. */
   save(db: Db, row: T['row']): Promise<T['row']>;
   /** Locks the row, validates it with the change made, and returns the saved row. */
-  update(db: Db, key: T['key'], change: Change<T>): Promise<T['row']>;
+  update<S extends Assignments<T['patch']>>(
+    db: Db,
+    key: T['key'],
+    change: Change<T, S>,
+  ): Promise<T['row']>;
   /** Returns the deleted row, or throws `NotFoundError`. */
   delete(db: Db, row: T['row']): Promise<T['row']>;
   deleteByPk(db: Db, key: T['key']): Promise<T['row']>;

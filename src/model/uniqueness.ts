@@ -1,5 +1,6 @@
 import { known, sameMembers } from '../base/collections.js';
 import type { Handle } from '../db/handle.js';
+import { literalRows } from '../query/literal-rows.js';
 import { Scope } from '../query/scope.js';
 import { listOf, renderSelect, selectTable } from '../query/select.js';
 import { call, compare, junction, ofType, type Term } from '../query/term.js';
@@ -7,7 +8,7 @@ import type { Draft } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import type { UniqueRule } from '../validate/rules.js';
 import { columnOf, type Table } from '../values/table.js';
-import { batchesOf, literalRows } from './batch.js';
+import { batchesOf } from './batch.js';
 import { termIn } from './filter.js';
 import { type Held, locatorOf } from './stored.js';
 import { runExplained } from './violations.js';

@@ -3,8 +3,9 @@ import { PoiError, StaleRowError } from '../base/errors.js';
 import type { Handle } from '../db/handle.js';
 import { undecodable } from '../db/statement.js';
 import { Expr } from '../query/expr.js';
+import { literalRows } from '../query/literal-rows.js';
 import { Scope } from '../query/scope.js';
-import { expose, selectTable } from '../query/select.js';
+import { expose, listOf, selectTable } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
 import { cast, compare, type Term } from '../query/term.js';
 import { renderUpdate } from '../query/write.js';
@@ -14,7 +15,7 @@ import type { AnyRow } from '../validate/rules.js';
 import { decodeNullable } from '../values/codec.js';
 import { columnOf, type Table } from '../values/table.js';
 import { isExact, timestamp } from '../values/timestamp.js';
-import { batchesOf, literalRows } from './batch.js';
+import { batchesOf } from './batch.js';
 import { skippedByTrigger } from './create.js';
 import { keyFilter, pick, selectToWrite, selectWhere, type TableSelect, termIn } from './filter.js';
 import { onlyByKey } from './read.js';
@@ -171,10 +172,10 @@ async function updateDrafts(
       const statement = renderUpdate({
         table,
         target: select.from,
-        set: new Map(fields.map((field, index) => [field, given.columns[index]])),
-        from: [given.source],
+        set: new Map(fields.map((field, index) => [field, known(given.columns[index])])),
+        others: [given.source],
         where: locator.map((term, index) => compare(term, '=', known(oldLocator[index]))),
-        returning: [...returned, ...oldLocator],
+        returning: listOf([...returned, ...oldLocator]),
       });
       const placeOf = (number: number) => {
         const field = fields[(number - 1) % likes.length];

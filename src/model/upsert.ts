@@ -1,9 +1,8 @@
-import { sameMembers } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { listed } from '../base/words.js';
 import type { Handle } from '../db/handle.js';
 import { selectTable } from '../query/select.js';
 import { call, compare, ofType, parameter } from '../query/term.js';
+import { uniqueKeyOf } from '../query/write.js';
 import type { Draft } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import { normalisedDraft } from '../validate/rulebook.js';
@@ -27,7 +26,7 @@ export function findOrCreate(
   options?: Options,
 ): Promise<AnyRow> {
   return db.atomically(async (tx) => {
-    const outcome = await findOrInsert(model, tx, input, uniqueKey(model.table, options), {
+    const outcome = await findOrInsert(model, tx, input, uniqueKeyOf(model.table, options?.on), {
       lock: false,
     });
     return 'found' in outcome ? outcome.found.row : outcome.created;
@@ -41,7 +40,7 @@ export function upsert(
   options?: Options,
 ): Promise<AnyRow> {
   return db.atomically(async (tx) => {
-    const outcome = await findOrInsert(model, tx, input, uniqueKey(model.table, options), {
+    const outcome = await findOrInsert(model, tx, input, uniqueKeyOf(model.table, options?.on), {
       lock: true,
     });
     if ('created' in outcome) return outcome.created;
@@ -97,8 +96,7 @@ function yieldingTo({ constraints = {} }: Table, key: Constraint) {
   const deferrable = Object.values(constraints).some(
     (each) => each.deferrable && each.kind !== 'foreignKey',
   );
-  if (!deferrable) return {};
-  return key.caseless ? undefined : { fields: key.fields };
+  return deferrable ? { key } : {};
 }
 
 function selectByKey(table: Table, key: Constraint, { row }: Draft): TableSelect {
@@ -116,18 +114,4 @@ function selectByKey(table: Table, key: Constraint, { row }: Draft): TableSelect
     return compare(fold(0), '=', fold(1));
   });
   return { ...select, where };
-}
-
-function uniqueKey(table: Table, options: Options | undefined): Constraint {
-  const fields = [options?.on ?? []].flat();
-  const keys = Object.values(table.constraints ?? {}).filter(
-    (each) => each.kind === 'unique' && !each.partial && !each.deferrable,
-  );
-  const key = keys.find((each) => sameMembers(each.fields, fields));
-  if (key) return key;
-  const choices = keys.map((each) => JSON.stringify(each.fields));
-  throw new PoiError(
-    'query_invalid',
-    `"on" must name a unique key of ${table.model}.\n${choices.length > 0 ? `It has ${listed(choices)}.` : 'Add a unique constraint in a migration.'}`,
-  );
 }

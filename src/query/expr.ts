@@ -1,4 +1,5 @@
 import { PoiError } from '../base/errors.js';
+import type { Readable } from '../db/statement.js';
 import { codecFor } from '../values/codecs.js';
 import { arrayOf, type Range } from '../values/containers.js';
 import type { Json } from '../values/json.js';
@@ -6,6 +7,7 @@ import type { NewKey, Unbranded } from '../values/key.js';
 import { baseOf, isJson } from '../values/sql-type.js';
 import { calculate, literalBeside } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
+import type { Sql } from './scope.js';
 import {
   call,
   cast,
@@ -62,6 +64,18 @@ export class Order {
     this.descending = descending;
     this.nullsFirst = nulls ? nulls === 'first' : descending;
   }
+}
+
+export const toSubquery = Symbol('toSubquery');
+
+/** A query, as a part of another statement. */
+export interface Subquery<Row> extends Readable<Row> {
+  /** @internal */
+  [toSubquery](): Sql;
+}
+
+export function isSubquery(value: unknown): value is Subquery<unknown> {
+  return typeof value === 'object' && value !== null && toSubquery in value;
 }
 
 declare const valueType: unique symbol;
@@ -124,11 +138,14 @@ export class Expr<out T> {
   }
 
   /** The values travel as one array, so there may be any number of them. */
-  in(values: readonly NonNullable<T>[]): Test<T> {
+  in(values: readonly NonNullable<T>[]): Test<T>;
+  in<N extends null = never>(query: Subquery<NonNullable<T> | N>): Test<T | N>;
+  in(values: unknown): Expr<unknown> {
     return new Expr(membership(this.term, values));
   }
 
-  notIn(values: readonly NonNullable<T>[]): Test<T> {
+  /** A query with a NULL among its values would make this hold for no row, so it must have none. */
+  notIn(values: readonly NonNullable<T>[] | Subquery<NonNullable<T>>): Test<T> {
     return new Expr(negation(membership(this.term, values)));
   }
 
@@ -334,7 +351,9 @@ function negation(term: Term): Term {
   return { ...ofType('bool'), compound: true, sql: (scope) => `NOT ${operand(term)(scope)}` };
 }
 
-function membership(term: Term, values: readonly unknown[]): Term {
+function membership(term: Term, values: unknown): Term {
+  if (isSubquery(values))
+    return infix(comparable(term), 'IN', { ...term, sql: values[toSubquery](), compound: true });
   if (!Array.isArray(values) || values.includes(undefined) || values.includes(null)) {
     throw new PoiError(
       'value_invalid',

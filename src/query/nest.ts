@@ -5,7 +5,7 @@ import { parseFields } from '../values/literals.js';
 import type { Sql } from './scope.js';
 import { enclose, listOf, renderSelect, type Select } from './select.js';
 import { decoderOf, termsOf } from './shape.js';
-import type { Term } from './term.js';
+import { cast, ofType, type Term } from './term.js';
 
 /**
  * A subquery's rows as one value of the outer row.
@@ -17,7 +17,10 @@ import type { Term } from './term.js';
 export function nest(query: Select, holds: 'many' | 'optional'): Term {
   const select = query.distinct ? enclose(query) : query;
   const terms = termsOf(select.shape);
-  const deeper = terms.filter(({ nested }) => nested);
+  // After DISTINCT or UNION they are jsonb, which has an equality.
+  const deeper = terms
+    .filter(({ nested }) => nested)
+    .map((term) => (term.type === 'json' ? term : cast(term, ofType('json'))));
   const flat = listOf(terms.filter(({ nested }) => !nested));
   const element: Sql = (scope) => {
     const record = `ROW(${flat(scope)})::text`;

@@ -26,24 +26,44 @@ export interface Parameter {
   readonly structured?: unknown;
 }
 
-export const mostParameters = 65_535;
+/** A query in a WITH clause. It is written once, at the top, wherever and however often it is used. */
+export interface CommonTable {
+  readonly name: string;
+  readonly body: Sql;
+  readonly recursive?: boolean;
+}
+
+/** The WITH clause that is being gathered. A table is defined after those that it uses. */
+interface WithClause {
+  readonly names: Map<CommonTable, string>;
+  readonly definitions: string[];
+}
+
+const mostParameters = 65_535;
 
 /** What a piece of SQL can refer to, at its place in a statement. */
 export class Scope {
   readonly #parameters: Map<Parameter, number>;
+  readonly #with: WithClause;
   readonly #parent: Scope | undefined;
   readonly #bindings: readonly Binding[];
   readonly #aliases = new Map<Source, string>();
 
-  private constructor(parent: Scope | undefined, bindings: readonly Binding[]) {
-    this.#parameters = parent ? parent.#parameters : new Map();
+  private constructor(
+    parameters: Map<Parameter, number>,
+    withClause: WithClause,
+    parent?: Scope,
+    bindings: readonly Binding[] = [],
+  ) {
+    this.#parameters = parameters;
+    this.#with = withClause;
     this.#parent = parent;
     this.#bindings = bindings;
   }
 
   static render(sql: Sql): SqlText & { readonly structured: readonly unknown[] } {
-    const scope = new Scope(undefined, []);
-    const text = sql(scope);
+    const scope = new Scope(new Map(), { names: new Map(), definitions: [] });
+    const text = scope.statement(sql);
     if (scope.#parameters.size > mostParameters) {
       throw new PoiError(
         'query_invalid',
@@ -65,9 +85,34 @@ export class Scope {
     return `$${number}`;
   }
 
+  /** SQL under a WITH clause of its own, if it needs one. */
+  statement(sql: Sql): string {
+    const clause: WithClause = { names: new Map(), definitions: [] };
+    const text = sql(new Scope(this.#parameters, clause, this));
+    if (clause.definitions.length === 0) return text;
+    const recursive = [...clause.names.keys()].some((table) => table.recursive);
+    return `WITH ${recursive ? 'RECURSIVE ' : ''}${clause.definitions.join(', ')} ${text}`;
+  }
+
+  nameOf(table: CommonTable): string {
+    const { names, definitions } = this.#with;
+    let name = names.get(table);
+    if (name === undefined) {
+      // The prefix keeps it from hiding a table that a fragment names.
+      name = numbered(
+        `with_${shortName(table.name, 'rows')}`,
+        (candidate) => ![...names.values()].includes(candidate),
+      );
+      names.set(table, name);
+      const body = table.body(new Scope(this.#parameters, this.#with));
+      definitions.push(`${quoteName(name)} AS (${body})`);
+    }
+    return quoteName(name);
+  }
+
   /** The scope inside a query. */
   open(sources: readonly Source[], bindings: readonly Binding[] = []): Scope {
-    const inner = new Scope(this, bindings);
+    const inner = new Scope(this.#parameters, this.#with, this, bindings);
     for (const source of sources) {
       inner.#aliases.set(
         source,

@@ -138,14 +138,8 @@ export function named(terms: readonly Term[]): { names: string[]; list: Sql } {
   return { names, list };
 }
 
-/** Makes a select the source of another, which has the same rows in the same order. */
-export function enclose(select: Select): Select {
-  const { order = [] } = select;
-  const terms = termsOf(select.shape);
-  const { names, list } = named([...terms, ...order.map(({ term }) => term)]);
-  const inner = renderSelect(select, list);
-  const from: Source = { name: select.from.name, sql: (scope) => `(${inner(scope)})` };
-
+/** Selects all of a source whose columns are the shape's terms, under `names`. */
+export function selectOver(from: Source, shape: Shape, names: readonly string[]): Select {
   let index = 0;
   const outside = (term: Term): Term => ({
     ...term,
@@ -153,10 +147,33 @@ export function enclose(select: Select): Select {
     compound: false,
     plain: true,
   });
-  const shape = mapTerms(select.shape, outside);
-  const outerOrder = order.map(
-    ({ term, descending, nullsFirst }) =>
-      new Order(outside(term), descending, { nulls: nullsFirst ? 'first' : 'last' }),
-  );
-  return { from, shape, order: outerOrder, bindings: [], where: [] };
+  return { from, shape: mapTerms(shape, outside), bindings: [], where: [] };
+}
+
+export function subquery(name: string, sql: Sql): Source {
+  return { name, sql: (scope) => `(${sql(scope)})` };
+}
+
+/**
+ * Makes a select the source of another, which has the same rows in the same order.
+ *
+ * @param sourceOf Where to put the inner select, if not in a subquery.
+ */
+export function enclose(
+  select: Select,
+  sourceOf: (name: string, sql: Sql) => Source = subquery,
+): Select {
+  const { order = [] } = select;
+  const carried: Shape = [select.shape, ...order.map(({ term }) => new Expr(term))];
+  const { names, list } = named(termsOf(carried));
+  const outer = selectOver(sourceOf(select.from.name, renderSelect(select, list)), carried, names);
+  const [shape, ...keys] = outer.shape as [Shape, ...Expr<unknown>[]];
+  return {
+    ...outer,
+    shape,
+    order: order.map(
+      ({ descending, nullsFirst }, index) =>
+        new Order(known(keys[index]).term, descending, { nulls: nullsFirst ? 'first' : 'last' }),
+    ),
+  };
 }

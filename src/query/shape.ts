@@ -1,4 +1,4 @@
-import { isRecord } from '../base/collections.js';
+import { isRecord, known, sameMembers } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { TextRow } from '../db/exchange.js';
 import { objectDecoder, undecodable } from '../db/statement.js';
@@ -6,7 +6,7 @@ import { decodeNullable } from '../values/codec.js';
 import { nameOfTable } from '../values/table.js';
 import { Expr } from './expr.js';
 import type { Binding } from './scope.js';
-import type { Term } from './term.js';
+import { keyword, type Term } from './term.js';
 
 /** What a query selects: an expression, or objects and tuples of them to any depth. */
 export type Shape = Expr<unknown> | readonly Shape[] | { readonly [key: string]: Shape };
@@ -45,6 +45,30 @@ export function mapTerms(shape: Shape, change: (term: Term) => Term): Shape {
   const copy = mapParts(shape, (part) => mapTerms(part, change));
   if (changedMarker) presence.set(copy, changedMarker);
   return copy;
+}
+
+/** `shape` with its fields in the order of `model`'s, since SQL pairs columns up by place. */
+export function alignedWith(model: Shape, shape: Shape): Shape {
+  if (model instanceof Expr && shape instanceof Expr) return shape;
+  const alike =
+    !(model instanceof Expr || shape instanceof Expr) &&
+    sameMembers(Object.keys(model), Object.keys(shape));
+  const marker = presence.get(shape);
+  if (!alike || (marker && !presence.has(model))) {
+    throw new PoiError(
+      'query_invalid',
+      'The two sides of a union, an intersect or an except must select the same fields.',
+    );
+  }
+  const parts = new Map<string, Shape>(Object.entries(shape));
+  const aligned = Object.fromEntries(
+    Object.entries<Shape>(model as Record<string, Shape>).map(([key, part]) => [
+      key,
+      alignedWith(part, known(parts.get(key))),
+    ]),
+  );
+  if (presence.has(model)) presence.set(aligned, marker ?? keyword('TRUE', 'bool'));
+  return aligned;
 }
 
 /** The select list. */

@@ -13,7 +13,7 @@ import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
-import { Expr } from './expr.js';
+import { Expr, isSubquery, toSubquery } from './expr.js';
 import { type Parameter, Scope, type Sql } from './scope.js';
 import { cast, encodeLike, ofType, operand, parameter, type Term } from './term.js';
 
@@ -60,7 +60,7 @@ export class Fragment<Row = Record<string, unknown>> implements Readable<Row> {
 }
 
 /**
- * One-off SQL. Values become parameters. Fragments, tables, models and columns become SQL. Rows
+ * One-off SQL. Values become parameters. Fragments, queries, tables, models and columns become SQL. Rows
  * have camelCase keys, and values decoded by their types.
  *
  * @example
@@ -115,6 +115,7 @@ sql.json = (value: unknown): Fragment => {
 function interpolate(value: unknown): Sql {
   if (value instanceof Fragment) return value.sql;
   if (value instanceof Expr) return operand(value.term);
+  if (isSubquery(value)) return (scope) => `(${scope.statement(value[toSubquery]())})`;
   if (isTable(value)) {
     const { schema, name } = tableOf(value);
     return () => quoteName(schema, name);

@@ -1,105 +1,146 @@
+import { sameMembers } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
-import { columnOf, type Table } from '../values/table.js';
-import type { Binding, Source, Sql } from './scope.js';
-import { aliased, listOf } from './select.js';
+import { listed } from '../base/words.js';
+import { type Constraint, columnOf, type Table } from '../values/table.js';
+import type { Binding, Scope, Source, Sql } from './scope.js';
+import { aliased } from './select.js';
 import { junction, type Term } from './term.js';
 
+/**
+ * Says that a write is meant for the whole table.
+ *
+ * @example
+ * await Contact.deleteWhere(db, allRows);
+ */
+export const allRows: unique symbol = Symbol('allRows');
+
 /** The table that a statement writes to, and what the statement gives back. */
-interface Write {
+interface Target {
   readonly table: Table;
   readonly target: Source;
   readonly bindings?: readonly Binding[];
-  readonly returning?: readonly Term[] | undefined;
+  readonly returning?: Sql | undefined;
 }
 
-/** Values by field. Undefined stands for DEFAULT. */
-export type Assignments = ReadonlyMap<string, Term | undefined>;
-
-export interface Insert extends Write {
+export interface Insert extends Target {
   readonly fields: readonly string[];
-  /** A VALUES list or a query. Without fields, each of its rows is all defaults. */
+  /** A VALUES list or a query. */
   readonly rows: Sql;
   readonly onConflict?:
     | {
-        /** Any unique constraint, if absent. */
-        readonly fields?: readonly string[] | undefined;
+        /** Any, if absent. */
+        readonly key?: Constraint | undefined;
         /** Without it, the row is skipped. */
-        readonly set?: Assignments | undefined;
+        readonly update?: {
+          readonly excluded: Source;
+          readonly set: Update['set'];
+          readonly where: Term | undefined;
+        };
       }
     | undefined;
 }
 
-export interface Update extends Write {
-  readonly set: Assignments;
-  readonly from?: readonly Source[];
+export interface Delete extends Target {
+  /** FROM of an update, USING of a delete. */
+  readonly others?: readonly Source[];
   readonly where: readonly Term[];
 }
 
-export interface Delete extends Write {
-  readonly using?: readonly Source[];
-  readonly where: readonly Term[];
+export interface Update extends Delete {
+  /** By field. */
+  readonly set: ReadonlyMap<string, Term>;
 }
 
+/** The unique index on some fields, by which a row can be looked up. */
+export function uniqueKeyOf(table: Table, given: unknown): Constraint {
+  const fields = [given ?? []].flat().map(String);
+  const keys = Object.values(table.constraints ?? {}).filter(
+    ({ kind, partial, deferrable }) => kind === 'unique' && !partial && !deferrable,
+  );
+  const key = keys.find((each) => sameMembers(each.fields, fields));
+  if (key) return key;
+  const choices = keys.map((each) => JSON.stringify(each.fields));
+  throw new PoiError(
+    'query_invalid',
+    `${JSON.stringify(fields)} is not a unique key of ${table.model}.\n${choices.length > 0 ? `It has ${listed(choices)}.` : 'Add a unique constraint in a migration.'}`,
+  );
+}
+
+/** Undefined stands for DEFAULT. */
 export function valuesList(rows: readonly (readonly (Term | undefined)[])[]): Sql {
   return (scope) => {
-    // VALUES can't have empty rows, but a query can.
-    if (rows[0]?.length === 0) return `SELECT FROM pg_catalog.generate_series(1, ${rows.length})`;
+    // VALUES needs a row and a column, and a query needs neither.
+    if (!rows[0]?.length) return `SELECT FROM pg_catalog.generate_series(1, ${rows.length})`;
     return `VALUES ${rows.map((row) => `(${row.map((term) => term?.sql(scope) ?? 'DEFAULT').join(', ')})`).join(', ')}`;
   };
 }
 
 export function renderInsert(insert: Insert): Sql {
   const { table, target, fields, rows, onConflict } = insert;
-  const columns = (list: readonly string[] = []) =>
-    list.length > 0 && `(${list.map((field) => nameOf(table, field)).join(', ')})`;
-  return statement(insert, [], (scope) => [
+  const { key, update } = onConflict ?? {};
+  const indexed = (field: string) =>
+    key?.caseless?.includes(field) ? `lower(${nameOf(table, field)})` : nameOf(table, field);
+  return statement(insert, update ? [update.excluded] : [], (scope) => [
     `INSERT INTO ${aliased(target)(scope)}`,
-    columns(fields),
+    fields.length > 0 && `(${fields.map((field) => nameOf(table, field)).join(', ')})`,
     rows(scope),
     onConflict && 'ON CONFLICT',
-    columns(onConflict?.fields),
-    onConflict &&
-      (onConflict.set ? `DO UPDATE ${setClause(table, onConflict.set)(scope)}` : 'DO NOTHING'),
+    key && `(${key.fields.map(indexed).join(', ')})`,
+    onConflict && (update ? `DO UPDATE ${setClause(table, update.set, scope)}` : 'DO NOTHING'),
+    update?.where && whereClause([update.where], scope),
   ]);
 }
 
 export function renderUpdate(update: Update): Sql {
-  const { table, target, set, from = [], where } = update;
-  return statement(update, from, (scope) => [
+  const { table, target, set, others = [], where } = update;
+  return statement(update, others, (scope) => [
     `UPDATE ${aliased(target)(scope)}`,
-    setClause(table, set)(scope),
-    from.length > 0 && `FROM ${from.map((source) => aliased(source)(scope)).join(', ')}`,
-    where.length > 0 && `WHERE ${junction('AND', where).sql(scope)}`,
+    setClause(table, set, scope),
+    sourcesClause('FROM', others, scope),
+    whereClause(where, scope),
   ]);
 }
 
 export function renderDelete(removal: Delete): Sql {
-  const { target, using = [], where } = removal;
-  return statement(removal, using, (scope) => [
+  const { target, others = [], where } = removal;
+  return statement(removal, others, (scope) => [
     `DELETE FROM ${aliased(target)(scope)}`,
-    using.length > 0 && `USING ${using.map((source) => aliased(source)(scope)).join(', ')}`,
-    where.length > 0 && `WHERE ${junction('AND', where).sql(scope)}`,
+    sourcesClause('USING', others, scope),
+    whereClause(where, scope),
   ]);
 }
 
-type Clauses = (...scope: Parameters<Sql>) => (string | false | undefined)[];
-
 function statement(
-  { target, bindings, returning }: Write,
+  { target, bindings, returning }: Target,
   others: readonly Source[],
-  clauses: Clauses,
+  clauses: (scope: Scope) => (string | false | undefined)[],
 ): Sql {
   return (outer) => {
-    const scope = outer.open([target, ...others], bindings);
+    // The others first, since PostgreSQL fixes the name `excluded`.
+    const scope = outer.open(
+      others[0]?.name === 'excluded' ? [...others, target] : [target, ...others],
+      bindings,
+    );
     // RETURNING needs a column, and a table need not have any.
-    const all = [...clauses(scope), returning && `RETURNING ${listOf(returning)(scope) || 'NULL'}`];
-    return all.filter(Boolean).join(' ');
+    return [...clauses(scope), returning && `RETURNING ${returning(scope) || 'NULL'}`]
+      .filter(Boolean)
+      .join(' ');
   };
 }
 
-function setClause(table: Table, set: Assignments): Sql {
-  return (scope) =>
-    `SET ${Array.from(set, ([field, term]) => `${nameOf(table, field)} = ${term?.sql(scope) ?? 'DEFAULT'}`).join(', ')}`;
+function setClause(table: Table, set: Update['set'], scope: Scope): string {
+  return `SET ${Array.from(set, ([field, term]) => `${nameOf(table, field)} = ${term.sql(scope)}`).join(', ')}`;
+}
+
+function sourcesClause(word: string, sources: readonly Source[], scope: Scope): string | false {
+  return (
+    sources.length > 0 && `${word} ${sources.map((source) => aliased(source)(scope)).join(', ')}`
+  );
+}
+
+function whereClause(conditions: readonly Term[], scope: Scope): string | false {
+  return conditions.length > 0 && `WHERE ${junction('AND', conditions).sql(scope)}`;
 }
 
 function nameOf(table: Table, field: string): string {

@@ -79,7 +79,9 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
       faults.push(faultOn(field, { code: error.code, problem: error.message }));
     }
   }
-  if (!table.rewritesRows) faults.push(...brokenChecks(table, intent, changes, faults));
+  // A row that is not written meets no check, and may be older than one that is NOT VALID.
+  const written = intent.kind === 'insert' || changes.size > 0;
+  if (written && !table.rewritesRows) faults.push(...brokenChecks(table, intent, changes, faults));
   return { intent, given: input, row, changes, faults };
 }
 

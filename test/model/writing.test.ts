@@ -223,7 +223,7 @@ describe('by a unique key', () => {
       'email:unique',
     ]);
     await expect(Post.upsert(db, { userId: 1, title: 't' }, { on: 'title' })).rejects.toThrow(
-      'must name a unique key of Post',
+      'is not a unique key of Post',
     );
     await expect(User.upsert(db, { email: 'b' }, { on: ['tenantId', 'username'] })).rejects.toThrow(
       'has no value',

@@ -1,0 +1,56 @@
+import { isRecord } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { jsonNull } from '../values/json.js';
+import { isJson } from '../values/sql-type.js';
+import {
+  type Column,
+  codecOfColumn,
+  columnOf,
+  isTable,
+  type Table,
+  tableOf,
+} from '../values/table.js';
+import { termOf } from './expr.js';
+import type { Term } from './term.js';
+
+export function writableTable(source: unknown): Table {
+  if (isTable(source) && !tableOf(source).view) return tableOf(source);
+  throw new PoiError('query_invalid', 'A write needs a table or its model. A view is read-only.');
+}
+
+export function writableColumn(table: Table, field: string): Column {
+  const column = columnOf(table, field);
+  if (column.readOnly)
+    throw new PoiError(
+      'query_invalid',
+      `${table.model}.${field} is read-only.\nLeave it out of the write.`,
+    );
+  return column;
+}
+
+/** Values and expressions by field. What is undefined is left out. */
+export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> {
+  if (!isRecord(fields))
+    throw new PoiError('query_invalid', `A write to ${table.model} needs an object of fields.`);
+  const given = Object.entries(fields).filter(([, value]) => value !== undefined);
+  return new Map(
+    given.map(([field, value]) => {
+      const column = writableColumn(table, field);
+      const isJsonNull = value === null && !column.nullable && isJson(column.type) && !column.codec;
+      return [
+        field,
+        termOf(isJsonNull ? jsonNull : value, {
+          type: column.type,
+          codec: codecOfColumn(column),
+          origin: { table, field },
+        }),
+      ];
+    }),
+  );
+}
+
+export function changesOf(table: Table, fields: unknown): Map<string, Term> {
+  const set = assignmentsOf(table, fields);
+  if (set.size > 0) return set;
+  throw new PoiError('query_invalid', `This update of ${table.model} sets no field.`);
+}

@@ -1,0 +1,119 @@
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import type { Unbranded } from '../values/key.js';
+import { type CastTypes, castType } from './cast-types.js';
+import { Expr, type Operand, termOf } from './expr.js';
+import { conditionOf } from './sql.js';
+import { call, cast, type Like, ofType, parameter, type Term } from './term.js';
+import type { Predicate } from './types.js';
+
+type Constant = string | number | boolean | bigint | Date;
+
+/** The type that holds all of some values from the program. */
+function typeHolding(constants: readonly unknown[]): Like {
+  const [first] = constants.filter((each) => each !== null);
+  if (typeof first === 'number')
+    return ofType(
+      constants.every((each) => each === null || Object.is(Number(each) | 0, each))
+        ? 'int4'
+        : 'float8',
+    );
+  if (typeof first === 'bigint') return ofType({ kind: 'int8', as: 'bigint' });
+  return ofType(
+    typeof first === 'boolean' ? 'bool' : first instanceof Date ? 'timestamptz' : 'text',
+  );
+}
+
+/** A value from the program as an expression. */
+export function literal<T extends Constant>(
+  value: T,
+): Expr<T extends boolean ? boolean : Unbranded<T>> {
+  const like = typeHolding([value]);
+  return new Expr(cast(parameter(value, like), like));
+}
+
+type Branch<T> = T | Expr<T>;
+
+/** What a later branch may give, beside one of `T`. */
+type Alike<T> =
+  | ([NonNullable<T>] extends [never]
+      ? Constant
+      : NonNullable<T> extends boolean
+        ? boolean
+        : Unbranded<NonNullable<T>>)
+  | T
+  | null;
+
+/** A CASE that still lacks its end. */
+export class Case<T> {
+  readonly #branches: readonly { readonly condition: Term; readonly result: unknown }[];
+
+  /** @internal */
+  constructor(branches: readonly { readonly condition: Term; readonly result: unknown }[]) {
+    this.#branches = branches;
+  }
+
+  when<const U extends Alike<T>>(condition: Predicate, result: Branch<U>): Case<T | U> {
+    return new Case([...this.#branches, { condition: conditionOf(condition), result }]);
+  }
+
+  otherwise<const U extends Alike<T>>(result: Branch<U>): Expr<T | U> {
+    const results = [...this.#branches.map((branch) => branch.result), result];
+    const { type, codec } =
+      results.find((each) => each instanceof Expr)?.term ?? typeHolding(results);
+    const terms = results.map((each) =>
+      each instanceof Expr ? each.term : cast(parameter(each, { type, codec }), { type, codec }),
+    );
+    const sql: Term['sql'] = (scope) => {
+      const branches = this.#branches.map(
+        ({ condition }, index) => `WHEN ${condition.sql(scope)} THEN ${terms[index]?.sql(scope)}`,
+      );
+      return `CASE ${branches.join(' ')} ELSE ${terms.at(-1)?.sql(scope)} END`;
+    };
+    return new Expr({ type, codec, sql });
+  }
+}
+
+/**
+ * SQL's CASE.
+ *
+ * @example
+ * from(User).select((u) => when(u.age.lt(18), 'minor').otherwise('adult'));
+ */
+export function when<const T>(condition: Predicate, result: Branch<T>): Case<T> {
+  return new Case([{ condition: conditionOf(condition), result }]);
+}
+
+type TypeName = keyof CastTypes;
+
+/**
+ * A function of the database, for use in queries. Its result may be null, unless you say otherwise
+ * with `assumeNotNull`.
+ *
+ * @param name A name, or a schema and a name.
+ * @example
+ * const similarity = defineFunction('similarity', ['text', 'text'], 'float4');
+ */
+export function defineFunction<
+  const Parameters extends readonly TypeName[],
+  Result extends TypeName,
+>(
+  name: string | readonly [schema: string, name: string],
+  parameters: Parameters,
+  result: Result,
+): (
+  ...operands: { [K in keyof Parameters]: Operand<CastTypes[Parameters[K]]> | null }
+) => Expr<CastTypes[Result] | null> {
+  const likes = parameters.map(castType);
+  const returned = castType(result);
+  return (...operands) => {
+    if (operands.length !== likes.length)
+      throw new PoiError(
+        'query_invalid',
+        `${[name].flat().join('.')}() takes ${likes.length} arguments.`,
+      );
+    const terms = likes.map((like, index) => cast(termOf(operands[index], like), like));
+    // The cast makes the declared type true, or else an error.
+    return new Expr(cast(call(quoteName(...[name].flat()), terms, returned), returned));
+  };
+}

@@ -1,0 +1,85 @@
+import {
+  type Average,
+  aggregatesEnding,
+  type Sum,
+  type Summable,
+  termOfExpr,
+} from './aggregates.js';
+import { Expr } from './expr.js';
+import type { Query } from './query.js';
+import { expose, type Select } from './select.js';
+import { conditionOf } from './sql.js';
+import { junction, type Term } from './term.js';
+import type { Predicate, Selectable } from './types.js';
+
+/** The rows of a group, which only aggregates can reach. `Empty` is null if there may be none. */
+export interface Group<Args extends readonly unknown[], Empty extends null = never> {
+  /** The rows, or the values that are not null. */
+  count(value?: (...rows: Args) => Expr<unknown>): Expr<number>;
+  countDistinct(value: (...rows: Args) => Expr<unknown>): Expr<number>;
+  sum<T extends Summable>(value: (...rows: Args) => Expr<T>): Sum<T, Empty>;
+  avg<T extends Summable>(value: (...rows: Args) => Expr<T>): Average<T, Empty>;
+  min<T>(value: (...rows: Args) => Expr<T>): Expr<T | Empty>;
+  max<T>(value: (...rows: Args) => Expr<T>): Expr<T | Empty>;
+  /** Only some of the rows: SQL's FILTER. */
+  where(condition: (...rows: Args) => Predicate): Group<Args, null>;
+}
+
+export function groupOver<Args extends readonly unknown[], Empty extends null>(
+  rows: Args,
+  filters: readonly Term[] = [],
+): Group<Args, Empty> {
+  const over = aggregatesEnding((scope) =>
+    filters.length > 0 ? ` FILTER (WHERE ${junction('AND', filters).sql(scope)})` : '',
+  );
+  const termOf = (value: (...rows: Args) => unknown) => termOfExpr(value(...rows));
+  return {
+    count: (value) => new Expr(over.counting('count', value ? termOf(value).sql : () => '*')),
+    countDistinct(value) {
+      const { sql } = termOf(value);
+      return new Expr(over.counting('count', (scope) => `DISTINCT ${sql(scope)}`));
+    },
+    sum: (value) => new Expr(over.sum(termOf(value))),
+    avg: (value) => new Expr(over.avg(termOf(value))),
+    min: (value) => new Expr(over.extreme('min', termOf(value))),
+    max: (value) => new Expr(over.extreme('max', termOf(value))),
+    where: (condition) => groupOver(rows, [...filters, conditionOf(condition(...rows))]),
+  };
+}
+
+type Finish = <S>(node: Select, shape: S) => Query<[S]>;
+
+/**
+ * A query between its `groupBy` and its `select`.
+ *
+ * @example
+ * from(User)
+ *   .groupBy((u) => u.country)
+ *   .select((country, users) => ({ country, oldest: users.max((u) => u.age) }));
+ */
+export class Grouping<Key, Args extends readonly unknown[]> {
+  readonly #node: Select;
+  readonly #rows: Args;
+  readonly #finish: Finish;
+
+  /** @internal */
+  constructor(node: Select, rows: Args, finish: Finish) {
+    this.#node = node;
+    this.#rows = rows;
+    this.#finish = finish;
+  }
+
+  having(condition: (key: Key, group: Group<Args>) => Predicate): Grouping<Key, Args> {
+    const [node, key] = expose(this.#node);
+    const having = [
+      ...(node.having ?? []),
+      conditionOf(condition(key as Key, groupOver(this.#rows))),
+    ];
+    return new Grouping({ ...node, having }, this.#rows, this.#finish);
+  }
+
+  select<S extends Selectable>(shape: (key: Key, group: Group<Args>) => S): Query<[S]> {
+    const [node, key] = expose(this.#node);
+    return this.#finish(node, shape(key as Key, groupOver(this.#rows)));
+  }
+}

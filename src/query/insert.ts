@@ -1,0 +1,140 @@
+import { isRecord } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import type { Readable } from '../db/statement.js';
+import type { Table, TableTypes } from '../values/table.js';
+import { assignmentsOf, changesOf, writableColumn } from './assignments.js';
+import { Expr } from './expr.js';
+import { type Query, selectOf } from './query.js';
+import { Returnable, type Unreturned } from './returning.js';
+import type { Binding, Source } from './scope.js';
+import { columnsIn, renderSelect, type Select, selectTable } from './select.js';
+import { bind } from './shape.js';
+import { conditionOf } from './sql.js';
+import type {
+  Assignments,
+  OnlyWritable,
+  Predicate,
+  ResultOf,
+  RowColumns,
+  UniqueKey,
+} from './types.js';
+import { type Insert, renderInsert, uniqueKeyOf, valuesList } from './write.js';
+
+/** An INSERT that lacks its rows. */
+export class InsertInto<T extends TableTypes> {
+  readonly #table: Table;
+
+  /** @internal */
+  constructor(table: Table) {
+    this.#table = table;
+  }
+
+  /** A field that a row leaves out gets its DEFAULT. */
+  values(rows: Assignments<T['insert']> | readonly Assignments<T['insert']>[]): Inserting<T> {
+    const given = [rows].flat().map((row) => assignmentsOf(this.#table, row));
+    const fields = [...new Set(given.flatMap((row) => [...row.keys()]))];
+    return this.#inserting(
+      fields,
+      valuesList(given.map((row) => fields.map((field) => row.get(field)))),
+    );
+  }
+
+  /** The rows of a query that selects an object of fields. */
+  from<Args extends readonly unknown[]>(
+    query: Query<Args> & Readable<T['insert'] & OnlyWritable<ResultOf<Args>, T['insert']>>,
+  ): Inserting<T> {
+    const select = selectOf(query);
+    const { shape } = select;
+    if (
+      !isRecord(shape) ||
+      shape instanceof Expr ||
+      !Object.values(shape).every((part) => part instanceof Expr)
+    ) {
+      throw new PoiError(
+        'query_invalid',
+        `To be inserted, a query must select an object of ${this.#table.model}'s fields.`,
+      );
+    }
+    for (const field of Object.keys(shape)) writableColumn(this.#table, field);
+    // A copy is not absent as a whole, so it has no column to say so.
+    return this.#inserting(
+      Object.keys(shape),
+      renderSelect({ ...select, shape: { ...shape } as Select['shape'] }),
+    );
+  }
+
+  #inserting(fields: readonly string[], rows: Insert['rows']): Inserting<T> {
+    const { from: target, shape } = selectTable(this.#table);
+    return new Inserting({ table: this.#table, target, fields, rows }, shape);
+  }
+}
+
+function returnable(insert: Insert, row: Select['shape']): Unreturned {
+  return {
+    name: insert.table.name,
+    rows: [row],
+    render: (returning) =>
+      renderInsert({
+        ...insert,
+        returning: returning?.list,
+        bindings: [...(insert.bindings ?? []), ...(returning ? [returning.binding] : [])],
+      }),
+  };
+}
+
+type Both<T extends TableTypes> = [stored: RowColumns<T['row']>, proposed: RowColumns<T['row']>];
+
+/** An INSERT that can run. */
+export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['row']>]> {
+  readonly #insert: Insert;
+  readonly #row: Select['shape'];
+
+  /** @internal */
+  constructor(insert: Insert, row: Select['shape']) {
+    super(returnable(insert, row));
+    this.#insert = insert;
+    this.#row = row;
+  }
+
+  /** `ON CONFLICT DO NOTHING`: on that unique key, or on any. */
+  onConflictSkip(key?: UniqueKey<T>): Returnable<[RowColumns<T['row']>]> {
+    return new Returnable(
+      returnable(
+        {
+          ...this.#insert,
+          onConflict: { key: key === undefined ? undefined : uniqueKeyOf(this.#insert.table, key) },
+        },
+        this.#row,
+      ),
+    );
+  }
+
+  /** `ON CONFLICT DO UPDATE` */
+  onConflictUpdate<S extends Assignments<T['patch']>>(
+    key: UniqueKey<T>,
+    set: (...rows: Both<T>) => S & OnlyWritable<S, T['patch']>,
+    where?: (...rows: Both<T>) => Predicate,
+  ): Returnable<[RowColumns<T['row']>]> {
+    const { table } = this.#insert;
+    const binding: Binding = Symbol();
+    const excluded: Source = { name: 'excluded', sql: () => '' };
+    const rows = [this.#row, columnsIn(excluded, table)].map((row) =>
+      bind(row, binding),
+    ) as unknown as Both<T>;
+    const update = {
+      excluded,
+      set: changesOf(table, set(...rows)),
+      where: where && conditionOf(where(...rows)),
+    };
+    return new Returnable(
+      returnable(
+        {
+          ...this.#insert,
+          bindings: [binding],
+          onConflict: { key: uniqueKeyOf(table, key), update },
+        },
+        this.#row,
+      ),
+    );
+  }
+}

@@ -1,0 +1,65 @@
+import type { TableTypes, TypesOf } from '../values/table.js';
+import type { Condition, Expr, Order } from './expr.js';
+import type { Fragment } from './sql.js';
+
+export type RowColumns<Row> = { readonly [K in keyof Row]: Expr<Row[K]> };
+
+/** The columns of a table or a model, as a query's callbacks receive them. */
+export type Columns<T> = RowColumns<TypesOf<T>['row']>;
+
+/** What a query can select: an expression, or objects and tuples of them to any depth. */
+export type Selectable =
+  | Expr<unknown>
+  | MaybeAbsent<unknown>
+  | readonly []
+  | readonly Selectable[]
+  | { readonly [key: string]: Selectable };
+
+/** A class, since a spread leaves its protected member behind, as it does at run time. */
+export declare class MaybeAbsent<Row> {
+  protected readonly whole: Row;
+}
+
+/** The outer side of a join: each column may be null, and so may the row as a whole. */
+export type Outer<S> =
+  S extends Expr<infer T>
+    ? Expr<T | null>
+    : { readonly [K in keyof S]: Outer<S[K]> } & MaybeAbsent<RowOf<S>>;
+
+/** What arrives for something that is selected. */
+export type RowOf<S> =
+  S extends Expr<infer T>
+    ? T
+    : S extends MaybeAbsent<infer Row>
+      ? Row | null
+      : { [K in keyof S]: RowOf<S[K]> };
+
+/** A row of a query whose callbacks take `Args`: after a join, a tuple. */
+export type ResultOf<Args> = Args extends readonly [infer Only]
+  ? RowOf<Only>
+  : { [K in keyof Args]: RowOf<Args[K]> };
+
+export type Predicate = Condition | Fragment<unknown>;
+
+export type OrderKeys = Order | Expr<unknown> | readonly (Order | Expr<unknown>)[];
+
+/** A value or an expression for each field. */
+export type Assignments<Fields> = {
+  readonly [K in keyof Fields]: Fields[K] | Expr<Exclude<Fields[K], undefined>>;
+};
+
+/** The compiler lets a callback return more fields than it should. This names them. */
+export type OnlyWritable<Given, Fields> = {
+  readonly [K in Exclude<
+    keyof Given,
+    keyof Fields
+  >]: `${K & string} is not a field that can be written`;
+};
+
+/** The fields of a unique key. A single one needs no array. */
+export type UniqueKey<T extends TableTypes> =
+  NonNullable<T['unique']> extends infer Fields
+    ? Fields extends readonly [infer Only]
+      ? Only | readonly [Only]
+      : Readonly<Fields>
+    : never;

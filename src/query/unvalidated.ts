@@ -1,0 +1,130 @@
+import { PoiError } from '../base/errors.js';
+import type { Table, TableLike, TableTypes } from '../values/table.js';
+import { changesOf, writableTable } from './assignments.js';
+import { InsertInto } from './insert.js';
+import { type Joinable, type ShapeOf, sideOf } from './query.js';
+import { Returnable } from './returning.js';
+import type { Binding, Source } from './scope.js';
+import { selectTable } from './select.js';
+import { bind, type Shape } from './shape.js';
+import { conditionOf } from './sql.js';
+import type { Assignments, OnlyWritable, Predicate, RowColumns } from './types.js';
+import { allRows, renderDelete, renderUpdate, type Update } from './write.js';
+
+/** The table that is written to, and the others that the statement reads. */
+interface Reach {
+  readonly table: Table;
+  readonly target: Source;
+  readonly others: readonly Source[];
+  readonly rows: readonly Shape[];
+  readonly bindings: readonly Binding[];
+}
+
+function reachOf(source: unknown): Reach {
+  const table = writableTable(source);
+  const { from: target, shape } = selectTable(table);
+  return { table, target, others: [], rows: [shape], bindings: [] };
+}
+
+function including(reach: Reach, other: unknown): Reach {
+  const { from, shape } = sideOf(other, 'JOIN');
+  return { ...reach, others: [...reach.others, from], rows: [...reach.rows, shape] };
+}
+
+/** Calls a callback with the rows, and returns its answer with the reach that the answer belongs in. */
+function ask(reach: Reach, callback: unknown): [Reach, unknown] {
+  if (typeof callback !== 'function') return [reach, callback];
+  const binding: Binding = Symbol();
+  return [
+    { ...reach, bindings: [...reach.bindings, binding] },
+    callback(...reach.rows.map((row) => bind(row, binding))),
+  ];
+}
+
+/** An UPDATE or a DELETE, which can't run until it has said which rows it is for. */
+export class Unfiltered<Args extends readonly unknown[]> {
+  readonly #reach: Reach;
+  readonly #set: Update['set'] | undefined;
+
+  /** @internal */
+  constructor(reach: Reach, set?: Update['set']) {
+    this.#reach = reach;
+    this.#set = set;
+  }
+
+  where(condition: ((...rows: Args) => Predicate) | typeof allRows): Returnable<Args> {
+    if (condition !== allRows && typeof condition !== 'function') {
+      throw new PoiError('query_invalid', 'where() takes a callback, or allRows.');
+    }
+    const [reach, answer] = ask(this.#reach, condition);
+    const where = condition === allRows ? [] : [conditionOf(answer)];
+    const set = this.#set;
+    return new Returnable({
+      name: reach.table.name,
+      rows: reach.rows,
+      render(returning) {
+        const write = {
+          ...reach,
+          where,
+          returning: returning?.list,
+          bindings: [...reach.bindings, ...(returning ? [returning.binding] : [])],
+        };
+        return set ? renderUpdate({ ...write, set }) : renderDelete(write);
+      },
+    });
+  }
+}
+
+export class Updating<T extends TableTypes, Args extends readonly unknown[]> {
+  readonly #reach: Reach;
+
+  /** @internal */
+  constructor(reach: Reach) {
+    this.#reach = reach;
+  }
+
+  /** Another table or query to read. `where` says how its rows pair up with those to update. */
+  from<S extends Joinable>(other: S): Updating<T, [...Args, ShapeOf<S>]> {
+    return new Updating(including(this.#reach, other));
+  }
+
+  set<S extends Assignments<T['patch']>>(
+    change: Assignments<T['patch']> | ((...rows: Args) => S & OnlyWritable<S, T['patch']>),
+  ): Unfiltered<Args> {
+    const [reach, fields] = ask(this.#reach, change);
+    return new Unfiltered(reach, changesOf(reach.table, fields));
+  }
+}
+
+export class Deleting<Args extends readonly unknown[]> extends Unfiltered<Args> {
+  readonly #reach: Reach;
+
+  /** @internal */
+  constructor(reach: Reach) {
+    super(reach);
+    this.#reach = reach;
+  }
+
+  /** Another table or query to read. `where` says how its rows pair up with those to delete. */
+  using<S extends Joinable>(other: S): Deleting<[...Args, ShapeOf<S>]> {
+    return new Deleting(including(this.#reach, other));
+  }
+}
+
+type Writable = TableTypes & { readonly insert: object };
+
+/**
+ * INSERT, UPDATE and DELETE as the database has them. No validation or hook of a model runs, and a
+ * violation is a `DatabaseError`.
+ *
+ * @example
+ * await db.execute(unvalidated.update(User).set({ logins: 0 }).where((u) => u.age.lt(18)));
+ */
+export const unvalidated = {
+  insert: <T extends Writable>(table: TableLike<T>): InsertInto<T> =>
+    new InsertInto(writableTable(table)),
+  update: <T extends Writable>(table: TableLike<T>): Updating<T, [RowColumns<T['row']>]> =>
+    new Updating(reachOf(table)),
+  delete: <T extends Writable>(table: TableLike<T>): Deleting<[RowColumns<T['row']>]> =>
+    new Deleting(reachOf(table)),
+};
