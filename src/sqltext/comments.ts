@@ -26,7 +26,7 @@ export function preambleOf(text: string): Preamble {
 }
 
 /** Block comments nest. */
-function endOfBlockComment(text: string, from: number): number | undefined {
+export function endOfBlockComment(text: string, from: number): number | undefined {
   const marker = /\/\*|\*\//g;
   marker.lastIndex = from;
   for (let depth = 1; depth > 0; ) {

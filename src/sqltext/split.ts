@@ -3,6 +3,7 @@ import { PoiError } from '../base/errors.js';
 import { preambleOf } from './comments.js';
 import type { Node, Parser } from './parser.js';
 import { after, excerpt, type Place, type Script, start } from './script.js';
+import { semicolonsIn } from './semicolons.js';
 
 export interface SqlStatement {
   readonly text: string;
@@ -20,10 +21,12 @@ export type OnGap = (text: string, place: Place) => void;
 const usualWindow = 1 << 17;
 const longestStatement = 32 << 20;
 
-/** How many semicolons are tried as the edge of a statement that doesn't parse. Each try reads the text. */
-function triesFor(text: string): number {
-  return Math.min(200, Math.ceil(longestStatement / text.length));
-}
+/** Past this, a statement that can only be ordinary goes to the server unparsed. */
+const longestParsed = 1 << 20;
+const alwaysOrdinary = /^(insert|update|delete|merge|with|select|values|create\s+table)\b/i;
+
+/** How many semicolons are tried as the edge of a statement that doesn't parse. */
+const mostTries = 200;
 
 /** A script's statements, one at a time, in memory that does not grow with the script. */
 export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator<SqlStatement> {
@@ -32,13 +35,18 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
     for (let least = 0; input.has(1); ) {
       const text = input.window(least);
       const last = !input.has(text.length + 1);
+      if (isBulk(text)) {
+        yield takeUnparsed(input, text, onGap);
+        least = 0;
+        continue;
+      }
       const parsed = parser.parse(text);
       const ready = parsed.statements
         ? parsed.statements.filter(({ stmt_len }) => last || stmt_len !== undefined)
         : statementsBefore(parser, text, parsed.at);
 
       if (ready.length > 0) {
-        yield* emit(input, text, ready, onGap);
+        yield* takeParsed(input, text, ready, onGap);
       } else if (!last && (parsed.statements || parsed.unfinished)) {
         least = text.length * 2;
         continue;
@@ -48,15 +56,8 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
       } else if (text[parsed.at] === '\\') {
         input.dropPsqlCommand(parsed.at);
       } else {
-        const { end } = preambleOf(text);
-        onGap?.(text.slice(0, end), input.place);
-        input.take(end);
-        const { place } = input;
-        yield {
-          text: input.take(endOfUnparsed(parser, text, parsed.at) - end),
-          place,
-          node: undefined,
-        };
+        const semicolon = [...semicolonsIn(text)].find((at) => at >= parsed.at) ?? text.length;
+        yield takeUnparsed(input, text.slice(0, semicolon + 1), onGap);
       }
       least = 0;
     }
@@ -65,7 +66,24 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
   }
 }
 
-function* emit(
+function isBulk(text: string): boolean {
+  if (text.length <= longestParsed) return false;
+  const statement = text.slice(preambleOf(text).end);
+  const [semicolon = statement.length] = semicolonsIn(statement);
+  return (
+    alwaysOrdinary.test(statement) && semicolon > longestParsed && semicolon >= statement.length - 1
+  );
+}
+
+function takeUnparsed(input: Input, text: string, onGap: OnGap | undefined): SqlStatement {
+  const { end } = preambleOf(text);
+  onGap?.(text.slice(0, end), input.place);
+  input.take(end);
+  const { place } = input;
+  return { text: input.take(text.length - end), place, node: undefined };
+}
+
+function* takeParsed(
   input: Input,
   text: string,
   statements: readonly RawStmt[],
@@ -101,25 +119,12 @@ function* emit(
 
 /** The whole statements before an error, or before the place where the window cut one short. */
 function statementsBefore(parser: Parser, text: string, error: number): readonly RawStmt[] {
-  let end = error;
-  for (let tries = triesFor(text); tries > 0 && end > 0; tries--) {
-    end = text.lastIndexOf(';', end - 1);
-    const parsed = parser.parse(text.slice(0, end + 1));
-    if (parsed.statements)
-      return parsed.statements.filter(({ stmt_len }) => stmt_len !== undefined);
-    // That semicolon was inside a string, and so is every other back to where the string opens.
-    end = Math.min(end, parsed.at);
+  const edges = [...semicolonsIn(text.slice(0, error))].slice(-mostTries);
+  for (const edge of edges.reverse()) {
+    const { statements } = parser.parse(text.slice(0, edge + 1));
+    if (statements) return statements.filter(({ stmt_len }) => stmt_len !== undefined);
   }
   return [];
-}
-
-function endOfUnparsed(parser: Parser, text: string, error: number): number {
-  let end = text.indexOf(';', error);
-  for (let tries = triesFor(text); tries > 0 && end !== -1; tries--) {
-    if (parser.tokens(text.slice(0, end + 1))?.at(-1)?.text === ';') return end + 1;
-    end = text.indexOf(';', end + 1);
-  }
-  return text.length;
 }
 
 /** The part of a script that has been read and not yet used. */
@@ -150,26 +155,26 @@ class Input {
     return taken;
   }
 
-  /** Text up to a line that is likely to end a statement, and short of any COPY data if it can be. */
+  /**
+   * Text up to a semicolon, or to the end: as many statements as fit the usual window, and none
+   * after a COPY, whose data follows. Where none fits, or `least` is given, the next one.
+   */
   window(least: number): string {
-    if (least > longestStatement * 2) throw this.#tooLong();
-    if (least > 0) return this.#throughSemicolon(Math.min(least, longestStatement));
-    const more = this.has(usualWindow + 1);
-    const usual = this.#text.slice(0, usualWindow);
-    const copy = usual.search(/\bstdin\b/i);
-    if (copy === -1 && !more) return usual;
-    const semicolon = copy === -1 ? -1 : usual.indexOf(';', copy);
-    return this.#throughSemicolon(semicolon === -1 ? usual.lastIndexOf(';') : semicolon);
-  }
-
-  #throughSemicolon(from: number): string {
-    for (let length = usualWindow; ; length *= 2) {
+    for (let length = usualWindow; length <= longestStatement; length *= 2) {
       const more = this.has(length + 1);
-      const semicolon = this.#text.indexOf(';', from);
-      const end = semicolon === -1 ? this.#text.length : semicolon;
-      if (end - Math.max(0, from) > longestStatement) throw this.#tooLong();
-      if (semicolon !== -1 || !more) return this.#text.slice(0, this.#endOfLine(end));
+      const text = this.#text.slice(0, length);
+      const usual = least === 0 && length === usualWindow;
+      const copy = usual ? text.search(/\bstdin\b/i) : -1;
+      const enough = !usual ? least : copy === -1 ? length : copy;
+      let end = 0;
+      for (const semicolon of semicolonsIn(text)) {
+        end = semicolon + 1;
+        if (semicolon >= enough) return text.slice(0, end);
+      }
+      if (!more) return text;
+      if (usual && end > 0) return text.slice(0, end);
     }
+    throw this.#tooLong();
   }
 
   *copyData(statement: Place): Generator<string, void> {

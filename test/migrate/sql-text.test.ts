@@ -168,9 +168,27 @@ describe('size', () => {
 
   test('a statement over 32 MiB is refused at its first line', async () => {
     const project = await Migrating.of(
-      `SELECT 1;\nSELECT '${`${'x'.repeat(1023)}\n`.repeat(33 << 10)}';`,
+      `SELECT 1;\nSELECT '${`${'x'.repeat(1022)};\n`.repeat(33 << 10)}';`,
     );
     expect((await failure(project.up())).message).toMatch(/limit of 32 MiB.\n.*up\.sql:2:1/);
+  });
+
+  test('a statement too long for the parser is one statement, and what follows is still read', async () => {
+    const rows = Array.from({ length: 100_000 }, (_, n) => `('${n};', E'\\';')`);
+    const project = await Migrating.of(
+      `CREATE TABLE t (a text, b text); INSERT INTO t VALUES ${rows}; COMMIT; SELECT count(*) / 0 FROM t;`,
+    );
+    expect((await failure(project.up())).message).toMatch(/^division by zero/);
+    expect(await project.tables()).toEqual([]);
+  });
+
+  test('a body that is longer than a window of the parser is one statement', async () => {
+    const body = `SELECT 1; -- ${'x'.repeat(1000)}\n`.repeat(300);
+    const project = await Migrating.of(
+      `SELECT 1; CREATE FUNCTION f() RETURNS int BEGIN ATOMIC ${body} SELECT 2; END; COMMIT;`,
+    );
+    await project.up();
+    expect(await project.value('SELECT f()')).toBe(2);
   });
 
   test('a dry run shows the start of a very large file, and says so', async () => {

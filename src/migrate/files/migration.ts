@@ -11,6 +11,8 @@ export type Direction = 'up' | 'down';
 export interface Half extends Script {
   /** Marked, in its layout's own way, to run outside a transaction. */
   readonly noTransaction: boolean;
+  /** Where it shares a file: its sections, without the blank lines that stand for the others. */
+  readonly sections?: readonly string[];
 }
 
 /** A migration as it is on disk. */

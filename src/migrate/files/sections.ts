@@ -56,7 +56,7 @@ export function readSections(file: string, text: string): Sections | undefined {
       layout === 'goose'
         ? /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im.test(text)
         : sections.some(({ options }) => /\btransaction:false\b/.test(options));
-    return { file, read: () => [body], noTransaction: marked };
+    return { file, read: () => [body], sections: texts, noTransaction: marked };
   };
   const up = half('up');
   return up && { layout, up, down: half('down') };
