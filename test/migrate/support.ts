@@ -1,7 +1,8 @@
 import * as migrate from 'poi-pg/migrate';
-import { expect, vi } from 'vitest';
+import { expect } from 'vitest';
 import { atEnd, createDatabase, Project } from '../support/project.js';
 import { openClient, query } from '../support/query.js';
+import { until } from '../support/until.js';
 
 type Files = Parameters<Project['write']>[0];
 
@@ -125,9 +126,7 @@ export const passGate = 'pg_advisory_xact_lock(7)';
 export const noTransaction = '-- poi:no-transaction\n';
 export const patient = '-- poi:lock-timeout 0\n';
 
-export function until<T>(condition: () => T | Promise<T>) {
-  return vi.waitUntil(condition, { timeout: 60_000, interval: 20 });
-}
+export { until };
 
 /** The error that a call ends in. */
 export function failure(call: Promise<unknown>): Promise<migrate.MigrationError> {
