@@ -20,6 +20,7 @@ export type {
   ModelOf,
   ModelOptions,
   Page,
+  Reads,
 } from './model/types.js';
 export type { Condition, Expr, Order } from './query/expr.js';
 export { defineFunction, literal, when } from './query/functions.js';

@@ -64,7 +64,7 @@ export interface Page<Row> {
 
 type Nothing = Record<never, never>;
 
-interface Reads<T extends TableTypes> {
+export interface Reads<T extends TableTypes> {
   readonly table: Table<T>;
   /** Every row that matches. */
   filter<const W extends With<T> = Nothing, S extends Field<T> = never>(
