@@ -8,7 +8,7 @@ export {
 } from './base/errors.js';
 export { DatabaseError } from './db/database-error.js';
 export type { Db, ReadDb } from './db/db.js';
-export type { KnexTable } from './db/knex-types.js';
+export type { KnexTable, KnexView } from './db/knex-types.js';
 export type { KnexQuery, Readable, Runnable, SqlText } from './db/statement.js';
 export type { RowStream } from './db/stream.js';
 export type { TransactionOptions } from './db/transaction.js';

@@ -2,6 +2,7 @@
 
 import * as poi from 'poi-pg';
 import type { ContactId, UserId } from '../keys.js';
+import type {} from '../knex.js';
 import { userTable } from './User.js';
 
 export interface Contact {

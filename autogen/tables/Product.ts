@@ -3,6 +3,7 @@
 import * as poi from 'poi-pg';
 import { properties as propertiesCodec } from '../../models/Product.types.js';
 import type { ProductId, TenantId } from '../keys.js';
+import type {} from '../knex.js';
 import { tenantTable } from './Tenant.js';
 
 export interface Product {

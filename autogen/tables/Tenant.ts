@@ -2,6 +2,7 @@
 
 import * as poi from 'poi-pg';
 import type { TenantId } from '../keys.js';
+import type {} from '../knex.js';
 import { type Plan, planSqlType } from '../types.js';
 import { productTable } from './Product.js';
 import { userTable } from './User.js';

@@ -2,6 +2,7 @@
 
 import * as poi from 'poi-pg';
 import type { TenantId, UserId } from '../keys.js';
+import type {} from '../knex.js';
 import { type Role, roleSqlType } from '../types.js';
 import { contactTable } from './Contact.js';
 import { tenantTable } from './Tenant.js';

@@ -77,3 +77,7 @@ export function fieldOf(
 ): FieldPlan | undefined {
   return fields.find((field) => field.column === column);
 }
+
+export function isOptionalOnInsert(field: FieldPlan): boolean {
+  return field.nullable || field.default !== undefined;
+}

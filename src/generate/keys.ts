@@ -9,6 +9,11 @@ export function brandedKeyOf({ primaryKey }: TablePlan): FieldPlan | undefined {
   return primaryKey.length === 1 ? primaryKey.find(takesBrand) : undefined;
 }
 
+/** Whether a field is its table's key and has that table's brand, as against another's. */
+export function isOwnKey(field: FieldPlan, table: TablePlan): boolean {
+  return field === brandedKeyOf(table) && field.brands.includes(table);
+}
+
 function takesBrand({ type, codec }: FieldPlan): boolean {
   const base = baseOf(type);
   if (codec) return false;

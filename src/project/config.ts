@@ -25,6 +25,7 @@ export interface Config {
   readonly historyTable: { readonly schema: string; readonly name: string };
   readonly updatedAtTrigger: boolean;
   readonly int8: 'string' | 'bigint' | 'number';
+  readonly knexTypes: boolean;
   readonly names: ReadonlyMap<string, string>;
   readonly columns: ReadonlyMap<string, ColumnSetting>;
   /** In milliseconds; 0 waits for ever. */
@@ -40,6 +41,7 @@ const defaults: Config = {
   historyTable: { schema: 'public', name: 'schema_migrations' },
   updatedAtTrigger: true,
   int8: 'string',
+  knexTypes: true,
   names: new Map(),
   columns: new Map(),
   // Longer than the default deadlock_timeout of 1s, after which a blocking autovacuum yields.
@@ -150,6 +152,7 @@ const settings = objectOf({
   historyTable,
   updatedAtTrigger: flag,
   int8: oneOf('string', 'bigint', 'number'),
+  knexTypes: flag,
   names: mapOf(text),
   columns: mapOf(column),
   lockTimeout: duration,

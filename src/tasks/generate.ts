@@ -58,7 +58,7 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
   const { project } = site;
   const places = placesOf(project);
   const { blueprint, manifest: previous } = await readBlueprint(site);
-  const rendered = renderFiles(blueprint, places);
+  const rendered = renderFiles(blueprint, places, project.config);
   // Last, so that a run that is killed leaves the account of what changed to the next.
   const files = new Map([...rendered.files, [manifestFile, formatManifest(rendered.manifest)]]);
 

@@ -12,7 +12,7 @@ const reservedWords = new Set(
 const globals = new Set(
   `Array ArrayBuffer BigInt Boolean Buffer Date Error Exclude Extract Function Infinity Intl Iterator JSON Map Math NaN
   NonNullable Number Object Omit Partial Pick Promise Proxy Readonly Record Reflect RegExp Required Set String Symbol
-  Uint8Array URL WeakMap WeakSet`.split(/\s+/),
+  Uint8Array URL WeakMap WeakSet KnexTables`.split(/\s+/),
 );
 
 /** `Index.ts` is `index.ts` on some file systems, and the others are devices on Windows. */

@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import type { Config } from '../../project/config.js';
 import type { Blueprint, TablePlan } from '../blueprint.js';
 import type { Manifest } from '../manifest.js';
 import { namesOfTable } from '../names/identifiers.js';
@@ -7,9 +8,10 @@ import modelTypes from '../templates/model-types.hbs';
 import { quoted } from './code.js';
 import { type ImportExtension, specifier } from './imports.js';
 import { renderKeys } from './keys.js';
+import { renderKnex } from './knex.js';
 import { renderLenses } from './lenses.js';
 import { manifestOf } from './manifest.js';
-import { keysFile, Speller, type Surroundings, tableFile, typesFile } from './speller.js';
+import { keysFile, knexFile, Speller, type Surroundings, tableFile, typesFile } from './speller.js';
 import { renderTable } from './table.js';
 import { renderIndex } from './table-index.js';
 import { renderTypes } from './types.js';
@@ -30,6 +32,7 @@ export interface Places {
 export function renderFiles(
   blueprint: Blueprint,
   places: Places,
+  { knexTypes }: Pick<Config, 'knexTypes'>,
 ): { files: ReadonlyMap<string, string>; manifest: Manifest } {
   const { tables, types, lenses } = blueprint;
   const surroundings: Surroundings = {
@@ -47,6 +50,7 @@ export function renderFiles(
       ...tables.map((table) => file(tableFile(table), (speller) => renderTable(table, speller))),
       file(keysFile, (speller) => renderKeys(tables, speller)),
       file(typesFile, (speller) => renderTypes(types, speller)),
+      file(knexFile, (speller) => renderKnex(knexTypes ? tables : [], speller)),
       file('lenses.ts', (speller) => renderLenses(lenses, speller, scratch)),
       file('index.ts', (speller) => renderIndex(tables, speller)),
     ]),

@@ -52,6 +52,11 @@ export class Imports {
     return alias;
   }
 
+  /** Brings a file into the compiler's view, and leaves nothing to load at run time. */
+  augmentation(path: string): void {
+    if (!this.#used.has(path)) this.#used.set(path, new Map());
+  }
+
   /** With a blank line after them, if there are any. */
   toString(): string {
     const own = this.#poi
@@ -68,8 +73,8 @@ export class Imports {
         const list = names.map(([name, isValue]) => (isValue || typesOnly ? name : `type ${name}`));
         const statement = (inside: string) =>
           `import ${typesOnly ? 'type ' : ''}{${inside}} from ${quoted(from)};`;
-        const flat = statement(` ${list.join(', ')} `);
-        return flat.length <= 100 || list.length === 1
+        const flat = statement(list.length > 0 ? ` ${list.join(', ')} ` : '');
+        return flat.length <= 100 || list.length <= 1
           ? flat
           : statement(`\n${list.map((name) => `  ${name},\n`).join('')}`);
       });

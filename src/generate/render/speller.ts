@@ -25,6 +25,7 @@ export interface Surroundings {
 }
 
 export const keysFile = 'keys.ts';
+export const knexFile = 'knex.ts';
 export const typesFile = 'types.ts';
 export const tableFile = ({ name }: Pick<TablePlan, 'name'>): string => `tables/${name}.ts`;
 
@@ -104,7 +105,13 @@ export class Speller {
 
   /** The alternatives that make up a field's type, without null. */
   field(field: FieldPlan, table?: TablePlan): string[] {
-    if (field.codec) return [`${this.imports.poiType('Decoded')}<typeof ${this.codec(field)}>`];
+    return field.codec
+      ? [`${this.imports.poiType('Decoded')}<typeof ${this.codec(field)}>`]
+      : this.stored(field, table);
+  }
+
+  /** The same, beneath any codec from the `columns` setting. */
+  stored(field: FieldPlan, table?: TablePlan): string[] {
     if (table && field === brandedKeyOf(table)) return [this.key(table)];
     if (field.brands.length > 0) return field.brands.map((root) => this.branded(field, root));
     return (

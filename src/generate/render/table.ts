@@ -1,13 +1,13 @@
 import { known } from '../../base/collections.js';
 import { capitalize } from '../../base/words.js';
 import { scalarName } from '../../values/sql-type.js';
-import type { FieldPlan, TablePlan } from '../blueprint.js';
-import { brandedKeyOf } from '../keys.js';
+import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../blueprint.js';
+import { isOwnKey } from '../keys.js';
 import { namesOfTable } from '../names/identifiers.js';
 import template from '../templates/table.hbs';
 import { doc, literal, property, quoted, union } from './code.js';
 import { descriptorOf } from './descriptor.js';
-import type { Speller } from './speller.js';
+import { knexFile, type Speller } from './speller.js';
 
 export function rowTypeOf(field: FieldPlan, table: TablePlan, speller: Speller): string[] {
   return [...speller.field(field, table), ...(field.nullable ? ['null'] : [])];
@@ -37,11 +37,13 @@ export function renderTable(table: TablePlan, speller: Speller): string {
       doc: '',
       name: names.insert,
       empty: 'Record<string, never>',
-      members: writable((field) => field.nullable || field.default !== undefined),
+      members: writable(isOptionalOnInsert),
     },
     { doc: '', name: names.patch, empty: 'Record<string, never>', members: writable(() => true) },
   ];
   speller.imports.poiValue('defineTable');
+  // So that `db.knex` is typed wherever a model is, whatever the tsconfig includes.
+  speller.imports.augmentation(speller.path(knexFile));
   return template({
     interfaces: [row, ...(table.view ? [] : inputs())],
     descriptorName: names.descriptor,
@@ -62,10 +64,10 @@ function writtenTypeOf(
   speller: Speller,
   optional: boolean,
 ): string[] {
-  const isOwnKey = field === brandedKeyOf(table) && field.brands.includes(table);
-  const read = isOwnKey ? [`poi.NewKey<${speller.key(table)}>`] : speller.field(field, table);
+  const own = isOwnKey(field, table);
+  const read = own ? [`poi.NewKey<${speller.key(table)}>`] : speller.field(field, table);
   // A foreign key that is narrower than its key also takes that key as it was read.
-  const integer = /^int\d/.test(scalarName(field.type) ?? '') && !isOwnKey;
+  const integer = /^int\d/.test(scalarName(field.type) ?? '') && !own;
   const wider = integer
     ? field.brands
         .filter((root) => !speller.readsAsKey(field, root))
