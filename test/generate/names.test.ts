@@ -39,6 +39,12 @@ test('a table gets the singular of its last word', async () => {
     _ActionToWorker: 'ActionToWorker',
     buses: 'Bus',
     drives: 'Drive',
+    headaches: 'Headache',
+    smoothies: 'Smoothie',
+    waltzes: 'Waltz',
+    bias: 'Bias',
+    physics: 'Physics',
+    regimen: 'Regimen',
   };
   const { project } = await generateFrom(
     Object.keys(wanted)
