@@ -43,9 +43,11 @@ function named(tables: readonly TablePlan[], name: string): TablePlan[] {
   );
 }
 
-/** Mermaid's own escape, for all that could end a string or start a directive or HTML. */
+/** What could end a string, or start a directive or HTML. Mermaid obeys `direction LR` even in quotes. */
+const special = /["%#&<>\\`\p{Cc}]|(?<=direction)\s/giu;
+
 function text(raw: string): string {
-  return `"${raw.replace(/["%#&<>\\`\p{Cc}]/gu, (character) => `#${character.codePointAt(0)};`)}"`;
+  return `"${raw.replace(special, (character) => `#${character.codePointAt(0)};`)}"`;
 }
 
 /** Always quoted, since Mermaid has keywords such as `class`. */
@@ -53,10 +55,14 @@ function entityOf(table: TablePlan): string {
   return text(labelOf(table));
 }
 
+/** Attributes can't be quoted. One that had to be respelled shows its real name beside it. */
+function word(raw: string): string {
+  return raw
+    .replace(/(?:[^\w[\]()\p{L}]|[ªµº])+/gu, '_')
+    .replace(/^(?=[^\p{L}_]|(pk|fk|uk)\b)/iu, '_');
+}
+
 function attributeOf(field: FieldPlan, table: TablePlan): string {
-  // Attributes can't be quoted. One that had to be respelled shows its real name beside it.
-  const word = (raw: string) =>
-    raw.replace(/[^\w[\]()]+/g, '_').replace(/^(?=[^A-Za-z_]|(pk|fk|uk)\b)/i, '_');
   const spelled = table.source.columns.find(({ name }) => name === field.column)?.spelled ?? '';
   const type = spelled
     .replace(/\(.*\)/, '')

@@ -6,7 +6,8 @@ const { project } = await generateFrom(`
   CREATE TABLE teams (id int PRIMARY KEY);
   CREATE TABLE users (id int PRIMARY KEY, team_id int REFERENCES teams, email varchar(9) NOT NULL UNIQUE);
   CREATE TABLE profiles (user_id int PRIMARY KEY REFERENCES users, seen timestamptz[] NOT NULL);
-  CREATE TABLE "say ""%%{init}"" <b>" ("1st play" text NOT NULL, pk int NOT NULL);`);
+  CREATE TABLE "say ""%%{init}"" <b>" ("1st play" text NOT NULL, pk int NOT NULL);
+  CREATE TABLE "direction lr" (größe int NOT NULL);`);
 
 test('named tables come with their neighbours, keys and cardinalities', async () => {
   const { status, stdout } = await project.poi('diagram', 'users');
@@ -41,6 +42,10 @@ test('no name can end a string, or start a directive or HTML', async () => {
     text _1st_play "1st play"
     integer _pk "pk"
   }`);
+});
+
+test('letters of any script stay, and no name turns the diagram', async () => {
+  expect(await diagram(project.options)).toContain('"direction#32;lr" {\n    integer größe\n');
 });
 
 test('an unknown table is refused with the nearest name', async () => {
