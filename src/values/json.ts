@@ -9,10 +9,20 @@ export type Json =
 export const jsonNull = Object.freeze({ toJSON: () => null }) as unknown as Json;
 
 /** Signs of a number that `JSON.parse` would not give back as it was written. */
-export const inexactNumber = /[\d.]{17}|\d{16}|\.\d*0(?!\d)|0\.0{6}/;
+export const inexactNumber = /[\d.]{17}|\d{16}|\.\d*0(?!\d)|0\.0{6}|\d[eE][+-]?\d+\s*(?:[,\]}]|$)/;
+
+/** Signs of a number that `JSON.parse` would make an infinity, which is no JSON. */
+const hugeNumber = /\d{200}|\d[eE]\+?\d{3,}\s*(?:[,\]}]|$)/;
+
+function nearestFinite(number: number): number {
+  return Math.max(-Number.MAX_VALUE, Math.min(number, Number.MAX_VALUE));
+}
 
 export const json: TextCodec = {
-  decode: JSON.parse,
+  decode: (text) =>
+    hugeNumber.test(text)
+      ? JSON.parse(text, (_, value) => (typeof value === 'number' ? nearestFinite(value) : value))
+      : JSON.parse(text),
   encode(value, stored) {
     const text = stringify(value);
     if (stored === undefined || !inexactNumber.test(stored)) return text;
@@ -55,7 +65,7 @@ function parseKeepingNumbers(text: string): unknown {
 
 /** Serializes `value`, with the stored digits for each number that is still where and what it was. */
 function withStoredNumbers(value: unknown, stored: unknown): string {
-  if (typeof stored === 'string' && Number(stored) === value) return stored;
+  if (typeof stored === 'string' && nearestFinite(Number(stored)) === value) return stored;
   if (Array.isArray(value) && Array.isArray(stored)) {
     return `[${value.map((item, index) => withStoredNumbers(item, stored[index]))}]`;
   }

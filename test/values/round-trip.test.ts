@@ -145,6 +145,23 @@ describe('a timestamp that has been copied', () => {
   });
 });
 
+test.each(['json', 'jsonb'])('%s keeps a number beyond the range of a double', async (type) => {
+  const [db, field] = [project.connect(), fieldOf(type)];
+  const stored = '{"huge": -1e400, "tiny": 1e-400}';
+  const [{ id }] = await project.sql(`INSERT INTO samples (${field}) VALUES ($1) RETURNING id`, [
+    stored,
+  ]);
+  const read = await Sample.findByPk(db, id);
+  expect(read[field]).toEqual({ huge: -Number.MAX_VALUE, tiny: 0 });
+  await Sample.save(db, { ...read, [field]: { ...read[field], more: 1 } });
+  expect(
+    await project.sql(`SELECT ${field}::jsonb - 'more' = $1 AS kept FROM samples WHERE id = $2`, [
+      stored,
+      id,
+    ]),
+  ).toEqual([{ kept: true }]);
+});
+
 test.each([
   ['int4', 1.5],
   ['int8', 2 ** 53],
