@@ -39,6 +39,23 @@ test('every row can be written back', async () => {
   });
 });
 
+test('knex reads the same values as models do', async () => {
+  for (const model of [
+    m.Show,
+    m.Mixer,
+    m.Licence,
+    m.LedgerLine,
+    m.Airing,
+    m.Payload,
+    m.Gear,
+    m.Prop,
+  ]) {
+    const rows = await db.knex(model.table.name);
+    expect(rows).not.toEqual([]);
+    expect(rows.map(Object.values)).toEqual((await model.filter(db)).map(Object.values));
+  }
+});
+
 describe('names', () => {
   test('T01 a singular or uncountable name stays', () => {
     expect(namesOf('status', 'news', 'data', 'series', 'address', 'track_meta')).toEqual([

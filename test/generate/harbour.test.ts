@@ -120,6 +120,14 @@ test('a key of any type finds its row, directly and as a relation', async () => 
   }
 });
 
+test('a part that was never assigned is null, in spite of its NOT NULL domain', async () => {
+  const { id } = await m.Survey.create(db, { depths: ['1'] });
+  await project.sql('UPDATE surveys SET depths[3] = 3, last.spot = ROW(1, 2) WHERE id = $1', [id]);
+  const survey = await m.Survey.findByPk(db, id);
+  expect(survey).toMatchObject({ depths: ['1', null, '3'], last: { depth: null } });
+  expect(await m.Survey.save(db, survey)).toEqual(survey);
+});
+
 const views = manifestOf(project).tables.filter(({ members }) =>
   members?.some(({ of }) => /^(sure|maybe)_/.test(of)),
 );

@@ -3,7 +3,6 @@ import { known } from '../../base/collections.js';
 import { camelCase, numbered } from '../../base/words.js';
 import {
   baseOf,
-  domainForbidsNull,
   partsOf,
   type Representation,
   representationOf,
@@ -68,10 +67,8 @@ export class Speller {
       case 'int8':
         return type.as;
       case 'array': {
-        const element =
-          noNullElements || domainForbidsNull(type.of)
-            ? this.type(type.of)
-            : `(${this.type(type.of)} | null)`;
+        // Even of a NOT NULL domain: assigning past the end leaves NULLs in the gap.
+        const element = noNullElements ? this.type(type.of) : `(${this.type(type.of)} | null)`;
         return `${element}${'[]'.repeat(type.dimensions ?? 1)}`;
       }
       case 'range':

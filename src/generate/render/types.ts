@@ -1,4 +1,4 @@
-import { domainForbidsNull, partsOf, type SqlType } from '../../values/sql-type.js';
+import { partsOf, type SqlType } from '../../values/sql-type.js';
 import type { TypePlan } from '../blueprint.js';
 import { namesOfType } from '../names/identifiers.js';
 import { Code, declarations, doc, literal, property, quoted, union } from './code.js';
@@ -36,9 +36,9 @@ function renderType(
     ].join('\n');
   }
   if (type.kind === 'composite') {
+    // Even under a NOT NULL domain: assigning to one field of a NULL leaves the others NULL.
     const members = type.fields.map(
-      ([key, field]) =>
-        `  readonly ${property(key)}: ${speller.type(field)}${domainForbidsNull(field) ? '' : ' | null'};\n`,
+      ([key, field]) => `  readonly ${property(key)}: ${speller.type(field)} | null;\n`,
     );
     const declaration =
       members.length > 0

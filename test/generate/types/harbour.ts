@@ -30,7 +30,8 @@ await m.Invoice.create(db, { callId, total: '1' });
 const call = await m.Call.findByPk(db, callId, { with: { invoice: true, ship: true } });
 same<[typeof call.invoice, typeof call.ship], [m.Invoice | null, m.Ship]>();
 
-same<m.Survey['depths'], string[] | null>();
+same<m.Survey['depths'], (string | null)[] | null>();
+same<types.Sounding['depth'], string | null>();
 same<m.Survey['whole'], types.ShipComposite | null>();
 same<m.Permit['grade'], string>();
 same<m.Fleet['callId'], keys.CallId | null>();
