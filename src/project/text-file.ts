@@ -5,6 +5,9 @@ type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
 const blockSize = 1 << 18;
 
+/** A line is held whole, and a string can't be much over 500 MiB. */
+const longestLine = 128 << 20;
+
 /**
  * Reads a file that a person wrote, in pieces that end at line ends. Whatever the file was saved
  * as (with a byte order mark, in UTF-16, with CRLF), the text is that of the clean file.
@@ -35,6 +38,13 @@ export function* readTextPieces(path: string, label: string, maxBytes: number): 
       held = [];
     }
     held.push(block.subarray(cut));
+    if ((held.length - 1) * blockSize > longestLine) {
+      throw new PoiError(
+        'file_too_large',
+        `${label}:${line} runs past the limit of ${longestLine >> 20} MiB for one line.\n` +
+          'Break it into shorter lines.',
+      );
+    }
   }
 }
 
@@ -96,7 +106,6 @@ function afterLastLineEnd(bytes: Buffer, encoding: Encoding): number {
 }
 
 function decodeStrictly(bytes: Buffer, encoding: Encoding, label: string, line: number): string {
-  const decoder = () => new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
   const refuse = (textBefore: string, what: string) =>
     new PoiError(
       'encoding_invalid',
@@ -104,18 +113,35 @@ function decodeStrictly(bytes: Buffer, encoding: Encoding, label: string, line: 
         'The file may be in a legacy encoding such as Windows-1252: save it as UTF-8.',
     );
 
-  let text = '';
+  let text: string;
   try {
-    text = decoder().decode(bytes);
+    text = strictDecoder(encoding).decode(bytes);
   } catch {
-    // The decoder doesn't say where it failed, so go again a byte at a time.
-    const slow = decoder();
-    try {
-      for (const byte of bytes) text += slow.decode(Uint8Array.of(byte), { stream: true });
-    } catch {}
-    throw refuse(text, `bytes that are not valid ${encoding.toUpperCase()}`);
+    throw refuse(
+      linesBeforeFault(bytes, encoding),
+      `bytes that are not valid ${encoding.toUpperCase()}`,
+    );
   }
   const nul = text.indexOf('\0');
   if (nul !== -1) throw refuse(text.slice(0, nul), 'a NUL character');
+  return text;
+}
+
+function strictDecoder(encoding: Encoding) {
+  return new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
+}
+
+/** The decoder doesn't say where it failed, so this goes again, up to each byte that may end a line. */
+function linesBeforeFault(bytes: Buffer, encoding: Encoding): string {
+  const decoder = strictDecoder(encoding);
+  const width = lineFeedIn(encoding).length;
+  let text = '';
+  try {
+    for (let from = 0, at = bytes.indexOf(10); at !== -1; at = bytes.indexOf(10, from)) {
+      const to = at - (at % width) + width;
+      text += decoder.decode(bytes.subarray(from, to), { stream: true });
+      from = to;
+    }
+  } catch {}
   return text;
 }
