@@ -91,7 +91,7 @@ const openers = 'begin|start|commit|end|rollback|abort|prepare|vacuum|cluster|re
 /** A statement starts at the top, or after a semicolon, a comment or a line end. */
 const mayNeedCare = new RegExp(
   `(?:^|[;\\n\\r]|\\*/)[ \\t\\f\\v]*(?:${openers})\\b|` +
-    '\\b(?:concurrently|stdin|database|tablespace|subscription|system|client_encoding|names)\\b|' +
+    '\\b(?:concurrently|stdin|database|tablespace|subscription|system|client_encoding|names|transaction_timeout)\\b|' +
     '\\bindex\\s+if\\b|\\\\',
   'i',
 );

@@ -32,6 +32,7 @@ describe("a file's own BEGIN and COMMIT", () => {
 
   test.each([
     'BEGIN ISOLATION LEVEL SERIALIZABLE;',
+    'START /* a */ TRANSACTION READ WRITE, ISOLATION LEVEL SERIALIZABLE;',
     "BEGIN; SET LOCAL work_mem = '8MB'; SET TRANSACTION ISOLATION LEVEL SERIALIZABLE;",
   ])('keep the isolation level: %s', async (opening) => {
     const project = await Migrating.of(
@@ -49,6 +50,24 @@ describe("a file's own BEGIN and COMMIT", () => {
     );
     await project.up();
     expect(await project.column('SELECT id FROM child')).toEqual([1, 2]);
+  });
+
+  test.each(['', noTransaction])('READ ONLY does not outlast its COMMIT: %j', async (directive) => {
+    const project = await Migrating.of(
+      `${directive}BEGIN READ ONLY; SELECT 1; COMMIT; CREATE TABLE t ();`,
+    );
+    await project.up();
+    expect(await project.tables()).toEqual(['t']);
+  });
+
+  test('a COMMIT drops or empties the temporary tables that ask for it', async () => {
+    const block = `BEGIN; CREATE TEMP TABLE gone ON COMMIT DROP AS SELECT 1;
+      INSERT INTO emptied TABLE gone; INSERT INTO t TABLE emptied; COMMIT;`;
+    const project = await Migrating.of(
+      `CREATE TABLE t (n int); CREATE TEMP TABLE emptied (n int) ON COMMIT DELETE ROWS; ${block} ${block}`,
+    );
+    await project.up();
+    expect(await project.column('TABLE t')).toEqual([1, 1]);
   });
 
   test('a COMMIT ends SET LOCAL, and not SET', async () => {

@@ -4,6 +4,7 @@ import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { StatementFailure } from './failure.js';
+import { OnCommitTables } from './on-commit.js';
 import type { Workbench } from './workbench.js';
 
 /** A name stands for every constraint so called in its schema. */
@@ -16,8 +17,8 @@ const deferrableConstraints = `
 
 /**
  * Sends statements inside poi's transaction. The script's own BEGIN and COMMIT are left out, but
- * not what its other statements may count on: the isolation level, the deferred checks, and the
- * end of each SET LOCAL.
+ * not what its other statements may count on: the isolation level, the deferred checks, the
+ * ON COMMIT of temporary tables, and the end of each SET LOCAL.
  */
 export async function sendAbsorbing(
   bench: Workbench,
@@ -25,31 +26,37 @@ export async function sendAbsorbing(
   statements: Iterable<SqlStatement> | AsyncIterable<SqlStatement>,
 ): Promise<void> {
   const locals = new LocalSettings(bench, script);
+  const temporaries = new OnCommitTables(bench.connection);
   for await (const statement of statements) {
     const kind = kindOf(statement.node);
     if (kind === 'begin') {
-      await setTransactionModes(bench, script, statement);
+      await setIsolationLevel(bench, script, statement);
     } else if (kind === 'commit') {
       await runDeferredChecks(bench);
+      await temporaries.commit();
       await locals.restore();
     } else {
       if (kind === 'setting') await locals.remember(statement);
       await bench.sendInTransaction(script, statement);
+      await temporaries.remember(statement.node);
     }
   }
 }
 
-async function setTransactionModes(
+/** READ ONLY is left out: it would outlast the script's COMMIT, and forbid the history row. */
+async function setIsolationLevel(
   bench: Workbench,
   script: Script,
   statement: SqlStatement,
 ): Promise<void> {
-  const { node, text } = statement;
-  if (!(node && 'TransactionStmt' in node && node.TransactionStmt.options)) return;
-  await bench.send(script, {
-    ...statement,
-    text: text.replace(/^(begin|start)(\s+(work|transaction))?/i, 'SET TRANSACTION'),
-  });
+  const { node } = statement;
+  const modes = node && 'TransactionStmt' in node ? node.TransactionStmt.options : undefined;
+  for (const mode of modes ?? []) {
+    const { defname, arg } = 'DefElem' in mode ? mode.DefElem : {};
+    if (defname !== 'transaction_isolation' || !(arg && 'A_Const' in arg)) continue;
+    const text = `SET TRANSACTION ISOLATION LEVEL ${arg.A_Const.sval?.sval}`;
+    await bench.send(script, { ...statement, text });
+  }
 }
 
 /** By name, since `ALL IMMEDIATE` would hold for the rest of the script, and for constraints yet to come. */

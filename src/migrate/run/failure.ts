@@ -89,9 +89,13 @@ function withoutHiddenToken(message: string, where: string): string {
 function adviceOn({ sqlState, message }: DatabaseError): string[] {
   switch (sqlState) {
     case SqlState.activeTransaction:
-    case SqlState.invalidTransactionTermination:
       return [
         'Move this statement to a migration of its own, or start the file with `-- poi:no-transaction`.',
+        ...(message.includes('transaction block') ? ['Keep it outside any BEGIN and COMMIT.'] : []),
+      ];
+    case SqlState.invalidTransactionTermination:
+      return [
+        'Start the file with `-- poi:no-transaction`, and keep this statement outside any BEGIN and COMMIT.',
       ];
     case SqlState.unsafeNewEnumValue:
       return ['Split the file in two: add the value in one migration, and use it in the next.'];
@@ -106,6 +110,16 @@ function adviceOn({ sqlState, message }: DatabaseError): string[] {
           ]
         : [];
     default:
-      return [];
+      return adviceOnInvisible(message);
   }
+}
+
+/** Pasted from a web page, or left where two files were joined. PostgreSQL reads most as letters. */
+function adviceOnInvisible(message: string): string[] {
+  const code = /(?![ \t\n\r])[\p{Cc}\p{Cf}\p{Z}]/u.exec(message)?.[0].codePointAt(0);
+  if (code === undefined) return [];
+  const name = `U+${code.toString(16).toUpperCase().padStart(4, '0')}`;
+  return [
+    `The quoted text holds the invisible character ${name}. Delete it, or type a space instead.`,
+  ];
 }

@@ -109,7 +109,7 @@ export class Workbench {
 
   /** The extended protocol takes one statement only, so a wrong split could never hide a COMMIT. */
   async send(script: Script, { text, place, node, data }: SqlStatement): Promise<void> {
-    if (kindOf(node) === 'encoding') return;
+    if (kindOf(node) === 'encoding' || (await this.#isFromNewerDump(text))) return;
     const sent = (await this.#tools.triggers?.adjust(text, node)) ?? text;
     try {
       await this.forScript(() =>
@@ -128,6 +128,8 @@ export class Workbench {
         error,
       );
     }
+    // By `set_config`, or in a DO block. The rest of the file would be garbled, without an error.
+    if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");
     await mustNotHaveSkippedInvalid(this.connection, node);
   }
 
@@ -152,5 +154,13 @@ export class Workbench {
   /** Runs deferred constraints now, while the script's own role and settings still hold. */
   async checkDeferred(then: string): Promise<void> {
     await this.forScript(() => this.connection.rows(`SET CONSTRAINTS ALL IMMEDIATE; ${then}`));
+  }
+
+  /** pg_dump 17 and later turn off a timeout that earlier servers don't have, and would refuse. */
+  async #isFromNewerDump(text: string): Promise<boolean> {
+    return (
+      text === 'SET transaction_timeout = 0' &&
+      Number(await this.connection.value('SHOW server_version_num')) < 170000
+    );
   }
 }

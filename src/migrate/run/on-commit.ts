@@ -1,0 +1,45 @@
+import { quoteName } from '../../base/quote.js';
+import type { Connection } from '../../db/connection.js';
+import type { Node } from '../../sqltext/parser.js';
+
+/** A script's temporary tables that a COMMIT drops or empties. The catalog does not say which do. */
+export class OnCommitTables {
+  readonly #connection: Connection;
+  /** By OID, since a script may drop or rename one itself. */
+  readonly #verbs = new Map<string, 'DROP' | 'TRUNCATE'>();
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  /** Call it after each statement has run. */
+  async remember(node: Node | undefined): Promise<void> {
+    const { name, action } = tableCreatedBy(node);
+    if (!name || (action !== 'ONCOMMIT_DROP' && action !== 'ONCOMMIT_DELETE_ROWS')) return;
+    const oid = await this.#connection.value('SELECT pg_catalog.to_regclass($1)::pg_catalog.oid', [
+      quoteName('pg_temp', name),
+    ]);
+    if (oid) this.#verbs.set(oid, action === 'ONCOMMIT_DROP' ? 'DROP' : 'TRUNCATE');
+  }
+
+  async commit(): Promise<void> {
+    for (const [oid, verb] of this.#verbs) {
+      const name = await this.#connection.value(
+        'SELECT relname FROM pg_catalog.pg_class WHERE oid = $1',
+        [oid],
+      );
+      if (name) await this.#connection.rows(`${verb} TABLE ${quoteName('pg_temp', name)} CASCADE`);
+      else this.#verbs.delete(oid);
+    }
+  }
+}
+
+function tableCreatedBy(node: Node | undefined): {
+  name?: string | undefined;
+  action?: string | undefined;
+} {
+  if (node && 'CreateStmt' in node)
+    return { name: node.CreateStmt.relation?.relname, action: node.CreateStmt.oncommit };
+  const into = node && 'CreateTableAsStmt' in node ? node.CreateTableAsStmt.into : undefined;
+  return { name: into?.rel?.relname, action: into?.onCommit };
+}
