@@ -1,26 +1,15 @@
-/** The comments and spaces that a text begins with. */
-export interface Preamble {
-  /** Where the first token is, or the text's length. */
-  readonly end: number;
-  /** The `--` comments, each with its index. */
-  readonly remarks: readonly { readonly text: string; readonly at: number }[];
-}
-
-export function preambleOf(text: string): Preamble {
-  const remarks: { text: string; at: number }[] = [];
+/** Where the comments and spaces that a text begins with end: at its first token, or its length. */
+export function endOfPreamble(text: string): number {
   const next = /[ \t\n\r\f\v;]*(--[^\n\r]*|\/\*)?/y;
   for (let end = 0; ; ) {
     next.lastIndex = end;
     const [whole = '', comment] = next.exec(text) ?? [];
     end += whole.length;
-    if (comment === undefined) return { end, remarks };
-    if (comment !== '/*') {
-      remarks.push({ text: comment, at: end - comment.length });
-      continue;
-    }
+    if (comment === undefined) return end;
+    if (comment !== '/*') continue;
     const closed = endOfBlockComment(text, end);
     // One that never closes is the server's to report.
-    if (closed === undefined) return { end: end - 2, remarks };
+    if (closed === undefined) return end - 2;
     end = closed;
   }
 }

@@ -1,9 +1,9 @@
 import type { RawStmt } from 'libpg-query';
 import { PoiError } from '../base/errors.js';
-import { preambleOf } from './comments.js';
+import { endOfPreamble } from './comments.js';
 import type { Node, Parser } from './parser.js';
 import { after, excerpt, type Place, type Script, start } from './script.js';
-import { semicolonsIn } from './semicolons.js';
+import { semicolonsIn } from './unquoted.js';
 
 export interface SqlStatement {
   readonly text: string;
@@ -68,7 +68,7 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
 
 function isBulk(text: string): boolean {
   if (text.length <= longestParsed) return false;
-  const statement = text.slice(preambleOf(text).end);
+  const statement = text.slice(endOfPreamble(text));
   const [semicolon = statement.length] = semicolonsIn(statement);
   return (
     alwaysOrdinary.test(statement) && semicolon > longestParsed && semicolon >= statement.length - 1
@@ -76,7 +76,7 @@ function isBulk(text: string): boolean {
 }
 
 function takeUnparsed(input: Input, text: string, onGap: OnGap | undefined): SqlStatement {
-  const { end } = preambleOf(text);
+  const end = endOfPreamble(text);
   onGap?.(text.slice(0, end), input.place);
   input.take(end);
   const { place } = input;
@@ -179,7 +179,7 @@ class Input {
 
   *copyData(statement: Place): Generator<string, void> {
     const rest = this.take(this.#endOfLine(0));
-    if (preambleOf(rest).end < rest.length)
+    if (endOfPreamble(rest) < rest.length)
       throw this.#invalid(
         'More SQL follows this COPY on its line.',
         statement,
@@ -223,7 +223,7 @@ class Input {
   }
 
   #tooLong(): PoiError {
-    const place = after(this.place, this.#text.slice(0, preambleOf(this.#text).end));
+    const place = after(this.place, this.#text.slice(0, endOfPreamble(this.#text)));
     const limit = `${longestStatement >> 20} MiB`;
     return new PoiError(
       'file_too_large',

@@ -8,10 +8,22 @@ const openers = `[;"'\\\\]|--|/\\*|(?<![${letter}\\d$])(?:[eE]'|\\$(?:[${letter}
  * where a statement can end. Whether one does is for the parser to say.
  */
 export function* semicolonsIn(text: string): Generator<number, void> {
+  for (const { opener, at } of openersIn(text)) if (opener === ';') yield at;
+}
+
+/** The `--` comments of a text, each with its index. */
+export function* remarksIn(text: string): Generator<{ text: string; at: number }, void> {
+  for (const { opener, at, end } of openersIn(text))
+    if (opener === '--') yield { text: text.slice(at, end).trimEnd(), at };
+}
+
+/** Each semicolon, and each quote, comment or psql command that is not inside another. */
+function* openersIn(text: string): Generator<{ opener: string; at: number; end: number }, void> {
   const next = new RegExp(openers, 'g');
   for (let found = next.exec(text); found; found = next.exec(text)) {
-    if (found[0] === ';') yield found.index;
-    else next.lastIndex = endOf(found[0], text, next.lastIndex) ?? text.length;
+    const [opener] = found;
+    if (opener !== ';') next.lastIndex = endOf(opener, text, next.lastIndex) ?? text.length;
+    yield { opener, at: found.index, end: next.lastIndex };
   }
 }
 

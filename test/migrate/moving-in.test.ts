@@ -204,6 +204,36 @@ describe('layouts', () => {
     expect(await project.tables()).toEqual([]);
   });
 
+  test.each([
+    ['-- migrate:up', '-- migrate: down'],
+    ['-- migrate:up', '-- migrate:dwon'],
+    ['-- +goose Up', '-- goose Down'],
+    ['-- Up Migration', '-- Down-Migration'],
+  ])('after %j, the misspelt %j is refused', async (up, down) => {
+    const project = await Migrating.holding({
+      '1_a.sql': `${up}\nCREATE TABLE t ();\n${down}\nDROP TABLE t;`,
+    });
+    expect((await failure(project.up())).message).toContain('1_a.sql:3 is almost the marker');
+  });
+
+  test("goose's StatementEnd needs no semicolon", async () => {
+    const block = (name: string) =>
+      `-- +goose StatementBegin\nCREATE TABLE ${name} ()\n-- +goose StatementEnd\n`;
+    const project = await Migrating.holding({
+      '1_a.sql': `-- +goose Up\n${block('a')}${block('b')}`,
+    });
+    await project.up();
+    expect(await project.tables()).toEqual(['a', 'b']);
+  });
+
+  test("node-pg-migrate's two ways of writing a time run in the order of time", async () => {
+    const project = await Migrating.holding({
+      '20200101000000000_earlier.sql': '-- Up Migration\nSELECT 1;',
+      '1700000000000_later.sql': '-- Up Migration\nSELECT 1;',
+    });
+    expect(await project.up()).toEqual(['earlier', 'later']);
+  });
+
   test("Flyway's repeatable files run last, and again when they change", async () => {
     const view = (n: number) => `CREATE OR REPLACE VIEW v AS SELECT ${n};`;
     const project = await migratedBy(tools.Flyway);

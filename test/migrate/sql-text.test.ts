@@ -38,6 +38,24 @@ describe('encodings', () => {
     expect(await project.tables()).toEqual([]);
   });
 
+  test.each([
+    ['SELECT 1;\n\uFEFFSELECT 2;', 'U+FEFF'],
+    ['CREATE\u00A0TABLE t ()', 'U+00A0'],
+    ['SELECT 1;\n\x1A', 'U+001A'],
+  ])('the invisible character in %j is named', async (sql, name) => {
+    const project = await Migrating.of(sql);
+    expect((await failure(project.up())).message).toContain(`invisible character ${name}`);
+  });
+
+  test.each([
+    "SELECT set_config('client_encoding', 'LATIN1', false)",
+    "DO $$ BEGIN SET client_encoding = 'LATIN1'; END $$",
+  ])('%s does not garble the rest of the file', async (sql) => {
+    const project = await Migrating.of(`${sql}; CREATE TABLE t AS SELECT 'é'`);
+    await project.up();
+    expect(await project.value('TABLE t')).toBe('é');
+  });
+
   test("a dump's client_encoding does not garble the decoded text", async () => {
     const project = await Migrating.of(
       "SET client_encoding = 'LATIN1'; CREATE TABLE t AS SELECT 'é' AS s",
@@ -151,6 +169,12 @@ describe('dumps', () => {
     expect(await project.tables()).toEqual([]);
   });
 
+  test('the head of a dump from PostgreSQL 17 runs on any server', async () => {
+    const project = await Migrating.of('SET transaction_timeout = 0;\nCREATE TABLE t ();');
+    await project.up();
+    expect(await project.tables()).toEqual(['t']);
+  });
+
   test.skipIf(samplesAbsent)('Pagila applies, schema and data', async () => {
     const project = await Migrating.of(sample('pagila/schema.sql'), sample('pagila/data.sql'));
     await project.up();
@@ -164,6 +188,12 @@ describe('size', () => {
     const project = await Migrating.of('SELECT 1;');
     truncateSync(project.path(project.file(1)), 2 ** 32 + 1);
     expect((await failure(project.up())).message).toContain('the limit is 4096 MiB');
+  });
+
+  test('a line over 128 MiB is refused', async () => {
+    const project = await Migrating.of('SELECT 1;\n');
+    truncateSync(project.path(project.file(1)), 2 ** 30);
+    expect((await failure(project.up())).message).toMatch(/up\.sql:2 runs past .* 128 MiB/);
   });
 
   test('a statement over 32 MiB is refused at its first line', async () => {
@@ -205,6 +235,9 @@ describe('directives', () => {
     ['-- POI: no_transaction\nSELECT 1', 'no-transaction'],
     ['SELECT 1;\n-- poi:frobnicate\nSELECT 2;', 'There is no directive poi:frobnicate'],
     ['SELECT 1;\n--poi:frobnicate', 'There is no directive poi:frobnicate'],
+    ['SELECT 1\n-- poi:frobnicate', 'There is no directive poi:frobnicate'],
+    ["SELECT '--', -- poi:frobnicate\n2;", 'up.sql:1:14'],
+    ['--- poi:frobnicate\nSELECT 1', 'There is no directive poi:frobnicate'],
     ['-- poi:lock-timeout soon\nSELECT 1', 'needs a duration'],
     ['-- poi:no-transaction false\nSELECT 1', 'takes no value'],
     ['-- poi:irreversible\nSELECT 1', 'needs a reason'],
@@ -214,6 +247,12 @@ describe('directives', () => {
     expect(error.code).toBe('migration_invalid');
     expect(error.message).toContain(message);
     expect(await project.tables()).toEqual([]);
+  });
+
+  test('one counts after a last statement that has no semicolon', async () => {
+    const project = await Migrating.of(['SELECT 1\n-- poi:irreversible rows are lost', 'SELECT 1']);
+    await project.up();
+    expect((await failure(project.down())).message).toContain('rows are lost');
   });
 
   test('look-alikes in strings, block comments and prose are not directives', async () => {

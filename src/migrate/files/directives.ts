@@ -2,8 +2,8 @@ import { parseDuration } from '../../base/duration.js';
 import { PoiError } from '../../base/errors.js';
 import { didYouMean } from '../../base/nearest.js';
 import { listed } from '../../base/words.js';
-import { preambleOf } from '../../sqltext/comments.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
+import { remarksIn } from '../../sqltext/unquoted.js';
 
 /** What a file's `-- poi:` comments say. */
 export interface Directives {
@@ -18,21 +18,23 @@ export const directivePattern = /--[ \t]*poi[ \t]*:/i;
 
 const names = ['no-transaction', 'lock-timeout', 'irreversible'];
 
-/** Adds the directives among some comments, which begin at `place`, to `directives`. */
+/** Adds the directives among the comments of some SQL, which begins at `place`, to `directives`. */
 export function readDirectives(
   script: Script,
-  comments: string,
+  sql: string,
   place: Place,
   directives: Directives,
 ): void {
-  for (const { text, at } of preambleOf(comments).remarks) {
+  if (!directivePattern.test(sql)) return;
+  for (const remark of remarksIn(sql)) {
+    const text = remark.text.replace(/^-+/, '--');
     if (text.search(directivePattern) !== 0) continue;
     const [, written = '', argument = ''] =
       /^\s*([^\s=:]*)[\s=:]*(.*?)\s*$/s.exec(text.replace(directivePattern, '')) ?? [];
     const invalid = (cause: string, nextStep: string) =>
       new PoiError(
         'migration_invalid',
-        `${cause}\n${excerpt(script, after(place, comments.slice(0, at)))}\n${nextStep}`,
+        `${cause}\n${excerpt(script, after(place, sql.slice(0, remark.at)))}\n${nextStep}`,
       );
 
     const name = written.toLowerCase();

@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
 import { kindOf, needsParsing, type StatementKind } from '../../sqltext/classify.js';
-import { preambleOf } from '../../sqltext/comments.js';
+import { endOfPreamble } from '../../sqltext/comments.js';
 import { loadParser } from '../../sqltext/parser.js';
 import { excerpt, type Place, start } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
@@ -33,7 +33,7 @@ export interface Inspection extends Readonly<Directives> {
 export async function inspect(script: Half): Promise<Inspection> {
   const directives: Directives = {};
   const text = smallText(script);
-  const preamble = text?.slice(0, preambleOf(text).end) ?? '';
+  const preamble = text?.slice(0, endOfPreamble(text)) ?? '';
   const body = text?.slice(preamble.length);
   const statements = async () => split(await loadParser(), script);
 
@@ -53,7 +53,8 @@ export async function inspect(script: Half): Promise<Inspection> {
 
   const kinds = new Set<StatementKind>();
   const onGap = (gap: string, place: Place) => readDirectives(script, gap, place, directives);
-  for (const { node, place } of split(await loadParser(), script, onGap)) {
+  for (const { node, place, text: sql } of split(await loadParser(), script, onGap)) {
+    readDirectives(script, sql, place, directives);
     kinds.add(kindOf(node));
     if (!kinds.has('abandon')) continue;
     throw new PoiError(

@@ -53,10 +53,20 @@ export function identityOf(version: string): string {
 /** Prisma and Diesel sort their folders as text. All others sort versions as numbers. */
 export function versionOrder(migrations: readonly Migration[]): (a: string, b: string) => number {
   const asText = migrations.some(({ layout }) => layout === 'prisma' || layout === 'diesel');
+  const byTime = migrations.some(({ layout }) => layout === 'node-pg-migrate');
   const padded = (version: string) =>
     asText || isRepeatable(version)
       ? version
-      : version.replace(/\d+/g, (digits) => digits.padStart(40, '0'));
+      : (byTime ? inMilliseconds(version) : version).replace(/\d+/g, (digits) =>
+          digits.padStart(40, '0'),
+        );
   return (a, b) =>
     Number(isRepeatable(a)) - Number(isRepeatable(b)) || compareText(padded(a), padded(b));
+}
+
+/** node-pg-migrate writes a time as milliseconds or as 17 digits of UTC, and a folder may hold both. */
+function inMilliseconds(version: string): string {
+  const utc = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d{3})$/;
+  const time = utc.test(version) ? Date.parse(version.replace(utc, '$1-$2-$3T$4:$5:$6.$7Z')) : 0;
+  return time > 0 ? String(time) : version;
 }

@@ -1,4 +1,6 @@
 import { PoiError } from '../../base/errors.js';
+import { byLikeness } from '../../base/nearest.js';
+import { endOfPreamble } from '../../sqltext/comments.js';
 import type { Direction, Half, Layout } from './migration.js';
 
 /** The lines that start a direction, in the layouts that keep both in one file. */
@@ -9,6 +11,12 @@ const markers = {
 } satisfies Partial<Record<Layout, RegExp>>;
 
 type SingleFileLayout = keyof typeof markers;
+
+const downMarkers: Record<SingleFileLayout, string> = {
+  dbmate: '-- migrate:down',
+  goose: '-- +goose Down',
+  'node-pg-migrate': '-- Down Migration',
+};
 
 export interface Sections {
   readonly layout: SingleFileLayout;
@@ -33,6 +41,8 @@ export function readSections(file: string, text: string): Sections | undefined {
       `${file} uses goose's ENVSUB, and poi never puts variables into SQL.\nWrite the values into the file.`,
     );
   }
+  if (!marks.some(({ direction }) => direction === 'down'))
+    mustNotMisspellDown(file, lines, downMarkers[layout]);
 
   const half = (direction: Direction): Half | undefined => {
     const sections = marks.flatMap((mark, at) => {
@@ -56,10 +66,33 @@ export function readSections(file: string, text: string): Sections | undefined {
       layout === 'goose'
         ? /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im.test(text)
         : sections.some(({ options }) => /\btransaction:false\b/.test(options));
-    return { file, read: () => [body], sections: texts, noTransaction: marked };
+    const sql = layout === 'goose' ? withStatementsEnded(body) : body;
+    return { file, read: () => [sql], sections: texts, noTransaction: marked };
   };
   const up = half('up');
   return up && { layout, up, down: half('down') };
+}
+
+/** Under a misspelt marker, the way down would run as the end of the way up. */
+function mustNotMisspellDown(file: string, lines: readonly string[], marker: string): void {
+  const letters = (text: string) => text.toLowerCase().replace(/[^a-z]/g, '');
+  const comments = lines.filter((line) => /^\s*--.{0,30}$/.test(line));
+  const [nearest] = byLikeness(letters(marker), comments, letters);
+  if (!nearest || nearest.distance > 2) return;
+  const at = lines.indexOf(nearest.item);
+  const rest = lines.slice(at).join('\n');
+  if (endOfPreamble(rest) === rest.length) return;
+  throw new PoiError(
+    'migration_invalid',
+    `${file}:${at + 1} is almost the marker of the way down, so the SQL below it would run on the way up.\nWrite it as \`${marker}\`, or reword the comment.`,
+  );
+}
+
+/** goose's StatementEnd ends a statement even where no semicolon does. */
+function withStatementsEnded(sql: string): string {
+  return sql.replace(/^[ \t]*--[ \t]*\+goose[ \t]+StatementEnd\b/gim, (marker, at: number) =>
+    sql.slice(0, at).trimEnd().endsWith(';') ? marker : `;${marker}`,
+  );
 }
 
 /** The gaps become blank lines, with a semicolon in case a section's last statement has none. */
