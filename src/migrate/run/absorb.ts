@@ -4,6 +4,7 @@ import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { StatementFailure } from './failure.js';
+import { InsertBatch } from './inserts.js';
 import { OnCommitTables } from './on-commit.js';
 import type { Workbench } from './workbench.js';
 
@@ -27,7 +28,9 @@ export async function sendAbsorbing(
 ): Promise<void> {
   const locals = new LocalSettings(bench, script);
   const temporaries = new OnCommitTables(bench.connection);
+  const inserts = new InsertBatch(bench, script);
   for await (const statement of statements) {
+    if (await inserts.take(statement)) continue;
     const kind = kindOf(statement.node);
     if (kind === 'begin') {
       await setIsolationLevel(bench, script, statement);
@@ -41,6 +44,7 @@ export async function sendAbsorbing(
       await temporaries.remember(statement.node);
     }
   }
+  await inserts.flush();
 }
 
 /** READ ONLY is left out: it would outlast the script's COMMIT, and forbid the history row. */

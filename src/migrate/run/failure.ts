@@ -52,10 +52,14 @@ export class MigrationError extends PoiError {
   }
 }
 
-/** Where in the script the server's error lies, given the text that was sent and where that begins. */
-export function placeOfError(error: DatabaseError, text: string, place: Place): Place {
+/**
+ * Where in the script the server's error lies, given the text that was sent and where that begins.
+ *
+ * @param offset How many characters stood before the text in the same request.
+ */
+export function placeOfError(error: DatabaseError, text: string, place: Place, offset = 0): Place {
   if (error.position)
-    return after(place, text.slice(0, indexOfCharacter(text, error.position - 1)));
+    return after(place, text.slice(0, indexOfCharacter(text, error.position - 1 - offset)));
   const dataLine = /^COPY .*?, \S+ (\d+)/m.exec(error.context ?? '')?.[1];
   return dataLine && /\bstdin\b/i.test(text)
     ? { line: after(place, text).line + Number(dataLine), column: 1 }

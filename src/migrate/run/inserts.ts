@@ -1,0 +1,58 @@
+import { DatabaseError } from '../../db/database-error.js';
+import type { Script } from '../../sqltext/script.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+import { placeOfError, StatementFailure } from './failure.js';
+import type { Workbench } from './workbench.js';
+
+const fullBatch = 1 << 17;
+
+/** The line end closes a comment, should a statement end in one. */
+const separator = '\n;';
+
+/** A dump may hold an INSERT for each row, and a round trip for each would be most of its time. */
+export class InsertBatch {
+  readonly #bench: Workbench;
+  readonly #script: Script;
+  #statements: SqlStatement[] = [];
+  #length = 0;
+
+  constructor(bench: Workbench, script: Script) {
+    this.#bench = bench;
+    this.#script = script;
+  }
+
+  /** Returns false, having sent all that came before, for a statement that must go by itself. */
+  async take(statement: SqlStatement): Promise<boolean> {
+    const { node, text } = statement;
+    // Only with a backslash could the server see other statements in the text than poi does.
+    const taken = node !== undefined && 'InsertStmt' in node && !/\\|client_encoding/i.test(text);
+    if (taken) {
+      this.#statements.push(statement);
+      this.#length += text.length;
+    }
+    if (!taken || this.#length >= fullBatch) await this.flush();
+    return taken;
+  }
+
+  async flush(): Promise<void> {
+    const statements = this.#statements;
+    if (statements.length === 0) return;
+    this.#statements = [];
+    this.#length = 0;
+    const text = statements.map((statement) => statement.text).join(separator);
+    let finished = 0;
+    try {
+      await this.#bench.forScript(() =>
+        this.#bench.connection.send({ text, discardRows: true, onStatement: () => finished++ }),
+      );
+    } catch (error) {
+      const failed = statements[finished];
+      if (!(error instanceof DatabaseError && failed)) throw error;
+      let offset = 0;
+      for (const each of statements.slice(0, finished))
+        offset += [...each.text, ...separator].length;
+      const place = placeOfError(error, failed.text, failed.place, offset);
+      throw new StatementFailure(this.#script, place, error);
+    }
+  }
+}
