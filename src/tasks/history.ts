@@ -8,7 +8,7 @@ import {
   mustResumeFirst,
   type Selection,
 } from '../migrate/plan.js';
-import { prepareDatabase } from '../migrate/prepare.js';
+import { prepareDatabase, warnOfAnotherTool } from '../migrate/prepare.js';
 import {
   type CommonOptions,
   mustKnowOptions,
@@ -48,7 +48,9 @@ export async function status(
 ): Promise<Status> {
   mustKnowOptions('status', options, 'version');
   return await withSite(options, 'read', async (site) => {
-    const all = (await readState(site)).known;
+    const state = await readState(site);
+    await warnOfAnotherTool(site, state);
+    const all = state.known;
     const migrations = (options.version === undefined ? all : [matchOne(options.version, all)]).map(
       ({ version, name, state, migration, row }) => ({
         version,

@@ -164,6 +164,12 @@ describe('adopt', () => {
     ]);
   });
 
+  test('is named by status, which would call the applied files pending', async () => {
+    const project = await migratedBy(tools.Flyway);
+    expect(await project.states()).not.toContain('applied');
+    expect(project.said).toContain('poi migrate adopt');
+  });
+
   test('points from knex to baseline', async () => {
     const project = await Migrating.of();
     await project.sql('CREATE TABLE knex_migrations (name text, batch int, migration_time date)');
@@ -259,7 +265,7 @@ describe('layouts', () => {
     ];
     const project = await Migrating.holding(
       Object.fromEntries(
-        [...strays, '1_a.up.sql', 'README.md', '.gitkeep'].map((name) => [name, '']),
+        [...strays, '1_a.up.sql', 'README.md', '.gitkeep'].map((name) => [name, 'SELECT 1']),
       ),
     );
     expect(await project.up()).toEqual(['a']);

@@ -112,6 +112,26 @@ describe('splitting', () => {
     expect(error.message).toContain(message);
   });
 
+  test.each([
+    ['INSERT INTO t VALUES (typo);', 25],
+    ["INSERT INTO t VALUES ('7 🌲');", 3],
+  ])('among thousands of INSERTs, %s fails at its place', async (sql, column) => {
+    const rows = Array.from({ length: 6000 }, (_, n) => `INSERT INTO t VALUES ('${n} 🌲') -- ;\n;`);
+    const project = await Migrating.of(
+      `BEGIN; CREATE TABLE t (s text UNIQUE);\n${rows.join('')}\n  ${sql} INSERT INTO t VALUES ('');`,
+    );
+    expect(await failure(project.up())).toMatchObject({ line: 6003, column });
+    project.edit(1, `  ${sql}`, '');
+    await project.up();
+    expect(await project.value('SELECT count(*)::int FROM t')).toBe(6001);
+  });
+
+  test('an empty file is recorded, with a notice', async () => {
+    const project = await Migrating.of('');
+    expect(await project.up()).toEqual(['m1']);
+    expect(project.said).toContain('m1.up.sql has no SQL for the way up');
+  });
+
   test('an error has its excerpt, detail, hint and consequences', async () => {
     const project = await Migrating.of(
       'SELECT 1',
@@ -238,6 +258,7 @@ describe('directives', () => {
     ['SELECT 1\n-- poi:frobnicate', 'There is no directive poi:frobnicate'],
     ["SELECT '--', -- poi:frobnicate\n2;", 'up.sql:1:14'],
     ['--- poi:frobnicate\nSELECT 1', 'There is no directive poi:frobnicate'],
+    ['--\u00A0poi:frobnicate\nSELECT 1', 'There is no directive poi:frobnicate'],
     ['-- poi:lock-timeout soon\nSELECT 1', 'needs a duration'],
     ['-- poi:no-transaction false\nSELECT 1', 'takes no value'],
     ['-- poi:irreversible\nSELECT 1', 'needs a reason'],

@@ -14,7 +14,7 @@ export interface Directives {
   irreversible?: string;
 }
 
-export const directivePattern = /--[ \t]*poi[ \t]*:/i;
+export const directivePattern = /--[^\S\n]*poi[^\S\n]*:/i;
 
 const names = ['no-transaction', 'lock-timeout', 'irreversible'];
 

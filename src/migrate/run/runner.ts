@@ -76,6 +76,7 @@ export async function runPlan(
         if (inspection.scaffold) throw unfilled(file);
         started = true;
         emit({ type: 'started', version, name, direction, index, total: plan.length });
+        if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);
         await (stepwise ? stepwise.run() : runAtomic(bench, job));
       } catch (error) {
         const left = stepwise
