@@ -18,12 +18,19 @@ const sources = new WeakMap<object, string>();
 /**
  * Some text holds more than JavaScript can: the digits of a huge JSON number, an array's lower
  * bound. A value that is written back as it was read, or over its equal, gets that text again.
+ *
+ * @param decodePlain A quicker way to read text that loses nothing.
  */
-function lossless(codec: TextCodec, isLossy: (text: string) => boolean): TextCodec {
+function lossless(
+  codec: TextCodec,
+  isLossy: (text: string) => boolean,
+  decodePlain = codec.decode,
+): TextCodec {
   return {
     decode(text) {
+      if (!isLossy(text)) return decodePlain(text);
       const value = codec.decode(text);
-      if (typeof value === 'object' && value !== null && isLossy(text)) sources.set(value, text);
+      if (typeof value === 'object' && value !== null) sources.set(value, text);
       return value;
     },
     encode(value, stored) {
@@ -49,7 +56,7 @@ const scalarCodecs: Record<Representation, TextCodec> = {
   bytes: scalars.bytes,
   text: scalars.text,
   timestamp,
-  json: lossless(json, (text) => inexactNumber.test(text)),
+  json: lossless(json, (text) => inexactNumber.test(text), JSON.parse),
 };
 
 const codecForParts = memoize((type: Exclude<SqlType, string>): TextCodec => {

@@ -8,8 +8,8 @@ export type Json =
 /** Writes JSON's `null` to a nullable column, where a plain `null` writes SQL's NULL. */
 export const jsonNull = Object.freeze({ toJSON: () => null }) as unknown as Json;
 
-/** Signs of a number that `JSON.parse` would not give back as it was written. */
-export const inexactNumber = /[\d.]{17}|\d{16}|\.\d*0(?!\d)|0\.0{6}|\d[eE][+-]?\d+\s*(?:[,\]}]|$)/;
+/** Signs, in `jsonb`, of a number that `JSON.parse` would not give back as it was written. */
+export const inexactNumber = /\d(?:[\d.]{15}|\.\d*0(?!\d)|\.0{6})/;
 
 /** Signs of a number that `JSON.parse` would make an infinity, which is no JSON. */
 const hugeNumber = /\d{200}|\d[eE]\+?\d{3,}\s*(?:[,\]}]|$)/;
@@ -25,7 +25,7 @@ export const json: TextCodec = {
       : JSON.parse(text),
   encode(value, stored) {
     const text = stringify(value);
-    if (stored === undefined || !inexactNumber.test(stored)) return text;
+    if (stored === undefined) return text;
     return withStoredNumbers(JSON.parse(text), parseKeepingNumbers(stored));
   },
 };
