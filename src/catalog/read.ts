@@ -1,6 +1,8 @@
 import { groupBy } from '../base/collections.js';
+import { messageOf, PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
 import type { Connection } from '../db/connection.js';
+import { SqlState, sqlStateOf } from '../db/database-error.js';
 import { type PgType, TypeTable, type TypeUse } from '../db/pg-types.js';
 import type { Int8Mode } from '../values/sql-type.js';
 import * as queries from './queries.js';
@@ -25,8 +27,31 @@ export interface CatalogOptions {
   readonly int8: Int8Mode;
 }
 
+const mostAttempts = 5;
+
+/**
+ * The server prints views and expressions from the catalog as it is now, and not from the snapshot.
+ * So reading fails if another session drops an object meanwhile, and then starts again.
+ */
+export async function readSchema(connection: Connection, options: CatalogOptions): Promise<Schema> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await readSnapshot(connection, options);
+    } catch (error) {
+      const state = sqlStateOf(error);
+      if (state !== SqlState.internalError && state !== SqlState.deadlock) throw error;
+      if (attempt < mostAttempts) continue;
+      throw new PoiError(
+        'generate_failed',
+        `Can't read the catalog: ${messageOf(error)}\nIf another session is changing the schema, try again when it has finished.`,
+        { cause: error },
+      );
+    }
+  }
+}
+
 /** Six queries in one snapshot, whatever the size of the database. */
-export async function readSchema(
+async function readSnapshot(
   connection: Connection,
   { schemas, int8 }: CatalogOptions,
 ): Promise<Schema> {

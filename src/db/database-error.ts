@@ -61,6 +61,7 @@ export const SqlState = {
   unsafeNewEnumValue: '55P04',
   queryCanceled: '57014',
   cannotConnectNow: '57P03',
+  internalError: 'XX000',
 } as const;
 
 export function sqlStateOf(error: unknown): string | undefined {

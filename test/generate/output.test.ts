@@ -3,8 +3,9 @@ import pg from 'pg';
 import { generate, up } from 'poi-pg/migrate';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Project } from '../support/project.js';
+import { openClient } from '../support/query.js';
 import { fixture } from '../support/samples.js';
-import { besideTests, filesIn, generateFrom } from './support.js';
+import { besideTests, filesIn, generateFrom, tableNames } from './support.js';
 
 const awkward = readFileSync(fixture('awkward.sql'), 'utf8');
 const small = `
@@ -101,6 +102,19 @@ describe('compiling', async () => {
     expect(forEmpty).toBeGreaterThan(0);
     expect(await queriesOf(project)).toBe(forEmpty);
   });
+});
+
+test('what is dropped while the catalog is read is left out, and fails nothing', async () => {
+  const { project } = await generateFrom(`${small} CREATE VIEW tag_list AS TABLE tags`);
+  const other = await openClient(project.url ?? '');
+  onTestFinished(() => other.end());
+  await other.query('BEGIN; DROP TABLE tags CASCADE');
+  const generating = generate(project.options);
+  const waiting = `SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`;
+  await expect.poll(() => project.sql(waiting), { timeout: 60_000 }).toHaveLength(1);
+  await other.query('COMMIT');
+  await generating;
+  expect(tableNames(project)).toEqual({ 'public.users': 'User' });
 });
 
 describe('writing', () => {
