@@ -12,12 +12,12 @@ type RelationOptions<R> = R extends { kind: infer Kind; table: infer Other }
     : OneOptions<TypesOf<Other>>
   : never;
 
-interface OneOptions<T extends TableTypes> {
+export interface OneOptions<T extends TableTypes> {
   readonly select?: readonly (keyof T['row'])[];
   readonly with?: With<T>;
 }
 
-interface ManyOptions<T extends TableTypes> extends OneOptions<T> {
+export interface ManyOptions<T extends TableTypes> extends OneOptions<T> {
   readonly where?: Filter<T['row']>;
   /** By primary key if absent. */
   readonly orderBy?: OrderBy<T['row']>;

@@ -28,27 +28,27 @@ export type OrderBy<Row> = (row: RowColumns<Row>) => OrderKeys;
 type Field<T extends TableTypes> = keyof T['row'] & string;
 
 /** What a read returns of each row. */
-interface Shaping<T extends TableTypes, W, S> {
+export interface Shaping<T extends TableTypes, W, S> {
   /** Only these fields. */
   readonly select?: readonly S[];
   /** Relations to load, in the same statement. */
   readonly with?: W & { readonly [K in keyof W]: K extends keyof T['relations'] ? unknown : never };
 }
 
-interface FindOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
+export interface FindOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
   /** Locks the rows until the transaction ends. */
   readonly lock?: 'update' | 'share';
   /** Passes over rows that others have locked, as a queue does. */
   readonly skipLocked?: boolean;
 }
 
-interface ListOptions<T extends TableTypes, W, S> extends FindOptions<T, W, S> {
+export interface ListOptions<T extends TableTypes, W, S> extends FindOptions<T, W, S> {
   readonly orderBy?: OrderBy<T['row']>;
   readonly limit?: number | undefined;
   readonly offset?: number | undefined;
 }
 
-interface PageOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
+export interface PageOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
   /** The primary key is added, to settle ties. */
   readonly orderBy?: OrderBy<T['row']>;
   readonly limit: number;
@@ -92,9 +92,12 @@ export interface Reads<T extends TableTypes> {
 type Change<T extends TableTypes, S> =
   T['patch'] | ((row: RowColumns<T['row']>) => S & OnlyWritable<S, T['patch']>);
 
+/** A name of poi's own, so that a user's declarations need not refer to poi's dependency. */
+export interface InputSchema<Output> extends StandardSchemaV1<unknown, Output> {}
+
 type ConstraintOf<T extends TableTypes> = T['constraint'] & string;
 
-interface Writes<T extends TableTypes> {
+export interface Writes<T extends TableTypes> {
   /** Validates and inserts a row, or throws `ValidationError`. */
   create(db: Db, input: T['insert']): Promise<T['row']>;
   /** Any number of rows: all of them or none. */
@@ -120,11 +123,11 @@ interface Writes<T extends TableTypes> {
   /** Narrows an error to one about this model, with its constraints' names typed. */
   isValidationError(error: unknown): error is ValidationError<ConstraintOf<T>>;
   /** Parses untrusted JSON as a new row, under the rules that need no database. */
-  readonly insertSchema: StandardSchemaV1<unknown, T['insert']>;
-  readonly patchSchema: StandardSchemaV1<unknown, T['patch']>;
+  readonly insertSchema: InputSchema<T['insert']>;
+  readonly patchSchema: InputSchema<T['patch']>;
 }
 
-interface ByKey<T extends TableTypes> {
+export interface ByKey<T extends TableTypes> {
   /** The row, or throws `NotFoundError`. */
   findByPk<const W extends With<T> = Nothing, S extends Field<T> = never>(
     db: ReadDb,

@@ -98,12 +98,12 @@ export class Expr<out T> {
   }
 
   /** With `null`, this is `IS NULL`. */
-  eq<N extends null = never>(other: T | Expr<NonNullable<T> | N>): Test<T | N> {
+  eq<N extends null = never>(other: T | Expr<NonNullable<T> | N>): Test<T | NoInfer<N>> {
     return new Expr(other === null ? postfix(this.term, 'IS NULL') : this.#compare('=', other));
   }
 
   /** As in SQL, it does not hold where the column is NULL; `isDistinctFrom` does. */
-  ne<N extends null = never>(other: T | Expr<NonNullable<T> | N>): Test<T | N> {
+  ne<N extends null = never>(other: T | Expr<NonNullable<T> | N>): Test<T | NoInfer<N>> {
     return new Expr(
       other === null ? postfix(this.term, 'IS NOT NULL') : this.#compare('<>', other),
     );
@@ -113,19 +113,19 @@ export class Expr<out T> {
     return new Expr(this.#compare('IS DISTINCT FROM', other));
   }
 
-  lt<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | N> {
+  lt<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | NoInfer<N>> {
     return new Expr(this.#compare('<', other));
   }
 
-  lte<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | N> {
+  lte<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | NoInfer<N>> {
     return new Expr(this.#compare('<=', other));
   }
 
-  gt<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | N> {
+  gt<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | NoInfer<N>> {
     return new Expr(this.#compare('>', other));
   }
 
-  gte<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | N> {
+  gte<N extends null = never>(other: Operand<NewKey<T>, N>): Test<T | NoInfer<N>> {
     return new Expr(this.#compare('>=', other));
   }
 
@@ -133,13 +133,13 @@ export class Expr<out T> {
   between<N extends null = never>(
     low: Operand<NewKey<T>, N>,
     high: Operand<NewKey<T>, N>,
-  ): Test<T | N> {
+  ): Test<T | NoInfer<N>> {
     return new Expr(junction('AND', [this.#compare('>=', low), this.#compare('<=', high)]));
   }
 
   /** The values travel as one array, so there may be any number of them. */
   in(values: readonly NonNullable<T>[]): Test<T>;
-  in<N extends null = never>(query: Subquery<NonNullable<T> | N>): Test<T | N>;
+  in<N extends null = never>(query: Subquery<NonNullable<T> | N>): Test<T | NoInfer<N>>;
   in(values: unknown): Expr<unknown> {
     return new Expr(membership(this.term, values));
   }
@@ -157,11 +157,11 @@ export class Expr<out T> {
     return new Expr(postfix(this.term, 'IS NOT NULL'));
   }
 
-  and<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | N> {
+  and<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>> {
     return new Expr(junction('AND', [this.term, termOf(other, ofType('bool'))]));
   }
 
-  or<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | N> {
+  or<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>> {
     return new Expr(junction('OR', [this.term, termOf(other, ofType('bool'))]));
   }
 
@@ -173,14 +173,14 @@ export class Expr<out T> {
   like<N extends null = never>(
     this: Expr<string | null>,
     pattern: Operand<string, N>,
-  ): Test<T | N> {
+  ): Test<T | NoInfer<N>> {
     return new Expr(infix(this.term, 'LIKE', termOf(pattern, ofType('text'))));
   }
 
   ilike<N extends null = never>(
     this: Expr<string | null>,
     pattern: Operand<string, N>,
-  ): Test<T | N> {
+  ): Test<T | NoInfer<N>> {
     return new Expr(infix(this.term, 'ILIKE', termOf(pattern, ofType('text'))));
   }
 
@@ -203,7 +203,7 @@ export class Expr<out T> {
   concat<N extends null = never>(
     this: Expr<string | null>,
     other: Operand<string, N>,
-  ): Expr<string | N | (T & null)> {
+  ): Expr<string | NoInfer<N> | (T & null)> {
     return new Expr(
       infix(cast(this.term, ofType('text')), '||', termOf(other, ofType('text')), ofType('text')),
     );
@@ -240,7 +240,7 @@ export class Expr<out T> {
   }
 
   /** This, or `other` where this is NULL. */
-  coalesce<N extends null = never>(other: Operand<T, N>): Expr<NonNullable<T> | N> {
+  coalesce<N extends null = never>(other: Operand<T, N>): Expr<NonNullable<T> | NoInfer<N>> {
     return new Expr(call('coalesce', [this.term, termOf(other, this.term)], this.term));
   }
 
