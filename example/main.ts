@@ -1,6 +1,7 @@
 // `npm start` migrates the worked example and then runs this. It can be run again and again.
 import { connect, ValidationError } from 'poi-pg';
 import { firstName } from '../autogen/lenses.js';
+import { activeUsers } from '../autogen/queries/activeUsers.js';
 import { Product } from '../models/Product.js';
 import { Tenant } from '../models/Tenant.js';
 import { User } from '../models/User.js';
@@ -31,6 +32,9 @@ const product = await Product.upsert(
   { on: ['tenantId', 'sku'] },
 );
 console.log(`Saved product ${product.sku}: ${product.properties.colour}, at ${product.price}`);
+
+const active = await db.all(activeUsers({ since: user.createdAt }));
+console.log(`Active since then: ${active.map(({ username }) => username).join(', ')}`);
 
 try {
   await User.create(db, { email: 'ASHA@example.com', username: 'ash', firstName: 'Ash', age: 200 });

@@ -20,7 +20,6 @@ export type {
   ModelOf,
   ModelOptions,
   Page,
-  Reads,
 } from './model/types.js';
 export type { Condition, Expr, Order } from './query/expr.js';
 export { defineFunction, literal, when } from './query/functions.js';
@@ -30,6 +29,7 @@ export type { Write } from './query/returning.js';
 export { cte, recursive, values } from './query/sources.js';
 export { type Fragment, sql } from './query/sql.js';
 export { exists, many, optional, scalar } from './query/subqueries.js';
+export { defineQuery, type TypedRead, type TypedWrite } from './query/typed-sql.js';
 export type { Columns, RowOf } from './query/types.js';
 export { unvalidated } from './query/unvalidated.js';
 export { over } from './query/window.js';

@@ -5,6 +5,7 @@ import { labelOf } from '../migrate/files/migration.js';
 import type { Generated } from '../tasks/generate.js';
 import {
   clearProgress,
+  complain,
   isInteractive,
   paint,
   print,
@@ -60,6 +61,7 @@ export class Report {
     scaffolded,
     orphans,
     changes,
+    brokenQueries,
     warnings,
   }: Generated): void => {
     this.stop();
@@ -77,6 +79,7 @@ export class Report {
       );
     for (const orphan of orphans)
       warn(`${orphan} is left without a table. poi never touches it: edit or delete it yourself.`);
+    for (const { message } of brokenQueries) complain(message);
   };
 
   /** A result in words. Under `--json` it is progress, and goes with that. */

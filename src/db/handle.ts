@@ -83,9 +83,9 @@ export class Handle implements Db {
 
   /** How to read the rows of a reply that was described. */
   async decoderOf<Row>(statement: Statement<Row>, { fields }: Reply): Promise<RowDecoder<Row>> {
-    return 'decode' in statement
-      ? statement.decode
-      : await this.#services.types.decoderFor(fields, statement, this.#send);
+    if ('decode' in statement) return statement.decode;
+    if ('decoderFor' in statement) return statement.decoderFor(fields);
+    return await this.#services.types.decoderFor(fields, statement, this.#send);
   }
 
   async all<Row>(query: Query<Row>): Promise<Row[]> {

@@ -2,6 +2,7 @@ import { known } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
 import { distinctKeys } from '../base/words.js';
 import { type Int8Mode, int8Type, type SqlType } from '../values/sql-type.js';
+import type { TextRow } from './exchange.js';
 
 /** A use of a type: by a column, a field or a domain. */
 export interface TypeUse {
@@ -58,6 +59,8 @@ export function selectTypes(roots: string): string {
       LATERAL (SELECT ${partOf}) part (oid)`;
 }
 
+const typesByOid = selectTypes('SELECT pg_catalog.unnest($1::pg_catalog.oid[])');
+
 /** The built-in types whose modifiers limit or round a value. */
 const modified = /^(varchar|bpchar|numeric|bit|varbit|timestamp|timestamptz)$/;
 
@@ -75,8 +78,20 @@ export class TypeTable {
     for (const row of rows) this.#rows.set(row.oid, row);
   }
 
-  has(oid: number): boolean {
-    return this.#rows.has(oid);
+  /** Asks the server about those of some types that are not known yet. pg reads OIDs as signed. */
+  async learn(
+    oids: readonly number[],
+    ask: (text: string, values: string[]) => Promise<TextRow[]>,
+  ): Promise<void> {
+    const unknown = oids.map((oid) => oid >>> 0).filter((oid) => !this.#rows.has(oid));
+    if (unknown.length === 0) return;
+    const rows = await ask(typesByOid, [`{${unknown}}`]);
+    this.add(rows.map(([json]) => JSON.parse(json ?? '')));
+  }
+
+  /** A type is gone if the statement that returned it also dropped it. */
+  typeOfOid(oid: number): SqlType {
+    return this.#rows.has(oid >>> 0) ? this.typeOf({ oid: oid >>> 0 }) : 'text';
   }
 
   typeOf({ oid, spelled = '', dimensions = 0 }: TypeUse): SqlType {

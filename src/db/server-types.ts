@@ -3,13 +3,11 @@ import { ValueFault } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';
 import type { Int8Mode, SqlType } from '../values/sql-type.js';
 import type { Field, Reply, Request } from './exchange.js';
-import { selectTypes, TypeTable } from './pg-types.js';
+import { TypeTable } from './pg-types.js';
 import { objectDecoder, type RowDecoder, type Untyped } from './statement.js';
 
 /** Where the statement runs: a type may so far exist only inside its transaction. */
 type Run = (request: Request) => Promise<Reply>;
-
-const lookup = selectTypes('SELECT pg_catalog.unnest($1::pg_catalog.oid[])');
 
 /** Gives raw SQL the same codecs as models have, by the types that the server names. */
 export class ServerTypes {
@@ -57,16 +55,10 @@ export class ServerTypes {
   }
 
   /** Each type is looked up once. */
-  async #typesOf(signed: readonly number[], run: Run): Promise<SqlType[]> {
+  async #typesOf(oids: readonly number[], run: Run): Promise<SqlType[]> {
     this.#table ??= new TypeTable(this.#int8());
     const table = this.#table;
-    const oids = signed.map((oid) => oid >>> 0);
-    const unknown = oids.filter((oid) => !table.has(oid));
-    if (unknown.length > 0) {
-      const { rows } = await run({ text: lookup, values: [`{${unknown}}`] });
-      table.add(rows.map(([json]) => JSON.parse(json ?? '')));
-    }
-    // A type is gone if the statement that returned it also dropped it.
-    return oids.map((oid) => (table.has(oid) ? table.typeOf({ oid }) : 'text'));
+    await table.learn(oids, async (text, values) => (await run({ text, values })).rows);
+    return oids.map((oid) => table.typeOfOid(oid));
   }
 }

@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { type TextCodec, ValueFault } from '../values/codec.js';
-import type { Request, TextRow } from './exchange.js';
+import type { Field, Request, TextRow } from './exchange.js';
 
 /** SQL and its parameters, in PostgreSQL's text form. */
 export interface SqlText {
@@ -18,9 +18,14 @@ export interface Untyped<Row> {
   readonly sqlNames?: boolean;
 }
 
+/** For a statement whose columns are found by name. */
+interface Described<Row> {
+  readonly decoderFor: (fields: readonly Field[]) => RowDecoder<Row>;
+}
+
 export type Statement<Row> = SqlText &
   Pick<Request, 'structured'> &
-  ({ readonly decode: RowDecoder<Row> } | Untyped<Row>);
+  ({ readonly decode: RowDecoder<Row> } | Described<Row> | Untyped<Row>);
 
 export const toStatement = Symbol('toStatement');
 

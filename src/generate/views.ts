@@ -1,7 +1,8 @@
 import { type CatalogTable, keyOf } from '../catalog/schema.js';
 import { isSimpleType, unproven } from '../sqltext/facts.js';
-import { type Output, outputOf } from '../sqltext/nullability.js';
+import { outputOf } from '../sqltext/nullability.js';
 import type { Parser } from '../sqltext/parser.js';
+import type { Output } from '../sqltext/visible.js';
 import { baseOf, castName, domainForbidsNull, scalarName } from '../values/sql-type.js';
 import { fieldOf, type TablePlan } from './blueprint.js';
 
@@ -9,14 +10,12 @@ export function isView({ kind }: CatalogTable): boolean {
   return kind === 'view' || kind === 'materialized';
 }
 
-/** The catalog says nothing of a view's columns but their types. The rest is read from its query. */
-export function inferViews(
-  plans: readonly TablePlan[],
+/** What can be proven of each table's columns, and of each view's. */
+export function tableOutputs(
   tables: readonly CatalogTable[],
   parser: () => Parser,
-): void {
+): (table: CatalogTable) => Output {
   const byKey = new Map(tables.map((table) => [keyOf(table), table]));
-  const planOf = new Map(plans.map((plan) => [plan.key, plan]));
   const outputs = new Map<CatalogTable, Output>();
 
   const outputOfTable = (table: CatalogTable): Output => {
@@ -26,7 +25,9 @@ export function inferViews(
     const query =
       table.definition === null
         ? undefined
-        : outputOf(parser().parse(table.definition).statements?.[0]?.stmt, lookupFor(table));
+        : outputOf(parser().parse(table.definition).statements?.[0]?.stmt, {
+            table: lookupFor(table),
+          });
     const output = table.columns.map(({ name, type, notNull }, index) => ({
       ...(isView(table)
         ? (query?.[index] ?? unproven)
@@ -49,6 +50,18 @@ export function inferViews(
       ? output?.map((column) => ({ ...column, notNull: false }))
       : output;
   };
+
+  return outputOfTable;
+}
+
+/** The catalog says nothing of a view's columns but their types. The rest is read from its query. */
+export function inferViews(
+  plans: readonly TablePlan[],
+  tables: readonly CatalogTable[],
+  parser: () => Parser,
+): void {
+  const planOf = new Map(plans.map((plan) => [plan.key, plan]));
+  const outputOfTable = tableOutputs(tables, parser);
 
   for (const plan of plans.filter(({ view }) => view)) {
     const output = outputOfTable(plan.source);

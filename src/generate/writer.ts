@@ -9,6 +9,12 @@ import { tableFile } from './render/speller.js';
 
 const readOnly = 0o444;
 
+/** By subfolder. A person's copy of a generated file has the header too, but another name inside. */
+const signatures = {
+  tables: (name: string) => `\n  row: ${name};\n`,
+  queries: (name: string) => `\nexport const ${name}: (`,
+};
+
 /** What has to happen to the output folder, by path within it. */
 export interface Difference {
   readonly write: readonly string[];
@@ -51,16 +57,17 @@ export function compareOutput(
     );
   });
 
-  const remove = listFolder(join(folder, 'tables'))
-    .map((name) => `tables/${name}`)
-    .filter((path) => path.endsWith('.ts') && !files.has(path))
-    .filter((path) => {
-      // A person's copy of a generated file has the header too, but another name than the type in it.
-      const text = statSync(join(folder, path), { throwIfNoEntry: false })?.isFile()
-        ? readGenerated(join(folder, path))
-        : undefined;
-      return text?.startsWith(header) && text.includes(`\n  row: ${basename(path, '.ts')};\n`);
-    });
+  const remove = Object.entries(signatures).flatMap(([inside, signatureOf]) =>
+    listFolder(join(folder, inside))
+      .map((name) => `${inside}/${name}`)
+      .filter((path) => path.endsWith('.ts') && !files.has(path))
+      .filter((path) => {
+        const text = statSync(join(folder, path), { throwIfNoEntry: false })?.isFile()
+          ? readGenerated(join(folder, path))
+          : undefined;
+        return text?.startsWith(header) && text.includes(signatureOf(basename(path, '.ts')));
+      }),
+  );
   return { write, remove };
 }
 
@@ -69,7 +76,8 @@ export function writeOutput(
   files: ReadonlyMap<string, string>,
   { write, remove }: Difference,
 ): void {
-  for (const inside of ['.', 'tables']) listFolder(join(folder, inside), { sweep: true });
+  for (const inside of ['.', ...Object.keys(signatures)])
+    listFolder(join(folder, inside), { sweep: true });
   // First, for where `Playlist.ts` and `PlayList.ts` are one file.
   for (const path of remove) rmSync(join(folder, path), { force: true });
   const changed = new Set(write);

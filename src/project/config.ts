@@ -20,6 +20,7 @@ export interface Config {
   readonly migrations: string;
   readonly autogen: string;
   readonly models: string;
+  readonly queries: string;
   readonly schemas?: readonly string[];
   readonly exclude: readonly string[];
   readonly historyTable: { readonly schema: string; readonly name: string };
@@ -37,6 +38,7 @@ const defaults: Config = {
   migrations: 'migrations',
   autogen: 'autogen',
   models: 'models',
+  queries: 'queries',
   exclude: [],
   historyTable: { schema: 'public', name: 'schema_migrations' },
   updatedAtTrigger: true,
@@ -147,6 +149,7 @@ const settings = objectOf({
   migrations: path,
   autogen: path,
   models: path,
+  queries: path,
   schemas,
   exclude: texts,
   historyTable,

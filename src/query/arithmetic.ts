@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { baseOf, type SqlType, scalarName } from '../values/sql-type.js';
-import { cast, infix, ofType, parameter, type Term } from './term.js';
+import { cast, infix, type Like, ofType, parameter, type Term } from './term.js';
 
 /** In the order in which PostgreSQL widens them. */
 const numericTypes = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
@@ -28,7 +28,42 @@ export function literalBeside(left: Term, value: unknown): Term {
   else if (typeof value === 'string' && heldAs(type) !== 'string') type = 'numeric';
   else if (isWhole(type) && !/^-?\d+$/.test(String(value)))
     type = heldAs(type) === 'number' ? 'float8' : 'numeric';
+  // As in SQL, a whole number is an int4 unless it needs more.
+  else if (isWhole(type) && typeof value === 'number')
+    type =
+      !isInt4(value) && heldAs(type) === 'number'
+        ? { kind: 'int8', as: 'number' }
+        : type === 'int2'
+          ? 'int4'
+          : type;
   return cast(parameter(value, ofType(type)), ofType(type));
+}
+
+export function isInt4(value: number): boolean {
+  return (value | 0) === value;
+}
+
+/** A number that the type of `like` can't hold gets a type that can. */
+export function operandBeside(like: Term, value: unknown): Term {
+  const fits =
+    typeof value !== 'number' ||
+    heldAs(like.type) !== 'number' ||
+    !isWhole(like.type) ||
+    (isInt4(value) && (scalarName(like.type) !== 'int2' || Math.abs(value) < 2 ** 15));
+  return fits ? parameter(value, like) : literalBeside(like, value);
+}
+
+function rank({ type }: Like): number {
+  return numericTypes.indexOf(scalarName(type) ?? '');
+}
+
+/** What the server makes of values that are alternatives: of numbers, the widest. */
+export function widestOf(first: Like, ...others: readonly Like[]): Like {
+  const { type, codec } = others.reduce(
+    (widest, each) => (rank(each) > rank(widest) && rank(widest) >= 0 ? each : widest),
+    first,
+  );
+  return { type, codec };
 }
 
 /** The result is held as a string if either side is, and otherwise as the left side is. */
@@ -48,9 +83,7 @@ export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Te
       `"${operator}" needs two numbers, or a time and an interval.\nCast a side first, or join text with concat.`,
     );
   }
-  const rank = ({ type }: Term) => numericTypes.indexOf(scalarName(type) ?? '');
-  const wider = rank(right) > rank(left) ? right : left;
-  const widest = scalarName(wider.type) ?? '';
+  const widest = scalarName(widestOf(left, right).type) ?? '';
   const wanted = held.includes('string') ? 'string' : held[0];
   if (wanted === 'bigint' && !isWhole(widest)) {
     throw new PoiError(

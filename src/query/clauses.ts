@@ -1,5 +1,7 @@
 // How each step of a query changes its SELECT. A step that SQL would apply too early, such as a
 // WHERE after a LIMIT, first makes the query so far a subquery.
+import { known } from '../base/collections.js';
+import { widestOf } from './arithmetic.js';
 import { Expr } from './expr.js';
 import {
   enclose,
@@ -61,7 +63,13 @@ export type SetOperator = 'UNION' | 'UNION ALL' | 'INTERSECT' | 'EXCEPT';
 
 export function combine(left: Select, operator: SetOperator, right: Select): Select {
   const { names, shape, sql } = setOperation(left, operator, () => right);
-  return selectOver(subquery(left.from.name, sql), shape, names);
+  const others = termsOf(alignedWith(left.shape, right.shape));
+  let index = 0;
+  const widened = mapTerms(shape, (term) => ({
+    ...term,
+    ...widestOf(term, known(others[index++])),
+  }));
+  return selectOver(subquery(left.from.name, sql), widened, names);
 }
 
 /** @param rightOf Is given what it needs to refer to the result, as a recursive query does. */

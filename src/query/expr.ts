@@ -5,7 +5,7 @@ import { arrayOf, type Range } from '../values/containers.js';
 import type { Json } from '../values/json.js';
 import type { NewKey, Unbranded } from '../values/key.js';
 import { baseOf, isJson } from '../values/sql-type.js';
-import { calculate, literalBeside } from './arithmetic.js';
+import { calculate, literalBeside, operandBeside, widestOf } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
 import type { Sql } from './scope.js';
 import {
@@ -241,7 +241,8 @@ export class Expr<out T> {
 
   /** This, or `other` where this is NULL. */
   coalesce<N extends null = never>(other: Operand<T, N>): Expr<NonNullable<T> | NoInfer<N>> {
-    return new Expr(call('coalesce', [this.term, termOf(other, this.term)], this.term));
+    const fallback = termBeside(this.term, other);
+    return new Expr(call('coalesce', [this.term, fallback], widestOf(this.term, fallback)));
   }
 
   cast<Name extends keyof CastTypes>(type: Name): Expr<CastTypes[Name] | (T & null)> {
@@ -306,14 +307,7 @@ export class Expr<out T> {
   }
 
   #compare(operator: string, other: unknown): Term {
-    const fraction = typeof other === 'number' && !Number.isInteger(other);
-    return compare(
-      this.term,
-      operator,
-      fraction && !isJson(this.term.type)
-        ? literalBeside(this.term, other)
-        : termOf(other, this.term),
-    );
+    return compare(this.term, operator, termBeside(this.term, other));
   }
 
   #calculate(operator: '+' | '-' | '*' | '/', other: unknown): Term {
@@ -345,6 +339,10 @@ type Part<S> = S extends readonly unknown[]
 /** An expression as it is, and anything else as a parameter. */
 export function termOf(value: unknown, like: Like): Term {
   return value instanceof Expr ? value.term : parameter(value, like);
+}
+
+export function termBeside(like: Term, value: unknown): Term {
+  return value instanceof Expr ? value.term : operandBeside(like, value);
 }
 
 function negation(term: Term): Term {

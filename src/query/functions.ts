@@ -1,8 +1,10 @@
+import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
+import { isInt4, widestOf } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
-import { Expr, type Operand, termOf } from './expr.js';
+import { Expr, type Operand, termBeside, termOf } from './expr.js';
 import { conditionOf } from './sql.js';
 import { call, cast, type Like, ofType, parameter, type Term } from './term.js';
 import type { Predicate } from './types.js';
@@ -14,9 +16,7 @@ function typeHolding(constants: readonly unknown[]): Like {
   const [first] = constants.filter((each) => each !== null);
   if (typeof first === 'number')
     return ofType(
-      constants.every((each) => each === null || Object.is(Number(each) | 0, each))
-        ? 'int4'
-        : 'float8',
+      constants.every((each) => each === null || isInt4(Number(each))) ? 'int4' : 'float8',
     );
   if (typeof first === 'bigint') return ofType({ kind: 'int8', as: 'bigint' });
   return ofType(
@@ -59,11 +59,12 @@ export class Case<T> {
 
   otherwise<const U extends Alike<T>>(result: Branch<U>): Expr<T | U> {
     const results = [...this.#branches.map((branch) => branch.result), result];
-    const { type, codec } =
-      results.find((each) => each instanceof Expr)?.term ?? typeHolding(results);
-    const terms = results.map((each) =>
-      each instanceof Expr ? each.term : cast(parameter(each, { type, codec }), { type, codec }),
-    );
+    const like: Term | undefined = results.find((each) => each instanceof Expr)?.term;
+    const terms = results.map((each) => {
+      const term = like ? termBeside(like, each) : parameter(each, typeHolding(results));
+      return each instanceof Expr ? term : cast(term, term);
+    });
+    const { type, codec } = widestOf(like ?? known(terms[0]), ...terms);
     const sql: Term['sql'] = (scope) => {
       const branches = this.#branches.map(
         ({ condition }, index) => `WHEN ${condition.sql(scope)} THEN ${terms[index]?.sql(scope)}`,

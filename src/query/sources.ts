@@ -1,5 +1,6 @@
 import { own } from '../base/collections.js';
 import type { Readable } from '../db/statement.js';
+import { castName } from '../values/sql-type.js';
 import { type Column, codecOfColumn, isColumn } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { setOperation } from './clauses.js';
@@ -8,7 +9,8 @@ import { literalRows } from './literal-rows.js';
 import { Query, selectOf } from './query.js';
 import type { CommonTable, Source } from './scope.js';
 import { enclose, selectOver } from './select.js';
-import { encodeLike, keyword, type Like } from './term.js';
+import { mapTerms } from './shape.js';
+import { cast, encodeLike, keyword, type Like } from './term.js';
 import type { ResultOf, RowColumns } from './types.js';
 
 type ColumnTypes = Readonly<Record<string, keyof CastTypes | Column>>;
@@ -78,8 +80,15 @@ export function recursive<Args extends readonly unknown[]>(
       recursive: true,
       body: (scope) => sql(scope),
     };
-    const { names, shape, sql } = setOperation(first, 'UNION', (found, columns) =>
-      selectOf(step(start.rebuilt(() => selectOver(commonSource(table), found, columns)))),
+    // The server wants one type from both parts, and a step rarely keeps a length or a domain.
+    const loose = mapTerms(first.shape, (term) =>
+      castName(term.type) === term.type ? term : { ...cast(term, term), origin: term.origin },
+    );
+    const { names, shape, sql } = setOperation(
+      { ...first, shape: loose },
+      'UNION',
+      (found, columns) =>
+        selectOf(step(start.rebuilt(() => selectOver(commonSource(table), found, columns)))),
     );
     return selectOver(commonSource(table), shape, names);
   });

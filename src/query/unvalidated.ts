@@ -1,4 +1,5 @@
 import { PoiError } from '../base/errors.js';
+import { toStatement } from '../db/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
 import { changesOf, writableTable } from './assignments.js';
 import { InsertInto } from './insert.js';
@@ -50,6 +51,14 @@ export class Unfiltered<Args extends readonly unknown[]> {
   constructor(reach: Reach, set?: Update['set']) {
     this.#reach = reach;
     this.#set = set;
+  }
+
+  /** @internal */
+  [toStatement](): never {
+    throw new PoiError(
+      'query_invalid',
+      'An update or a delete needs a where.\nFor every row, write where(allRows).',
+    );
   }
 
   where(condition: ((...rows: Args) => Predicate) | typeof allRows): Returnable<Args> {

@@ -19,6 +19,8 @@ export const unproven: Facts = { notNull: false, simple: false };
 
 export interface FactContext {
   column(names: readonly string[]): Facts;
+  /** By number, from 1. */
+  readonly parameter?: ((number: number) => Facts) | undefined;
   /** Every group has a row, so that an aggregate has something to work on. */
   readonly grouped: boolean;
 }
@@ -45,6 +47,8 @@ export function factsOf(node: Node | undefined, context: FactContext): Facts {
     nodes.map((inner) => factsOf(inner, context));
 
   if ('ColumnRef' in node) return context.column(namesIn(node.ColumnRef.fields));
+  if ('ParamRef' in node) return context.parameter?.(node.ParamRef.number ?? 0) ?? unproven;
+  if ('List' in node) return either(each(node.List.items));
   if ('A_Const' in node) return { notNull: !node.A_Const.isnull, simple: true };
   if ('CollateClause' in node) return factsOf(node.CollateClause.arg, context);
   if ('TypeCast' in node) {
@@ -63,8 +67,15 @@ export function factsOf(node: Node | undefined, context: FactContext): Facts {
   }
   if ('NullTest' in node || 'BooleanTest' in node) return { notNull: true, simple: true };
   if ('A_ArrayExpr' in node || 'RowExpr' in node) return { notNull: true, simple: false };
-  if ('SubLink' in node)
-    return { notNull: /^(EXISTS|ARRAY)_/.test(node.SubLink.subLinkType ?? ''), simple: false };
+  if ('SubLink' in node) {
+    const { subLinkType = '', subselect } = node.SubLink;
+    if (subLinkType === 'EXPR_SUBLINK' && countsRows(subselect))
+      return { notNull: true, simple: true };
+    return {
+      notNull: /^(EXISTS|ARRAY)_/.test(subLinkType),
+      simple: subLinkType === 'EXISTS_SUBLINK',
+    };
+  }
   if ('SQLValueFunction' in node)
     return { notNull: /DATE|TIME/.test(node.SQLValueFunction.op ?? ''), simple: true };
   if ('BoolExpr' in node)
@@ -102,6 +113,21 @@ export function either(choices: readonly Facts[]): Facts {
   };
 }
 
+/** Such a query always has its one row. With an argument, the count might belong to an outer query. */
+function countsRows(query: Node | undefined): boolean {
+  const select = query && 'SelectStmt' in query ? query.SelectStmt : {};
+  const [target] = select.targetList ?? [];
+  const value = target && 'ResTarget' in target ? target.ResTarget.val : undefined;
+  const call = value && 'FuncCall' in value ? value.FuncCall : {};
+  const mayHaveNone =
+    select.groupClause ?? select.havingClause ?? select.limitCount ?? select.limitOffset;
+  return (
+    builtInName(call.funcname) === 'count' &&
+    call.agg_star === true &&
+    !(call.over ?? call.agg_filter ?? mayHaveNone)
+  );
+}
+
 function strictlyFrom(operands: readonly Facts[]): Facts {
   const { notNull, simple } = either(operands);
   return { notNull: notNull && simple, simple };
@@ -110,7 +136,8 @@ function strictlyFrom(operands: readonly Facts[]): Facts {
 function operatorFacts({ kind = 'AEXPR_OP', name }: A_Expr, operands: readonly Facts[]): Facts {
   if (kind.endsWith('DISTINCT')) return { notNull: true, simple: true };
   const known =
-    /^AEXPR_(OP|LIKE|ILIKE)$/.test(kind) && strictOperator.test(builtInName(name) ?? '');
+    kind.includes('BETWEEN') ||
+    (/^AEXPR_(OP|LIKE|ILIKE|IN)$/.test(kind) && strictOperator.test(builtInName(name) ?? ''));
   return known ? strictlyFrom(operands) : unproven;
 }
 
@@ -130,7 +157,7 @@ function callFacts(
   return { notNull: notNull && hasRows, simple };
 }
 
-/** The server's own printing qualifies every name that is not in pg_catalog. */
+/** Every name that is not in pg_catalog is qualified: by the server's printing, or by `qualifyNames`. */
 export function builtInName(nodes: readonly Node[] | undefined): string | undefined {
   const names = namesIn(nodes);
   return names.length === 1 || (names.length === 2 && names[0] === 'pg_catalog')

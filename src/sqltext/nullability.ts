@@ -1,57 +1,86 @@
-import type { Alias, JoinExpr, SelectStmt, WithClause } from 'libpg-query';
-import { builtInName, either, type Facts, factsOf, unproven } from './facts.js';
+import type {
+  DeleteStmt,
+  InsertStmt,
+  JoinExpr,
+  SelectStmt,
+  UpdateStmt,
+  WithClause,
+} from 'libpg-query';
+import { builtInName, either, type FactContext, factsOf, unproven } from './facts.js';
+import { assignmentsIn, findUses, type ParameterUse } from './parameter-uses.js';
 import { type Node, namesIn } from './parser.js';
+import {
+  beside,
+  nothing,
+  type Output,
+  type OutputColumn,
+  orNull,
+  range,
+  renamed,
+  resolve,
+  type Visible,
+} from './visible.js';
 
-export interface OutputColumn extends Facts {
-  readonly name: string;
+/** What is known from outside a statement. */
+export interface Surroundings {
+  /** `written` asks for the rows that a write to the table returns. */
+  table(schema: string | undefined, name: string, options: { written: boolean }): Output;
+  readonly parameter?: FactContext['parameter'];
+  /** Hears what each parameter stands beside. */
+  readonly onUse?: (use: ParameterUse) => void;
 }
 
-/** Undefined where not even the columns' names are known. */
-export type Output = readonly OutputColumn[] | undefined;
-
-export type TableLookup = (schema: string | undefined, name: string) => Output;
-
-/** What a FROM clause, or a part of one, makes visible. */
-interface Visible {
-  /** By alias. */
-  readonly ranges: ReadonlyMap<string, Output>;
-  /** What `*` and unqualified names see. */
-  readonly columns: readonly OutputColumn[];
-  /** There are further columns, of which nothing is known. */
-  readonly opaque: boolean;
-}
-
-interface Level {
-  readonly table: TableLookup;
+interface Level extends Surroundings {
   readonly ctes: ReadonlyMap<string, Output>;
   /** The innermost query's comes first. */
   readonly visible: readonly Visible[];
 }
 
-const nothing: Visible = { ranges: new Map(), columns: [], opaque: false };
-
-/** The columns of a query, and which of them can be proven never to be NULL. */
-export function outputOf(query: Node | undefined, table: TableLookup): Output {
-  return nodeOutput(query, { table, ctes: new Map(), visible: [] });
+/** The columns of a statement, and which of them can be proven never to be NULL. */
+export function outputOf(statement: Node | undefined, surroundings: Surroundings): Output {
+  return nodeOutput(statement, { ...surroundings, ctes: new Map(), visible: [] });
 }
 
 function nodeOutput(node: Node | undefined, level: Level): Output {
-  return node && 'SelectStmt' in node ? selectOutput(node.SelectStmt, level) : undefined;
+  if (!node) return undefined;
+  if ('SelectStmt' in node) return selectOutput(node.SelectStmt, level);
+  if ('InsertStmt' in node) return writeOutput(node.InsertStmt, level);
+  if ('UpdateStmt' in node) return writeOutput(node.UpdateStmt, level);
+  return 'DeleteStmt' in node ? writeOutput(node.DeleteStmt, level) : undefined;
+}
+
+function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: Level): Output {
+  const level = withCtes(write.withClause, outer);
+  const { schemaname, relname = '', alias } = write.relation ?? {};
+  const target = level.table(schemaname, relname, { written: true });
+  const others = fromClause(write.fromClause ?? write.usingClause, level);
+  const visible = beside(range(alias ?? { aliasname: relname }, target), others);
+  const inside = within(level, visible);
+
+  for (const use of assignmentsIn(write, target)) level.onUse?.(use);
+  nodeOutput(write.selectStmt, level);
+  noteUses(
+    [write.targetList, write.whereClause, write.onConflictClause, write.returningClause],
+    inside,
+  );
+  return targetsOf(write.returningClause?.exprs ?? [], visible, contextOf(inside));
 }
 
 function selectOutput(select: SelectStmt, outer: Level): Output {
   const level = withCtes(select.withClause, outer);
-  if (select.larg && select.rarg) {
-    const left = selectOutput(select.larg, level);
+  const from = fromClause(select.fromClause, level);
+  const { withClause: _, fromClause: __, larg, rarg, ...clauses } = select;
+  noteUses(clauses, within(level, from));
+  if (larg && rarg) {
+    const [left, right] = [selectOutput(larg, level), selectOutput(rarg, level)];
     if (select.op !== 'SETOP_UNION') return left;
-    const right = selectOutput(select.rarg, level);
     return left?.map((column, index) => ({
       name: column.name,
       ...either([column, right?.[index] ?? unproven]),
     }));
   }
   if (select.valuesLists) {
-    const context = { grouped: false, column: (names: readonly string[]) => resolve(names, level) };
+    const context = contextOf(level);
     const rows = select.valuesLists.map((row) => ('List' in row ? (row.List.items ?? []) : []));
     return rows[0]?.map((_, index) => ({
       name: `column${index + 1}`,
@@ -59,18 +88,16 @@ function selectOutput(select: SelectStmt, outer: Level): Output {
     }));
   }
 
-  const from = (select.fromClause ?? []).reduce(
-    (before, item) => beside(before, fromItem(item, within(level, before))),
-    nothing,
-  );
   const groups = select.groupClause ?? [];
   // A total over several groups has NULL for the columns that it sums over.
   const totals = groups.some((group) => 'GroupingSet' in group);
   const visible = totals ? orNull(from) : from;
   const targets = select.targetList ?? [];
-  const output = targetsOf(targets, visible, within(level, visible), {
-    grouped: groups.length > 0 && !totals,
-  });
+  const output = targetsOf(
+    targets,
+    visible,
+    contextOf(within(level, visible), { grouped: groups.length > 0 && !totals }),
+  );
   // So it has for a grouped expression, even a constant, which may be a part of any target.
   if (!totals || groups.every(isOfColumns)) return output;
   return output?.map((column, index) => ({
@@ -94,13 +121,7 @@ function isCount(target: Node | undefined): boolean {
   );
 }
 
-function targetsOf(
-  targets: readonly Node[],
-  visible: Visible,
-  level: Level,
-  { grouped }: { grouped: boolean },
-): Output {
-  const context = { grouped, column: (names: readonly string[]) => resolve(names, level) };
+function targetsOf(targets: readonly Node[], visible: Visible, context: FactContext): Output {
   const output: OutputColumn[] = [];
   for (const target of targets) {
     const { name, val } = 'ResTarget' in target ? target.ResTarget : {};
@@ -159,13 +180,20 @@ function withCtes(clause: WithClause | undefined, outer: Level): Level {
   return { ...outer, ctes };
 }
 
+function fromClause(items: readonly Node[] | undefined, level: Level): Visible {
+  return (items ?? []).reduce(
+    (before, item) => beside(before, fromItem(item, within(level, before))),
+    nothing,
+  );
+}
+
 function fromItem(item: Node | undefined, level: Level): Visible {
   if (item && 'RangeVar' in item) {
     const { schemaname, relname = '', alias } = item.RangeVar;
     const output =
       schemaname === undefined && level.ctes.has(relname)
         ? level.ctes.get(relname)
-        : level.table(schemaname, relname);
+        : level.table(schemaname, relname, { written: false });
     return range(alias ?? { aliasname: relname }, output);
   }
   if (item && 'RangeSubselect' in item) {
@@ -187,6 +215,7 @@ function joined(join: JoinExpr, level: Level): Visible {
   const leftMayLack = join.jointype === 'JOIN_RIGHT' || join.jointype === 'JOIN_FULL';
   const rightMayLack = join.jointype === 'JOIN_LEFT' || join.jointype === 'JOIN_FULL';
   const both = beside(leftMayLack ? orNull(left) : left, rightMayLack ? orNull(right) : right);
+  noteUses(join.quals, { ...level, visible: [both, ...outer] });
   if (join.isNatural && both.opaque) return { ...both, columns: [] };
 
   const find = ({ columns }: Visible, name: string) =>
@@ -205,49 +234,20 @@ function joined(join: JoinExpr, level: Level): Visible {
   return join.alias ? range(join.alias, both.opaque ? undefined : columns) : { ...both, columns };
 }
 
-function range(alias: Alias | undefined, output: Output): Visible {
-  const columns = renamed(output, alias?.colnames);
-  const opaque = !columns || columns.some(({ name }) => name === '');
-  return { ranges: new Map([[alias?.aliasname ?? '', columns]]), columns: columns ?? [], opaque };
-}
-
-function renamed(output: Output, names: readonly Node[] | undefined): Output {
-  const given = namesIn(names);
-  return output?.map((column, index) => ({ ...column, name: given[index] ?? column.name }));
-}
-
-function beside(a: Visible, b: Visible): Visible {
-  // Two tables of one name, from two schemas, can't be told apart here.
-  const ranges = [...b.ranges].map(
-    ([alias, output]) => [alias, a.ranges.has(alias) ? undefined : output] as const,
-  );
-  return {
-    ranges: new Map([...a.ranges, ...ranges]),
-    columns: [...a.columns, ...b.columns],
-    opaque: a.opaque || b.opaque,
-  };
-}
-
-function orNull({ ranges, columns, opaque }: Visible): Visible {
-  const loosen = (column: OutputColumn) => ({ ...column, notNull: false });
-  return {
-    ranges: new Map([...ranges].map(([alias, output]) => [alias, output?.map(loosen)])),
-    columns: columns.map(loosen),
-    opaque,
-  };
-}
-
 function within(level: Level, visible: Visible): Level {
   return { ...level, visible: [visible, ...level.visible] };
 }
 
-function resolve(names: readonly string[], { visible }: Level): Facts {
-  const [name, alias] = names.toReversed();
-  for (const { ranges, columns, opaque } of visible) {
-    const here = alias === undefined ? columns : ranges.get(alias);
-    const found = here?.filter((column) => column.name === name) ?? [];
-    if (found.length > 0) return either(found);
-    if (opaque || (alias !== undefined && ranges.has(alias))) break;
-  }
-  return unproven;
+function contextOf({ visible, parameter }: Level, { grouped = false } = {}): FactContext {
+  return { grouped, column: (names) => resolve(names, visible), parameter };
+}
+
+function noteUses(clauses: unknown, level: Level): void {
+  const { onUse } = level;
+  if (onUse)
+    findUses(clauses, {
+      onUse,
+      column: contextOf(level).column,
+      query: (node) => nodeOutput(node, level),
+    });
 }

@@ -1,4 +1,4 @@
-import type { Node, RangeVar, RawStmt } from 'libpg-query';
+import type { Node, RangeVar, RawStmt, ScanToken } from 'libpg-query';
 import { messageOf } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 
@@ -13,7 +13,7 @@ export type Parsed =
 export interface Parser {
   parse(sql: string): Parsed;
   /** Undefined if the text ends inside a string or a comment. */
-  tokens(sql: string): { readonly text: string; readonly keywordKind: number }[] | undefined;
+  tokens(sql: string): ScanToken[] | undefined;
 }
 
 let loading: Promise<Parser> | undefined;
@@ -37,7 +37,8 @@ export function loadParser(): Promise<Parser> {
         },
         tokens(sql) {
           try {
-            return scanSync(sql).tokens;
+            // The scanner can't report a token with a control character in it.
+            return scanSync(sql.replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, ' ')).tokens;
           } catch {
             return undefined;
           }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import { readSchema } from '../catalog/read.js';
-import type { CatalogTable } from '../catalog/schema.js';
+import type { CatalogTable, Schema } from '../catalog/schema.js';
 import type { Blueprint } from '../generate/blueprint.js';
 import { describeChanges } from '../generate/changes.js';
 import { importExtensionIn } from '../generate/import-style.js';
@@ -21,6 +21,7 @@ import type { Site } from '../migrate/site.js';
 import { type Config, configFile } from '../project/config.js';
 import { displayPath, type Project } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
+import { type BrokenQuery, planQueries } from './query-files.js';
 
 /** Paths are from the project's root. Under `check`, they say what would have happened. */
 export interface Generated {
@@ -33,13 +34,14 @@ export interface Generated {
   readonly orphans: readonly string[];
   /** What changed for the program, such as `User: + phone, - fax`. */
   readonly changes: readonly string[];
+  readonly brokenQueries: readonly BrokenQuery[];
   readonly warnings: readonly string[];
 }
 
 export async function readBlueprint({
   connection,
   project,
-}: Site): Promise<{ blueprint: Blueprint; manifest: Manifest }> {
+}: Site): Promise<{ schema: Schema; blueprint: Blueprint; manifest: Manifest }> {
   const { config, root } = project;
   const manifest = parseManifest(readGenerated(resolve(root, config.autogen, manifestFile)));
   const schema = await readSchema(connection, config);
@@ -51,14 +53,15 @@ export async function readBlueprint({
     parser,
     isBookkeeping: (table) => isBookkeeping(table, config),
   });
-  return { blueprint, manifest };
+  return { schema, blueprint, manifest };
 }
 
 export async function regenerate(site: Site, { check }: { check: boolean }): Promise<Generated> {
   const { project } = site;
   const places = placesOf(project);
-  const { blueprint, manifest: previous } = await readBlueprint(site);
-  const rendered = renderFiles(blueprint, places, project.config);
+  const { schema, blueprint, manifest: previous } = await readBlueprint(site);
+  const queries = await planQueries(site, schema, blueprint);
+  const rendered = renderFiles(blueprint, queries.plans, places, project.config);
   // Last, so that a run that is killed leaves the account of what changed to the next.
   const files = new Map([...rendered.files, [manifestFile, formatManifest(rendered.manifest)]]);
 
@@ -85,7 +88,8 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
       gone.filter((file) => existsSync(join(places.models, file))),
     ),
     changes: describeChanges(previous, rendered.manifest),
-    warnings: [...blueprint.warnings, ...missingCodecs(project)],
+    brokenQueries: queries.broken,
+    warnings: [...blueprint.warnings, ...queries.warnings, ...missingCodecs(project)],
   };
 }
 

@@ -17,15 +17,19 @@ export const generate = command({
     const task = await import('../../tasks/describe.js');
     const result = await task.generate({ ...commonOptions(args, report), check: args.check });
     const stale = [...result.written, ...result.removed];
+    const sound = result.brokenQueries.length === 0;
     if (args.check) {
       for (const warning of result.warnings) warn(warning);
       report.list(stale.map((file) => `stale: ${file}`));
       report.list(result.changes);
+      for (const { message } of result.brokenQueries) complain(message);
     } else {
       report.onGenerated(result);
     }
-    report.result(result, () => (stale.length === 0 ? ['The generated code is up to date.'] : []));
-    if (!args.check || stale.length === 0) return true;
+    report.result(result, () =>
+      stale.length === 0 && sound ? ['The generated code is up to date.'] : [],
+    );
+    if (!args.check || stale.length === 0) return sound;
     complain(
       'The generated code does not match the database.\nRun `poi generate`, and commit what it writes.',
     );

@@ -24,7 +24,7 @@ const runFlags = {
 } as const;
 
 function running(task: 'up' | 'down' | 'redo') {
-  return async (args: Arguments<typeof runFlags>, report: Report): Promise<undefined> => {
+  return async (args: Arguments<typeof runFlags>, report: Report): Promise<boolean> => {
     const tasks = await import('../../tasks/run-migrations.js');
     const { version, to, steps, dryRun, generate, yes } = args;
     const signal = interruptSignal();
@@ -57,6 +57,8 @@ function running(task: 'up' | 'down' | 'redo') {
       tell(
         `Dry run: ${counted(result.migrations.length, 'script')} would run, and nothing was changed.`,
       );
+    // After a down, queries that were written for the newer schema are bound to be broken.
+    return task === 'down' || !result.generated?.brokenQueries.length;
   };
 }
 

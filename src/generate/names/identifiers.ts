@@ -22,6 +22,10 @@ export function isIdentifier(name: string): boolean {
   return /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(name);
 }
 
+export function isReserved(name: string): boolean {
+  return reservedWords.has(name) || globals.has(name);
+}
+
 /** Whether generated code can declare a type, a constant and a file by this name. */
 export function isTypeName(name: string): boolean {
   return (
@@ -81,7 +85,7 @@ export function lensNameOf(field: string): string {
   const name = isIdentifier(field) ? field : camelCase(field).replace(/[^\p{ID_Continue}]/gu, '');
   if (name === '') return 'unnamed';
   if (!isIdentifier(name)) return `_${name}`;
-  return reservedWords.has(name) || globals.has(name) ? `${name}Lens` : name;
+  return isReserved(name) ? `${name}Lens` : name;
 }
 
 /** What a file system that ignores case takes a name for. */

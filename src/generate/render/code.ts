@@ -13,11 +13,20 @@ export function quoted(text: string): string {
   const escaped = text
     .replace(/[\\']/g, '\\$&')
     .replaceAll('\n', '\\n')
-    .replace(
-      /[\p{Cc}\p{Cf}\p{Cs}\u2028\u2029]/gu,
-      (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
-    );
+    .replace(/[\p{Cc}\p{Cf}\p{Cs}\u2028\u2029]/gu, escapeSequence);
   return `'${escaped}'`;
+}
+
+/** Text that keeps its lines, as a template literal. */
+export function multiline(text: string): string {
+  const escaped = text
+    .replace(/[\\`]|\$(?=\{)/g, '\\$&')
+    .replace(/(?![\n\t])[\p{Cc}\p{Cf}\p{Cs}\u2028\u2029]/gu, escapeSequence);
+  return `\`${escaped}\``;
+}
+
+function escapeSequence(character: string): string {
+  return `\\u{${character.codePointAt(0)?.toString(16)}}`;
 }
 
 /** A key in a type. */

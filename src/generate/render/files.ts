@@ -3,6 +3,7 @@ import type { Config } from '../../project/config.js';
 import type { Blueprint, TablePlan } from '../blueprint.js';
 import type { Manifest } from '../manifest.js';
 import { namesOfTable } from '../names/identifiers.js';
+import type { QueryPlan } from '../queries/plan.js';
 import model from '../templates/model.hbs';
 import modelTypes from '../templates/model-types.hbs';
 import { quoted } from './code.js';
@@ -11,6 +12,7 @@ import { renderKeys } from './keys.js';
 import { renderKnex } from './knex.js';
 import { renderLenses } from './lenses.js';
 import { manifestOf } from './manifest.js';
+import { queryFile, renderQuery } from './query.js';
 import { keysFile, knexFile, Speller, type Surroundings, tableFile, typesFile } from './speller.js';
 import { renderTable } from './table.js';
 import { renderIndex } from './table-index.js';
@@ -31,6 +33,7 @@ export interface Places {
 /** By path within the output folder, and the manifest that goes with them. */
 export function renderFiles(
   blueprint: Blueprint,
+  queries: readonly QueryPlan[],
   places: Places,
   { knexTypes }: Pick<Config, 'knexTypes'>,
 ): { files: ReadonlyMap<string, string>; manifest: Manifest } {
@@ -48,6 +51,9 @@ export function renderFiles(
   return {
     files: new Map([
       ...tables.map((table) => file(tableFile(table), (speller) => renderTable(table, speller))),
+      ...queries.map((query) =>
+        file(queryFile(query.source.name), (speller) => renderQuery(query, speller)),
+      ),
       file(keysFile, (speller) => renderKeys(tables, speller)),
       file(typesFile, (speller) => renderTypes(types, speller)),
       file(knexFile, (speller) => renderKnex(knexTypes ? tables : [], speller)),

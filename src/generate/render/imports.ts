@@ -57,6 +57,10 @@ export class Imports {
     if (!this.#used.has(path)) this.#used.set(path, new Map());
   }
 
+  has(name: string): boolean {
+    return [...this.#used.values()].some((names) => names.has(name));
+  }
+
   /** With a blank line after them, if there are any. */
   toString(): string {
     const own = this.#poi

@@ -11,7 +11,7 @@ import {
 import type { FieldPlan, TablePlan, TypePlan } from '../blueprint.js';
 import { brandedKeyOf } from '../keys.js';
 import { isIdentifier, namesOfTable, namesOfType } from '../names/identifiers.js';
-import { Code, quoted } from './code.js';
+import { Code, property, quoted } from './code.js';
 import { type ImportExtension, Imports } from './imports.js';
 
 /** What all files of one generation share. */
@@ -74,8 +74,13 @@ export class Speller {
       case 'range':
       case 'multirange':
         return `${this.imports.poiType('Range')}<${this.type(type.of)}>${type.kind === 'range' ? '' : '[]'}`;
-      default:
-        throw new Error(`The type ${type.name} was not declared. Please report this fault.`);
+      // Only an SQL file meets a type that is not declared, such as that of a table's rows.
+      case 'domain':
+        return this.type(type.of);
+      case 'enum':
+        return `(${type.labels.map(quoted).join(' | ') || 'never'})`;
+      case 'composite':
+        return `{ ${type.fields.map(([key, part]) => `readonly ${property(key)}: ${this.type(part)} | null`).join('; ')} }`;
     }
   }
 
@@ -86,6 +91,8 @@ export class Speller {
       return new Code(
         this.imports.value(this.path(typesFile), namesOfType(declared.name).descriptor),
       );
+    if (typeof type === 'object' && type.kind === 'composite')
+      return { ...type, fields: type.fields.map(([key, part]) => [key, this.descriptor(part)]) };
     return typeof type === 'object' && 'of' in type
       ? { ...type, of: this.descriptor(type.of) }
       : type;

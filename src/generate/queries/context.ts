@@ -1,0 +1,58 @@
+import { keyOf, type Schema } from '../../catalog/schema.js';
+import type { Meanings } from '../../catalog/statements.js';
+import type { Origin } from '../../sqltext/facts.js';
+import type { Surroundings } from '../../sqltext/nullability.js';
+import type { Parser } from '../../sqltext/parser.js';
+import type { SqlType } from '../../values/sql-type.js';
+import { type Blueprint, type FieldPlan, fieldOf } from '../blueprint.js';
+import { isView, tableOutputs } from '../views.js';
+
+/** What the SQL files of one generation are typed against. */
+export interface QueryContext extends Pick<Meanings, 'shadowed'> {
+  readonly table: Surroundings['table'];
+  field(origin: Origin | undefined): FieldPlan | undefined;
+  /** The same type, made of the very objects that `types.ts` declares wherever it has them. */
+  declared(type: SqlType): SqlType;
+}
+
+export function queryContext(
+  schema: Schema,
+  blueprint: Blueprint,
+  { schemas, shadowed }: Meanings,
+  parser: Parser,
+): QueryContext {
+  const tables = new Map(schema.tables.map((table) => [keyOf(table), table]));
+  const plans = new Map(blueprint.tables.map((plan) => [plan.key, plan]));
+  const types = new Map(blueprint.types.map(({ source: { type } }) => [type.name, type]));
+  const outputOfTable = tableOutputs(schema.tables, () => parser);
+
+  const declared = (type: SqlType): SqlType => {
+    if (typeof type === 'string') return type;
+    const own = 'name' in type ? types.get(type.name) : undefined;
+    if (own) return own;
+    if (type.kind === 'composite')
+      return { ...type, fields: type.fields.map(([key, part]) => [key, declared(part)]) };
+    return 'of' in type ? { ...type, of: declared(type.of) } : type;
+  };
+
+  return {
+    shadowed,
+    declared,
+    table(given, name, { written }) {
+      const key = keyOf({ schema: given ?? schemas.get(name) ?? '', name });
+      const table = tables.get(key);
+      if (!table) return undefined;
+      // A trigger on a view, a rule or another server can return anything.
+      const unchecked = written && (isView(table) || table.hasRules || table.kind === 'foreign');
+      return outputOfTable(table)?.map((column) => ({
+        ...column,
+        notNull: column.notNull && !unchecked,
+        origin: plans.has(key) ? { table: key, column: column.name } : column.origin,
+      }));
+    },
+    field(origin) {
+      const plan = origin && plans.get(origin.table);
+      return plan && fieldOf(plan, origin.column);
+    },
+  };
+}

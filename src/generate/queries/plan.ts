@@ -1,0 +1,181 @@
+import { groupBy, known } from '../../base/collections.js';
+import { didYouMean } from '../../base/nearest.js';
+import { camelCase, numbered } from '../../base/words.js';
+import type { Description } from '../../catalog/statements.js';
+import { isSimpleType, type Origin, unproven } from '../../sqltext/facts.js';
+import { qualifyNames } from '../../sqltext/names.js';
+import { outputOf } from '../../sqltext/nullability.js';
+import type { ParameterUse } from '../../sqltext/parameter-uses.js';
+import { writes } from '../../sqltext/writes.js';
+import {
+  baseOf,
+  castName,
+  representationOf,
+  type SqlType,
+  scalarName,
+} from '../../values/sql-type.js';
+import type { FieldPlan } from '../blueprint.js';
+import type { QueryContext } from './context.js';
+import { QueryFault, type QuerySource } from './source.js';
+
+/** An SQL file with everything decided that its generated code will say. */
+export interface QueryPlan {
+  readonly source: QuerySource;
+  readonly writes: boolean;
+  readonly parameters: readonly ParameterPlan[];
+  readonly columns: readonly FieldPlan[];
+}
+
+export interface ParameterPlan extends FieldPlan {
+  /** Of an array that a column is looked for in: what each element is. */
+  readonly element?: FieldPlan;
+}
+
+export function planQuery(
+  source: QuerySource,
+  description: Description,
+  context: QueryContext,
+): QueryPlan {
+  const statement = source.statement && qualifyNames(source.statement, context.shadowed);
+  const uses: ParameterUse[] = [];
+  outputOf(statement, { table: context.table, onUse: (use) => uses.push(use) });
+  const usesOf = groupBy(uses, ({ number }) => number);
+  const parameters = source.numbered.names.map((name, index) =>
+    planParameter(
+      plain(name, name, context.declared(known(description.parameters[index]))),
+      usesOf.get(index + 1) ?? [],
+      context,
+    ),
+  );
+  applyOverrides(source, parameters, ':');
+
+  const output = outputOf(statement, {
+    table: context.table,
+    parameter(number) {
+      const { nullable, type } = known(parameters[number - 1]);
+      return { notNull: !nullable, simple: isSimpleType(scalarName(type) ?? '') };
+    },
+  });
+  const proven = output?.length === description.columns.length ? output : [];
+  const keys = new Set<string>();
+  const columns = description.columns.map(({ name, type }, index): FieldPlan => {
+    const { notNull, origin } = proven[index] ?? unproven;
+    const field = context.field(origin);
+    // A column that keeps its name keeps its field's, so that `select *` gives the table's own row.
+    const key = numbered(
+      field?.column === name ? field.key : camelCase(name),
+      (candidate) => !keys.has(candidate),
+    );
+    keys.add(key);
+    return { ...like(field, plain(name, key, context.declared(type))), nullable: !notNull };
+  });
+  mustBeDistinct(columns);
+  applyOverrides(source, columns, '');
+  return { source, writes: !source.statement || writes(source.statement), parameters, columns };
+}
+
+function plain(column: string, key: string, type: SqlType): FieldPlan {
+  return {
+    column,
+    key,
+    type,
+    configured: false,
+    comment: null,
+    nullable: false,
+    default: undefined,
+    readOnly: false,
+    codec: undefined,
+    brands: [],
+  };
+}
+
+/** The value with the brand, codec and narrowing of a table's field, if it is held as that field is. */
+function like(field: FieldPlan | undefined, value: FieldPlan): FieldPlan {
+  if (!field || heldAs(field.type) !== heldAs(value.type)) return value;
+  const { codec, brands, literals, noNullElements } = field;
+  // The server's description has neither domains nor dimensions.
+  const type = castName(field.type) === castName(value.type) ? field.type : value.type;
+  return { ...value, type, codec, brands, literals, noNullElements };
+}
+
+function heldAs(type: SqlType): string {
+  const base = baseOf(type);
+  if (typeof base === 'string') return representationOf(base);
+  return base.kind === 'int8' ? base.as : castName(base);
+}
+
+function planParameter(
+  parameter: FieldPlan,
+  uses: readonly ParameterUse[],
+  context: QueryContext,
+): ParameterPlan {
+  const has = (kind: ParameterUse['kind']) => uses.some((use) => use.kind === kind);
+  const storable = ({ kind, column }: ParameterUse) =>
+    kind === 'assigned' && context.field(column)?.nullable;
+  const nullable = has('optional') || (uses.length > 0 && uses.every(storable));
+  if (has('rowCount') && scalarName(parameter.type) === 'int8')
+    return { ...parameter, nullable, type: { kind: 'int8', as: 'number' } };
+
+  const field = sharedField(uses, context);
+  const array = baseOf(parameter.type);
+  if (!has('listed') || typeof array === 'string' || array.kind !== 'array')
+    return { ...like(field, parameter), nullable };
+  return {
+    ...parameter,
+    nullable,
+    element: like(field?.codec ? undefined : field, { ...parameter, type: array.of }),
+  };
+}
+
+/** The field that a parameter stands beside, if all of those take the same values. */
+function sharedField(uses: readonly ParameterUse[], context: QueryContext): FieldPlan | undefined {
+  const fields = uses.flatMap(({ kind, column }) => {
+    const field = context.field(column);
+    if (!field) return [];
+    // A new key has no row to come from yet.
+    const isNewKey =
+      kind === 'assigned' && field.brands.some(({ key }) => key === (column as Origin).table);
+    return [isNewKey ? { ...field, brands: [] } : field];
+  });
+  const kinds = fields.map(({ brands, codec, literals }) =>
+    JSON.stringify([brands.map(({ key }) => key), codec, literals]),
+  );
+  return new Set(kinds).size === 1 ? fields[0] : undefined;
+}
+
+function mustBeDistinct(columns: readonly FieldPlan[]): void {
+  const names = columns.map(({ column }) => column);
+  const repeated = names.find((name, index) => names.indexOf(name) !== index);
+  if (repeated !== undefined)
+    throw new QueryFault(
+      `The result has more than one column named "${repeated}".`,
+      'Give each its own name with AS.',
+    );
+}
+
+/** @param mark What a directive writes before the name of such a field. */
+function applyOverrides(
+  { overrides }: QuerySource,
+  fields: readonly FieldPlan[],
+  mark: ':' | '',
+): void {
+  for (const { text, at, nullable } of overrides.filter(
+    (each) => each.text.startsWith(':') === (mark === ':'),
+  )) {
+    const name = text.slice(mark.length);
+    const field =
+      fields.find(({ column }) => column === name) ?? fields.find(({ key }) => key === name);
+    if (!field) {
+      const advice = didYouMean(
+        name,
+        fields.map(({ column }) => column),
+      ).trim();
+      throw new QueryFault(
+        `The query has no ${mark ? 'parameter' : 'column'} "${name}".`,
+        advice || 'Take it out of the directive.',
+        at,
+      );
+    }
+    field.nullable = nullable;
+  }
+}

@@ -1,0 +1,112 @@
+import { didYouMean } from '../../base/nearest.js';
+import { camelCase, capitalize } from '../../base/words.js';
+import { endOfPreamble } from '../../sqltext/comments.js';
+import { type Numbered, numberParameters, type Piece } from '../../sqltext/named-parameters.js';
+import type { Node, Parser } from '../../sqltext/parser.js';
+import { isIdentifier, isReserved, isTypeName } from '../names/identifiers.js';
+
+/** Something that is wrong with an SQL file. `at` is an index into its text, if not the statement's start. */
+export class QueryFault extends Error {
+  constructor(
+    message: string,
+    readonly nextStep: string,
+    readonly at: number | undefined = undefined,
+  ) {
+    super(message);
+  }
+}
+
+/** The author's word on a column, or on a parameter if its name starts with a colon. */
+export interface Override extends Piece {
+  readonly nullable: boolean;
+}
+
+/** An SQL file, read without the server's help. */
+export interface QuerySource {
+  readonly name: string;
+  readonly comment: string;
+  /** The whole file, so that the server's positions can be traced back. */
+  readonly numbered: Numbered;
+  /** The statement alone. */
+  readonly sql: string;
+  /** Undefined if poi's parser can't read it. */
+  readonly statement: Node | undefined;
+  readonly overrides: readonly Override[];
+}
+
+const directive = /^--\s*poi\s*:\s*(\S*)/;
+const directives = ['nullable', 'not-null'];
+
+/** `active-users` is `activeUsers`. */
+export function queryNameOf(stem: string): string {
+  const name = /^\p{Ll}[\p{L}\p{N}]*$/u.test(stem) ? stem : camelCase(stem);
+  // Those endings belong to names that the generated file may import.
+  const free =
+    isReserved(name) || /(SqlType|Codec\d*)$/.test(name) || !isTypeName(capitalize(name))
+      ? `${name}Query`
+      : name;
+  if (isIdentifier(free) && /^[^\p{Lu}]/u.test(free) && isTypeName(capitalize(free))) return free;
+  throw new QueryFault(
+    `"${stem}" can't be the name of a function.`,
+    'Start the name of the file with a letter.',
+  );
+}
+
+export function readQuery(name: string, text: string, parser: Parser): QuerySource {
+  const numbered = numberParameters(text, parser);
+  const [stray] = numbered.strays;
+  if (stray)
+    throw new QueryFault(
+      `The parameter ${stray.text} has no name.`,
+      'Write :name in its place.',
+      stray.at,
+    );
+
+  const first = endOfPreamble(numbered.text);
+  const { statements } = parser.parse(numbered.text);
+  if (statements?.length === 0)
+    throw new QueryFault('The file holds no statement.', 'Write one, or delete the file.');
+  const length = statements?.[0]?.stmt_len;
+  const end = length
+    ? Buffer.from(numbered.text).toString('utf8', 0, (statements?.[0]?.stmt_location ?? 0) + length)
+        .length
+    : numbered.text.length;
+  if (statements && statements.length > 1) {
+    const second = end + endOfPreamble(numbered.text.slice(end));
+    throw new QueryFault(
+      'The file holds more than one statement.',
+      'Give each a file of its own, or chain them in a WITH.',
+      numbered.originalIndex(second),
+    );
+  }
+
+  const prose = numbered.comments.filter(
+    (remark) => remark.at < first && !directive.test(remark.text),
+  );
+  return {
+    name,
+    comment: prose.map((remark) => remark.text.replace(/^-+ ?/, '')).join('\n'),
+    numbered,
+    sql: numbered.text.slice(first, end).trimEnd(),
+    statement: statements?.[0]?.stmt,
+    overrides: numbered.comments.flatMap(overridesIn),
+  };
+}
+
+function overridesIn({ text, at }: Piece): Override[] {
+  const [head, name = ''] = directive.exec(text) ?? [];
+  if (head === undefined) return [];
+  if (!directives.includes(name)) {
+    const advice =
+      didYouMean(name, directives).trim() || 'In a query they are nullable and not-null.';
+    throw new QueryFault(`There is no directive poi:${name}.`, advice, at);
+  }
+  const subjects = [...text.slice(head.length).matchAll(/"([^"]+)"|[^\s,]+/g)];
+  if (subjects.length === 0)
+    throw new QueryFault(`poi:${name} names nothing.`, 'List columns or :parameters after it.', at);
+  return subjects.map((found) => ({
+    text: found[1] ?? found[0],
+    at: at + head.length + found.index,
+    nullable: name === 'nullable',
+  }));
+}

@@ -1,0 +1,61 @@
+import { capitalize, numbered } from '../../base/words.js';
+import type { FieldPlan } from '../blueprint.js';
+import type { ParameterPlan, QueryPlan } from '../queries/plan.js';
+import template from '../templates/query.hbs';
+import { Code, doc, literal, multiline, property, union } from './code.js';
+import type { Speller } from './speller.js';
+
+export const queryFile = (name: string): string => `queries/${name}.ts`;
+
+export function renderQuery(
+  { source, writes, parameters, columns }: QueryPlan,
+  speller: Speller,
+): string {
+  const member = (field: ParameterPlan) => {
+    const key = property(field.key);
+    const types = field.element ? [listOf(speller.field(field.element))] : speller.field(field);
+    return {
+      key,
+      type: union([...types, ...(field.nullable ? ['null'] : [])], '  ', key.length + 13),
+    };
+  };
+  const [given, row] = [parameters.map(member), columns.map(member)];
+  const own = (ending: string) =>
+    numbered(`${capitalize(source.name)}${ending}`, (name) => !speller.imports.has(name));
+  const interfaces = [
+    { name: own('Parameters'), members: given },
+    { name: own('Row'), members: row },
+  ] as const;
+
+  const describe = (field: FieldPlan) => ({
+    name: field.column,
+    type: speller.descriptor(field.type),
+    nullable: field.nullable || undefined,
+    codec: field.codec && new Code(speller.codec(field)),
+  });
+  speller.imports.poiValue('defineQuery');
+  return template({
+    name: source.name,
+    doc: doc(source.comment),
+    interfaces: interfaces.filter(({ members }) => members.length > 0),
+    parameters: given.length > 0 && interfaces[0].name,
+    result: `poi.${writes ? 'TypedWrite' : 'TypedRead'}<${row.length > 0 ? interfaces[1].name : 'never'}>`,
+    descriptor: literal(
+      new Map<string, unknown>([
+        ['name', source.name],
+        ['sql', new Code(multiline(source.sql))],
+        ['parameters', given.length > 0 ? parameters.map(describe) : undefined],
+        [
+          'columns',
+          row.length > 0
+            ? new Map(columns.map((field) => [field.key, describe(field)]))
+            : undefined,
+        ],
+      ]),
+    ),
+  });
+}
+
+function listOf(alternatives: readonly string[]): string {
+  return `readonly ${alternatives.length > 1 ? `(${alternatives.join(' | ')})` : alternatives[0]}[]`;
+}

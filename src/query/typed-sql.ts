@@ -1,0 +1,115 @@
+import { isRecord, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import type { Field } from '../db/exchange.js';
+import {
+  objectDecoder,
+  type Readable,
+  type RowDecoder,
+  type Runnable,
+  type SqlText,
+  toStatement,
+} from '../db/statement.js';
+import { ValueFault } from '../values/codec.js';
+import { jsonNull } from '../values/json.js';
+import { isJson } from '../values/sql-type.js';
+import { type Column, codecOfColumn } from '../values/table.js';
+
+/** What the function of an SQL file returns, if the file only reads. */
+export interface TypedRead<Row> extends Readable<Row> {
+  toSql(): SqlText;
+}
+
+export interface TypedWrite<Row> extends Runnable<Row> {
+  readonly writes: 'A ReadDb cannot run a write';
+  toSql(): SqlText;
+}
+
+/** What poi read about an SQL file. Users commit it in `autogen/`, so the format may grow but never change. */
+export interface QueryFile {
+  /** The function's name, for messages. */
+  readonly name: string;
+  readonly sql: string;
+  /** `$1` comes first. */
+  readonly parameters?: readonly Column[];
+  /** By field. */
+  readonly columns?: Readonly<Record<string, Column>>;
+}
+
+/** For generated code. */
+export function defineQuery<Typed extends (parameters: never) => Runnable<unknown>>(
+  file: QueryFile,
+): Typed {
+  const { name, sql: text, parameters = [] } = file;
+  const names = parameters.map((parameter) => parameter.name);
+  const decoderFor = decoders(file);
+  const typed = (given: unknown = {}): TypedRead<unknown> => {
+    if (!isRecord(given)) throw new PoiError('usage', `${name}() takes an object of parameters.`);
+    const stray = Object.keys(given).find((key) => !names.includes(key));
+    if (stray !== undefined)
+      throw new PoiError(
+        'usage',
+        `${name}() has no parameter "${stray}".${didYouMean(stray, names)}`,
+      );
+    const values = parameters.map((parameter) =>
+      encode(file, parameter, own(given, parameter.name)),
+    );
+    return { toSql: () => ({ text, values }), [toStatement]: () => ({ text, values, decoderFor }) };
+  };
+  return typed as unknown as Typed;
+}
+
+function encode({ name }: QueryFile, parameter: Column, given: unknown): string | null {
+  const value =
+    given === null && !parameter.nullable && isJson(parameter.type) && !parameter.codec
+      ? jsonNull
+      : given;
+  try {
+    if (value === undefined) throw new ValueFault('is undefined');
+    if (value !== null) return codecOfColumn(parameter).encode(value);
+    if (parameter.nullable) return null;
+    throw new ValueFault(
+      `is null.\nIf it may be, write \`-- poi:nullable :${parameter.name}\` in the file`,
+    );
+  } catch (error) {
+    if (!(error instanceof ValueFault)) throw error;
+    throw new PoiError(
+      'value_invalid',
+      `The parameter ${parameter.name} of ${name}() ${error.message}.`,
+    );
+  }
+}
+
+/** Columns are found by name: under a running app, a migration can move those of a `select *`. */
+function decoders({
+  name,
+  columns = {},
+}: QueryFile): (fields: readonly Field[]) => RowDecoder<unknown> {
+  const wanted = Object.values(columns);
+  const decode = objectDecoder(
+    Object.keys(columns),
+    wanted.map(codecOfColumn),
+    (index) => `The column ${wanted[index]?.name} of ${name}()`,
+  );
+  const untrue = (cause: string, nextStep: string) =>
+    new PoiError('decode_failed', `${name}() ${cause}.\n${nextStep}`);
+
+  return (fields) => {
+    const places = wanted.map((column) => {
+      const place = fields.findIndex((field) => field.name === column.name);
+      if (place !== -1) return { column, place };
+      throw untrue(`no longer returns the column ${column.name}`, 'Run `poi generate`.');
+    });
+    return (row) =>
+      decode(
+        places.map(({ column, place }) => {
+          const text = row[place] ?? null;
+          if (text !== null || column.nullable) return text;
+          throw untrue(
+            `returned NULL in ${column.name}, which its type rules out`,
+            'Take the column out of `-- poi:not-null`, or run `poi generate` if the schema has changed.',
+          );
+        }),
+      );
+  };
+}

@@ -1,0 +1,29 @@
+// Hand-written SQL leaves names to the search path. What is proven about it must not guess them.
+import type { Node } from './parser.js';
+
+/** The unqualified names of a statement's tables, functions, operators and types. */
+export function bareNamesIn(statement: Node): string[] {
+  const names = new Set<string>();
+  JSON.stringify(statement, (key, value: unknown) => {
+    const name = key === 'relname' ? value : bareName(key, value);
+    if (typeof name === 'string') names.add(name);
+    return value;
+  });
+  return [...names];
+}
+
+/** A copy in which the functions, operators and types with those names can't pass for built-in ones. */
+export function qualifyNames(statement: Node, shadowed: ReadonlySet<string>): Node {
+  return JSON.parse(JSON.stringify(statement), (key, value: unknown) =>
+    shadowed.has(bareName(key, value) ?? '')
+      ? [{ String: { sval: '$user' } }, ...(value as Node[])]
+      : value,
+  );
+}
+
+function bareName(key: string, value: unknown): string | undefined {
+  if (!/^(funcname|name|names)$/.test(key) || !Array.isArray(value) || value.length !== 1)
+    return undefined;
+  const [part] = value as [Node];
+  return 'String' in part ? part.String.sval : undefined;
+}

@@ -1,0 +1,140 @@
+import { statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { PoiError } from '../base/errors.js';
+import { redact } from '../base/redact.js';
+import { compareText } from '../base/words.js';
+import type { Schema } from '../catalog/schema.js';
+import { describer, readMeanings } from '../catalog/statements.js';
+import { DatabaseError } from '../db/database-error.js';
+import type { Blueprint } from '../generate/blueprint.js';
+import { fold } from '../generate/names/identifiers.js';
+import { queryContext } from '../generate/queries/context.js';
+import { planQuery, type QueryPlan } from '../generate/queries/plan.js';
+import {
+  QueryFault,
+  type QuerySource,
+  queryNameOf,
+  readQuery,
+} from '../generate/queries/source.js';
+import type { Site } from '../migrate/site.js';
+import { displayPath } from '../project/project.js';
+import { readText } from '../project/text-file.js';
+import { listFolder } from '../project/write-file.js';
+import { endOfPreamble } from '../sqltext/comments.js';
+import { bareNamesIn } from '../sqltext/names.js';
+import { indexOfCharacter, loadParser } from '../sqltext/parser.js';
+import { after, excerpt, start } from '../sqltext/script.js';
+
+/** An SQL file that is wrong, or no longer fits the database. It has no generated code. */
+export interface BrokenQuery {
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+  /** The cause, an excerpt, and the next step. */
+  readonly message: string;
+}
+
+interface Queries {
+  readonly plans: QueryPlan[];
+  readonly broken: BrokenQuery[];
+  readonly warnings: string[];
+}
+
+/** Has the server describe each SQL file. One that is broken does not hold up the others. */
+export async function planQueries(
+  { connection, project }: Site,
+  schema: Schema,
+  blueprint: Blueprint,
+): Promise<Queries> {
+  const folder = resolve(project.root, project.config.queries);
+  const paths = listFolder(folder)
+    .filter((name) => !name.startsWith('.'))
+    .sort()
+    .map((name) => join(folder, name));
+  const nested = paths.filter((path) => isFolder(path) && listFolder(path).some(isSql));
+  const warnings = nested.map(
+    (path) => `The SQL files in ${displayPath(project, path)} are not read. Move them up a folder.`,
+  );
+  const queries: Queries = { plans: [], broken: [], warnings };
+  const files = paths.filter((path) => isSql(path) && !isFolder(path));
+  if (files.length === 0) return queries;
+
+  const parser = await loadParser();
+  const sources = new Map<string, { file: string; text: string; source: QuerySource }>();
+  for (const path of files) {
+    const file = displayPath(project, path);
+    let text = '';
+    try {
+      text = readText(path, file);
+      const name = queryNameOf(path.slice(folder.length + 1, -'.sql'.length));
+      const rival = sources.get(fold(name));
+      if (rival)
+        throw new QueryFault(
+          `${rival.file} has the name ${name} already.`,
+          'Rename one of the two.',
+        );
+      sources.set(fold(name), { file, text, source: readQuery(name, text, parser) });
+    } catch (error) {
+      queries.broken.push(brokenBy(error, file, text));
+    }
+  }
+
+  const names = [...sources.values()].flatMap(({ source }) =>
+    source.statement ? bareNamesIn(source.statement) : [],
+  );
+  const context = queryContext(
+    schema,
+    blueprint,
+    await readMeanings(connection, [...new Set(names)]),
+    parser,
+  );
+  const describe = describer(connection, project.config.int8);
+  for (const { file, text, source } of sources.values()) {
+    try {
+      queries.plans.push(planQuery(source, await describe(source.numbered.text), context));
+    } catch (error) {
+      queries.broken.push(
+        brokenBy(error instanceof DatabaseError ? refusal(error, source) : error, file, text),
+      );
+    }
+  }
+  queries.broken.sort((a, b) => compareText(a.file, b.file));
+  return queries;
+}
+
+function isSql(path: string): boolean {
+  return /\.sql$/i.test(path);
+}
+
+function isFolder(path: string): boolean {
+  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+function refusal(
+  { message, sqlState, position, hint }: DatabaseError,
+  { numbered }: QuerySource,
+): QueryFault {
+  const named = message.replace(/(?<=parameter |near ")\$(\d+)/, (written, number) => {
+    const name = numbered.names[Number(number) - 1];
+    return name ? `:${name}` : written;
+  });
+  const untyped = /^42P(08|18)$/.test(sqlState);
+  return new QueryFault(
+    `${redact(named.split('\n', 1).join(''))} (${sqlState})`,
+    untyped
+      ? 'Give it a type where it first appears, as in :name::text.'
+      : hint
+        ? `Hint: ${hint}`
+        : '',
+    position ? numbered.originalIndex(indexOfCharacter(numbered.text, position - 1)) : undefined,
+  );
+}
+
+function brokenBy(error: unknown, file: string, text: string): BrokenQuery {
+  if (error instanceof PoiError && /^(encoding_invalid|file_\w+)$/.test(error.code))
+    return { file, ...start, message: error.message };
+  if (!(error instanceof QueryFault)) throw error;
+  const place = after(start, text.slice(0, error.at ?? endOfPreamble(text)));
+  const lines = [error.message, excerpt({ file, read: () => [text] }, place), error.nextStep];
+  return { file, ...place, message: lines.filter(Boolean).join('\n') };
+}
