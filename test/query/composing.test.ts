@@ -96,7 +96,14 @@ test('any chain of steps gives what the same steps give on an array', async () =
 });
 
 test('as in SQL, an offset comes before a limit, whichever is written first', async () => {
-  expect(await db.all(users.limit(1).offset(1).select((u) => u.email))).toEqual(['b']);
+  expect(
+    await db.all(
+      users
+        .limit(1)
+        .offset(1)
+        .select((u) => u.email),
+    ),
+  ).toEqual(['b']);
 });
 
 test('a query is a value that no later step changes, and its values are parameters', async () => {
