@@ -110,6 +110,9 @@ function multirangeOf<T>(bound: Arbitrary<T>, compare: (a: T, b: T) => number) {
 const byBytes = (a: string, b: string) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 const innerPair = recordOf({ note: text, at: moment });
 
+/** As `money` is printed under the C locale. */
+const dollars = new Intl.NumberFormat('en-US', { style: 'currency', currency: 'USD' });
+
 const elements: Record<string, Arbitrary<unknown>> = {
   int2: fc.integer({ min: -32768, max: 32767 }),
   int4: fc.integer(),
@@ -121,6 +124,7 @@ const elements: Record<string, Arbitrary<unknown>> = {
   ),
   float8: fc.double(),
   numeric,
+  money: fc.integer().map((cents) => dollars.format(cents / 100)),
   bool: fc.boolean(),
   text,
   citext: text,

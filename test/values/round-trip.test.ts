@@ -50,6 +50,7 @@ describe.each([
         'IntervalStyle = sql_standard',
         'extra_float_digits = -3',
         'bytea_output = escape',
+        "lc_monetary = 'C'",
       ];
       await project.sql(
         settings.map((setting) => `ALTER DATABASE ${database} SET ${setting};`).join(''),
