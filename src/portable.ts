@@ -21,6 +21,7 @@ export type {
   ModelOptions,
   Page,
 } from './model/types.js';
+export { type CopyOptions, copyOut } from './query/copy-out.js';
 export type { Condition, Expr, Order } from './query/expr.js';
 export { defineFunction, literal, when } from './query/functions.js';
 export type { Group, Grouping } from './query/grouping.js';

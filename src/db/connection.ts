@@ -3,22 +3,18 @@ import pg from 'pg';
 import { messageOf, PoiError } from '../base/errors.js';
 import { type Address, describeAddress, isSocket, type Target } from '../project/target.js';
 import { ConnectFailure } from './connect-failure.js';
+import { SourceFailure } from './copy-in.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import { dial } from './dial.js';
-import {
-  Exchange,
-  type Plan,
-  type Reply,
-  type Request,
-  SourceFailure,
-  type TextRow,
-} from './exchange.js';
+import { Exchange, type Plan, type Reply, type Request, type TextRow } from './exchange.js';
 import { unnamed } from './statement-cache.js';
 
 export interface Notice {
   readonly severity: string;
   readonly sqlState: string;
   readonly message: string;
+  readonly detail: string | undefined;
+  readonly hint: string | undefined;
 }
 
 /** What pg's client has beyond its declared types. */
@@ -106,8 +102,8 @@ export class Connection {
   }
 
   onNotice(listener: (notice: Notice) => void): void {
-    this.#client.on('notice', ({ severity = 'NOTICE', code = '', message = '' }) =>
-      listener({ severity, sqlState: code, message }),
+    this.#client.on('notice', ({ severity = 'NOTICE', code = '', message = '', detail, hint }) =>
+      listener({ severity, sqlState: code, message, detail, hint }),
     );
   }
 

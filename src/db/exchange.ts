@@ -1,4 +1,6 @@
 import type pg from 'pg';
+import { CopyIn, type CopySource } from './copy-in.js';
+import type { Wire } from './wire.js';
 
 /** A row as the server sent it. */
 export type TextRow = readonly (string | null)[];
@@ -39,7 +41,7 @@ export interface Request {
   /** Called as each statement of the text finishes. */
   readonly onStatement?: () => void;
   /** The data of a `COPY ... FROM STDIN`. If it throws, so does the request, and nothing is copied. */
-  readonly copyFrom?: Iterable<string> | AsyncIterable<string>;
+  readonly copyFrom?: CopySource;
 }
 
 /** How a request uses the connection's prepared statements. */
@@ -50,31 +52,6 @@ export interface Plan {
   /** Statements that the server may now forget. */
   readonly close: readonly string[];
 }
-
-/** pg's connection, whose declared types lag behind its methods. */
-interface Wire {
-  readonly stream: {
-    readonly writableNeedDrain: boolean;
-    cork(): void;
-    uncork(): void;
-    once(event: 'drain', listener: () => void): void;
-  };
-  query(text: string): void;
-  parse(message: { name: string; text: string }): void;
-  bind(message: { statement: string; portal?: string; values: readonly (string | null)[] }): void;
-  describe(message: { type: 'P' | 'S'; name: string }): void;
-  execute(message?: { portal: string; rows: number }): void;
-  on(event: 'parameterDescription', listener: (message: { dataTypeIDs: number[] }) => void): void;
-  removeAllListeners(event: 'parameterDescription'): void;
-  close(message: { type: 'S'; name: string }): void;
-  sync(): void;
-  sendCopyFromChunk(chunk: Buffer): void;
-  endCopyFrom(): void;
-  sendCopyFail(reason: string): void;
-}
-
-/** Carries what the source of a COPY threw, which is no fault of the connection. */
-export class SourceFailure extends Error {}
 
 const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on', true)";
 
@@ -89,9 +66,7 @@ export class Exchange implements pg.Submittable {
   #parameters: readonly number[] = [];
   #suspended = false;
   #complete = false;
-  #failed = false;
-  #sourceFailure: SourceFailure | undefined;
-  #resumeCopy: (() => void) | undefined;
+  #copy: CopyIn | undefined;
 
   constructor(
     private readonly request: Request,
@@ -154,7 +129,8 @@ export class Exchange implements pg.Submittable {
   }
 
   handleCopyInResponse(wire: Wire): void {
-    void this.#copy(wire);
+    this.#copy = new CopyIn(wire, this.request);
+    void this.#copy.send();
   }
 
   handlePortalSuspended(): void {
@@ -166,9 +142,8 @@ export class Exchange implements pg.Submittable {
   handleEmptyQuery(): void {}
 
   handleError(error: Error): void {
-    this.#failed = true;
-    this.#resumeCopy?.();
-    this.reject(this.#sourceFailure ?? error);
+    this.#copy?.refused();
+    this.reject(this.#copy?.sourceFailure ?? error);
   }
 
   handleReadyForQuery(): void {
@@ -179,29 +154,6 @@ export class Exchange implements pg.Submittable {
       parameters: this.#parameters,
       suspended: this.#suspended,
     });
-  }
-
-  /** Once the server has refused the COPY, the connection is another request's: send nothing more. */
-  async #copy(wire: Wire): Promise<void> {
-    const { copyFrom, values } = this.request;
-    try {
-      for await (const chunk of copyFrom ?? []) {
-        if (this.#failed) return;
-        wire.sendCopyFromChunk(Buffer.from(chunk));
-        if (!wire.stream.writableNeedDrain) continue;
-        await new Promise<void>((resume) => {
-          this.#resumeCopy = resume;
-          wire.stream.once('drain', resume);
-        });
-      }
-    } catch (cause) {
-      this.#sourceFailure = new SourceFailure('', { cause });
-    }
-    if (this.#failed) return;
-    if (copyFrom && !this.#sourceFailure) wire.endCopyFrom();
-    else wire.sendCopyFail('there is no data to copy');
-    // The server ignores a Sync that arrives during COPY, so it needs another.
-    if (values) wire.sync();
   }
 
   #beginStatement(): void {

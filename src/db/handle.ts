@@ -82,7 +82,10 @@ export class Handle implements Db {
   }
 
   /** How to read the rows of a reply that was described. */
-  async decoderOf<Row>(statement: Statement<Row>, { fields }: Reply): Promise<RowDecoder<Row>> {
+  async decoderOf<Row>(
+    statement: Statement<Row>,
+    { fields }: Pick<Reply, 'fields'>,
+  ): Promise<RowDecoder<Row>> {
     if ('decode' in statement) return statement.decode;
     if ('decoderFor' in statement) return statement.decoderFor(fields);
     return await this.#services.types.decoderFor(fields, statement, this.#send);
@@ -146,7 +149,7 @@ export class Handle implements Db {
   }
 }
 
-function statementOf<Row>(query: Query<Row>): Statement<Row> {
+export function statementOf<Row>(query: Query<Row>): Statement<Row> {
   const given = query as
     | Partial<Runnable<Row> & { toSQL(): { toNative?(): Compiled } }>
     | undefined;

@@ -73,7 +73,8 @@ export class Session {
 
   async run(request: Request, signal?: AbortSignal): Promise<Reply> {
     if (signal?.aborted) throw abortedBy(signal);
-    const reusable = request.values && !request.portal && !request.describeOnly;
+    const reusable =
+      request.values && !request.portal && !request.describeOnly && !request.copyFrom;
     const plan = (reusable && this.#statements?.plan(request.text)) || unnamed;
     const started = this.#settings.onQuery ? performance.now() : 0;
     try {

@@ -1,5 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
+import type { Reply } from './exchange.js';
 import type { Handle } from './handle.js';
 import { holdTransaction } from './held.js';
 import type { RowDecoder, Statement } from './statement.js';
@@ -27,30 +28,49 @@ export function streamOf<Row>(db: Handle, statement: Statement<Row>): RowStream<
   };
 }
 
-/**
- * A named portal lives as long as its transaction, and leaves the connection free between batches:
- * the loop's body can use the same transaction, which it could not beside a pg-cursor.
- */
 async function* batchesOf<Row>(
   db: Handle,
   statement: Statement<Row>,
-  rows: number,
+  size: number,
 ): AsyncGenerator<Row[]> {
+  let decode: RowDecoder<Row> | undefined;
+  for await (const { tx, fields, rows } of textBatches(db, statement, size)) {
+    decode ??= await tx.decoderOf(statement, { fields });
+    if (rows.length > 0) yield rows.map((row) => (decode as RowDecoder<Row>)(row));
+  }
+}
+
+/** Rows as the server sent them, and the transaction that they come from. */
+export interface TextBatch extends Pick<Reply, 'fields' | 'rows'> {
+  readonly tx: Handle;
+}
+
+/**
+ * Gives at least one batch, which may be empty.
+ *
+ * A named portal lives as long as its transaction, and leaves the connection free between batches:
+ * the loop's body can use the same transaction, which it could not beside a pg-cursor.
+ */
+export async function* textBatches(
+  db: Handle,
+  statement: Statement<unknown>,
+  rows: number = usualBatch,
+): AsyncGenerator<TextBatch> {
   const held = db.current ? undefined : await holdTransaction(db);
   const tx = held?.tx ?? db;
   const name = `poi_portal_${++portals}`;
   const { text, values, structured = [] } = statement;
   let failed = false;
   try {
-    let decode: RowDecoder<Row> | undefined;
+    let fields: Reply['fields'] | undefined;
     for (let open = true, more = true; more; open = false) {
       const portal = { name, rows, open };
       const reply = await tx.run(
         open ? { text, values, structured, portal, describe: true } : { text, values: [], portal },
       );
-      decode ??= await tx.decoderOf(statement, reply);
+      fields ??= reply.fields;
       more = reply.suspended;
-      if (reply.rows.length > 0) yield reply.rows.map((row) => (decode as RowDecoder<Row>)(row));
+      yield { tx, fields, rows: reply.rows };
     }
   } catch (error) {
     failed = true;

@@ -30,6 +30,7 @@ export class Transaction implements Executor {
   #state: 'open' | 'nested' | 'ended' = 'open';
   #failure: { readonly error: unknown } | undefined;
   #child: Transaction | undefined;
+  #copying = false;
   /** Set once an outer level has ended, after which the session may be someone else's. */
   #abandoned = false;
 
@@ -77,6 +78,7 @@ export class Transaction implements Executor {
       ? this.#runReadOnly(request, signal)
       : this.#session.run(request, signal);
     this.#running.add(running);
+    this.#copying = request.copyFrom !== undefined;
     try {
       const reply = await running;
       if (this.#session.connection.inTransaction) return reply;
@@ -90,6 +92,7 @@ export class Transaction implements Executor {
       throw error;
     } finally {
       this.#running.delete(running);
+      if (request.copyFrom) this.#copying = false;
     }
   }
 
@@ -194,6 +197,13 @@ export class Transaction implements Executor {
   #mustBeOpen(): void {
     if (this.#state === 'ended') {
       throw misuse('This transaction has ended.', 'Await all work on `tx` inside its callback.');
+    }
+    // The statement would wait for the COPY, whose source may be waiting for the statement.
+    if (this.#copying) {
+      throw misuse(
+        'A transaction was used while a COPY into it was running.',
+        'Await the COPY first, and let its source read from `db`, not from this `tx`.',
+      );
     }
     if (this.#state === 'nested') {
       throw misuse(

@@ -63,3 +63,6 @@ export type UniqueKey<T extends TableTypes> =
       ? Only | readonly [Only]
       : Readonly<Fields>
     : never;
+
+/** The types of a table, as against those of a view. */
+export type Writable = TableTypes & { readonly insert: object };

@@ -2,6 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { toStatement } from '../db/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
 import { changesOf, writableTable } from './assignments.js';
+import { copy, copyText } from './copy-in.js';
 import { InsertInto } from './insert.js';
 import { type Joinable, type ShapeOf, sideOf } from './query.js';
 import { Returnable } from './returning.js';
@@ -9,7 +10,7 @@ import type { Binding, Source } from './scope.js';
 import { selectTable } from './select.js';
 import { bind, type Shape } from './shape.js';
 import { conditionOf } from './sql.js';
-import type { Assignments, OnlyWritable, Predicate, RowColumns } from './types.js';
+import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './types.js';
 import { allRows, renderDelete, renderUpdate, type Update } from './write.js';
 
 /** The table that is written to, and the others that the statement reads. */
@@ -120,10 +121,8 @@ export class Deleting<Args extends readonly unknown[]> extends Unfiltered<Args> 
   }
 }
 
-type Writable = TableTypes & { readonly insert: object };
-
 /**
- * INSERT, UPDATE and DELETE as the database has them. No validation or hook of a model runs, and a
+ * INSERT, UPDATE, DELETE and COPY as the database has them. No validation or hook of a model runs, and a
  * violation is a `DatabaseError`.
  *
  * @example
@@ -136,4 +135,6 @@ export const unvalidated = {
     new Updating(reachOf(table)),
   delete: <T extends Writable>(table: TableLike<T>): Deleting<[RowColumns<T['row']>]> =>
     new Deleting(reachOf(table)),
+  copy,
+  copyText,
 };

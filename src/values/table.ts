@@ -55,6 +55,8 @@ export interface Column {
   /** A constant in its text form, or `true` where only the server can work the value out. */
   readonly default?: string | true;
   readonly readOnly?: boolean;
+  /** The server works it out from the row's other columns, so a COPY leaves it out. */
+  readonly generated?: boolean;
   readonly codec?: ColumnCodec;
 }
 

@@ -1,3 +1,4 @@
+import type { CatalogColumn } from '../../catalog/schema.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { TablePlan } from '../blueprint.js';
 import { Code } from './code.js';
@@ -16,7 +17,7 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
     return map.size > 0 ? map : undefined;
   };
 
-  const columns = table.fields.map((field): [string, unknown] => [
+  const columns = table.fields.map((field, index): [string, unknown] => [
     field.key,
     {
       name: field.column,
@@ -24,6 +25,7 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
       nullable: field.nullable || undefined,
       default: field.default,
       readOnly: field.readOnly || undefined,
+      generated: isGenerated(table.source.columns[index]) || undefined,
       codec: field.codec && new Code(speller.codec(field)),
     },
   ]);
@@ -53,4 +55,9 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
       relations: unlessEmpty(relations),
     }),
   );
+}
+
+/** An identity has no expression. */
+function isGenerated(column: CatalogColumn | undefined): boolean {
+  return column?.generated === 'always' && column.default !== null;
 }

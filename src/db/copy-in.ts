@@ -1,0 +1,65 @@
+import type { Wire } from './wire.js';
+
+export type CopySource = Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
+
+/** Carries what the source of a COPY threw, which is no fault of the connection. */
+export class SourceFailure extends Error {}
+
+/** How much is sent before the server gets a hearing, even if it keeps up. */
+const bytesPerTurn = 1 << 20;
+
+/** The sending of one COPY's data, no faster than the socket takes it. */
+export class CopyIn {
+  sourceFailure: SourceFailure | undefined;
+  readonly #wire: Wire;
+  readonly #source: CopySource | undefined;
+  readonly #extendedProtocol: boolean;
+  #ended = false;
+  #resume: (() => void) | undefined;
+
+  constructor(
+    wire: Wire,
+    { copyFrom, values }: { readonly copyFrom?: CopySource; readonly values?: unknown },
+  ) {
+    this.#wire = wire;
+    this.#source = copyFrom;
+    this.#extendedProtocol = values !== undefined;
+  }
+
+  async send(): Promise<void> {
+    const wire = this.#wire;
+    let unheard = 0;
+    try {
+      for await (const chunk of this.#source ?? []) {
+        if (this.#ended) return;
+        wire.sendCopyFromChunk(Buffer.from(chunk));
+        unheard += chunk.length;
+        if (!wire.stream.writableNeedDrain && unheard < bytesPerTurn) continue;
+        unheard = 0;
+        await new Promise<void>((resume) => {
+          this.#resume = resume;
+          if (wire.stream.writableNeedDrain) wire.stream.once('drain', resume);
+          else setImmediate(resume);
+        });
+      }
+    } catch (cause) {
+      this.sourceFailure = new SourceFailure('', { cause });
+    }
+    if (this.#ended) return;
+    if (this.#source && !this.sourceFailure) wire.endCopyFrom();
+    else wire.sendCopyFail('there is no data to copy');
+    this.#end();
+  }
+
+  /** From here on the connection is another request's, and nothing more may be sent. */
+  refused(): void {
+    if (!this.#ended) this.#end();
+    this.#resume?.();
+  }
+
+  #end(): void {
+    this.#ended = true;
+    // The server ignores a Sync that arrives during COPY, so it needs another.
+    if (this.#extendedProtocol) this.#wire.sync();
+  }
+}

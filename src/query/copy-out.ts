@@ -1,0 +1,92 @@
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
+import type { ReadDb } from '../db/db.js';
+import type { Field } from '../db/exchange.js';
+import { Handle, statementOf } from '../db/handle.js';
+import type { KnexQuery, Readable, Statement } from '../db/statement.js';
+import { textBatches } from '../db/stream.js';
+import { type CopyFormat, copyLine } from '../values/copy-format.js';
+import { isTable, type TableLike, tableOf } from '../values/table.js';
+import { Expr } from './expr.js';
+import { Query } from './query.js';
+import { selectTable } from './select.js';
+import type { Shape } from './shape.js';
+
+export interface CopyOptions {
+  /** Default: `csv`. */
+  readonly format?: CopyFormat | undefined;
+  /** Whether the first line names the columns. Default: no. */
+  readonly header?: boolean | undefined;
+}
+
+/**
+ * A table or a query as COPY writes it, in pieces that are fetched as they are asked for.
+ *
+ * @example
+ * await pipeline(copyOut(db, User, { header: true }), createWriteStream('users.csv'));
+ */
+export function copyOut(
+  db: ReadDb,
+  source: TableLike | Readable<unknown> | Pick<KnexQuery<unknown>, 'toSQL'>,
+  options: CopyOptions = {},
+): AsyncIterable<string> {
+  mustKnowKeys(options, ['format', 'header'], 'copyOut()');
+  const [handle, format] = [Handle.of(db), formatOf(options)];
+  const { statement, names } = flattened(source);
+  const headingsOf = (fields: readonly Field[]) => names ?? fields.map(({ name }) => name);
+  return {
+    // COPY itself takes no parameters, and holds its connection until the last row. A cursor
+    // gives the same texts.
+    async *[Symbol.asyncIterator]() {
+      let header = options.header ?? false;
+      for await (const { fields, rows } of textBatches(handle, statement)) {
+        const lines = header ? [headingsOf(fields), ...rows] : rows;
+        header = false;
+        if (lines.length > 0) yield lines.map((cells) => copyLine(format, cells)).join('');
+      }
+    },
+  };
+}
+
+export function formatOf({ format = 'csv' }: CopyOptions): CopyFormat {
+  if (format === 'csv' || format === 'text') return format;
+  throw new PoiError('usage', 'The format of a COPY must be "csv" or "text".');
+}
+
+/** Without `names`, the server's names for the columns will do. */
+function flattened(source: Parameters<typeof copyOut>[1]): {
+  statement: Statement<unknown>;
+  names?: string[];
+} {
+  if (isTable(source)) {
+    const table = tableOf(source);
+    const select = selectTable(table);
+    const stored = Object.entries(select.shape).filter(
+      ([field]) => !table.columns[field]?.generated,
+    );
+    return {
+      statement: statementOf(new Query({ ...select, shape: stored.map(([, column]) => column) })),
+    };
+  }
+  if (!(source instanceof Query)) return { statement: statementOf(source) };
+  const leaves = leavesOf(source.node.shape, []);
+  return {
+    statement: statementOf(
+      source.rebuilt((node) => ({ ...node, shape: leaves.map(([, leaf]) => leaf) })),
+    ),
+    names: leaves.map(([path]) => path.join('.') || 'value'),
+  };
+}
+
+function leavesOf(
+  shape: Shape,
+  path: readonly string[],
+): [path: readonly string[], leaf: Expr<unknown>][] {
+  if (!(shape instanceof Expr))
+    return Object.entries(shape).flatMap(([key, part]) => leavesOf(part, [...path, key]));
+  if (!shape.term.nested) return [[path, shape]];
+  throw new PoiError(
+    'query_invalid',
+    "Nested rows can't be copied out as one cell.\nUse a join in place of many() or optional().",
+  );
+}

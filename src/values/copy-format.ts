@@ -1,0 +1,25 @@
+/** The two formats of PostgreSQL's COPY that are text. Both keep NULL and the empty string apart. */
+export type CopyFormat = 'csv' | 'text';
+
+/** One row, with its line end, as the server would write it. */
+export function copyLine(format: CopyFormat, cells: readonly (string | null)[]): string {
+  return format === 'csv'
+    ? `${cells.map(csvCell).join(',')}\n`
+    : `${cells.map(textCell).join('\t')}\n`;
+}
+
+const escapes: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+const needsEscape = /[\\\n\r\t]/;
+
+export function textCell(cell: string | null): string {
+  if (cell === null) return '\\N';
+  return needsEscape.test(cell)
+    ? cell.replace(/[\\\n\r\t]/g, (found) => escapes[found] ?? found)
+    : cell;
+}
+
+/** Alone on a line and without quotes, `\.` would end the data. */
+function csvCell(cell: string | null): string {
+  if (cell === null) return '';
+  return /[",\n\r]|^(\\\.)?$/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell;
+}
