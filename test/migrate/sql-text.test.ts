@@ -132,6 +132,14 @@ describe('splitting', () => {
     expect(project.said).toContain('m1.up.sql has no SQL for the way up');
   });
 
+  test('a notice has its detail and its hint', async () => {
+    const project = await Migrating.of(
+      `DO $$ BEGIN RAISE NOTICE 'a' USING DETAIL = 'b', HINT = 'c'; END $$`,
+    );
+    await project.up();
+    expect(project.said).toContain('NOTICE: a\nDetail: b\nHint: c');
+  });
+
   test('an error has its excerpt, detail, hint and consequences', async () => {
     const project = await Migrating.of(
       'SELECT 1',

@@ -45,9 +45,14 @@ export class Workbench {
       if (!(error instanceof DatabaseError)) throw error;
       bench.#vigilance = '';
     });
-    tools.connection.onNotice(({ severity, message }) => {
-      if (bench.#listening)
-        tools.emit({ type: 'notice', message: redact(`${severity}: ${message}`) });
+    tools.connection.onNotice(({ severity, message, detail, hint }) => {
+      if (!bench.#listening) return;
+      const lines = [
+        `${severity}: ${message}`,
+        detail && `Detail: ${detail}`,
+        hint && `Hint: ${hint}`,
+      ];
+      tools.emit({ type: 'notice', message: redact(lines.filter(Boolean).join('\n')) });
     });
     return bench;
   }
