@@ -7,6 +7,7 @@ export type { CommonOptions } from './migrate/site.js';
 export type { MigrationState } from './migrate/state.js';
 export { type Adoption, type AdoptOptions, adopt } from './tasks/adopt.js';
 export { type DiagramOptions, diagram, type GenerateOptions, generate } from './tasks/describe.js';
+export { type Difference, type Drift, type DriftOptions, drift } from './tasks/drift.js';
 export type { Generated } from './tasks/generate.js';
 export {
   type BaselineOptions,
@@ -31,3 +32,7 @@ export {
   type UndoOptions,
   up,
 } from './tasks/run-migrations.js';
+export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';
+export type { Finding, Lock, Rule } from './verify/findings.js';
+export type { VerifiedMigration } from './verify/rehearsal.js';
+export type { ReplayProgress } from './verify/replay.js';

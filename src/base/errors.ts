@@ -35,6 +35,7 @@ export type ErrorCode =
   | 'history_foreign'
   | 'history_invalid'
   | 'confirmation_required'
+  | 'scratch_failed'
   | 'generate_failed';
 
 /** Everything that poi throws. The message names the cause, then the next step. */

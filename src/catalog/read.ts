@@ -15,7 +15,7 @@ import type {
 } from './schema.js';
 
 /** Whatever the server prints, such as a default or a view, must not depend on its settings. */
-const begin = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+export const printingSettings = `
   SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL TimeZone = 'UTC';
   SET LOCAL DateStyle = 'ISO, MDY'; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 1;
   SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; SET LOCAL quote_all_identifiers = off`;
@@ -62,7 +62,7 @@ async function readSnapshot(
   const byOwner = async <T>(query: string) =>
     groupBy(await read<Owned<T>>(query), ({ owner }) => owner);
 
-  await connection.rows(begin);
+  await connection.rows(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; ${printingSettings}`);
   const [tables, triggers, columns, constraints, pgTypes, details] = await Promise.all([
     read<Omit<CatalogTable, 'columns' | 'constraints' | 'beforeTriggers'> & { oid: number }>(
       queries.tables,

@@ -7,12 +7,14 @@ import { baseline } from './commands/baseline.js';
 import { openConsole } from './commands/console.js';
 import * as db from './commands/db.js';
 import { diagram } from './commands/diagram.js';
+import { drift } from './commands/drift.js';
 import { generate } from './commands/generate.js';
 import { newMigration } from './commands/new.js';
 import { prepare } from './commands/prepare.js';
 import { repair } from './commands/repair.js';
 import { down, redo, up } from './commands/run.js';
 import { status } from './commands/status.js';
+import { verify } from './commands/verify.js';
 import { reportFailure } from './failure.js';
 import { Report } from './report.js';
 import { print } from './terminal.js';
@@ -29,6 +31,8 @@ const commands = [
     baseline,
     adopt,
     repair,
+    verify,
+    drift,
   ]),
   generate,
   diagram,

@@ -115,7 +115,9 @@ export function reportOddities(
   }
 }
 
-export async function planUp(chosen: readonly Known[]): Promise<Planned[]> {
+export async function planUp(
+  chosen: readonly Pick<Known, 'version' | 'name' | 'migration'>[],
+): Promise<Planned[]> {
   const plan: Planned[] = [];
   for (const each of chosen) {
     const { migration } = each;

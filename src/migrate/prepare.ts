@@ -7,8 +7,8 @@ import { UpdatedAtTriggers } from './updated-at.js';
 
 /** Creates what poi needs in a database, where it is absent. Returns the names of what it created. */
 export async function prepareDatabase(
-  { connection, project }: Site,
-  { history }: State,
+  { connection, project }: Pick<Site, 'connection' | 'project'>,
+  { history }: Pick<State, 'history'>,
 ): Promise<string[]> {
   const created: string[] = [];
   if (!history.exists) {

@@ -3,8 +3,8 @@ import type { Connection } from '../db/connection.js';
 import { type Node, namesIn, relationName } from '../sqltext/parser.js';
 import type { SqlStatement } from '../sqltext/split.js';
 
-const functionName = 'update_modified_column';
-const triggerName = 'trg_update_modified_column';
+export const functionName = 'update_modified_column';
+export const triggerName = 'trg_update_modified_column';
 
 /** The clock and not `now()`, so that two updates in one transaction can be told apart. */
 const body = `

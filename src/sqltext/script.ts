@@ -46,6 +46,12 @@ export function excerpt(script: Script, { line, column }: Place): string {
   return `  ${script.file}:${line}:${column}\n  ${line} | ${shown}\n  ${gutter} | ${indent}^`;
 }
 
+/** A line as `excerpt` shows it, without the indent. */
+export function lineOf(script: Script, line: number): string {
+  const shown = excerpt(script, { line, column: 1 }).split('\n').at(-2) ?? '';
+  return shown.slice(shown.indexOf('|') + 1).trim();
+}
+
 function isWide(character: string): boolean {
   return /[\p{Emoji_Presentation}\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}]/u.test(
     character,

@@ -4,6 +4,14 @@ import { didYouMean } from '../../base/nearest.js';
 import { listed } from '../../base/words.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
 import { remarksIn } from '../../sqltext/unquoted.js';
+import { type AllowableRule, allowableRules, isAllowable } from './rules.js';
+
+/** A finding of `verify` that its author accepts. */
+export interface Allowance {
+  readonly rule: AllowableRule;
+  /** Of the comment. */
+  readonly line: number;
+}
 
 /** What a file's `-- poi:` comments say. */
 export interface Directives {
@@ -12,11 +20,12 @@ export interface Directives {
   lockTimeout?: number;
   /** Why there is no way back. */
   irreversible?: string;
+  allowances?: Allowance[];
 }
 
 export const directivePattern = /--[^\S\n]*poi[^\S\n]*:/i;
 
-const names = ['no-transaction', 'lock-timeout', 'irreversible'];
+const names = ['no-transaction', 'lock-timeout', 'irreversible', 'allow'];
 
 /** Adds the directives among the comments of some SQL, which begins at `place`, to `directives`. */
 export function readDirectives(
@@ -31,11 +40,9 @@ export function readDirectives(
     if (text.search(directivePattern) !== 0) continue;
     const [, written = '', argument = ''] =
       /^\s*([^\s=:]*)[\s=:]*(.*?)\s*$/s.exec(text.replace(directivePattern, '')) ?? [];
+    const here = after(place, sql.slice(0, remark.at));
     const invalid = (cause: string, nextStep: string) =>
-      new PoiError(
-        'migration_invalid',
-        `${cause}\n${excerpt(script, after(place, sql.slice(0, remark.at)))}\n${nextStep}`,
-      );
+      new PoiError('migration_invalid', `${cause}\n${excerpt(script, here)}\n${nextStep}`);
 
     const name = written.toLowerCase();
     if (name === 'no-transaction') {
@@ -57,6 +64,18 @@ export function readDirectives(
           'Write it after the directive, on the same line.',
         );
       directives.irreversible = argument;
+    } else if (name === 'allow') {
+      // Commas join the rules, and whatever follows them is the author's reason.
+      const [rules = ''] = /^[\w-]*(?:\s*,\s*[\w-]+)*/.exec(argument) ?? [];
+      for (const rule of rules.split(/\s*,\s*/)) {
+        if (!isAllowable(rule))
+          throw invalid(
+            rule === '' ? 'poi:allow needs a rule.' : `There is no rule "${rule}" to allow.`,
+            didYouMean(rule, allowableRules).trim() || `The rules are ${listed(allowableRules)}.`,
+          );
+        directives.allowances ??= [];
+        directives.allowances.push({ rule, line: here.line });
+      }
     } else if (/^--\s*poi/.test(text) || didYouMean(name, names)) {
       // In capitals and unlike any directive, it is prose: POI is also a point of interest.
       throw invalid(

@@ -25,7 +25,9 @@ export class InsertBatch {
   async take(statement: SqlStatement): Promise<boolean> {
     const { node, text } = statement;
     // Only with a backslash could the server see other statements in the text than poi does.
-    const taken = node !== undefined && 'InsertStmt' in node && !/\\|client_encoding/i.test(text);
+    const plain = node !== undefined && 'InsertStmt' in node && !/\\|client_encoding/i.test(text);
+    // An observer has to know which statement it was that read a table.
+    const taken = plain && !(this.#bench.observer && /\bselect\b/i.test(text));
     if (taken) {
       this.#statements.push(statement);
       this.#length += text.length;
@@ -36,9 +38,14 @@ export class InsertBatch {
 
   async flush(): Promise<void> {
     const statements = this.#statements;
-    if (statements.length === 0) return;
+    const [first] = statements;
+    if (!first) return;
     this.#statements = [];
     this.#length = 0;
+    await this.#bench.observed(first, () => this.#send(statements));
+  }
+
+  async #send(statements: readonly SqlStatement[]): Promise<void> {
     const text = statements.map((statement) => statement.text).join(separator);
     let finished = 0;
     try {

@@ -23,6 +23,8 @@ export interface Planned {
   readonly inspection: Inspection;
 }
 
+export type RunSite = Pick<Site, 'project' | 'target' | 'connection' | 'emit' | 'signal'>;
+
 /** Runs a plan in order, under the lock, and stops at the first failure. */
 export async function runPlan(
   site: Site,
@@ -30,80 +32,93 @@ export async function runPlan(
   plan: readonly Planned[],
 ): Promise<MigrationRun[]> {
   if (plan.length === 0) return [];
+  const bench = await setUpWorkbench(site);
+  try {
+    return await runOn(bench, site, state, plan);
+  } finally {
+    bench.patience.close();
+  }
+}
+
+/** One for each connection. Close its `patience` afterwards. */
+export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
   const { connection, emit, signal, project } = site;
-  const { history } = state;
   const patience = new Patience(site.target, connection.pid, emit, signal);
   const triggers = project.config.updatedAtTrigger
-    ? await UpdatedAtTriggers.watch(connection, history.name.schema)
+    ? await UpdatedAtTriggers.watch(connection, project.config.historyTable.schema)
     : undefined;
-  const bench = await Workbench.setUp({ connection, emit, signal, patience, triggers });
+  return await Workbench.setUp({ connection, emit, signal, patience, triggers });
+}
 
+export async function runOn(
+  bench: Workbench,
+  { connection, emit, signal, project }: RunSite,
+  state: Pick<State, 'history' | 'progress'>,
+  plan: readonly Planned[],
+): Promise<MigrationRun[]> {
+  const { history } = state;
   const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
   const completed: MigrationRun[] = [];
-  try {
-    for (const [index, { migration, direction, inspection }] of plan.entries()) {
-      const { version, name } = migration;
-      const { file } = inspection.script;
-      const began = performance.now();
-      const job: Job = {
-        inspection,
-        lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
-        async guard() {
-          await keepLock(connection);
-          await history.mustBeIntact(recorded.values().next().value);
-        },
-        record: () =>
-          direction === 'up'
-            ? history.insertion({
-                version,
-                name,
-                checksum: checksumOf(migration.up),
-                durationMs: performance.now() - began,
-              })
-            : history.deletion(recorded.get(identityOf(version)) ?? version),
-      };
-      const resumed = index === 0 ? state.progress : undefined;
-      const stepwise =
-        (inspection.stepwise || resumed) &&
-        new Stepwise(bench, job, new ProgressTable(history.name), {
-          progress: resumed ?? { version, name, direction, done: 0, digest: '' },
-          stored: resumed !== undefined,
-        });
+  for (const [index, { migration, direction, inspection }] of plan.entries()) {
+    const { version, name } = migration;
+    const { file } = inspection.script;
+    const began = performance.now();
+    const job: Job = {
+      inspection,
+      lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
+      async guard() {
+        await keepLock(connection);
+        await history.mustBeIntact(recorded.values().next().value);
+      },
+      record: () =>
+        direction === 'up'
+          ? history.insertion({
+              version,
+              name,
+              checksum: checksumOf(migration.up),
+              durationMs: performance.now() - began,
+            })
+          : history.deletion(recorded.get(identityOf(version)) ?? version),
+    };
+    const resumed = index === 0 ? state.progress : undefined;
+    const stepwise =
+      (inspection.stepwise || resumed) &&
+      new Stepwise(bench, job, new ProgressTable(history.name), {
+        progress: resumed ?? { version, name, direction, done: 0, digest: '' },
+        stored: resumed !== undefined,
+      });
 
-      let started = false;
-      try {
-        if (signal?.aborted) throw interrupted();
-        if (inspection.scaffold) throw unfilled(file);
-        started = true;
-        emit({ type: 'started', version, name, direction, index, total: plan.length });
-        if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);
-        await (stepwise ? stepwise.run() : runAtomic(bench, job));
-      } catch (error) {
-        const left = stepwise
-          ? stepwise.outcome
-          : connection.usable
-            ? 'Rolled back.'
-            : 'It is applied whole or not at all: `poi migrate status` tells which.';
-        const outcome = [started && left, standing(completed, plan.length - index - 1)]
-          .filter(Boolean)
-          .join(' ');
-        throw new MigrationError(error, { file, outcome, completed });
-      }
-
-      if (direction === 'up') recorded.set(identityOf(version), version);
-      else recorded.delete(identityOf(version));
-      const run = {
-        version,
-        name,
-        direction,
-        file,
-        durationMs: Math.round(performance.now() - began),
-      };
-      completed.push(run);
-      emit({ type: 'finished', ...run });
+    let started = false;
+    try {
+      if (signal?.aborted) throw interrupted();
+      if (inspection.scaffold) throw unfilled(file);
+      started = true;
+      emit({ type: 'started', version, name, direction, index, total: plan.length });
+      if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);
+      await (stepwise ? stepwise.run() : runAtomic(bench, job));
+    } catch (error) {
+      const left = stepwise
+        ? stepwise.outcome
+        : connection.usable
+          ? 'Rolled back.'
+          : 'It is applied whole or not at all: `poi migrate status` tells which.';
+      const outcome = [started && left, standing(completed, plan.length - index - 1)]
+        .filter(Boolean)
+        .join(' ');
+      throw new MigrationError(error, { file, outcome, completed });
     }
-  } finally {
-    patience.close();
+
+    if (direction === 'up') recorded.set(identityOf(version), version);
+    else recorded.delete(identityOf(version));
+    const run = {
+      version,
+      name,
+      direction,
+      file,
+      durationMs: Math.round(performance.now() - began),
+    };
+    completed.push(run);
+    emit({ type: 'finished', ...run });
   }
   return completed;
 }

@@ -23,10 +23,21 @@ export interface Tools {
   readonly triggers: UpdatedAtTriggers | undefined;
 }
 
+/** Follows a script's run on the same connection. */
+export interface Observer {
+  /** A transaction is open, and nothing has run in it. */
+  began?(): void;
+  /** Wraps each statement of a script that is not sent whole. A run of plain INSERTs counts as its first. */
+  sending?(statement: SqlStatement, send: () => Promise<void>): Promise<void>;
+  /** All is done but poi's bookkeeping. To throw is to roll back. */
+  committing?(): Promise<void>;
+}
+
 /** The connection on which migrations run, and what both ways of running them need of it. */
 export class Workbench {
   readonly connection: Connection;
   readonly patience: Patience;
+  observer: Observer | undefined;
   readonly #tools: Tools;
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
   #vigilance = '; SET client_connection_check_interval = 1000';
@@ -75,8 +86,10 @@ export class Workbench {
     const { triggers, signal } = this.#tools;
     try {
       await this.connection.rows(`BEGIN; ${opening}`);
+      this.observer?.began?.();
       const bookkeeping = await work();
       await triggers?.synchronise();
+      await this.observer?.committing?.();
       if (signal?.aborted) throw interrupted();
       await this.connection.rows(`${bookkeeping}; COMMIT`);
       for (const message of triggers?.committed() ?? []) this.notify(message);
@@ -112,8 +125,16 @@ export class Workbench {
     }
   }
 
+  send(script: Script, statement: SqlStatement): Promise<void> {
+    return this.observed(statement, () => this.#send(script, statement));
+  }
+
+  observed(statement: SqlStatement, send: () => Promise<void>): Promise<void> {
+    return this.observer?.sending?.(statement, send) ?? send();
+  }
+
   /** The extended protocol takes one statement only, so a wrong split could never hide a COMMIT. */
-  async send(script: Script, { text, place, node, data }: SqlStatement): Promise<void> {
+  async #send(script: Script, { text, place, node, data }: SqlStatement): Promise<void> {
     if (kindOf(node) === 'encoding' || (await this.#isFromNewerDump(text))) return;
     const sent = (await this.#tools.triggers?.adjust(text, node)) ?? text;
     try {

@@ -1,0 +1,47 @@
+import { findRoot } from '../../project/project.js';
+import { command, flags, idleFlags, interruptSignal } from '../command.js';
+import { forGitHub, forTerminal, summaryOf } from '../findings.js';
+import { progressLines, scratchFlags } from '../replaying.js';
+
+export const verify = command({
+  usage: 'verify',
+  summary: 'Rehearse on a scratch server: test each down, and find what would hurt a live app',
+  flags: {
+    version: flags.version,
+    since: {
+      type: 'string',
+      requiresArg: true,
+      describe: 'Only the migrations added or edited since this git reference',
+    },
+    ...scratchFlags,
+    github: {
+      type: 'boolean',
+      conflicts: 'json',
+      describe: 'Print the findings as annotations for GitHub Actions',
+    },
+    env: { ...flags.env, hidden: true },
+    ...idleFlags,
+    json: flags.json,
+  },
+  examples: [
+    ['poi migrate verify', 'Rehearse the whole history'],
+    ['poi migrate verify --since origin/main --github', 'Check a pull request'],
+  ],
+  async run({ version, since, scratchUrl, github }, report) {
+    const tasks = await import('../../tasks/verify.js');
+    const result = await tasks.verify({
+      version,
+      since,
+      scratchUrl,
+      signal: interruptSignal(),
+      onEvent: report.onEvent,
+      onProgress: progressLines(),
+    });
+    const { findings } = result;
+    report.result(result, () => [
+      ...(github ? forGitHub(findings, findRoot(process.cwd())) : forTerminal(findings)),
+      summaryOf(result),
+    ]);
+    return result.ok;
+  },
+});

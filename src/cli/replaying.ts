@@ -1,0 +1,30 @@
+// What `verify` and `drift` share.
+import type { Options } from 'yargs';
+import { labelOf } from '../migrate/files/migration.js';
+import type { ReplayProgress } from '../verify/replay.js';
+import { isInteractive, showProgress, tell } from './terminal.js';
+
+export const scratchFlags = {
+  'scratch-url': {
+    type: 'string',
+    requiresArg: true,
+    describe: 'Make the scratch database on this server, and not on a throwaway one',
+  },
+} as const satisfies Record<string, Options>;
+
+/** One line that counts up on a terminal. In a log, the first and then one every few seconds. */
+export function progressLines(): (progress: ReplayProgress) => void {
+  let due = 0;
+  return (progress) => {
+    const line = plain(`[${progress.index + 1}/${progress.total}] Replaying ${labelOf(progress)}`);
+    if (isInteractive(process.stderr)) return showProgress(line);
+    if (performance.now() < due) return;
+    due = performance.now() + 3000;
+    tell(line);
+  };
+}
+
+/** A name may hold a line break or an escape, which a terminal or a CI runner would obey. */
+export function plain(text: string): string {
+  return text.replace(/\p{Cc}/gu, ' ');
+}

@@ -1,0 +1,80 @@
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
+import { type Folder, readFolder } from '../migrate/files/folder.js';
+import type { Migration } from '../migrate/files/migration.js';
+import { matchOne } from '../migrate/match.js';
+import { planUp } from '../migrate/plan.js';
+import type { CommonOptions } from '../migrate/site.js';
+import { displayPath, openProject, type Project } from '../project/project.js';
+import type { Finding } from '../verify/findings.js';
+import { Rehearsal, type VerifiedMigration } from '../verify/rehearsal.js';
+import { Replay, type ReplayOptions } from '../verify/replay.js';
+import { changedSince } from '../verify/since.js';
+
+export interface VerifyOptions
+  extends Pick<CommonOptions, 'cwd' | 'signal' | 'onEvent'>,
+    ReplayOptions {
+  /** A fuzzy pattern or a regular expression: that one migration alone. */
+  readonly version?: string | undefined;
+  /** A git reference: only the migrations that were added or edited since. */
+  readonly since?: string | undefined;
+}
+
+export interface Verification {
+  /** Every finding is allowed. */
+  readonly ok: boolean;
+  /** The scratch server's version of PostgreSQL. Null if there was nothing to verify. */
+  readonly scratchVersion: string | null;
+  /** Those that were chosen, up to the first whose up fails. */
+  readonly migrations: readonly VerifiedMigration[];
+  readonly findings: readonly Finding[];
+}
+
+const keys = ['cwd', 'signal', 'onEvent', 'scratchUrl', 'onProgress', 'version', 'since'];
+
+/**
+ * Replays the migrations in a scratch database, and finds out whether each can be undone, and what
+ * it would do to a live app. It connects to no environment's database.
+ */
+export async function verify(options: VerifyOptions = {}): Promise<Verification> {
+  mustKnowKeys(options, keys, 'verify()');
+  const { onEvent: emit = () => {}, onProgress, signal } = options;
+  const project = openProject(options.cwd);
+  const folder = readFolder(project);
+  for (const message of folder.warnings) emit({ type: 'warning', message });
+  const chosen = new Set(await choose(project, folder, options));
+  const all = folder.migrations;
+  const needed = all.slice(0, all.findLastIndex((each) => chosen.has(each)) + 1);
+  if (needed.length === 0) return { ok: true, scratchVersion: null, migrations: [], findings: [] };
+
+  const plan = await planUp(needed.map((migration) => ({ ...migration, migration })));
+  return await Replay.with({ project, emit, signal }, options, async (replay) => {
+    const scratchVersion = await replay.serverVersion();
+    const rehearsal = new Rehearsal(replay, emit, { expectsDowns: all.some(({ down }) => down) });
+    for (const [index, up] of plan.entries()) {
+      const { version, name } = up.migration;
+      onProgress?.({ version, name, index, total: plan.length });
+      if (!(await (chosen.has(up.migration) ? rehearsal.examine(up) : rehearsal.pass(up)))) break;
+    }
+    const { migrations, findings } = rehearsal;
+    return { ok: findings.every(({ allowed }) => allowed), scratchVersion, migrations, findings };
+  });
+}
+
+async function choose(
+  project: Project,
+  folder: Folder,
+  { version, since }: VerifyOptions,
+): Promise<readonly Migration[]> {
+  if (version !== undefined && since !== undefined)
+    throw new PoiError('usage', 'Only one of --version and --since can be given.');
+  // In CI, a wrong folder must not pass for a sound history.
+  if (!folder.exists) {
+    throw new PoiError(
+      'file_access',
+      `There is no folder ${displayPath(project, folder.path)} in ${project.root}.\nRun this in the project, or set "migrations" in poi.config.json.`,
+    );
+  }
+  if (version !== undefined) return [matchOne(version, folder.migrations)];
+  return since === undefined ? folder.migrations : await changedSince(since, project, folder);
+}

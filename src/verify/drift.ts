@@ -1,0 +1,33 @@
+// What sets a live database apart from a replay of its migrations, though nobody has touched it.
+import { functionName, triggerName } from '../migrate/updated-at.js';
+import type { Mismatch } from './schema/compare.js';
+
+export interface Circumstances {
+  /** Other tools' history tables, as `schema.table`. */
+  readonly foreignHistories: readonly string[];
+  /** poi itself ran every migration that is recorded. */
+  readonly ranByPoi: boolean;
+}
+
+export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): boolean {
+  const { kind, schema, name } = mismatch.object;
+  if (mismatch.change === 'extra')
+    return kind === 'table' && circumstances.foreignHistories.includes(`${schema}.${name}`);
+  if (mismatch.change === 'missing')
+    return !circumstances.ranByPoi && [triggerName, `${functionName}()`].includes(name);
+  if (mismatch.change !== 'changed') return false;
+
+  const { property, expected, actual } = mismatch;
+  // Each server installs the version that it ships with.
+  if (kind === 'extension') return property === 'version';
+  // These depend on the version that first made the database.
+  if (kind === 'schema' && name === 'public') return /^(comment|grant to PUBLIC)$/.test(property);
+  // From 17 on, ALL has one privilege more.
+  const older = (rights = '') => rights.replace(/MAINTAIN[A-Z ]*(, )?/, '');
+  return property.startsWith('grant to ') && older(expected) === older(actual);
+}
+
+/** Apps, jobs and migrations that look at the date make and drop partitions as a matter of course. */
+export function isPassingPartition({ change, object }: Mismatch): boolean {
+  return change !== 'changed' && object.kind === 'partition';
+}

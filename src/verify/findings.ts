@@ -1,0 +1,41 @@
+import type { MigrationName } from '../migrate/files/migration.js';
+import type { AllowableRule } from '../migrate/files/rules.js';
+
+export type Rule = AllowableRule | 'up-fails';
+
+/** A lock on an existing table or view that holds up the app. */
+export interface Lock {
+  readonly table: string;
+  /** As `LOCK TABLE` spells it, such as `ACCESS EXCLUSIVE`. */
+  readonly mode: string;
+  readonly blocks: 'writes' | 'reads and writes';
+  /** Of the statement that took it. It lasts until that statement's transaction ends. */
+  readonly line: number;
+}
+
+/** A fault in a migration, or a risk in deploying it. */
+export interface Finding extends MigrationName {
+  readonly rule: Rule;
+  /** From the project's root. */
+  readonly file: string;
+  readonly line: number;
+  /** That line's text, with any password hidden. Null where the finding is about a whole file. */
+  readonly sql: string | null;
+  readonly message: string;
+  /** The safe way to write it. */
+  readonly advice: string;
+  /** What was held while the work was done. */
+  readonly locks: readonly Lock[];
+  /** A `-- poi:allow` accepts it. */
+  readonly allowed: boolean;
+}
+
+/** A finding, before it is placed in its migration and held against the file's directives. */
+export interface Concern {
+  readonly rule: Rule;
+  /** Undefined for the whole file. */
+  readonly line: number | undefined;
+  readonly message: string;
+  readonly advice: string;
+  readonly locks?: readonly Lock[];
+}

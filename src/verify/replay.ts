@@ -1,0 +1,173 @@
+import { known } from '../base/collections.js';
+import { Connection } from '../db/connection.js';
+import { DatabaseError, SqlState } from '../db/database-error.js';
+import type { MigrationName } from '../migrate/files/migration.js';
+import { History } from '../migrate/history.js';
+import { prepareDatabase } from '../migrate/prepare.js';
+import { ProgressTable } from '../migrate/progress.js';
+import { MigrationError } from '../migrate/run/failure.js';
+import { type Planned, type RunSite, runOn, setUpWorkbench } from '../migrate/run/runner.js';
+import type { Observer, Workbench } from '../migrate/run/workbench.js';
+import type { Site } from '../migrate/site.js';
+import type { Node } from '../sqltext/parser.js';
+import { readObjects, type Snapshot, snapshotOf } from './schema/snapshot.js';
+import { type Scratch, withScratch } from './scratch/scratch.js';
+
+/** The migration that a replay has come to. */
+export interface ReplayProgress extends MigrationName {
+  /** From 0. */
+  readonly index: number;
+  readonly total: number;
+}
+
+export interface ReplayOptions {
+  /** A server on which to make the scratch database. Default: a throwaway embedded one. */
+  readonly scratchUrl?: string | undefined;
+  readonly onProgress?: ((progress: ReplayProgress) => void) | undefined;
+}
+
+type Context = Pick<Site, 'project' | 'emit' | 'signal'>;
+
+/** No rollback undoes these, and a subscription would reach a real publisher. */
+const beyondTheDatabase =
+  /^(Createdb|Dropdb|(Create|Drop)TableSpace|AlterSystem|(Create|Alter|Drop)Subscription)Stmt$/;
+
+/** Migrations, run in a scratch database by the runner that `up` and `down` use. */
+export class Replay {
+  readonly #context: Context;
+  readonly #scratch: Scratch;
+  readonly #applied: Planned[] = [];
+  readonly #told = new Set<string>();
+  #session: { site: RunSite; bench: Workbench } | undefined;
+
+  private constructor(context: Context, scratch: Scratch) {
+    this.#context = context;
+    this.#scratch = scratch;
+  }
+
+  static with<T>(
+    context: Context,
+    { scratchUrl }: ReplayOptions,
+    work: (replay: Replay) => Promise<T>,
+  ): Promise<T> {
+    return withScratch({ scratchUrl, signal: context.signal }, async (scratch) => {
+      const replay = new Replay(context, scratch);
+      try {
+        await replay.#connect();
+        return await work(replay);
+      } finally {
+        await replay.#disconnect();
+      }
+    });
+  }
+
+  /** Another one after each `rebuild`. */
+  get connection(): Connection {
+    return known(this.#session).site.connection;
+  }
+
+  /** Such as `18.1`. */
+  async serverVersion(): Promise<string> {
+    return known(await this.connection.value('SHOW server_version')).replace(/\s.*/, '');
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    return snapshotOf(await readObjects(this.connection), this.#context.project.config);
+  }
+
+  /** Takes the history a step further. */
+  async apply(up: Planned, observer: Observer = {}): Promise<void> {
+    for (const supplied = new Set<string>(); ; ) {
+      try {
+        await this.run(up, observer);
+        this.#applied.push(up);
+        return;
+      } catch (error) {
+        const { kind, name = '' } = absentee(error) ?? {};
+        if (!kind || supplied.has(name) || !(await this.#scratch.standIn(kind, name))) throw error;
+        supplied.add(name);
+        this.#tellOnce(`No migration creates the ${kind} "${name}", so an empty one stands in.`);
+      }
+    }
+  }
+
+  /** Runs a script that is no part of the history, such as a down. */
+  async run(planned: Planned, observer: Observer = {}): Promise<void> {
+    const { site, bench } = known(this.#session);
+    const { connection, project } = site;
+    const { file } = planned.inspection.script;
+    const history = await History.read(connection, project.config.historyTable);
+    const progress = planned.inspection.stepwise
+      ? await new ProgressTable(history.name).read(connection)
+      : undefined;
+    bench.observer = {
+      ...observer,
+      sending: async (statement, send) => {
+        if (!reachesOut(statement.node))
+          return await (observer.sending?.(statement, send) ?? send());
+        this.#tellOnce(
+          `${file}:${statement.place.line} reaches beyond its database, and is left out.`,
+        );
+      },
+      committing: async () => {
+        await this.#scratch.objects.review(connection);
+        await observer.committing?.();
+      },
+    };
+    // Without its whole text, a script goes to the server a statement at a time.
+    const inspection = { ...planned.inspection, text: undefined };
+    await runOn(bench, site, { history, progress }, [{ ...planned, inspection }]);
+  }
+
+  /** Starts afresh and applies the history again, so that nothing is left of any `run`. */
+  async rebuild(): Promise<void> {
+    await this.#disconnect();
+    await this.#scratch.reset();
+    await this.#connect();
+    for (const up of this.#applied.splice(0)) await this.apply(up);
+  }
+
+  async #connect(): Promise<void> {
+    const { target } = this.#scratch;
+    const connection = await Connection.open(target);
+    // A migration's own notices would bury the findings.
+    const site = { ...this.#context, emit: () => {}, target, connection };
+    try {
+      const history = await History.read(connection, site.project.config.historyTable);
+      await prepareDatabase(site, { history });
+      this.#session = { site, bench: await setUpWorkbench(site) };
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+  }
+
+  async #disconnect(): Promise<void> {
+    this.#session?.bench.patience.close();
+    await this.#session?.site.connection.close();
+    this.#session = undefined;
+  }
+
+  #tellOnce(message: string): void {
+    if (!this.#told.has(message)) this.#context.emit({ type: 'notice', message });
+    this.#told.add(message);
+  }
+}
+
+/** Whether the script is to blame, and not the scratch server or an interrupt. */
+export function isScriptFault(error: unknown): error is MigrationError {
+  return error instanceof MigrationError && /^(migration|history)_/.test(error.code);
+}
+
+function reachesOut(node: Node | undefined): boolean {
+  return Object.keys(node ?? {}).some((type) => beyondTheDatabase.test(type));
+}
+
+/** The role or database for want of which a script failed. Often an administrator makes those. */
+function absentee(error: unknown): { kind: 'role' | 'database'; name: string } | undefined {
+  const cause = error instanceof MigrationError ? error.cause : undefined;
+  if (!(cause instanceof DatabaseError)) return undefined;
+  const name = /^(?:role|database) "(.*)" does not exist$/s.exec(cause.message)?.[1];
+  if (name === undefined) return undefined;
+  return { kind: cause.sqlState === SqlState.unknownDatabase ? 'database' : 'role', name };
+}

@@ -1,0 +1,80 @@
+import { spawn } from 'node:child_process';
+import { appendFileSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { messageOf, PoiError } from '../../base/errors.js';
+import { serverAccount } from '../../project/embedded/account.js';
+import { locateBinaries } from '../../project/embedded/binaries.js';
+import { createCluster } from '../../project/embedded/cluster.js';
+import { socketPort, startPostmaster, stopPostmaster } from '../../project/embedded/postmaster.js';
+import { parseTarget, type Target } from '../../project/target.js';
+
+/** Nothing here has to survive a crash, and autovacuum would make one run differ from the next. */
+const settings = `
+fsync = off
+synchronous_commit = off
+full_page_writes = off
+autovacuum = off
+max_locks_per_transaction = 1024
+`;
+
+/** Its input ends when poi does, even by SIGKILL. Lines 1 and 5 name the process and its sockets. */
+const janitorScript = `
+  read -r _
+  sleep 1
+  if [ -f "$1/data/postmaster.pid" ]; then
+    sockets=$(sed -n 5p "$1/data/postmaster.pid")
+    kill -QUIT "$(sed -n 1p "$1/data/postmaster.pid")"
+    sleep 1
+    rmdir "$sockets"
+  fi
+  rm -rf "$1" || { sleep 5; rm -rf "$1"; }`;
+
+/** Runs `work` with an embedded server that is made for it, and erased however it ends. */
+export async function withThrowawayServer<T>(work: (server: Target) => Promise<T>): Promise<T> {
+  const folder = await explaining(async () =>
+    realpathSync(mkdtempSync(join(tmpdir(), 'poi-scratch-'))),
+  );
+  const data = join(folder, 'data');
+  const janitor = spawn('/bin/sh', ['-c', janitorScript, 'poi-janitor', folder], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  }).on('error', () => {});
+  try {
+    return await work(await explaining(() => start(data, join(folder, 'postgres.log'))));
+  } finally {
+    try {
+      await stopPostmaster(data);
+      rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+      janitor.kill();
+    } finally {
+      janitor.stdin.destroy();
+    }
+  }
+}
+
+async function start(data: string, log: string): Promise<Target> {
+  const account = serverAccount();
+  const binaries = locateBinaries(account);
+  await createCluster(data, binaries, account);
+  appendFileSync(join(data, 'postgresql.conf'), settings);
+  const sockets = await startPostmaster(data, log, binaries, account);
+  const url = `postgres://postgres@${encodeURIComponent(sockets)}:${socketPort}/postgres`;
+  return parseTarget(url, {}, 'The scratch URL');
+}
+
+/** The embedded server's own errors end in advice for a development database. */
+async function explaining<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    const cause = messageOf(error)
+      .replace(/^No database is configured, and /, '')
+      .replace(/\n.*$/, '');
+    throw new PoiError(
+      'scratch_failed',
+      `There is no scratch server to replay the migrations on: ${cause}\nName one with --scratch-url.`,
+      { cause: error },
+    );
+  }
+}

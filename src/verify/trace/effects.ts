@@ -1,0 +1,99 @@
+import type { Node } from '../../sqltext/parser.js';
+import type { Reading, Table, Tables } from './tables.js';
+
+/** What one statement did to a table that was there before its migration. */
+export interface Effect {
+  /** The table as the migration found it, as the statement did, and as the statement left it. */
+  readonly original: Table;
+  readonly before: Table;
+  readonly after: Table | undefined;
+  /** What messages call it: a partition goes by the name of its table. */
+  readonly name: string;
+  /** The most that it took. All but `truncate` take longer as the table grows. */
+  readonly work: 'truncate' | 'rewrite' | 'index' | 'scan' | undefined;
+  /** It changes or deletes rows of this table. */
+  readonly writes: boolean;
+}
+
+/** One statement, between two readings. */
+export interface Observation {
+  readonly node: Node | undefined;
+  readonly before: Reading;
+  readonly after: Reading;
+  /** Outside one, locks and counts are gone by the time that the statement ends. */
+  readonly inTransaction: boolean;
+}
+
+export function effectsOf(observation: Observation, existing: Tables): Effect[] {
+  return [...existing.values()].flatMap((original): Effect[] => {
+    const before = observation.before.tables.get(original.oid);
+    const after = observation.after.tables.get(original.oid);
+    if (!before || before === after) return [];
+    const { name } = observation.before.tables.get(before.root) ?? before;
+    const work = after && workOn(before, after, observation);
+    return [{ original, before, after, name, work, writes: writesTo(before, observation) }];
+  });
+}
+
+function workOn(before: Table, after: Table, observation: Observation): Effect['work'] {
+  const { node, inTransaction } = observation;
+  if (after.fileNode !== before.fileNode) {
+    const copied = observation.after.relationsDropped > observation.before.relationsDropped;
+    // SET TABLESPACE copies the file itself.
+    return copied || !inTransaction || (node && 'AlterTableStmt' in node) ? 'rewrite' : 'truncate';
+  }
+  if (buildsIndex(before, after, node)) return 'index';
+  return inTransaction && scans(before, after) ? 'scan' : undefined;
+}
+
+function buildsIndex(before: Table, after: Table, node: Node | undefined): boolean {
+  // A harmless change of type makes its indexes anew, around their old files.
+  if (after.kind !== 'partitioned')
+    return after.indexes.some(
+      ({ fileNode }) => !before.indexes.some((old) => old.fileNode === fileNode),
+    );
+  // Where the app makes the partitions, a scratch database has none to show the work.
+  const named = node && ('IndexStmt' in node ? node.IndexStmt : undefined);
+  const altered = node && ('AlterTableStmt' in node ? node.AlterTableStmt : undefined);
+  const { relation } = named ?? altered ?? {};
+  return (
+    !after.hasPartitions &&
+    (relation === undefined || relation.inh === true) &&
+    after.indexes.some(
+      ({ oid, name }) => !before.indexes.some((old) => old.oid === oid || old.name === name),
+    )
+  );
+}
+
+/** A search of a unique index passes for the lookup of one row, unless it checks a whole foreign key. */
+function scans(before: Table, after: Table): boolean {
+  const validates = newlyValid(before, after).some(({ kind }) => kind === 'foreignKey');
+  return (
+    after.fullScans > before.fullScans ||
+    after.indexes.some(
+      (index) =>
+        (validates || !index.unique) &&
+        index.scans > (before.indexes.find(({ oid }) => oid === index.oid)?.scans ?? index.scans),
+    )
+  );
+}
+
+export function newlyValid(before: Table, after: Table): Table['constraints'] {
+  return after.constraints.filter(
+    ({ oid, valid }) => valid && !before.constraints.some((old) => old.oid === oid && old.valid),
+  );
+}
+
+/** An empty table counts no changed rows, so this goes by the lock that writing takes. */
+function writesTo({ oid, name }: Table, { node, before, after }: Observation): boolean {
+  const holds = ({ locks }: Reading) => locks.get(oid)?.includes('RowExclusiveLock') === true;
+  if (!holds(after) || (node && ('InsertStmt' in node || 'CopyStmt' in node))) return false;
+  const target = targetOf(node);
+  return !holds(before) || (target !== undefined && `.${name}`.endsWith(`.${target}`));
+}
+
+function targetOf(node: Node | undefined): string | undefined {
+  if (node && 'UpdateStmt' in node) return node.UpdateStmt.relation?.relname;
+  if (node && 'DeleteStmt' in node) return node.DeleteStmt.relation?.relname;
+  return node && 'MergeStmt' in node ? node.MergeStmt.relation?.relname : undefined;
+}
