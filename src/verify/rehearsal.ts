@@ -32,7 +32,6 @@ export class Rehearsal {
   readonly #expectsDowns: boolean;
   /** `restored` has the right schema, but its rows and sequences have been through downs. */
   #database: 'untouched' | 'restored' | 'spoilt' = 'untouched';
-  #schema: Snapshot | undefined;
 
   /** @param expectsDowns False for a history that only goes forward. */
   constructor(replay: Replay, emit: Emit, { expectsDowns }: { expectsDowns: boolean }) {
@@ -53,7 +52,7 @@ export class Rehearsal {
     const { version, name } = up.migration;
     const wayBack = await wayBackFrom(up);
     await this.#mend();
-    const before = isRunnable(wayBack) ? (this.#schema ?? (await replay.snapshot())) : undefined;
+    const before = isRunnable(wayBack) ? await replay.snapshot() : undefined;
 
     let locks: Lock[] = [];
     const applied = await this.#advance(up, async () => {
@@ -71,7 +70,6 @@ export class Rehearsal {
   }
 
   async #advance(up: Planned, apply: () => Promise<void>): Promise<boolean> {
-    this.#schema = undefined;
     try {
       await apply();
       return true;
@@ -92,7 +90,6 @@ export class Rehearsal {
     if (this.#database !== 'spoilt') return;
     await this.#replay.rebuild();
     this.#database = 'untouched';
-    this.#schema = undefined;
   }
 
   async #judgeStatements(up: Planned, concerns: readonly Concern[]): Promise<void> {
@@ -129,13 +126,11 @@ export class Rehearsal {
       if (this.#expectsDowns && !migration.repeatable) report(noDown);
       return 'absent';
     }
-    const after = await this.#replay.snapshot();
-    this.#schema = after;
+
     const { concerns, database } = await reverse(this.#replay, {
       up,
       down: { migration, direction: 'down', inspection: wayBack },
       before,
-      after,
       mayDiffer: allows('down-differs'),
     });
     if (database !== 'untouched') this.#database = database;

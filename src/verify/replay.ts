@@ -38,7 +38,7 @@ export class Replay {
   readonly #scratch: Scratch;
   readonly #applied: Planned[] = [];
   readonly #told = new Set<string>();
-  #session: { site: RunSite; bench: Workbench } | undefined;
+  #session: { site: RunSite; bench: Workbench; history: History } | undefined;
 
   private constructor(context: Context, scratch: Scratch) {
     this.#context = context;
@@ -93,10 +93,14 @@ export class Replay {
 
   /** Runs a script that is no part of the history, such as a down. */
   async run(planned: Planned, observer: Observer = {}): Promise<void> {
-    const { site, bench } = known(this.#session);
+    const session = known(this.#session);
+    const { site, bench } = session;
     const { connection, project } = site;
     const { file } = planned.inspection.script;
-    const history = await History.read(connection, project.config.historyTable);
+    // The runner needs only the first row, by which it knows that a script has not emptied the table.
+    if (this.#applied.length < 2)
+      session.history = await History.read(connection, project.config.historyTable);
+    const { history } = session;
     const progress = planned.inspection.stepwise
       ? await new ProgressTable(history.name).read(connection)
       : undefined;
@@ -135,7 +139,7 @@ export class Replay {
     try {
       const history = await History.read(connection, site.project.config.historyTable);
       await prepareDatabase(site, { history });
-      this.#session = { site, bench: await setUpWorkbench(site) };
+      this.#session = { site, history, bench: await setUpWorkbench(site) };
     } catch (error) {
       await connection.close();
       throw error;

@@ -12,7 +12,7 @@ export interface RoundTrip {
   readonly up: Planned;
   readonly down: Planned;
   readonly before: Snapshot;
-  readonly after: Snapshot;
+
   /** The down is known not to restore all, so its differences don't end the trip. */
   readonly mayDiffer: boolean;
 }
@@ -25,7 +25,10 @@ export interface Reversal {
 
 /** The up has just been applied. */
 export async function reverse(replay: Replay, trip: RoundTrip): Promise<Reversal> {
-  const { up, down, before, after, mayDiffer } = trip;
+  const { up, down, before, mayDiffer } = trip;
+  const { stepwise } = down.inspection;
+  // Only from another starting point could the second up arrive elsewhere than the first.
+  const after = mayDiffer || stepwise ? await replay.snapshot() : undefined;
   const differences = async (rule: keyof typeof comparisons, expected: Snapshot) => {
     const { voice, advice } = comparisons[rule];
     const found = await compareSnapshots(expected, await replay.snapshot(), replay.connection);
@@ -40,7 +43,6 @@ export async function reverse(replay: Replay, trip: RoundTrip): Promise<Reversal
   };
 
   let left: Concern[] = [];
-  const { stepwise } = down.inspection;
   try {
     // Judged before it commits, a bad down is rolled back, and costs no rebuilding.
     const committing = async () => {
@@ -58,7 +60,7 @@ export async function reverse(replay: Replay, trip: RoundTrip): Promise<Reversal
   }
 
   const again = await replay.run(up).then(
-    () => differences('redo-differs', after),
+    () => (after && left.length > 0 ? differences('redo-differs', after) : []),
     (error: unknown) => {
       if (!isScriptFault(error)) throw error;
       return [concernOverFailure('redo-fails', error)];

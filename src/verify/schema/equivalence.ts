@@ -3,8 +3,8 @@ import { DatabaseError } from '../../db/database-error.js';
 import { loadParser } from '../../sqltext/parser.js';
 import { aside, type SchemaObject } from './snapshot.js';
 
-const holdsSql =
-  /^(query|definition|default|generation expression|partition key|.* condition|body|arguments|result|type)$/;
+const isExpression = /^(default|generation expression|.* condition)$/;
+const isOtherSql = /^(query|definition|partition key|body|arguments|result|type)$/;
 
 /**
  * Whether two objects mean the same by a property that they spell differently. Each version of
@@ -17,7 +17,7 @@ export async function meanTheSame(
   property: string,
   pair: readonly [SchemaObject, SchemaObject],
 ): Promise<boolean> {
-  if (!holdsSql.test(property)) return false;
+  if (!isExpression.test(property) && !isOtherSql.test(property)) return false;
   const inSql = (object: SchemaObject) =>
     /^(sql|plpgsql)$/.test(object.facts().get('language') ?? '');
   if (property === 'body' && !pair.every(inSql)) return false;
@@ -71,8 +71,8 @@ async function reprinted(
     if (!creation) return undefined;
     return await printedAfter(creation, 'pg_get_function_sqlbody($1::regprocedure)', signature);
   }
-  for (const expression of object.scope === null ? [] : object.expressions()) {
-    if (!text.includes(expression)) continue;
+  const expressions = isExpression.test(property) ? [text] : object.expressions();
+  for (const expression of object.scope === null ? [] : expressions) {
     const printed = await asView(`SELECT ${expression} AS probe FROM ${object.scope}`);
     text = text.replace(expression, () => printed);
   }

@@ -14,7 +14,7 @@ interface Source {
   readonly name: string;
   readonly facts?: Readonly<Record<string, string>>;
   readonly grants?: string;
-  /** The expressions among its facts, and the FROM clause in which they mean something. */
+  /** The expressions inside its definition, and the FROM clause in which they mean something. */
   readonly expressions?: string;
   readonly scope?: string;
   readonly from: string;
@@ -29,6 +29,8 @@ const firing = (column: string) =>
   `CASE ${column} WHEN 'D' THEN 'disabled' WHEN 'R' THEN 'replica' WHEN 'A' THEN 'always' ELSE 'enabled' END`;
 const roleName = (oid: string) =>
   `CASE ${oid} WHEN 0 THEN 'PUBLIC' ELSE pg_get_userbyid(${oid})::text END`;
+const commentOn = (row: string, column: string) =>
+  `(SELECT description FROM pg_description WHERE (objoid, classoid, objsubid) = (${row}.oid, ${row}.tableoid, ${column}))`;
 const isOwn = (row: string) =>
   `${row}.oid >= ${firstUserOid} AND (${row}.tableoid, ${row}.oid) NOT IN (SELECT * FROM members)`;
 
@@ -89,13 +91,12 @@ const sources: readonly Source[] = [
       identity: "CASE a.attidentity WHEN 'a' THEN 'always' WHEN 'd' THEN 'by default' END",
       collation: 'CASE WHEN a.attcollation NOT IN (0, 100) THEN a.attcollation::regcollation END',
       'statistics target': 'nullif(a.attstattarget, -1)::text',
-      comment: 'c.description',
+      comment: commentOn('r', 'a.attnum'),
     },
     grants: grantsIn('a.attacl', 'r.relowner'),
-    expressions: 'CASE WHEN a.atthasdef THEN ARRAY[pg_get_expr(d.adbin, d.adrelid)] END',
+
     from: `relations r JOIN pg_attribute a ON a.attrelid = r.oid
       LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (a.attrelid, a.attnum)
-      LEFT JOIN comments c ON (c.objoid, c.classoid, c.objsubid) = (r.oid, r.tableoid, a.attnum)
       WHERE a.attrelid >= ${firstUserOid} AND a.attnum > 0 AND NOT a.attisdropped
         AND r.relkind <> 'S' AND NOT r.relispartition`,
   },
@@ -117,8 +118,8 @@ const sources: readonly Source[] = [
     name: 'x.relname',
     facts: { definition: 'pg_get_indexdef(x.oid)', INVALID: flag('NOT i.indisvalid') },
     expressions: `CASE WHEN i.indpred IS NOT NULL OR i.indexprs IS NOT NULL THEN
-      ARRAY(SELECT pg_get_indexdef(x.oid, place, false) FROM generate_series(1, i.indnkeyatts) place
-        WHERE i.indkey[place - 1] = 0) || pg_get_expr(i.indpred, i.indrelid) END`,
+      array_remove(ARRAY(SELECT pg_get_indexdef(x.oid, place, false) FROM generate_series(1, i.indnkeyatts) place
+        WHERE i.indkey[place - 1] = 0) || pg_get_expr(i.indpred, i.indrelid), NULL) END`,
     from: `relations r JOIN pg_index i ON i.indrelid = r.oid JOIN pg_class x ON x.oid = i.indexrelid
       WHERE x.oid >= ${firstUserOid} AND NOT x.relispartition
         AND x.oid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))`,
@@ -177,8 +178,7 @@ const sources: readonly Source[] = [
       'WITH CHECK condition': 'pg_get_expr(p.polwithcheck, p.polrelid)',
       roles: `ARRAY(SELECT ${roleName('x')} FROM unnest(p.polroles) x)`,
     },
-    expressions:
-      'ARRAY[pg_get_expr(p.polqual, p.polrelid), pg_get_expr(p.polwithcheck, p.polrelid)]',
+
     from: 'relations r JOIN pg_policy p ON p.polrelid = r.oid',
   },
   {
@@ -270,9 +270,7 @@ const sources: readonly Source[] = [
 
 function select(source: Source): string {
   const { kind, row, schema, owner, name, grants, expressions, scope, from } = source;
-  const comment = row && {
-    comment: `(SELECT description FROM pg_description WHERE (objoid, classoid, objsubid) = (${row}.oid, ${row}.tableoid, 0))`,
-  };
+  const comment = row && { comment: commentOn(row, '0') };
   const facts = Object.entries({ ...source.facts, ...comment }).map(
     ([property, value]) => `${value} AS "${property}"`,
   );
@@ -285,8 +283,6 @@ function select(source: Source): string {
 export const selectObjects = `
   WITH members AS MATERIALIZED (
     SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_extension'::regclass AND deptype = 'e'
-  ), comments AS MATERIALIZED (
-    SELECT * FROM pg_description WHERE objoid >= ${firstUserOid} AND objsubid > 0
   ), schemas AS MATERIALIZED (
     SELECT tableoid, oid, nspname, nspowner, nspacl FROM pg_namespace
     WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' AND (tableoid, oid) NOT IN (SELECT * FROM members)

@@ -43,7 +43,7 @@ export interface SchemaObject {
   readonly fingerprint: string;
   /** By property. One that it lacks is absent, and one that takes no value, as NOT NULL, is empty. */
   facts(): ReadonlyMap<string, string>;
-  /** The expressions that its facts hold. For a routine with a parsed body: its SQL and signature. */
+  /** The expressions inside its definition. For a routine with a parsed body: its SQL and signature. */
   expressions(): readonly string[];
   /** The FROM clause in which those mean something. */
   readonly scope: string | null;
@@ -124,7 +124,7 @@ function objectOf(row: TextRow, migrators: readonly string[]): SchemaObject {
       }
       return found;
     },
-    expressions: () => JSON.parse(expressions ?? '[]').filter((each: unknown) => each !== null),
+    expressions: () => JSON.parse(expressions ?? '[]'),
   };
 }
 

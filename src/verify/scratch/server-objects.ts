@@ -1,6 +1,7 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection.js';
+import { firstUserOid } from '../schema/query.js';
 
 /** A row of a catalog that all databases of a server share. */
 interface SharedRow {
@@ -27,8 +28,8 @@ const selectShared = (roles: string) => `
   FROM pg_catalog.pg_database`;
 
 /**
- * Roles belong to a whole server, and outlive a database. This keeps count of those that a replay
- * makes, and on somebody's own server keeps the replay away from all others.
+ * Roles belong to a whole server, and outlive a database. On a server to `protect`, this keeps count
+ * of those that a replay makes, and keeps it away from all others. On a throwaway one, all are its own.
  */
 export class ServerObjects {
   readonly #admin: Connection;
@@ -58,6 +59,7 @@ export class ServerObjects {
 
   /** Call it before a commit. What the transaction has changed is what no other session sees yet. */
   async review(transaction: Connection): Promise<void> {
+    if (!this.#protect) return;
     if (unlike(await this.#read(transaction), this.#committed).length === 0) return;
     // Others may be at work too, so the transaction's view is taken between two of theirs.
     const earlier = await this.#read(this.#admin);
@@ -72,7 +74,7 @@ export class ServerObjects {
     for (const { isRole, subjects } of changed)
       for (const oid of subjects) if (isRole && !existing.has(oid)) this.claim(oid);
     const foreign = changed.find(({ subjects }) => !subjects.some((oid) => this.#owned.has(oid)));
-    if (!foreign || !this.#protect) return;
+    if (!foreign) return;
     throw new PoiError(
       'scratch_failed',
       `It changes ${foreign.label}, and that would outlast the scratch database.\n` +
@@ -83,8 +85,9 @@ export class ServerObjects {
   /** Call it once no database refers to them. */
   async dropRoles(): Promise<void> {
     const names = await this.#admin.rows(
-      'SELECT rolname FROM pg_catalog.pg_roles WHERE oid = ANY ($1::oid[]) ORDER BY oid DESC',
-      [`{${[...this.#owned]}}`],
+      `SELECT rolname FROM pg_catalog.pg_roles
+       WHERE oid = ANY ($1::oid[]) OR (NOT $2 AND oid >= ${firstUserOid}) ORDER BY oid DESC`,
+      [`{${[...this.#owned]}}`, String(this.#protect)],
     );
     for (const [name] of names) {
       const role = quoteName(name ?? '');

@@ -60,7 +60,8 @@ async function start(data: string, log: string): Promise<Target> {
   appendFileSync(join(data, 'postgresql.conf'), settings);
   const sockets = await startPostmaster(data, log, binaries, account);
   const url = `postgres://postgres@${encodeURIComponent(sockets)}:${socketPort}/postgres`;
-  return parseTarget(url, {}, 'The scratch URL');
+  // With no options at all, the driver would take the PGOPTIONS that are meant for another server.
+  return { ...parseTarget(url, {}, 'The scratch URL'), options: '-c jit=off' };
 }
 
 /** The embedded server's own errors end in advice for a development database. */

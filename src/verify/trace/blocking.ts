@@ -26,7 +26,8 @@ export function blockingConcerns(
       (effect) => effect.work === work && !heavier.has(effect.name) && !failsAtFirstRow(effect),
     );
     const [first] = worked;
-    if (!first) return [];
+    // What a rewrite or a build reads along the way is a part of it.
+    if (!first || (work === 'scan' && heavier.size > 0)) return [];
     const tables = namesOf(worked);
     for (const name of tables) heavier.add(name);
     const message = `${verb} ${few(tables)} while ${describeLocks(locks, tables, line)}`;

@@ -85,9 +85,10 @@ export function newlyValid(before: Table, after: Table): Table['constraints'] {
 }
 
 /** An empty table counts no changed rows, so this goes by the lock that writing takes. */
-function writesTo({ oid, name }: Table, { node, before, after }: Observation): boolean {
+function writesTo({ oid, name, kind }: Table, { node, before, after }: Observation): boolean {
   const holds = ({ locks }: Reading) => locks.get(oid)?.includes('RowExclusiveLock') === true;
-  if (!holds(after) || (node && ('InsertStmt' in node || 'CopyStmt' in node))) return false;
+  const adds = node !== undefined && ('InsertStmt' in node || 'CopyStmt' in node);
+  if (!holds(after) || adds || kind === 'materialized') return false;
   const target = targetOf(node);
   return !holds(before) || (target !== undefined && `.${name}`.endsWith(`.${target}`));
 }

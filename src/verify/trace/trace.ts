@@ -24,6 +24,7 @@ export class Trace {
   readonly #locks: Lock[] = [];
   /** The tables that were there before the first statement. */
   #existing: Tables | undefined;
+  #latest: Tables = new Map();
   #transaction: { latest: Reading; held: HeldLocks } | undefined;
 
   constructor(connection: Connection) {
@@ -39,8 +40,11 @@ export class Trace {
 
   /** Call it once the migration is applied. */
   async conclude(): Promise<{ concerns: Concern[]; locks: Lock[] }> {
-    const touched = this.#steps.some(({ effects }) => effects.length > 0);
-    const final = touched ? (await readAllTables(this.#connection)).tables : new Map();
+    // Only where a name has come free can a new table matter.
+    const freed = this.#steps.some(({ effects }) =>
+      effects.some(({ before, after }) => before.name !== after?.name),
+    );
+    const final = freed ? (await readAllTables(this.#connection)).tables : this.#latest;
     const concerns = [...this.#blocking, ...breakingConcerns(this.#steps, final)];
     return {
       concerns: distinct(concerns).sort((a, b) => (a.line ?? 0) - (b.line ?? 0)),
@@ -50,7 +54,7 @@ export class Trace {
 
   async #watch({ node, place: { line } }: SqlStatement, send: () => Promise<void>): Promise<void> {
     // After any query it would be too late for SET TRANSACTION.
-    if (kindOf(node) === 'setting') return await send();
+    if (['setting', 'begin'].includes(kindOf(node))) return await send();
     const connection = this.#connection;
     const { inTransaction } = connection;
     if (!inTransaction || !this.#transaction) {
@@ -68,11 +72,14 @@ export class Trace {
         ? await readLockedTables(connection, before.tables, this.#existing)
         : await readAllTables(connection);
     this.#transaction.latest = after;
+    this.#latest = after.tables;
     const observation = { node, before, after, inTransaction };
     const effects = effectsOf(observation, this.#existing);
     this.#locks.push(...held.note(effects, observation, line));
     this.#blocking.push(...blockingConcerns(effects, held.all, { node, line }));
-    this.#steps.push({ line, node: node && 'InsertStmt' in node ? undefined : node, effects });
+    // A dump may hold any number of statements, and only these can turn out to break something.
+    if (effects.length > 0 || (node && 'AlterEnumStmt' in node))
+      this.#steps.push({ line, node, effects });
   }
 }
 

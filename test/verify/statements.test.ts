@@ -1,0 +1,323 @@
+// Each statement is a migration of its own, against tables in a schema of its own.
+import type { Verification } from 'poi-pg/migrate';
+import { beforeAll, expect, test } from 'vitest';
+import { projectOf, verifyOnTestServer } from './support.js';
+
+const fixture = `
+  create table p (id int primary key);
+  create table t (id int primary key, n int, v varchar(20), d numeric(8, 2), p_id int, r int not null default 0);
+  create index t_v on t (v);`;
+
+const alter = (...commands: string[]) =>
+  commands.map((each) => `alter table t ${each};`).join('\n');
+const noTransaction = '-- poi:no-transaction\n';
+const partitioned = `create table e (k int, x int) partition by range (k);`;
+const withPartition = `${partitioned} create table e1 partition of e for values from (0) to (10);`;
+const attach = 'alter table e attach partition e2 for values from (10) to (20)';
+const matview = 'create materialized view m as select id from t; create unique index on m (id);';
+
+/** What it is, its SQL, the rules that it breaks, and what must be there beforehand. */
+const cases: [title: string, sql: string, rules: string, setup?: string][] = [
+  ['int to bigint', alter('alter n type bigint'), 'table-rewrite change-type'],
+  ['a wider varchar', alter('alter v type varchar(50)'), ''],
+  ['varchar to text', alter('alter v type text'), ''],
+  ['a narrower varchar', alter('alter v type varchar(10)'), 'table-rewrite change-type'],
+  ['more digits', alter('alter d type numeric(12, 2)'), ''],
+  ['another scale', alter('alter d type numeric(12, 1)'), 'table-rewrite change-type'],
+  [
+    'a wider varchar under a CHECK',
+    alter('alter v type varchar(50)'),
+    'table-scan',
+    alter("add check (v <> '')"),
+  ],
+  ['another collation', alter('alter v type varchar(20) collate "POSIX"'), 'index-build'],
+  ['a nullable column', alter('add c int'), ''],
+  ['a constant default', alter('add c int not null default 1'), ''],
+  ['a stable default', alter('add c timestamptz not null default now()'), ''],
+  ['a volatile default', alter('add c uuid default gen_random_uuid()'), 'table-rewrite'],
+  [
+    'a volatile default, set afterwards',
+    alter('add c uuid', 'alter c set default gen_random_uuid()'),
+    '',
+  ],
+  [
+    "a default that is the user's volatile function",
+    alter('add c int default f()'),
+    'table-rewrite',
+    'create function f() returns int language plpgsql as $$ begin return 1; end $$',
+  ],
+  ['a serial column', alter('add c serial'), 'table-rewrite'],
+  ['an identity column', alter('add c int generated always as identity'), 'table-rewrite'],
+  [
+    'a stored generated column',
+    alter('add c int generated always as (n + 1) stored'),
+    'table-rewrite',
+  ],
+  [
+    'a column of a domain with a CHECK',
+    alter('add c positive'),
+    'table-rewrite',
+    'create domain positive as int check (value > 0)',
+  ],
+  ["poi's updated_at trigger", alter('add updated_at timestamptz not null default now()'), ''],
+  ['a required column', alter('add c int not null'), 'required-column'],
+  [
+    'a default that is dropped again',
+    alter('add c int not null default 0', 'alter c drop default'),
+    'required-column',
+  ],
+  ['dropping a default that is needed', alter('alter r drop default'), 'required-column'],
+  ['replacing a default', alter('alter r drop default', 'alter r set default 1'), ''],
+  ['SET NOT NULL', alter('alter n set not null'), 'table-scan'],
+  [
+    'SET NOT NULL after a validated CHECK',
+    alter('alter n set not null'),
+    '',
+    alter('add check (n is not null)'),
+  ],
+  [
+    'SET NOT NULL after a CHECK that is not valid',
+    alter('alter n set not null'),
+    'table-scan',
+    alter('add check (n is not null) not valid'),
+  ],
+  ['DROP NOT NULL', alter('alter r drop not null'), ''],
+  ['a CHECK', alter('add check (n > 0)'), 'table-scan'],
+  ['a CHECK that is NOT VALID', alter('add check (n > 0) not valid'), ''],
+  [
+    'VALIDATE',
+    alter('validate constraint c'),
+    '',
+    alter('add constraint c check (n > 0) not valid'),
+  ],
+  [
+    'VALIDATE in the same file',
+    alter('add constraint c check (n > 0) not valid', 'validate constraint c'),
+    'table-scan',
+  ],
+  [
+    "VALIDATE after the file's own COMMIT",
+    `begin; ${alter('add constraint c check (n > 0) not valid')} commit;\n${alter('validate constraint c')}`,
+    'table-scan',
+  ],
+  [
+    'VALIDATE in the same file, outside a transaction',
+    noTransaction + alter('add constraint c check (n > 0) not valid', 'validate constraint c'),
+    '',
+  ],
+  ['a foreign key', alter('add foreign key (p_id) references p'), 'table-scan'],
+  [
+    'a foreign key on an indexed column',
+    alter('add foreign key (p_id) references p'),
+    'table-scan',
+    'create index on t (p_id)',
+  ],
+  ['a foreign key on the primary key', alter('add foreign key (id) references p'), 'table-scan'],
+  ['a foreign key that is NOT VALID', alter('add foreign key (p_id) references p not valid'), ''],
+  ['a new column with a foreign key', alter('add c int references p'), ''],
+  ['an index', 'create index on t (n)', 'index-build'],
+  ['a concurrent index', 'create index concurrently on t (n)', ''],
+  ['a plain index outside a transaction', `${noTransaction}create index on t (n)`, 'index-build'],
+  ['an index that is there already', 'create index if not exists t_v on t (v)', ''],
+  ['dropping an index', 'drop index t_v', ''],
+  ['a unique constraint', alter('add unique (n)'), 'index-build'],
+  [
+    'a unique constraint from an index',
+    alter('add unique using index u'),
+    '',
+    'create unique index u on t (n)',
+  ],
+  ['REINDEX', 'reindex table t', 'index-build'],
+  ['REINDEX CONCURRENTLY', 'reindex table concurrently t', ''],
+  ['VACUUM', 'vacuum analyze t', ''],
+  ['VACUUM FULL', 'vacuum full t', 'table-rewrite'],
+  ['CLUSTER', 'cluster t using t_pkey', 'table-rewrite'],
+  ['SET UNLOGGED', alter('set unlogged'), 'table-rewrite'],
+  [
+    'anything on a new table',
+    'create table c (id int, t_id int); create index on c (id); alter table c alter id type bigint, add x int not null; alter table c add foreign key (t_id) references t; drop table c',
+    '',
+  ],
+  ['an index in a DO block', "do $$ begin execute 'create index on t (n)'; end $$", 'index-build'],
+  [
+    'a DO block whose branch is not taken',
+    'do $$ begin if false then create index on t (n); end if; end $$',
+    '',
+  ],
+  [
+    'a function that rewrites',
+    'select f()',
+    'table-rewrite change-type',
+    'create function f() returns void language sql as $$ alter table t alter n type bigint $$',
+  ],
+  [
+    'a rewrite in a block that commits',
+    `${noTransaction}do $$ begin commit; alter table t add c serial; end $$`,
+    'table-rewrite',
+  ],
+  ['a backfill under a lock', `${alter('add c int')}\nupdate t set c = n`, 'table-scan'],
+  [
+    "a copy under another table's lock",
+    'create table c (id int references p);\ninsert into c select id from t',
+    'table-scan',
+  ],
+  [
+    'one row under a lock',
+    `${alter('add c int')}\nupdate t set c = 1 where id = 1`,
+    '',
+    'insert into t (id) values (1); analyze t',
+  ],
+  ['a lock after the work', 'select count(*) from t; lock table t', ''],
+  ['an UPDATE of all rows', 'update t set n = 0', 'bulk-write'],
+  ['an UPDATE by a join', 'update t set n = p.id from p where p.id = t.id', 'bulk-write'],
+  [
+    'an UPDATE in batches',
+    `${noTransaction}do $$ begin loop update t set n = 0 where id in (select id from t where n is null limit 1000); commit; exit when not found; end loop; end $$`,
+    '',
+  ],
+  ['new rows', 'insert into p values (1); insert into p select id + 1 from p', ''],
+  ['DELETE', 'delete from t where id = 1', 'data-loss'],
+  ['TRUNCATE', 'truncate t', 'data-loss'],
+  ['REFRESH', 'refresh materialized view m', 'table-rewrite', matview],
+  ['REFRESH CONCURRENTLY', 'refresh materialized view concurrently m', '', matview],
+  [
+    "a domain's new CHECK",
+    'alter domain pos add check (value > 0)',
+    'table-scan',
+    `create domain pos as int; ${alter('add c pos')}`,
+  ],
+  ['an index on a partitioned table', 'create index on e (x)', 'index-build', withPartition],
+  ['an index on one with no partitions yet', 'create index on e (x)', 'index-build', partitioned],
+  ['an index ON ONLY it', 'create index on only e (x)', '', partitioned],
+  [
+    "a partitioned table's type",
+    'alter table e alter x type bigint',
+    'table-rewrite change-type',
+    withPartition,
+  ],
+  [
+    'a new partition',
+    'create table e2 partition of e for values from (10) to (20)',
+    '',
+    withPartition,
+  ],
+  [
+    'a new partition beside a default one',
+    'create table e2 partition of e for values from (10) to (20)',
+    'table-scan',
+    `${partitioned} create table e0 partition of e default`,
+  ],
+  ['ATTACH PARTITION', attach, 'table-scan', `${partitioned} create table e2 (like e)`],
+  [
+    'ATTACH PARTITION with a CHECK',
+    attach,
+    '',
+    `${partitioned} create table e2 (k int not null check (k >= 10 and k < 20), x int)`,
+  ],
+  ['dropping a partitioned table', 'drop table e', 'drop-table', withPartition],
+  ['dropping a table', 'drop table t', 'drop-table'],
+  ['dropping a column', alter('drop n'), 'drop-column'],
+  [
+    'dropping a column by CASCADE',
+    'drop type mood cascade',
+    'drop-column',
+    `create type mood as enum ('a'); ${alter('add c mood')}`,
+  ],
+  ['dropping a column and adding it again', alter('drop n', 'add n int'), 'data-loss'],
+  ['renaming a column', alter('rename n to m'), 'rename-column'],
+  ['renaming a table', alter('rename to u'), 'rename-table'],
+  [
+    'renaming a table, with a view in its place',
+    `${alter('rename to u')} create view t as select * from u`,
+    '',
+  ],
+  [
+    'making a view anew',
+    'drop view w; create view w as select id, n from t',
+    '',
+    'create view w as select id from t',
+  ],
+  [
+    'making a view anew with less',
+    'drop view w; create view w as select id from t',
+    'drop-column',
+    'create view w as select id, n from t',
+  ],
+  ['a new enum value', "alter type mood add value 'b'", '', "create type mood as enum ('a')"],
+  [
+    'renaming an enum value',
+    "alter type mood rename value 'a' to 'b'",
+    'rename-enum-value',
+    "create type mood as enum ('a')",
+  ],
+  [
+    'an isolation level',
+    `begin isolation level serializable; ${alter('add check (n > 0)')} commit`,
+    'table-scan',
+  ],
+];
+
+let result: Verification;
+
+beforeAll(async () => {
+  const project = projectOf();
+  for (const [index, [, sql, , setup = '']] of cases.entries()) {
+    const fresh = 'drop schema if exists s cascade; create schema s; set search_path = s;';
+    project.migration(`setup${index}`, `${fresh} ${fixture} ${setup}`);
+    project.migration(`case${index}`, `set search_path = s;\n${sql}`);
+  }
+  result = await verifyOnTestServer(project);
+});
+
+function findingsOf(title: string) {
+  const index = cases.findIndex(([each]) => each === title);
+  expect(result.migrations.map(({ name }) => name)).toContain(`case${index}`);
+  return result.findings.filter(({ name }) => name === `case${index}`);
+}
+
+test.each(cases)('%s', (title, _, rules) => {
+  expect(
+    findingsOf(title)
+      .map(({ rule }) => rule)
+      .join(' '),
+  ).toBe(rules);
+});
+
+test('a finding names the work, the lock and the statement that took it', () => {
+  expect(findingsOf('a backfill under a lock')).toMatchObject([
+    {
+      line: 3,
+      sql: 'update t set c = n',
+      message: 'scans s.t while reads and writes of s.t (locked at line 2) are blocked',
+      locks: [{ table: 's.t', mode: 'ACCESS EXCLUSIVE', blocks: 'reads and writes', line: 2 }],
+    },
+  ]);
+  expect(findingsOf('an index on a partitioned table')[0]?.message).toBe(
+    'builds an index on s.e while writes of s.e are blocked',
+  );
+});
+
+test.each([
+  ['an index', 'CREATE INDEX CONCURRENTLY'],
+  ['a unique constraint', 'USING INDEX'],
+  ['an index on a partitioned table', 'ON ONLY'],
+  ['SET NOT NULL', 'CHECK (column IS NOT NULL) NOT VALID'],
+  ['a foreign key', 'Add the constraint NOT VALID'],
+  ['VALIDATE in the same file', 'a migration of its own'],
+  ['a volatile default', 'a constant one'],
+  ['int to bigint', 'a column of the new type'],
+  ['REFRESH', 'CONCURRENTLY'],
+  ['ATTACH PARTITION', 'matches its bounds'],
+  ['a new partition beside a default one', 'the default partition'],
+])('the advice on %s fits it', (title, advice) => {
+  expect(findingsOf(title)[0]?.advice).toContain(advice);
+});
+
+test('a brief lock is listed, and is no finding', () => {
+  const index = cases.findIndex(([title]) => title === 'a foreign key that is NOT VALID');
+  const { locks = [] } = result.migrations.find(({ name }) => name === `case${index}`) ?? {};
+  expect(locks.map(({ table, mode }) => `${table} ${mode}`).sort()).toEqual([
+    's.p SHARE ROW EXCLUSIVE',
+    's.t SHARE ROW EXCLUSIVE',
+  ]);
+});
