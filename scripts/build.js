@@ -27,6 +27,7 @@ await build({
     portable: 'src/portable.ts',
     validate: 'src/validate.ts',
     migrate: 'src/migrate.ts',
+    frame: 'src/frame.ts',
     testing: 'src/testing.ts',
     cli: 'src/cli/main.ts',
   },

@@ -87,7 +87,7 @@ function* readBlocks(path: string, label: string, maxBytes: number) {
 }
 
 /** Without a byte order mark, UTF-16 shows by the zero byte in its first, ASCII, character. */
-function detectEncoding([first, second]: Buffer): Encoding {
+export function detectEncoding([first, second]: Buffer): Encoding {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
   return 'utf-8';

@@ -21,5 +21,9 @@ export function textCell(cell: string | null): string {
 /** Alone on a line and without quotes, `\.` would end the data. */
 function csvCell(cell: string | null): string {
   if (cell === null) return '';
-  return /[",\n\r]|^(\\\.)?$/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell;
+  return /[",\n\r]|^(\\\.)?$/.test(cell) ? quotedCell(cell) : cell;
+}
+
+export function quotedCell(cell: string): string {
+  return `"${cell.replaceAll('"', '""')}"`;
 }

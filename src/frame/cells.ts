@@ -1,0 +1,22 @@
+import { bytes } from '../values/scalars.js';
+
+/** A value as text, with nothing left out. Arrays and objects are JSON. */
+export function cellText(value: unknown): string {
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (value instanceof Uint8Array) return bytes.encode(value);
+  const json = JSON.stringify(value, (_, part) => {
+    if (part instanceof Uint8Array) return bytes.encode(part);
+    return typeof part === 'bigint' ? String(part) : part;
+  });
+  // Such as a Date or a URL.
+  return json.startsWith('"') ? JSON.parse(json) : json;
+}
+
+/** For each row, a text that is the same where the columns' values are. 1, 1n and '1' are one key. */
+export function keysOf(columns: readonly (readonly unknown[])[], length: number): string[] {
+  return Array.from({ length }, (_, place) =>
+    JSON.stringify(
+      columns.map((values) => (values[place] === null ? null : cellText(values[place]))),
+    ),
+  );
+}

@@ -1,0 +1,31 @@
+import { isRecord, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+
+/** A frame's data: by name, arrays of one length, which are shared and never changed. */
+export type Columns = ReadonlyMap<string, readonly unknown[]>;
+
+/** Without `names`, a column for each key that any row has. What a row lacks is null. */
+export function columnsOfRows(rows: readonly unknown[], names?: readonly string[]): Columns {
+  const keys = new Set(names);
+  for (const row of rows) {
+    if (!isRecord(row) || row instanceof Date || row instanceof Uint8Array) {
+      throw new PoiError(
+        'usage',
+        'The rows of a frame must be objects.\nName each value, as in select((u) => ({ email: u.email })).',
+      );
+    }
+    if (!names) for (const key of Object.keys(row)) keys.add(key);
+  }
+  const records = rows as readonly Record<string, unknown>[];
+  return new Map(Array.from(keys, (key) => [key, records.map((row) => own(row, key) ?? null)]));
+}
+
+/** The rows at these places, in this order. A place of -1 gives nulls. */
+export function take(columns: Columns, places: readonly number[]): Columns {
+  return new Map(
+    Array.from(columns, ([name, values]) => [
+      name,
+      places.map((place) => (place < 0 ? null : values[place])),
+    ]),
+  );
+}

@@ -1,0 +1,33 @@
+import { known } from '../../base/collections.js';
+import { distinctKeys } from '../../base/words.js';
+import type { CsvType } from '../../values/csv-format.js';
+import { type Int8Mode, int8Type } from '../../values/sql-type.js';
+import { openCsv } from './file.js';
+import { namesFor } from './headers.js';
+import { inferColumns } from './infer.js';
+import type { CsvField } from './read.js';
+import type { CsvSource } from './source.js';
+
+/**
+ * The fields of a file's rows, by key. A decimal is a number, unless that would lose a digit.
+ *
+ * @param types By key: those that the user has chosen.
+ */
+export async function inferFields(
+  source: CsvSource,
+  int8: Int8Mode,
+  types: ReadonlyMap<string, CsvType> = new Map(),
+): Promise<Map<string, CsvField>> {
+  const file = await openCsv(source);
+  const keys = distinctKeys(namesFor(file.headers));
+  const columns = await inferColumns(file, (index) => types.get(known(keys[index])));
+  return new Map(
+    columns.map(({ index, name, type, nullable, fitsDouble }) => {
+      const held = type === 'numeric' && fitsDouble ? 'float8' : type;
+      return [
+        known(keys[index]),
+        { name, type: held === 'int8' ? int8Type(int8) : held, nullable },
+      ];
+    }),
+  );
+}

@@ -1,0 +1,54 @@
+import { groupBy } from '../../base/collections.js';
+import { numbered, snakeCase } from '../../base/words.js';
+
+/** Every table has these already. */
+const systemColumns = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
+
+/** PostgreSQL's 63 bytes, less room for a number. */
+const longestName = 58;
+
+/** What is left of a name without its case, spacing, punctuation and accents. */
+export function folded(name: string): string {
+  return name
+    .normalize('NFKD')
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}\p{M}]|[\u0300-\u036f]/gu, '');
+}
+
+/** A distinct name in snake_case for each header: `Unit Price` is `unit_price`, and no name is `column3`. */
+export function namesFor(headers: readonly string[]): string[] {
+  const taken = new Set(systemColumns);
+  return headers.map((header, index) => {
+    const letters = [...snakeCase(header.normalize()).slice(0, longestName)];
+    while (Buffer.byteLength(letters.join('')) > longestName) letters.pop();
+    const name = numbered(letters.join('') || `column${index + 1}`, (each) => !taken.has(each));
+    taken.add(name);
+    return name;
+  });
+}
+
+/** Finds the columns that headers stand for, whatever their case and spacing. */
+export class HeaderMatcher {
+  readonly #names: ReadonlySet<string>;
+  readonly #byFolded: ReadonlyMap<string, string[]>;
+
+  constructor(names: readonly string[]) {
+    this.#names = new Set(names);
+    this.#byFolded = groupBy(names.filter(folded), folded);
+  }
+
+  readonly recognizes = (header: string): boolean =>
+    header.length < 1000 && (this.#names.has(header) || this.#byFolded.has(folded(header)));
+
+  /** For each header, the names that fit it best: one, none, or several that fit equally well. */
+  match(headers: readonly string[]): (readonly string[])[] {
+    const coined = namesFor(headers);
+    return headers.map((header, index) => {
+      const isRepeat = headers.indexOf(header) < index;
+      const exact = [isRepeat ? undefined : header, coined[index]].find(
+        (name) => name !== undefined && this.#names.has(name),
+      );
+      return exact === undefined ? (this.#byFolded.get(folded(header)) ?? []) : [exact];
+    });
+  }
+}

@@ -1,0 +1,177 @@
+import { groupBy, known } from '../../base/collections.js';
+import { readMoment } from './dates.js';
+import { textOf } from './decode.js';
+import { CsvError, shown } from './error.js';
+import { type CsvRecord, type Dialect, recordsOf } from './records.js';
+import type { CsvSource } from './source.js';
+
+/** What the start of a file shows of how it is laid out. */
+export interface Layout extends Dialect {
+  readonly header: CsvRecord;
+  /** The records of the sample that follow the header. */
+  readonly body: readonly CsvRecord[];
+  /** The lines above the header that are not blank. */
+  readonly titles: readonly CsvRecord[];
+}
+
+/** Whether a cell names one of the columns that the reader expects. */
+export type Recognizer = (cell: string) => boolean;
+
+const delimiters = [',', ';', '\t', '|'];
+const sampleLength = 1 << 17;
+const sampleRecords = 200;
+
+/** Excel's way to name the delimiter. */
+const declaration = /^"?sep=([^"\r\n])"?\1*[\r\n]/i;
+
+interface Candidate {
+  readonly delimiter: string;
+  readonly records: readonly CsvRecord[];
+  readonly header: CsvRecord;
+  /** How many of the header's cells are expected, how many rows are as wide as it is, and how wide. */
+  readonly merits: readonly number[];
+}
+
+/** Tries each delimiter on the start of the file, and takes the one that makes the most sense of it. */
+export async function findLayout(source: CsvSource, recognizes?: Recognizer): Promise<Layout> {
+  const { headerLine } = source.format;
+  const sample = await sampleOf(source);
+  const declared = declaration.exec(sample)?.[1];
+  const given = source.format.delimiter ?? declared;
+
+  const candidates: Candidate[] = [];
+  for (const delimiter of given ? [given] : delimiters) {
+    const all = await filledRecords(sample, delimiter, source);
+    const records = all.slice(declared ? 1 : 0);
+    const header =
+      headerLine === undefined
+        ? (mostRecognized(records, recognizes) ?? firstBelowTitles(records))
+        : records.find(({ line }) => line === headerLine);
+    if (!header) continue;
+    const width = header.fields.length;
+    const alike = records.filter(({ fields }) => width > 1 && fields.length === width).length;
+    const merits = [recognizedIn(header, recognizes), alike, width];
+    candidates.push({ delimiter, records, header, merits });
+  }
+
+  const [best, next] = candidates.sort(byMerit);
+  if (!best) throw await noHeader(source, sample);
+  const { delimiter, records, header } = best;
+  if (next && byMerit(best, next) === 0 && header.fields.length > 1) {
+    throw new CsvError(
+      'csv_ambiguous',
+      source,
+      { line: header.line },
+      `both ${shown(delimiter)} and ${shown(next.delimiter)} could be the delimiter.\nSay which, as in ${source.setting('delimiter', next.delimiter)}.`,
+    );
+  }
+  if (headerLine === undefined && best.merits[0] === 0) mustNotBeData(header, source);
+  return {
+    delimiter,
+    padded: isPadded(header, delimiter),
+    header,
+    body: records.filter(({ line }) => line > header.line),
+    titles: headerLine === undefined ? records.filter(({ line }) => line < header.line) : [],
+  };
+}
+
+async function sampleOf(source: CsvSource): Promise<string> {
+  let sample = '';
+  for await (const text of textOf(source)) {
+    sample += text;
+    if (sample.length >= sampleLength) break;
+  }
+  return sample;
+}
+
+/** As far as they make sense under this delimiter. The reading proper reports what is wrong. */
+async function filledRecords(sample: string, delimiter: string, source: CsvSource) {
+  const records: CsvRecord[] = [];
+  const wanted = sampleRecords + (source.format.headerLine ?? 0);
+  const pieces = sample.match(/[\s\S]{1,4096}/gu) ?? [];
+  try {
+    for await (const batch of recordsOf(pieces, { delimiter, padded: true }, source)) {
+      records.push(...batch.filter((record) => filledIn(record) > 0));
+      if (records.length >= wanted) return records;
+    }
+    // The last is cut short.
+    if (sample.length >= sampleLength) records.pop();
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+  }
+  return records;
+}
+
+function filledIn({ fields }: CsvRecord): number {
+  return fields.filter((field) => field !== '').length;
+}
+
+function recognizedIn({ fields }: CsvRecord, recognizes: Recognizer | undefined): number {
+  return recognizes ? new Set(fields.filter(recognizes)).size : 0;
+}
+
+/** A row of data may hold a column's name by chance, so one name counts only where a header is likely. */
+function mostRecognized(records: readonly CsvRecord[], recognizes: Recognizer | undefined) {
+  const counts = records.map((record) => recognizedIn(record, recognizes));
+  const most = Math.max(0, ...counts);
+  const record = records[counts.indexOf(most)];
+  return record && most * 2 > filledIn(record) ? record : undefined;
+}
+
+function firstBelowTitles(records: readonly CsvRecord[]): CsvRecord | undefined {
+  const widths = [...groupBy(records.toReversed(), ({ fields }) => fields.length)];
+  const [[width] = [0]] = widths.sort(([, a], [, b]) => b.length - a.length);
+  const fullest = Math.max(0, ...records.map(filledIn));
+  const isTitle = (record: CsvRecord, index: number) => {
+    const { fields, line } = record;
+    const standsApart = fields[0]?.startsWith('#') || records[index + 1]?.line !== line + 1;
+    // pandas leaves the first column unnamed.
+    const sparse = filledIn(record) * 2 <= Math.min(width, fullest) && fields.at(-1) === '';
+    const narrow = fields.length < width && (standsApart || fields.length * 2 <= width);
+    return sparse || narrow;
+  };
+  return records.find((record, index) => !isTitle(record, index)) ?? records[0];
+}
+
+function byMerit(a: Candidate, b: Candidate): number {
+  return b.merits.map((merit, index) => merit - known(a.merits[index])).find(Boolean) ?? 0;
+}
+
+/** Spaces are data, as RFC 4180 has it, unless the header shows that they are there for the eye. */
+function isPadded({ raw }: CsvRecord, delimiter: string): boolean {
+  const cells = raw
+    .replace(/[\r\n]+$/, '')
+    .replace(/"[^"]*"/g, '""')
+    .split(delimiter);
+  return cells.some((cell) => cell !== cell.trim());
+}
+
+/** Years and dates do head columns, but hardly the first. */
+function mustNotBeData({ fields, line }: CsvRecord, source: CsvSource): void {
+  const value = fields.find((field, index) =>
+    index === 0
+      ? /^-?\d+([.,]\d+)?$/.test(field) || readMoment(field) !== undefined
+      : /^-?\d+[.,]\d+$|^\S+@\S+\.\w+$/.test(field),
+  );
+  if (value === undefined) return;
+  throw new CsvError(
+    'csv_ambiguous',
+    source,
+    { line },
+    `this should name the columns, but ${shown(value)} looks like data.\nAdd a header, or say where it is, as in ${source.setting('headerLine', line)}.`,
+  );
+}
+
+async function noHeader(source: CsvSource, sample: string): Promise<CsvError> {
+  const { delimiter = ',', headerLine: line } = source.format;
+  // A broken quote or an endless row is the better explanation, and this throws it.
+  for await (const _ of recordsOf(textOf(source), { delimiter, padded: false }, source)) break;
+  const problem =
+    sample.trim() === '' ? 'the file is empty.' : 'there is no header in its first 128 KiB.';
+  return new CsvError(
+    'csv_invalid',
+    source,
+    { line },
+    `${problem}\nIt needs a line that names the columns.`,
+  );
+}

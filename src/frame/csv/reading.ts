@@ -1,0 +1,21 @@
+/** A cell whose meaning depends on a convention of the file, as that of 1,234 or 03/04/2025 does. */
+export interface Alternatives {
+  readonly topic: 'decimal' | 'dateOrder';
+  /** Under each convention that allows the cell. If there is one, the cell shows the convention. */
+  readonly meanings: readonly (readonly [convention: string, text: string])[];
+  /** Its year has two digits, and no other cell can show the century. */
+  readonly shortYear?: boolean;
+}
+
+/** A cell in PostgreSQL's text form, or undefined if it is not of the type. */
+export type Reading = string | Alternatives | undefined;
+
+export function readingOf(
+  topic: Alternatives['topic'],
+  tried: readonly (readonly [convention: string, text: string | undefined])[],
+): Reading {
+  const meanings = tried.filter((pair): pair is [string, string] => pair[1] !== undefined);
+  const [first, second] = meanings;
+  if (!first) return undefined;
+  return first[1] === second?.[1] ? first[1] : { topic, meanings };
+}

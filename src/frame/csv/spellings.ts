@@ -1,0 +1,111 @@
+import { own } from '../../base/collections.js';
+import { listed } from '../../base/words.js';
+import { baseOf, type SqlType, scalarName } from '../../values/sql-type.js';
+import { timestamp } from '../../values/timestamp.js';
+import { asDate, asTimestamp, hasOffset, readMoment } from './dates.js';
+import { shown } from './error.js';
+import { asWhole, readNumber } from './numbers.js';
+import type { Reading } from './reading.js';
+
+/** How people write the values of a type. */
+export interface Spelling {
+  /** Completes "is not ...". */
+  readonly expected: string;
+  /** Null for a cell that stands for no value. */
+  readonly read: (cell: string) => Reading | null;
+  /** Fits a reading to the type, once its meaning is settled. Undefined if it does not fit. */
+  readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
+}
+
+/** What databases, R and spreadsheets write for a missing value. In a text they may be meant. */
+export function isNullWord(cell: string): boolean {
+  return cell.length <= 4 && /^(|null|\\N|NA|#?N\/A)$/i.test(cell);
+}
+
+const truths = new Map(
+  Object.entries({
+    t: 'true t yes y on 1 wahr ja vrai oui verdadero sí si vero waar verdadeiro sim',
+    f: 'false f no n off 0 falsch nein faux non falso onwaar nee não',
+  }).flatMap(([truth, words]) => words.split(' ').map((word) => [word, truth] as const)),
+);
+
+export function readBoolean(cell: string): string | undefined {
+  return truths.get(cell.toLowerCase());
+}
+
+/** East Asian keyboards type １２３ for 123. */
+function halfWidth(text: string): string {
+  return text.replace(/[！-～]/g, (wide) => wide.normalize('NFKC'));
+}
+
+function trimmed(expected: string, read: (cell: string) => Reading, narrow?: Spelling['narrow']) {
+  return {
+    expected,
+    narrow,
+    read(cell: string) {
+      const text = cell.trim();
+      return isNullWord(text) ? null : (read(text) ?? read(halfWidth(text)));
+    },
+  } satisfies Spelling;
+}
+
+/** The server would drop the offset. poi holds such a column in UTC. */
+function inUtc(moment: string): string {
+  if (!hasOffset(moment)) return asTimestamp(moment);
+  return timestamp.encode(timestamp.decode(moment)).replace('T', ' ').replace('Z', '');
+}
+
+const verbatim: Spelling = { expected: 'text', read: (cell) => cell };
+const integer = trimmed('a whole number with all of its digits', readNumber, asWhole);
+const number = trimmed('a number', readNumber);
+const moment = 'a date and time, such as 2025-04-03 15:30';
+
+/** The server judges these. None of them can be blank. */
+const token = trimmed('a value', (cell) => cell);
+const structure: Spelling = { ...verbatim, read: (cell) => (cell.trim() === '' ? null : cell) };
+
+const byName: Record<string, Spelling> = {
+  int2: integer,
+  int4: integer,
+  int8: integer,
+  float4: number,
+  float8: number,
+  numeric: number,
+  bool: trimmed('true or false', readBoolean),
+  date: trimmed('a date with no time of day, such as 2025-04-03', readMoment, asDate),
+  timestamp: trimmed(moment, readMoment, inUtc),
+  timestamptz: trimmed(moment, readMoment, asTimestamp),
+  time: token,
+  timetz: token,
+  interval: token,
+  uuid: token,
+  inet: token,
+  cidr: token,
+  macaddr: token,
+  json: structure,
+  jsonb: structure,
+};
+
+export function spellingOf(type: SqlType): Spelling {
+  const base = baseOf(type);
+  if (typeof base === 'object' && base.kind === 'enum') return enumSpelling(base.labels);
+  const name = scalarName(base);
+  return name === undefined ? structure : (own(byName, name) ?? verbatim);
+}
+
+function enumSpelling(labels: readonly string[]): Spelling {
+  const exact = new Set(labels);
+  const fold = (text: string) => text.trim().normalize().toLowerCase();
+  return {
+    expected: listed(
+      [...labels.slice(0, 12).map(shown), ...labels.slice(12, 13).fill('...')],
+      'or',
+    ),
+    read(cell) {
+      if (exact.has(cell)) return cell;
+      const [label, rival] = labels.filter((each) => fold(each) === fold(cell));
+      if (label === undefined && isNullWord(cell.trim())) return null;
+      return rival === undefined ? label : undefined;
+    },
+  };
+}

@@ -1,0 +1,307 @@
+import { groupBy, known, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import { mustKnowKeys } from '../base/options.js';
+import { listed } from '../base/words.js';
+import type { ReadDb } from '../db/db.js';
+import type { KnexQuery, Readable } from '../db/statement.js';
+import { avg, extreme, sum } from './aggregates.js';
+import { cellText, keysOf } from './cells.js';
+import { type Columns, columnsOfRows, take } from './columns.js';
+import { inferFields } from './csv/fields.js';
+import { CsvWriter } from './csv/writer.js';
+import { joined } from './join.js';
+import { type CsvOptions, loadColumns, queryColumns, sourceOf } from './load.js';
+import { comparator } from './order.js';
+import { printed } from './print.js';
+import type {
+  CsvValue,
+  Flat,
+  Group,
+  Grouped,
+  Held,
+  JoinKey,
+  Mean,
+  Name,
+  NoneShared,
+  Nullable,
+  Renamed,
+  Sortable,
+  Sum,
+  Summable,
+} from './types.js';
+
+type OneOrMore<T> = readonly [T, ...T[]];
+
+/**
+ * A small table in memory, held column by column. It never changes: each step returns another.
+ *
+ * @example
+ * const users = await Frame.fromQuery(db, from(User));
+ * console.log(users.groupBy('country').aggregate({ oldest: (group) => group.max('age') }));
+ */
+export class Frame<Row extends object> implements Iterable<Row> {
+  readonly #columns: Columns;
+  /** The number of rows. */
+  readonly length: number;
+
+  /** @internal */
+  constructor(columns: Columns, length = [...columns.values()][0]?.length ?? 0) {
+    this.#columns = columns;
+    this.length = length;
+  }
+
+  /** Name the `columns` if there may be no row to show them. */
+  static fromRows<Row extends object, K extends Name<Row> = Name<Row>>(
+    rows: Iterable<Row>,
+    columns?: readonly K[],
+  ): Frame<{ readonly [P in K]-?: Held<Row[P]> }> {
+    const all = [...rows];
+    return new Frame(columnsOfRows(all, columns), all.length);
+  }
+
+  static async fromQuery<Row extends object>(
+    db: ReadDb,
+    query: Readable<Row> | KnexQuery<Row>,
+  ): Promise<Frame<Row>> {
+    return new Frame(await queryColumns(db, query));
+  }
+
+  /** With types that are inferred as it is read. For types that the compiler knows, see `csv` in the config. */
+  static async fromCsv(
+    file: string,
+    options: CsvOptions = {},
+  ): Promise<Frame<Readonly<Record<string, CsvValue>>>> {
+    const source = sourceOf(file, options);
+    return new Frame(await loadColumns(source, await inferFields(source, 'string')));
+  }
+
+  /** The names of the columns, in order. */
+  get columns(): Name<Row>[] {
+    return [...this.#columns.keys()] as Name<Row>[];
+  }
+
+  column<K extends Name<Row>>(name: K): Row[K][] {
+    return [...this.#values(name)] as Row[K][];
+  }
+
+  /** A row. As with an array, a negative index counts from the end. */
+  at(index: number): Row | undefined {
+    const place = Math.trunc(index) + (index <= -1 ? this.length : 0);
+    return place >= 0 && place < this.length ? this.#rowReader()(place) : undefined;
+  }
+
+  *[Symbol.iterator](): Iterator<Row> {
+    const rowAt = this.#rowReader();
+    for (let place = 0; place < this.length; place++) yield rowAt(place);
+  }
+
+  /** These columns, in this order. */
+  select<K extends Name<Row>>(...names: OneOrMore<K>): Frame<Flat<Pick<Row, K>>> {
+    return new Frame(this.#some(names), this.length);
+  }
+
+  drop<K extends Name<Row>>(...names: OneOrMore<K>): Frame<Flat<Omit<Row, K>>> {
+    const dropped = this.#some(names);
+    return new Frame(this.#some(this.columns.filter((name) => !dropped.has(name))), this.length);
+  }
+
+  /** Takes the new names by the old. */
+  rename<const Names extends { readonly [K in Name<Row>]?: string }>(
+    names: Names & Record<Exclude<keyof Names, keyof Row>, never>,
+  ): Frame<Renamed<Row, Names>> {
+    this.#some(Object.keys(names));
+    const renamed = Array.from(
+      this.#columns,
+      ([name, values]) => [own<string | undefined>(names, name) ?? name, values] as const,
+    );
+    return new Frame(distinct(renamed), this.length);
+  }
+
+  /** Adds a column, or replaces the one of that name. */
+  derive<K extends string, Value>(
+    name: K,
+    compute: (row: Row, index: number) => Value,
+  ): Frame<Flat<Omit<Row, K> & Record<K, Held<Value>>>> {
+    const values = Array.from(this, (row, index) => compute(row, index) ?? null);
+    return new Frame(new Map(this.#columns).set(name, values), this.length);
+  }
+
+  /** The rows from `start` up to `end`, as with an array. */
+  slice(start?: number, end?: number): Frame<Row> {
+    return this.#take(this.#places().slice(start, end));
+  }
+
+  filter<Narrow extends Row>(keep: (row: Row, index: number) => row is Narrow): Frame<Narrow>;
+  filter(keep: (row: Row, index: number) => boolean): Frame<Row>;
+  filter(keep: (row: Row, index: number) => boolean): Frame<Row> {
+    const rowAt = this.#rowReader();
+    return this.#take(this.#places().filter((place) => keep(rowAt(place), place)));
+  }
+
+  /**
+   * Rows that tie keep their order. Null is the greatest value, as in PostgreSQL.
+   *
+   * @example
+   * sales.sort(['revenue', 'desc'], 'genre');
+   */
+  sort(...keys: OneOrMore<Sortable<Row> | readonly [Sortable<Row>, 'asc' | 'desc']>): Frame<Row> {
+    const comparators = keys.map((key) => {
+      const [name, direction] = typeof key === 'string' ? [key, 'asc'] : key;
+      if (direction !== 'asc' && direction !== 'desc')
+        throw new PoiError('usage', `A sort key is a name, or a pair such as ['${name}', 'desc'].`);
+      const compare = comparator(this.#values(name), name);
+      return direction === 'asc' ? compare : (a: number, b: number) => compare(b, a);
+    });
+    const places = this.#places().sort((a, b) =>
+      comparators.reduce((order, compare) => order || compare(a, b), 0),
+    );
+    return this.#take(places);
+  }
+
+  groupBy<K extends Name<Row>>(...names: OneOrMore<K>): Grouped<Row, K> {
+    const keyColumns = this.#some(names);
+    const keys = keysOf([...keyColumns.values()], this.length);
+    const groups = [...groupBy(keys.keys(), (place) => keys[place]).values()];
+    const firsts = groups.map(([first]) => known(first));
+    return {
+      aggregate: (functions) => {
+        const entries = Object.entries(functions);
+        const rows = groups.map((places) => {
+          const group = this.#take(places) as Group<Row>;
+          return entries.map(([, compute]) => compute(group) ?? null);
+        });
+        const computed = entries.map(([name], at) => [name, rows.map((row) => row[at])] as const);
+        return new Frame(distinct([...take(keyColumns, firsts), ...computed]));
+      },
+    };
+  }
+
+  /** Exact for numeric strings and bigints. Like the other aggregates, it leaves nulls out. */
+  sum<K extends Summable<Row>>(column: K): Sum<Row[K]> | null {
+    return sum(this.#values(column), column) as Sum<Row[K]> | null;
+  }
+
+  /** Of numeric strings and bigints, a string with at least 16 decimal places. */
+  avg<K extends Summable<Row>>(column: K): Mean<Row[K]> | null {
+    return avg(this.#values(column)) as Mean<Row[K]> | null;
+  }
+
+  min<K extends Sortable<Row>>(column: K): Row[K] | null {
+    return extreme(this.#values(column), column, -1) as Row[K] | null;
+  }
+
+  max<K extends Sortable<Row>>(column: K): Row[K] | null {
+    return extreme(this.#values(column), column, 1) as Row[K] | null;
+  }
+
+  /** Each pair of rows that are equal in the columns `on`, which both frames have. */
+  join<Other extends object, K extends JoinKey<Row, Other>>(
+    other: Frame<Other> & NoneShared<Row, Other, K>,
+    ...on: OneOrMore<K>
+  ): Frame<Flat<Row & Omit<Other, K>>> {
+    return new Frame(this.#join(other, on, 'inner'));
+  }
+
+  /** As `join`, and a row without a partner stays, with nulls in the other frame's columns. */
+  leftJoin<Other extends object, K extends JoinKey<Row, Other>>(
+    other: Frame<Other> & NoneShared<Row, Other, K>,
+    ...on: OneOrMore<K>
+  ): Frame<Flat<Row & Nullable<Omit<Other, K>>>> {
+    return new Frame(this.#join(other, on, 'left'));
+  }
+
+  /** An array for each column: what Arrow's `tableFromArrays` and Arquero's `table` take. */
+  toColumns(): { -readonly [K in keyof Row]: Row[K][] } {
+    const entries = this.columns.map((name) => [name, this.column(name)]);
+    return Object.fromEntries(entries);
+  }
+
+  /** Text that a spreadsheet would run as a formula gets an apostrophe, unless `exact` is set. */
+  toCsv(options: { readonly exact?: boolean | undefined } = {}): string {
+    mustKnowKeys(options, ['exact'], 'toCsv()');
+    const columns = [...this.#columns.values()];
+    const harmless = columns.map((values) =>
+      values.every((value) => value === null || typeof value === 'number' || value instanceof Date),
+    );
+    const writer = new CsvWriter(options.exact ?? false, harmless);
+    const lines = this.#places().map((at) =>
+      writer.row(columns.map((values) => (values[at] === null ? null : cellText(values[at])))),
+    );
+    return writer.header(this.columns) + lines.join('');
+  }
+
+  /** The rows, so that `JSON.stringify` gives them. */
+  toJSON(): Row[] {
+    return [...this];
+  }
+
+  /** What `console.log` prints. */
+  toString(): string {
+    return printed(this.#columns, this.length);
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return this.toString();
+  }
+
+  #values(name: string): readonly unknown[] {
+    // A frame made of no rows has whatever columns its type says.
+    const values = this.#columns.get(name) ?? (this.#isShapeless() ? [] : undefined);
+    if (values) return values;
+    const advice = didYouMean(String(name), this.columns) || ` It has ${listed(this.columns)}.`;
+    throw new PoiError('usage', `The frame has no column "${name}".${advice}`);
+  }
+
+  #isShapeless(): boolean {
+    return this.length === 0 && this.#columns.size === 0;
+  }
+
+  #some(names: readonly string[]): Columns {
+    return new Map(names.map((name) => [name, this.#values(name)]));
+  }
+
+  #places(): number[] {
+    return Array.from({ length: this.length }, (_, place) => place);
+  }
+
+  #take(places: readonly number[]): Frame<Row> {
+    return new Frame(take(this.#columns, places), places.length);
+  }
+
+  #rowReader(): (place: number) => Row {
+    const columns = [...this.#columns];
+    // Copying a template makes each key an own one, even `__proto__`.
+    const template = Object.fromEntries(columns.map(([name]) => [name, null]));
+    return (place) => {
+      const row: Record<string, unknown> = { ...template };
+      for (const [name, values] of columns) row[name] = values[place];
+      return row as Row;
+    };
+  }
+
+  #join<Other extends object>(other: Frame<Other>, on: readonly string[], kind: 'inner' | 'left') {
+    if (on.length === 0)
+      throw new PoiError('usage', "A join needs a column to go by, as in join(other, 'userId').");
+    if (kind === 'left' && other.#isShapeless()) {
+      throw new PoiError(
+        'usage',
+        'The other frame was made of no rows, so its columns are unknown.\nName them: Frame.fromRows(rows, columns).',
+      );
+    }
+    const left = { columns: this.#columns, keys: on.map((name) => this.#values(name)) };
+    const right = { columns: other.#columns, keys: on.map((name) => other.#values(name)) };
+    return this.#isShapeless() || other.#isShapeless() ? new Map() : joined(left, right, on, kind);
+  }
+}
+
+function distinct(entries: readonly (readonly [string, readonly unknown[]])[]): Columns {
+  const columns = new Map<string, readonly unknown[]>();
+  for (const [name, values] of entries) {
+    if (columns.has(name))
+      throw new PoiError('usage', `Two columns would be named "${name}".\nChoose another name.`);
+    columns.set(name, values);
+  }
+  return columns;
+}

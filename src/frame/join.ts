@@ -1,0 +1,41 @@
+import { groupBy } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { listed } from '../base/words.js';
+import { keysOf } from './cells.js';
+import { type Columns, take } from './columns.js';
+
+export interface Side {
+  readonly columns: Columns;
+  /** The values of the columns that it is joined on. */
+  readonly keys: readonly (readonly unknown[])[];
+}
+
+/** In the order of the left side's rows. As in SQL, a null key matches nothing. */
+export function joined(
+  left: Side,
+  right: Side,
+  on: readonly string[],
+  kind: 'inner' | 'left',
+): Columns {
+  const added = new Map([...right.columns].filter(([name]) => !on.includes(name)));
+  const shared = [...added.keys()].filter((name) => left.columns.has(name));
+  if (shared.length > 0) {
+    throw new PoiError(
+      'usage',
+      `Both frames have ${listed(shared.map((name) => `"${name}"`))}.\nRename or drop one side's before the join.`,
+    );
+  }
+  const keysIn = ({ keys }: Side) => keysOf(keys, keys[0]?.length ?? 0);
+  const rightKeys = keysIn(right);
+  const partners = groupBy(rightKeys.keys(), (place) => rightKeys[place]);
+  const unmatched = kind === 'left' ? [-1] : [];
+  const [lefts, rights]: [number[], number[]] = [[], []];
+  for (const [place, key] of keysIn(left).entries()) {
+    const hasNull = left.keys.some((values) => values[place] === null);
+    for (const partner of (hasNull ? undefined : partners.get(key)) ?? unmatched) {
+      lefts.push(place);
+      rights.push(partner);
+    }
+  }
+  return new Map([...take(left.columns, lefts), ...take(added, rights)]);
+}

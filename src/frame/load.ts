@@ -1,0 +1,51 @@
+import { mustKnowKeys } from '../base/options.js';
+import { distinctKeys } from '../base/words.js';
+import type { ReadDb } from '../db/db.js';
+import { Handle, statementOf } from '../db/handle.js';
+import type { KnexQuery, Readable } from '../db/statement.js';
+import { type CsvFormat, formatKeys } from '../values/csv-format.js';
+import { type Columns, columnsOfRows } from './columns.js';
+import { type CsvField, decodedRows } from './csv/read.js';
+import { type CsvSource, csvSource } from './csv/source.js';
+
+export interface CsvOptions extends CsvFormat {
+  /** Hears what was taken for granted, such as an encoding or a title above the header. */
+  readonly onNotice?: ((message: string) => void) | undefined;
+}
+
+export function sourceOf(file: string, options: CsvOptions): CsvSource {
+  mustKnowKeys(options, [...formatKeys, 'onNotice'], 'A CSV reader');
+  const { onNotice: notify, ...format } = options;
+  return csvSource({ path: file, label: file, format, notify });
+}
+
+export async function loadColumns(
+  source: CsvSource,
+  fields: ReadonlyMap<string, CsvField>,
+): Promise<Columns> {
+  const columns = [...fields.keys()].map((key) => [key, [] as unknown[]] as const);
+  for await (const rows of decodedRows(source, [...fields.values()]))
+    for (const [index, [, values]] of columns.entries())
+      for (const row of rows) values.push(row[index]);
+  return new Map(columns);
+}
+
+export async function queryColumns(
+  db: ReadDb,
+  query: Readable<unknown> | KnexQuery<unknown>,
+): Promise<Columns> {
+  const handle = Handle.of(db);
+  const rows = await handle.all(query);
+  if (rows.length > 0) return columnsOfRows(rows);
+
+  // With no row to show them, the columns come from the statement.
+  const statement = statementOf(query);
+  const { fields } = await handle.run({ text: statement.text, values: [], describeOnly: true });
+  const names = fields.map(({ name }) => name);
+  if ('decode' in statement) {
+    const blank = columnsOfRows([statement.decode(names.map(() => null)) ?? {}]);
+    return columnsOfRows([], [...blank.keys()]);
+  }
+  const keepsNames = 'sqlNames' in statement && statement.sqlNames;
+  return columnsOfRows([], keepsNames ? names : distinctKeys(names));
+}

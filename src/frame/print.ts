@@ -1,0 +1,51 @@
+import { counted } from '../base/words.js';
+import { cellText } from './cells.js';
+import type { Columns } from './columns.js';
+
+const mostRows = 20;
+const widestCell = 40;
+
+/** A table for a terminal. A long frame shows its first and its last rows. */
+export function printed(columns: Columns, length: number): string {
+  const cut = length > mostRows;
+  const places = Array.from({ length: Math.min(length, mostRows) }, (_, index) =>
+    cut && index >= mostRows / 2 ? length - mostRows + index : index,
+  );
+  const blocks = Array.from(columns, ([name, values]) => {
+    const cells = places.map((place) => shortened(cellText(values[place])));
+    const numeric = cells.every((cell) => /^(null|-?\d[\d.]*(e[+-]\d+)?)$/.test(cell));
+    if (cut) cells.splice(mostRows / 2, 0, '…');
+    const heading = shortened(name);
+    const width = Math.max(...[heading, ...cells].map(widthOf));
+    return [heading, '-'.repeat(width), ...cells].map((cell) => {
+      const padding = ' '.repeat(width - widthOf(cell));
+      return numeric ? padding + cell : cell + padding;
+    });
+  });
+  const lines = (blocks[0] ?? []).map((_, index) =>
+    blocks
+      .map((block) => block[index])
+      .join('  ')
+      .trimEnd(),
+  );
+  return [...lines, `(${counted(length, 'row')})`].join('\n');
+}
+
+/** On one line, and with nothing that a terminal would obey. */
+function shortened(text: string): string {
+  const letters = [
+    ...text
+      .slice(0, widestCell * 2 + 2)
+      .replace(/\r?\n/g, '\\n')
+      .replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, ' '),
+  ];
+  return (letters.length > widestCell ? [...letters.slice(0, widestCell - 1), '…'] : letters).join(
+    '',
+  );
+}
+
+const wide = /[\p{sc=Han}\p{sc=Hangul}\u3000-\u30ff\uff01-\uff60\p{Emoji_Presentation}]/gu;
+
+function widthOf(text: string): number {
+  return [...text.replace(/[\p{Mn}\p{Cf}]/gu, '').replace(wide, '  ')].length;
+}

@@ -1,0 +1,67 @@
+import type { Numeric } from './decimal.js';
+import type { Frame } from './frame.js';
+
+export type Name<Row> = keyof Row & string;
+
+/** The names of the columns whose values, nulls aside, are `Value`s. */
+type NameOf<Row, Value> = {
+  [K in Name<Row>]: string extends K ? K : NonNullable<Row[K]> extends Value ? K : never;
+}[Name<Row>];
+
+export type Summable<Row> = NameOf<Row, Numeric>;
+export type Sortable<Row> = NameOf<Row, Numeric | boolean | Date>;
+
+/** Shows an intersection as one object. */
+export type Flat<Row> = { readonly [K in keyof Row]: Row[K] } & {};
+
+/** A sum is held as its operand is, without any brand. */
+export type Sum<Value> = Value extends number
+  ? number
+  : Value extends bigint
+    ? bigint
+    : Value extends string
+      ? string
+      : null;
+
+export type Mean<Value> = Value extends bigint ? string : Sum<Value>;
+
+/** The rows that share a key. There is at least one, so an aggregate is null only if its column can be. */
+export type Group<Row extends object> = {
+  sum<K extends Summable<Row>>(column: K): Sum<Row[K]>;
+  avg<K extends Summable<Row>>(column: K): Mean<Row[K]>;
+  min<K extends Sortable<Row>>(column: K): Row[K];
+  max<K extends Sortable<Row>>(column: K): Row[K];
+} & Frame<Row>;
+
+export interface Grouped<Row extends object, Key extends Name<Row>> {
+  /** A row for each group, in the order of their first rows: its key, and a column for each function. */
+  aggregate<Columns extends Record<string, (group: Group<Row>) => unknown>>(
+    columns: Columns,
+  ): Frame<Flat<Pick<Row, Key> & { [K in keyof Columns]: Held<ReturnType<Columns[K]>> }>>;
+}
+
+/** A frame has one way to say "no value". */
+export type Held<Value> = Value extends undefined ? null : Value;
+
+export type Renamed<Row, Names> = Flat<{
+  [K in keyof Row as K extends keyof Names ? Names[K] & string : K]: Row[K];
+}>;
+
+type Comparable<A, B> = NonNullable<A> extends B ? true : NonNullable<B> extends A ? true : false;
+
+/** The columns that both rows have, with types that can be equal. */
+export type JoinKey<Left, Right> = {
+  [K in Name<Left> & keyof Right]: Comparable<Left[K], Right[K]> extends true ? K : never;
+}[Name<Left> & keyof Right];
+
+/** Adds nothing to a type, unless both rows have a column that is not joined on. */
+export type NoneShared<Left, Right, Key> = string extends keyof Left | keyof Right
+  ? unknown
+  : [Exclude<Name<Left> & keyof Right, Key>] extends [never]
+    ? unknown
+    : `Both frames have "${Exclude<Name<Left> & keyof Right, Key>}": rename or drop one`;
+
+export type Nullable<Row> = { [K in keyof Row]: Row[K] | null };
+
+/** A value of a CSV file whose types were not generated. */
+export type CsvValue = string | number | boolean | Date | null;
