@@ -1,4 +1,5 @@
 // poi-pg/migrate: what the command does, as functions that return data and print nothing.
+export { CsvError } from './frame/csv/error.js';
 export type { MigrateEvent, MigrationRun } from './migrate/events.js';
 export type { MigrationName } from './migrate/files/migration.js';
 export { AmbiguousMigrationError } from './migrate/match.js';
@@ -6,8 +7,14 @@ export { MigrationError } from './migrate/run/failure.js';
 export type { CommonOptions } from './migrate/site.js';
 export type { MigrationState } from './migrate/state.js';
 export { type Adoption, type AdoptOptions, adopt } from './tasks/adopt.js';
+export {
+  type CsvMigration,
+  type CsvMigrationOptions,
+  newMigrationFromCsv,
+} from './tasks/csv-migration.js';
 export { type DiagramOptions, diagram, type GenerateOptions, generate } from './tasks/describe.js';
 export { type Difference, type Drift, type DriftOptions, drift } from './tasks/drift.js';
+export { type Exported, type ExportOptions, exportRows } from './tasks/export-rows.js';
 export type { Generated } from './tasks/generate.js';
 export {
   type BaselineOptions,
@@ -17,6 +24,7 @@ export {
   type Status,
   status,
 } from './tasks/history.js';
+export { type Imported, type ImportOptions, importCsv } from './tasks/import-csv.js';
 export {
   type NewMigration,
   type NewMigrationOptions,

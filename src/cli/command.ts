@@ -59,6 +59,8 @@ interface Definition<F extends Flags> {
   /** With its positional arguments, as yargs spells them. */
   readonly usage: string;
   readonly summary: string;
+  /** Closes its help. */
+  readonly details?: string;
   readonly flags: F;
   readonly positionals?: Readonly<Record<string, string>>;
   readonly examples: readonly (readonly [command: string, explanation: string])[];
@@ -74,6 +76,7 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
     builder(yargs: Argv) {
       for (const [name, describe] of Object.entries(definition.positionals ?? {}))
         yargs.positional(name, { describe, type: 'string' });
+      if (definition.details) yargs.epilogue(definition.details);
       return yargs
         .options(definition.flags)
         .check((given) => mustHaveOneValueEach(definition.flags, given))

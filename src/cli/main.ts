@@ -8,7 +8,9 @@ import { openConsole } from './commands/console.js';
 import * as db from './commands/db.js';
 import { diagram } from './commands/diagram.js';
 import { drift } from './commands/drift.js';
+import { exportTable } from './commands/export.js';
 import { generate } from './commands/generate.js';
+import { importFile } from './commands/import.js';
 import { newMigration } from './commands/new.js';
 import { prepare } from './commands/prepare.js';
 import { repair } from './commands/repair.js';
@@ -37,6 +39,8 @@ const commands = [
   generate,
   diagram,
   openConsole,
+  importFile,
+  exportTable,
   group('db', 'Manage the embedded development server', 'poi db url', [
     db.start,
     db.stop,

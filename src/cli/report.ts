@@ -20,6 +20,7 @@ const mostChangesListed = 25;
 export class Report {
   readonly json: boolean;
   #ticker: NodeJS.Timeout | undefined;
+  #lastCount: number | undefined;
 
   constructor(json: boolean) {
     this.json = json;
@@ -41,6 +42,9 @@ export class Report {
         break;
       case 'warning':
         warn(event.message);
+        break;
+      case 'progress':
+        this.#count(event.rows, event.fraction);
         break;
       case 'started':
         this.#tick(
@@ -101,6 +105,17 @@ export class Report {
   stop(): void {
     clearInterval(this.#ticker);
     clearProgress();
+  }
+
+  /** Rows so far, as often as `#tick` shows the time. */
+  #count(rows: number, fraction: number | undefined): void {
+    const now = performance.now();
+    const interactive = isInteractive(process.stderr);
+    this.#lastCount ??= now;
+    if (now - this.#lastCount < (interactive ? 200 : 5000)) return;
+    this.#lastCount = now;
+    const share = fraction === undefined ? '' : ` (${Math.floor(fraction * 100)}%)`;
+    (interactive ? showProgress : tell)(`${rows.toLocaleString('en')} rows so far${share}`);
   }
 
   /** One line that counts up on a terminal. In a log, a line now and then. */

@@ -19,6 +19,8 @@ export type MigrateEvent =
       readonly total: number;
     } & MigrationName)
   | ({ readonly type: 'finished' } & MigrationRun)
+  /** Of an import or an export. `fraction` is how much of the file has been read. */
+  | { readonly type: 'progress'; readonly rows: number; readonly fraction?: number }
   | { readonly type: 'notice' | 'warning'; readonly message: string };
 
 export type Emit = (event: MigrateEvent) => void;

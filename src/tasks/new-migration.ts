@@ -4,11 +4,11 @@ import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { readFolder } from '../migrate/files/folder.js';
 import { scaffoldMarks } from '../migrate/files/inspect.js';
-import type { MigrationName } from '../migrate/files/migration.js';
+import type { Direction, MigrationName } from '../migrate/files/migration.js';
 import { arrange } from '../migrate/scaffold/arrange.js';
 import { tableSql } from '../migrate/scaffold/table-sql.js';
 import { nextVersion } from '../migrate/scaffold/versions.js';
-import { displayPath, openProject } from '../project/project.js';
+import { displayPath, openProject, type Project } from '../project/project.js';
 import { writeWhole } from '../project/write-file.js';
 import { loadParser } from '../sqltext/parser.js';
 
@@ -41,7 +41,14 @@ export async function newMigration(options: NewMigrationOptions): Promise<NewMig
       ? tableSql(name, columns, await loadParser())
       : { up: `${scaffoldMarks.up}\n`, down: `${scaffoldMarks.down}\n` };
 
-  const project = openProject(cwd);
+  return writeMigration(openProject(cwd), name, texts);
+}
+
+export function writeMigration(
+  project: Project,
+  name: string,
+  texts: Record<Direction, string>,
+): NewMigration {
   const folder = readFolder(project);
   const last = folder.migrations.findLast(({ repeatable }) => !repeatable);
   const version = nextVersion(last, new Date());

@@ -7,7 +7,7 @@ import alterTable from './alter-table.hbs';
 import { type ColumnSpec, parseColumn } from './columns.js';
 import createTable from './create-table.hbs';
 
-const standardColumns = {
+export const standardColumns = {
   id: 'id bigint generated always as identity primary key',
   created_at: 'created_at timestamptz not null default now()',
   updated_at: 'updated_at timestamptz not null default now()',
@@ -25,11 +25,7 @@ export function tableSql(
   );
   if (repeated) throw new PoiError('usage', `The column "${repeated.name}" is given twice.`);
 
-  // Quoted only where it must be, as a person would write it.
-  const word = (text: string) =>
-    /^[a-z_][a-z0-9_]*$/.test(text) && (parser.tokens(text)?.[0]?.keywordKind ?? 0) <= 2
-      ? text
-      : quoteName(text);
+  const word = (text: string) => plainName(text, parser);
   const define = (column: ColumnSpec, nullable: boolean) =>
     [
       `${word(column.name)} ${column.type}`,
@@ -85,6 +81,13 @@ export function tableSql(
     actions: columns.map((column) => `drop column ${word(column.name)}`),
   });
   return added ? { up: adding, down: dropping } : { up: dropping, down: adding };
+}
+
+/** Quoted only where it must be, as a person would write it. */
+export function plainName(text: string, parser: Parser): string {
+  return /^[a-z_][a-z0-9_]*$/.test(text) && (parser.tokens(text)?.[0]?.keywordKind ?? 0) <= 2
+    ? text
+    : quoteName(text);
 }
 
 function defaultSql(value: string): string {

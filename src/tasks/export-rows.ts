@@ -1,0 +1,100 @@
+import { resolve } from 'node:path';
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import { type Relation, readRelation } from '../catalog/relation.js';
+import { Handle } from '../db/handle.js';
+import { textBatches } from '../db/stream.js';
+import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../migrate/site.js';
+import { loadParser } from '../sqltext/parser.js';
+import { writes } from '../sqltext/writes.js';
+import { withDatabase } from '../transfer/database.js';
+import { csvLines, jsonLines } from '../transfer/lines.js';
+import { writeOut } from '../transfer/output.js';
+
+export interface ExportOptions extends CommonOptions {
+  /** A table or a view: `name` or `schema.name`. */
+  readonly table?: string | undefined;
+  /** In place of `table`: one statement that only reads. */
+  readonly query?: string | undefined;
+  /** A path from `cwd`, or a stream, which is left open. */
+  readonly output: string | NodeJS.WritableStream;
+  /** Default: `jsonl` for a file named so, and otherwise `csv`. */
+  readonly format?: 'csv' | 'jsonl' | undefined;
+  /** Writes text as it is, even where a spreadsheet would run it as a formula. */
+  readonly exact?: boolean | undefined;
+}
+
+export interface Exported extends Where {
+  readonly rows: number;
+  /** How many cells got an apostrophe, so that a spreadsheet does not run them. */
+  readonly guardedCells: number;
+  readonly warnings: readonly string[];
+}
+
+/** Few enough that rows of a megabyte fit in memory, and enough that round trips don't count. */
+const rowsPerBatch = 250;
+
+/** Streams a table or a query out, as of one moment, in a transaction that can't write. */
+export async function exportRows(options: ExportOptions): Promise<Exported> {
+  mustKnowOptions('exportRows', options, 'table', 'query', 'output', 'format', 'exact');
+  const { table, query, output, cwd = '.', exact = false } = options;
+  if ((table === undefined) === (query === undefined))
+    throw new PoiError('usage', 'An export needs either a table or --query, and not both.');
+  if (!output) throw new PoiError('usage', 'An export needs a file or a stream as its output.');
+  const format = formatOf(options);
+  const given = query === undefined ? undefined : await soleSelect(query);
+
+  return await withDatabase(options, async (handle, site) => {
+    const db = Handle.of(handle.readOnly);
+    const select = given ?? selectAll(await readRelation(site.connection, table ?? ''));
+    const { fields } = await db.run({ text: select, values: [], describeOnly: true });
+    const lines = format === 'csv' ? csvLines(select, fields, exact) : jsonLines(select, fields);
+    const statement = { text: lines.statement, values: [], decode: () => undefined };
+    let rows = 0;
+
+    async function* pieces(): AsyncGenerator<string> {
+      for await (const batch of textBatches(db, statement, rowsPerBatch)) {
+        // Only now, so that a query that fails at once leaves no output.
+        if (rows === 0) yield lines.header;
+        yield batch.rows.map(lines.line).join('');
+        rows += batch.rows.length;
+        site.emit({ type: 'progress', rows });
+      }
+    }
+    await writeOut(pieces(), typeof output === 'string' ? resolve(cwd, output) : output);
+    return {
+      ...whereOf(site),
+      rows,
+      guardedCells: lines.guardedCells(),
+      warnings: lines.warnings(),
+    };
+  });
+}
+
+function formatOf({ format, output }: ExportOptions): 'csv' | 'jsonl' {
+  if (format === 'csv' || format === 'jsonl') return format;
+  if (format !== undefined) throw new PoiError('usage', '--format must be csv or jsonl.');
+  const name = typeof output === 'string' ? output : '';
+  if (!/\.(json|tsv|xlsx?|gz|zip|parquet|sql)$/i.test(name))
+    return /\.(jsonl|ndjson)$/i.test(name) ? 'jsonl' : 'csv';
+  throw new PoiError(
+    'usage',
+    `poi writes CSV or JSON Lines, and ${name} is named as something else.\nEnd its name in .csv or .jsonl, or give --format.`,
+  );
+}
+
+/** In the order of the primary key, so that the same rows give the same file. */
+function selectAll({ schema, name, primaryKey }: Relation): string {
+  const order = primaryKey.map((column) => quoteName(column)).join(', ');
+  return `SELECT * FROM ${quoteName(schema, name)}${order && ` ORDER BY ${order}`}`;
+}
+
+/** Without its semicolon. What does not parse is left to the server, which says best what is wrong. */
+async function soleSelect(query: string): Promise<string> {
+  const { statements } = (await loadParser()).parse(query);
+  if (!statements) return query;
+  const [{ stmt, stmt_location: start = 0, stmt_len: length } = {}, second] = statements;
+  if (stmt && !second && !writes(stmt))
+    return Buffer.from(query).toString('utf8', start, length ? start + length : undefined);
+  throw new PoiError('usage', '--query takes one SELECT, which neither writes nor locks rows.');
+}

@@ -1,0 +1,125 @@
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import { type Relation, readRelation } from '../catalog/relation.js';
+import type { Connection } from '../db/connection.js';
+import { DatabaseError } from '../db/database-error.js';
+import { rowsAffected } from '../db/exchange.js';
+import type { Handle } from '../db/handle.js';
+import { CsvError } from '../frame/csv/error.js';
+import { openCsv } from '../frame/csv/file.js';
+import { HeaderMatcher } from '../frame/csv/headers.js';
+import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../migrate/site.js';
+import { withDatabase } from '../transfer/database.js';
+import { type InputOptions, withInput } from '../transfer/input.js';
+import { Intake, type IntakeSettings } from '../transfer/intake.js';
+import { matchColumns, type Pairing } from '../transfer/match.js';
+import { explainRefusal } from '../transfer/refusal.js';
+import { continueSequences } from '../transfer/sequences.js';
+import { copyLine } from '../values/copy-format.js';
+import { formatKeys } from '../values/csv-format.js';
+
+export interface ImportOptions extends CommonOptions, InputOptions {
+  /** `name` or `schema.name`. */
+  readonly table: string;
+  /** Columns of the file to leave out. */
+  readonly ignore?: readonly string[] | undefined;
+  /** Of the times in a `timestamptz` column that have no offset. Default: UTC. */
+  readonly timeZone?: string | undefined;
+}
+
+export interface Imported extends Where {
+  readonly table: string;
+  readonly rows: number;
+  /** The table's columns that the file filled. */
+  readonly columns: readonly string[];
+  /** Those among them whose sequence was moved past the imported values. */
+  readonly sequences: readonly string[];
+  /** Values that were rounded, or read by an assumption. */
+  readonly warnings: readonly string[];
+}
+
+/**
+ * Streams a CSV file into a table, all of it or none. The database's constraints and triggers
+ * apply, and models' validations and hooks don't.
+ */
+export async function importCsv(options: ImportOptions): Promise<Imported> {
+  mustKnowOptions('importCsv', options, 'file', 'table', 'ignore', 'timeZone', ...formatKeys);
+  if (!options.table) throw new PoiError('usage', 'An import needs the name of a table.');
+  return await withInput(options, (source, size) =>
+    withDatabase(options, async (db, site) => {
+      const { connection, emit } = site;
+      const table = await readRelation(connection, options.table);
+      const settings = await settingsOf(connection, options.timeZone);
+      const names = table.columns.map(({ name }) => name);
+      const file = await openCsv(source, new HeaderMatcher(names).recognizes);
+      const matching = matchColumns(file, table, options.ignore ?? []);
+      const { pairings } = matching;
+      const intake = new Intake(file, matching, settings);
+
+      async function* lines(): AsyncGenerator<string> {
+        let [rows, read] = [0, 0];
+        for await (const batch of intake.rows((bytes) => (read += bytes))) {
+          yield batch.map(({ cells }) => copyLine('text', cells)).join('');
+          rows += batch.length;
+          emit({ type: 'progress', rows, fraction: Math.min(1, read / size) });
+        }
+      }
+      const loaded = await load(db, table, pairings, lines()).catch(async (error: unknown) => {
+        const rows = new Intake(file, matching, settings).rows();
+        const explained =
+          error instanceof DatabaseError
+            ? await explainRefusal(error, { connection, table, file, pairings, rows })
+            : error;
+        if (explained instanceof CsvError) explained.message += '\nNothing was loaded.';
+        throw explained;
+      });
+      return {
+        ...whereOf(site),
+        table: table.label,
+        columns: pairings.map(({ column }) => column.name),
+        ...loaded,
+        warnings: intake.warnings,
+      };
+    }),
+  );
+}
+
+function load(
+  db: Handle,
+  table: Relation,
+  pairings: readonly Pairing[],
+  lines: AsyncIterable<string>,
+): Promise<Pick<Imported, 'rows' | 'sequences'>> {
+  const columns = pairings.map(({ column }) => column);
+  const list = columns.map(({ name }) => quoteName(name)).join(', ');
+  const work = async (tx: Handle) => {
+    // The server reads the dates inside arrays and ranges, and must not guess at 03/04/2025 either.
+    await tx.run({ text: "SET LOCAL DateStyle = 'ISO, YMD'" });
+    const reply = await tx.run({
+      text: `COPY ${quoteName(table.schema, table.name)} (${list}) FROM STDIN`,
+      copyFrom: lines,
+    });
+    await tx.run({ text: 'SET CONSTRAINTS ALL IMMEDIATE' });
+    return { rows: rowsAffected(reply), sequences: await continueSequences(tx, table, columns) };
+  };
+  return db.transaction(work, { retries: 0 });
+}
+
+async function settingsOf(
+  connection: Connection,
+  wanted: string | undefined,
+): Promise<IntakeSettings> {
+  const money = await connection.value('SELECT 1.5::pg_catalog.money');
+  const moneyMark = /1(.)5/.exec(money ?? '')?.[1] ?? '.';
+  if (wanted === undefined) return { timeZone: undefined, moneyMark };
+  // Only names: to PostgreSQL, "UTC+2" is two hours behind UTC.
+  const timeZone = await connection.value(
+    'SELECT name FROM pg_catalog.pg_timezone_names WHERE pg_catalog.lower(name) = pg_catalog.lower($1)',
+    [wanted],
+  );
+  if (timeZone !== undefined) return { timeZone, moneyMark };
+  throw new PoiError(
+    'usage',
+    `The server knows no time zone "${wanted}".\nName one such as UTC, Europe/Berlin or Asia/Kolkata.`,
+  );
+}

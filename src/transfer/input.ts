@@ -1,0 +1,60 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
+import { snakeCase } from '../base/words.js';
+import { type CsvSource, csvSource } from '../frame/csv/source.js';
+import { interrupted } from '../migrate/interrupt.js';
+import type { CommonOptions } from '../migrate/site.js';
+import type { CsvFormat } from '../values/csv-format.js';
+
+export interface InputOptions extends CsvFormat, Pick<CommonOptions, 'cwd' | 'signal' | 'onEvent'> {
+  /** A path from `cwd`, or a stream of the file's bytes. */
+  readonly file: string | NodeJS.ReadableStream;
+}
+
+/** A stream or a pipe goes to a temporary file first, since a file may have to be read twice. */
+export async function withInput<T>(
+  options: InputOptions,
+  work: (source: CsvSource, bytes: number) => Promise<T>,
+): Promise<T> {
+  const { file, cwd = '.', signal, onEvent } = options;
+  if (!file) throw new PoiError('usage', 'An import needs a file.');
+  const label = typeof file === 'string' ? file : 'the input';
+  const source = csvSource({
+    path: resolve(cwd, label),
+    label,
+    format: options,
+    notify: (message) => onEvent?.({ type: 'notice', message }),
+    setting: asFlag,
+    signal,
+  });
+  const unreadable = (error: unknown): never => {
+    if (signal?.aborted) throw interrupted();
+    const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file.' : messageOf(error);
+    throw new PoiError('file_access', `Can't read ${label}: ${cause}`, { cause: error });
+  };
+
+  const found = typeof file === 'string' ? await stat(source.path).catch(unreadable) : undefined;
+  if (found?.isFile()) return await work(source, found.size);
+  const folder = await mkdtemp(join(tmpdir(), 'poi-import-')).catch(unreadable);
+  try {
+    const path = join(folder, 'input.csv');
+    const stream = typeof file === 'string' ? createReadStream(source.path) : file;
+    await pipeline(stream, createWriteStream(path), { signal }).catch(unreadable);
+    return await work({ ...source, path }, (await stat(path)).size);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** Quoted for a shell where it must be. */
+function asFlag(name: string, value: string | number): string {
+  const text = String(value)
+    .replace(/^\t$/, 'tab')
+    .replace(/\p{Cc}/gu, ' ');
+  const word = /^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+  return `--${snakeCase(name).replaceAll('_', '-')}${text.startsWith('-') ? '=' : ' '}${word}`;
+}

@@ -1,0 +1,142 @@
+import { counted } from '../base/words.js';
+import { hasOffset } from '../frame/csv/dates.js';
+import { CsvError, describePlace, shown } from '../frame/csv/error.js';
+import type { CsvFile, CsvRow } from '../frame/csv/file.js';
+import { readNumber } from '../frame/csv/numbers.js';
+import { type Spelling, spellingOf } from '../frame/csv/spellings.js';
+import { type CsvColumn, valuesOf } from '../frame/csv/values.js';
+import { compareDecimals, parseDecimal, rescale } from '../validate/decimal.js';
+import { baseOf, splitModifiers } from '../values/sql-type.js';
+import type { Matching, Pairing } from './match.js';
+
+export interface IntakeSettings {
+  /** Of times that have no offset. Default: UTC, with a remark. */
+  readonly timeZone: string | undefined;
+  /** The server's decimal mark for `money`. */
+  readonly moneyMark: string;
+}
+
+/** Something that happened to values of one column, and that the user should know of. */
+interface Remark {
+  readonly line: number;
+  readonly say: (values: string) => string;
+  count: number;
+}
+
+/** One reading of a file as the rows of a table. */
+export class Intake {
+  readonly #file: CsvFile;
+  readonly #settings: IntakeSettings;
+  readonly #columns: readonly CsvColumn[];
+  readonly #width: number;
+  readonly #remarks = new Map<Pairing, Remark>();
+
+  constructor(file: CsvFile, { pairings, unnamed }: Matching, settings: IntakeSettings) {
+    this.#file = file;
+    this.#settings = settings;
+    this.#width = pairings.length;
+    this.#columns = [
+      ...pairings.map((pairing) => ({ ...pairing, spelling: this.#spellingFor(pairing) })),
+      ...unnamed.map((index) => ({ index, header: '', spelling: this.#mustBeEmpty(index) })),
+    ];
+  }
+
+  async *rows(onRead?: (bytes: number) => void): AsyncGenerator<CsvRow[]> {
+    for await (const rows of valuesOf(this.#file, this.#columns, onRead)) {
+      yield this.#columns.length === this.#width
+        ? rows
+        : rows.map(({ line, cells }) => ({ line, cells: cells.slice(0, this.#width) }));
+    }
+  }
+
+  /** About the rows that have been read. */
+  get warnings(): string[] {
+    return Array.from(this.#remarks, ([{ header }, { line, say, count }]) => {
+      const place = describePlace(this.#file.source, { line, column: header });
+      return `${place}: ${say(count === 1 ? 'this value' : `this and ${counted(count - 1, 'more value')}`)}`;
+    });
+  }
+
+  #spellingFor(pairing: Pairing): Spelling {
+    const base = baseOf(pairing.column.type);
+    const usual = spellingOf(base);
+    const { name, modifiers } = splitModifiers(typeof base === 'string' ? base : '');
+    const { timeZone, moneyMark } = this.#settings;
+    const { setting } = this.#file.source;
+    const remark = (line: number, say: Remark['say']) => {
+      const known = this.#remarks.get(pairing) ?? { line, say, count: 0 };
+      this.#remarks.set(pairing, known);
+      known.count++;
+    };
+    const then = (step: (text: string, line: number) => string): Spelling => ({
+      ...usual,
+      narrow(text, line) {
+        const fitted = usual.narrow ? usual.narrow(text, line) : text;
+        return fitted === undefined ? undefined : step(fitted, line);
+      },
+    });
+
+    switch (name) {
+      case 'timestamptz':
+        return then((moment, line) => {
+          if (hasOffset(moment) || moment.endsWith('infinity')) return moment;
+          if (timeZone === undefined) {
+            const flag = setting('timeZone', 'Europe/Berlin');
+            remark(line, (values) => `UTC was assumed for ${values}. For another zone: ${flag}.`);
+          }
+          return `${moment} ${timeZone ?? '+00'}`;
+        });
+      case 'numeric': {
+        const [precision, scale = 0] = modifiers;
+        if (precision === undefined) return usual;
+        return then((number, line) => {
+          if (isRounded(number, scale))
+            remark(line, (values) => `${base} rounds ${values} to ${counted(scale, 'decimal')}.`);
+          return number;
+        });
+      }
+      case 'money':
+        // With a currency's sign it is the server's own form. Without, the server would read 1,5 as 15.
+        return {
+          ...usual,
+          read: (cell) => (cell.trim() === '' ? null : (readNumber(cell.trim()) ?? cell)),
+          narrow: (text) => (/^-?\d+\.\d+$/.test(text) ? text.replace('.', moneyMark) : text),
+        };
+      case 'text':
+      case 'varchar':
+      case 'bpchar':
+        return then((text, line) => {
+          if (text === 'NULL' || text === '\\N') {
+            const advice = `If it stands for no value: ${setting('null', text)}.`;
+            remark(line, (values) => `${text} was kept as text in ${values}. ${advice}`);
+          }
+          return text;
+        });
+      default:
+        return usual;
+    }
+  }
+
+  #mustBeEmpty(index: number): Spelling {
+    const { source } = this.#file;
+    return {
+      expected: 'empty',
+      read: (cell) => (cell.trim() === '' ? null : cell),
+      narrow(cell, line) {
+        throw new CsvError(
+          'csv_invalid',
+          source,
+          { line },
+          `${shown(cell)} is in column ${index + 1}, which has no name.\nName it in the header, or leave it out with ${source.setting('ignore', `column${index + 1}`)}.`,
+        );
+      },
+    };
+  }
+}
+
+function isRounded(number: string, scale: number): boolean {
+  const point = number.indexOf('.');
+  const decimals = point === -1 ? 0 : number.length - point - 1;
+  const value = decimals > scale || /e/i.test(number) ? parseDecimal(number) : undefined;
+  return value !== undefined && compareDecimals(value, rescale(value, scale)) !== 0;
+}

@@ -1,0 +1,77 @@
+import { PoiError } from '../base/errors.js';
+import { counted } from '../base/words.js';
+import type { Field, TextRow } from '../db/exchange.js';
+import { isTooLong, longestRow } from '../frame/csv/records.js';
+import { CsvWriter } from '../frame/csv/writer.js';
+
+/** How the rows of a query become the lines of a file. */
+export interface LineFormat {
+  /** What to run, for the rows of `query`. */
+  readonly statement: string;
+  readonly header: string;
+  line(row: TextRow): string;
+  /** So far. */
+  guardedCells(): number;
+  warnings(): string[];
+}
+
+const booleanType = 16;
+
+/** By OID: floats, money, dates and intervals, whose minus starts no formula. */
+const harmlessTypes = [700, 701, 790, 1082, 1114, 1184, 1186, 1700];
+
+export function csvLines(query: string, fields: readonly Field[], exact: boolean): LineFormat {
+  const types = fields.map(({ dataTypeID }) => dataTypeID);
+  const writer = new CsvWriter(
+    exact,
+    types.map((type) => harmlessTypes.includes(type)),
+  );
+  const spelled = (cell: string | null, index: number) =>
+    cell !== null && types[index] === booleanType ? String(cell === 't') : cell;
+  const hasBooleans = types.includes(booleanType);
+  let overlong = 0;
+  return {
+    statement: query,
+    header: writer.header(fields.map(({ name }) => name)),
+    line(row) {
+      const line = writer.row(hasBooleans ? row.map(spelled) : row);
+      if (isTooLong(line)) overlong++;
+      return line;
+    },
+    guardedCells: () => writer.guarded,
+    warnings() {
+      const { guarded, nullRows } = writer;
+      const written = exact
+        ? 'with \\N in each cell, so that `poi import` can tell it from a blank row'
+        : 'blank, and `poi import` would skip it. --exact marks it';
+      return [
+        guarded > 0 &&
+          `Put an apostrophe before ${counted(guarded, 'cell')} that a spreadsheet would run as a formula. --exact writes every value as it is.`,
+        nullRows > 0 &&
+          `Found ${counted(nullRows, 'row')} of NULLs alone. Such a row is written ${written}.`,
+        overlong > 0 &&
+          `Wrote ${counted(overlong, 'row')} over the ${longestRow >> 20} MiB that \`poi import\` takes.`,
+      ].filter((warning) => warning !== false);
+    },
+  };
+}
+
+/** The server writes the JSON, so numbers keep all their digits, and arrays and records nest. */
+export function jsonLines(query: string, fields: readonly Field[]): LineFormat {
+  const names = fields.map(({ name }) => name);
+  const repeated = names.find((name, index) => names.indexOf(name) < index);
+  if (repeated !== undefined) {
+    throw new PoiError(
+      'usage',
+      `The query has two columns named "${repeated}", and an object can hold only one.\nRename one with AS.`,
+    );
+  }
+  return {
+    statement: `WITH poi_row AS (${query}\n) SELECT pg_catalog.row_to_json(poi_row.*) FROM poi_row`,
+    header: '',
+    // A `json` value keeps its line ends, and in JSON they can only be spacing.
+    line: ([json]) => `${json?.replace(/[\r\n]/g, ' ')}\n`,
+    guardedCells: () => 0,
+    warnings: () => [],
+  };
+}

@@ -1,0 +1,96 @@
+import { known } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import { listed } from '../base/words.js';
+import type { Relation, RelationColumn } from '../catalog/relation.js';
+import { CsvError, shown } from '../frame/csv/error.js';
+import type { CsvFile } from '../frame/csv/file.js';
+import { folded, HeaderMatcher, namesFor } from '../frame/csv/headers.js';
+
+/** A column of the file, and the table's column that it goes into. */
+export interface Pairing {
+  readonly index: number;
+  readonly header: string;
+  readonly column: RelationColumn;
+}
+
+export interface Matching {
+  readonly pairings: readonly Pairing[];
+  /** The places of the columns without a name, which must be empty. */
+  readonly unnamed: readonly number[];
+}
+
+/** The places of the headers that the user wants left out. */
+export function ignoredIn({ source, headers }: CsvFile, ignore: readonly string[]): Set<number> {
+  const coined = namesFor(headers);
+  const places = ignore.flatMap((name) => {
+    const exact = headers.flatMap((header, index) => (header === name ? [index] : []));
+    const like = coined.flatMap((each, index) => (folded(each) === folded(name) ? [index] : []));
+    if (exact.length + like.length > 0) return exact.length > 0 ? exact : like;
+    throw new PoiError(
+      'usage',
+      `${source.label} has no column ${shown(name)} to ignore.${didYouMean(name, headers)}`,
+    );
+  });
+  return new Set(places);
+}
+
+/** Every header must find a column. A column without a header is left to its default or a trigger. */
+export function matchColumns(file: CsvFile, table: Relation, ignore: readonly string[]): Matching {
+  const { source, headers, headerLine } = file;
+  const refuse = (problem: string, advice: string) =>
+    new CsvError('csv_invalid', source, { line: headerLine }, `${problem}\n${advice}`);
+  const names = table.columns.map(({ name }) => name);
+  const matches = new HeaderMatcher(names).match(headers);
+  const ignored = ignoredIn(file, ignore);
+  const pairings: Pairing[] = [];
+  const unnamed: number[] = [];
+  const strangers: string[] = [];
+
+  for (const [index, header] of headers.entries()) {
+    if (ignored.has(index)) continue;
+    const [name, rival] = known(matches[index]);
+    const column = table.columns.find((each) => each.name === name);
+    const earlier = pairings.find((pairing) => pairing.column === column);
+    if (!column) {
+      if (header.trim() === '') unnamed.push(index);
+      else strangers.push(header);
+    } else if (rival !== undefined) {
+      throw refuse(
+        `${shown(header)} fits both ${shown(column.name)} and ${shown(rival)}.`,
+        'Write it just as the table does.',
+      );
+    } else if (earlier) {
+      throw refuse(
+        `${shown(earlier.header)} and ${shown(header)} both stand for ${column.name}.`,
+        `Rename one, or leave out the second with ${source.setting('ignore', known(namesFor(headers)[index]))}.`,
+      );
+    } else if (column.generated) {
+      source.notify(`${shown(header)} is left out, since the database computes ${column.name}.`);
+    } else {
+      pairings.push({ index, header, column });
+    }
+  }
+
+  const unfilled = table.columns.filter((each) => !pairings.some(({ column }) => column === each));
+  const [stranger] = strangers;
+  if (pairings.length === 0) {
+    throw refuse(
+      `this names none of the columns of ${table.label} that can be written: ${some(names)}.`,
+      `Add a header that does. Or say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
+    );
+  }
+  if (stranger !== undefined) {
+    const free = unfilled.map(({ name }) => name);
+    throw refuse(
+      `${table.label} has no column ${some(strangers, 'or')}.${didYouMean(stranger, free)}`,
+      `Correct the header, or leave the column out with ${source.setting('ignore', stranger)}.`,
+    );
+  }
+  return { pairings, unnamed };
+}
+
+function some(names: readonly string[], conjunction = 'and'): string {
+  const rest = names.length > 8 ? [`${names.length - 8} more`] : [];
+  return listed([...names.slice(0, 8).map(shown), ...rest], conjunction);
+}

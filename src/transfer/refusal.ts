@@ -1,0 +1,105 @@
+import { known } from '../base/collections.js';
+import { constraintColumns, type Relation } from '../catalog/relation.js';
+import type { Connection } from '../db/connection.js';
+import { type DatabaseError, SqlState } from '../db/database-error.js';
+import { CsvError } from '../frame/csv/error.js';
+import type { CsvFile, CsvRow } from '../frame/csv/file.js';
+import type { Pairing } from './match.js';
+
+interface Attempt {
+  /** Outside the failed transaction. */
+  readonly connection: Connection;
+  readonly table: Relation;
+  readonly file: CsvFile;
+  readonly pairings: readonly Pairing[];
+  /** The rows that were sent, again. To remember each one's line would take memory without end. */
+  readonly rows: AsyncIterable<CsvRow[]>;
+}
+
+/** The server's refusal of a row, at its line and column in the file. Any other error stays as it is. */
+export async function explainRefusal(error: DatabaseError, attempt: Attempt): Promise<Error> {
+  const { table, file, pairings } = attempt;
+  const copy = copyContext(error, table);
+  if (!/^(2[23]|P0)/.test(error.sqlState) && !(copy && /^(42|54|XX)/.test(error.sqlState)))
+    return error;
+
+  const names = await columnsBlamed(error, attempt, copy?.rest ?? '');
+  const blamed = names.flatMap((name) => pairings.filter(({ column }) => column.name === name));
+  // A foreign key is checked after the last row, and then only its values tell which row it was.
+  const holdsKey = ({ cells }: CsvRow) => {
+    const key = blamed.map((pairing) => cells[pairings.indexOf(pairing)]).join(', ');
+    return blamed.length > 0 && error.detail?.includes(`)=(${key})`) === true;
+  };
+  const line = await lineOf(attempt.rows, (row, number) =>
+    copy ? number === copy.row : holdsKey(row),
+  );
+  const only = blamed.length === 1 ? known(blamed[0]) : undefined;
+  return new CsvError(
+    'csv_invalid',
+    file.source,
+    { line, column: only?.header },
+    [...causeOf(error), adviceOn(error, only, attempt)].join('\n'),
+    { cause: error },
+  );
+}
+
+/** `COPY users, line 3, column age: "x"`, in whatever language the server speaks. */
+function copyContext({ context = '' }: DatabaseError, { name }: Relation) {
+  const at = context.indexOf(`COPY ${name}`);
+  const [, row, rest] = /^\D{1,20}(\d+)(.*)/s.exec(context.slice(at + name.length + 5)) ?? [];
+  return at === -1 || row === undefined ? undefined : { row: Number(row), rest };
+}
+
+async function columnsBlamed(
+  { column, constraint, schema, table }: DatabaseError,
+  { connection, pairings }: Attempt,
+  context: string,
+): Promise<string[]> {
+  const named = context.replace(/^[,、] ?\S+ /, '');
+  const [parsed] = pairings
+    .map((pairing) => pairing.column.name)
+    .filter((name) => named !== context && /^ ?:/.test(after(name, named)));
+  const single = parsed ?? column;
+  if (single !== undefined) return [single];
+  if (constraint === undefined || schema === undefined || table === undefined) return [];
+  return await constraintColumns(connection, { schema, name: table }, constraint);
+}
+
+function after(start: string, text: string): string {
+  return text.startsWith(start) ? text.slice(start.length) : '';
+}
+
+async function lineOf(
+  batches: AsyncIterable<CsvRow[]>,
+  isIt: (row: CsvRow, number: number) => boolean,
+): Promise<number | undefined> {
+  let number = 0;
+  for await (const rows of batches)
+    for (const row of rows) if (isIt(row, ++number)) return row.line;
+  return undefined;
+}
+
+/** The detail of these is the whole row, which may hold secrets. */
+const showsRow: readonly string[] = [SqlState.notNullViolation, SqlState.checkViolation];
+
+function causeOf({ message, sqlState, detail }: DatabaseError): string[] {
+  const lines = [`${message.slice(0, 300)} (${sqlState})`];
+  if (detail && !showsRow.includes(sqlState)) lines.push(detail.slice(0, 300));
+  return lines.map((line) => line.replace(/\p{Cc}/gu, ' '));
+}
+
+function adviceOn(error: DatabaseError, blamed: Pairing | undefined, { file }: Attempt): string {
+  switch (error.sqlState) {
+    case SqlState.notNullViolation:
+      if (!blamed) return 'Add that column to the file, or give it a default.';
+      return blamed.column.hasDefault
+        ? `Fill in the cell, or have every row take the default with ${file.source.setting('ignore', blamed.header)}.`
+        : 'Fill in the cell.';
+    case SqlState.uniqueViolation:
+      return 'Remove the row: the table, or an earlier line, has it already.';
+    case SqlState.foreignKeyViolation:
+      return 'Import the rows that it refers to first.';
+    default:
+      return 'Correct it in the file.';
+  }
+}

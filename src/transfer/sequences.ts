@@ -1,0 +1,36 @@
+import { quoteName } from '../base/quote.js';
+import type { Relation, RelationColumn } from '../catalog/relation.js';
+import type { Handle } from '../db/handle.js';
+import { scalarName } from '../values/sql-type.js';
+
+/**
+ * Moves each column's sequence past the values that the table now has, and never back. No rollback
+ * undoes that, so it comes last. Returns the columns whose sequence has moved.
+ */
+export async function continueSequences(
+  tx: Handle,
+  table: Relation,
+  columns: readonly RelationColumn[],
+): Promise<string[]> {
+  const moved: string[] = [];
+  for (const { name, type, sequence } of columns) {
+    if (sequence === null || !/^(int[248]|numeric)$/.test(scalarName(type) ?? '')) continue;
+    const values = [String(sequence)];
+    const { rows } = await tx.run({
+      text: 'SELECT seqrelid::pg_catalog.regclass, seqincrement > 0, seqmin, seqmax FROM pg_catalog.pg_sequence WHERE seqrelid = $1',
+      values,
+    });
+    const [[quoted, ascending, least = null, greatest = null] = []] = rows;
+    const [furthest, beyond] = ascending === 't' ? ['max', '>'] : ['min', '<'];
+    const column = quoteName(name);
+    const set = await tx.run({
+      text: `SELECT pg_catalog.setval($1::pg_catalog.oid, used) FROM ${quoted},
+          (SELECT pg_catalog.${furthest}(${column})::int8 FROM ${quoteName(table.schema, table.name)}
+           WHERE ${column} BETWEEN $2::int8 AND $3::int8) AS furthest (used)
+        WHERE used ${beyond} last_value OR used = last_value AND NOT is_called`,
+      values: [...values, least, greatest],
+    });
+    if (set.rows.length > 0) moved.push(name);
+  }
+  return moved;
+}
