@@ -1,6 +1,7 @@
 import type { CatalogTable, CatalogType } from '../catalog/schema.js';
 import type { ColumnSetting } from '../project/config.js';
 import type { Check } from '../values/check.js';
+import type { CsvFormat } from '../values/csv-format.js';
 import type { SqlType } from '../values/sql-type.js';
 import type { Column, Constraint } from '../values/table.js';
 
@@ -9,6 +10,7 @@ export interface Blueprint {
   /** Each by name. */
   readonly tables: readonly TablePlan[];
   readonly types: readonly TypePlan[];
+  readonly csvFiles: readonly CsvPlan[];
   readonly lenses: readonly LensPlan[];
   readonly warnings: readonly string[];
 }
@@ -62,6 +64,15 @@ export interface TypePlan extends Naming {
   readonly source: CatalogType;
   readonly key: string;
   readonly checks: Readonly<Record<string, Check>>;
+}
+
+/** Its name is that of its row type. */
+export interface CsvPlan {
+  readonly name: string;
+  /** From the project's root. */
+  readonly file: string;
+  readonly format: CsvFormat;
+  readonly fields: readonly FieldPlan[];
 }
 
 export interface LensPlan {

@@ -12,6 +12,7 @@ import type { Parser } from '../sqltext/parser.js';
 import { domainForbidsNull, partsOf, type SqlType } from '../values/sql-type.js';
 import {
   type Blueprint,
+  type CsvPlan,
   type FieldPlan,
   fieldOf,
   type Naming,
@@ -34,6 +35,7 @@ export interface PlanInput {
   readonly schema: Schema;
   readonly config: Pick<Config, 'schemas' | 'exclude' | 'names' | 'columns'>;
   readonly manifest: Manifest;
+  readonly csvFiles: readonly CsvPlan[];
   /** Tables that belong to a tool, and not to the application. */
   readonly isBookkeeping: (table: CatalogTable) => boolean;
   /** Needed if `needsParser` says so. */
@@ -52,6 +54,7 @@ export function planGeneration({
   schema,
   config,
   manifest,
+  csvFiles,
   isBookkeeping,
   parser: loaded,
 }: PlanInput): Blueprint {
@@ -95,7 +98,11 @@ export function planGeneration({
   return {
     tables,
     types: types.sort(byName),
-    lenses: planLenses(tables, context),
+    csvFiles,
+    lenses: planLenses(
+      [...tables, ...csvFiles.map(({ name, fields }) => ({ key: name, fields }))],
+      context,
+    ),
     warnings: [
       ...unusedSchemas(config.schemas, schema),
       ...context.warnings,

@@ -12,6 +12,7 @@ const readOnly = 0o444;
 /** By subfolder. A person's copy of a generated file has the header too, but another name inside. */
 const signatures = {
   tables: (name: string) => `\n  row: ${name};\n`,
+  csv: (name: string) => `: poi.CsvReader<${name}> = `,
   queries: (name: string) => `\nexport const ${name}: (`,
 };
 

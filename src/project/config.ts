@@ -5,6 +5,7 @@ import { parseDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
+import { type CsvFormat, type CsvType, csvTypes, faultOf } from '../values/csv-format.js';
 import { parseJson } from './json-file.js';
 import { readText } from './text-file.js';
 
@@ -13,6 +14,12 @@ export const configFile = 'poi.config.json';
 export interface ColumnSetting {
   readonly codec?: { readonly file: string; readonly exportName: string };
   readonly readOnly?: boolean;
+}
+
+export interface CsvSetting extends CsvFormat {
+  readonly file: string;
+  /** By field. */
+  readonly types?: ReadonlyMap<string, CsvType>;
 }
 
 /** `poi.config.json`, with its defaults filled in. poi.config.schema.json describes each key. */
@@ -29,6 +36,7 @@ export interface Config {
   readonly knexTypes: boolean;
   readonly names: ReadonlyMap<string, string>;
   readonly columns: ReadonlyMap<string, ColumnSetting>;
+  readonly csv: ReadonlyMap<string, CsvSetting>;
   /** In milliseconds; 0 waits for ever. */
   readonly lockTimeout: number;
   readonly environments: ReadonlyMap<string, { url?: string; generate?: boolean }>;
@@ -46,6 +54,7 @@ const defaults: Config = {
   knexTypes: true,
   names: new Map(),
   columns: new Map(),
+  csv: new Map(),
   // Longer than the default deadlock_timeout of 1s, after which a blocking autovacuum yields.
   lockTimeout: 2000,
   environments: new Map(),
@@ -144,6 +153,24 @@ const codec: Reader<NonNullable<ColumnSetting['codec']>> = (value, at) => {
 const column: Reader<ColumnSetting> = (value, at) =>
   isRecord(value) ? objectOf({ codec, readOnly: flag })(value, at) : { codec: codec(value, at) };
 
+const csv: Reader<CsvSetting> = (value, at) => {
+  if (!isRecord(value)) return { file: path(value, at) };
+  const checkedBelow = <T>(given: unknown) => given as T;
+  const setting = objectOf<Required<CsvSetting>>({
+    file: path,
+    types: mapOf(oneOf(...csvTypes)),
+    delimiter: checkedBelow,
+    encoding: checkedBelow,
+    headerLine: checkedBelow,
+    decimal: checkedBelow,
+    dateOrder: checkedBelow,
+    null: checkedBelow,
+  })(value, at);
+  const [key, expected = ''] = faultOf(setting) ?? [];
+  if (key) throw invalid(`${at}.${key}`, expected);
+  return { ...setting, file: path(setting.file, `${at}.file`) };
+};
+
 const settings = objectOf({
   $schema: text,
   migrations: path,
@@ -158,6 +185,7 @@ const settings = objectOf({
   knexTypes: flag,
   names: mapOf(text),
   columns: mapOf(column),
+  csv: mapOf(csv),
   lockTimeout: duration,
   environments: mapOf(objectOf({ url: text, generate: flag })),
 });

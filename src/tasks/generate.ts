@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import { readSchema } from '../catalog/read.js';
 import type { CatalogTable, Schema } from '../catalog/schema.js';
-import type { Blueprint } from '../generate/blueprint.js';
+import type { Blueprint, CsvPlan } from '../generate/blueprint.js';
 import { describeChanges } from '../generate/changes.js';
 import { importExtensionIn } from '../generate/import-style.js';
 import {
@@ -21,6 +21,7 @@ import type { Site } from '../migrate/site.js';
 import { type Config, configFile } from '../project/config.js';
 import { displayPath, type Project } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
+import { planCsvFiles } from './csv-files.js';
 import { type BrokenQuery, planQueries } from './query-files.js';
 
 /** Paths are from the project's root. Under `check`, they say what would have happened. */
@@ -34,14 +35,15 @@ export interface Generated {
   readonly orphans: readonly string[];
   /** What changed for the program, such as `User: + phone, - fax`. */
   readonly changes: readonly string[];
+  /** The SQL files, and the CSV files of the `csv` setting, that have no code because they are wrong. */
   readonly brokenQueries: readonly BrokenQuery[];
   readonly warnings: readonly string[];
 }
 
-export async function readBlueprint({
-  connection,
-  project,
-}: Site): Promise<{ schema: Schema; blueprint: Blueprint; manifest: Manifest }> {
+export async function readBlueprint(
+  { connection, project }: Site,
+  csvFiles: readonly CsvPlan[] = [],
+): Promise<{ schema: Schema; blueprint: Blueprint; manifest: Manifest }> {
   const { config, root } = project;
   const manifest = parseManifest(readGenerated(resolve(root, config.autogen, manifestFile)));
   const schema = await readSchema(connection, config);
@@ -50,6 +52,7 @@ export async function readBlueprint({
     schema,
     config,
     manifest,
+    csvFiles,
     parser,
     isBookkeeping: (table) => isBookkeeping(table, config),
   });
@@ -59,7 +62,8 @@ export async function readBlueprint({
 export async function regenerate(site: Site, { check }: { check: boolean }): Promise<Generated> {
   const { project } = site;
   const places = placesOf(project);
-  const { schema, blueprint, manifest: previous } = await readBlueprint(site);
+  const csv = await planCsvFiles(project);
+  const { schema, blueprint, manifest: previous } = await readBlueprint(site, csv.plans);
   const queries = await planQueries(site, schema, blueprint);
   const rendered = renderFiles(blueprint, queries.plans, places, project.config);
   // Last, so that a run that is killed leaves the account of what changed to the next.
@@ -88,8 +92,13 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
       gone.filter((file) => existsSync(join(places.models, file))),
     ),
     changes: describeChanges(previous, rendered.manifest),
-    brokenQueries: queries.broken,
-    warnings: [...blueprint.warnings, ...queries.warnings, ...missingCodecs(project)],
+    brokenQueries: [...queries.broken, ...csv.broken],
+    warnings: [
+      ...blueprint.warnings,
+      ...queries.warnings,
+      ...csv.warnings,
+      ...missingCodecs(project),
+    ],
   };
 }
 

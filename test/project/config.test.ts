@@ -112,6 +112,8 @@ describe('poi.config.schema.json', () => {
     expect(() => read({ environments: { a: odd } })).toThrow(listOf(Object.keys(environment)));
     const column = properties.columns.additionalProperties.anyOf[1].properties;
     expect(() => read({ columns: { a: odd } })).toThrow(listOf(Object.keys(column)));
+    const csv = properties.csv.additionalProperties.anyOf[1].properties;
+    expect(() => read({ csv: { A: odd } })).toThrow(listOf(Object.keys(csv)));
   });
 
   test("states the reader's defaults", () => {

@@ -77,6 +77,10 @@ export function namesOfType(name: string) {
   };
 }
 
+export function readerNameOf(name: string): string {
+  return `${lowerFirst(name)}Csv`;
+}
+
 export function namesOfLens(name: string) {
   return { lens: name, holder: `Has${capitalize(name)}` };
 }

@@ -6,7 +6,10 @@ import { collision, type NamingContext } from './context.js';
 import { lensNameOf, namesOfLens } from './identifiers.js';
 
 /** One lens for each distinct field name, in the order of those names. */
-export function planLenses(tables: readonly TablePlan[], context: NamingContext): LensPlan[] {
+export function planLenses(
+  tables: readonly Pick<TablePlan, 'key' | 'fields'>[],
+  context: NamingContext,
+): LensPlan[] {
   const remembered = new Map(
     [...context.manifest.tables.values()].flatMap(({ members }) =>
       Array.from(members.values(), ({ name, lens = name }) => [name, lens] as const),

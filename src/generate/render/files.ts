@@ -7,6 +7,7 @@ import type { QueryPlan } from '../queries/plan.js';
 import model from '../templates/model.hbs';
 import modelTypes from '../templates/model-types.hbs';
 import { quoted } from './code.js';
+import { csvFile, renderCsv } from './csv.js';
 import { type ImportExtension, specifier } from './imports.js';
 import { renderKeys } from './keys.js';
 import { renderKnex } from './knex.js';
@@ -37,7 +38,7 @@ export function renderFiles(
   places: Places,
   { knexTypes }: Pick<Config, 'knexTypes'>,
 ): { files: ReadonlyMap<string, string>; manifest: Manifest } {
-  const { tables, types, lenses } = blueprint;
+  const { tables, types, csvFiles, lenses } = blueprint;
   const surroundings: Surroundings = {
     ...places,
     types: new Map(types.map((plan) => [plan.source.type, plan])),
@@ -54,6 +55,7 @@ export function renderFiles(
       ...queries.map((query) =>
         file(queryFile(query.source.name), (speller) => renderQuery(query, speller)),
       ),
+      ...csvFiles.map((csv) => file(csvFile(csv.name), (speller) => renderCsv(csv, speller))),
       file(keysFile, (speller) => renderKeys(tables, speller)),
       file(typesFile, (speller) => renderTypes(types, speller)),
       file(knexFile, (speller) => renderKnex(knexTypes ? tables : [], speller)),

@@ -1,0 +1,30 @@
+import type { CsvPlan } from '../blueprint.js';
+import { readerNameOf } from '../names/identifiers.js';
+import template from '../templates/csv.hbs';
+import { doc, literal, property } from './code.js';
+import type { Speller } from './speller.js';
+
+export const csvFile = (name: string): string => `csv/${name}.ts`;
+
+export function renderCsv({ name, file, format, fields }: CsvPlan, speller: Speller): string {
+  const columns = fields.map(
+    ({ key, column, type, nullable }) =>
+      [key, { name: column, type, nullable: nullable || undefined }] as const,
+  );
+  return template({
+    name,
+    reader: readerNameOf(name),
+    doc: doc(`A row of ${file}.`),
+    members: fields.map((field) => ({
+      key: property(field.key),
+      type: `${speller.type(field.type)}${field.nullable ? ' | null' : ''}`,
+    })),
+    descriptor: literal(
+      new Map<string, unknown>([
+        ['file', file],
+        ['format', Object.keys(format).length > 0 ? format : undefined],
+        ['columns', new Map(columns)],
+      ]),
+    ),
+  });
+}

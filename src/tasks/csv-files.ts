@@ -1,0 +1,81 @@
+import { resolve } from 'node:path';
+import { PoiError } from '../base/errors.js';
+import { didYouMean } from '../base/nearest.js';
+import { CsvError } from '../frame/csv/error.js';
+import { inferFields } from '../frame/csv/fields.js';
+import { csvSource } from '../frame/csv/source.js';
+import type { CsvPlan } from '../generate/blueprint.js';
+import { fold, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
+import { type CsvSetting, configFile } from '../project/config.js';
+import type { Project } from '../project/project.js';
+import type { BrokenQuery } from './query-files.js';
+
+interface CsvFiles {
+  readonly plans: CsvPlan[];
+  readonly broken: BrokenQuery[];
+  readonly warnings: string[];
+}
+
+/** Infers the row type of each file that `csv` names. One that can't be read does not hold up the rest. */
+export async function planCsvFiles(project: Project): Promise<CsvFiles> {
+  const files: CsvFiles = { plans: [], broken: [], warnings: [] };
+  const taken = new Set<string>();
+  for (const [name, setting] of project.config.csv) {
+    try {
+      mustBeFreeName(name, taken);
+      files.plans.push(await planCsv(name, setting, project, files.warnings));
+    } catch (error) {
+      if (!(error instanceof PoiError)) throw error;
+      const line = (error instanceof CsvError && error.line) || 1;
+      const message = `${error.message}\n${name} has no reader until then. Its settings are "csv.${name}" in ${configFile}.`;
+      files.broken.push({ file: setting.file, line, column: 1, message });
+    }
+  }
+  return files;
+}
+
+function mustBeFreeName(name: string, taken: Set<string>): void {
+  if (!isTypeName(name) || taken.has(fold(name))) {
+    const suggestion = typeNameOf(name) === name ? `${name}Row` : typeNameOf(name);
+    throw new PoiError(
+      'config_invalid',
+      `"${name}" can't be the name of a type and of its file.\nChoose another, such as "${suggestion}".`,
+    );
+  }
+  taken.add(fold(name));
+}
+
+async function planCsv(
+  name: string,
+  { file, types, ...format }: CsvSetting,
+  { root, config }: Project,
+  warnings: string[],
+): Promise<CsvPlan> {
+  const notify = (message: string) => warnings.push(message);
+  const source = csvSource({ path: resolve(root, file), label: file, format, notify });
+  const fields = await inferFields(source, config.int8, types);
+  const stray = [...(types?.keys() ?? [])].find((key) => !fields.has(key));
+  if (stray !== undefined) {
+    throw new PoiError(
+      'config_invalid',
+      `${file} has no field "${stray}".${didYouMean(stray, fields.keys())}\nCorrect "types".`,
+    );
+  }
+  return {
+    name,
+    file,
+    format,
+    fields: Array.from(fields, ([key, { name: column, type, nullable = false }]) => ({
+      column,
+      key,
+      type,
+      nullable,
+      configured: false,
+      comment: null,
+      default: undefined,
+      readOnly: true,
+      codec: undefined,
+      brands: [],
+    })),
+  };
+}
