@@ -15,11 +15,15 @@ export function exists(path: string) {
   return existsSync(join(repository, path));
 }
 
-/** A page's fenced blocks. One whose first line is a comment with a path is that file. */
+/**
+ * A page's fenced blocks. One whose first line is a comment with a path is that file. So is one with
+ * a path after its language, for a format that has no comments.
+ */
 export function blocksOf(page: string) {
-  return Array.from(read(page).matchAll(/^```(\w*)\n([\s\S]*?)^```$/gm), ([, language, code]) => ({
+  const fenced = read(page).matchAll(/^```(\w*)(?: (\S+))?\n([\s\S]*?)^```$/gm);
+  return Array.from(fenced, ([, language, path, code]) => ({
     language,
     code,
-    file: /^(?:\/\/|--|#) ([\w./-]+\.\w+)$/m.exec(code.split('\n')[0])?.[1],
+    file: path ?? /^(?:\/\/|--|#) ([\w./-]+\.\w+)$/m.exec(code.split('\n')[0])?.[1],
   }));
 }

@@ -12,10 +12,8 @@ import {
   values,
   when,
 } from 'poi-pg';
-import { up } from 'poi-pg/migrate';
 import { describe, expect, test } from 'vitest';
-import { Project } from '../support/project.js';
-import { sample, samplesAbsent } from '../support/samples.js';
+import { openSample, samplesAbsent } from '../support/samples.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: the models are generated as the test runs
 type Cases = Record<string, [compose: (models: any) => any, byHand: string]>;
@@ -288,18 +286,10 @@ const pagila: Cases = {
   ],
 };
 
-async function open(name: string) {
-  const project = (await Project.create()).configure({ updatedAtTrigger: false });
-  project.migration('schema', sample(`${name}/schema.sql`));
-  project.migration('data', sample(`${name}/data.sql`));
-  await up(project.options);
-  return { project, db: project.connect(), models: await project.models() };
-}
-
 describe.skipIf(samplesAbsent).each(Object.entries({ chinook, pagila }))('%s', (name, cases) => {
-  let opening: ReturnType<typeof open>;
+  let opening: ReturnType<typeof openSample>;
   test.each(Object.keys(cases))('%s', async (title) => {
-    opening ??= open(name);
+    opening ??= openSample(name);
     const { project, db, models } = await opening;
     const [compose, byHand] = cases[title];
     const expected = (await project.sql(byHand)).map((row) => Object.values(row));

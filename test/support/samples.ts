@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { up } from 'poi-pg/migrate';
 import { repository } from './command.js';
+import { Project } from './project.js';
 
 /** Public sample databases, which are not part of this repository. */
 const folder = process.env.POI_SAMPLES ?? join(repository, '..', 'shared', 'data');
@@ -8,8 +10,21 @@ const folder = process.env.POI_SAMPLES ?? join(repository, '..', 'shared', 'data
 /** For `describe.skipIf`. */
 export const samplesAbsent = !existsSync(folder);
 
+export function samplePath(path: string) {
+  return join(folder, path);
+}
+
 export function sample(path: string) {
-  return readFileSync(join(folder, path), 'utf8');
+  return readFileSync(samplePath(path), 'utf8');
+}
+
+/** A project with one of the sample databases loaded, and its code generated. */
+export async function openSample(name: string) {
+  const project = (await Project.create()).configure({ updatedAtTrigger: false });
+  project.migration('schema', sample(`${name}/schema.sql`));
+  project.migration('data', sample(`${name}/data.sql`));
+  await up(project.options);
+  return { project, db: project.connect(), models: await project.models() };
 }
 
 export function fixture(path: string) {
