@@ -42,7 +42,8 @@ export const tables = asJson(`
 // The bits of tgtype: 1 for each row, 2 before, 4 insert, 16 update.
 export const triggers = asJson(`
   SELECT coalesce(pg_partition_root(g.tgrelid)::oid, g.tgrelid)::int8 AS owner, p.proname AS function,
-    g.tgtype & 16 > 0 AND g.tgenabled IN ('O', 'A') AND p.prosrc ~* 'updated_at' AS "setsUpdatedAt"
+    g.tgtype & 16 > 0 AND g.tgenabled IN ('O', 'A') AND p.prosrc ~* 'updated_at' AS "setsUpdatedAt",
+    g.tgtype & 4 > 0 AS "onInsert", g.tgtype & 16 > 0 AS "onUpdate"
   FROM pg_trigger g JOIN pg_proc p ON p.oid = g.tgfoid
   WHERE g.tgtype & 3 = 3 AND g.tgtype & 20 > 0 AND coalesce(pg_partition_root(g.tgrelid)::oid, g.tgrelid) IN (${wantedTables})
   ORDER BY p.proname`);

@@ -21,6 +21,8 @@ export interface CatalogTable extends QualifiedName {
   readonly beforeTriggers: readonly {
     readonly function: string;
     readonly setsUpdatedAt: boolean;
+    readonly onInsert: boolean;
+    readonly onUpdate: boolean;
   }[];
   readonly hasRules: boolean;
   readonly columns: readonly CatalogColumn[];

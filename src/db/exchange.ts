@@ -36,6 +36,8 @@ export interface Request {
   readonly portal?: { readonly name: string; readonly rows: number; readonly open: boolean };
   /** The server refuses the statement if it writes. Costs no round trip. */
   readonly readOnly?: boolean;
+  /** It could not be sent again if a prepared form of it were out of date, so none is used. */
+  readonly once?: boolean;
   /** Results are read and dropped. */
   readonly discardRows?: boolean;
   /** Called as each statement of the text finishes. */

@@ -29,7 +29,8 @@ export class Handle implements Db {
   readonly #services: Services;
   readonly #manner: Manner;
   #knex: Knex | undefined;
-  #lastAtomic: Promise<unknown> | undefined;
+  /** Shared with the handles that differ from this one only by a signal. */
+  #turns: { last?: Promise<unknown> } = {};
 
   constructor(executor: Executor, services: Services, manner: Manner = {}) {
     this.#executor = executor;
@@ -70,7 +71,11 @@ export class Handle implements Db {
 
   withSignal(signal: AbortSignal): Handle {
     const outer = this.#manner.signal;
-    return this.on(this.#executor, { signal: outer ? AbortSignal.any([outer, signal]) : signal });
+    const watched = this.on(this.#executor, {
+      signal: outer ? AbortSignal.any([outer, signal]) : signal,
+    });
+    watched.#turns = this.#turns;
+    return watched;
   }
 
   readonly #send = (request: Request): Promise<Reply> => this.#executor.run(request, this.#manner);
@@ -135,9 +140,8 @@ export class Handle implements Db {
     if (!this.current) return await this.transaction(work);
     // A handle of its own lets the work, such as a hook, call this again without waiting for itself.
     const start = () => work(this.on(this.#executor));
-    const result = this.#lastAtomic ? this.#lastAtomic.then(start, start) : start();
-    this.#lastAtomic = result;
-    return await result;
+    this.#turns.last = this.#turns.last?.then(start, start) ?? start();
+    return (await this.#turns.last) as T;
   }
 
   close(): Promise<void> {

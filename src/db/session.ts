@@ -51,6 +51,8 @@ export class Session {
   readonly connection: Connection;
   readonly #settings: SessionSettings;
   readonly #statements: StatementCache | undefined;
+  #unfinished = 0;
+  #last: Promise<Reply> | undefined;
 
   private constructor(connection: Connection, settings: SessionSettings) {
     this.connection = connection;
@@ -71,14 +73,31 @@ export class Session {
     return new Session(connection, settings);
   }
 
-  async run(request: Request, signal?: AbortSignal): Promise<Reply> {
-    if (signal?.aborted) throw abortedBy(signal);
+  /** Requests take turns here, so that a limit counts, and a cancel stops, only the one that is running. */
+  run(request: Request, signal?: AbortSignal): Promise<Reply> {
+    const start = () => this.#runNow(request, signal);
+    this.#last = this.#unfinished++ > 0 && this.#last ? this.#last.then(start, start) : start();
+    return this.#last;
+  }
+
+  async #runNow(request: Request, signal: AbortSignal | undefined): Promise<Reply> {
+    if (signal?.aborted) {
+      this.#finish();
+      throw abortedBy(signal);
+    }
     const reusable =
-      request.values && !request.portal && !request.describeOnly && !request.copyFrom;
+      request.values &&
+      !request.portal &&
+      !request.describeOnly &&
+      !request.copyFrom &&
+      !request.once;
     const plan = (reusable && this.#statements?.plan(request.text)) || unnamed;
     const started = this.#settings.onQuery ? performance.now() : 0;
     try {
-      const reply = await this.limit(this.connection.send(request, plan), signal);
+      const sent = this.connection.send(request, plan);
+      const reply = await (signal || this.#settings.statementTimeout
+        ? this.#watch(sent, signal)
+        : sent);
       this.#report(request, started);
       return reply;
     } catch (error) {
@@ -89,12 +108,14 @@ export class Session {
       }
       this.#report(request, started, error);
       throw error;
+    } finally {
+      this.#finish();
     }
   }
 
-  /** Holds work that has started on this connection to the signal and to `statementTimeout`. */
-  limit<T>(running: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-    return signal || this.#settings.statementTimeout ? this.#watch(running, signal) : running;
+  #finish(): void {
+    // An idle session must not hold on to its last rows.
+    if (--this.#unfinished === 0) this.#last = undefined;
   }
 
   /** The limit is kept here and not by `SET`, which a pooler would pass on to other clients. */

@@ -60,7 +60,7 @@ export async function* textBatches(
   const tx = held?.tx ?? db;
   const name = `poi_portal_${++portals}`;
   const { text, values, structured = [] } = statement;
-  let failed = false;
+  let finished = false;
   try {
     let fields: Reply['fields'] | undefined;
     for (let open = true, more = true; more; open = false) {
@@ -72,11 +72,10 @@ export async function* textBatches(
       more = reply.suspended;
       yield { tx, fields, rows: reply.rows };
     }
-  } catch (error) {
-    failed = true;
-    throw error;
+    finished = true;
   } finally {
-    if (held) await (failed ? held.rollback() : held.commit());
+    // A loop that throws looks like one that breaks. If the statement writes, neither has seen it all.
+    if (held) await (finished ? held.commit() : held.rollback());
     // An open portal would keep its tables from being altered for the rest of the transaction.
     else if (db.current?.usable) await tx.run({ text: `CLOSE ${quoteName(name)}`, values: [] });
   }

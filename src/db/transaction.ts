@@ -1,4 +1,5 @@
 import { messageOf, PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
 import { listed } from '../base/words.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
@@ -31,6 +32,8 @@ export class Transaction implements Executor {
   #failure: { readonly error: unknown } | undefined;
   #child: Transaction | undefined;
   #copying = false;
+  /** Whether the outermost level would run again after a failure. */
+  #repeatable: boolean;
   /** Set once an outer level has ended, after which the session may be someone else's. */
   #abandoned = false;
 
@@ -38,6 +41,7 @@ export class Transaction implements Executor {
     this.#session = session;
     this.#manner = manner;
     this.#depth = parent ? parent.#depth + 1 : 0;
+    this.#repeatable = parent ? parent.#repeatable : true;
     this.translators = parent?.translators ?? new Set();
   }
 
@@ -46,7 +50,9 @@ export class Transaction implements Executor {
     work: (transaction: Transaction) => Promise<T>,
     options: TransactionOptions,
   ): Promise<T> {
+    mustKnowKeys(options, ['isolation', 'retries'], 'db.transaction()');
     const { begin, commit, rollback } = this.#commands(options);
+    if (this.#depth === 0 && options.retries === 0) this.#repeatable = false;
     await this.#session.run({ text: begin }, this.#manner.signal);
     try {
       const result = await work(this);
@@ -71,8 +77,9 @@ export class Transaction implements Executor {
     }
   }
 
-  async run(request: Request, { signal, readOnly }: Manner): Promise<Reply> {
+  async run(given: Request, { signal, readOnly }: Manner): Promise<Reply> {
     this.#mustBeOpen();
+    const request = this.#repeatable ? given : { ...given, once: true };
     const guarded = readOnly && !this.#manner.readOnly;
     const running = guarded
       ? this.#runReadOnly(request, signal)

@@ -2,7 +2,7 @@ import { isRecord, known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import { expose, type Select, selectTable, type TableColumns } from '../query/select.js';
-import { conditionOf } from '../query/sql.js';
+import { askCondition } from '../query/sql.js';
 import { compare, junction, ofType, parameter, postfix, type Term } from '../query/term.js';
 import { allRows } from '../query/write.js';
 import { jsonNull } from '../values/json.js';
@@ -20,7 +20,10 @@ export function selectWhere(table: Table, filter: unknown): TableSelect {
   if (filter === undefined) return select;
   if (typeof filter === 'function') {
     const [exposed, columns] = expose(select);
-    return { ...exposed, where: [conditionOf(filter(columns))] };
+    return {
+      ...exposed,
+      where: [askCondition(filter as (row: TableColumns) => unknown, [columns])],
+    };
   }
   if (!isPlain(filter)) {
     throw new PoiError(

@@ -17,7 +17,9 @@ import {
   textParameter,
 } from '../query/term.js';
 import type { AnyRow } from '../validate/rules.js';
+import { flawsOf } from '../validate/type-rules.js';
 import { codecFor } from '../values/codecs.js';
+import { baseOf } from '../values/sql-type.js';
 import type { Table } from '../values/table.js';
 import { selectWhere } from './filter.js';
 import { keyOrder, type LoadOptions, load } from './load.js';
@@ -50,13 +52,18 @@ export async function page(
     .map((key) => (descending ? new Expr(key.term).desc() : key));
   const order = [...asked, ...tieBreakers];
 
+  // So that the cursor of one order is not taken for that of another.
+  const mark = order
+    .map(({ term, descending }) => `${descending ? '-' : ''}${term.origin?.field ?? ''}`)
+    .join();
+
   const found = await rowsOf(db, {
     ...select,
     order,
     where:
       after === undefined
         ? select.where
-        : [...select.where, beyond(order, readCursor(after, order.length))],
+        : [...select.where, beyond(order, readCursor(after, order, mark))],
     shape: {
       row: select.shape,
       position: order.map(({ term }) => new Expr({ ...term, codec: codecFor('text') })),
@@ -65,16 +72,23 @@ export async function page(
   const last = found.length > limit ? found[limit - 1] : undefined;
   return {
     rows: found.slice(0, limit).map(({ row }) => row as AnyRow),
-    next: last && Buffer.from(JSON.stringify(last.position)).toString('base64url'),
+    next:
+      last &&
+      Buffer.from(JSON.stringify([mark, ...(last.position as Position)])).toString('base64url'),
   };
 }
 
-function readCursor(cursor: string, length: number): Position {
+function readCursor(cursor: string, order: readonly Order[], mark: string): Position {
   try {
-    const position: unknown = JSON.parse(Buffer.from(cursor, 'base64url').toString());
-    const isCell = (cell: unknown) => cell === null || typeof cell === 'string';
-    if (Array.isArray(position) && position.length === length && position.every(isCell))
-      return position;
+    const [given, ...position] = JSON.parse(Buffer.from(cursor, 'base64url').toString());
+    const fits = ({ term: { type } }: Order, index: number) => {
+      const cell: unknown = position[index];
+      if (typeof cell !== 'string') return cell === null;
+      // Each throws for a text that its type can't have.
+      const codec = codecFor(type);
+      return flawsOf(baseOf(type), codec.encode(codec.decode(cell))).length === 0;
+    };
+    if (given === mark && position.length === order.length && order.every(fits)) return position;
   } catch {}
   throw new PoiError(
     'value_invalid',

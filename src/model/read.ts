@@ -58,6 +58,8 @@ export async function findSingle(
   options: LoadOptions = {},
 ): Promise<AnyRow> {
   mustKnowKeys(options, findKeys, `${table.model}.findSingle()`);
+  if (where === undefined)
+    throw new PoiError('query_invalid', `${table.model}.findSingle() needs a filter.`);
   const rows = await rowsOf(db, load(table, selectWhere(table, where), { ...options, limit: 2 }));
   // The values may be secrets, such as a token.
   const fields = typeof where === 'object' && where ? Object.keys(where) : [];

@@ -3,7 +3,7 @@ import type { Filter, OrderBy } from './types.js';
 
 /** The relations to load: `true`, or what to load of each. */
 export type With<T extends TableTypes> = {
-  readonly [K in keyof T['relations']]?: true | RelationOptions<T['relations'][K]>;
+  readonly [K in keyof T['relations']]?: boolean | RelationOptions<T['relations'][K]> | undefined;
 };
 
 type RelationOptions<R> = R extends { kind: infer Kind; table: infer Other }
@@ -25,24 +25,29 @@ export interface ManyOptions<T extends TableTypes> extends OneOptions<T> {
   readonly limit?: number;
 }
 
-/** A row with the fields `S`, or all of them, and the relations `W`. */
-export type Loaded<T extends TableTypes, W, S> = [keyof W] extends [never]
-  ? Selected<T['row'], S>
-  : Selected<T['row'], S> & {
-      readonly [K in keyof W]: Related<T['relations'][K & keyof T['relations']], W[K]>;
-    };
+/** A row as the options `O` load it. What they may leave out, depending on some condition, is optional. */
+export type Loaded<T extends TableTypes, O> = O extends unknown
+  ? WithRelations<T, Selected<T['row'], Option<O, 'select'>>, Option<O, 'with'>>
+  : never;
 
-type Selected<Row, S> = [S] extends [never] ? Row : Pick<Row, S & keyof Row>;
+type Option<O, Name> = Name extends keyof O ? O[Name] : undefined;
+
+type Selected<Row, S> = S extends readonly (infer Field)[]
+  ? number extends S['length']
+    ? Partial<Pick<Row, Field & keyof Row>>
+    : Pick<Row, Field & keyof Row>
+  : Row;
+
+type WithRelations<T extends TableTypes, Row, W> = W extends object
+  ? Row & {
+      readonly [K in keyof W]:
+        | Related<T['relations'][K & keyof T['relations']], Exclude<W[K], false | undefined>>
+        | (W[K] extends true | object ? never : undefined);
+    }
+  : Row;
 
 type Related<R, Options> = R extends { kind: infer Kind; table: infer Other }
-  ? Counted<
-      Kind,
-      Loaded<
-        TypesOf<Other>,
-        Options extends { with: infer W } ? W : unknown,
-        Options extends { select: readonly (infer S)[] } ? S : never
-      >
-    >
+  ? Counted<Kind, Loaded<TypesOf<Other>, Options>>
   : never;
 
 type Counted<Kind, Row> = Kind extends 'many' ? Row[] : Kind extends 'one' ? Row : Row | null;

@@ -25,36 +25,52 @@ export type Filter<Row> =
 
 export type OrderBy<Row> = (row: RowColumns<Row>) => OrderKeys;
 
-type Field<T extends TableTypes> = keyof T['row'] & string;
-
 /** What a read returns of each row. */
-export interface Shaping<T extends TableTypes, W, S> {
+export interface Shaping<T extends TableTypes> {
   /** Only these fields. */
-  readonly select?: readonly S[];
+  readonly select?: readonly (keyof T['row'] & string)[] | undefined;
   /** Relations to load, in the same statement. */
-  readonly with?: W & { readonly [K in keyof W]: K extends keyof T['relations'] ? unknown : never };
+  readonly with?: With<T> | undefined;
 }
 
-export interface FindOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
+export interface FindOptions<T extends TableTypes> extends Shaping<T> {
   /** Locks the rows until the transaction ends. */
-  readonly lock?: 'update' | 'share';
+  readonly lock?: 'update' | 'share' | undefined;
   /** Passes over rows that others have locked, as a queue does. */
-  readonly skipLocked?: boolean;
+  readonly skipLocked?: boolean | undefined;
 }
 
-export interface ListOptions<T extends TableTypes, W, S> extends FindOptions<T, W, S> {
-  readonly orderBy?: OrderBy<T['row']>;
-  readonly limit?: number | undefined;
+export interface FirstOptions<T extends TableTypes> extends FindOptions<T> {
+  readonly orderBy?: OrderBy<T['row']> | undefined;
   readonly offset?: number | undefined;
 }
 
-export interface PageOptions<T extends TableTypes, W, S> extends Shaping<T, W, S> {
+export interface ListOptions<T extends TableTypes> extends FirstOptions<T> {
+  readonly limit?: number | undefined;
+}
+
+export interface PageOptions<T extends TableTypes> extends Shaping<T> {
   /** The primary key is added, to settle ties. */
-  readonly orderBy?: OrderBy<T['row']>;
+  readonly orderBy?: OrderBy<T['row']> | undefined;
   readonly limit: number;
   /** The `next` of the page before. */
   readonly after?: string | undefined;
 }
+
+/** `Options` types the callbacks in `O`. The rest names the keys that the compiler lets an inferred type add. */
+export type Given<O, Options, T extends TableTypes> = O &
+  Options &
+  NoInfer<{
+    readonly [K in keyof O]: K extends 'with'
+      ? Strays<O[K], keyof T['relations']> | undefined
+      : K extends keyof Options
+        ? unknown
+        : Record<`${K & string} is not an option here`, never>;
+  }>;
+
+type Strays<W, Known> = {
+  readonly [K in Exclude<keyof W, Known>]: Record<`${K & string} is not a relation`, never>;
+};
 
 export interface Page<Row> {
   readonly rows: Row[];
@@ -67,23 +83,23 @@ type Nothing = Record<never, never>;
 export interface Reads<T extends TableTypes> {
   readonly table: Table<T>;
   /** Every row that matches. */
-  filter<const W extends With<T> = Nothing, S extends Field<T> = never>(
+  filter<const O extends ListOptions<T> = Nothing>(
     db: ReadDb,
     where?: Filter<T['row']>,
-    options?: ListOptions<T, W, S>,
-  ): Promise<Loaded<T, W, S>[]>;
+    options?: Given<O, ListOptions<T>, T>,
+  ): Promise<Loaded<T, O>[]>;
   /** The first match, by `orderBy` or else by primary key. */
-  findFirst<const W extends With<T> = Nothing, S extends Field<T> = never>(
+  findFirst<const O extends FirstOptions<T> = Nothing>(
     db: ReadDb,
     where?: Filter<T['row']>,
-    options?: Omit<ListOptions<T, W, S>, 'limit'>,
-  ): Promise<Loaded<T, W, S> | undefined>;
+    options?: Given<O, FirstOptions<T>, T>,
+  ): Promise<Loaded<T, O> | undefined>;
   /** The only match, or throws `NotFoundError` or `TooManyRowsError`. */
-  findSingle<const W extends With<T> = Nothing, S extends Field<T> = never>(
+  findSingle<const O extends FindOptions<T> = Nothing>(
     db: ReadDb,
     where: Filter<T['row']>,
-    options?: FindOptions<T, W, S>,
-  ): Promise<Loaded<T, W, S>>;
+    options?: Given<O, FindOptions<T>, T>,
+  ): Promise<Loaded<T, O>>;
   count(db: ReadDb, where?: Filter<T['row']>): Promise<number>;
   exists(db: ReadDb, where?: Filter<T['row']>): Promise<boolean>;
 }
@@ -118,8 +134,15 @@ export interface Writes<T extends TableTypes> {
   ): Promise<number>;
   /** Returns how many rows it deleted. */
   deleteWhere(db: Db, where: Filter<T['row']> | typeof allRows): Promise<number>;
-  /** The faults that saving would find. Input with the key of a stored row is a change to that row. */
-  validate(db: ReadDb, input: unknown): Promise<FieldError<ConstraintOf<T>>[]>;
+  /**
+   * The faults that saving would find, as far as reading can tell. Input with the key of a stored
+   * row is a change to that row, unless `as` says otherwise.
+   */
+  validate(
+    db: ReadDb,
+    input: unknown,
+    options?: { readonly as?: 'insert' },
+  ): Promise<FieldError<ConstraintOf<T>>[]>;
   /** Narrows an error to one about this model, with its constraints' names typed. */
   isValidationError(error: unknown): error is ValidationError<ConstraintOf<T>>;
   /** Parses untrusted JSON as a new row, under the rules that need no database. */
@@ -129,17 +152,17 @@ export interface Writes<T extends TableTypes> {
 
 export interface ByKey<T extends TableTypes> {
   /** The row, or throws `NotFoundError`. */
-  findByPk<const W extends With<T> = Nothing, S extends Field<T> = never>(
+  findByPk<const O extends FindOptions<T> = Nothing>(
     db: ReadDb,
     key: T['key'],
-    options?: FindOptions<T, W, S>,
-  ): Promise<Loaded<T, W, S>>;
+    options?: Given<O, FindOptions<T>, T>,
+  ): Promise<Loaded<T, O>>;
   /** Keyset pagination: no row is missed or repeated as others come and go. */
-  page<const W extends With<T> = Nothing, S extends Field<T> = never>(
+  page<const O extends PageOptions<T>>(
     db: ReadDb,
     where: Filter<T['row']>,
-    options: PageOptions<T, W, S>,
-  ): Promise<Page<Loaded<T, W, S>>>;
+    options: Given<O, PageOptions<T>, T>,
+  ): Promise<Page<Loaded<T, O>>>;
   /** Writes the fields in which `row` differs from the stored row, and returns the saved row. */
   save(db: Db, row: T['row']): Promise<T['row']>;
   /** Locks the row, validates it with the change made, and returns the saved row. */

@@ -72,7 +72,8 @@ export async function findRepeats(
   return repeats;
 }
 
-function textIn(
+/** True where only the server knows it. */
+export function textIn(
   table: Table,
   { changes, intent }: Draft,
   field: string,

@@ -1,11 +1,13 @@
 import { groupBy, isRecord, known } from '../base/collections.js';
+import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
 import { couldHold, type Draft } from '../validate/draft.js';
 import { type FieldError, ValidationError } from '../validate/fault.js';
 import { assess, customFaults, normalisedDraft, type Rulebook } from '../validate/rulebook.js';
 import { uniqueFaults } from '../validate/rules.js';
-import { columnOf } from '../values/table.js';
+import { columnOf, type Table } from '../values/table.js';
 import { pick, selectWhere } from './filter.js';
+import { foreseeViolations } from './foresee.js';
 import { readStored } from './stored.js';
 import { findRepeats } from './uniqueness.js';
 
@@ -30,10 +32,13 @@ async function faultsOf(
   for (const { draft, custom, faults } of assessed) {
     if (custom.length > 0) faults.push(...(await customFaults(draft, custom, db)));
   }
-  const order = Object.keys(rulebook.table.columns);
-  return assessed.map(({ faults }) =>
-    faults.sort((a, b) => order.indexOf(a.field) - order.indexOf(b.field)),
-  );
+  return assessed.map(({ faults }) => inColumnOrder(rulebook.table, faults));
+}
+
+function inColumnOrder({ columns }: Table, faults: FieldError[]): FieldError[] {
+  if (faults.length < 2) return faults;
+  const order = Object.keys(columns);
+  return faults.sort((a, b) => order.indexOf(a.field) - order.indexOf(b.field));
 }
 
 /** @param bulk Whether each fault says which row it is about. */
@@ -55,17 +60,23 @@ export async function validate(
   rulebook: Rulebook,
   db: Handle,
   input: unknown,
+  options: { readonly as?: 'insert' } = {},
 ): Promise<FieldError[]> {
+  mustKnowKeys(options, ['as'], `${rulebook.table.model}.validate()`);
   if (!isRecord(input))
     return [{ field: '', code: 'type', message: `${rulebook.table.model} must be an object` }];
-  const stored = await storedRowOf(rulebook, db, input);
+  const stored = options.as === 'insert' ? undefined : await storedRowOf(rulebook, db, input);
   const draft = normalisedDraft(
     rulebook,
     input,
     stored ? { kind: 'row', stored } : { kind: 'insert' },
   );
   try {
-    return known((await faultsOf(rulebook, db, [draft]))[0]);
+    const faults = known((await faultsOf(rulebook, db, [draft]))[0]);
+    return inColumnOrder(rulebook.table, [
+      ...faults,
+      ...(await foreseeViolations(rulebook, db, draft, faults)),
+    ]);
   } catch (error) {
     // The server could not read a value that a unique rule had it look up.
     if (error instanceof ValidationError && error.cause) return [...draft.faults, ...error.errors];

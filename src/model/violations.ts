@@ -22,6 +22,11 @@ const kinds: Record<string, Constraint['kind']> = {
   [SqlState.exclusionViolation]: 'exclusion',
 };
 
+export const dangling: Flaw = {
+  code: 'foreign_key',
+  problem: 'refers to a row that does not exist',
+};
+
 const translatorOf = memoize(
   (rulebook: Rulebook): Translator =>
     (error) =>
@@ -51,7 +56,9 @@ function translate(
 ): ValidationError | undefined {
   const { table } = rulebook;
   const faults =
-    error.table === undefined ? valueFaults(error, places) : rowFaults(rulebook, error);
+    error.table === undefined
+      ? valueFaults(error, places)
+      : rowFaults(rulebook, error, { own: places !== undefined });
   return faults && new ValidationError(table.model, faults, { cause: error });
 }
 
@@ -71,7 +78,12 @@ function valueFaults(
   return [{ ...faultOn(field, flaw), ...where }];
 }
 
-function rowFaults({ table, rules }: Rulebook, error: DatabaseError): FieldError[] | undefined {
+/** @param origin `own` if the error is that of this model's insert or update, and not of a COMMIT. */
+function rowFaults(
+  { table, rules }: Rulebook,
+  error: DatabaseError,
+  origin: { own: boolean },
+): FieldError[] | undefined {
   // With a context it comes from a trigger or a cascade, and is about some other row.
   if (error.context !== undefined) return undefined;
   const kind = own(kinds, error.sqlState);
@@ -82,7 +94,10 @@ function rowFaults({ table, rules }: Rulebook, error: DatabaseError): FieldError
   if (kind === 'foreignKey') {
     const outgoing =
       (exact || table.partitioned) && named && failedAt(named.fields, error, table, 'referring');
-    if (!outgoing) return stillReferenced(table, error);
+    // One partition can have a foreign key that its parent lacks.
+    const ofPartition =
+      origin.own && table.partitioned && !exact && error.detail?.includes(') is not present');
+    if (!outgoing && !ofPartition) return stillReferenced(table, error);
   }
   if (!exact && !table.partitioned) return undefined;
 
@@ -113,8 +128,7 @@ function rowFaults({ table, rules }: Rulebook, error: DatabaseError): FieldError
     );
   }
   const flawOn = (field: string): Flaw => {
-    if (kind === 'foreignKey')
-      return { code: 'foreign_key', problem: 'refers to a row that does not exist' };
+    if (kind === 'foreignKey') return dangling;
     if (kind === 'exclusion') return { code: 'exclusion', problem: 'conflicts with another row' };
     const { problem } = error.constraint
       ? checkFlaw(error.constraint, constraint?.check, field)

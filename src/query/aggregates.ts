@@ -3,7 +3,7 @@ import type { Unbranded } from '../values/key.js';
 import { baseOf, scalarName } from '../values/sql-type.js';
 import { heldAs } from './arithmetic.js';
 import { Expr } from './expr.js';
-import type { Sql } from './scope.js';
+import type { Binding, Sql } from './scope.js';
 import { cast, type Like, ofType, type Term } from './term.js';
 
 export type Summable = number | bigint | string | null;
@@ -23,17 +23,24 @@ export function termOfExpr(value: unknown): Term {
 }
 
 /** The functions over many rows, each with the same ending: a FILTER, an OVER, or nothing. */
-export function aggregatesEnding(ending: Sql) {
-  const call = (name: string, inside: Sql, { type, codec }: Like): Term => ({
-    type,
-    codec,
-    sql: (scope) => `${name}(${inside(scope)})${ending(scope)}`,
-  });
+export function aggregatesEnding(ending: Sql, binding?: Binding) {
+  const call = (name: string, inside: Sql, { type, codec }: Like): Term => {
+    const sql: Sql = (outer) =>
+      outer.overRows((scope) => `${name}(${inside(scope)})${ending(scope)}`);
+    return { type, codec, sql: binding ? (scope) => scope.within(binding, sql) : sql };
+  };
   return {
     call,
     counting: (name: string, inside: Sql = () => '') => call(name, inside, counted),
-    extreme: (name: 'min' | 'max', term: Term) =>
-      call(name, term.sql, { ...term, type: baseOf(term.type) }),
+    /** PostgreSQL orders booleans and UUIDs, and yet has no `min` of them. */
+    extreme(name: 'min' | 'max', term: Term): Term {
+      const like = { ...term, type: baseOf(term.type) };
+      if (like.type === 'bool')
+        return call(name === 'min' ? 'bool_and' : 'bool_or', term.sql, like);
+      if (like.type !== 'uuid') return call(name, term.sql, like);
+      const text: Sql = (scope) => `${cast(term, ofType('text')).sql(scope)} COLLATE "C"`;
+      return cast({ ...call(name, text, like), compound: true }, like);
+    },
     sum(term: Term): Term {
       const held = heldAs(term.type);
       const name = scalarName(term.type) ?? '';

@@ -58,12 +58,19 @@ function rank({ type }: Like): number {
 }
 
 /** What the server makes of values that are alternatives: of numbers, the widest. */
-export function widestOf(first: Like, ...others: readonly Like[]): Like {
+export function widestOf(first: Term, ...others: readonly Term[]): Like & Pick<Term, 'nested'> {
+  const { nested } = first;
+  if (others.some((other) => other.nested && other.nested !== nested)) {
+    throw new PoiError(
+      'query_invalid',
+      'Nested rows that stand in for each other must select the same fields, in one order and with the same types.',
+    );
+  }
   const { type, codec } = others.reduce(
     (widest, each) => (rank(each) > rank(widest) && rank(widest) >= 0 ? each : widest),
     first,
   );
-  return { type, codec };
+  return { type, codec, nested };
 }
 
 /** The result is held as a string if either side is, and otherwise as the left side is. */
@@ -72,7 +79,7 @@ export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Te
   const shifts = operator === '+' || operator === '-';
   if (shifts && /^(date|time|timestamp|timestamptz|interval)$/.test(name)) {
     const moved = infix(left, operator, right, ofType(name));
-    if (name === 'date') return cast(moved, moved);
+    if (name === 'date' && scalarName(right.type) !== 'date') return cast(moved, moved);
     if (scalarName(right.type) === 'interval') return moved;
   }
 

@@ -1,7 +1,7 @@
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { jsonNull } from '../values/json.js';
-import { isJson } from '../values/sql-type.js';
+import { castName, isJson } from '../values/sql-type.js';
 import {
   type Column,
   codecOfColumn,
@@ -10,8 +10,8 @@ import {
   type Table,
   tableOf,
 } from '../values/table.js';
-import { termOf } from './expr.js';
-import type { Term } from './term.js';
+import { Expr } from './expr.js';
+import { cast, ofType, parameter, type Term } from './term.js';
 
 export function writableTable(source: unknown): Table {
   if (isTable(source) && !tableOf(source).view) return tableOf(source);
@@ -28,6 +28,11 @@ export function writableColumn(table: Table, field: string): Column {
   return column;
 }
 
+/** A string from the program, alone or in a CASE, is text, which the server assigns to no other type. */
+export function assignable(term: Term, { type }: Column): Term {
+  return term.type === 'text' && castName(type) !== 'text' ? cast(term, ofType(type)) : term;
+}
+
 /** Values and expressions by field. What is undefined is left out. */
 export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> {
   if (!isRecord(fields))
@@ -36,10 +41,11 @@ export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> 
   return new Map(
     given.map(([field, value]) => {
       const column = writableColumn(table, field);
+      if (value instanceof Expr) return [field, assignable(value.term, column)];
       const isJsonNull = value === null && !column.nullable && isJson(column.type) && !column.codec;
       return [
         field,
-        termOf(isJsonNull ? jsonNull : value, {
+        parameter(isJsonNull ? jsonNull : value, {
           type: column.type,
           codec: codecOfColumn(column),
           origin: { table, field },

@@ -86,7 +86,7 @@ export async function copyText<T extends Writable>(
     table,
     fields,
     settings,
-    whole ? [chunks] : mustBeSource(chunks),
+    withoutByteOrderMark(whole ? [chunks] : mustBeSource(chunks)),
   );
 }
 
@@ -102,6 +102,18 @@ async function copyInto(
   const columns = fields.map((field) => quoteName(columnOf(table, field).name));
   const text = `COPY ${quoteName(table.schema, table.name)} (${columns.join(', ')}) FROM STDIN${settings}`;
   return rowsAffected(await db.run({ text, values: [], copyFrom }));
+}
+
+/** The server would store it in the first cell. */
+async function* withoutByteOrderMark(chunks: CopySource): AsyncGenerator<string | Uint8Array> {
+  let first = true;
+  for await (const chunk of chunks) {
+    if (!first) yield chunk;
+    else if (typeof chunk === 'string') yield chunk.replace(/^\uFEFF/, '');
+    else
+      yield chunk[0] === 0xef && chunk[1] === 0xbb && chunk[2] === 0xbf ? chunk.subarray(3) : chunk;
+    first = false;
+  }
 }
 
 function mustBeSource<Item>(source: Source<Item>): Source<Item> {

@@ -4,9 +4,10 @@ import { codecFor } from '../values/codecs.js';
 import { arrayOf, type Range } from '../values/containers.js';
 import type { Json } from '../values/json.js';
 import type { NewKey, Unbranded } from '../values/key.js';
-import { baseOf, isJson } from '../values/sql-type.js';
+import { baseOf, isJson, scalarName } from '../values/sql-type.js';
 import { calculate, literalBeside, operandBeside, widestOf } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
+import { noteBuilt, noteUsed } from './dropped.js';
 import type { Sql } from './scope.js';
 import {
   call,
@@ -16,6 +17,7 @@ import {
   infix,
   junction,
   type Like,
+  mustBeFlat,
   ofType,
   operand,
   parameter,
@@ -66,6 +68,22 @@ export class Order {
   }
 }
 
+/** A fragment of SQL, which has no type of its own. */
+export class Piece {
+  /** @internal */
+  readonly sql: Sql;
+  declare private readonly handWritten: true;
+
+  /** @internal */
+  constructor(sql: Sql) {
+    this.sql = sql;
+  }
+}
+
+export function pieceOf(value: unknown, type: string): Term | undefined {
+  return value instanceof Piece ? { ...ofType(type), sql: value.sql, compound: true } : undefined;
+}
+
 export const toSubquery = Symbol('toSubquery');
 
 /** A query, as a part of another statement. */
@@ -89,12 +107,18 @@ declare const valueType: unique symbol;
  */
 export class Expr<out T> {
   declare readonly [valueType]: T;
-  /** @internal */
-  readonly term: Term;
+  readonly #term: Term;
 
   /** @internal */
   constructor(term: Term) {
-    this.term = term;
+    this.#term = term;
+    if (term.type === 'bool' && !term.plain) noteBuilt(this);
+  }
+
+  /** @internal */
+  get term(): Term {
+    noteUsed(this);
+    return this.#term;
   }
 
   /** With `null`, this is `IS NULL`. */
@@ -157,12 +181,20 @@ export class Expr<out T> {
     return new Expr(postfix(this.term, 'IS NOT NULL'));
   }
 
-  and<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>> {
-    return new Expr(junction('AND', [this.term, termOf(other, ofType('bool'))]));
+  and<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>>;
+  and(this: Condition, other: Piece): Condition;
+  and(other: unknown): Condition {
+    return new Expr(
+      junction('AND', [this.term, pieceOf(other, 'bool') ?? termOf(other, ofType('bool'))]),
+    );
   }
 
-  or<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>> {
-    return new Expr(junction('OR', [this.term, termOf(other, ofType('bool'))]));
+  or<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>>;
+  or(this: Condition, other: Piece): Condition;
+  or(other: unknown): Condition {
+    return new Expr(
+      junction('OR', [this.term, pieceOf(other, 'bool') ?? termOf(other, ofType('bool'))]),
+    );
   }
 
   not(this: Condition): Test<T> {
@@ -174,14 +206,14 @@ export class Expr<out T> {
     this: Expr<string | null>,
     pattern: Operand<string, N>,
   ): Test<T | NoInfer<N>> {
-    return new Expr(infix(this.term, 'LIKE', termOf(pattern, ofType('text'))));
+    return new Expr(infix(asText(this.term), 'LIKE', termOf(pattern, ofType('text'))));
   }
 
   ilike<N extends null = never>(
     this: Expr<string | null>,
     pattern: Operand<string, N>,
   ): Test<T | NoInfer<N>> {
-    return new Expr(infix(this.term, 'ILIKE', termOf(pattern, ofType('text'))));
+    return new Expr(infix(asText(this.term), 'ILIKE', termOf(pattern, ofType('text'))));
   }
 
   startsWith(this: Expr<string | null>, text: string): Test<T> {
@@ -193,11 +225,11 @@ export class Expr<out T> {
   }
 
   lower(this: Expr<string | null>): Expr<string | (T & null)> {
-    return new Expr(call('lower', [this.term], ofType('text')));
+    return new Expr(call('lower', [asText(this.term)], ofType('text')));
   }
 
   upper(this: Expr<string | null>): Expr<string | (T & null)> {
-    return new Expr(call('upper', [this.term], ofType('text')));
+    return new Expr(call('upper', [asText(this.term)], ofType('text')));
   }
 
   concat<N extends null = never>(
@@ -241,6 +273,7 @@ export class Expr<out T> {
 
   /** This, or `other` where this is NULL. */
   coalesce<N extends null = never>(other: Operand<T, N>): Expr<NonNullable<T> | NoInfer<N>> {
+    mustBeFlat(this.term);
     const fallback = termBeside(this.term, other);
     return new Expr(call('coalesce', [this.term, fallback], widestOf(this.term, fallback)));
   }
@@ -343,6 +376,13 @@ export function termOf(value: unknown, like: Like): Term {
 
 export function termBeside(like: Term, value: unknown): Term {
   return value instanceof Expr ? value.term : operandBeside(like, value);
+}
+
+/** Enums, UUIDs and dates are strings in the program. An extension's text, such as citext, keeps its own rules. */
+function asText(term: Term): Term {
+  return /^(text|varchar|bpchar)$|\./.test(scalarName(term.type) ?? '')
+    ? term
+    : cast(term, ofType('text'));
 }
 
 function negation(term: Term): Term {

@@ -64,14 +64,14 @@ export class Case<T> {
       const term = like ? termBeside(like, each) : parameter(each, typeHolding(results));
       return each instanceof Expr ? term : cast(term, term);
     });
-    const { type, codec } = widestOf(like ?? known(terms[0]), ...terms);
+    const widest = widestOf(like ?? known(terms[0]), ...terms);
     const sql: Term['sql'] = (scope) => {
       const branches = this.#branches.map(
         ({ condition }, index) => `WHEN ${condition.sql(scope)} THEN ${terms[index]?.sql(scope)}`,
       );
       return `CASE ${branches.join(' ')} ELSE ${terms.at(-1)?.sql(scope)} END`;
     };
-    return new Expr({ type, codec, sql });
+    return new Expr({ ...widest, sql });
   }
 }
 

@@ -7,8 +7,9 @@ import {
 } from './aggregates.js';
 import { Expr } from './expr.js';
 import type { Query } from './query.js';
+import type { Binding } from './scope.js';
 import { expose, type Select } from './select.js';
-import { conditionOf } from './sql.js';
+import { askCondition } from './sql.js';
 import { junction, type Term } from './term.js';
 import type { Predicate, Selectable } from './types.js';
 
@@ -25,12 +26,19 @@ export interface Group<Args extends readonly unknown[], Empty extends null = nev
   where(condition: (...rows: Args) => Predicate): Group<Args, null>;
 }
 
+/** The rows that are grouped, as the callbacks of the query with `binding` take them. */
+interface Members<Args> {
+  readonly rows: Args;
+  readonly binding: Binding;
+}
+
 export function groupOver<Args extends readonly unknown[], Empty extends null>(
-  rows: Args,
+  { rows, binding }: Members<Args>,
   filters: readonly Term[] = [],
 ): Group<Args, Empty> {
-  const over = aggregatesEnding((scope) =>
-    filters.length > 0 ? ` FILTER (WHERE ${junction('AND', filters).sql(scope)})` : '',
+  const over = aggregatesEnding(
+    (scope) => (filters.length > 0 ? ` FILTER (WHERE ${junction('AND', filters).sql(scope)})` : ''),
+    binding,
   );
   const termOf = (value: (...rows: Args) => unknown) => termOfExpr(value(...rows));
   return {
@@ -43,7 +51,7 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
     avg: (value) => new Expr(over.avg(termOf(value))),
     min: (value) => new Expr(over.extreme('min', termOf(value))),
     max: (value) => new Expr(over.extreme('max', termOf(value))),
-    where: (condition) => groupOver(rows, [...filters, conditionOf(condition(...rows))]),
+    where: (condition) => groupOver({ rows, binding }, [...filters, askCondition(condition, rows)]),
   };
 }
 
@@ -59,11 +67,11 @@ type Finish = <S>(node: Select, shape: S) => Query<[S]>;
  */
 export class Grouping<Key, Args extends readonly unknown[]> {
   readonly #node: Select;
-  readonly #rows: Args;
+  readonly #rows: Members<Args>;
   readonly #finish: Finish;
 
   /** @internal */
-  constructor(node: Select, rows: Args, finish: Finish) {
+  constructor(node: Select, rows: Members<Args>, finish: Finish) {
     this.#node = node;
     this.#rows = rows;
     this.#finish = finish;
@@ -73,7 +81,7 @@ export class Grouping<Key, Args extends readonly unknown[]> {
     const [node, key] = expose(this.#node);
     const having = [
       ...(node.having ?? []),
-      conditionOf(condition(key as Key, groupOver(this.#rows))),
+      askCondition(condition, [key as Key, groupOver(this.#rows)]),
     ];
     return new Grouping({ ...node, having }, this.#rows, this.#finish);
   }

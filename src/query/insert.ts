@@ -2,14 +2,14 @@ import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Readable } from '../db/statement.js';
 import type { Table, TableTypes } from '../values/table.js';
-import { assignmentsOf, changesOf, writableColumn } from './assignments.js';
+import { assignable, assignmentsOf, changesOf, writableColumn } from './assignments.js';
 import { Expr } from './expr.js';
 import { type Query, selectOf } from './query.js';
 import { Returnable, type Unreturned } from './returning.js';
 import type { Binding, Source } from './scope.js';
 import { columnsIn, renderSelect, type Select, selectTable } from './select.js';
 import { bind } from './shape.js';
-import { conditionOf } from './sql.js';
+import { askCondition } from './sql.js';
 import type {
   Assignments,
   OnlyWritable,
@@ -55,11 +55,14 @@ export class InsertInto<T extends TableTypes> {
         `To be inserted, a query must select an object of ${this.#table.model}'s fields.`,
       );
     }
-    for (const field of Object.keys(shape)) writableColumn(this.#table, field);
+    const fields = Object.entries(shape).map(([field, part]) => [
+      field,
+      new Expr(assignable((part as Expr<unknown>).term, writableColumn(this.#table, field))),
+    ]);
     // A copy is not absent as a whole, so it has no column to say so.
     return this.#inserting(
       Object.keys(shape),
-      renderSelect({ ...select, shape: { ...shape } as Select['shape'] }),
+      renderSelect({ ...select, shape: Object.fromEntries(fields) }),
     );
   }
 
@@ -124,7 +127,7 @@ export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['r
     const update = {
       excluded,
       set: changesOf(table, set(...rows)),
-      where: where && conditionOf(where(...rows)),
+      where: where && askCondition(where, rows),
     };
     return new Returnable(
       returnable(

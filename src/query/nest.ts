@@ -4,7 +4,7 @@ import { ValueFault } from '../values/codec.js';
 import { parseFields } from '../values/literals.js';
 import type { Sql } from './scope.js';
 import { enclose, listOf, renderSelect, type Select } from './select.js';
-import { decoderOf, termsOf } from './shape.js';
+import { decoderOf, layoutOf, termsOf } from './shape.js';
 import { cast, ofType, type Term } from './term.js';
 
 /**
@@ -43,7 +43,7 @@ export function nest(query: Select, holds: 'many' | 'optional'): Term {
   return {
     sql: (scope) => `to_json(ARRAY(${rows(scope)}))`,
     type: 'json',
-    nested: true,
+    nested: `${holds} ${layoutOf(select.shape)}`,
     codec: {
       decode(json) {
         const items: Parameters<typeof cellsOf>[0][] =

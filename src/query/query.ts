@@ -9,6 +9,7 @@ import {
   enclose,
   expose,
   type Join,
+  lastBinding,
   ordersOf,
   renderSelect,
   rowCount,
@@ -16,7 +17,7 @@ import {
   selectTable,
 } from './select.js';
 import { bind, decoderOf, mayBeAbsent, type Shape, termsOf } from './shape.js';
-import { conditionOf } from './sql.js';
+import { askCondition } from './sql.js';
 import { keyword } from './term.js';
 import type { OrderKeys, Outer, Predicate, ResultOf, RowColumns, Selectable } from './types.js';
 
@@ -56,7 +57,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   where(condition: (...rows: Args) => Predicate): Query<Args> {
     const [node, rows] = this.#expose(plainly(this.node));
-    return this.#with({ ...node, where: [...node.where, conditionOf(condition(...rows))] });
+    return this.#with({ ...node, where: [...node.where, askCondition(condition, rows)] });
   }
 
   select<S extends Selectable>(shape: (...rows: Args) => S): Query<[S]> {
@@ -121,7 +122,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
       );
     return new Grouping(
       { ...node, shape, groupBy: termsOf(shape), order: undefined },
-      rows,
+      { rows, binding: lastBinding(node) },
       selecting,
     );
   }
@@ -129,7 +130,10 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** One row over all rows, also when there are none. */
   aggregate<S extends Selectable>(shape: (all: Group<Args, null>) => S): Query<[S]> {
     const [node, rows] = this.#expose(plainly(this.node));
-    return selecting({ ...node, groupBy: [], order: undefined }, shape(groupOver(rows)));
+    return selecting(
+      { ...node, groupBy: [], order: undefined },
+      shape(groupOver({ rows, binding: lastBinding(node) })),
+    );
   }
 
   union(other: Joinable & Readable<ResultOf<Args>>): Query<Args> {
@@ -199,10 +203,10 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
     const kind: Join['kind'] = lateral ? `${plain} LATERAL` : plain;
     const [node, rows] = this.#expose(plainly(this.node));
     const side = lateral ? joinable(selectOf(other(...rows)), kind) : sideOf(other, kind);
-    const [binding] = node.bindings.slice(-1) as [symbol];
+    const binding = lastBinding(node);
     const condition =
       typeof on === 'function'
-        ? conditionOf(on(...rows, bind(side.shape, binding)))
+        ? askCondition(on as (...sides: unknown[]) => unknown, [...rows, bind(side.shape, binding)])
         : keyword('TRUE', 'bool');
     const joins = [...(node.joins ?? []), { kind, source: side.from, on: condition }];
     return new Query(

@@ -37,6 +37,8 @@ export interface CommonTable {
 interface WithClause {
   readonly names: Map<CommonTable, string>;
   readonly definitions: string[];
+  /** What its tables can refer to. */
+  readonly outside?: Scope;
 }
 
 const mostParameters = 65_535;
@@ -48,6 +50,10 @@ export class Scope {
   readonly #parent: Scope | undefined;
   readonly #bindings: readonly Binding[];
   readonly #aliases = new Map<Source, string>();
+  /** How often this query's columns have been read, and how often it has read an outer one's. */
+  readonly #reads = { own: 0, outer: 0 };
+  /** Above 0 while SQL of this query is being written into a query inside it. */
+  #lent = 0;
 
   private constructor(
     parameters: Map<Parameter, number>,
@@ -87,7 +93,7 @@ export class Scope {
 
   /** SQL under a WITH clause of its own, if it needs one. */
   statement(sql: Sql): string {
-    const clause: WithClause = { names: new Map(), definitions: [] };
+    const clause: WithClause = { names: new Map(), definitions: [], outside: this };
     const text = sql(new Scope(this.#parameters, clause, this));
     if (clause.definitions.length === 0) return text;
     const recursive = [...clause.names.keys()].some((table) => table.recursive);
@@ -95,7 +101,7 @@ export class Scope {
   }
 
   nameOf(table: CommonTable): string {
-    const { names, definitions } = this.#with;
+    const { names, definitions, outside } = this.#with;
     let name = names.get(table);
     if (name === undefined) {
       // The prefix keeps it from hiding a table that a fragment names.
@@ -104,10 +110,25 @@ export class Scope {
         (candidate) => ![...names.values()].includes(candidate),
       );
       names.set(table, name);
-      const body = table.body(new Scope(this.#parameters, this.#with));
-      definitions.push(`${quoteName(name)} AS (${body})`);
+      try {
+        const body = table.body(new Scope(this.#parameters, this.#with, outside));
+        definitions.push(`${quoteName(name)} AS (${body})`);
+      } catch (error) {
+        names.delete(table);
+        throw error;
+      }
     }
     return quoteName(name);
+  }
+
+  /** As an item of FROM. One that uses the columns of an outer query can't stand at the top. */
+  sourceOf(table: CommonTable): string {
+    try {
+      return this.nameOf(table);
+    } catch (error) {
+      if (!(error instanceof OutOfScope) || this.#with.outside === this.#parent) throw error;
+      return `(${(this.#parent ?? this).statement((scope) => `SELECT * FROM ${scope.nameOf(table)}`)})`;
+    }
   }
 
   /** The scope inside a query. */
@@ -122,17 +143,41 @@ export class Scope {
     return inner;
   }
 
-  /** The scope of the query that a callback was given to. */
-  of(binding: Binding): Scope {
-    if (this.#bindings.includes(binding)) return this;
-    if (this.#parent) return this.#parent.of(binding);
-    throw outOfScope();
+  /** SQL that belongs to the query whose callback had `binding`, from there or from a query inside it. */
+  within(binding: Binding, sql: Sql): string {
+    const owner = this.#ownerOf(binding);
+    owner.#reads.own++;
+    if (owner === this) return sql(this);
+    this.#reads.outer++;
+    owner.#lent++;
+    try {
+      return sql(owner);
+    } finally {
+      owner.#lent--;
+    }
+  }
+
+  /** An aggregate or a window function. SQL gives it to a query by where it stands and what it reads. */
+  overRows(sql: Sql): string {
+    const { own, outer } = this.#reads;
+    const text = sql(this);
+    if (this.#lent === 0 && (this.#reads.own > own || this.#reads.outer === outer)) return text;
+    throw new PoiError(
+      'query_invalid',
+      'An aggregate or a window function over the rows of one query was used inside another.\nSelect it first, and use it in a later select.',
+    );
   }
 
   aliasOf(source: Source): string {
     const alias = this.#aliases.get(source);
-    if (alias === undefined) throw outOfScope();
+    if (alias === undefined) throw new OutOfScope();
     return quoteName(alias);
+  }
+
+  #ownerOf(binding: Binding): Scope {
+    if (this.#bindings.includes(binding)) return this;
+    if (this.#parent) return this.#parent.#ownerOf(binding);
+    throw new OutOfScope();
   }
 
   #uses(alias: string): boolean {
@@ -148,10 +193,12 @@ export function shortName(name: string, otherwise: string): string {
   return /^[ -~]{1,50}$/.test(name) ? name : otherwise;
 }
 
-function outOfScope(): PoiError {
-  return new PoiError(
-    'query_invalid',
-    'A column was used outside the query that it belongs to.\n' +
-      "Use a callback's columns only in what that callback returns.",
-  );
+class OutOfScope extends PoiError {
+  constructor() {
+    super(
+      'query_invalid',
+      'A column was used outside the query that it belongs to.\n' +
+        "Use a callback's columns only in what that callback returns.",
+    );
+  }
 }

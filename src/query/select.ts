@@ -3,7 +3,7 @@ import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { numbered } from '../base/words.js';
 import { codecOfColumn, type Table } from '../values/table.js';
-import { Expr, Order } from './expr.js';
+import { Expr, Order, pieceOf } from './expr.js';
 import { type Binding, type Source, type Sql, shortName } from './scope.js';
 import { bind, mapTerms, type Shape, termsOf } from './shape.js';
 import { junction, ofType, parameter, type Term } from './term.js';
@@ -65,10 +65,17 @@ export function expose<S extends Select>(select: S): [S, S['shape']] {
   return [{ ...select, bindings: [...select.bindings, binding] }, bind(select.shape, binding)];
 }
 
+/** That of the latest `expose`. */
+export function lastBinding({ bindings }: Select): Binding {
+  return known(bindings.at(-1));
+}
+
 export function ordersOf(keys: unknown): Order[] {
   return [keys].flat().map((key) => {
     if (key instanceof Order) return key;
     if (key instanceof Expr) return key.asc();
+    const piece = pieceOf(key, 'text');
+    if (piece) return new Order(piece, false);
     throw new PoiError(
       'query_invalid',
       'orderBy must return columns.\nWrite (row) => row.name, or (row) => [row.age.desc(), row.id].',

@@ -3,6 +3,7 @@ import { PoiError } from '../base/errors.js';
 import type { TextRow } from '../db/exchange.js';
 import { objectDecoder, undecodable } from '../db/statement.js';
 import { decodeNullable } from '../values/codec.js';
+import { castName } from '../values/sql-type.js';
 import { nameOfTable } from '../values/table.js';
 import { Expr } from './expr.js';
 import type { Binding } from './scope.js';
@@ -71,6 +72,16 @@ export function alignedWith(model: Shape, shape: Shape): Shape {
   return aligned;
 }
 
+/** The fields of a shape, in their order, with their types. */
+export function layoutOf(shape: Shape): string {
+  if (shape instanceof Expr)
+    return shape.term.nested ?? castName(shape.term.type).replace(/^varchar$/, 'text');
+  const parts = Object.entries<Shape>(shape as Record<string, Shape>).map(
+    ([key, part]) => `${JSON.stringify(key)}: ${layoutOf(part)}`,
+  );
+  return `{${parts}}${presence.has(shape) ? '?' : ''}`;
+}
+
 /** The select list. */
 export function termsOf(shape: Shape): Term[] {
   const terms: Term[] = [];
@@ -83,7 +94,7 @@ export function termsOf(shape: Shape): Term[] {
 
 /** The shape as a callback receives it: usable at any depth inside the query that has `binding`. */
 export function bind(shape: Shape, binding: Binding): Shape {
-  return mapTerms(shape, (term) => ({ ...term, sql: (scope) => term.sql(scope.of(binding)) }));
+  return mapTerms(shape, (term) => ({ ...term, sql: (scope) => scope.within(binding, term.sql) }));
 }
 
 export type ShapeDecoder = (row: TextRow, offset?: number) => unknown;

@@ -53,7 +53,7 @@ export function values<const Types extends ColumnTypes, Row extends LiteralRow<T
 }
 
 export function commonSource(table: CommonTable): Source {
-  return { name: table.name, sql: (scope) => scope.nameOf(table) };
+  return { name: table.name, sql: (scope) => scope.sourceOf(table) };
 }
 
 /** The same rows, from a WITH clause: however often a statement uses them, they are worked out once. */

@@ -13,19 +13,18 @@ import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
-import { Expr, isSubquery, toSubquery } from './expr.js';
+import { withNothingDropped } from './dropped.js';
+import { Expr, isSubquery, Piece, pieceOf, toSubquery } from './expr.js';
 import { type Parameter, Scope, type Sql } from './scope.js';
 import { cast, encodeLike, ofType, operand, parameter, type Term } from './term.js';
 
 /** SQL written by hand: a statement to run, or a part of another. */
-export class Fragment<Row = Record<string, unknown>> implements Readable<Row> {
-  /** @internal */
-  readonly sql: Sql;
+export class Fragment<Row = Record<string, unknown>> extends Piece implements Readable<Row> {
   readonly #refine: (row: Record<string, unknown>) => Row;
 
   /** @internal */
   constructor(sql: Sql, refine: (row: Record<string, unknown>) => Row = (row) => row as Row) {
-    this.sql = sql;
+    super(sql);
     this.#refine = refine;
   }
 
@@ -79,6 +78,8 @@ export function sql<Row = Record<string, unknown>>(
   const parts = values.map(interpolate);
   // JavaScript can't read an escape such as \1, which SQL's regular expressions use.
   const texts = strings.raw.map((raw, index) => strings[index] ?? raw);
+  // A comment at the end must not swallow what follows the fragment.
+  if (/--[^\n']*$/.test(texts.at(-1) ?? '')) texts.push('\n');
   return new Fragment((scope) =>
     texts.map((text, index) => `${text}${parts[index]?.(scope) ?? ''}`).join(''),
   );
@@ -126,11 +127,17 @@ function interpolate(value: unknown): Sql {
   return (scope) => scope.place(loose);
 }
 
-/** What a callback gave as a condition. */
+/** The condition that a callback makes of some rows. */
+export function askCondition<Args extends readonly unknown[]>(
+  callback: (...rows: Args) => unknown,
+  rows: Args,
+): Term {
+  return withNothingDropped(callback, () => conditionOf(callback(...rows)));
+}
+
 export function conditionOf(condition: unknown): Term {
-  if (condition instanceof Expr) return condition.term;
-  if (condition instanceof Fragment)
-    return { ...ofType('bool'), sql: condition.sql, compound: true };
+  const term = condition instanceof Expr ? condition.term : pieceOf(condition, 'bool');
+  if (term) return term;
   throw new PoiError(
     'query_invalid',
     'A condition must be an expression.\nWrite (u) => u.age.gte(18).and(u.active), with no ===, && or await.',

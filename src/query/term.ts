@@ -14,8 +14,8 @@ export interface Term {
   readonly compound?: boolean;
   /** It only names a column, and so means the same in every clause of its query. */
   readonly plain?: boolean;
-  /** It holds the rows of a subquery as JSON. */
-  readonly nested?: boolean;
+  /** It holds the rows of a subquery as JSON. Terms with the same text here are decoded alike. */
+  readonly nested?: string | undefined;
   /** The table column that it came from. */
   readonly origin?: { readonly table: Table; readonly field: string } | undefined;
 }
@@ -47,7 +47,17 @@ export function infix(
   };
 }
 
+/** To SQL, nested rows are an array that is never NULL. */
+export function mustBeFlat({ nested }: Term): void {
+  if (!nested) return;
+  throw new PoiError(
+    'query_invalid',
+    'The result of many() or optional() can only be selected.\nTo test or use it in SQL, take exists() or scalar().',
+  );
+}
+
 export function postfix(term: Term, operator: string): Term {
+  mustBeFlat(term);
   return {
     ...ofType('bool'),
     compound: true,

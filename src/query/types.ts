@@ -1,6 +1,5 @@
 import type { TableTypes, TypesOf } from '../values/table.js';
-import type { Condition, Expr, Order } from './expr.js';
-import type { Fragment } from './sql.js';
+import type { Condition, Expr, Order, Piece } from './expr.js';
 
 export type RowColumns<Row> = { readonly [K in keyof Row]: Expr<Row[K]> };
 
@@ -39,9 +38,11 @@ export type ResultOf<Args> = Args extends readonly [infer Only]
   ? RowOf<Only>
   : { [K in keyof Args]: RowOf<Args[K]> };
 
-export type Predicate = Condition | Fragment<unknown>;
+export type Predicate = Condition | Piece;
 
-export type OrderKeys = Order | Expr<unknown> | readonly (Order | Expr<unknown>)[];
+type OrderKey = Order | Expr<unknown> | Piece;
+
+export type OrderKeys = OrderKey | readonly OrderKey[];
 
 /** A value or an expression for each field. */
 export type Assignments<Fields> = {

@@ -9,7 +9,8 @@ import { Returnable } from './returning.js';
 import type { Binding, Source } from './scope.js';
 import { selectTable } from './select.js';
 import { bind, type Shape } from './shape.js';
-import { conditionOf } from './sql.js';
+import { askCondition } from './sql.js';
+import type { Term } from './term.js';
 import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './types.js';
 import { allRows, renderDelete, renderUpdate, type Update } from './write.js';
 
@@ -66,8 +67,10 @@ export class Unfiltered<Args extends readonly unknown[]> {
     if (condition !== allRows && typeof condition !== 'function') {
       throw new PoiError('query_invalid', 'where() takes a callback, or allRows.');
     }
-    const [reach, answer] = ask(this.#reach, condition);
-    const where = condition === allRows ? [] : [conditionOf(answer)];
+    const [reach, where] = ask(
+      this.#reach,
+      condition === allRows ? [] : (...rows: Args) => [askCondition(condition, rows)],
+    ) as [Reach, Term[]];
     const set = this.#set;
     return new Returnable({
       name: reach.table.name,

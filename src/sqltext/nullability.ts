@@ -99,19 +99,21 @@ function selectOutput(select: SelectStmt, outer: Level): Output {
     contextOf(within(level, visible), { grouped: groups.length > 0 && !totals }),
   );
   // So it has for a grouped expression, even a constant, which may be a part of any target.
-  if (!totals || groups.every(isOfColumns)) return output;
+  if (!totals || groups.every((group) => isOfColumns(group, from))) return output;
   return output?.map((column, index) => ({
     ...column,
     notNull: column.notNull && isCount(targets[index]),
   }));
 }
 
-function isOfColumns(group: Node): boolean {
-  if ('GroupingSet' in group) return (group.GroupingSet.content ?? []).every(isOfColumns);
-  return 'RowExpr' in group
-    ? group.RowExpr.row_format === 'COERCE_IMPLICIT_CAST' &&
-        (group.RowExpr.args ?? []).every(isOfColumns)
-    : 'ColumnRef' in group;
+/** A bare name that is not a column of the FROM clause is the alias of an expression. */
+function isOfColumns(group: Node, from: Visible): boolean {
+  const all = (parts: readonly Node[] = []) => parts.every((part) => isOfColumns(part, from));
+  if ('GroupingSet' in group) return all(group.GroupingSet.content);
+  if ('RowExpr' in group)
+    return group.RowExpr.row_format === 'COERCE_IMPLICIT_CAST' && all(group.RowExpr.args);
+  const path = 'ColumnRef' in group ? namesIn(group.ColumnRef.fields) : [];
+  return path.length > 1 || from.columns.some(({ name }) => name === path[0]);
 }
 
 function isCount(target: Node | undefined): boolean {

@@ -17,10 +17,14 @@ export interface Stored {
 }
 
 /** What the input is: a new row, some fields of a row, or a whole row to replace the stored one. */
-export type Intent =
+export type Intent = {
+  /** It has to be what its TypeScript type says, even where a trigger would fill a gap. */
+  readonly typed?: boolean;
+} & (
   | { readonly kind: 'insert'; readonly stored?: undefined }
   | { readonly kind: 'patch'; readonly stored?: Stored | undefined }
-  | { readonly kind: 'row'; readonly stored: Stored };
+  | { readonly kind: 'row'; readonly stored: Stored }
+);
 
 /** A write, held against everything that the database itself says about its table. */
 export interface Draft {
@@ -52,17 +56,22 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   const row: AnyRow = { ...intent.stored?.row };
   const changes = new Map<string, string | null>();
   const faults = strayFields(table, input, intent);
+  const final = !table.rewritesRows?.includes(intent.kind === 'insert' ? 'insert' : 'update');
+  const flawsOfField = (column: Column, text: string | null): Flaw[] =>
+    text === null && !column.nullable && (final || intent.typed)
+      ? [required]
+      : flawsOf(column.type, text);
 
   for (const [field, column] of columnList(table)) {
     const value = column.readOnly ? undefined : own(input, field);
     try {
       if (value !== undefined) {
         const stored = intent.stored?.texts.get(field);
-        if (intent.kind === 'row' && isUnchanged(column, value, row[field], stored)) continue;
+        if (intent.kind === 'row' && isUnchanged(column, value, stored)) continue;
         row[field] = value;
         const text = encodeField(column, value, stored ?? undefined);
         changes.set(field, text);
-        for (const flaw of flawsOfField(table, column, text)) faults.push(faultOn(field, flaw));
+        for (const flaw of flawsOfField(column, text)) faults.push(faultOn(field, flaw));
       } else if (
         intent.kind === 'insert' &&
         column.default !== true &&
@@ -70,7 +79,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
       ) {
         const text = column.default ?? null;
         if (text === null)
-          for (const flaw of flawsOfField(table, column, text)) faults.push(faultOn(field, flaw));
+          for (const flaw of flawsOfField(column, text)) faults.push(faultOn(field, flaw));
         // A default that the column's own codec can't read would make a row that nobody can load.
         row[field] = decodeNullable(codecOfColumn(column), text);
       }
@@ -81,7 +90,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   }
   // A row that is not written meets no check, and may be older than one that is NOT VALID.
   const written = intent.kind === 'insert' || changes.size > 0;
-  if (written && !table.rewritesRows) faults.push(...brokenChecks(table, intent, changes, faults));
+  if (written && final) faults.push(...brokenChecks(table, intent, changes, faults));
   return { intent, given: input, row, changes, faults };
 }
 
@@ -123,20 +132,14 @@ function encodeField(column: Column, value: unknown, stored?: string): string | 
 }
 
 /** Both sides are encoded afresh, since the server's text for a value need not be poi's. */
-function isUnchanged(
-  column: Column,
-  value: unknown,
-  before: unknown,
-  stored: string | null | undefined,
-): boolean {
+function isUnchanged(column: Column, value: unknown, stored: string | null | undefined): boolean {
+  if (stored == null) return value === null;
+  // Decoded again, because a hook may have changed the row's own value in place.
+  const before = codecOfColumn(column).decode(stored);
   if (Object.is(value, before)) return true;
-  if (value === null || stored == null) return false;
-  return encodeField(column, value, stored) === encodeField(column, before, stored);
-}
-
-function flawsOfField(table: Table, column: Column, text: string | null): Flaw[] {
-  if (text === null && !column.nullable && !table.rewritesRows) return [required];
-  return flawsOf(column.type, text);
+  return (
+    value !== null && encodeField(column, value, stored) === encodeField(column, before, stored)
+  );
 }
 
 function brokenChecks(
@@ -167,8 +170,30 @@ function brokenChecks(
 /** The draft with a hook's answer laid over what was given. Only the fields that differ count. */
 export function amend(table: Table, draft: Draft, shown: AnyRow, answer: unknown): Draft {
   const amendments = Object.entries(isRecord(answer) ? answer : shown).filter(
-    ([field, value]) => value !== undefined && !Object.is(value, own(draft.row, field)),
+    ([field, value]) =>
+      value !== undefined &&
+      (!Object.is(value, own(draft.row, field)) || changedInPlace(table, draft, field)),
   );
   if (amendments.length === 0) return draft;
   return draftOf(table, { ...draft.given, ...Object.fromEntries(amendments) }, draft.intent);
+}
+
+/** Whether an array or an object of the draft's row is no longer what the draft would write or keep. */
+function changedInPlace(
+  table: Table,
+  { row, changes, intent, faults }: Draft,
+  field: string,
+): boolean {
+  const [column, value] = [own<Column>(table.columns, field), own(row, field)];
+  if (!column || column.readOnly || typeof value !== 'object' || value === null) return false;
+  if (!changes.has(field) && faults.some((fault) => fault.field === field)) return false;
+  const stored = intent.stored?.texts.get(field);
+  try {
+    if (changes.has(field))
+      return encodeField(column, value, stored ?? undefined) !== changes.get(field);
+    return !isUnchanged(column, value, intent.stored ? stored : String(column.default));
+  } catch (error) {
+    if (error instanceof ValueFault) return true;
+    throw error;
+  }
 }

@@ -27,7 +27,7 @@ export function parseInput(
     const column = own<Column>(table.columns, field);
     return [field, column ? reviveField(column, value) : value];
   });
-  const draft = normalisedDraft(rulebook, Object.fromEntries(revived), { kind });
+  const draft = normalisedDraft(rulebook, Object.fromEntries(revived), { kind, typed: true });
   const errors = offlineFaults(rulebook, draft);
   return errors instanceof Promise
     ? errors.then((found) => ({ value: draft.given, errors: found }))

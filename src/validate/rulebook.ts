@@ -107,7 +107,7 @@ export async function customFaults(
       const message = await judge(draft.row, db);
       if (message) faults.push({ field: fields[0], code: 'custom', message: String(message) });
     } catch (error) {
-      if (!isKnockOn(error, draft)) throw error;
+      if (error !== needsDatabase && !isKnockOn(error, draft)) throw error;
     }
   }
   return faults;
@@ -129,6 +129,15 @@ function isKnockOn(error: unknown, { faults }: Draft): boolean {
   return tripped && faults.length > 0;
 }
 
+const needsDatabase = new Error('There is no database here.');
+
+function giveUp(): never {
+  throw needsDatabase;
+}
+
+/** A wrapper can hide that a rule takes `db`. Such a rule is passed over as soon as it touches this. */
+const noDatabase = new Proxy({}, { get: giveUp, getPrototypeOf: giveUp });
+
 /** Every fault that can be found without a database. */
 export function offlineFaults(
   rulebook: Rulebook,
@@ -137,5 +146,5 @@ export function offlineFaults(
   const { faults, custom } = assess(rulebook, draft);
   const offline = custom.filter(({ judge }) => judge.length < 2);
   if (offline.length === 0) return faults;
-  return customFaults(draft, offline, undefined).then((more) => [...faults, ...more]);
+  return customFaults(draft, offline, noDatabase).then((more) => [...faults, ...more]);
 }

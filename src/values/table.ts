@@ -43,8 +43,8 @@ export interface Table<T extends TableTypes = TableTypes> {
   readonly relations?: Readonly<Record<string, Relation>>;
   /** The field that the `updated_at` trigger renews on every update. */
   readonly updatedAt?: string;
-  /** A trigger or rule may change a row before its constraints are checked. */
-  readonly rewritesRows?: boolean;
+  /** The writes in which a trigger or a rule may change a row before its constraints are checked. */
+  readonly rewritesRows?: readonly ('insert' | 'update')[];
   readonly [types]?: T;
 }
 

@@ -157,3 +157,39 @@ test('the server refuses writes on readOnly, and only there', async () => {
     ]);
   });
 });
+
+test('an unknown option is refused', async () => {
+  await expect(db.transaction(async () => {}, { isolationLevel: 'serializable' })).rejects.toThrow(
+    'has no option "isolationLevel"',
+  );
+});
+
+test('a signal stops only its own statement, and not one that it waits behind', async () => {
+  const stop = new AbortController();
+  let settled: PromiseSettledResult<unknown>[] = [];
+  const work = db.transaction(async (tx) => {
+    const statements = [
+      tx.execute(sql`select pg_sleep(0.2)`),
+      tx.withSignal(stop.signal).execute(sql`select 1`),
+    ];
+    stop.abort();
+    settled = await Promise.allSettled(statements);
+  });
+  await expect(work).rejects.toMatchObject({ code: 'transaction_failed' });
+  expect(settled).toMatchObject([{ value: 1 }, { reason: { code: 'aborted' } }]);
+});
+
+test('one that is never run again outlasts a migration too', async () => {
+  await db.execute(sql`create table growing as select 1 as a`);
+  const reads = () =>
+    Promise.all([
+      db.transaction((tx) => tx.all(sql`select * from growing`), { retries: 0 }),
+      db.knex.transaction((k) => k('growing').select()),
+    ]);
+  await reads();
+  await db.execute(sql`alter table growing add b int`);
+  expect((await reads()).flat()).toEqual([
+    { a: 1, b: null },
+    { a: 1, b: null },
+  ]);
+});

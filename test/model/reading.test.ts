@@ -249,6 +249,19 @@ describe('pages', () => {
     );
   });
 
+  test('a cursor serves only its own order, and holds only values of its types', async () => {
+    await User.createMany(db, [{ email: 'one' }, { email: 'two' }]);
+    const byLogins = { orderBy: (u) => u.logins, limit: 1 };
+    const { next } = await User.page(db, {}, byLogins);
+    const [mark] = JSON.parse(Buffer.from(next, 'base64url').toString());
+    const forged = Buffer.from(JSON.stringify([mark, 'x', '1'])).toString('base64url');
+    for (const options of [{ orderBy: (u) => u.email, after: next }, { after: forged }])
+      await expect(User.page(db, {}, { ...byLogins, ...options })).rejects.toMatchObject({
+        code: 'value_invalid',
+      });
+    await expect(User.findSingle(db, undefined)).rejects.toThrow('needs a filter');
+  });
+
   test('a forged cursor is refused', async () => {
     await expect(User.page(db, {}, { limit: 1, after: 'nonsense' })).rejects.toMatchObject({
       code: 'value_invalid',

@@ -13,9 +13,13 @@ const prelude = `
   import { Post } from './models/Post.js';
   import type { Tenant } from './models/Tenant.js';
   import { User } from './models/User.js';
-  declare const db: Db, reader: ReadDb, user: User, postId: PostId, error: unknown;`;
+  declare const db: Db, reader: ReadDb, user: User, postId: PostId, error: unknown, flag: boolean;`;
 
 const accepted = [
+  `const found = await User.findByPk(db, user.id, { with: { posts: flag } });
+   exactly<Post[] | undefined>()(found.posts, true)`,
+  `const [found] = await User.filter(db, undefined, { orderBy: (u) => u.age, with: { posts: { where: (p) => p.title.eq('a'), select: ['title'] } } });
+   exactly<{ title: string }[] | undefined>()(found?.posts, true)`,
   'exactly<User>()(await User.findByPk(reader, user.id), true)',
   'exactly<User | undefined>()(await User.findFirst(db, { email: "a" }), true)',
   'exactly<{ id: UserId; settings: Json }[]>()(await User.filter(db, {}, { select: ["id", "settings"] }), true)',
@@ -52,6 +56,21 @@ const refused: [code: string, complaint: string][] = [
     'return (await User.findByPk(db, user.id, { select: ["id"] })).email',
     "Property 'email' does not exist",
   ],
+  ['await User.filter(db, {}, { with: { posts: true, post: true } })', 'post is not a relation'],
+  ['await User.filter(db, {}, { limit: 1, ofset: 1 })', 'ofset is not an option here'],
+  [
+    'return (await User.findByPk(db, user.id, flag ? { with: { posts: true } } : {})).posts',
+    "Property 'posts' does not exist",
+  ],
+  [
+    'return (await User.findByPk(db, user.id, { select: flag ? ["id", "email"] : ["id"] })).email.length',
+    'undefined',
+  ],
+  [
+    'const select: ("id" | "email")[] = []; return (await User.findByPk(db, user.id, { select })).email.length',
+    "possibly 'undefined'",
+  ],
+  ['return (await User.findByPk(db, user.id, { select: [] })).id', "Property 'id' does not exist"],
   ['await User.upsert(db, { email: "a" }, { on: "age" })', `'"age"' is not assignable`],
   ['if (User.isValidationError(error) && error.constraint === "by_mail") return', 'no overlap'],
   ['await Adult.create(db, {})', "Property 'create' does not exist"],

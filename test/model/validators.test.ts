@@ -194,3 +194,27 @@ describe('untrusted input', () => {
     }
   });
 });
+
+test('validate looks up the unique indexes and foreign keys that a write leaves to the server', async () => {
+  const { id } = await User.create(db, { email: 'taken' });
+  const input = { email: 'TAKEN', tenantId: 9 };
+  expect(await User.validate(db, input)).toMatchObject([
+    { field: 'tenantId', code: 'foreign_key', constraint: 'users_tenant_id_fkey' },
+    { field: 'email', code: 'unique', constraint: 'by_email' },
+  ]);
+  expect(await User.validate(db, { id, email: 'TAKEN' })).toEqual([]);
+  expect(await User.validate(db, { id, email: 'free' }, { as: 'insert' })).toMatchObject([
+    { field: 'id', code: 'unique' },
+  ]);
+});
+
+test('without a database, a rule that reaches for one is passed over', async () => {
+  const Wrapped = userWith({
+    strictValidations: (v) => [
+      v.custom('email', (...args) => User.count(args[1]).then(() => 'No')),
+    ],
+  });
+  expect(await Wrapped.insertSchema['~standard'].validate({ email: 'a' })).toEqual({
+    value: { email: 'a' },
+  });
+});

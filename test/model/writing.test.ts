@@ -54,6 +54,16 @@ describe('save', () => {
 });
 
 describe('update', () => {
+  test('in one transaction takes turns, whatever signals its handles have', async () => {
+    const { id } = await User.create(db, { email: 'a' });
+    const increment = (tx) =>
+      User.update(tx.withSignal(new AbortController().signal), id, (u) => ({
+        logins: u.logins.plus(1),
+      }));
+    await db.transaction((tx) => Promise.all([tx, tx, tx].map(increment)));
+    expect((await User.findByPk(db, id)).logins).toBe(3);
+  });
+
   const Strict = userWith({
     strictValidations: (v) => [
       v.when((u) => u.firstName != null, v.presence('lastName')),
@@ -232,6 +242,16 @@ describe('by a unique key', () => {
 });
 
 describe('hooks', () => {
+  test('may change an array in place', async () => {
+    const Tagged = userWith({
+      beforeValidate: (user) => ({ tags: user.tags?.sort() }),
+      beforeSave: (user) => void user.tags.push('0'),
+    });
+    const { id, tags } = await Tagged.create(db, { email: 'a', tags: ['b', 'a'] });
+    expect(tags).toEqual(['a', 'b', '0']);
+    expect((await Tagged.update(db, id, { logins: 1 })).tags).toEqual(['0', 'a', 'b', '0']);
+  });
+
   test('run in order, with the row before', async () => {
     const calls = [];
     const Hooked = userWith({

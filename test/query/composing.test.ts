@@ -282,6 +282,50 @@ test.each([
   expect(await db.one(users.limit(1).select(shape))).toEqual(expected);
 });
 
+test('a condition may be chosen with &&, and a fragment serves as one, or as an order', async () => {
+  const chosen = (least?: number) =>
+    users.where((u) => (least && u.age.gte(least)) || u.age.isNull());
+  expect([(await db.one(chosen(18))).email, (await db.one(chosen())).email]).toEqual(['a', 'b']);
+  const query = users
+    .where((u) => u.age.isNotNull().and(sql`${u.id} > ${0} -- any`))
+    .orderBy((u) => sql`-${u.id}`);
+  expect(await db.all(query.select((u) => u.email))).toEqual(['c', 'a']);
+});
+
+test('a WITH query can use the columns of an outer query', async () => {
+  const counting = (u) =>
+    recursive(
+      values({ n: 'int4' }, [{ n: 1 }]).select(({ n }) => n),
+      (found) => found.where((n) => n.lt(u.id)).select((n) => n.plus(1)),
+    );
+  const query = users.select((u) => [
+    many(counting(u)),
+    scalar(cte(postsOf(u)).aggregate((all) => all.count())),
+    exists(cte(users)),
+  ]);
+  expect(await db.all(query)).toEqual([
+    [[1], 2, true],
+    [[1, 2], 0, true],
+    [[1, 2, 3], 0, true],
+  ]);
+});
+
+test('what is a string or a boolean in the program can be treated as one', async () => {
+  expect(
+    await db.one(users.limit(1).select((u) => [u.role.upper(), u.role.startsWith('mem')])),
+  ).toEqual(['MEMBER', true]);
+  const ids = ['0', 'a'].map((digit) => '00000000-0000-0000-0000-000000000000'.replace('0', digit));
+  const rows = values(
+    { id: 'uuid', on: 'bool' },
+    ids.map((id, n) => ({ id, on: n === 0 })),
+  );
+  expect(
+    await db.one(
+      rows.aggregate((all) => [all.max((r) => r.id), all.min((r) => r.on), all.max((r) => r.on)]),
+    ),
+  ).toEqual([ids[1], false, true]);
+});
+
 test('a union of two types of number has the wider', async () => {
   const ages = from(User).where((u) => u.id.eq(1));
   const both = ages.select((u) => u.age).unionAll(ages.select((u) => u.age.times(0.25)));
@@ -335,7 +379,40 @@ test('a mistake is reported before anything is sent', async () => {
   const mistakes: [() => unknown, string][] = [
     [() => users.where((u) => u.id.eq(stray)), 'outside the query that it belongs to'],
     [() => users.select((u) => cte(postsOf(u))), 'Wrap a subquery in many()'],
-    [() => users.select((u) => many(cte(postsOf(u)))), 'outside the query that it belongs to'],
+    [
+      () => users.select(() => many(cte(users.where((u) => u.id.eq(stray))))),
+      'outside the query that it belongs to',
+    ],
+    [() => users.where((u) => u.age.gt(1) && u.email.eq('a')), 'dropped it, as && does'],
+    [() => users.join(Post, (u, p) => p.userId.eq(u.id) && exists(users)), 'dropped it'],
+    [() => users.where((u) => optional(postsOf(u)).isNull()), 'can only be selected'],
+    [
+      () =>
+        users
+          .select(() => many(users.select((u) => ({ a: u.id, b: u.logins }))))
+          .unionAll(users.select(() => many(users.select((u) => ({ b: u.logins, a: u.id }))))),
+      'in one order',
+    ],
+    [
+      () =>
+        users
+          .groupBy((u) => u.age)
+          .select((_, group) => many(from(Post).select(() => group.count()))),
+      'was used inside another',
+    ],
+    [
+      () => users.select((u) => many(from(Post).select(() => over({ orderBy: u.id }).rank()))),
+      'was used inside another',
+    ],
+    [
+      () => users.select((u) => scalar(from(Post).aggregate((all) => all.sum(() => u.id)))),
+      'was used inside another',
+    ],
+    [
+      () => users.select(() => over().count()).orderBy((n) => scalar(from(Post).select(() => n))),
+      'was used inside another',
+    ],
+    [() => users.select((u) => u.born.minus(u.born)), 'needs two numbers'],
     [() => users.select(() => ({ n: 1 })), 'can select expressions'],
     [() => users.where((u) => u.age === 1), 'A condition must be an expression'],
     [() => users.where((u) => u.age.eq(undefined)), 'User.age is undefined'],

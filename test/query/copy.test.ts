@@ -57,7 +57,7 @@ test('one column keeps NULL, the empty string and the end marker apart', async (
   await copy(db, Line, rows);
   const csv = await text(copyOut(db, Line, { header: true }));
   expect(csv).toBe('body\n\n""\n"\\."\nlast\n');
-  await copyText(db, Line, csv, { header: true });
+  await copyText(db, Line, Buffer.from(csv.replace('body\n', '\ufeff')));
   expect(await Line.filter(db)).toEqual([...rows, ...rows]);
 });
 

@@ -91,6 +91,11 @@ function queries(depth: number): fc.Arbitrary<string> {
       source,
       among('l.k', 'rollup (l.k)', 'grouping sets ((l.k), ())'),
     ),
+    fill(
+      'select g as k, n as x, 1 as y from (select #0 as g, count(*)::int as n from #1 l group by cube (g)) l',
+      among('coalesce(l.x, 0)', 'l.k + 1', '1'),
+      source,
+    ),
     fill('select #0 as k, #1 as x, 1 as y from #2 l', total, total, source),
     fill(
       'select lag(k) over () as k, (sum(x) over (rows between 1 following and 1 following))::int as x, (rank() over ())::int as y from #0 l',

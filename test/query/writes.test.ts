@@ -1,4 +1,4 @@
-import { allRows, DatabaseError, from, sql, unvalidated } from 'poi-pg';
+import { allRows, DatabaseError, from, literal, sql, unvalidated, when } from 'poi-pg';
 import { expect, test } from 'vitest';
 import { openShop } from '../model/shop.js';
 
@@ -108,4 +108,42 @@ test('what the compiler would refuse is refused at run time too', async () => {
   await expect(db.readOnly.all(insert(User).values({ email: 'a' }))).rejects.toMatchObject({
     sqlState: '25006',
   });
+});
+
+test('a string in a CASE or a literal is written as the type of its column', async () => {
+  await User.create(db, { email: 'a' });
+  const promoting = update(User)
+    .set((u) => ({ role: when(u.logins.eq(0), 'admin').otherwise('member') }))
+    .where(allRows);
+  expect(await db.all(promoting.returning((u) => u.role))).toEqual(['admin']);
+  const priced = from(User).select((u) => ({ userId: u.id, title: u.email, price: literal('5') }));
+  expect(
+    await db.one(
+      insert(Post)
+        .from(priced)
+        .returning((p) => p.price),
+    ),
+  ).toBe('5.0000000000');
+});
+
+test('a streamed write is kept only if it is read to its end', async () => {
+  await User.createMany(db, [{ email: 'a' }, { email: 'b' }]);
+  const deleted = db.stream(
+    unvalidated
+      .delete(User)
+      .where(allRows)
+      .returning((u) => u.email),
+  );
+  for await (const _ of deleted) break;
+  expect(await emails()).toEqual(['a', 'b']);
+  for await (const _ of deleted);
+  expect(await emails()).toEqual([]);
+});
+
+test('a condition that && would drop deletes nothing', async () => {
+  await User.createMany(db, [{ email: 'mine' }, { email: 'theirs' }]);
+  const careless = (u) => u.email.eq('mine') && u.logins.eq(0);
+  await expect(User.deleteWhere(db, careless)).rejects.toThrow('Write a.and(b)');
+  expect(() => unvalidated.delete(User).where(careless)).toThrow('Write a.and(b)');
+  expect(await emails()).toHaveLength(2);
 });

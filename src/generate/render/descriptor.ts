@@ -12,6 +12,11 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
   );
   const isStamping = (trigger: (typeof beforeTriggers)[number]) =>
     trigger.function === 'update_modified_column' && trigger.setsUpdatedAt;
+  const others = beforeTriggers.filter((trigger) => !isStamping(trigger));
+  const rewrites = [
+    ...(hasRules || others.some(({ onInsert }) => onInsert) ? ['insert'] : []),
+    ...(hasRules || others.some(({ onUpdate }) => onUpdate) ? ['update'] : []),
+  ];
   const unlessEmpty = (entries: Iterable<readonly [string, unknown]>) => {
     const map = new Map(entries);
     return map.size > 0 ? map : undefined;
@@ -50,7 +55,7 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
       columns: new Map(columns),
       primaryKey: table.primaryKey.length > 0 ? table.primaryKey.map(({ key }) => key) : undefined,
       updatedAt: beforeTriggers.some(isStamping) ? stamp?.key : undefined,
-      rewritesRows: (!table.view && (hasRules || !beforeTriggers.every(isStamping))) || undefined,
+      rewritesRows: rewrites.length > 0 && !table.view ? rewrites : undefined,
       constraints: unlessEmpty(table.constraints),
       relations: unlessEmpty(relations),
     }),
