@@ -17,7 +17,7 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { readState, type State } from '../migrate/state.js';
-import { isIncidental, isPassingPartition } from '../verify/drift.js';
+import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift.js';
 import { isScriptFault, Replay, type ReplayOptions } from '../verify/replay.js';
 import { compareSnapshots, type Mismatch } from '../verify/schema/compare.js';
 import { type ObjectKind, readObjects, snapshotOf } from '../verify/schema/snapshot.js';
@@ -59,6 +59,7 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
   const isExcluded = excluder(options.exclude ?? []);
 
   return await Replay.with({ project, emit, signal }, options, async (replay) => {
+    for (const role of rolesAskedAfter(plan, live.roles)) await replay.standIn('role', role);
     for (const [index, up] of plan.entries()) {
       const { version, name } = up.migration;
       options.onProgress?.({ version, name, index, total: plan.length });
@@ -95,7 +96,7 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
   });
 }
 
-/** In one transaction, so that the schema is that of the history. Closing the connection ends it. */
+/** In one transaction, so that the schema is that of the history. */
 async function readLive(site: Site) {
   const { connection, project } = site;
   await connection.rows('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
@@ -106,13 +107,16 @@ async function readLive(site: Site) {
     'SELECT tableowner FROM pg_catalog.pg_tables WHERE schemaname = $1 AND tablename = $2',
     [schema, name],
   );
+  const roles = await connection.rows('SELECT rolname FROM pg_catalog.pg_roles');
   const { exists, rows } = state.history;
   const live = {
     objects: await readObjects(connection),
+    roles: roles.map(([role]) => role ?? ''),
     migrator: historyOwner ?? site.target.user,
     foreignHistories: (await findForeignHistories(connection)).map(({ table }) => table),
     ranByPoi: exists && rows.every(({ durationMs }) => durationMs > 0),
   };
+  await connection.rows('ROLLBACK');
   return { site, state, live };
 }
 

@@ -1,4 +1,5 @@
 // What sets a live database apart from a replay of its migrations, though nobody has touched it.
+import type { Planned } from '../migrate/run/runner.js';
 import { functionName, triggerName } from '../migrate/updated-at.js';
 import type { Mismatch } from './schema/compare.js';
 
@@ -30,4 +31,19 @@ export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): 
 /** Apps, jobs and migrations that look at the date make and drop partitions as a matter of course. */
 export function isPassingPartition({ change, object }: Mismatch): boolean {
   return change !== 'changed' && object.kind === 'partition';
+}
+
+/** The roles that a migration asks after, as in "grant this if there is such a role", and none creates. */
+export function rolesAskedAfter(plan: readonly Planned[], roles: readonly string[]): string[] {
+  const asked = new Set<string>();
+  const created = new Set<string>();
+  for (const { inspection } of plan) {
+    for (const text of inspection.script.read()) {
+      for (const [, name = ''] of text.matchAll(/\bcreate\s+(?:role|user|group)\s+"?([^\s";']+)/gi))
+        created.add(name.toLowerCase());
+      if (!/\b(pg_roles|pg_user|pg_authid|to_regrole)\b/i.test(text)) continue;
+      for (const role of roles) if (text.includes(`'${role}'`)) asked.add(role);
+    }
+  }
+  return [...asked].filter((role) => !created.has(role.toLowerCase()));
 }

@@ -84,11 +84,18 @@ export class Replay {
         return;
       } catch (error) {
         const { kind, name = '' } = absentee(error) ?? {};
-        if (!kind || supplied.has(name) || !(await this.#scratch.standIn(kind, name))) throw error;
+        if (!kind || supplied.has(name) || !(await this.standIn(kind, name))) throw error;
         supplied.add(name);
-        this.#tellOnce(`No migration creates the ${kind} "${name}", so an empty one stands in.`);
       }
     }
+  }
+
+  /** Supplies what the migrations count on, and none of them creates. Returns whether it did. */
+  async standIn(kind: 'role' | 'database', name: string): Promise<boolean> {
+    const made = await this.#scratch.standIn(kind, name);
+    if (made)
+      this.#tellOnce(`No migration creates the ${kind} "${name}", so an empty one stands in.`);
+    return made;
   }
 
   /** Runs a script that is no part of the history, such as a down. */

@@ -35,7 +35,12 @@ async function messagesOf(project: Project, options: DriftOptions = {}) {
 }
 
 test('an untouched database has none, on a throwaway server and with no right to write', async () => {
-  const project = await migrated(schema);
+  const [named, optional] = [
+    await createRole(inject('serverUrl')),
+    await createRole(inject('serverUrl')),
+  ];
+  const project = await migrated(`${schema} grant select on users to ${named};
+    do $$ begin if to_regrole('${optional}') is not null then grant select on users to ${optional}; end if; end $$`);
   project.migration('pending', 'create table later ()');
   const readOnly = { PGOPTIONS: '-c default_transaction_read_only=on' };
   expect(await project.poi('migrate', 'drift', readOnly)).toMatchObject({

@@ -23,6 +23,8 @@ const selectShared = (roles: string) => `
   SELECT s::text, 'the settings of a role or a database', setdatabase || ' ' || setrole, false
   FROM pg_catalog.pg_db_role_setting s
   UNION ALL
+  SELECT d::text, 'the comment on a role or a database', objoid::text, false FROM pg_catalog.pg_shdescription d
+  UNION ALL
   SELECT (oid, datname, datdba, datacl, datconnlimit, datallowconn, datistemplate)::text,
     'the database ' || datname, oid::text, false
   FROM pg_catalog.pg_database`;

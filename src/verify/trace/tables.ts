@@ -71,7 +71,8 @@ const selectTables = (condition: string) => `
       FROM pg_constraint WHERE conrelid = c.oid AND contype NOT IN ('n', 't')`)} AS constraints,
     ${list(`SELECT a.attnum AS number, a.attname AS name, t.oid AS "typeOid", t.typname AS "typeName",
         a.atttypmod AS "typeModifier", format_type(t.oid, a.atttypmod) AS type, a.attnotnull AS "notNull",
-        (a.attnotnull OR t.typnotnull) AND NOT a.atthasdef AND a.attidentity = '' AND t.typdefault IS NULL AS required
+        (a.attnotnull OR t.typnotnull AND c.relkind IN ('r', 'p'))
+          AND NOT a.atthasdef AND a.attidentity = '' AND t.typdefault IS NULL AS required
       FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid WHERE a.attrelid = c.oid AND a.attnum > 0`)} AS columns
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
   WHERE ${condition} AND c.relkind IN ('r', 'p', 'f', 'v', 'm') AND c.relpersistence <> 't'`;
