@@ -168,6 +168,7 @@ const cases: [title: string, sql: string, rules: string, setup?: string][] = [
     'insert into t (id) values (1); analyze t',
   ],
   ['a lock after the work', 'select count(*) from t; lock table t', ''],
+  ['a few rows by their keys', 'update t set n = 0 where id in (1, 2, 3, 4, 5, 6, 7, 8, 9)', ''],
   ['an UPDATE of all rows', 'update t set n = 0', 'bulk-write'],
   ['an UPDATE by a join', 'update t set n = p.id from p where p.id = t.id', 'bulk-write'],
   [

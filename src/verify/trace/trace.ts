@@ -12,9 +12,10 @@ import { type Reading, readAllTables, readLockedTables, type Tables } from './ta
 /**
  * On a tiny table any plan is as good as another. This leaves the planner bitmap scans, which need
  * a condition, so that it reads a whole table only where it would have to read a large one too.
+ * Before 18, "off" is a cost so high that all others drown in it, unless they are raised as well.
  */
 const planAsIfLarge = `SET LOCAL enable_seqscan = off; SET LOCAL enable_indexscan = off;
-  SET LOCAL enable_indexonlyscan = off; SET LOCAL jit = off`;
+  SET LOCAL enable_indexonlyscan = off; SET LOCAL random_page_cost = 3e8; SET LOCAL jit = off`;
 
 /** Watches one migration run, and says what each of its statements would do to a live app. */
 export class Trace {
