@@ -18,14 +18,13 @@ export interface CsvDefinition {
   /** From the project's root. */
   readonly file: string;
   readonly format?: CsvFormat;
-  /** By field. */
-  readonly columns: Readonly<Record<string, CsvField>>;
+  /** A list, because an object would put a key such as `2025` first. */
+  readonly fields: readonly CsvField[];
 }
 
 /** For generated code. */
 export function defineCsv<Row extends object>(definition: CsvDefinition): CsvReader<Row> {
-  const fields = new Map(Object.entries(definition.columns));
-  const keys = [...fields.keys()];
+  const { fields } = definition;
   const open = (file: string | undefined, options: CsvOptions = {}) => {
     const source = sourceOf(file ?? definition.file, { ...definition.format, ...options });
     return file === undefined
@@ -36,9 +35,9 @@ export function defineCsv<Row extends object>(definition: CsvDefinition): CsvRea
     read: async (file, options) => new Frame<Row>(await loadColumns(open(file, options), fields)),
     stream: (file, options) => ({
       async *[Symbol.asyncIterator]() {
-        for await (const rows of decodedRows(open(file, options), [...fields.values()]))
+        for await (const rows of decodedRows(open(file, options), fields))
           for (const row of rows)
-            yield Object.fromEntries(keys.map((key, index) => [key, row[index]])) as Row;
+            yield Object.fromEntries(fields.map(({ key }, index) => [key, row[index]])) as Row;
       },
     }),
   };

@@ -123,6 +123,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     name: K,
     compute: (row: Row, index: number) => Value,
   ): Frame<Flat<Omit<Row, K> & Record<K, Held<Value>>>> {
+    if (this.#isShapeless()) return new Frame(this.#columns);
     const values = Array.from(this, (row, index) => compute(row, index) ?? null);
     return new Frame(new Map(this.#columns).set(name, values), this.length);
   }

@@ -21,10 +21,10 @@ export function sourceOf(file: string, options: CsvOptions): CsvSource {
 
 export async function loadColumns(
   source: CsvSource,
-  fields: ReadonlyMap<string, CsvField>,
+  fields: readonly CsvField[],
 ): Promise<Columns> {
-  const columns = [...fields.keys()].map((key) => [key, [] as unknown[]] as const);
-  for await (const rows of decodedRows(source, [...fields.values()]))
+  const columns = fields.map(({ key }) => [key, [] as unknown[]] as const);
+  for await (const rows of decodedRows(source, fields))
     for (const [index, [, values]] of columns.entries())
       for (const row of rows) values.push(row[index]);
   return new Map(columns);

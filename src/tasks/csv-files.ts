@@ -54,18 +54,19 @@ async function planCsv(
   const notify = (message: string) => warnings.push(message);
   const source = csvSource({ path: resolve(root, file), label: file, format, notify });
   const fields = await inferFields(source, config.int8, types);
-  const stray = [...(types?.keys() ?? [])].find((key) => !fields.has(key));
+  const keys = fields.map(({ key }) => key);
+  const stray = [...(types?.keys() ?? [])].find((key) => !keys.includes(key));
   if (stray !== undefined) {
     throw new PoiError(
       'config_invalid',
-      `${file} has no field "${stray}".${didYouMean(stray, fields.keys())}\nCorrect "types".`,
+      `${file} has no field "${stray}".${didYouMean(stray, keys)}\nCorrect "types".`,
     );
   }
   return {
     name,
     file,
     format,
-    fields: Array.from(fields, ([key, { name: column, type, nullable = false }]) => ({
+    fields: fields.map(({ key, name: column, type, nullable = false }) => ({
       column,
       key,
       type,

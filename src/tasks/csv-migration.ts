@@ -1,8 +1,9 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { pascalCase } from '../base/words.js';
-import { openCsv } from '../frame/csv/file.js';
+import { type CsvFile, openCsv } from '../frame/csv/file.js';
 import { inferColumns } from '../frame/csv/infer.js';
+import type { Emit } from '../migrate/events.js';
 import { readFolder } from '../migrate/files/folder.js';
 import { openProject } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
@@ -44,8 +45,8 @@ export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise
     );
   }
 
-  return await withInput(options, async (source) => {
-    const file = await openCsv(source);
+  return await withInput(options, async (source, size) => {
+    const file = reportingProgress(await openCsv(source), size, options.onEvent);
     const ignored = ignoredIn(file, ignore);
     const all = await inferColumns(file, (index) => (ignored.has(index) ? 'text' : undefined));
     const columns = all.filter(({ index }) => !ignored.has(index));
@@ -54,4 +55,19 @@ export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise
     const texts = await createTableSql(parts, file, columns, await loadParser());
     return { ...writeMigration(project, name, texts), columns: columns.map(newColumn) };
   });
+}
+
+/** Each reading of the file counts from the start. */
+function reportingProgress(file: CsvFile, size: number, emit: Emit | undefined): CsvFile {
+  return {
+    ...file,
+    async *rows() {
+      let [rows, read] = [0, 0];
+      for await (const batch of file.rows((bytes) => (read += bytes))) {
+        rows += batch.length;
+        emit?.({ type: 'progress', rows, fraction: Math.min(1, read / size) });
+        yield batch;
+      }
+    },
+  };
 }

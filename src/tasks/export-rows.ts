@@ -56,7 +56,9 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
       for await (const batch of textBatches(db, statement, rowsPerBatch)) {
         // Only now, so that a query that fails at once leaves no output.
         if (rows === 0) yield lines.header;
-        yield batch.rows.map(lines.line).join('');
+        const texts = batch.rows.map(lines.line);
+        // Joined, long lines could pass the longest string.
+        yield* texts.some((text) => text.length > 1 << 16) ? texts : [texts.join('')];
         rows += batch.rows.length;
         site.emit({ type: 'progress', rows });
       }

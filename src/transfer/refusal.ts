@@ -16,12 +16,12 @@ interface Attempt {
   readonly rows: AsyncIterable<CsvRow[]>;
 }
 
-/** The server's refusal of a row, at its line and column in the file. Any other error stays as it is. */
+/** The server's refusal of a row, at its line and column in the file. Any other error stays the server's. */
 export async function explainRefusal(error: DatabaseError, attempt: Attempt): Promise<Error> {
   const { table, file, pairings } = attempt;
   const copy = copyContext(error, table);
   if (!/^(2[23]|P0)/.test(error.sqlState) && !(copy && /^(42|54|XX)/.test(error.sqlState)))
-    return error;
+    return withHint(error);
 
   const names = await columnsBlamed(error, attempt, copy?.rest ?? '');
   const blamed = names.flatMap((name) => pairings.filter(({ column }) => column.name === name));
@@ -41,6 +41,12 @@ export async function explainRefusal(error: DatabaseError, attempt: Attempt): Pr
     [...causeOf(error), adviceOn(error, only, attempt)].join('\n'),
     { cause: error },
   );
+}
+
+/** Such as what to do about a view, or about row-level security. */
+function withHint(error: DatabaseError): DatabaseError {
+  if (error.hint) error.message += `\nHint: ${error.hint}`;
+  return error;
 }
 
 /** `COPY users, line 3, column age: "x"`, in whatever language the server speaks. */

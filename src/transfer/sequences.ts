@@ -1,5 +1,7 @@
+import type pg from 'pg';
 import { quoteName } from '../base/quote.js';
 import type { Relation, RelationColumn } from '../catalog/relation.js';
+import { DatabaseError, SqlState, sqlStateOf } from '../db/database-error.js';
 import type { Handle } from '../db/handle.js';
 import { scalarName } from '../values/sql-type.js';
 
@@ -23,12 +25,19 @@ export async function continueSequences(
     const [[quoted, ascending, least = null, greatest = null] = []] = rows;
     const [furthest, beyond] = ascending === 't' ? ['max', '>'] : ['min', '<'];
     const column = quoteName(name);
-    const set = await tx.run({
+    const request = {
       text: `SELECT pg_catalog.setval($1::pg_catalog.oid, used) FROM ${quoted},
           (SELECT pg_catalog.${furthest}(${column})::int8 FROM ${quoteName(table.schema, table.name)}
            WHERE ${column} BETWEEN $2::int8 AND $3::int8) AS furthest (used)
         WHERE used ${beyond} last_value OR used = last_value AND NOT is_called`,
       values: [...values, least, greatest],
+    };
+    const set = await tx.run(request).catch((error: unknown) => {
+      if (sqlStateOf(error) !== SqlState.insufficientPrivilege) throw error;
+      throw new DatabaseError(
+        (error as DatabaseError).cause as pg.DatabaseError,
+        `Nothing was loaded: new values of ${name} have to continue after the imported ones. That takes SELECT on the table, and SELECT and UPDATE on ${quoted}.`,
+      );
     });
     if (set.rows.length > 0) moved.push(name);
   }

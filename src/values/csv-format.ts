@@ -2,7 +2,7 @@ import { listed } from '../base/words.js';
 
 /** How a file is written. poi works out whatever is left out, or says that it can't. */
 export interface CsvFormat {
-  /** One character, or `tab`. */
+  /** One ASCII character, or `tab`. */
   readonly delimiter?: string | undefined;
   /** Such as `windows-1250` or `shift_jis`. */
   readonly encoding?: string | undefined;
@@ -45,8 +45,8 @@ export type CsvType = (typeof csvTypes)[number];
 /** The first setting that is wrong, and what it should be. */
 export function faultOf(format: CsvFormat): [keyof CsvFormat, string] | undefined {
   const { delimiter = ',', encoding = 'utf-8', headerLine = 1 } = format;
-  if (typeof delimiter !== 'string' || !/^([^"\r\n]|tab|\\t)$/iu.test(delimiter))
-    return ['delimiter', 'one character other than a quote, or "tab"'];
+  if (typeof delimiter !== 'string' || !/^((?!["\r\n\0])\p{ASCII}|tab|\\t)$/iu.test(delimiter))
+    return ['delimiter', 'one ASCII character other than a quote, or "tab"'];
   if (!Number.isInteger(headerLine) || headerLine < 1)
     return ['headerLine', 'a whole number, 1 or more'];
   for (const name of ['decimal', 'dateOrder'] as const) {

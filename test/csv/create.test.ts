@@ -79,7 +79,7 @@ test('an id that repeats is no key, and a file without one gets one', async () =
 
 test('the migration is for review, and then the same file imports', async () => {
   const long = 'é'.repeat(40);
-  const header = `ID,Order,Unit Price ($),Zip,a,a,xmin,${long},"x"");drop",`;
+  const header = `ID,Order,Unit Price ($),Zip,A,a,xmin,${long},"x"");drop",`;
   const project = await Project.create({
     'sales.csv': `${header}\n7,1,12.50,01067,p,q,3,r,s,\n3,2,1.00,,p,q,4,r,s,\n`,
   });

@@ -75,6 +75,12 @@ test.each<[string, string | Buffer, string, RegExp]>([
   ],
   ['a repeated header', 'a,A\n1,2\n', 'csv_invalid', /both stand for a.\n.*--ignore a2/],
   ['a value under no header', 'a,,b\n1,,2\n1,x,2\n', 'csv_invalid', /line 3.*\n.*--ignore column2/],
+  [
+    'data above a second header',
+    'a,c\n1,2\n3,4\na,b\n5,6\n',
+    'csv_invalid',
+    /line 1: t has no column "c"/,
+  ],
   ['no header', '1,x\n2,y\n', 'csv_ambiguous', /line 1: this should name the columns/],
   ['an empty file', '', 'csv_invalid', /the file is empty/],
   ['a workbook', Buffer.from('PK\x03\x04\x14\x00'), 'csv_invalid', /Excel workbook/],
@@ -124,6 +130,20 @@ describe('keys continue after the imported ones', () => {
     const { table, result } = await load(id, 'id\n40\n');
     expect([failed.rows, result?.sequences, await next(table)]).toEqual([[], ['id'], 41]);
   });
+});
+
+test('a user who may not move the sequence is told so', async () => {
+  const role = `loader_${process.pid}`;
+  await project.sql(
+    `CREATE TABLE tickets (id serial); CREATE ROLE ${role}; GRANT INSERT ON tickets TO ${role}`,
+  );
+  const url = new URL(project.url ?? '');
+  url.search += `${url.search && '&'}options=-c%20role%3D${role}`;
+  const file = Readable.from(['id\n5\n']);
+  await expect(
+    importCsv({ ...project.options, url: url.href, file, table: 'tickets' }),
+  ).rejects.toThrow('UPDATE on tickets_id_seq');
+  expect(await project.sql(`DROP OWNED BY ${role}; DROP ROLE ${role}; TABLE tickets`)).toEqual([]);
 });
 
 test('names stay names', async () => {

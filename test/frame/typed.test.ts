@@ -39,13 +39,13 @@ export interface Iris {
 
 export const irisCsv: poi.CsvReader<Iris> = poi.defineCsv({
   file: 'data/iris.csv',
-  columns: {
-    sepalLength: { name: 'sepal_length', type: 'float8' },
-    species: { name: 'species', type: 'text' },
-    seen: { name: 'seen', type: 'timestamptz', nullable: true },
-    plot: { name: 'plot', type: 'text' },
-    tag: { name: 'tag', type: 'int8' },
-  },
+  fields: [
+    { key: 'sepalLength', name: 'sepal_length', type: 'float8' },
+    { key: 'species', name: 'species', type: 'text' },
+    { key: 'seen', name: 'seen', type: 'timestamptz', nullable: true },
+    { key: 'plot', name: 'plot', type: 'text' },
+    { key: 'tag', name: 'tag', type: 'int8' },
+  ],
 });
 `);
   });

@@ -32,7 +32,7 @@ export const exportTable = command({
   examples: [
     ['poi export users > users.csv', 'For a spreadsheet'],
     ['poi export users --exact -o users.csv', 'To import again'],
-    ['poi export --query "select email from users" -o users.jsonl', 'An object a line'],
+    ['poi export --query "select id from users" -o a.jsonl', 'An object a line'],
   ],
   async run(args, report): Promise<undefined> {
     const file = args.output === '-' ? undefined : args.output;

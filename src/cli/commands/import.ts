@@ -32,7 +32,7 @@ export const importFile = command({
   examples: [
     ['poi import users.csv --table users', 'As a spreadsheet saved it'],
     ['poi import sales.csv --table sales --create', 'Write a migration to review'],
-    ['poi import sales.csv --table sales --date-order dmy', '03/04/2025 is 3 April'],
+    ['poi import in.csv --table t --date-order dmy', '03/04/2025 is 3 April'],
   ],
   async run(args, report): Promise<undefined> {
     const { table, ignore, delimiter, encoding, headerLine, timeZone } = args;

@@ -74,11 +74,11 @@ export class Conventions {
     this.#relying.set(column, { topic, convention, cell, line });
     this.#mustAgree(column);
     const text = known(this.meaningOf(reading, column, cell, line));
-    if (witness && !own && text !== cell) {
-      source.notify(
-        `${describePlace(source, { line, column: column.header })}: ${shown(cell)} is read as ${text}, going by ${shown(witness.cell)} in another column.`,
-      );
-    }
+    const read = `${describePlace(source, { line, column: column.header })}: ${shown(cell)} is read`;
+    if (witness && !own && text !== cell)
+      source.notify(`${read} as ${text}, going by ${shown(witness.cell)} in another column.`);
+    if (!witness && delimiter !== ',')
+      source.notify(`${read} with a decimal point. If not, use ${source.setting(topic, 'comma')}.`);
     return text;
   }
 

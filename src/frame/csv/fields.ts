@@ -9,7 +9,7 @@ import type { CsvField } from './read.js';
 import type { CsvSource } from './source.js';
 
 /**
- * The fields of a file's rows, by key. A decimal is a number, unless that would lose a digit.
+ * The fields of a file's rows. A decimal is a number, unless that would lose a digit.
  *
  * @param types By key: those that the user has chosen.
  */
@@ -17,17 +17,17 @@ export async function inferFields(
   source: CsvSource,
   int8: Int8Mode,
   types: ReadonlyMap<string, CsvType> = new Map(),
-): Promise<Map<string, CsvField>> {
+): Promise<CsvField[]> {
   const file = await openCsv(source);
   const keys = distinctKeys(namesFor(file.headers));
   const columns = await inferColumns(file, (index) => types.get(known(keys[index])));
-  return new Map(
-    columns.map(({ index, name, type, nullable, fitsDouble }) => {
-      const held = type === 'numeric' && fitsDouble ? 'float8' : type;
-      return [
-        known(keys[index]),
-        { name, type: held === 'int8' ? int8Type(int8) : held, nullable },
-      ];
-    }),
-  );
+  return columns.map(({ index, name, type, nullable, fitsDouble }) => {
+    const held = type === 'numeric' && fitsDouble ? 'float8' : type;
+    return {
+      key: known(keys[index]),
+      name,
+      type: held === 'int8' ? int8Type(int8) : held,
+      nullable,
+    };
+  });
 }

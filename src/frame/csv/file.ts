@@ -43,7 +43,7 @@ export async function openCsv(source: CsvSource, recognizes?: Recognizer): Promi
   }
   if (titles[0]) {
     notify(
-      `${label}: line ${header.line} is taken for the header, and the ${titles.length > 1 ? 'lines' : 'line'} above it for a title. If that is wrong, use ${setting('headerLine', titles[0].line)}.`,
+      `${label}: line ${header.line} is taken for the header, and the ${titles.length > 1 ? `${titles.length} lines` : 'line'} above it for a title. If that is wrong, use ${setting('headerLine', titles[0].line)}.`,
     );
   }
   if (padded) notify(`${label}: the header has spaces around its names, so all cells are trimmed.`);
@@ -141,10 +141,12 @@ function misfit({ line, fields }: CsvRecord, { header, delimiter }: Layout, sour
     fields.length > header.fields.length
       ? `Put quotes around a value that has ${shown(delimiter)} in it.`
       : 'Give it a cell for each column, also the empty ones, or remove it if it is a note or a total.';
+  // A file of one column does not show its delimiter.
+  const other = header.fields.length === 1 ? ` Or use ${source.setting('delimiter', ';')}.` : '';
   return new CsvError(
     'csv_invalid',
     source,
     { line },
-    `the row has ${counted(fields.length, 'cell')}, and the header has ${header.fields.length}.\n${advice}`,
+    `the row has ${counted(fields.length, 'cell')}, and the header has ${header.fields.length}.\n${advice}${other}`,
   );
 }

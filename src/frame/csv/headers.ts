@@ -1,4 +1,4 @@
-import { groupBy } from '../../base/collections.js';
+import { groupBy, known } from '../../base/collections.js';
 import { numbered, snakeCase } from '../../base/words.js';
 
 /** Every table has these already. */
@@ -43,12 +43,15 @@ export class HeaderMatcher {
   /** For each header, the names that fit it best: one, none, or several that fit equally well. */
   match(headers: readonly string[]): (readonly string[])[] {
     const coined = namesFor(headers);
+    const exact = headers.map(
+      (header, index) => this.#names.has(header) && headers.indexOf(header) === index,
+    );
+    // Where names were coined for "A" and "a", the second is `a2`, and must not take `a` by its spelling.
+    const claimed = new Set(coined.filter((_, index) => !exact[index]));
     return headers.map((header, index) => {
-      const isRepeat = headers.indexOf(header) < index;
-      const exact = [isRepeat ? undefined : header, coined[index]].find(
-        (name) => name !== undefined && this.#names.has(name),
-      );
-      return exact === undefined ? (this.#byFolded.get(folded(header)) ?? []) : [exact];
+      const own = known(coined[index]);
+      if (this.#names.has(own) && (!exact[index] || claimed.has(header))) return [own];
+      return exact[index] ? [header] : (this.#byFolded.get(folded(header)) ?? []);
     });
   }
 }

@@ -22,7 +22,7 @@ const sampleLength = 1 << 17;
 const sampleRecords = 200;
 
 /** Excel's way to name the delimiter. */
-const declaration = /^"?sep=([^"\r\n])"?\1*[\r\n]/i;
+const declaration = /^"?sep=([\t !#-~])"?\1*[\r\n]/i;
 
 interface Candidate {
   readonly delimiter: string;
@@ -115,7 +115,10 @@ function mostRecognized(records: readonly CsvRecord[], recognizes: Recognizer | 
   const counts = records.map((record) => recognizedIn(record, recognizes));
   const most = Math.max(0, ...counts);
   const record = records[counts.indexOf(most)];
-  return record && most * 2 > filledIn(record) ? record : undefined;
+  if (!record || most * 2 <= filledIn(record)) return undefined;
+  // Full rows above it are data under a misspelt header, and no title.
+  const above = records.slice(0, records.indexOf(record));
+  return above.filter((each) => filledIn(each) >= filledIn(record)).length > 1 ? undefined : record;
 }
 
 function firstBelowTitles(records: readonly CsvRecord[]): CsvRecord | undefined {
@@ -166,8 +169,8 @@ async function noHeader(source: CsvSource, sample: string): Promise<CsvError> {
   const { delimiter = ',', headerLine: line } = source.format;
   // A broken quote or an endless row is the better explanation, and this throws it.
   for await (const _ of recordsOf(textOf(source), { delimiter, padded: false }, source)) break;
-  const problem =
-    sample.trim() === '' ? 'the file is empty.' : 'there is no header in its first 128 KiB.';
+  const where = sample.length < sampleLength ? '' : ' within the first 128 KiB';
+  const problem = sample.trim() === '' ? 'the file is empty.' : `there is no header${where}.`;
   return new CsvError(
     'csv_invalid',
     source,

@@ -12,6 +12,8 @@ import { valuesOf } from './values.js';
 
 /** Users commit these in `autogen/`, so the format may grow but never change. */
 export interface CsvField {
+  /** Its name in a row. */
+  readonly key: string;
   /** Its header, in snake_case. */
   readonly name: string;
   readonly type: SqlType;

@@ -7,10 +7,12 @@ import type { Speller } from './speller.js';
 export const csvFile = (name: string): string => `csv/${name}.ts`;
 
 export function renderCsv({ name, file, format, fields }: CsvPlan, speller: Speller): string {
-  const columns = fields.map(
-    ({ key, column, type, nullable }) =>
-      [key, { name: column, type, nullable: nullable || undefined }] as const,
-  );
+  const described = fields.map(({ key, column, type, nullable }) => ({
+    key,
+    name: column,
+    type,
+    nullable: nullable || undefined,
+  }));
   return template({
     name,
     reader: readerNameOf(name),
@@ -23,7 +25,7 @@ export function renderCsv({ name, file, format, fields }: CsvPlan, speller: Spel
       new Map<string, unknown>([
         ['file', file],
         ['format', Object.keys(format).length > 0 ? format : undefined],
-        ['columns', new Map(columns)],
+        ['fields', described],
       ]),
     ),
   });
