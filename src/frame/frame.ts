@@ -17,8 +17,6 @@ import { printed } from './print.js';
 import type {
   CsvValue,
   Flat,
-  Group,
-  Grouped,
   Held,
   JoinKey,
   Mean,
@@ -32,6 +30,21 @@ import type {
 } from './types.js';
 
 type OneOrMore<T> = readonly [T, ...T[]];
+
+/** The rows that share a key. There is at least one, so an aggregate is null only if its column can be. */
+export type Group<Row extends object> = {
+  sum<K extends Summable<Row>>(column: K): Sum<Row[K]>;
+  avg<K extends Summable<Row>>(column: K): Mean<Row[K]>;
+  min<K extends Sortable<Row>>(column: K): Row[K];
+  max<K extends Sortable<Row>>(column: K): Row[K];
+} & Frame<Row>;
+
+export interface Grouped<Row extends object, Key extends Name<Row>> {
+  /** A row for each group, in the order of their first rows: its key, and a column for each function. */
+  aggregate<Columns extends Record<string, (group: Group<Row>) => unknown>>(
+    columns: Columns,
+  ): Frame<Flat<Pick<Row, Key> & { [K in keyof Columns]: Held<ReturnType<Columns[K]>> }>>;
+}
 
 /**
  * A small table in memory, held column by column. It never changes: each step returns another.

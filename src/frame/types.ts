@@ -1,5 +1,4 @@
 import type { Numeric } from './decimal.js';
-import type { Frame } from './frame.js';
 
 export type Name<Row> = keyof Row & string;
 
@@ -24,21 +23,6 @@ export type Sum<Value> = Value extends number
       : null;
 
 export type Mean<Value> = Value extends bigint ? string : Sum<Value>;
-
-/** The rows that share a key. There is at least one, so an aggregate is null only if its column can be. */
-export type Group<Row extends object> = {
-  sum<K extends Summable<Row>>(column: K): Sum<Row[K]>;
-  avg<K extends Summable<Row>>(column: K): Mean<Row[K]>;
-  min<K extends Sortable<Row>>(column: K): Row[K];
-  max<K extends Sortable<Row>>(column: K): Row[K];
-} & Frame<Row>;
-
-export interface Grouped<Row extends object, Key extends Name<Row>> {
-  /** A row for each group, in the order of their first rows: its key, and a column for each function. */
-  aggregate<Columns extends Record<string, (group: Group<Row>) => unknown>>(
-    columns: Columns,
-  ): Frame<Flat<Pick<Row, Key> & { [K in keyof Columns]: Held<ReturnType<Columns[K]>> }>>;
-}
 
 /** A frame has one way to say "no value". */
 export type Held<Value> = Value extends undefined ? null : Value;

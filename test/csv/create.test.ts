@@ -15,7 +15,7 @@ test.each([
   ['integer', '1|-2|NA'],
   ['bigint', '1|2147483648'],
   ['numeric', '1|2.50'],
-  ['numeric', '1.234,5|7'],
+  ['numeric', '1.234,5|7,25-'],
   ['numeric', '0.12345678901234567890|1e-7'],
   ['double precision', '1.5e-7|NaN'],
   ['boolean', 'Yes|no'],
@@ -69,6 +69,16 @@ test.each([
 ])('%j gets no migration, and advice', async (content, advice) => {
   await expect(inferred(content)).rejects.toThrow(advice);
   expect(offline.list('migrations').join()).not.toContain(`createT${tables}.`);
+});
+
+test('a stray value that makes a column text is pointed out', async () => {
+  const notices: string[] = [];
+  const onEvent = ({ message }) => message && notices.push(message);
+  const { columns } = await inferred('a,b\n1,x\n2,y\n#DIV/0!,3\n', { onEvent });
+  expect(columns[0].type).toBe('text');
+  expect(notices).toEqual([
+    expect.stringMatching(/line 4, column "a": "#DIV\/0!" .* makes it text/),
+  ]);
 });
 
 test('an id that repeats is no key, and a file without one gets one', async () => {

@@ -142,6 +142,30 @@ describe('an exact export imports to identical rows', () => {
     expect(await roundTrip('pairs')).toBe(awkward.length ** 2);
   });
 
+  test('for any text, across many blocks of the file', async () => {
+    const piece = fc.constantFrom(
+      '"',
+      ',',
+      '\n',
+      '\r',
+      '\r\n',
+      ' ',
+      '\\',
+      'N',
+      ';',
+      'é',
+      '🎵',
+      'x',
+    );
+    const texts = fc.sample(fc.option(fc.string({ unit: piece })), { seed, numRuns: 30_000 });
+    await project.sql('CREATE TABLE noise (a text, b text)');
+    await project.sql('INSERT INTO noise SELECT * FROM unnest($1::text[], $2::text[])', [
+      texts,
+      texts.toReversed(),
+    ]);
+    expect(await roundTrip('noise')).toBe(texts.length);
+  });
+
   test('for numbers that look like thousands, and for computed columns', async () => {
     await project.sql(`
       CREATE TABLE weights (id int GENERATED ALWAYS AS IDENTITY, kg numeric, g numeric GENERATED ALWAYS AS (kg * 1000) STORED);

@@ -3,7 +3,7 @@ import { listed } from '../../base/words.js';
 import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile, CsvRow } from './file.js';
 import type { Alternatives } from './reading.js';
-import type { CsvColumn } from './values.js';
+import type { CsvColumn } from './spellings.js';
 
 /** A cell, and the convention that it shows or was read by. */
 interface Witness {

@@ -1,10 +1,10 @@
 import { known } from '../../base/collections.js';
-import type { CsvFormat, CsvType } from '../../values/csv-format.js';
-import { hasOffset, hasTime, readMoment } from './dates.js';
+import type { CsvType } from '../../values/csv-format.js';
+import { broadTypes } from './broad-types.js';
+import { hasOffset, hasTime } from './dates.js';
 import type { CsvFile } from './file.js';
 import { namesFor } from './headers.js';
-import { readNumber } from './numbers.js';
-import { isNullWord, readBoolean, spellingOf } from './spellings.js';
+import { spellingOf } from './spellings.js';
 import { valuesOf } from './values.js';
 
 export interface InferredColumn {
@@ -18,21 +18,6 @@ export interface InferredColumn {
   readonly fitsDouble: boolean;
 }
 
-/** The broad types, each with the cells that suggest it. A cell that would lose something does not. */
-const suggests = {
-  bool: (cell: string) => !/\d/.test(cell) && readBoolean(cell) !== undefined,
-  // Postcodes, telephone numbers, addresses and codes such as 12E3 only look like numbers.
-  numeric: (cell: string) =>
-    !/^-?0\d|^\+|^\d+( \d+)+$|^\d+e\d+$|^\d{1,3}(\.\d{3}){3}$|^\(\d+\)$|[.,-]$/i.test(cell) &&
-    readNumber(cell) !== undefined,
-  timestamptz(cell: string, { dateOrder }: CsvFormat) {
-    const reading = /^\d+$/.test(cell) ? undefined : readMoment(cell);
-    // 1.2.10 is as likely a version.
-    return typeof reading === 'object' ? !reading.shortYear || !!dateOrder : !!reading;
-  },
-  uuid: (cell: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(cell),
-} satisfies Partial<Record<CsvType, unknown>>;
-
 /**
  * The narrowest type that holds every value of each column. It reads the whole file twice: for the
  * broad type, and then for what the values mean by it. A column with no name and no value is left out.
@@ -44,14 +29,16 @@ export async function inferColumns(
   chosen: (index: number) => CsvType | undefined = () => undefined,
 ): Promise<InferredColumn[]> {
   const names = namesFor(file.headers);
-  const columns = (await broadTypes(file)).flatMap((broad, index) => {
-    const [header, name] = [known(file.headers[index]), known(names[index])];
-    if (header === '' && broad === undefined) return [];
-    const fixed = chosen(index);
-    const type = fixed ?? broad ?? 'text';
-    const spelling = spellingOf(type);
-    return [{ index, header, name, spelling, range: new ValueRange(type), fixed }];
-  });
+  const columns = (await broadTypes(file, (index) => chosen(index) === undefined)).flatMap(
+    (broad, index) => {
+      const [header, name] = [known(file.headers[index]), known(names[index])];
+      if (header === '' && broad === undefined) return [];
+      const fixed = chosen(index);
+      const type = fixed ?? broad ?? 'text';
+      const spelling = spellingOf(type);
+      return [{ index, header, name, spelling, range: new ValueRange(type), fixed }];
+    },
+  );
   for await (const rows of valuesOf(file, columns))
     for (const { cells } of rows)
       for (const [at, { range }] of columns.entries()) range.add(cells[at] ?? null);
@@ -64,42 +51,6 @@ export async function inferColumns(
     nullable: range.nullable,
     fitsDouble: range.fitsDouble && !fixed,
   }));
-}
-
-/** Undefined for a column that has no value. */
-async function broadTypes(file: CsvFile): Promise<(CsvType | undefined)[]> {
-  const columns = file.headers.map(() => ({
-    possible: Object.keys(suggests) as (keyof typeof suggests)[],
-    filled: false,
-    /** The first few. */
-    values: new Set<string>(),
-  }));
-  for await (const rows of file.rows()) {
-    for (const { cells } of rows) {
-      for (const [index, column] of columns.entries()) {
-        const cell = cells[index]?.trim();
-        if (!cell || column.possible.length === 0) continue;
-        column.filled = true;
-        if (isNullWord(cell)) continue;
-        if (column.values.size < 30) column.values.add(cell);
-        column.possible = column.possible.filter((type) =>
-          suggests[type](cell, file.source.format),
-        );
-      }
-    }
-  }
-  return columns.map(({ possible: [type = 'text' as const], filled, values }) => {
-    if (!filled) return undefined;
-    const seen = [...values];
-    // "F" alone may be a grade, and "NO" and "SI" are countries.
-    const isPair = /^(f t|n y|no yes|off on)$/.test(distinctWords(seen));
-    const clear = type === 'bool' ? isPair || seen.some((cell) => cell.length > 2) : true;
-    return clear && seen.some((cell) => type === 'bool' || /\d/.test(cell)) ? type : 'text';
-  });
-}
-
-function distinctWords(cells: readonly string[]): string {
-  return [...new Set(cells.map((cell) => cell.toLowerCase()))].sort().join(' ');
 }
 
 /** From the narrowest to the widest. */

@@ -17,6 +17,13 @@ export interface Spelling {
   readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
 }
 
+/** A column of a file, and the type that it is read as. */
+export interface CsvColumn {
+  readonly index: number;
+  readonly header: string;
+  readonly spelling: Spelling;
+}
+
 /** What databases, R and spreadsheets write for a missing value. In a text they may be meant. */
 export function isNullWord(cell: string): boolean {
   return cell.length <= 4 && /^(|null|\\N|NA|#?N\/A)$/i.test(cell);

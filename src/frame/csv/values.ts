@@ -2,14 +2,7 @@ import { Conventions } from './conventions.js';
 import { CsvError, shown } from './error.js';
 import { type CsvFile, type CsvRow, saysTotal } from './file.js';
 import type { CsvSource } from './source.js';
-import type { Spelling } from './spellings.js';
-
-/** A column of a file, and the type that it is read as. */
-export interface CsvColumn {
-  readonly index: number;
-  readonly header: string;
-  readonly spelling: Spelling;
-}
+import type { CsvColumn } from './spellings.js';
 
 /** The rows of a file with just these columns, each value in PostgreSQL's text form. */
 export async function* valuesOf(
