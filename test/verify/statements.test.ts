@@ -226,6 +226,19 @@ const cases: [title: string, sql: string, rules: string, setup?: string][] = [
   ],
   ['dropping a column and adding it again', alter('drop n', 'add n int'), 'data-loss'],
   ['renaming a column', alter('rename n to m'), 'rename-column'],
+  ["another type under a column's name", alter('rename n to m', 'add n text'), 'change-type'],
+  [
+    'an enum that is swapped for a smaller one',
+    `create type next as enum ('a'); ${alter('alter c type next using c::text::next')} drop type mood; alter type next rename to mood`,
+    'table-rewrite change-type',
+    `create type mood as enum ('a', 'b'); ${alter('add c mood')}`,
+  ],
+  [
+    'renaming a schema',
+    'alter schema other rename to another',
+    'rename-table',
+    'create schema other; create table other.o ()',
+  ],
   ['renaming a table', alter('rename to u'), 'rename-table'],
   [
     'renaming a table, with a view in its place',

@@ -101,7 +101,7 @@ const sources: readonly Source[] = [
         AND r.relkind <> 'S' AND NOT r.relispartition`,
   },
   {
-    // From 18 on NOT NULL is a constraint too, with a name that nobody chose.
+    // From 18 on NOT NULL is a constraint too, with a name that nobody chose. The column tells of a valid one.
     ...onRelation,
     kind: "'constraint'",
     row: 'k',
@@ -109,7 +109,7 @@ const sources: readonly Source[] = [
     facts: { definition: 'pg_get_constraintdef(k.oid)' },
     expressions: 'CASE WHEN k.conbin IS NOT NULL THEN ARRAY[pg_get_expr(k.conbin, k.conrelid)] END',
     from: `relations r JOIN pg_constraint k ON k.conrelid = r.oid
-      WHERE k.contype NOT IN ('n', 't') AND k.conparentid = 0 AND k.conislocal`,
+      WHERE k.contype <> 't' AND (k.contype <> 'n' OR NOT k.convalidated) AND k.conparentid = 0 AND k.conislocal`,
   },
   {
     ...onRelation,

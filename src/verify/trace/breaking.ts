@@ -133,7 +133,8 @@ function harmToColumn(name: string, { first, was, is, heir }: Lineage): Harm[] {
     return [{ rule: 'drop-column', message, advice: stopUsingFirst('drop-column') }];
   }
   const harms: Harm[] = [];
-  if (is.name !== was.name && was.name === first.name && !heir) {
+  const renamed = is.name !== was.name && was.name === first.name;
+  if (renamed && !heir) {
     harms.push({
       rule: 'rename-column',
       message: `renames column ${name} to ${is.name}, and running code knows only the old name`,
@@ -142,11 +143,13 @@ function harmToColumn(name: string, { first, was, is, heir }: Lineage): Harm[] {
     });
   }
   const retyped = is.typeOid !== was.typeOid || is.typeModifier !== was.typeModifier;
-  if (retyped && !isWidening(first, heir ?? is)) {
-    const rounds = first.typeName === is.typeName && is.typeName !== 'varchar';
+  // Running code takes whatever has the old name for the old column.
+  const now = retyped ? is : renamed ? heir : undefined;
+  if (now && !isWidening(first, heir ?? is)) {
+    const rounds = was.typeName === now.typeName && /^(numeric|time|interval)/.test(now.typeName);
     harms.push({
       rule: 'change-type',
-      message: `changes ${name} from ${was.type} to ${is.type}, which running code does not expect${rounds ? ', and values may be rounded' : ''}`,
+      message: `changes ${name} from ${was.type} to ${now.type}, which running code does not expect${rounds ? ', and values may be rounded' : ''}`,
       advice: byNewColumn,
     });
   }
@@ -157,6 +160,7 @@ function harmToColumn(name: string, { first, was, is, heir }: Lineage): Harm[] {
 function isWidening(from: Column, to: Column): boolean {
   const isText = ({ typeName }: Column) => typeName === 'varchar' || typeName === 'text';
   if (from.typeName !== to.typeName && !(isText(from) && isText(to))) return false;
+  if (from.labels?.some((label) => !to.labels?.includes(label))) return false;
   if (to.typeModifier === -1 || to.typeModifier === from.typeModifier) return true;
   // The low half of a numeric's modifier is its scale.
   const sameScale =

@@ -10,6 +10,8 @@ export interface Column {
   readonly typeName: string;
   readonly typeModifier: number;
   readonly type: string;
+  /** Those of its type, if that is an enum. */
+  readonly labels: readonly string[] | null;
   readonly notNull: boolean;
   /** An INSERT that does not name it fails. */
   readonly required: boolean;
@@ -71,6 +73,7 @@ const selectTables = (condition: string) => `
       FROM pg_constraint WHERE conrelid = c.oid AND contype NOT IN ('n', 't')`)} AS constraints,
     ${list(`SELECT a.attnum AS number, a.attname AS name, t.oid AS "typeOid", t.typname AS "typeName",
         a.atttypmod AS "typeModifier", format_type(t.oid, a.atttypmod) AS type, a.attnotnull AS "notNull",
+        CASE WHEN t.typtype = 'e' THEN ARRAY(SELECT enumlabel FROM pg_enum WHERE enumtypid = t.oid) END AS labels,
         (a.attnotnull OR t.typnotnull AND c.relkind IN ('r', 'p'))
           AND NOT a.atthasdef AND a.attidentity = '' AND t.typdefault IS NULL AS required
       FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid WHERE a.attrelid = c.oid AND a.attnum > 0`)} AS columns
