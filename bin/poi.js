@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from '../dist/cli.js';
-
-await main(process.argv.slice(2));
+// CommonJS, by the package.json beside this file: Node starts that sooner than a module.
+require('node:module').enableCompileCache?.();
+require('../dist/cli.cjs').main(process.argv.slice(2));

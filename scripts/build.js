@@ -1,8 +1,9 @@
-// Builds dist/: one bundle for each entry point, and the declarations beside them.
+// Builds dist/: the library's entry points with their declarations, and the command.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import Handlebars from 'handlebars';
+import { licencesOf } from './licences.js';
 
 /** Compiles templates here, so that a user's process loads only the Handlebars runtime. */
 const templates = {
@@ -21,7 +22,10 @@ const templates = {
 
 rmSync('dist', { recursive: true, force: true });
 
+const common = { bundle: true, platform: 'node', target: 'node20.19', plugins: [templates] };
+
 await build({
+  ...common,
   entryPoints: {
     index: 'src/index.ts',
     portable: 'src/portable.ts',
@@ -29,18 +33,38 @@ await build({
     migrate: 'src/migrate.ts',
     frame: 'src/frame.ts',
     testing: 'src/testing.ts',
-    cli: 'src/cli/main.ts',
   },
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',
-  bundle: true,
   splitting: true,
   packages: 'external',
   format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
-  plugins: [templates],
 });
+
+// Finding and loading the packages' many files would take longer than most commands do.
+const { metafile, outputFiles } = await build({
+  ...common,
+  entryPoints: ['src/cli/main.ts'],
+  outfile: 'dist/cli.cjs',
+  format: 'cjs',
+  mainFields: ['module', 'main'],
+  external: ['libpg-query', 'jiti', 'csv-parse', 'pg-native', 'pg-cloudflare'],
+  alias: { 'string-width': './scripts/ascii-width.js' },
+  banner: {
+    js: `'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;`,
+  },
+  // Without a navigator, pg loads all of fetch to see whether it runs on Cloudflare.
+  define: { 'import.meta.url': 'bundleUrl', navigator: '{ "userAgent": "Node.js" }' },
+  minifySyntax: true,
+  minifyWhitespace: true,
+  lineLimit: 200,
+  metafile: true,
+  write: false,
+});
+// One character beyond ASCII, in some regular expression, doubles the size of the source in memory.
+const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+writeFileSync('dist/cli.cjs', outputFiles[0].text.replace(/[\x80-\uffff]/g, escaped));
+writeFileSync('dist/cli.licences.txt', licencesOf(Object.keys(metafile.inputs)));
 
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
   stdio: 'inherit',

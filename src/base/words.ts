@@ -1,3 +1,5 @@
+import { memoizeText } from './collections.js';
+
 /** Splits at punctuation and at changes of case: `HTMLBody_v2` is `HTML`, `Body`, `v2`. */
 export function wordsOf(name: string): string[] {
   return name
@@ -24,11 +26,11 @@ function joined(words: readonly string[]): string {
  * The key under which a row holds a column. Leading underscores stay, since `_id` and `id` often
  * stand side by side. Trailing ones go, so no key is ever `__proto__`.
  */
-export function camelCase(name: string): string {
+export const camelCase = memoizeText((name): string => {
   const [first, ...rest] = wordsOf(name).map((word) => word.toLowerCase());
   if (first === undefined) return name;
   return `${/^_*/.exec(name)?.[0]}${joined([first, ...rest.map(capitalize)])}`;
-}
+});
 
 export function snakeCase(name: string): string {
   return wordsOf(name).join('_').toLowerCase();

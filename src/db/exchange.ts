@@ -13,6 +13,8 @@ export interface Field {
 export interface Reply {
   /** Those of the last statement. */
   readonly rows: TextRow[];
+  /** Under `decode`. `rows` then has only those from the first that it threw for. */
+  readonly decoded: unknown[];
   readonly fields: readonly Field[];
   /** The last statement's tag, such as `UPDATE 3`. */
   readonly tag: string;
@@ -38,6 +40,8 @@ export interface Request {
   readonly readOnly?: boolean;
   /** It could not be sent again if a prepared form of it were out of date, so none is used. */
   readonly once?: boolean;
+  /** Turns each row into a value as it arrives, so that its texts are soon garbage. */
+  readonly decode?: (row: TextRow) => unknown;
   /** Results are read and dropped. */
   readonly discardRows?: boolean;
   /** Called as each statement of the text finishes. */
@@ -63,6 +67,7 @@ const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on'
  */
 export class Exchange implements pg.Submittable {
   #rows: TextRow[] = [];
+  #decoded: unknown[] = [];
   #fields: readonly Field[] = [];
   #tag = '';
   #parameters: readonly number[] = [];
@@ -120,7 +125,14 @@ export class Exchange implements pg.Submittable {
 
   handleDataRow(message: { fields: TextRow }): void {
     this.#beginStatement();
-    if (!this.request.discardRows) this.#rows.push(message.fields);
+    const { decode, discardRows } = this.request;
+    if (discardRows) return;
+    try {
+      if (decode && this.#rows.length === 0) return void this.#decoded.push(decode(message.fields));
+    } catch {
+      // Thrown from here, it would be taken for a fault of the connection.
+    }
+    this.#rows.push(message.fields);
   }
 
   handleCommandComplete(message: { text: string }): void {
@@ -151,6 +163,7 @@ export class Exchange implements pg.Submittable {
   handleReadyForQuery(): void {
     this.resolve({
       rows: this.#rows,
+      decoded: this.#decoded,
       fields: this.#fields,
       tag: this.#tag,
       parameters: this.#parameters,
@@ -162,8 +175,16 @@ export class Exchange implements pg.Submittable {
     if (!this.#complete) return;
     this.#complete = false;
     this.#rows = [];
+    this.#decoded = [];
     this.#fields = [];
   }
+}
+
+/** The rows of a reply to a request with `decode`. It throws now what that threw, with the caller's stack. */
+export function decodedRows<Row>({ decoded, rows }: Reply, decode: (row: TextRow) => Row): Row[] {
+  return rows.length === 0
+    ? (decoded as Row[])
+    : [...(decoded as Row[]), ...rows.map((row) => decode(row))];
 }
 
 /** The number at the end of a tag. */

@@ -1,6 +1,6 @@
 import { NotFoundError, PoiError, TooManyRowsError } from '../base/errors.js';
 import type { Db, ReadDb } from './db.js';
-import { type Reply, type Request, rowsAffected } from './exchange.js';
+import { decodedRows, type Reply, type Request, rowsAffected } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
 import { type Compiled, knexStatement } from './knex-statement.js';
 import type { Knex } from './knex-types.js';
@@ -98,9 +98,8 @@ export class Handle implements Db {
 
   async all<Row>(query: Query<Row>): Promise<Row[]> {
     const statement = statementOf(query);
-    const reply = await this.run(
-      'decode' in statement ? statement : { ...statement, describe: true },
-    );
+    if ('decode' in statement) return decodedRows(await this.run(statement), statement.decode);
+    const reply = await this.run({ ...statement, describe: true });
     if (reply.rows.length === 0) return [];
     const decode = await this.decoderOf(statement, reply);
     return reply.rows.map((row) => decode(row));

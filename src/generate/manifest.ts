@@ -53,10 +53,18 @@ export function parseManifest(text = ''): Manifest {
       members: mapOf(entry.members, (_, member) => member),
       relations: mapOf(entry.relations, (_, relation) => relation),
     }));
-  const root: unknown = parse(text);
+  const root = parseLeniently(text);
   return isRecord(root)
     ? { tables: objectsOf(root.tables), types: objectsOf(root.types) }
     : { tables: new Map(), types: new Map() };
+}
+
+function parseLeniently(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return parse(text);
+  }
 }
 
 /** A line for each member, so that a new column is one new line. */

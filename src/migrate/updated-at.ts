@@ -36,6 +36,12 @@ const lockedTables = `
       WHERE classid = 'pg_catalog.pg_class'::regclass AND objid = c.oid AND deptype = 'e')
   ORDER BY 2, 3`;
 
+/** Most migrations concern no such table, and this takes a fraction of the time to plan. */
+const lockedRelations = `
+  SELECT relation, (SELECT true FROM pg_catalog.pg_attribute WHERE attrelid = relation AND attname = 'updated_at')
+  FROM pg_catalog.pg_lock_status()
+  WHERE pid = pg_catalog.pg_backend_pid() AND mode = 'AccessExclusiveLock' AND locktype = 'relation'`;
+
 interface Table {
   readonly oid: string;
   readonly qualified: string;
@@ -116,6 +122,8 @@ export class UpdatedAtTriggers {
 
   /** Call it last before COMMIT. */
   async synchronise(): Promise<void> {
+    const locked = await this.#connection.rows(lockedRelations);
+    if (!locked.some(([oid, named]) => named || this.#wasStamped({ oid: String(oid) }))) return;
     for (const table of await this.#lockedTables()) {
       await this.#removeIfStale(table);
       if (table.stamped && table.trigger === 'none' && !this.#wasStamped(table))
@@ -172,7 +180,7 @@ export class UpdatedAtTriggers {
     );
   }
 
-  #wasStamped({ oid }: Table): boolean {
+  #wasStamped({ oid }: Pick<Table, 'oid'>): boolean {
     return this.#pending.get(oid) ?? this.#stamped.has(oid);
   }
 

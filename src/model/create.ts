@@ -1,5 +1,6 @@
 import { known, memoize } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
+import { decodedRows } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
 import { Scope } from '../query/scope.js';
 import { listOf, selectTable } from '../query/select.js';
@@ -11,6 +12,7 @@ import { normalisedDraft } from '../validate/rulebook.js';
 import type { AnyRow } from '../validate/rules.js';
 import type { Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
+import { asColumns, type ByColumn } from './by-column.js';
 import { termIn } from './filter.js';
 import { type Definition, type Saved, saveDrafts } from './saving.js';
 import { runExplained } from './violations.js';
@@ -47,7 +49,12 @@ export async function createMany(
         const batches: Saved[][] = [];
         let first = 0;
         for (const batch of batchesOf(valid, fieldsOf(model.table, valid).length)) {
-          batches.push(await insertDrafts(model, tx, batch, { first }));
+          const columns = asColumns(model.table, fieldsOf(model.table, batch), batch);
+          batches.push(
+            await (columns
+              ? insertColumns(model, tx, columns)
+              : insertDrafts(model, tx, batch, { first })),
+          );
           first += batch.length;
         }
         return batches.flat();
@@ -90,6 +97,23 @@ export async function insertDrafts(
     )[number - 1];
   const { rows } = await runExplained(model, db, { text, values }, placeOf);
   return rows.map((row) => ({ row: decode(row) as AnyRow }));
+}
+
+async function insertColumns(
+  model: Definition,
+  db: Handle,
+  { fields, rows }: ByColumn,
+): Promise<Saved[]> {
+  const { table } = model;
+  const { decode } = readerOf(table);
+  const { from: target, shape } = selectTable(table);
+  const statement = Scope.render(
+    renderInsert({ table, target, fields, rows, returning: listOf(termsOf(shape)) }),
+  );
+  const reply = await runExplained(model, db, { ...statement, decode }, (number) => ({
+    field: fields[number - 1] ?? '',
+  }));
+  return decodedRows(reply, decode).map((row) => ({ row: row as AnyRow }));
 }
 
 /** `texts` holds the statements for single rows, by the fields that they are given. */

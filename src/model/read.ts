@@ -2,6 +2,7 @@ import { known, memoize } from '../base/collections.js';
 import { NotFoundError, PoiError, TooManyRowsError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { listed } from '../base/words.js';
+import { decodedRows } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
 import { Expr } from '../query/expr.js';
 import { Scope } from '../query/scope.js';
@@ -24,8 +25,8 @@ export async function rowsOf(db: Handle, select: Select): Promise<AnyRow[]> {
     );
   }
   const decode = decoderOf(select.shape);
-  const { rows } = await db.run(Scope.render(renderSelect(select)));
-  return rows.map((row) => decode(row) as AnyRow);
+  const reply = await db.run({ ...Scope.render(renderSelect(select)), decode });
+  return decodedRows(reply, decode) as AnyRow[];
 }
 
 export async function filter(

@@ -5,7 +5,7 @@ import { parseFields } from '../values/literals.js';
 import type { Sql } from './scope.js';
 import { enclose, listOf, renderSelect, type Select } from './select.js';
 import { decoderOf, layoutOf, termsOf } from './shape.js';
-import { cast, ofType, type Term } from './term.js';
+import type { Term } from './term.js';
 
 /**
  * A subquery's rows as one value of the outer row.
@@ -16,48 +16,78 @@ import { cast, ofType, type Term } from './term.js';
  */
 export function nest(query: Select, holds: 'many' | 'optional'): Term {
   const select = query.distinct ? enclose(query) : query;
-  const terms = termsOf(select.shape);
-  // After DISTINCT or UNION they are jsonb, which has an equality.
-  const deeper = terms
-    .filter(({ nested }) => nested)
-    .map((term) => (term.type === 'json' ? term : cast(term, ofType('json'))));
-  const flat = listOf(terms.filter(({ nested }) => !nested));
-  const element: Sql = (scope) => {
-    const record = `ROW(${flat(scope)})::text`;
-    return deeper.length === 0 ? record : `ARRAY[to_json(${record}), ${listOf(deeper)(scope)}]`;
-  };
-  const rows = renderSelect(
-    select,
-    deeper.length === 0 ? element : (scope) => `to_json(${element(scope)})`,
-  );
-
-  const decodeRow = decoderOf(select.shape);
-  const cellsOf = (item: string | [string, ...unknown[]]): TextRow => {
-    if (typeof item === 'string') return parseFields(item).fields;
-    const [record, ...results] = item;
-    const { fields } = parseFields(record);
-    // A nested term's codec takes its JSON parsed as well as in text.
-    return terms.map(({ nested }) => (nested ? results : fields).shift()) as TextRow;
-  };
-
+  const { sql, type, read } = termsOf(select.shape).some(({ nested }) => nested)
+    ? asJson(select)
+    : asRecords(select);
   return {
-    sql: (scope) => `to_json(ARRAY(${rows(scope)}))`,
-    type: 'json',
+    sql,
+    type,
     nested: `${holds} ${layoutOf(select.shape)}`,
     codec: {
-      decode(json) {
-        const items: Parameters<typeof cellsOf>[0][] =
-          typeof json === 'string' ? JSON.parse(json) : json;
-        const decoded = items.map((item) => decodeRow(cellsOf(item)));
-        if (holds === 'many') return decoded;
-        if (decoded.length <= 1) return decoded[0] ?? null;
+      decode(text) {
+        const rows = read(text);
+        if (holds === 'many') return rows;
+        if (rows.length <= 1) return rows[0] ?? null;
         throw new TooManyRowsError(
-          `A nested query found ${decoded.length} rows, where one is allowed.\nGive it an order and limit(1), or use many().`,
+          `A nested query found ${rows.length} rows, where one is allowed.\nGive it an order and limit(1), or use many().`,
         );
       },
       encode() {
         throw new ValueFault("can't be compared with nested rows");
       },
+    },
+  };
+}
+
+interface Packing extends Pick<Term, 'sql' | 'type'> {
+  read(packed: string): unknown[];
+}
+
+function recordOf(terms: readonly Term[]): Sql {
+  return (scope) => `ROW(${listOf(terms)(scope)})::text`;
+}
+
+/** `(1,a)(2,b)` */
+function asRecords(select: Select): Packing {
+  const rows = renderSelect(select, recordOf(termsOf(select.shape)));
+  const decode = decoderOf(select.shape);
+  return {
+    sql: (scope) => `array_to_string(ARRAY(${rows(scope)}), '')`,
+    type: 'text',
+    read(text) {
+      const decoded: unknown[] = [];
+      for (let at = 0; at < text.length; ) {
+        const { fields, end } = parseFields(text, at);
+        decoded.push(decode(fields));
+        at = end;
+      }
+      return decoded;
+    },
+  };
+}
+
+/** `[["(1,a)", deeper, ...], ...]` */
+function asJson(select: Select): Packing {
+  const terms = termsOf(select.shape);
+  const parts = [
+    recordOf(terms.filter(({ nested }) => !nested)),
+    ...terms.filter(({ nested }) => nested).map(({ sql }) => sql),
+  ];
+  const rows = renderSelect(
+    select,
+    (scope) => `to_json(ARRAY[${parts.map((part) => `to_json(${part(scope)})`).join(', ')}])`,
+  );
+  const decode = decoderOf(select.shape);
+  return {
+    sql: (scope) => `to_json(ARRAY(${rows(scope)}))`,
+    type: 'json',
+    read(json) {
+      // Inside other JSON, it has been parsed with that.
+      const items: [string, ...unknown[]][] = typeof json === 'string' ? JSON.parse(json) : json;
+      return items.map(([record, ...deeper]) => {
+        const { fields } = parseFields(record);
+        return decode(terms.map(({ nested }) => (nested ? deeper : fields).shift()) as TextRow);
+      });
     },
   };
 }

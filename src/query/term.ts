@@ -14,7 +14,7 @@ export interface Term {
   readonly compound?: boolean;
   /** It only names a column, and so means the same in every clause of its query. */
   readonly plain?: boolean;
-  /** It holds the rows of a subquery as JSON. Terms with the same text here are decoded alike. */
+  /** It holds the rows of a subquery. Terms with the same text here are decoded alike. */
   readonly nested?: string | undefined;
   /** The table column that it came from. */
   readonly origin?: { readonly table: Table; readonly field: string } | undefined;
@@ -47,7 +47,7 @@ export function infix(
   };
 }
 
-/** To SQL, nested rows are an array that is never NULL. */
+/** To SQL, nested rows are a text that is never NULL. */
 export function mustBeFlat({ nested }: Term): void {
   if (!nested) return;
   throw new PoiError(

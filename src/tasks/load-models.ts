@@ -18,11 +18,8 @@ export interface Loaded {
 /** Imports a project's TypeScript. One broken model does not keep the others from loading. */
 export async function loadModels(project: Project): Promise<Loaded> {
   const { root, config } = project;
-  const loader = createJiti(pathToFileURL(join(root, 'console.js')).href, {
-    nativeModules: ['poi-pg'],
-    interopDefault: false,
-    tsconfigPaths: true,
-  });
+  const options = { nativeModules: ['poi-pg'], interopDefault: false, tsconfigPaths: true };
+  const loader = createJiti(pathToFileURL(join(root, 'console.js')).href, options);
   const modulesIn = (folder: string, pattern: RegExp) =>
     listFolder(resolve(root, folder))
       .filter((name) => pattern.test(name))
@@ -43,6 +40,8 @@ export async function loadModels(project: Project): Promise<Loaded> {
       );
     }
   }
-  const library = await loader.import<Library>('poi-pg').catch(() => import('../index.js'));
+  const library = await loader
+    .import<Library>('poi-pg')
+    .catch(() => createJiti(import.meta.url, options).import<Library>('poi-pg'));
   return { library, exports, warnings };
 }

@@ -65,7 +65,9 @@ type ScalarRule = (text: string, modifiers: readonly number[]) => Flaw | undefin
 function integerOf(bits: bigint): ScalarRule {
   const limit = 2n ** (bits - 1n);
   const flaw: Flaw = { code: 'range', problem: `must be between ${-limit} and ${limit - 1n}` };
+  const safeLength = String(limit).length - 1;
   return (text) => {
+    if (text.length <= safeLength) return undefined;
     const value = BigInt(text);
     return value < -limit || value >= limit ? flaw : undefined;
   };
@@ -81,6 +83,9 @@ const characters: ScalarRule = (text, [size]) => {
 };
 
 const numeric: ScalarRule = (text, [precision, scale = 0]) => {
+  // With a digit to spare, no rounding can make it too large.
+  const whole = /^-?(\d+)(?:\.\d+)?$/.exec(text)?.[1];
+  if (whole && whole.length < (precision ?? 1000) - scale) return undefined;
   const decimal = parseDecimal(text);
   if (!decimal) {
     // Spellings that only some versions accept, and sizes that only the server can judge.

@@ -74,7 +74,7 @@ export function rangeOf(bound: TextCodec): TextCodec {
   return {
     decode(text): Range<unknown> {
       if (text === 'empty') return { empty: true };
-      const [lower, upper] = parseFields(text).fields;
+      const [lower, upper] = parseFields(text, 0, 'range').fields;
       return {
         lower: decodeNullable(bound, lower),
         upper: decodeNullable(bound, upper),
@@ -109,7 +109,7 @@ export function multirangeOf(range: TextCodec): TextCodec {
     decode(text) {
       const ranges: unknown[] = [];
       for (let at = 1; at < text.length - 1; ) {
-        const { end } = parseFields(text, at);
+        const { end } = parseFields(text, at, 'range');
         ranges.push(range.decode(text.slice(at, end)));
         at = end + 1;
       }

@@ -4,7 +4,7 @@ export type TextTree = string | null | TextTree[];
 
 /** Any element may be quoted, and the same quoting serves all three forms. */
 export function quoteElement(text: string): string {
-  return `"${text.replace(/["\\]/g, '\\$&')}"`;
+  return `"${/["\\]/.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`;
 }
 
 export function parseArray(text: string, delimiter: string): TextTree[] {
@@ -37,33 +37,45 @@ export function parseArray(text: string, delimiter: string): TextTree[] {
   return readList();
 }
 
-/** The fields of `(a,"b c",)`, or the bounds of `[a,b)`, from the bracket at `start`. */
-export function parseFields(text: string, start = 0): { fields: (string | null)[]; end: number } {
-  const closers = text[start] === '(' && start === 0 ? text.slice(-1) : ')]';
+const [quote, backslash, comma, closingParenthesis, closingBracket] = [34, 92, 44, 41, 93];
+
+/** The fields of the record `(a,"b c",)`, or the bounds of the range `[a,b)`, from the bracket at `start`. */
+export function parseFields(
+  text: string,
+  start = 0,
+  of: 'record' | 'range' = 'record',
+): { fields: (string | null)[]; end: number } {
+  const closer = of === 'range' ? closingBracket : closingParenthesis;
   const fields: (string | null)[] = [];
   let at = start;
   do {
     const from = ++at;
-    if (text[at] === '"') {
+    let code = text.charCodeAt(at);
+    if (code === quote) {
       at = endOfQuoted(text, at);
       fields.push(unquote(text, from, at));
     } else {
-      while (at < text.length && text[at] !== ',' && !closers.includes(text.charAt(at))) at++;
+      while (at < text.length && code !== comma && code !== closingParenthesis && code !== closer)
+        code = text.charCodeAt(++at);
       fields.push(at === from ? null : text.slice(from, at));
     }
-  } while (text[at] === ',');
+  } while (text.charCodeAt(at) === comma);
   return { fields, end: at + 1 };
 }
 
 function endOfQuoted(text: string, start: number): number {
   let at = start + 1;
   while (at < text.length) {
-    if (text[at] === '"' && text[at + 1] !== '"') break;
-    at += text[at] === '\\' || text[at] === '"' ? 2 : 1;
+    const code = text.charCodeAt(at);
+    if (code === quote && text.charCodeAt(at + 1) !== quote) break;
+    at += code === backslash || code === quote ? 2 : 1;
   }
   return at + 1;
 }
 
 function unquote(text: string, start: number, end: number): string {
-  return text.slice(start + 1, end - 1).replace(/["\\](.)/gs, '$1');
+  const inside = text.slice(start + 1, end - 1);
+  return inside.includes('"') || inside.includes('\\')
+    ? inside.replace(/["\\](.)/gs, '$1')
+    : inside;
 }

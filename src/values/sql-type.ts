@@ -1,4 +1,4 @@
-import { own } from '../base/collections.js';
+import { memoizeText, own } from '../base/collections.js';
 import type { Check } from './check.js';
 
 /**
@@ -68,10 +68,12 @@ export function partsOf(type: SqlType): SqlType[] {
 }
 
 /** `numeric(10,2)` is `numeric` with the modifiers 10 and 2. */
-export function splitModifiers(type: string): { name: string; modifiers: number[] } {
-  const [, name = type, modifiers] = /^(\w+)\(([-\d,]+)\)$/.exec(type) ?? [];
-  return { name, modifiers: modifiers?.split(',').map(Number) ?? [] };
-}
+export const splitModifiers = memoizeText(
+  (type): { readonly name: string; readonly modifiers: readonly number[] } => {
+    const [, name = type, modifiers] = /^(\w+)\(([-\d,]+)\)$/.exec(type) ?? [];
+    return { name, modifiers: modifiers?.split(',').map(Number) ?? [] };
+  },
+);
 
 /**
  * The name to cast a value to. It has no modifiers and is never a domain, because a cast to

@@ -52,11 +52,19 @@ export const timestamp: TextCodec = {
     const value = replaced.getTime() === given.getTime() ? replaced : given;
     const rest = ExactDate.restOf(value);
     if (typeof rest === 'string') return rest;
-    const iso = withMicroseconds(value.toISOString(), rest);
     const year = value.getUTCFullYear();
-    return year >= 1 && year <= 9999 ? iso : inEra(year, iso.slice(iso.indexOf('-', 1)));
+    const afterYear = withMicroseconds(isoAfterYear(value), rest);
+    return year >= 1000 && year <= 9999 ? `${year}${afterYear}` : inEra(year, afterYear);
   },
 };
+
+/** `toISOString` takes several times as long, which is most of the time that a COPY needs. */
+function isoAfterYear(date: Date): string {
+  const two = (number: number) => (number < 10 ? `0${number}` : number);
+  const milliseconds = date.getUTCMilliseconds();
+  const time = `${two(date.getUTCHours())}:${two(date.getUTCMinutes())}:${two(date.getUTCSeconds())}`;
+  return `-${two(date.getUTCMonth() + 1)}-${two(date.getUTCDate())}T${time}.${milliseconds < 100 ? '0' : ''}${two(milliseconds)}Z`;
+}
 
 /** PostgreSQL has no year 0: what ISO 8601 calls so is 1 BC. */
 function inEra(year: number, afterYear: string): string {

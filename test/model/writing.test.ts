@@ -126,6 +126,29 @@ describe('in bulk', () => {
     expect(await User.createMany(db, [])).toEqual([]);
   });
 
+  test('createMany stores the same, and blames the same field, whether rows are few or many', async () => {
+    const rowsOf = (count: number, last = {}) =>
+      Array.from({ length: count }, (_, n) => ({
+        email: `${count} "NULL", {\\ ${n}`,
+        role: 'admin',
+        score: n % 2 === 0 ? 5 : undefined,
+        tags: ['NULL', null, '"\\'],
+        settings: { a: ['"'] },
+        born: '2000-01-01',
+        ...(n === count - 1 && last),
+      }));
+    for (const count of [3, 100]) {
+      const rows = rowsOf(count);
+      expect(await User.createMany(db, rows)).toMatchObject(
+        rows.map((row) => ({ ...row, score: row.score ?? null })),
+      );
+      expect(await faults(User.createMany(db, rowsOf(count + 1, { born: 'soon' })))).toEqual([
+        'born:type',
+      ]);
+    }
+    expect(statements.filter((text) => text.startsWith('INSERT')).at(-1)).toContain('unnest');
+  });
+
   test('createMany keeps nothing if the last row fails on the server', async () => {
     expect(await faults(User.createMany(db, [...many(6000), { email: '0' }]))).toEqual([
       'email:unique',

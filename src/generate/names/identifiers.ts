@@ -1,3 +1,4 @@
+import { memoizeText } from '../../base/collections.js';
 import { plural, singular } from '../../base/inflect.js';
 import { camelCase, capitalize, pascalCase, wordsOf } from '../../base/words.js';
 
@@ -51,15 +52,15 @@ function inflected(name: string, inflect: (word: string) => string): string {
   return [...words.slice(0, -1), inflect(words.at(-1) ?? '')].join('_');
 }
 
-export const singularOf = (name: string): string => inflected(name, singular);
-export const pluralOf = (name: string): string => inflected(name, plural);
+export const singularOf = memoizeText((name) => inflected(name, singular));
+export const pluralOf = memoizeText((name) => inflected(name, plural));
 
 function lowerFirst(name: string): string {
   return name.replace(/^\p{Lu}+(?=\p{Lu}\p{Ll}|$)|^./u, (first) => first.toLowerCase());
 }
 
 /** Every name that a table brings. They are all kept free, also those that it has no use for yet. */
-export function namesOfTable(name: string) {
+export const namesOfTable = memoizeText((name) => {
   return {
     row: name,
     insert: `New${name}`,
@@ -67,7 +68,7 @@ export function namesOfTable(name: string) {
     key: `${name}Id`,
     descriptor: `${lowerFirst(name)}Table`,
   };
-}
+});
 
 export function namesOfType(name: string) {
   return {

@@ -1,5 +1,5 @@
 // Everything from the database enters generated code through this file, so that it stays text.
-import { isRecord } from '../../base/collections.js';
+import { memoizeText } from '../../base/collections.js';
 import { isIdentifier } from '../names/identifiers.js';
 
 const width = 100;
@@ -9,13 +9,13 @@ export class Code {
   constructor(readonly text: string) {}
 }
 
-export function quoted(text: string): string {
+export const quoted = memoizeText((text): string => {
   const escaped = text
     .replace(/[\\']/g, '\\$&')
     .replaceAll('\n', '\\n')
     .replace(/[\p{Cc}\p{Cf}\p{Cs}\u2028\u2029]/gu, escapeSequence);
   return `'${escaped}'`;
-}
+});
 
 /** Text that keeps its lines, as a template literal. */
 export function multiline(text: string): string {
@@ -30,9 +30,7 @@ function escapeSequence(character: string): string {
 }
 
 /** A key in a type. */
-export function property(key: string): string {
-  return isIdentifier(key) ? key : quoted(key);
-}
+export const property = memoizeText((key): string => (isIdentifier(key) ? key : quoted(key)));
 
 /**
  * Data as source, on one line where that fits.
@@ -40,43 +38,49 @@ export function property(key: string): string {
  * @param used How much of the first line is taken already.
  */
 export function literal(value: unknown, indent = '', used = indent.length): string {
-  const flat = onOneLine(value);
-  const parts = partsOf(value);
-  if (!parts || (used + flat.length < width && !(value instanceof Map))) return flat;
+  const flat = value instanceof Map && value.size > 0 ? undefined : onOneLine(value, width - used);
+  if (flat !== undefined) return flat;
   const inner = `${indent}  `;
-  const lines = parts.map(
-    ([prefix, part]) => `${inner}${prefix}${literal(part, inner, inner.length + prefix.length)},\n`,
-  );
-  if (lines.length === 0) return flat;
-  return Array.isArray(value) ? `[\n${lines.join('')}${indent}]` : `{\n${lines.join('')}${indent}}`;
+  let lines = '';
+  for (const [prefix, part] of partsOf(value as object))
+    lines += `${inner}${prefix}${literal(part, inner, inner.length + prefix.length)},\n`;
+  if (lines === '') return Array.isArray(value) ? '[]' : '{}';
+  return Array.isArray(value) ? `[\n${lines}${indent}]` : `{\n${lines}${indent}}`;
 }
 
-function onOneLine(value: unknown): string {
-  const parts = partsOf(value)?.map(([prefix, part]) => `${prefix}${onOneLine(part)}`);
-  if (!parts)
-    return value instanceof Code
-      ? value.text
-      : typeof value === 'string'
-        ? quoted(value)
-        : String(value);
-  if (Array.isArray(value)) return `[${parts.join(', ')}]`;
-  return parts.length === 0 ? '{}' : `{ ${parts.join(', ')} }`;
+/** Undefined for an array or an object that needs more room. */
+function onOneLine(value: unknown, room: number): string | undefined {
+  if (typeof value === 'string') return quoted(value);
+  if (typeof value !== 'object' || value === null) return String(value);
+  if (value instanceof Code) return value.text;
+  let inside = '';
+  for (const [prefix, part] of partsOf(value)) {
+    const text = onOneLine(part, room - inside.length);
+    if (text === undefined || inside.length > room) return undefined;
+    inside += `${inside && ', '}${prefix}${text}`;
+  }
+  const flat = Array.isArray(value) ? `[${inside}]` : inside ? `{ ${inside} }` : '{}';
+  return flat.length < room ? flat : undefined;
 }
 
 /** A Map is an object that always gets a line for each entry. Undefined entries are left out. */
-function partsOf(value: unknown): [prefix: string, part: unknown][] | undefined {
+function partsOf(value: object): [prefix: string, part: unknown][] {
   if (Array.isArray(value)) return value.map((item) => ['', item]);
-  if (!isRecord(value) || value instanceof Code) return undefined;
-  const entries: [string, unknown][] = value instanceof Map ? [...value] : Object.entries(value);
-  return entries
-    .filter(([, part]) => part !== undefined)
-    .map(([key, part]) => {
-      // Written plainly, this key would set the object's prototype.
-      const prefix = `${key === '__proto__' ? "['__proto__']" : property(key)}: `;
-      // Under a key such as `constructor`, the compiler expects Object's own member and widens ours.
-      const widened = key in Object.prototype && key !== '__proto__';
-      return [prefix, widened ? new Code(`${onOneLine(part)} as const`) : part];
-    });
+  const parts: [string, unknown][] = [];
+  const add = (part: unknown, key: string) => {
+    if (part === undefined) return;
+    // Written plainly, this key would set the object's prototype.
+    if (key === '__proto__') parts.push(["['__proto__']: ", part]);
+    // Under a key such as `constructor`, the compiler expects Object's own member and widens ours.
+    else
+      parts.push([
+        `${property(key)}: `,
+        key in Object.prototype ? new Code(`${onOneLine(part, Infinity)} as const`) : part,
+      ]);
+  };
+  if (value instanceof Map) value.forEach(add);
+  else for (const key of Object.keys(value)) add((value as Record<string, unknown>)[key], key);
+  return parts;
 }
 
 /** ` A | B`, or a member on each line if that would not fit. */
@@ -89,7 +93,8 @@ export function union(members: readonly string[], indent: string, used: number):
 
 /** A JSDoc comment and its line end, or nothing. */
 export function doc(comment: string | null, indent = ''): string {
-  const lines = (comment ?? '')
+  if (!comment) return '';
+  const lines = comment
     .replace(/\*\//g, '*\\/')
     // Compilers and bundlers take orders from some tags.
     .replace(/@(?=ts-|jsx|internal|__|vite)/gi, '\\@')

@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { memoizeText } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import { quoted } from './code.js';
 
@@ -7,14 +8,22 @@ export type ImportExtension = '.js' | '.ts' | '';
 
 export const packageName = 'poi-pg';
 
+/** From one folder to another, with a NUL between the two. Thousands of imports share a few. */
+const wayBetween = memoizeText((folders) => {
+  const [from = '', to = ''] = folders.split('\0');
+  return posix.relative(from, to).replace(/.$/s, '$&/');
+});
+
 /** Both paths are from one folder, with forward slashes. */
 export function specifier(from: string, to: string, extension: ImportExtension): string {
-  const path = posix
-    .relative(posix.dirname(from), to)
-    .replace(/\.([cm]?)tsx?$/, (written, flavour: string) => {
-      if (extension === '.ts') return written;
-      return flavour ? `.${flavour}js` : extension;
-    });
+  const path =
+    `${wayBetween(`${posix.dirname(from)}\0${posix.dirname(to)}`)}${posix.basename(to)}`.replace(
+      /\.([cm]?)tsx?$/,
+      (written, flavour: string) => {
+        if (extension === '.ts') return written;
+        return flavour ? `.${flavour}js` : extension;
+      },
+    );
   return path.startsWith('../') ? path : `./${path}`;
 }
 

@@ -52,7 +52,7 @@ export class Speller {
 
   /** Of a file in the output folder. */
   path(file: string): string {
-    return posix.join(this.#surroundings.autogen, file);
+    return `${this.#surroundings.autogen}/${file}`;
   }
 
   /** The TypeScript type of a value that is not NULL. */

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { resolve, sep } from 'node:path';
 import { groupBy, known } from '../../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
 import { compareText, listed } from '../../base/words.js';
@@ -91,7 +91,7 @@ function listEntries(folder: string, shown: string): Entry[] {
     return readdirSync(folder, { withFileTypes: true })
       .filter(({ name }) => !furniture.test(name))
       .map((found) => {
-        const path = join(folder, found.name);
+        const path = `${folder}${sep}${found.name}`;
         const isFolder = found.isSymbolicLink()
           ? statSync(path, { throwIfNoEntry: false })?.isDirectory() === true
           : found.isDirectory();
