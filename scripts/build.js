@@ -1,6 +1,6 @@
 // Builds dist/: the library's entry points with their declarations, and the command.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import Handlebars from 'handlebars';
 import { licencesOf } from './licences.js';
@@ -22,18 +22,12 @@ const templates = {
 
 rmSync('dist', { recursive: true, force: true });
 
+const entries = ['index', 'migrate', 'validate', 'frame', 'testing'];
 const common = { bundle: true, platform: 'node', target: 'node20.19', plugins: [templates] };
 
 await build({
   ...common,
-  entryPoints: {
-    index: 'src/index.ts',
-    portable: 'src/portable.ts',
-    validate: 'src/validate.ts',
-    migrate: 'src/migrate.ts',
-    frame: 'src/frame.ts',
-    testing: 'src/testing.ts',
-  },
+  entryPoints: [...entries, 'portable'].map((name) => `src/${name}.ts`),
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',
   splitting: true,
@@ -69,3 +63,9 @@ writeFileSync('dist/cli.licences.txt', licencesOf(Object.keys(metafile.inputs)))
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
   stdio: 'inherit',
 });
+
+// `require` gets the very same modules, and declarations that the compiler lets CommonJS import.
+cpSync('dist/types', 'dist/commonjs', { recursive: true });
+writeFileSync('dist/commonjs/package.json', '{ "type": "commonjs" }\n');
+for (const name of entries)
+  writeFileSync(`dist/commonjs/${name}.js`, `module.exports = require('../${name}.js');\n`);

@@ -52,7 +52,7 @@ describe.each(['the embedded server', 'DATABASE_URL'])('a new user, on %s', (ser
 
 test('the worked example is current, and runs again and again', async () => {
   const project = await Project.create();
-  for (const part of ['migrations', 'autogen', 'models', 'example', 'poi.config.json']) {
+  for (const part of ['migrations', 'queries', 'autogen', 'models', 'example', 'poi.config.json']) {
     cpSync(join(repository, part), project.path(part), { recursive: true });
   }
   expect((await project.poi('migrate', 'up', '--no-generate')).status).toBe(0);

@@ -65,7 +65,7 @@ const outcome = () => query(listTables);
 await compare(
   `up, ${count} migrations`,
   { psql, ...tools },
-  { rounds: 10, warmUps: 1, before: emptyDatabase, outcome },
+  { rounds: 7, warmUps: 1, before: emptyDatabase, outcome },
 );
 
 // Each tool gets a full history of its own, in one database.

@@ -1,0 +1,55 @@
+import { describe, expect, test } from 'vitest';
+import { node } from '../support/command.js';
+import { Project } from '../support/project.js';
+
+describe('a CommonJS project', async () => {
+  const project = await Project.create({ 'package.json': '{}' });
+  const compilerOptions = {
+    target: 'ES2022',
+    strict: true,
+    skipLibCheck: true,
+    types: ['node'],
+    outDir: 'out',
+  };
+  project.write({
+    'tsconfig.json': JSON.stringify({
+      compilerOptions: { ...compilerOptions, module: 'commonjs' },
+    }),
+    'app.ts': `
+      import { connect } from 'poi-pg';
+      import { validate } from 'poi-pg/validate';
+      import { User } from './models/User';
+      const db = connect();
+      User.create(db, { email: 'a' }).then(async ({ id }) => {
+        const [{ email }] = await db.knex('users').where({ id });
+        // @ts-expect-error knex knows the table
+        email satisfies number;
+        console.log(email, (await validate(User, {})).length);
+      });`,
+  });
+  await project.poi('migrate', 'new', 'createUsers', 'email:text');
+  await project.poi('migrate', 'up');
+
+  test.each(['commonjs', 'node16'])('compiles and runs under "module": "%s"', async (module) => {
+    project.write({
+      'tsconfig.json': JSON.stringify({ compilerOptions: { ...compilerOptions, module } }),
+    });
+    expect(await project.tsc({}, 'typescript-5')).toBe('');
+    expect((await node(['out/app.js'], project.dir, project.env)).output).toBe('a 1\n');
+  });
+
+  test('gets the same classes as an import does', async () => {
+    const same = `import('poi-pg').then((m) => console.log(m.PoiError === require('poi-pg').PoiError))`;
+    expect((await node(['-e', same], project.dir)).output).toBe('true\n');
+  });
+});
+
+test('the command’s bundle comes with the notices of the packages in it', async () => {
+  const notices = new Project()
+    .read('node_modules/poi-pg/dist/cli.licences.txt')
+    .split('\n---\n\n');
+  expect(notices.map((notice) => notice.split(' ')[0])).toEqual(
+    expect.arrayContaining(['pg', 'yargs']),
+  );
+  expect(notices.filter((notice) => !/copyright/i.test(notice))).toEqual([]);
+});
