@@ -30,7 +30,7 @@ export {
   type NewMigrationOptions,
   newMigration,
 } from './tasks/new-migration.js';
-export type { BrokenQuery } from './tasks/query-files.js';
+export type { BrokenFile } from './tasks/query-files.js';
 export { type Repair, type RepairOptions, repair } from './tasks/repair.js';
 export {
   down,

@@ -65,7 +65,7 @@ export class Report {
     scaffolded,
     orphans,
     changes,
-    brokenQueries,
+    brokenFiles,
     warnings,
   }: Generated): void => {
     this.stop();
@@ -83,7 +83,7 @@ export class Report {
       );
     for (const orphan of orphans)
       warn(`${orphan} is left without a table. poi never touches it: edit or delete it yourself.`);
-    for (const { message } of brokenQueries) complain(message);
+    for (const { message } of brokenFiles) complain(message);
   };
 
   /** A result in words. Under `--json` it is progress, and goes with that. */

@@ -8,11 +8,11 @@ import type { CsvPlan } from '../generate/blueprint.js';
 import { fold, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
 import { type CsvSetting, configFile } from '../project/config.js';
 import type { Project } from '../project/project.js';
-import type { BrokenQuery } from './query-files.js';
+import type { BrokenFile } from './query-files.js';
 
 interface CsvFiles {
   readonly plans: CsvPlan[];
-  readonly broken: BrokenQuery[];
+  readonly broken: BrokenFile[];
   readonly warnings: string[];
 }
 

@@ -22,7 +22,7 @@ import { type Config, configFile } from '../project/config.js';
 import { displayPath, type Project } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
 import { planCsvFiles } from './csv-files.js';
-import { type BrokenQuery, planQueries } from './query-files.js';
+import { type BrokenFile, planQueries } from './query-files.js';
 
 /** Paths are from the project's root. Under `check`, they say what would have happened. */
 export interface Generated {
@@ -36,7 +36,7 @@ export interface Generated {
   /** What changed for the program, such as `User: + phone, - fax`. */
   readonly changes: readonly string[];
   /** The SQL files, and the CSV files of the `csv` setting, that have no code because they are wrong. */
-  readonly brokenQueries: readonly BrokenQuery[];
+  readonly brokenFiles: readonly BrokenFile[];
   readonly warnings: readonly string[];
 }
 
@@ -92,7 +92,7 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
       gone.filter((file) => existsSync(join(places.models, file))),
     ),
     changes: describeChanges(previous, rendered.manifest),
-    brokenQueries: [...queries.broken, ...csv.broken],
+    brokenFiles: [...queries.broken, ...csv.broken],
     warnings: [
       ...blueprint.warnings,
       ...queries.warnings,

@@ -25,8 +25,8 @@ import { bareNamesIn } from '../sqltext/names.js';
 import { indexOfCharacter, loadParser } from '../sqltext/parser.js';
 import { after, excerpt, start } from '../sqltext/script.js';
 
-/** An SQL file that is wrong, or no longer fits the database. It has no generated code. */
-export interface BrokenQuery {
+/** An SQL or CSV file that is wrong, or no longer fits the database. It has no generated code. */
+export interface BrokenFile {
   readonly file: string;
   readonly line: number;
   readonly column: number;
@@ -36,7 +36,7 @@ export interface BrokenQuery {
 
 interface Queries {
   readonly plans: QueryPlan[];
-  readonly broken: BrokenQuery[];
+  readonly broken: BrokenFile[];
   readonly warnings: string[];
 }
 
@@ -130,7 +130,7 @@ function refusal(
   );
 }
 
-function brokenBy(error: unknown, file: string, text: string): BrokenQuery {
+function brokenBy(error: unknown, file: string, text: string): BrokenFile {
   if (error instanceof PoiError && /^(encoding_invalid|file_\w+)$/.test(error.code))
     return { file, ...start, message: error.message };
   if (!(error instanceof QueryFault)) throw error;

@@ -97,8 +97,8 @@ export const irisCsv: poi.CsvReader<Iris> = poi.defineCsv({
     rmSync(other.path('data/iris.csv'));
     const [sales, typo] = [csv.Sale.file, { ...csv.Sale, types: { prise: 'text' } }];
     other.configure({ csv: { ...csv, '../up': sales, Unsure: sales, Typo: typo } });
-    const { brokenQueries, removed } = await generate(other.options);
-    expect(brokenQueries.map(({ message }) => message)).toEqual([
+    const { brokenFiles, removed } = await generate(other.options);
+    expect(brokenFiles.map(({ message }) => message)).toEqual([
       expect.stringContaining("Can't read data/iris.csv"),
       expect.stringContaining("can't be the name of a type"),
       expect.stringContaining('"dateOrder": "dmy" for 2025-04-03'),

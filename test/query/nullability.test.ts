@@ -111,7 +111,7 @@ test('no NULL arrives in a column that is typed non-null', async () => {
   const samples = fc.sample(queries(3), { seed: 6, numRuns: 600 });
   const project = await Project.withSchema(schema);
   project.write(Object.fromEntries(samples.map((sql, index) => [`queries/q${index}.sql`, sql])));
-  expect((await generate(project.options)).brokenQueries).toEqual([]);
+  expect((await generate(project.options)).brokenFiles).toEqual([]);
 
   const client = await openClient(project.url ?? '');
   await client.query('set jit = off');

@@ -218,10 +218,10 @@ describe('a file that is wrong', async () => {
     'queries/run-it.sql': 'insert into t values (1)',
     'queries/old/a.sql': 'select 1',
   });
-  const { brokenQueries, warnings } = await generate(faulty.options);
+  const { brokenFiles, warnings } = await generate(faulty.options);
 
   test.each(wrong)('%s', (name, _, place, words) => {
-    const found = brokenQueries.find(({ file }) => file === `queries/${name}.sql`);
+    const found = brokenFiles.find(({ file }) => file === `queries/${name}.sql`);
     expect(found?.message).toContain(words);
     expect(`${found?.line}:${found?.column}`).toBe(place);
   });

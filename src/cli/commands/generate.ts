@@ -17,12 +17,12 @@ export const generate = command({
     const task = await import('../../tasks/describe.js');
     const result = await task.generate({ ...commonOptions(args, report), check: args.check });
     const stale = [...result.written, ...result.removed];
-    const sound = result.brokenQueries.length === 0;
+    const sound = result.brokenFiles.length === 0;
     if (args.check) {
       for (const warning of result.warnings) warn(warning);
       report.list(stale.map((file) => `stale: ${file}`));
       report.list(result.changes);
-      for (const { message } of result.brokenQueries) complain(message);
+      for (const { message } of result.brokenFiles) complain(message);
     } else {
       report.onGenerated(result);
     }

@@ -58,7 +58,7 @@ function running(task: 'up' | 'down' | 'redo') {
         `Dry run: ${counted(result.migrations.length, 'script')} would run, and nothing was changed.`,
       );
     // After a down, queries that were written for the newer schema are bound to be broken.
-    return task === 'down' || !result.generated?.brokenQueries.length;
+    return task === 'down' || !result.generated?.brokenFiles.length;
   };
 }
 
