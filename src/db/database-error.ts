@@ -36,7 +36,6 @@ export class DatabaseError extends PoiError {
 
 /** The SQLSTATE codes that poi acts on. */
 export const SqlState = {
-  featureNotSupported: '0A000',
   restrictViolation: '23001',
   notNullViolation: '23502',
   foreignKeyViolation: '23503',
@@ -52,7 +51,6 @@ export const SqlState = {
   serializationFailure: '40001',
   deadlock: '40P01',
   insufficientPrivilege: '42501',
-  duplicateObject: '42710',
   undefinedTable: '42P01',
   duplicateDatabase: '42P04',
   duplicateTable: '42P07',

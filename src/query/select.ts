@@ -33,7 +33,7 @@ export interface Select {
 
 export type TableColumns = Readonly<Record<string, Expr<unknown>>>;
 
-export function tableSource({ schema, name }: Table): Source {
+function tableSource({ schema, name }: Table): Source {
   return { name, sql: () => quoteName(schema, name) };
 }
 

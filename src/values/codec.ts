@@ -23,7 +23,3 @@ export class ValueFault extends Error {
 export function decodeNullable(codec: TextCodec, text: string | null | undefined): unknown {
   return text == null ? null : codec.decode(text);
 }
-
-export function encodeNullable(codec: TextCodec, value: unknown): string | null {
-  return value == null ? null : codec.encode(value);
-}

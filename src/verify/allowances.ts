@@ -4,7 +4,7 @@ import { after } from '../sqltext/script.js';
 import type { Concern, Rule } from './findings.js';
 
 /** These are about a migration as a whole, so their directive may stand anywhere in either file. */
-export function isAboutReversal(rule: Rule): boolean {
+function isAboutReversal(rule: Rule): boolean {
   return /^(down|redo)-/.test(rule);
 }
 

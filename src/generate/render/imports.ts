@@ -6,7 +6,7 @@ import { quoted } from './code.js';
 /** What a relative import ends in, under the user's tsconfig. */
 export type ImportExtension = '.js' | '.ts' | '';
 
-export const packageName = 'poi-pg';
+const packageName = 'poi-pg';
 
 /** From one folder to another, with a NUL between the two. Thousands of imports share a few. */
 const wayBetween = memoizeText((folders) => {
