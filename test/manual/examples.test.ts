@@ -27,7 +27,7 @@ const prelude = `
 const importStatement = /^import [^;]+;\n/gm;
 
 /** A statement, which ends at the first semicolon at the end of a line, and any result that it shows. */
-const statement = /^([^\s/][\s\S]*?);(?:[ \n]\/\/ => (.+(?:\n\/\/ (?: |[\]}]).*)*)| \/\/.*)?$/gm;
+const statement = /^([^\s/})][\s\S]*?);(?:[ \n]\/\/ => (.+(?:\n\/\/ (?: |[\]}]).*)*)| \/\/.*)?$/gm;
 
 /** `value; // => 3` is a promise to the reader, so it becomes an assertion. */
 function asserting(code: string) {
