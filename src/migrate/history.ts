@@ -98,23 +98,20 @@ export class History {
   }
 
   /**
-   * Throws if the open transaction has dropped, replaced or emptied the table.
+   * SQL that is true unless the open transaction has replaced or emptied the table. If that has
+   * dropped it, the SQL may also fail.
    *
    * @param witness The version of a row that should be there, if any should.
    */
-  async mustBeIntact(witness: string | undefined): Promise<void> {
+  isIntact(witness: string | undefined): string {
     const same = `pg_catalog.to_regclass(${quoteText(this.#table)})::pg_catalog.oid = '${this.#oid}'`;
-    const holds =
-      witness === undefined
-        ? ''
-        : ` AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(witness)})`;
-    const intact = await this.#connection
-      .value(`SELECT ${same}${holds}`)
-      .catch((error: unknown) => {
-        if (!sqlStateOf(error)?.startsWith('42') && sqlStateOf(error) !== '3F000') throw error;
-      });
-    if (intact === 't') return;
-    throw new PoiError(
+    return witness === undefined
+      ? same
+      : `${same} AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(witness)})`;
+  }
+
+  harmed(): PoiError {
+    return new PoiError(
       'history_invalid',
       `It drops, renames or empties ${this.label}, where poi keeps its history.\n` +
         'Keep the history elsewhere, with "historyTable" in poi.config.json. Rename the table to match if it has rows.',

@@ -29,7 +29,7 @@ export async function takeLock(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   let announced: string | undefined;
-  for (let attempt = 1; !(await tryLock(connection)); attempt++) {
+  for (let attempt = 1; (await connection.value(`SELECT ${getsLock}`)) !== 't'; attempt++) {
     const who = await connection.value(holder);
     if (who !== undefined && who !== announced)
       emit({
@@ -41,10 +41,12 @@ export async function takeLock(
   }
 }
 
+/** SQL that takes the lock, or takes it again, and says whether it has it. */
+export const getsLock = `pg_catalog.pg_try_advisory_lock(${space}, ${key})`;
+
 /** A script can let the lock go, with `DISCARD ALL` or `pg_advisory_unlock_all()`. */
-export async function keepLock(connection: Connection): Promise<void> {
-  if (await tryLock(connection)) return;
-  throw new PoiError(
+export function lockLost(): PoiError {
+  return new PoiError(
     'migration_invalid',
     'It released the migration lock, and another runner has taken it.\nRemove its DISCARD ALL or pg_advisory_unlock_all().',
   );
@@ -53,12 +55,6 @@ export async function keepLock(connection: Connection): Promise<void> {
 /** Closing would do it too, but a pooler keeps the server process, and may not reset it. */
 export async function releaseLock(connection: Connection): Promise<void> {
   await connection.rows('SELECT pg_catalog.pg_advisory_unlock_all()').catch(() => {});
-}
-
-async function tryLock(connection: Connection): Promise<boolean> {
-  return (
-    (await connection.value(`SELECT pg_catalog.pg_try_advisory_lock(${space}, ${key})`)) === 't'
-  );
 }
 
 /** Under transaction pooling the lock would stay with a server process that others go on to use. */

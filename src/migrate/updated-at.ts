@@ -36,11 +36,14 @@ const lockedTables = `
       WHERE classid = 'pg_catalog.pg_class'::regclass AND objid = c.oid AND deptype = 'e')
   ORDER BY 2, 3`;
 
-/** Most migrations concern no such table, and this takes a fraction of the time to plan. */
-const lockedRelations = `
-  SELECT relation, (SELECT true FROM pg_catalog.pg_attribute WHERE attrelid = relation AND attname = 'updated_at')
+/**
+ * An expression for `synchronise`: each locked relation, and whether it has a column of that name.
+ * Most migrations concern no such table, and this takes a fraction of the time to plan.
+ */
+export const lockedRelations = `(
+  SELECT pg_catalog.json_object_agg(relation, (SELECT true FROM pg_catalog.pg_attribute WHERE attrelid = relation AND attname = 'updated_at'))
   FROM pg_catalog.pg_lock_status()
-  WHERE pid = pg_catalog.pg_backend_pid() AND mode = 'AccessExclusiveLock' AND locktype = 'relation'`;
+  WHERE pid = pg_catalog.pg_backend_pid() AND mode = 'AccessExclusiveLock' AND locktype = 'relation')`;
 
 interface Table {
   readonly oid: string;
@@ -120,10 +123,10 @@ export class UpdatedAtTriggers {
       for (const table of await this.#lockedTables()) await this.#removeIfStale(table);
   }
 
-  /** Call it last before COMMIT. */
-  async synchronise(): Promise<void> {
-    const locked = await this.#connection.rows(lockedRelations);
-    if (!locked.some(([oid, named]) => named || this.#wasStamped({ oid: String(oid) }))) return;
+  /** Call it last before COMMIT, with the value of `lockedRelations`. */
+  async synchronise(locked: string | null): Promise<void> {
+    const relations = Object.entries(JSON.parse(locked ?? '{}'));
+    if (!relations.some(([oid, named]) => named || this.#wasStamped({ oid }))) return;
     for (const table of await this.#lockedTables()) {
       await this.#removeIfStale(table);
       if (table.stamped && table.trigger === 'none' && !this.#wasStamped(table))

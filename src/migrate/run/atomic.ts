@@ -3,14 +3,14 @@ import { start } from '../../sqltext/script.js';
 import type { Inspection } from '../files/inspect.js';
 import { sendAbsorbing } from './absorb.js';
 import { placeOfError, StatementFailure } from './failure.js';
+import type { Guard } from './guard.js';
 import type { Workbench } from './workbench.js';
 
 /** One direction of one migration, ready to run. */
 export interface Job {
   readonly inspection: Inspection;
   readonly lockTimeout: number;
-  /** Throws if the open transaction has harmed the history, or lost the lock. */
-  guard(): Promise<void>;
+  readonly guard: Guard;
   /** The SQL that makes the history say that the job is done. */
   record(): string;
 }
@@ -26,8 +26,7 @@ export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
       if (inspection.text === undefined)
         await sendAbsorbing(bench, inspection.script, await inspection.statements());
       else await sendWhole(bench, inspection, inspection.text);
-      await bench.checkDeferred(`${bench.reset}; ${limit}`);
-      await job.guard();
+      await bench.settle(`${bench.reset}; ${limit}`, job.guard);
       return job.record();
     }),
   );

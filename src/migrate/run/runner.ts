@@ -5,7 +5,6 @@ import { checksumOf } from '../files/checksum.js';
 import type { Inspection } from '../files/inspect.js';
 import { type Direction, identityOf, type Migration } from '../files/migration.js';
 import { interrupted } from '../interrupt.js';
-import { keepLock } from '../lock.js';
 import { ProgressTable } from '../progress.js';
 import type { Site } from '../site.js';
 import type { State } from '../state.js';
@@ -66,10 +65,7 @@ export async function runOn(
     const job: Job = {
       inspection,
       lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
-      async guard() {
-        await keepLock(connection);
-        await history.mustBeIntact(recorded.values().next().value);
-      },
+      guard: { history, witness: recorded.values().next().value },
       record: () =>
         direction === 'up'
           ? history.insertion({

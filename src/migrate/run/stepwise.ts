@@ -8,6 +8,7 @@ import type { InFlight, Progress, ProgressTable } from '../progress.js';
 import { sendAbsorbing } from './absorb.js';
 import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';
+import { mustHold } from './guard.js';
 import { indexesBeside, tookEffect, wreckageOf } from './indexes.js';
 import { StatementReader, type Step, stepsOf } from './steps.js';
 import type { Workbench } from './workbench.js';
@@ -131,8 +132,7 @@ export class Stepwise {
     await bench.patience.retrying(this.#job.lockTimeout, () =>
       bench.transaction('', async () => {
         await sendAbsorbing(bench, script, this.#reader.read(step));
-        await bench.checkDeferred(asOurselves);
-        await this.#job.guard();
+        await bench.settle(asOurselves, this.#job.guard);
         return this.#writing(progress);
       }),
     );
@@ -163,7 +163,7 @@ export class Stepwise {
         await this.#clearAway(statement, indexes).catch(() => {});
       throw error;
     }
-    await this.#job.guard();
+    await mustHold(connection, this.#job.guard);
     await this.#note(this.#after(step));
     await connection.rows("SELECT pg_catalog.set_config('lock_timeout', $1, false)", [
       previousTimeout ?? '0',

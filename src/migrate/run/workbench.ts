@@ -6,8 +6,9 @@ import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Emit } from '../events.js';
 import { interrupted } from '../interrupt.js';
-import type { UpdatedAtTriggers } from '../updated-at.js';
+import { lockedRelations, type UpdatedAtTriggers } from '../updated-at.js';
 import { placeOfError, StatementFailure } from './failure.js';
+import { type Guard, mustHold } from './guard.js';
 import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
 import type { Patience } from './patience.js';
 
@@ -78,9 +79,7 @@ export class Workbench {
   }
 
   /**
-   * Commits what `work` does, together with any change of `updated_at` triggers that it calls for.
-   *
-   * @param work Returns the SQL of poi's own bookkeeping, to run last.
+   * @param work Ends with `settle`, and returns the SQL of poi's own bookkeeping, to run last.
    */
   async transaction(opening: string, work: () => Promise<string>): Promise<void> {
     const { triggers, signal } = this.#tools;
@@ -88,7 +87,6 @@ export class Workbench {
       await this.connection.rows(`BEGIN; ${opening}`);
       this.observer?.began?.();
       const bookkeeping = await work();
-      await triggers?.synchronise();
       await this.observer?.committing?.();
       if (signal?.aborted) throw interrupted();
       await this.connection.rows(`${bookkeeping}; COMMIT`);
@@ -177,9 +175,20 @@ export class Workbench {
     }
   }
 
-  /** Runs deferred constraints now, while the script's own role and settings still hold. */
-  async checkDeferred(then: string): Promise<void> {
-    await this.forScript(() => this.connection.rows(`SET CONSTRAINTS ALL IMMEDIATE; ${then}`));
+  /**
+   * Runs deferred constraints while the script's own role and settings still hold, then `reset`.
+   * Throws if the script has harmed the history or lost the lock, and brings the `updated_at`
+   * triggers into step. As a rule all of that is one round trip.
+   */
+  async settle(reset: string, guard: Guard): Promise<void> {
+    const { triggers } = this.#tools;
+    const locked = await this.forScript(() =>
+      mustHold(this.connection, guard, {
+        before: `SET CONSTRAINTS ALL IMMEDIATE; ${reset};`,
+        also: triggers && lockedRelations,
+      }),
+    );
+    await triggers?.synchronise(locked);
   }
 
   /** pg_dump 17 and later turn off a timeout that earlier servers don't have, and would refuse. */

@@ -1,0 +1,35 @@
+import type { Connection } from '../../db/connection.js';
+import { DatabaseError } from '../../db/database-error.js';
+import type { History } from '../history.js';
+import { getsLock, lockLost } from '../lock.js';
+
+/** What a script must leave as it found it, besides the lock. */
+export interface Guard {
+  readonly history: History;
+  /** The version of a row that the history should hold, if it should hold any. */
+  readonly witness: string | undefined;
+}
+
+/**
+ * Throws if a script has harmed the history, or lost the lock.
+ *
+ * @param extras For the same round trip: statements to run first, and an expression whose value to return.
+ */
+export async function mustHold(
+  connection: Connection,
+  { history, witness }: Guard,
+  { before = '', also = 'NULL' }: { before?: string; also?: string | undefined } = {},
+): Promise<string | null> {
+  const text = `${before} SELECT ${getsLock}, ${history.isIntact(witness)}, ${also}`;
+  const [[locked, intact, value = null] = []] = await connection
+    .rows(text)
+    .catch((error: unknown) => {
+      // Only a name in this text has a position in it, and the history's are the only ones that can go.
+      throw error instanceof DatabaseError && error.position !== undefined
+        ? history.harmed()
+        : error;
+    });
+  if (locked !== 't') throw lockLost();
+  if (intact !== 't') throw history.harmed();
+  return value;
+}
