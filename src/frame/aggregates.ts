@@ -1,5 +1,6 @@
 import { PoiError } from '../base/errors.js';
-import { add, divide, exactly, spell } from './decimal.js';
+import { add, divide, spell } from '../values/decimal.js';
+import { exactly } from './decimal.js';
 import { comparator } from './order.js';
 
 // Each leaves nulls out, and is null if nothing is left, as in SQL.

@@ -1,5 +1,14 @@
 import { PoiError } from '../base/errors.js';
-import { compareDecimals, type Decimal, parseDecimal, rescale } from '../validate/decimal.js';
+import {
+  add,
+  compareDecimals,
+  type Decimal,
+  divide,
+  multiply,
+  parseDecimal,
+  rescale,
+  spell,
+} from '../values/decimal.js';
 
 /** A `numeric` or an `int8`, as poi holds them, or a number, which counts as the digits that it prints. */
 export type Numeric = string | number | bigint;
@@ -14,14 +23,7 @@ export function exactly(value: unknown): Decimal {
   );
 }
 
-export function add(a: Decimal, b: Decimal): Decimal {
-  if (a.scale === b.scale) return { digits: a.digits + b.digits, scale: a.scale };
-  const scale = Math.max(a.scale, b.scale);
-  return add(rescale(a, scale), rescale(b, scale));
-}
-
-/** Rounds halves away from zero. The one digit beyond `places` is enough to tell. */
-export function divide(a: Decimal, b: Decimal, places: number): Decimal {
+function quotient(a: Decimal, b: Decimal, places: number): Decimal {
   if (b.digits === 0n)
     throw new PoiError(
       'value_invalid',
@@ -29,17 +31,7 @@ export function divide(a: Decimal, b: Decimal, places: number): Decimal {
     );
   if (!Number.isInteger(places) || places < 0 || places > 4000)
     throw new PoiError('usage', 'The number of decimal places must be a whole number, 0 to 4000.');
-  const dividend = a.digits * 10n ** BigInt(b.scale + places + 1);
-  return rescale(
-    { digits: dividend / (b.digits * 10n ** BigInt(a.scale)), scale: places + 1 },
-    places,
-  );
-}
-
-export function spell({ digits, scale }: Decimal): string {
-  const text = String(digits < 0n ? -digits : digits).padStart(scale + 1, '0');
-  const point = text.length - scale;
-  return `${digits < 0n ? '-' : ''}${text.slice(0, point)}${scale > 0 ? '.' : ''}${text.slice(point)}`;
+  return divide(a, b, places);
 }
 
 /**
@@ -51,13 +43,10 @@ export function spell({ digits, scale }: Decimal): string {
 export const decimal = {
   plus: (a: Numeric, b: Numeric): string => spell(add(exactly(a), exactly(b))),
   minus: (a: Numeric, b: Numeric): string => decimal.plus(a, decimal.times(b, -1)),
-  times(a: Numeric, b: Numeric): string {
-    const [left, right] = [exactly(a), exactly(b)];
-    return spell({ digits: left.digits * right.digits, scale: left.scale + right.scale });
-  },
+  times: (a: Numeric, b: Numeric): string => spell(multiply(exactly(a), exactly(b))),
   /** Rounded to `places`, with halves away from zero. */
   dividedBy: (a: Numeric, b: Numeric, places: number): string =>
-    spell(divide(exactly(a), exactly(b), places)),
+    spell(quotient(exactly(a), exactly(b), places)),
   /** -1, 0 or 1. */
   compare: (a: Numeric, b: Numeric): number => compareDecimals(exactly(a), exactly(b)),
 } as const;

@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
-import { compareDecimals } from '../validate/decimal.js';
+import { compareDecimals } from '../values/decimal.js';
 import { exactly } from './decimal.js';
 
 /** Compares the values at two places of a column. */

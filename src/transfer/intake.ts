@@ -5,7 +5,7 @@ import type { CsvFile, CsvRow } from '../frame/csv/file.js';
 import { readNumber } from '../frame/csv/numbers.js';
 import { type CsvColumn, type Spelling, spellingOf } from '../frame/csv/spellings.js';
 import { valuesOf } from '../frame/csv/values.js';
-import { compareDecimals, parseDecimal, rescale } from '../validate/decimal.js';
+import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';
 import type { Matching, Pairing } from './match.js';
 

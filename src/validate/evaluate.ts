@@ -1,7 +1,7 @@
 import { compareText } from '../base/words.js';
 import type { Check, Comparison, Operand, Ordering } from '../values/check.js';
+import { compareDecimals, parseDecimal } from '../values/decimal.js';
 import { timestamp } from '../values/timestamp.js';
-import { compareDecimals, parseDecimal } from './decimal.js';
 
 /** A field's text as it will be stored, null for NULL, and undefined where only the server knows. */
 export type Lookup = (field: string) => string | null | undefined;

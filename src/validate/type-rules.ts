@@ -1,8 +1,8 @@
 import { own } from '../base/collections.js';
 import { counted } from '../base/words.js';
+import { parseDecimal, rescale } from '../values/decimal.js';
 import { parseArray, parseFields, type TextTree } from '../values/literals.js';
 import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
-import { parseDecimal, rescale } from './decimal.js';
 import { checkFlaw } from './describe-check.js';
 import { countCharacters, evaluate } from './evaluate.js';
 import type { Flaw } from './fault.js';

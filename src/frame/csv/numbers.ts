@@ -1,4 +1,4 @@
-import { parseDecimal, rescale } from '../../validate/decimal.js';
+import { parseDecimal, rescale } from '../../values/decimal.js';
 import { type Reading, readingOf } from './reading.js';
 
 const whole = /^-?\d+$/;

@@ -29,3 +29,30 @@ export function compareDecimals(a: Decimal, b: Decimal): number {
   const scale = Math.max(a.scale, b.scale);
   return Math.sign(Number(rescale(a, scale).digits - rescale(b, scale).digits));
 }
+
+export function add(a: Decimal, b: Decimal): Decimal {
+  if (a.scale === b.scale) return { digits: a.digits + b.digits, scale: a.scale };
+  const scale = Math.max(a.scale, b.scale);
+  return add(rescale(a, scale), rescale(b, scale));
+}
+
+export function multiply(a: Decimal, b: Decimal): Decimal {
+  return { digits: a.digits * b.digits, scale: a.scale + b.scale };
+}
+
+// These two take no negative scale.
+
+/** Rounds halves away from zero. The one digit beyond `places` is enough to tell. */
+export function divide(a: Decimal, b: Decimal, places: number): Decimal {
+  const dividend = a.digits * 10n ** BigInt(b.scale + places + 1);
+  return rescale(
+    { digits: dividend / (b.digits * 10n ** BigInt(a.scale)), scale: places + 1 },
+    places,
+  );
+}
+
+export function spell({ digits, scale }: Decimal): string {
+  const text = String(digits < 0n ? -digits : digits).padStart(scale + 1, '0');
+  const point = text.length - scale;
+  return `${digits < 0n ? '-' : ''}${text.slice(0, point)}${scale > 0 ? '.' : ''}${text.slice(point)}`;
+}
