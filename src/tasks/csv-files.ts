@@ -1,6 +1,5 @@
 import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
-import { didYouMean } from '../base/nearest.js';
 import { CsvError } from '../frame/csv/error.js';
 import { inferFields } from '../frame/csv/fields.js';
 import { csvSource } from '../frame/csv/source.js';
@@ -54,14 +53,6 @@ async function planCsv(
   const notify = (message: string) => warnings.push(message);
   const source = csvSource({ path: resolve(root, file), label: file, format, notify });
   const fields = await inferFields(source, config.int8, types);
-  const keys = fields.map(({ key }) => key);
-  const stray = [...(types?.keys() ?? [])].find((key) => !keys.includes(key));
-  if (stray !== undefined) {
-    throw new PoiError(
-      'config_invalid',
-      `${file} has no field "${stray}".${didYouMean(stray, keys)}\nCorrect "types".`,
-    );
-  }
   return {
     name,
     file,

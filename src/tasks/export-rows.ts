@@ -96,6 +96,12 @@ async function soleSelect(query: string): Promise<string> {
   const { statements } = (await loadParser()).parse(query);
   if (!statements) return query;
   const [{ stmt, stmt_location: start = 0, stmt_len: length } = {}, second] = statements;
+  if (JSON.stringify(statements).includes('"ParamRef":')) {
+    throw new PoiError(
+      'usage',
+      'The query has a parameter, such as $1, and an export has no value for it.\nWrite the value into the query.',
+    );
+  }
   if (stmt && !second && !writes(stmt))
     return Buffer.from(query).toString('utf8', start, length ? start + length : undefined);
   throw new PoiError('usage', '--query takes one SELECT, which neither writes nor locks rows.');

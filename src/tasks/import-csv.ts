@@ -13,6 +13,7 @@ import { withDatabase } from '../transfer/database.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
 import { Intake, type IntakeSettings } from '../transfer/intake.js';
 import { matchColumns, type Pairing } from '../transfer/match.js';
+import { moneyFormOf } from '../transfer/money.js';
 import { explainRefusal } from '../transfer/refusal.js';
 import { continueSequences } from '../transfer/sequences.js';
 import { copyLine } from '../values/copy-format.js';
@@ -23,7 +24,7 @@ export interface ImportOptions extends CommonOptions, InputOptions {
   readonly table: string;
   /** Columns of the file to leave out. */
   readonly ignore?: readonly string[] | undefined;
-  /** Of the times in a `timestamptz` column that have no offset. Default: UTC. */
+  /** Of the times in a `timestamptz` column that have no offset: a name, or `+02:00`. Default: UTC. */
   readonly timeZone?: string | undefined;
 }
 
@@ -109,17 +110,17 @@ async function settingsOf(
   connection: Connection,
   wanted: string | undefined,
 ): Promise<IntakeSettings> {
-  const money = await connection.value('SELECT 1.5::pg_catalog.money');
-  const moneyMark = /1(.)5/.exec(money ?? '')?.[1] ?? '.';
-  if (wanted === undefined) return { timeZone: undefined, moneyMark };
-  // Only names: to PostgreSQL, "UTC+2" is two hours behind UTC.
+  const money = await moneyFormOf(connection);
+  if (wanted === undefined || /^[+-](0\d|1[0-5])(:?[0-5]\d)?$/.test(wanted))
+    return { timeZone: wanted, money };
+  // Otherwise only names: to PostgreSQL, "UTC+2" is two hours behind UTC.
   const timeZone = await connection.value(
     'SELECT name FROM pg_catalog.pg_timezone_names WHERE pg_catalog.lower(name) = pg_catalog.lower($1)',
     [wanted],
   );
-  if (timeZone !== undefined) return { timeZone, moneyMark };
+  if (timeZone !== undefined) return { timeZone, money };
   throw new PoiError(
     'usage',
-    `The server knows no time zone "${wanted}".\nName one such as UTC, Europe/Berlin or Asia/Kolkata.`,
+    `The server knows no time zone "${wanted}".\nName one such as UTC, Europe/Berlin or Asia/Kolkata, or give an offset such as +02:00.`,
   );
 }

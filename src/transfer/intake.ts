@@ -2,18 +2,17 @@ import { counted } from '../base/words.js';
 import { hasOffset } from '../frame/csv/dates.js';
 import { CsvError, describePlace, shown } from '../frame/csv/error.js';
 import type { CsvFile, CsvRow } from '../frame/csv/file.js';
-import { readNumber } from '../frame/csv/numbers.js';
-import { type CsvColumn, type Spelling, spellingOf } from '../frame/csv/spellings.js';
+import { type CsvColumn, type Spelling, spellingOf, trimmed } from '../frame/csv/spellings.js';
 import { valuesOf } from '../frame/csv/values.js';
 import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';
 import type { Matching, Pairing } from './match.js';
+import { type MoneyForm, readMoney } from './money.js';
 
 export interface IntakeSettings {
   /** Of times that have no offset. Default: UTC, with a remark. */
   readonly timeZone: string | undefined;
-  /** The server's decimal mark for `money`. */
-  readonly moneyMark: string;
+  readonly money: MoneyForm;
 }
 
 /** Something that happened to values of one column, and that the user should know of. */
@@ -61,8 +60,8 @@ export class Intake {
     const base = baseOf(pairing.column.type);
     const usual = spellingOf(base);
     const { name, modifiers } = splitModifiers(typeof base === 'string' ? base : '');
-    const { timeZone, moneyMark } = this.#settings;
-    const { setting } = this.#file.source;
+    const { timeZone, money } = this.#settings;
+    const { setting, notify } = this.#file.source;
     const remark = (line: number, say: Remark['say']) => {
       const known = this.#remarks.get(pairing) ?? { line, say, count: 0 };
       this.#remarks.set(pairing, known);
@@ -75,8 +74,20 @@ export class Intake {
         return fitted === undefined ? undefined : step(fitted, line);
       },
     });
+    const rounded = (number: string, scale: number, line: number) => {
+      if (isRounded(number, scale))
+        remark(line, (values) => `${base} rounds ${values} to ${counted(scale, 'decimal')}.`);
+      return number;
+    };
 
     switch (name) {
+      case 'timestamp':
+        if (timeZone !== undefined) {
+          notify(
+            `${setting('timeZone', timeZone)} does not apply to ${shown(pairing.header)}: a timestamp column has no zone, and takes a time without an offset as it is written.`,
+          );
+        }
+        return usual;
       case 'timestamptz':
         return then((moment, line) => {
           if (hasOffset(moment) || moment.endsWith('infinity')) return moment;
@@ -89,25 +100,23 @@ export class Intake {
       case 'numeric': {
         const [precision, scale = 0] = modifiers;
         if (precision === undefined) return usual;
-        return then((number, line) => {
-          if (isRounded(number, scale))
-            remark(line, (values) => `${base} rounds ${values} to ${counted(scale, 'decimal')}.`);
-          return number;
-        });
+        return { ...then((number, line) => rounded(number, scale, line)), coarse: scale < 3 };
       }
       case 'money':
-        // With a currency's sign it is the server's own form. Without, the server would read 1,5 as 15.
         return {
-          ...usual,
-          read: (cell) => (cell.trim() === '' ? null : (readNumber(cell.trim()) ?? cell)),
-          narrow: (text) => (/^-?\d+\.\d+$/.test(text) ? text.replace('.', moneyMark) : text),
+          ...trimmed(`an amount in ${money.symbol}`, (cell) => readMoney(cell, money)),
+          coarse: money.decimals < 3,
+          narrow: (text, line) =>
+            /^-?\d+\.\d+$/.test(text)
+              ? rounded(text, money.decimals, line).replace('.', money.decimalMark)
+              : text,
         };
       case 'text':
       case 'varchar':
       case 'bpchar':
         return then((text, line) => {
           if (text === 'NULL' || text === '\\N') {
-            const advice = `If it stands for no value: ${setting('null', text)}.`;
+            const advice = `That is right for a file from \`poi export\`. If another program wrote it for no value: ${setting('null', text)}.`;
             remark(line, (values) => `${text} was kept as text in ${values}. ${advice}`);
           }
           return text;

@@ -113,14 +113,49 @@ test('times without an offset are UTC or in the given zone, and no offset is dro
   expect((await load('a timestamptz', 'a\n', { timeZone: 'UTC+2' })).error.code).toBe('usage');
 });
 
-test('money takes a decimal comma, and rounding is reported', async () => {
-  const { rows, warnings } = await load('m money, n numeric(4,1)', 'm;n\n1,5;0,25\n$2.00;0,50\n');
+test('a zone may be an offset, and a column that it does not apply to is pointed out', async () => {
+  const content = 'a,b\n2025-01-13 12:00,2025-01-13 12:00\n';
+  const inZone = (timeZone: string) => load('a timestamptz, b timestamp', content, { timeZone });
+  expect(await inZone('+02:00')).toMatchObject({
+    rows: [['2025-01-13T10:00:00+00:00', '2025-01-13T12:00:00']],
+    notices: [expect.stringContaining('does not apply to "b"')],
+  });
+  expect((await inZone('-0530')).rows[0][0]).toBe('2025-01-13T17:30:00+00:00');
+});
+
+test('money is read as a number is, with or without its sign', async () => {
+  const amounts = async (...cells: string[]) =>
+    (await load('m money, n int', `m;n\n${cells.map((cell) => `${cell};1\n`).join('')}`)).rows.map(
+      ([m]) => m,
+    );
+  expect(await amounts('1.234,50', '$1,50', '-$ 1,5', '2,25 $', '$1.000', 'NA')).toEqual([
+    '$1,234.50',
+    '$1.50',
+    '-$1.50',
+    '$2.25',
+    '$1,000.00',
+    null,
+  ]);
+  expect(await amounts('$1,234', '($2.00)', '$-3')).toEqual(['$1,234.00', '-$2.00', '-$3.00']);
+});
+
+test('rounding is reported', async () => {
+  const { rows, warnings } = await load('m money, n numeric(4,1)', 'm;n\n1,5;0,25\n$0,126;0,50\n');
   expect(rows).toEqual([
     ['$1.50', '0.3'],
-    ['$2.00', '0.5'],
+    ['$0.13', '0.5'],
   ]);
   expect(warnings).toEqual([
     't.csv, line 2, column "n": numeric(4,1) rounds this value to 1 decimal.',
+    't.csv, line 3, column "m": money rounds this value to 2 decimals.',
+  ]);
+});
+
+test('times and intervals keep their usual spellings', async () => {
+  const content = 'a;b;c\n3:04 PM;15:04Z;1.5 hours\n24:00:00;1:02:03.5-05:30;1 day, 2:00:00\n';
+  expect((await load('a time, b timetz, c interval', content)).rows).toEqual([
+    ['15:04:00', '15:04:00+00', '01:30:00'],
+    ['24:00:00', '01:02:03.5-05:30', '1 day 02:00:00'],
   ]);
 });
 
@@ -141,6 +176,17 @@ describe('what is ambiguous is refused, with the flag that settles it', () => {
       { decimal: 'comma' },
       ['1.234'],
     ],
+    ['a int', 'a\n1.000\n', /--decimal comma for 1000/, { decimal: 'comma' }, ['1000']],
+    ['a int, b text', 'a\tb\n1.000\tx\n', /--decimal/, { decimal: 'point' }, ['1', 'x']],
+    [
+      'a numeric(8,2), b text',
+      'a,b\n1.000,x\n',
+      /--decimal/,
+      { decimal: 'comma' },
+      ['1000.00', 'x'],
+    ],
+    ['a money', 'a\n$1.000\n', /--decimal/, { decimal: 'comma' }, ['$1,000.00']],
+    ['a money', 'a\n"$1,000"\n', /--decimal/, { decimal: 'point' }, ['$1,000.00']],
     ['a int, b int', 'a;b\n1.000;2\n', /--decimal/, { decimal: 'comma' }, ['1000', '2']],
     [
       'a text',
@@ -176,11 +222,21 @@ describe('what is ambiguous is refused, with the flag that settles it', () => {
     expect(notices).toEqual([expect.stringContaining('"1.200" is read as 1200, going by "0,5"')]);
   });
 
-  test('a column that shows both conventions settles nothing', async () => {
-    const { message, rows } = await load('a date', 'a\n13/04/2025\n03/04/2025\n04/13/2025\n');
-    expect(message).toMatch(/line 3.*"13\/04\/2025" on line 2, and "04\/13\/2025" on line 4/);
-    expect(rows).toEqual([]);
-  });
+  test.each([
+    ['date', '13/04/2025', '03/04/2025', '04/13/2025'],
+    ['date', '13/04/2025', '14/04/2025', '04/13/2025'],
+    ['numeric', '1.5', '2', '1,5'],
+  ])(
+    'a %s column with two conventions is refused: %s, %s, %s',
+    async (type, first, second, third) => {
+      const { message, rows } = await load(
+        `a ${type}, b int`,
+        `a;b\n${first};1\n${second};1\n${third};1\n`,
+      );
+      expect(message).toContain(`"${first}" on line 2, and "${third}" on line 4`);
+      expect(rows).toEqual([]);
+    },
+  );
 });
 
 test('a character that straddles two blocks of the file is read whole', async () => {

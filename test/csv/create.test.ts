@@ -31,6 +31,7 @@ test.each([
   ['text', '12E3|45E6'],
   ['text', '89490200001234567890123'],
   ['text', '1.2.10|1.3.11'],
+  ['text', '1.2|1.100.200'],
   ['text', 'F|F'],
   ['text', 'NO|SI|NA'],
   ['text', 'Nan|Inf'],
@@ -65,10 +66,26 @@ test.each([
   ['a,b\n03/04/2025,1\n', '--date-order'],
   ['a;b,c\n1;2,3\n', '--delimiter'],
   ['5.1,3.5,setosa\n4.9,3.0,setosa\n', '--header-line'],
+  [
+    'name,,\nAsha,Pune,IN\nBo,Oslo,NO\n',
+    '--header-line 1 if it names the columns, or --header-line 2',
+  ],
+  [
+    'Report,2025\nname,city\nAsha,Pune\n',
+    '--header-line 1 if it names the columns, or --header-line 2',
+  ],
+  ['a,b\n1.234.567,1.10\n10.200.100,1.2\n', '--decimal comma if "1.234.567" is a number'],
   ['a,b\n1,2,3\n4,5,6\n', 'line 2: the row has 3 cells'],
 ])('%j gets no migration, and advice', async (content, advice) => {
   await expect(inferred(content)).rejects.toThrow(advice);
   expect(offline.list('migrations').join()).not.toContain(`createT${tables}.`);
+});
+
+test('the decimal mark says which of two columns holds numbers', async () => {
+  const types = async (decimal: string) =>
+    (await inferred('a,b\n1.234.567,1.10\n', { decimal })).columns.map(({ type }) => type);
+  expect(await types('point')).toEqual(['text', 'numeric']);
+  expect(await types('comma')).toEqual(['integer', 'text']);
 });
 
 test('a stray value that makes a column text is pointed out', async () => {

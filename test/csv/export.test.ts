@@ -61,6 +61,7 @@ test.each<[Partial<ExportOptions>, string]>([
   [{ table: 'note' }, 'Did you mean "notes"?'],
   [{ query: 'delete from notes returning *' }, 'one SELECT'],
   [{ query: 'select 1; select 2' }, 'one SELECT'],
+  [{ query: 'select $1' }, 'Write the value into the query'],
   [{ query: 'selec 1' }, 'syntax error'],
   [{ query: 'select wipe()' }, 'read-only'],
   [{ query: 'select 1 as a, 2 as a', format: 'jsonl' }, 'two columns named "a"'],
@@ -140,6 +141,17 @@ describe('an exact export imports to identical rows', () => {
     await project.sql('INSERT INTO pairs SELECT * FROM singles a, singles b');
     expect(await roundTrip('singles')).toBe(awkward.length);
     expect(await roundTrip('pairs')).toBe(awkward.length ** 2);
+  });
+
+  test.each(
+    ['sep=;', 'sep=,', 'a;', 'a|b', 'a,b', '\uFEFFa', '\\.', '#', '2025'].map(
+      (name, at) => [name, at] as const,
+    ),
+  )('for one column named %j, which holds its own name', async (name, at) => {
+    await project.sql(`CREATE TABLE named${at} ("${name}" text)`);
+    const texts = [name, `\uFEFF${name}`, 'x;y', 'x;'];
+    await project.sql(`INSERT INTO named${at} SELECT unnest($1::text[])`, [texts]);
+    expect(await roundTrip(`named${at}`)).toBe(texts.length);
   });
 
   test('for any text, across many blocks of the file', async () => {

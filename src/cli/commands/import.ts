@@ -21,7 +21,7 @@ export const importFile = command({
     ignore: { ...text('A column of the file to leave out; repeatable'), array: true, nargs: 1 },
     'date-order': text('dmy, mdy or ymd, where the file does not show it'),
     decimal: text('The decimal mark, point or comma, where the file does not show it'),
-    'time-zone': text('The zone of times without an offset; default: UTC'),
+    'time-zone': text('Of times without an offset: a name or +02:00; default: UTC'),
     null: text('A text that stands for NULL in any column'),
     delimiter: text('One character, or tab; default: detected'),
     encoding: text('Such as windows-1250; default: UTF-8, UTF-16 or Windows-1252'),

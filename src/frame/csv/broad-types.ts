@@ -1,24 +1,27 @@
 import type { CsvFormat, CsvType } from '../../values/csv-format.js';
+import type { Witness } from './conventions.js';
 import { readMoment } from './dates.js';
-import { describePlace, shown } from './error.js';
+import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile } from './file.js';
 import { readNumber } from './numbers.js';
+import type { Reading } from './reading.js';
+import type { CsvSource } from './source.js';
 import { isNullWord, readBoolean } from './spellings.js';
 
-/** The broad types, each with the cells that suggest it. A cell that would lose something does not. */
+/** The broad types, each with its reading of a cell that suggests it. One that would lose something does not. */
 const suggests = {
-  bool: (cell: string) => !/\d/.test(cell) && readBoolean(cell) !== undefined,
+  bool: (cell: string) => !/\d/.test(cell) && readBoolean(cell),
   // Postcodes, telephone numbers, addresses and codes such as 12E3 only look like numbers.
   numeric: (cell: string) =>
     !/^-?0\d|^\+|^\d+( \d+)+$|^\d+e\d+$|^\d{1,3}(\.\d{3}){3}$|^\(\d+\)$|[.,]$|^\d+-$/i.test(cell) &&
-    readNumber(cell) !== undefined,
+    readNumber(cell),
   timestamptz(cell: string, { dateOrder }: CsvFormat) {
     const reading = /^\d+$/.test(cell) ? undefined : readMoment(cell);
     // 1.2.10 is as likely a version.
-    return typeof reading === 'object' ? !reading.shortYear || !!dateOrder : !!reading;
+    return (typeof reading !== 'object' || !reading.shortYear || !!dateOrder) && reading;
   },
-  uuid: (cell: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(cell),
-} satisfies Partial<Record<CsvType, unknown>>;
+  uuid: (cell: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(cell) && cell,
+} satisfies Partial<Record<CsvType, (cell: string, format: CsvFormat) => Reading | false>>;
 
 /** With more cells than this against a type, a column is plainly not of it. */
 const mostStrays = 5;
@@ -27,6 +30,8 @@ const mostStrays = 5;
 interface Trial {
   readonly type: keyof typeof suggests;
   fits: number;
+  /** The first cell that is a number under one decimal mark only. */
+  witness?: Witness;
   readonly strays: { readonly cell: string; readonly line: number }[];
 }
 
@@ -58,16 +63,28 @@ export async function broadTypes(
         if (column.values.size < 30) column.values.add(cell.slice(0, 40).toLowerCase());
         for (const trial of column.trials) {
           if (trial.strays.length > mostStrays) continue;
-          if (suggests[trial.type](cell, source.format)) trial.fits++;
+          const reading = suggests[trial.type](cell, source.format);
+          if (reading && agrees(trial, reading, cell, line)) trial.fits++;
           else trial.strays.push({ cell: cell.slice(0, 100), line });
         }
       }
     }
   }
 
+  const cleanOf = (trials: readonly Trial[]) => trials.find(({ strays }) => strays.length === 0);
+  const witnesses = columns.map(({ trials }) => cleanOf(trials)?.witness);
+  if (source.format.decimal === undefined) mustShareMarks(witnesses, headers, source);
+
   return columns.map(({ trials, filled, values }, index) => {
     if (!filled) return undefined;
-    const clean = trials.find(({ strays }) => strays.length === 0);
+    const [clean, witness, { decimal }] = [cleanOf(trials), witnesses[index], source.format];
+    if (witness && decimal && witness.convention !== decimal) {
+      const place = describePlace(source, { line: witness.line, column: headers[index] });
+      source.notify(
+        `${place}: ${shown(witness.cell)} does not fit ${source.setting('decimal', decimal)}, and makes the column text.`,
+      );
+      return 'text';
+    }
     if (clean) return isConvincing(clean.type, [...values]) ? clean.type : 'text';
     const near = trials.find(({ fits, strays }) => strays.length <= Math.min(mostStrays, fits / 2));
     const [stray] = near?.strays ?? [];
@@ -79,6 +96,38 @@ export async function broadTypes(
     }
     return 'text';
   });
+}
+
+/** A column of 1.2 and 1.100.200 holds no numbers. */
+function agrees(trial: Trial, reading: NonNullable<Reading>, cell: string, line: number): boolean {
+  if (typeof reading === 'string' || reading.topic !== 'decimal') return true;
+  const [only, other] = reading.meanings;
+  if (!only || other) return true;
+  trial.witness ??= { topic: 'decimal', convention: only[0], cell, line };
+  return trial.witness.convention === only[0];
+}
+
+/** Beside a column of 1.10, one of 1.234.567 is as likely to hold versions or codes, or the other is. */
+function mustShareMarks(
+  witnesses: readonly (Witness | undefined)[],
+  headers: readonly string[],
+  source: CsvSource,
+): void {
+  for (const [index, witness] of witnesses.entries()) {
+    if (!witness || !/^-?\d+([.,])\d+(\1\d+)+$/.test(witness.cell)) continue;
+    const other = witnesses.find((each) => each && each.convention !== witness.convention);
+    if (!other) continue;
+    const ways = [witness, other].map(
+      ({ convention, cell }) =>
+        `${source.setting('decimal', convention)} if ${shown(cell)} is a number`,
+    );
+    throw new CsvError(
+      'csv_ambiguous',
+      source,
+      { line: witness.line, column: headers[index] },
+      `${shown(witness.cell)} and ${shown(other.cell)} in another column can't both be numbers under one decimal mark.\nUse ${ways.join(', or ')}. The other column is then text.`,
+    );
+  }
 }
 
 /** "F" alone may be a grade, "NO" and "SI" are countries, and "Nan" is a name. */

@@ -5,8 +5,8 @@ import type { CsvFile, CsvRow } from './file.js';
 import type { Alternatives } from './reading.js';
 import type { CsvColumn } from './spellings.js';
 
-/** A cell, and the convention that it shows or was read by. */
-interface Witness {
+/** A cell, and the convention that it shows. */
+export interface Witness {
   readonly topic: Alternatives['topic'];
   readonly convention: string;
   readonly cell: string;
@@ -21,10 +21,10 @@ interface Witness {
 export class Conventions {
   readonly #file: CsvFile;
   readonly #columns: readonly CsvColumn[];
-  /** The first cell to show a convention, the first to show another, and the first to rely on one. */
+  /** The first cell to show a convention, and the first to show another. */
   readonly #first = new Map<CsvColumn, Witness>();
   readonly #contrary = new Map<CsvColumn, Witness>();
-  readonly #relying = new Map<CsvColumn, Witness>();
+  readonly #settled = new Map<CsvColumn, string>();
   #ahead: AsyncGenerator<CsvRow[]> | undefined;
 
   constructor(file: CsvFile, columns: readonly CsvColumn[]) {
@@ -43,7 +43,7 @@ export class Conventions {
       this.#mustAgree(column);
       return known(meanings[0])[1];
     }
-    const convention = given ?? this.#relying.get(column)?.convention;
+    const convention = given ?? this.#settled.get(column);
     if (convention === undefined) return undefined;
     const [, text] = meanings.find(([each]) => each === convention) ?? [];
     if (text !== undefined) return text;
@@ -58,7 +58,8 @@ export class Conventions {
   /** Chooses the column's convention, and returns what the cell means by it. */
   async settle(reading: Alternatives, column: CsvColumn, cell: string, line: number) {
     const { topic } = reading;
-    const { source, delimiter } = this.#file;
+    const { source, delimiter, headers } = this.#file;
+    const { coarse = false } = column.spelling;
     await this.#readAheadFor(column);
     const own = this.#first.get(column);
     const witnesses = own
@@ -66,18 +67,19 @@ export class Conventions {
       : [...this.#first.values(), ...this.#contrary.values()].filter((w) => w.topic === topic);
     const [witness] = witnesses;
     // Semicolons are the mark of a country where 1.234 is over a thousand.
-    const usual = topic === 'decimal' && cell.includes('.') && delimiter !== ';';
+    const usual = topic === 'decimal' && cell.includes('.') && delimiter !== ';' && !coarse;
     const convention = witness?.convention ?? (usual ? 'point' : undefined);
     if (convention === undefined || witnesses.some((each) => each.convention !== convention))
       throw this.#ambiguity(reading, column, cell, line);
 
-    this.#relying.set(column, { topic, convention, cell, line });
+    this.#settled.set(column, convention);
     this.#mustAgree(column);
     const text = known(this.meaningOf(reading, column, cell, line));
     const read = `${describePlace(source, { line, column: column.header })}: ${shown(cell)} is read`;
-    if (witness && !own && text !== cell)
+    if (witness && !own && (text !== cell || coarse))
       source.notify(`${read} as ${text}, going by ${shown(witness.cell)} in another column.`);
-    if (!witness && delimiter !== ',')
+    // A file of one column does not show its delimiter.
+    if (!witness && (delimiter !== ',' || headers.length === 1))
       source.notify(`${read} with a decimal point. If not, use ${source.setting(topic, 'comma')}.`);
     return text;
   }
@@ -110,17 +112,17 @@ export class Conventions {
       this.#contrary.set(column, { topic, convention, cell, line });
   }
 
-  /** A column may mix conventions for as long as each of its cells is clear by itself. */
+  /** A column with two conventions has a slip in it, or two sources, and no setting fits them both. */
   #mustAgree(column: CsvColumn): void {
     const contrary = this.#contrary.get(column);
-    const relying = contrary && this.#relying.get(column);
-    if (!relying) return;
+    if (!contrary) return;
     const first = known(this.#first.get(column));
+    const what = first.topic === 'decimal' ? 'decimal marks' : 'orders of day and month';
     throw new CsvError(
       'csv_ambiguous',
       this.#file.source,
-      { line: relying.line, column: column.header },
-      `${shown(relying.cell)} can be read in two ways, and the column has both: ${shown(first.cell)} on line ${first.line}, and ${shown(contrary.cell)} on line ${contrary.line}.\nWrite them all in one way.`,
+      { line: contrary.line, column: column.header },
+      `the column has two ${what}: ${shown(first.cell)} on line ${first.line}, and ${shown(contrary.cell)} on line ${contrary.line}.\nWrite them all in one way.`,
     );
   }
 

@@ -1,4 +1,6 @@
 import { known } from '../../base/collections.js';
+import { PoiError } from '../../base/errors.js';
+import { didYouMean } from '../../base/nearest.js';
 import { distinctKeys } from '../../base/words.js';
 import type { CsvType } from '../../values/csv-format.js';
 import { type Int8Mode, int8Type } from '../../values/sql-type.js';
@@ -20,6 +22,13 @@ export async function inferFields(
 ): Promise<CsvField[]> {
   const file = await openCsv(source);
   const keys = distinctKeys(namesFor(file.headers));
+  const stray = [...types.keys()].find((key) => !keys.includes(key));
+  if (stray !== undefined) {
+    throw new PoiError(
+      'usage',
+      `${source.label} has no field "${stray}".${didYouMean(stray, keys)}\nCorrect "types".`,
+    );
+  }
   const columns = await inferColumns(file, (index) => types.get(known(keys[index])));
   return columns.map(({ index, name, type, nullable, fitsDouble }) => {
     const held = type === 'numeric' && fitsDouble ? 'float8' : type;

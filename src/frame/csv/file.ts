@@ -73,6 +73,8 @@ async function* rowsOf(
   const quotesAll =
     isAllQuoted(header) && header.fields.some((name) => /^\w([\w ]*\w)?$/.test(name));
 
+  const repeatsHeader = repetitionOf(header.raw, header.fields);
+
   let blanks = 0;
   let last: CsvRow | undefined;
   const texts = fromLine(header.line, textOf(source, onRead));
@@ -85,6 +87,15 @@ async function* rowsOf(
       if (fields.every((field, index) => !quoted[index] && isBlank(field))) {
         blanks++;
         continue;
+      }
+      if (repeatsHeader(record.raw)) {
+        yield rows;
+        throw new CsvError(
+          'csv_ambiguous',
+          source,
+          { line },
+          'this repeats the header, as where two files were joined.\nRemove the line. If it is data, quote its cells differently from the header.',
+        );
       }
       const fits = fields.length >= named && fields.length <= width;
       if (!fits && !(rowsEndInDelimiter && endsInDelimiter(record))) {
@@ -108,6 +119,15 @@ async function* rowsOf(
       `${source.label}: line ${last.line} looks like a row of totals, and is read as data.`,
     );
   if (blanks > 0) source.notify(`${source.label}: skipped ${counted(blanks, 'blank row')}.`);
+}
+
+/** Tells whether a line is the header once more, letter for letter. */
+export function repetitionOf(header: string, names: readonly string[]): (line: string) => boolean {
+  // Then a row of data with these values can be written in no other way.
+  if (names.every((name) => /[",\n\r]|^(\\\.)?$/.test(name))) return () => false;
+  const bare = (line: string) => line.replace(/^[\r\n]*\uFEFF?|[\r\n]+$/g, '');
+  const text = bare(header);
+  return (line) => line.length < text.length + 8 && line.includes(text) && bare(line) === text;
 }
 
 export function saysTotal(cell: string): boolean {

@@ -2,8 +2,10 @@ import { groupBy, known } from '../../base/collections.js';
 import { readMoment } from './dates.js';
 import { textOf } from './decode.js';
 import { CsvError, shown } from './error.js';
+import { readNumber } from './numbers.js';
 import { type CsvRecord, type Dialect, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
+import { isNullWord } from './spellings.js';
 
 /** What the start of a file shows of how it is laid out. */
 export interface Layout extends Dialect {
@@ -22,7 +24,7 @@ const sampleLength = 1 << 17;
 const sampleRecords = 200;
 
 /** Excel's way to name the delimiter. */
-const declaration = /^"?sep=([\t !#-~])"?\1*[\r\n]/i;
+export const declaration = /^"?sep=([\t !#-~])"?\1*[\r\n]/i;
 
 interface Candidate {
   readonly delimiter: string;
@@ -66,13 +68,22 @@ export async function findLayout(source: CsvSource, recognizes?: Recognizer): Pr
     );
   }
   if (headerLine === undefined && best.merits[0] === 0) mustNotBeData(header, source);
-  return {
+  const layout = {
     delimiter,
     padded: isPadded(header, delimiter),
     header,
     body: records.filter(({ line }) => line > header.line),
     titles: headerLine === undefined ? records.filter(({ line }) => line < header.line) : [],
   };
+  const rival = headerLine === undefined && !recognizes ? rivalHeader(layout) : undefined;
+  if (!rival) return layout;
+  const [upper, lower] = [Math.min(rival.line, header.line), Math.max(rival.line, header.line)];
+  throw new CsvError(
+    'csv_ambiguous',
+    source,
+    { line: upper },
+    `this is either the header or a title above it, and the file does not show which.\nUse ${source.setting('headerLine', upper)} if it names the columns, or ${source.setting('headerLine', lower)} if that line does.`,
+  );
 }
 
 async function sampleOf(source: CsvSource): Promise<string> {
@@ -147,6 +158,24 @@ function isPadded({ raw }: CsvRecord, delimiter: string): boolean {
     .replace(/"[^"]*"/g, '""')
     .split(delimiter);
   return cells.some((cell) => cell !== cell.trim());
+}
+
+/** A line next to the header that could as well be it, where no expected names tell them apart. */
+function rivalHeader({ header, titles, body }: Layout): CsvRecord | undefined {
+  const isValue = (cell: string) => (readNumber(cell) ?? readMoment(cell)) !== undefined;
+  const isName = (cell = '') => !isNullWord(cell) && !isValue(cell);
+  const [above, below] = [titles.at(-1), body[0]];
+  // Years head columns of figures. Over a line of words, `Report,2025` may be a title.
+  if (header.fields.some(isValue) && below?.fields.every((cell) => isName(cell))) return below;
+
+  // A spreadsheet saves a title as `Report,,`, and so it does a header with unnamed columns.
+  if (above?.line !== header.line - 1 || above.fields.length !== header.fields.length)
+    return undefined;
+  const headsValues = (name: string, index: number) => {
+    const cells = body.map(({ fields }) => fields[index] ?? '').filter((cell) => !isNullWord(cell));
+    return isName(name) && cells.length > 0 && cells.every(isValue);
+  };
+  return above.fields[0]?.startsWith('#') || header.fields.some(headsValues) ? undefined : above;
 }
 
 /** Years and dates do head columns, but hardly the first. */

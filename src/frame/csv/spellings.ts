@@ -15,6 +15,8 @@ export interface Spelling {
   readonly read: (cell: string) => Reading | null;
   /** Fits a reading to the type, once its meaning is settled. Undefined if it does not fit. */
   readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
+  /** The type holds fewer than three decimals, so 1.000 may well be a thousand. */
+  readonly coarse?: boolean;
 }
 
 /** A column of a file, and the type that it is read as. */
@@ -45,7 +47,11 @@ function halfWidth(text: string): string {
   return text.replace(/[！-～]/g, (wide) => wide.normalize('NFKC'));
 }
 
-function trimmed(expected: string, read: (cell: string) => Reading, narrow?: Spelling['narrow']) {
+export function trimmed(
+  expected: string,
+  read: (cell: string) => Reading,
+  narrow?: Spelling['narrow'],
+) {
   return {
     expected,
     narrow,
@@ -63,9 +69,33 @@ function inUtc(moment: string): string {
 }
 
 const verbatim: Spelling = { expected: 'text', read: (cell) => cell };
-const integer = trimmed('a whole number with all of its digits', readNumber, asWhole);
+const integer = {
+  ...trimmed('a whole number with all of its digits', readNumber, asWhole),
+  coarse: true,
+};
 const number = trimmed('a number', readNumber);
 const moment = 'a date and time, such as 2025-04-03 15:30';
+
+/** The server would drop a date or a zone from a `time`. */
+const time = trimmed('a time of day with no date or zone, such as 15:30', (cell) =>
+  /^T?\d[\d:.]*\s*([ap]m)?$/i.test(cell) ? cell : undefined,
+);
+
+/** The server would drop a date, and lend its own zone to a time without one. */
+const zonedTime = trimmed('a time of day with an offset, such as 15:30+02', (cell) =>
+  /^T?\d[\d:.]*\s*([ap]m\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)$/i.test(cell) && !/^\d{4}-/.test(cell)
+    ? cell
+    : undefined,
+);
+
+/** To the server, "1,5 hours" is a day and five hours, and a bare number is seconds. */
+const interval = trimmed(
+  'an interval with a unit and no comma in its numbers, such as 1.5 hours',
+  (cell) =>
+    /\d,\d|(^|\s),\d/.test(cell) || (/^[+-]?[\d.]+$/.test(cell) && Number(cell) !== 0)
+      ? undefined
+      : cell,
+);
 
 /** The server judges these. None of them can be blank. */
 const token = trimmed('a value', (cell) => cell);
@@ -82,9 +112,9 @@ const byName: Record<string, Spelling> = {
   date: trimmed('a date with no time of day, such as 2025-04-03', readMoment, asDate),
   timestamp: trimmed(moment, readMoment, inUtc),
   timestamptz: trimmed(moment, readMoment, asTimestamp),
-  time: token,
-  timetz: token,
-  interval: token,
+  time,
+  timetz: zonedTime,
+  interval,
   uuid: token,
   inet: token,
   cidr: token,

@@ -1,5 +1,6 @@
 import { copyLine, quotedCell } from '../../values/copy-format.js';
-import { isBlank, nullMark } from './file.js';
+import { isBlank, nullMark, repetitionOf } from './file.js';
+import { declaration } from './layout.js';
 
 /** Also in the full width of East Asian scripts, and after spaces that a spreadsheet may drop. */
 const formulaStart = /^[\t\r]|^\s*[=+\-@＝＋－＠]/;
@@ -13,6 +14,7 @@ export class CsvWriter {
   nullRows = 0;
   readonly #exact: boolean;
   readonly #harmless: readonly boolean[];
+  #repeatsHeader: (line: string) => boolean = () => false;
 
   /** @param harmless By column: its type can't hold a formula. */
   constructor(exact: boolean, harmless: readonly boolean[] = []) {
@@ -22,9 +24,12 @@ export class CsvWriter {
 
   header(names: readonly string[]): string {
     const cells = names.map((name) => this.#guard(name));
-    // Without quotes, the spaces would be taken for padding.
-    const quoted = (name: string) => name !== name.trim() || /[",\n\r]/.test(name);
-    return `${cells.map((name) => (quoted(name) ? quotedCell(name) : name)).join(',')}\n`;
+    // Without quotes, these would be taken for padding, a byte order mark or a delimiter.
+    const quoted = (name: string) => name !== name.trim() || /[",;|\t\n\r]/.test(name);
+    const line = `${cells.map((name) => (quoted(name) ? quotedCell(name) : name)).join(',')}\n`;
+    this.#repeatsHeader = repetitionOf(line, cells);
+    // Only the first line can declare a delimiter, quoted or not.
+    return declaration.test(line) ? `sep=,\n${line}` : line;
   }
 
   row(values: readonly (string | null)[]): string {
@@ -35,11 +40,14 @@ export class CsvWriter {
       this.nullRows++;
       if (this.#exact) return copyLine('csv', Array(cells.length).fill(nullMark));
     }
+    const line = copyLine('csv', cells);
     const mistakable =
-      cells.every((cell) => cell === nullMark) || cells.every((cell) => isBlank(cell ?? ''));
+      cells.every((cell) => cell === nullMark) ||
+      cells.every((cell) => isBlank(cell ?? '')) ||
+      this.#repeatsHeader(line);
     return mistakable
       ? `${cells.map((cell) => (cell === null ? '' : quotedCell(cell))).join(',')}\n`
-      : copyLine('csv', cells);
+      : line;
   }
 
   #guard(cell: string): string {

@@ -1,0 +1,48 @@
+import { known } from '../base/collections.js';
+import type { Connection } from '../db/connection.js';
+import { readNumber } from '../frame/csv/numbers.js';
+import type { Reading } from '../frame/csv/reading.js';
+
+/** How the server writes `money`, which its `lc_monetary` decides. */
+export interface MoneyForm {
+  readonly symbol: string;
+  readonly decimalMark: string;
+  readonly decimals: number;
+  /** Matches what the server itself writes. */
+  readonly own: RegExp;
+}
+
+export async function moneyFormOf(connection: Connection): Promise<MoneyForm> {
+  const written = async (amount: number) =>
+    known(await connection.value(`SELECT (${amount})::pg_catalog.money`));
+  const [positive, negative] = [await written(1111111), await written(-1111111)];
+  const [, decimalMark = '.', zeros = ''] = /1(\D)(0+)/.exec(positive) ?? [];
+  return {
+    symbol: positive.replace(/1.*\d/, '').trim(),
+    decimalMark,
+    decimals: zeros.length,
+    own: new RegExp(`^(?:${patternOf(positive)}|${patternOf(negative)})$`),
+  };
+}
+
+/** From an amount whose whole part is all ones, and whose fraction is all zeros. */
+function patternOf(sample: string): string {
+  const [, separator = '', group = ''] = /1(\D+)(1+)(?!.*1)/.exec(sample) ?? [];
+  const literal = (text: string) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
+  const [before = '', after = ''] = sample.trim().split(/1.*1/).map(literal);
+  const whole = `\\d{1,${group.length || 19}}(?:${literal(separator)}\\d{${group.length}})*`;
+  return `${before}${whole}${after.replaceAll('0', '\\d')}`;
+}
+
+/**
+ * The server skips a thousands separator wherever it stands, and would take $1,50 for 150. So poi
+ * reads the number itself. The sign of another currency is not read.
+ */
+export function readMoney(cell: string, { symbol, own }: MoneyForm): Reading {
+  const [before = '', after = '', ...more] = cell.split(symbol);
+  if (more.length > 0 || (/\d/.test(before) && /\d/.test(after))) return undefined;
+  const reading = readNumber(before.trim() + after.trim());
+  const isClear = typeof reading === 'string' || reading?.meanings.length === 1;
+  // A currency of no or three decimals is exported as ¥1,234, and that has to come back.
+  return !isClear && own.test(cell) ? cell : reading;
+}
