@@ -36,12 +36,12 @@ export function avg(column: readonly unknown[]): unknown {
 
 /** The least value for a `sign` of -1, and the greatest for 1. */
 export function extreme(column: readonly unknown[], name: string, sign: -1 | 1): unknown {
-  const values = present(column);
-  const compare = comparator(values, name);
+  const compare = comparator(column, name);
   let best = 0;
-  for (let place = 1; place < values.length; place++)
-    if (compare(place, best) * sign > 0) best = place;
-  return values[best] ?? null;
+  for (let place = 1; place < column.length; place++)
+    if (column[place] !== null && (column[best] === null || compare(place, best) * sign > 0))
+      best = place;
+  return column[best] ?? null;
 }
 
 /** Neumaier's method: what each addition rounds away is kept aside, so errors don't pile up. */

@@ -6,7 +6,11 @@ export function cellText(value: unknown): string {
   if (value instanceof Uint8Array) return bytes.encode(value);
   const json = JSON.stringify(value, (_, part) => {
     if (part instanceof Uint8Array) return bytes.encode(part);
-    return typeof part === 'bigint' ? String(part) : part;
+    // JSON would make {} of these, and null of NaN and the infinities.
+    if (part instanceof Map || part instanceof Set) return [...part];
+    const isBeyondJson =
+      typeof part === 'bigint' || (typeof part === 'number' && !Number.isFinite(part));
+    return isBeyondJson ? String(part) : part;
   });
   // Such as a Date or a URL.
   return json.startsWith('"') ? JSON.parse(json) : json;

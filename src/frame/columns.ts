@@ -1,5 +1,6 @@
 import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
+import { inheritKind } from './text-kind.js';
 
 /** A frame's data: by name, arrays of one length, which are shared and never changed. */
 export type Columns = ReadonlyMap<string, readonly unknown[]>;
@@ -25,7 +26,10 @@ export function take(columns: Columns, places: readonly number[]): Columns {
   return new Map(
     Array.from(columns, ([name, values]) => [
       name,
-      places.map((place) => (place < 0 ? null : values[place])),
+      inheritKind(
+        places.map((place) => (place < 0 ? null : values[place])),
+        values,
+      ),
     ]),
   );
 }

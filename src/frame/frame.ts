@@ -8,20 +8,20 @@ import type { KnexQuery, Readable } from '../db/statement.js';
 import { avg, extreme, sum } from './aggregates.js';
 import { cellText, keysOf } from './cells.js';
 import { type Columns, columnsOfRows, take } from './columns.js';
-import { inferFields } from './csv/fields.js';
 import { CsvWriter } from './csv/writer.js';
 import { joined } from './join.js';
-import { type CsvOptions, loadColumns, queryColumns, sourceOf } from './load.js';
+import { type InferenceOptions, inferredColumns, queryColumns } from './load.js';
 import { comparator } from './order.js';
 import { printed } from './print.js';
 import type {
   CsvValue,
+  Derived,
   Flat,
   Held,
-  JoinKey,
+  Joinable,
   Mean,
   Name,
-  NoneShared,
+  NoClash,
   Nullable,
   Renamed,
   Sortable,
@@ -83,10 +83,9 @@ export class Frame<Row extends object> implements Iterable<Row> {
   /** With types that are inferred as it is read. For types that the compiler knows, see `csv` in the config. */
   static async fromCsv(
     file: string,
-    options: CsvOptions = {},
+    options: InferenceOptions = {},
   ): Promise<Frame<Readonly<Record<string, CsvValue>>>> {
-    const source = sourceOf(file, options);
-    return new Frame(await loadColumns(source, await inferFields(source, 'string')));
+    return new Frame(await inferredColumns(file, options));
   }
 
   /** The names of the columns, in order. */
@@ -121,7 +120,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   /** Takes the new names by the old. */
   rename<const Names extends { readonly [K in Name<Row>]?: string }>(
-    names: Names & Record<Exclude<keyof Names, keyof Row>, never>,
+    names: Names & Record<Exclude<keyof Names, keyof Row>, never> & NoClash<Row, Names>,
   ): Frame<Renamed<Row, Names>> {
     this.#some(Object.keys(names));
     const renamed = Array.from(
@@ -135,7 +134,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   derive<K extends string, Value>(
     name: K,
     compute: (row: Row, index: number) => Value,
-  ): Frame<Flat<Omit<Row, K> & Record<K, Held<Value>>>> {
+  ): Frame<Derived<Row, K, Value>> {
     if (this.#isShapeless()) return new Frame(this.#columns);
     const values = Array.from(this, (row, index) => compute(row, index) ?? null);
     return new Frame(new Map(this.#columns).set(name, values), this.length);
@@ -210,16 +209,16 @@ export class Frame<Row extends object> implements Iterable<Row> {
   }
 
   /** Each pair of rows that are equal in the columns `on`, which both frames have. */
-  join<Other extends object, K extends JoinKey<Row, Other>>(
-    other: Frame<Other> & NoneShared<Row, Other, K>,
+  join<Other extends object, K extends Name<Row> & keyof Other>(
+    other: Frame<Other> & Joinable<Row, Other, K>,
     ...on: OneOrMore<K>
   ): Frame<Flat<Row & Omit<Other, K>>> {
     return new Frame(this.#join(other, on, 'inner'));
   }
 
   /** As `join`, and a row without a partner stays, with nulls in the other frame's columns. */
-  leftJoin<Other extends object, K extends JoinKey<Row, Other>>(
-    other: Frame<Other> & NoneShared<Row, Other, K>,
+  leftJoin<Other extends object, K extends Name<Row> & keyof Other>(
+    other: Frame<Other> & Joinable<Row, Other, K>,
     ...on: OneOrMore<K>
   ): Frame<Flat<Row & Nullable<Omit<Other, K>>>> {
     return new Frame(this.#join(other, on, 'left'));

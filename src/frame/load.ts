@@ -1,16 +1,23 @@
+import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import { distinctKeys } from '../base/words.js';
+import { distinctKeys, listed } from '../base/words.js';
 import type { ReadDb } from '../db/db.js';
 import { Handle, statementOf } from '../db/handle.js';
 import type { KnexQuery, Readable } from '../db/statement.js';
-import { type CsvFormat, formatKeys } from '../values/csv-format.js';
+import { type CsvFormat, type CsvType, csvTypes, formatKeys } from '../values/csv-format.js';
 import { type Columns, columnsOfRows } from './columns.js';
+import { inferFields } from './csv/fields.js';
 import { type CsvField, decodedRows } from './csv/read.js';
 import { type CsvSource, csvSource } from './csv/source.js';
 
 export interface CsvOptions extends CsvFormat {
   /** Hears what was taken for granted, such as an encoding or a title above the header. */
   readonly onNotice?: ((message: string) => void) | undefined;
+}
+
+export interface InferenceOptions extends CsvOptions {
+  /** By field, in place of the inferred type. For money, `numeric`. */
+  readonly types?: Readonly<Record<string, CsvType>> | undefined;
 }
 
 export function sourceOf(file: string, options: CsvOptions): CsvSource {
@@ -28,6 +35,18 @@ export async function loadColumns(
     for (const [index, [, values]] of columns.entries())
       for (const row of rows) values.push(row[index]);
   return new Map(columns);
+}
+
+export async function inferredColumns(file: string, options: InferenceOptions): Promise<Columns> {
+  mustKnowKeys(options, [...formatKeys, 'onNotice', 'types'], 'Frame.fromCsv()');
+  const { types = {}, ...rest } = options;
+  const chosen = new Map(Object.entries(types));
+  for (const [key, type] of chosen) {
+    if (!csvTypes.includes(type))
+      throw new PoiError('usage', `The type of "${key}" must be ${listed(csvTypes, 'or')}.`);
+  }
+  const source = sourceOf(file, rest);
+  return await loadColumns(source, await inferFields(source, 'string', chosen));
 }
 
 export async function queryColumns(

@@ -2,12 +2,11 @@ import { PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
 import { compareDecimals } from '../values/decimal.js';
 import { exactly } from './decimal.js';
+import { microsecondsOf } from './intervals.js';
+import { numeral, textKindOf } from './text-kind.js';
 
 /** Compares the values at two places of a column. */
 export type Comparator = (a: number, b: number) => number;
-
-/** As PostgreSQL writes a `numeric` or an `int8`. */
-const numeral = /^(-?((0|[1-9]\d*)(\.\d+)?|Infinity)|NaN)$/;
 
 /** Ascending, with NaN and then null at the end, as in PostgreSQL. */
 export function comparator(values: readonly unknown[], name: string): Comparator {
@@ -32,12 +31,26 @@ function comparatorOfPresent(values: readonly unknown[], name: string): Comparat
     };
   };
 
+  const kind = textKindOf(values);
+  if (kind === 'text') return (a, b) => compareText(values[a] as string, values[b] as string);
+  if (kind === 'intervals') {
+    const lengths = values.map((value) => microsecondsOf(String(value)));
+    return (a, b) => {
+      const [x = 0, y = 0] = [lengths[a], lengths[b]];
+      return Number(x > y) - Number(x < y);
+    };
+  }
+  if (kind === 'money') {
+    throw new PoiError(
+      'value_invalid',
+      `The values of "${name}" are amounts with a currency's sign, which as text would put $100 before $9.\nCast a money column to numeric in the query, or derive a column of numbers.`,
+    );
+  }
+
   const isNumeric = (value: unknown) =>
     typeof value === 'string' ? numeral.test(value) : /^(number|bigint)$/.test(typeof value);
   if (all(isNumeric))
     return byNumber((a, b) => compareDecimals(exactly(values[a]), exactly(values[b])));
-  if (all((value) => typeof value === 'string'))
-    return (a, b) => compareText(values[a] as string, values[b] as string);
   if (all((value) => typeof value === 'boolean')) return byNumber(() => 0);
   if (all((value) => value instanceof Date)) {
     const microseconds = (place: number) =>

@@ -31,19 +31,41 @@ export type Renamed<Row, Names> = Flat<{
   [K in keyof Row as K extends keyof Names ? Names[K] & string : K]: Row[K];
 }>;
 
+/** The new names that a column which stays, or another new one, has too. */
+type Clashes<Row, Names> = {
+  [K in keyof Names]: string extends Names[K] | keyof Row
+    ? never
+    : Names[K] & (Exclude<keyof Row, keyof Names> | Names[Exclude<keyof Names, K>]);
+}[keyof Names];
+
+/** Adds nothing to a type, unless the names would not be distinct. */
+export type NoClash<Row, Names> = [Clashes<Row, Names>] extends [never]
+  ? unknown
+  : `Two columns would be named "${Clashes<Row, Names> & string}"`;
+
+/** For a name that is one of several, a row has one of those columns, and not each. */
+export type Derived<Row, Key extends string, Value> = Key extends unknown
+  ? Flat<Omit<Row, Key> & Record<Key, Held<Value>>>
+  : never;
+
 type Comparable<A, B> = NonNullable<A> extends B ? true : NonNullable<B> extends A ? true : false;
 
 /** The columns that both rows have, with types that can be equal. */
-export type JoinKey<Left, Right> = {
+type JoinKey<Left, Right> = {
   [K in Name<Left> & keyof Right]: Comparable<Left[K], Right[K]> extends true ? K : never;
 }[Name<Left> & keyof Right];
 
 /** Adds nothing to a type, unless both rows have a column that is not joined on. */
-export type NoneShared<Left, Right, Key> = string extends keyof Left | keyof Right
+type NoneShared<Left, Right, Key> = string extends keyof Left | keyof Right
   ? unknown
   : [Exclude<Name<Left> & keyof Right, Key>] extends [never]
     ? unknown
     : `Both frames have "${Exclude<Name<Left> & keyof Right, Key>}": rename or drop one`;
+
+/** Adds nothing to a type, unless the rows can't be joined on these columns: then it says why. */
+export type Joinable<Left, Right, Key> = [Key] extends [JoinKey<Left, Right>]
+  ? NoneShared<Left, Right, Key>
+  : `"${Exclude<Key, JoinKey<Left, Right>> & string}" has another type in each frame: derive one to match`;
 
 export type Nullable<Row> = { [K in keyof Row]: Row[K] | null };
 

@@ -71,6 +71,30 @@ test('sums lose nothing, or throw', () => {
   expect(() => sumOf('1', '$2.00')).toThrow('"$2.00" is not a finite decimal');
 });
 
+test('a column has one order, in each group and after a filter', () => {
+  const rows = ['a 10', 'a 9', 'b 10', 'b 9', 'b x'].map((row) => row.split(' '));
+  const frame = Frame.fromRows(rows.map(([g, v]) => ({ g, v })));
+  const least = frame.groupBy('g').aggregate({ v: (group) => group.min('v') });
+  expect(least.column('v')).toEqual(['10', '10']);
+  expect(
+    frame
+      .filter(({ g }) => g === 'a')
+      .sort('v')
+      .column('v'),
+  ).toEqual(['10', '9']);
+});
+
+test('money is not ordered as text', async () => {
+  const frame = await Frame.fromQuery(db, sql`select unnest('{9,-10,1000,NULL}'::money[]) as m`);
+  expect(() => frame.sort('m')).toThrow('Cast a money column to numeric');
+  expect(() => frame.max('m')).toThrow('Cast a money column to numeric');
+});
+
+test('CSV keeps what JSON has no form for', () => {
+  const frame = Frame.fromRows([{ a: [NaN, -Infinity], b: new Map([[1, new Set([2])]]) }]);
+  expect(frame.toCsv()).toBe('a,b\n"[""NaN"",""-Infinity""]","[[1,[2]]]"\n');
+});
+
 test('a join repeats a row for each partner, and null matches nothing', () => {
   const staff = Frame.fromRows([
     { shop: 'north', name: 'Asha' },
@@ -173,6 +197,26 @@ describe('it agrees with PostgreSQL', () => {
       divided: decimal.dividedBy(a, b, 5),
     }));
     expect(computed).toEqual(rows);
+  });
+
+  test('on the order of intervals', async () => {
+    const spans = [
+      '9 days',
+      '100 days',
+      '1 year',
+      '361 days',
+      '-1 mon 3 days',
+      '1 day -0.5 s',
+      '100 h',
+      '0',
+      '-1 s',
+      '0.25 s',
+      null,
+    ];
+    const source = sql`select unnest(${spans}::interval[]) as span`;
+    const frame = await Frame.fromQuery(db, source);
+    expect([...frame.sort('span')]).toEqual(await db.all(sql`${source} order by 1`));
+    expect(frame.max('span')).toBe('361 days');
   });
 
   test('on groups, sums and order', async () => {

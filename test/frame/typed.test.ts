@@ -118,6 +118,16 @@ test('any other file is typed as it is read, and keeps digits that a number woul
   expect(notices).toEqual([expect.stringContaining('line 3 is taken for the header')]);
 });
 
+test('and takes types, and asks where its header is rather than lose a row', async () => {
+  const file = project.write({ 'd.csv': 'price,,\n1.10,Pune,IN\n2.20,Oslo,NO\n' }).path('d.csv');
+  const read = (types: object) => Frame.fromCsv(file, { headerLine: 1, types });
+  expect((await read({ price: 'numeric' })).sum('price')).toBe('3.30');
+  await expect(read({ prise: 'numeric' })).rejects.toThrow('Did you mean "price"?');
+  await expect(read({ price: 'money' })).rejects.toThrow('must be text, bool');
+  project.write({ 'd.csv': 'name,,\nAsha,Pune,IN\nBo,Oslo,NO\n' });
+  await expect(Frame.fromCsv(file)).rejects.toThrow('"headerLine": 1 if it names the columns');
+});
+
 const prelude = `
   import { connect, from } from 'poi-pg';
   import { decimal, Frame } from 'poi-pg/frame';
@@ -135,6 +145,8 @@ const prelude = `
 `;
 
 const accepted = [
+  `exactly<number[]>()(iris.rename({ species: 'sepalLength', sepalLength: 'species' }).column('species'), true)`,
+  `loose.rename({ a: 'b' }).derive('c', () => 1).join(names, 'shopId'); names.join(loose, 'shopId')`,
   `exactly<{ shopId: ShopId; name: string }[]>()([...names], true)`,
   `exactly<{ price: string; total: string }[]>()([...orders.select('price').derive('total', (o) => decimal.times(price.get(o), 2))], true)`,
   `exactly<{ units: number | null }[]>()([...orders.select('units').derive('units', (o) => o.units || undefined)], true)`,
@@ -158,7 +170,11 @@ const refused = [
   [`shops.sort('tags')`, 'tags'],
   [`iris.rename({ species: 'kind', petal: 'x' })`, 'never'],
   [`orders.groupBy('shopId').aggregate({ n: (g) => g.length }).column('price')`, 'price'],
-  [`orders.join(shops, 'id')`, 'not assignable'],
+  [`orders.join(shops, 'id')`, 'has another type in each frame'],
+  [`Frame.fromRows([{ n: 1 }]).join(Frame.fromRows([{ n: '1' }]), 'n')`, 'has another type'],
+  [`iris.rename({ species: 'plot' })`, 'Two columns would be named'],
+  [`iris.rename({ species: 'x', plot: 'x' })`, 'Two columns would be named'],
+  [`iris.derive('left' as 'left' | 'right', () => 1).column('left')`, 'left'],
   [`orders.join(shops.derive('shopId', (s) => s.id), 'shopId')`, 'Both frames have'],
   [`await Frame.fromQuery(db, from(Shop).select((s) => s.name))`, 'object'],
 ];
