@@ -69,3 +69,8 @@ export function distinctKeys(names: readonly string[]): string[] {
     return key;
   });
 }
+
+/** A name or a value may hold a line break or an escape, which a terminal or a CI runner would obey. */
+export function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, ' ');
+}

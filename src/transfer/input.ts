@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
-import { snakeCase } from '../base/words.js';
+import { printable, snakeCase } from '../base/words.js';
 import { type CsvSource, csvSource } from '../frame/csv/source.js';
 import { interrupted } from '../migrate/interrupt.js';
 import type { CommonOptions } from '../migrate/site.js';
@@ -52,9 +52,7 @@ export async function withInput<T>(
 
 /** Quoted for a shell where it must be. */
 function asFlag(name: string, value: string | number): string {
-  const text = String(value)
-    .replace(/^\t$/, 'tab')
-    .replace(/\p{Cc}/gu, ' ');
+  const text = value === '\t' ? 'tab' : printable(String(value));
   const word = /^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
   return `--${snakeCase(name).replaceAll('_', '-')}${text.startsWith('-') ? '=' : ' '}${word}`;
 }

@@ -1,4 +1,5 @@
 import { known } from '../base/collections.js';
+import { printable } from '../base/words.js';
 import { constraintColumns, type Relation } from '../catalog/relation.js';
 import type { Connection } from '../db/connection.js';
 import { type DatabaseError, SqlState } from '../db/database-error.js';
@@ -91,7 +92,7 @@ const showsRow: readonly string[] = [SqlState.notNullViolation, SqlState.checkVi
 function causeOf({ message, sqlState, detail }: DatabaseError): string[] {
   const lines = [`${message.slice(0, 300)} (${sqlState})`];
   if (detail && !showsRow.includes(sqlState)) lines.push(detail.slice(0, 300));
-  return lines.map((line) => line.replace(/\p{Cc}/gu, ' '));
+  return lines.map(printable);
 }
 
 function adviceOn(error: DatabaseError, blamed: Pairing | undefined, { file }: Attempt): string {
