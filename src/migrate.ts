@@ -13,7 +13,7 @@ export {
   newMigrationFromCsv,
 } from './tasks/csv-migration.js';
 export { type DiagramOptions, diagram, type GenerateOptions, generate } from './tasks/describe.js';
-export { type Difference, type Drift, type DriftOptions, drift } from './tasks/drift.js';
+export { type Drift, type DriftDifference, type DriftOptions, drift } from './tasks/drift.js';
 export { type Exported, type ExportOptions, exportRows } from './tasks/export-rows.js';
 export type { Generated } from './tasks/generate.js';
 export {
@@ -41,6 +41,6 @@ export {
   up,
 } from './tasks/run-migrations.js';
 export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';
-export type { Finding, Lock, Rule } from './verify/findings.js';
+export type { TableLock, VerifyFinding, VerifyRule } from './verify/findings.js';
 export type { VerifiedMigration } from './verify/rehearsal.js';
 export type { ReplayProgress } from './verify/replay.js';

@@ -2,12 +2,14 @@ import { relative, resolve, sep } from 'node:path';
 import { groupBy } from '../base/collections.js';
 import { counted } from '../base/words.js';
 import type { Verification } from '../tasks/verify.js';
-import type { Finding } from '../verify/findings.js';
+import type { VerifyFinding } from '../verify/findings.js';
 import { plain } from './replaying.js';
 import { paint } from './terminal.js';
 
 /** Those of one rule at one place share their heading and their advice. */
-function grouped(findings: readonly Finding[]): { first: Finding; messages: string[] }[] {
+function grouped(
+  findings: readonly VerifyFinding[],
+): { first: VerifyFinding; messages: string[] }[] {
   const open = findings.filter(({ allowed }) => !allowed);
   const groups = groupBy(open, ({ file, line, rule, advice }) => [file, line, rule, advice].join());
   return [...groups.values()].flatMap(([first, ...others]) =>
@@ -15,7 +17,7 @@ function grouped(findings: readonly Finding[]): { first: Finding; messages: stri
   );
 }
 
-export function forTerminal(findings: readonly Finding[]): string[] {
+export function forTerminal(findings: readonly VerifyFinding[]): string[] {
   const { stdout } = process;
   return grouped(findings).flatMap(({ first: { file, line, rule, sql, advice }, messages }) => [
     `${plain(file)}:${line}: ${paint(stdout, 'red', rule)}`,
@@ -27,7 +29,7 @@ export function forTerminal(findings: readonly Finding[]): string[] {
 }
 
 /** Workflow commands, which GitHub shows beside the lines of a pull request. */
-export function forGitHub(findings: readonly Finding[], projectRoot: string): string[] {
+export function forGitHub(findings: readonly VerifyFinding[], projectRoot: string): string[] {
   const escaped = (text: string, special: RegExp) => text.replace(special, encodeURIComponent);
   const checkout = process.env.GITHUB_WORKSPACE || projectRoot;
   return grouped(findings).map(({ first: { file, line, rule, advice }, messages }) => {

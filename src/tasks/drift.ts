@@ -29,7 +29,7 @@ export interface DriftOptions extends CommonOptions, ReplayOptions {
 }
 
 /** One way in which the database is not as its migrations make it. */
-export interface Difference {
+export interface DriftDifference {
   /** `missing` from the database, `extra` in it, or `changed`. */
   readonly change: 'missing' | 'extra' | 'changed';
   readonly kind: ObjectKind;
@@ -47,7 +47,7 @@ export interface Drift extends Where {
   readonly scratchVersion: string;
   /** How many migrations were replayed. */
   readonly replayed: number;
-  readonly differences: readonly Difference[];
+  readonly differences: readonly DriftDifference[];
 }
 
 /** Compares a database, which it only reads, with a replay of the migrations that it has applied. */
@@ -150,7 +150,7 @@ function cannotReplay(error: unknown): never {
   );
 }
 
-function differenceOf(mismatch: Mismatch): Difference {
+function differenceOf(mismatch: Mismatch): DriftDifference {
   const { change, object } = mismatch;
   const { property = null, expected, actual } = mismatch.change === 'changed' ? mismatch : {};
   const shown = (value: string | undefined) => (value === undefined ? null : redact(value));

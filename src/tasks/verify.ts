@@ -6,7 +6,7 @@ import { matchOne } from '../migrate/match.js';
 import { planUp } from '../migrate/plan.js';
 import type { CommonOptions } from '../migrate/site.js';
 import { displayPath, openProject, type Project } from '../project/project.js';
-import type { Finding } from '../verify/findings.js';
+import type { VerifyFinding } from '../verify/findings.js';
 import { Rehearsal, type VerifiedMigration } from '../verify/rehearsal.js';
 import { Replay, type ReplayOptions } from '../verify/replay.js';
 import { changedSince } from '../verify/since.js';
@@ -27,7 +27,7 @@ export interface Verification {
   readonly scratchVersion: string | null;
   /** Those that were chosen, up to the first whose up fails. */
   readonly migrations: readonly VerifiedMigration[];
-  readonly findings: readonly Finding[];
+  readonly findings: readonly VerifyFinding[];
 }
 
 const keys = ['cwd', 'signal', 'onEvent', 'scratchUrl', 'onProgress', 'version', 'since'];

@@ -1,10 +1,10 @@
 import type { Allowance } from '../migrate/files/directives.js';
 import type { Inspection } from '../migrate/files/inspect.js';
 import { after } from '../sqltext/script.js';
-import type { Concern, Rule } from './findings.js';
+import type { Concern, VerifyRule } from './findings.js';
 
 /** These are about a migration as a whole, so their directive may stand anywhere in either file. */
-function isAboutReversal(rule: Rule): boolean {
+function isAboutReversal(rule: VerifyRule): boolean {
   return /^(down|redo)-/.test(rule);
 }
 

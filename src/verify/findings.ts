@@ -1,10 +1,10 @@
 import type { MigrationName } from '../migrate/files/migration.js';
 import type { AllowableRule } from '../migrate/files/rules.js';
 
-export type Rule = AllowableRule | 'up-fails';
+export type VerifyRule = AllowableRule | 'up-fails';
 
 /** A lock on an existing table or view that holds up the app. */
-export interface Lock {
+export interface TableLock {
   readonly table: string;
   /** As `LOCK TABLE` spells it, such as `ACCESS EXCLUSIVE`. */
   readonly mode: string;
@@ -14,8 +14,8 @@ export interface Lock {
 }
 
 /** A fault in a migration, or a risk in deploying it. */
-export interface Finding extends MigrationName {
-  readonly rule: Rule;
+export interface VerifyFinding extends MigrationName {
+  readonly rule: VerifyRule;
   /** From the project's root. */
   readonly file: string;
   readonly line: number;
@@ -25,17 +25,17 @@ export interface Finding extends MigrationName {
   /** The safe way to write it. */
   readonly advice: string;
   /** What was held while the work was done. */
-  readonly locks: readonly Lock[];
+  readonly locks: readonly TableLock[];
   /** A `-- poi:allow` accepts it. */
   readonly allowed: boolean;
 }
 
 /** A finding, before it is placed in its migration and held against the file's directives. */
 export interface Concern {
-  readonly rule: Rule;
+  readonly rule: VerifyRule;
   /** Undefined for the whole file. */
   readonly line: number | undefined;
   readonly message: string;
   readonly advice: string;
-  readonly locks?: readonly Lock[];
+  readonly locks?: readonly TableLock[];
 }

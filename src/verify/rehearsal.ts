@@ -6,7 +6,7 @@ import type { Planned } from '../migrate/run/runner.js';
 import { lineOf, type Script } from '../sqltext/script.js';
 import { StatementAllowances } from './allowances.js';
 import { concernOverFailure } from './failures.js';
-import type { Concern, Finding, Lock, Rule } from './findings.js';
+import type { Concern, TableLock, VerifyFinding, VerifyRule } from './findings.js';
 import { isScriptFault, type Replay } from './replay.js';
 import { reverse } from './reversal.js';
 import type { Snapshot } from './schema/snapshot.js';
@@ -17,7 +17,7 @@ export interface VerifiedMigration extends MigrationName {
   /** `faulty`: the findings say how. `irreversible`: it declares so. `absent`: it has no down. */
   readonly down: 'sound' | 'faulty' | 'irreversible' | 'absent';
   /** Every lock by which its up holds up the app, however briefly. */
-  readonly locks: readonly Lock[];
+  readonly locks: readonly TableLock[];
 }
 
 /** A migration's down, if there is one to try, or else why not. */
@@ -26,7 +26,7 @@ type WayBack = Inspection | PoiError | 'irreversible' | 'absent';
 /** Takes a history through a scratch database, and gathers what it finds on the way. */
 export class Rehearsal {
   readonly migrations: VerifiedMigration[] = [];
-  readonly findings: Finding[] = [];
+  readonly findings: VerifyFinding[] = [];
   readonly #replay: Replay;
   readonly #emit: Emit;
   readonly #expectsDowns: boolean;
@@ -54,7 +54,7 @@ export class Rehearsal {
     await this.#mend();
     const before = isRunnable(wayBack) ? await replay.snapshot() : undefined;
 
-    let locks: Lock[] = [];
+    let locks: TableLock[] = [];
     const applied = await this.#advance(up, async () => {
       const trace = new Trace(replay.connection);
       await replay.apply(up, trace.observer);
@@ -111,7 +111,7 @@ export class Rehearsal {
     const allowances = [inspection, wayBack].flatMap((each) =>
       isRunnable(each) ? (each.allowances ?? []) : [],
     );
-    const allows = (rule: Rule) => allowances.some((each) => each.rule === rule);
+    const allows = (rule: VerifyRule) => allowances.some((each) => each.rule === rule);
     const report = (concern: Concern) => {
       const script = concern.rule.startsWith('down-') ? migration.down : undefined;
       this.#report(up, script ?? migration.up, concern, allows(concern.rule));

@@ -1,4 +1,4 @@
-import { type Finding, type VerifyOptions, verify } from 'poi-pg/migrate';
+import { type VerifyFinding, type VerifyOptions, verify } from 'poi-pg/migrate';
 import { inject } from 'vitest';
 import { Project } from '../support/project.js';
 
@@ -27,6 +27,6 @@ export function verifyOnTestServer(project: Project, options: VerifyOptions = {}
   return verify({ cwd: project.dir, ...onTestServer(), ...options });
 }
 
-export function brief({ name, rule, line, allowed }: Finding): string {
+export function brief({ name, rule, line, allowed }: VerifyFinding): string {
   return `${name}:${line} ${rule}${allowed ? ' allowed' : ''}`;
 }

@@ -2,7 +2,7 @@
 import { groupBy } from '../../base/collections.js';
 import { listed } from '../../base/words.js';
 import type { Node } from '../../sqltext/parser.js';
-import type { Concern, Lock } from '../findings.js';
+import type { Concern, TableLock } from '../findings.js';
 import { type Effect, newlyValid } from './effects.js';
 import { inBatches, indexAdvice, rewriteAdvice, scanAdvice } from './safe-ways.js';
 
@@ -16,7 +16,7 @@ const mostNamed = 4;
 
 export function blockingConcerns(
   effects: readonly Effect[],
-  locks: readonly Lock[],
+  locks: readonly TableLock[],
   { node, line }: { node: Node | undefined; line: number },
 ): Concern[] {
   if (locks.length === 0) return bulkWrites(effects, line);
@@ -55,7 +55,11 @@ function failsAtFirstRow({ work, before, after }: Effect): boolean {
   );
 }
 
-function describeLocks(locks: readonly Lock[], worked: readonly string[], line: number): string {
+function describeLocks(
+  locks: readonly TableLock[],
+  worked: readonly string[],
+  line: number,
+): string {
   const ownFirst = locks.toSorted(
     (a, b) => Number(worked.includes(b.table)) - Number(worked.includes(a.table)),
   );

@@ -1,5 +1,5 @@
 import { isConcurrent } from '../../sqltext/classify.js';
-import type { Lock } from '../findings.js';
+import type { TableLock } from '../findings.js';
 import type { Effect, Observation } from './effects.js';
 import type { Table } from './tables.js';
 
@@ -16,15 +16,15 @@ const strongestFirst = [...blockingModes.values()];
 /** The locks by which one transaction holds up the app: the strongest on each table. */
 export class HeldLocks {
   /** By the OID of the table, which stands for its partitions too. */
-  readonly #locks = new Map<string, Lock>();
+  readonly #locks = new Map<string, TableLock>();
 
-  get all(): Lock[] {
+  get all(): TableLock[] {
     return [...this.#locks.values()];
   }
 
   /** Returns those that the statement took. */
-  note(effects: readonly Effect[], observation: Observation, line: number): Lock[] {
-    const taken = new Map<string, Lock>();
+  note(effects: readonly Effect[], observation: Observation, line: number): TableLock[] {
+    const taken = new Map<string, TableLock>();
     for (const effect of effects) {
       const { root, oid } = effect.before;
       const lock = lockOn(effect.before, modesOf(effect, observation));
@@ -52,7 +52,7 @@ function modesOf({ before, work }: Effect, observation: Observation): readonly s
 function lockOn(
   { kind }: Table,
   modes: readonly string[],
-): Pick<Lock, 'mode' | 'blocks'> | undefined {
+): Pick<TableLock, 'mode' | 'blocks'> | undefined {
   const [, mode] = [...blockingModes].find(([name]) => modes.includes(name)) ?? [];
   if (mode === 'ACCESS EXCLUSIVE') return { mode, blocks: 'reads and writes' };
   return mode && kind !== 'materialized' ? { mode, blocks: 'writes' } : undefined;

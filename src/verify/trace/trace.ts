@@ -2,7 +2,7 @@ import type { Connection } from '../../db/connection.js';
 import type { Observer } from '../../migrate/run/workbench.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { Concern, Lock } from '../findings.js';
+import type { Concern, TableLock } from '../findings.js';
 import { blockingConcerns } from './blocking.js';
 import { breakingConcerns, type Step } from './breaking.js';
 import { effectsOf } from './effects.js';
@@ -22,7 +22,7 @@ export class Trace {
   readonly #connection: Connection;
   readonly #steps: Step[] = [];
   readonly #blocking: Concern[] = [];
-  readonly #locks: Lock[] = [];
+  readonly #locks: TableLock[] = [];
   /** The tables that were there before the first statement. */
   #existing: Tables | undefined;
   #latest: Tables = new Map();
@@ -40,7 +40,7 @@ export class Trace {
   };
 
   /** Call it once the migration is applied. */
-  async conclude(): Promise<{ concerns: Concern[]; locks: Lock[] }> {
+  async conclude(): Promise<{ concerns: Concern[]; locks: TableLock[] }> {
     // Only where a name has come free can a new table matter.
     const freed = this.#steps.some(({ effects }) =>
       effects.some(({ before, after }) => before.name !== after?.name),
