@@ -19,7 +19,7 @@ export interface VerifyFinding extends MigrationName {
   /** From the project's root. */
   readonly file: string;
   readonly line: number;
-  /** That line's text, with any password hidden. Null where the finding is about a whole file. */
+  /** The statement's first lines, with any password hidden. Null for a finding about a whole file. */
   readonly sql: string | null;
   readonly message: string;
   /** The safe way to write it. */
@@ -35,6 +35,8 @@ export interface Concern {
   readonly rule: VerifyRule;
   /** Undefined for the whole file. */
   readonly line: number | undefined;
+  /** Where its statement ends. */
+  readonly lastLine?: number | undefined;
   readonly message: string;
   readonly advice: string;
   readonly locks?: readonly TableLock[];

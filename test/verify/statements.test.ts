@@ -1,7 +1,8 @@
 // Each statement is a migration of its own, against tables in a schema of its own.
 import type { Verification } from 'poi-pg/migrate';
-import { beforeAll, expect, test } from 'vitest';
-import { projectOf, verifyOnTestServer } from './support.js';
+import { beforeAll, expect, inject, test } from 'vitest';
+import { createRole } from '../migrate/support.js';
+import { brief, projectOf, verifyOnTestServer } from './support.js';
 
 const fixture = `
   create table p (id int primary key);
@@ -15,9 +16,174 @@ const partitioned = `create table e (k int, x int) partition by range (k);`;
 const withPartition = `${partitioned} create table e1 partition of e for values from (0) to (10);`;
 const attach = 'alter table e attach partition e2 for values from (10) to (20)';
 const matview = 'create materialized view m as select id from t; create unique index on m (id);';
+const keyed = `create table k (id int primary key, "U" int unique, tenant int, slug varchar(9), a int, unique (tenant, slug));`;
+const mood = "create type mood as enum ('a', 'b')";
+const pair = `create type pair as (x int, y int); ${alter('add c pair')}`;
+const routine = 'create function f(a int) returns int return 1';
+const inBlock = (sql: string) => `do $$ begin ${sql}; end $$`;
+
+/** The condition of an UPDATE, and whether the rows that meet it grow with the table. */
+const conditions: [condition: string, many: boolean, setup?: string][] = [
+  ['id > 0', true],
+  ['"U" is null', true],
+  ['tenant = 1', true],
+  ["tenant = 1 and slug > 'a'", true],
+  ['id = 1 or tenant = 1', true],
+  ['id > 0 and id = a', true],
+  ['id between 1 and 1000000', true],
+  ["tenant = 1 and slug <> ') AND (k.id = 1'", true],
+  ['a > 0', true, 'create unique index on k (tenant) where a > 0'],
+  ['id = 1', false],
+  ['"U" = 1 and a is null', false],
+  ['id = 1 and "U" is null', false],
+  ['id = 1 or id = 2', false],
+  ['id = 1 or "U" = 2', false],
+  ["tenant = 1 and slug = 'a'", false],
+  ["slug in ('a', 'b') and 1 = tenant", false],
+  ["(tenant, slug) in ((1, 'a'), (2, 'b'))", false],
+  ['id = (select max(id) from k)', false],
+  ['id between 1 and 1000', false],
+  ['id in (select id from k where id > 5 order by id limit 100)', false],
+  ["lower(slug) = 'a'", false, 'create unique index on k (lower(slug))'],
+  ['tenant = 1 and a > 0', false, 'create unique index on k (tenant) where a > 0'],
+];
 
 /** What it is, its SQL, the rules that it breaks, and what must be there beforehand. */
 const cases: [title: string, sql: string, rules: string, setup?: string][] = [
+  ...conditions.map(([condition, many, setup = '']): [string, string, string, string] => [
+    `an UPDATE where ${condition}`,
+    `update k set a = 1 where ${condition}`,
+    many ? 'bulk-write' : '',
+    keyed + setup,
+  ]),
+  [
+    'a backfill by key under a lock',
+    `${alter('add z int')} update t set z = id where id > 0`,
+    'table-scan',
+  ],
+  ['a backfill by key in a DO block', inBlock('update t set n = 1 where id > 0'), 'bulk-write'],
+  ['a count under a lock', `${alter('add z int')} select count(*), max(id) from t`, 'table-scan'],
+  ['the last key under a lock', `${alter('add z int')} select max(id) from t`, ''],
+  [
+    'a CHECK beside a lookup',
+    inBlock(`${alter('add check (n > 0)')} perform max(id) from t`),
+    'table-scan',
+  ],
+  ['one row in a DO block', inBlock('update t as "T 1" set n = 1 where id = 1'), ''],
+  ['new rows in a DO block', inBlock('insert into p select id from t'), ''],
+  [
+    'one row of a partitioned table',
+    'update e set x = 1 where k = 1',
+    '',
+    `${withPartition} create unique index on e (k)`,
+  ],
+  [
+    'many rows of a partitioned table',
+    'update e set x = 1 where k > 1',
+    'bulk-write',
+    `${withPartition} create unique index on e (k)`,
+  ],
+  [
+    'an upsert of all rows',
+    'insert into t (id) select id from t on conflict (id) do update set n = 1',
+    'bulk-write',
+  ],
+  [
+    'an upsert of one row',
+    'insert into t (id) values (1) on conflict (id) do update set n = 1',
+    '',
+  ],
+  [
+    'an UPDATE in a WITH',
+    'insert into t (id) values (1); with x as (update t set n = 2 returning 1) select count(*) from x',
+    'bulk-write',
+  ],
+  [
+    'a DELETE in a WITH',
+    'with d as (delete from t where n < 5 returning *) select count(*) from d',
+    'bulk-write data-loss',
+  ],
+  ['a DELETE in a DO block', inBlock('delete from t where id = 1'), 'data-loss'],
+  [
+    'a USING that discards the values',
+    alter('alter n type int using null'),
+    'table-rewrite data-loss',
+  ],
+  ['a USING that keeps them', alter('alter n type int using coalesce(n, 0)'), 'table-rewrite'],
+  [
+    'a table swapped for an empty one',
+    `${alter('rename to u')} create table t (like u including all)`,
+    'rename-table',
+  ],
+  [
+    'a table swapped for one that was prepared',
+    `${alter('rename to u')} alter table next rename to t`,
+    'rename-table',
+    'create table next (like t)',
+  ],
+  [
+    'a table that becomes a partition of its successor',
+    `${alter('rename to u')} create table t (like u) partition by range (id); alter table t attach partition u default`,
+    '',
+  ],
+  [
+    'two columns that swap names',
+    alter('rename n to x', 'rename p_id to n', 'rename x to p_id'),
+    'rename-column rename-column',
+  ],
+  ['a column swapped for an empty one', alter('rename n to m', 'add n int'), 'rename-column'],
+  [
+    'a column swapped for one that was prepared',
+    alter('rename n to m', 'rename next to n'),
+    'rename-column',
+    alter('add next int'),
+  ],
+  [
+    'a view made anew with another type',
+    'drop view w; create view w as select n::text from t',
+    'change-type',
+    'create view w as select n from t',
+  ],
+  ['dropping a function', 'drop function f', 'drop-function', routine],
+  ['renaming a function', 'alter function f rename to g', 'rename-function', routine],
+  [
+    'a function that gains an optional argument',
+    'drop function f; create function f(a int, b int = 0) returns int return 2',
+    '',
+    routine,
+  ],
+  [
+    'a function that gains a required argument',
+    'drop function f; create function f(a int, b int) returns int return 2',
+    'drop-function',
+    routine,
+  ],
+  [
+    "dropping a trigger's function",
+    'drop function f',
+    '',
+    "create function f() returns trigger language plpgsql as 'begin end'",
+  ],
+  ['dropping a sequence', 'drop sequence q', 'drop-sequence', 'create sequence q'],
+  ['renaming a sequence', 'alter sequence q rename to q2', 'rename-sequence', 'create sequence q'],
+  ['dropping a serial column', alter('drop c'), 'drop-column', alter('add c serial')],
+  ['dropping an attribute', 'alter type pair drop attribute y', 'drop-column', pair],
+  ['renaming an attribute', 'alter type pair rename attribute y to z', 'rename-column', pair],
+  ['a new attribute', 'alter type pair add attribute z int', '', pair],
+  [
+    'GENERATED ALWAYS',
+    alter('alter id set generated always'),
+    'generated-column',
+    alter('alter id add generated by default as identity'),
+  ],
+  ['GENERATED BY DEFAULT', alter('alter id add generated by default as identity'), ''],
+  [
+    'renaming an enum value in a DO block',
+    inBlock("alter type mood rename value 'a' to 'c'"),
+    'rename-enum-value',
+    mood,
+  ],
+  ['renaming a value of a new enum', `${mood}; alter type mood rename value 'a' to 'c'`, ''],
   ['int to bigint', alter('alter n type bigint'), 'table-rewrite change-type'],
   ['a wider varchar', alter('alter v type varchar(50)'), ''],
   ['varchar to text', alter('alter v type text'), ''],
@@ -226,7 +392,11 @@ const cases: [title: string, sql: string, rules: string, setup?: string][] = [
   ],
   ['dropping a column and adding it again', alter('drop n', 'add n int'), 'data-loss'],
   ['renaming a column', alter('rename n to m'), 'rename-column'],
-  ["another type under a column's name", alter('rename n to m', 'add n text'), 'change-type'],
+  [
+    "another type under a column's name",
+    alter('rename n to m', 'add n text'),
+    'rename-column change-type',
+  ],
   [
     'an enum that is swapped for a smaller one',
     `create type next as enum ('a'); ${alter('alter c type next using c::text::next')} drop type mood; alter type next rename to mood`,
@@ -295,6 +465,31 @@ test.each(cases)('%s', (title, _, rules) => {
       .map(({ rule }) => rule)
       .join(' '),
   ).toBe(rules);
+});
+
+test('a role that may not load auto_explain gets the plan of each statement', async () => {
+  const role = await createRole(inject('serverUrl'));
+  const { findings } = await verifyOnTestServer(
+    projectOf(
+      `${keyed} grant all on k to ${role}`,
+      `set role ${role};\nupdate k set a = 1 where id = 1;\nupdate k set a = 1 where id > 1;\nreset role`,
+    ),
+  );
+  expect(findings.map(brief)).toEqual(['m2:3 bulk-write']);
+});
+
+test('a MERGE loses data only if it deletes', async ({ skip }) => {
+  skip(Number.parseInt(result.scratchVersion ?? '', 10) < 15);
+  const merge = 'merge into t using p on p.id = t.id when';
+  const { findings } = await verifyOnTestServer(
+    projectOf(
+      fixture,
+      `${merge} matched then delete`,
+      `${merge} matched then update set n = 1`,
+      `${merge} not matched then insert (id) values (p.id)`,
+    ),
+  );
+  expect(findings.map(brief)).toEqual(['m2:1 bulk-write', 'm2:1 data-loss', 'm3:1 bulk-write']);
 });
 
 test('a finding names the work, the lock and the statement that took it', () => {

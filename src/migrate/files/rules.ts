@@ -11,11 +11,16 @@ export const allowableRules = [
   'bulk-write',
   'drop-table',
   'drop-column',
+  'drop-function',
+  'drop-sequence',
   'rename-table',
   'rename-column',
+  'rename-function',
+  'rename-sequence',
   'rename-enum-value',
   'change-type',
   'required-column',
+  'generated-column',
   'data-loss',
 ] as const;
 

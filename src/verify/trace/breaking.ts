@@ -1,9 +1,9 @@
 // Safe for the code that is running? A statement is judged by what stands when its migration ends,
 // since a later one may put a view in a table's place, or give a new column its default.
-import { type Node, namesIn } from '../../sqltext/parser.js';
+import type { Node } from '../../sqltext/parser.js';
 import type { Concern } from '../findings.js';
 import type { Effect } from './effects.js';
-import { byNewColumn } from './safe-ways.js';
+import { byNewColumn, stopUsingFirst } from './safe-ways.js';
 import type { Column, Table, Tables } from './tables.js';
 
 export interface Step {
@@ -14,9 +14,6 @@ export interface Step {
 
 type Harm = Omit<Concern, 'line'>;
 
-const stopUsingFirst = (rule: string) =>
-  `Deploy code that no longer uses it first. Then drop it in a later release, under \`-- poi:allow ${rule}\`.`;
-
 const lost = (message: string): Harm => ({
   rule: 'data-loss',
   message,
@@ -24,7 +21,11 @@ const lost = (message: string): Harm => ({
     'No down can bring that back. Keep a copy until it is surely not needed, and accept this with `-- poi:allow data-loss`.',
 });
 
-export function breakingConcerns(steps: readonly Step[], final: Tables): Concern[] {
+export function breakingConcerns(
+  steps: readonly Step[],
+  existing: Tables,
+  final: Tables,
+): Concern[] {
   const byName = new Map([...final.values()].map((table) => [table.name, table]));
   return steps.flatMap(({ line, node, effects }) => {
     const gone = new Set(effects.filter(({ after }) => !after).map(({ before }) => before.oid));
@@ -34,13 +35,15 @@ export function breakingConcerns(steps: readonly Step[], final: Tables): Concern
         const successor = byName.get(effect.original.name);
         return [
           ...harmToTable(effect, successor),
-          ...harmToRows(effect, node),
+          ...harmBySwap(effect, final.get(effect.before.oid), successor, existing),
+          ...harmToRows(effect),
+          ...harmByUsing(effect, node),
           ...(effect.before.root === effect.before.oid
             ? harmToColumns(effect, final.get(effect.before.oid), successor)
             : []),
         ];
       });
-    return [...harms, ...harmToEnum(node)].map((harm) => ({ ...harm, line }));
+    return harms.map((harm) => ({ ...harm, line }));
   });
 }
 
@@ -51,7 +54,7 @@ function harmToTable({ original, before, after }: Effect, successor: Table | und
   const noun = kind === 'view' || kind === 'materialized' ? 'view' : 'table';
   if (after) {
     if (after.name === before.name || before.name !== name) return [];
-    if (successor) return successor.oid === after.oid ? [] : columnsLeftOut(original, successor);
+    if (successor) return successor.oid === after.oid ? [] : harmToShape(original, successor);
     const message = `renames ${noun} ${name} to ${after.name}, and running code knows only the old name`;
     const advice = `Leave a view named ${name} in its place, in this migration, until no code uses that name.`;
     return [{ rule: 'rename-table', message, advice }];
@@ -62,26 +65,69 @@ function harmToTable({ original, before, after }: Effect, successor: Table | und
   }
   if (holdsRows)
     return [lost(`replaces table ${name}, and the rows that were not copied are lost`)];
-  return columnsLeftOut(original, successor);
+  return harmToShape(original, successor);
 }
 
-function columnsLeftOut(original: Table, successor: Table): Harm[] {
-  return original.columns
-    .filter(({ name }) => !successor.columns.some((column) => column.name === name))
-    .map(({ name }) => ({
-      rule: 'drop-column',
-      message: `replaces ${original.name} without its column ${name}, which running code may use`,
-      advice: stopUsingFirst('drop-column'),
-    }));
+/** A table that an earlier migration made may have been filled since, which is the safe way. */
+function harmBySwap(
+  { original: { name, kind }, before, after }: Effect,
+  final: Table | undefined,
+  successor: Table | undefined,
+  existing: Tables,
+): Harm[] {
+  if (!final || !successor || before.name !== name || after?.name === name) return [];
+  const isTable = (each: Table['kind']) => each === 'table' || each === 'partitioned';
+  if (!isTable(kind) || !isTable(successor.kind)) return [];
+  // As a partition of the new table, it keeps its rows in sight.
+  if (existing.has(successor.oid) || final.root === successor.oid) return [];
+  return [
+    {
+      rule: 'rename-table',
+      message: `renames table ${name} to ${final.name} and puts a new one in its place, so running code misses the rows that were not copied`,
+      advice:
+        'Make the new table in an earlier migration, write to both, copy the rows in batches, and then swap the two.',
+    },
+  ];
 }
 
-function harmToRows({ before, after, name, work, writes }: Effect, node: Node | undefined): Harm[] {
+function harmToShape(original: Table, successor: Table): Harm[] {
+  return original.columns.flatMap((column): Harm[] => {
+    const heir = successor.columns.find(({ name }) => name === column.name);
+    if (heir && isWidening(column, heir)) return [];
+    if (heir) return [retyping(`${original.name}.${column.name}`, column, heir)];
+    const message = `replaces ${original.name} without its column ${column.name}, which running code may use`;
+    return [{ rule: 'drop-column', message, advice: stopUsingFirst('drop-column') }];
+  });
+}
+
+function harmToRows({ before, after, name, work, deletes }: Effect): Harm[] {
   if (!after || before.kind === 'materialized') return [];
   if (work === 'truncate') return [lost(`empties ${name}`)];
-  const deletes = node !== undefined && 'DeleteStmt' in node;
-  return writes && (deletes || after.rowsDeleted > before.rowsDeleted)
-    ? [lost(`deletes rows of ${name}`)]
-    : [];
+  return deletes ? [lost(`deletes rows of ${name}`)] : [];
+}
+
+/** The server keeps no trace of a USING clause, so this is read from the statement. */
+function harmByUsing({ original, before, name, work }: Effect, node: Node | undefined): Harm[] {
+  if (work !== 'rewrite' || !node || !('AlterTableStmt' in node)) return [];
+  return (node.AlterTableStmt.cmds ?? []).flatMap((command) => {
+    const { subtype, name: column, def } = 'AlterTableCmd' in command ? command.AlterTableCmd : {};
+    const using = def && 'ColumnDef' in def ? def.ColumnDef.raw_default : undefined;
+    if (subtype !== 'AT_AlterColumnType' || !using || readsColumn(using, column)) return [];
+    const { number } = before.columns.find((each) => each.name === column) ?? {};
+    return original.columns.some((each) => each.number === number)
+      ? [lost(`overwrites every value of ${name}.${column}, since USING does not read it`)]
+      : [];
+  });
+}
+
+function readsColumn(tree: unknown, column: string | undefined): boolean {
+  if (typeof tree !== 'object' || tree === null) return false;
+  const node = tree as Node;
+  if ('ColumnRef' in node)
+    return (node.ColumnRef.fields ?? []).some(
+      (field) => !('String' in field) || field.String.sval === column,
+    );
+  return Object.values(tree).some((branch) => readsColumn(branch, column));
 }
 
 /** @param final The same table, when the migration ends. */
@@ -97,7 +143,18 @@ function harmToColumns(
   const harms = original.columns.flatMap((first) => {
     const [was, is] = [numbered(before, first.number), numbered(after, first.number)];
     const heir = (successor ?? final).columns.find(({ name }) => name === first.name);
-    return was ? harmToColumn(`${original.name}.${first.name}`, { first, was, is, heir }) : [];
+    const last = numbered(final, first.number);
+    // Its name may go to a column that was filled beforehand, or that is computed from it.
+    const displaced =
+      last !== undefined &&
+      heir !== undefined &&
+      (successor ?? final).oid === final.oid &&
+      heir.number !== first.number &&
+      (numbered(original, heir.number)
+        ? original.columns.some(({ name }) => name === last.name)
+        : !heir.generated);
+    const name = `${original.name}.${first.name}`;
+    return was ? harmToColumn(name, { first, was, is, heir, displaced }) : [];
   });
   for (const { number, required } of after.columns) {
     const last = numbered(final, number);
@@ -123,9 +180,11 @@ interface Lineage {
   readonly was: Column;
   readonly is: Column | undefined;
   readonly heir: Column | undefined;
+  /** The heir does not have its values. */
+  readonly displaced: boolean;
 }
 
-function harmToColumn(name: string, { first, was, is, heir }: Lineage): Harm[] {
+function harmToColumn(name: string, { first, was, is, heir, displaced }: Lineage): Harm[] {
   if (!is && heir)
     return [lost(`replaces column ${name}, and the values that were not copied are lost`)];
   if (!is) {
@@ -134,10 +193,10 @@ function harmToColumn(name: string, { first, was, is, heir }: Lineage): Harm[] {
   }
   const harms: Harm[] = [];
   const renamed = is.name !== was.name && was.name === first.name;
-  if (renamed && !heir) {
+  if (renamed && (!heir || displaced)) {
     harms.push({
       rule: 'rename-column',
-      message: `renames column ${name} to ${is.name}, and running code knows only the old name`,
+      message: `renames column ${name} to ${is.name}, and running code ${heir ? 'finds other values under' : 'knows only'} the old name`,
       advice:
         'Add the new column, write to both, fill it in batches, move the readers over, and then drop the old one.',
     });
@@ -145,15 +204,25 @@ function harmToColumn(name: string, { first, was, is, heir }: Lineage): Harm[] {
   const retyped = is.typeOid !== was.typeOid || is.typeModifier !== was.typeModifier;
   // Running code takes whatever has the old name for the old column.
   const now = retyped ? is : renamed ? heir : undefined;
-  if (now && !isWidening(first, heir ?? is)) {
-    const rounds = was.typeName === now.typeName && /^(numeric|time|interval)/.test(now.typeName);
+  if (now && !isWidening(first, heir ?? is)) harms.push(retyping(name, was, now));
+  if (is.generated && !was.generated && !first.generated && heir?.generated) {
     harms.push({
-      rule: 'change-type',
-      message: `changes ${name} from ${was.type} to ${now.type}, which running code does not expect${rounds ? ', and values may be rounded' : ''}`,
-      advice: byNewColumn,
+      rule: 'generated-column',
+      message: `makes ${name} GENERATED ALWAYS, so running code that gives it a value fails`,
+      advice:
+        'Use GENERATED BY DEFAULT. Or deploy code that gives no value first, and accept this with `-- poi:allow generated-column`.',
     });
   }
   return harms;
+}
+
+function retyping(name: string, was: Column, now: Column): Harm {
+  const rounds = was.typeName === now.typeName && /^(numeric|time|interval)/.test(now.typeName);
+  return {
+    rule: 'change-type',
+    message: `changes ${name} from ${was.type} to ${now.type}, which running code does not expect${rounds ? ', and values may be rounded' : ''}`,
+    advice: byNewColumn,
+  };
 }
 
 /** Every value is still taken, and reads the same. */
@@ -166,17 +235,4 @@ function isWidening(from: Column, to: Column): boolean {
   const sameScale =
     to.typeName !== 'numeric' || (to.typeModifier - from.typeModifier) % 65536 === 0;
   return from.typeModifier !== -1 && to.typeModifier > from.typeModifier && sameScale;
-}
-
-function harmToEnum(node: Node | undefined): Harm[] {
-  const { typeName, oldVal, newVal } = node && 'AlterEnumStmt' in node ? node.AlterEnumStmt : {};
-  if (oldVal === undefined) return [];
-  return [
-    {
-      rule: 'rename-enum-value',
-      message: `renames '${oldVal}' of ${namesIn(typeName).join('.')} to '${newVal}', and running code knows only the old value`,
-      advice:
-        'Add the new value, deploy code that reads both and writes the new one, and then update the rows in batches.',
-    },
-  ];
 }

@@ -1,4 +1,6 @@
 import type { Node } from '../../sqltext/parser.js';
+import { changesTo, readsOf } from './access.js';
+import type { Plan } from './plans.js';
 import type { Reading, Table, Tables } from './tables.js';
 
 /** What one statement did to a table that was there before its migration. */
@@ -13,6 +15,7 @@ export interface Effect {
   readonly work: 'truncate' | 'rewrite' | 'index' | 'scan' | undefined;
   /** It changes or deletes rows of this table. */
   readonly writes: boolean;
+  readonly deletes: boolean;
 }
 
 /** One statement, between two readings. */
@@ -20,6 +23,7 @@ export interface Observation {
   readonly node: Node | undefined;
   readonly before: Reading;
   readonly after: Reading;
+  readonly plans: readonly Plan[];
   /** Outside one, locks and counts are gone by the time that the statement ends. */
   readonly inTransaction: boolean;
 }
@@ -31,7 +35,14 @@ export function effectsOf(observation: Observation, existing: Tables): Effect[] 
     if (!before || before === after) return [];
     const { name } = observation.before.tables.get(before.root) ?? before;
     const work = after && workOn(before, after, observation);
-    return [{ original, before, after, name, work, writes: writesTo(before, observation) }];
+    const { node, plans } = observation;
+    const changes = changesTo(plans, [name, before.name]);
+    const writes = plans.length > 0 ? changes.length > 0 : writesTo(before, observation);
+    const deletes =
+      changes.includes('delete') ||
+      (writes && node !== undefined && 'DeleteStmt' in node) ||
+      (writes && after !== undefined && after.rowsDeleted > before.rowsDeleted);
+    return [{ original, before, after, name, work, writes, deletes }];
   });
 }
 
@@ -43,7 +54,7 @@ function workOn(before: Table, after: Table, observation: Observation): Effect['
     return copied || !inTransaction || (node && 'AlterTableStmt' in node) ? 'rewrite' : 'truncate';
   }
   if (buildsIndex(before, after, node)) return 'index';
-  return inTransaction && scans(before, after) ? 'scan' : undefined;
+  return inTransaction && scans(before, after, observation.plans) ? 'scan' : undefined;
 }
 
 function buildsIndex(before: Table, after: Table, node: Node | undefined): boolean {
@@ -65,17 +76,18 @@ function buildsIndex(before: Table, after: Table, node: Node | undefined): boole
   );
 }
 
-/** A search of a unique index passes for the lookup of one row, unless it checks a whole foreign key. */
-function scans(before: Table, after: Table): boolean {
-  const validates = newlyValid(before, after).some(({ kind }) => kind === 'foreignKey');
-  return (
-    after.fullScans > before.fullScans ||
-    after.indexes.some(
-      (index) =>
-        (validates || !index.unique) &&
-        index.scans > (before.indexes.find(({ oid }) => oid === index.oid)?.scans ?? index.scans),
-    )
+/** With no plan to go by, a search of a unique index passes for the lookup of one row. */
+function scans(before: Table, after: Table, plans: readonly Plan[]): boolean {
+  const reads = readsOf(plans, before);
+  const fullScans = after.fullScans - before.fullScans;
+  // A constraint is checked without a plan.
+  if (fullScans > (reads?.fullScans ?? 0)) return true;
+  const searched = after.indexes.filter(
+    ({ oid, scans }) => scans > (before.indexes.find((old) => old.oid === oid)?.scans ?? scans),
   );
+  if (fullScans <= 0 && searched.length === 0) return false;
+  if (newlyValid(before, after).some(({ kind }) => kind === 'foreignKey')) return true;
+  return reads?.many ?? searched.some(({ unique }) => !unique);
 }
 
 export function newlyValid(before: Table, after: Table): Table['constraints'] {
@@ -84,7 +96,7 @@ export function newlyValid(before: Table, after: Table): Table['constraints'] {
   );
 }
 
-/** An empty table counts no changed rows, so this goes by the lock that writing takes. */
+/** An empty table counts no changed rows, so with no plan this goes by the lock that writing takes. */
 function writesTo({ oid, name, kind }: Table, { node, before, after }: Observation): boolean {
   const holds = ({ locks }: Reading) => locks.get(oid)?.includes('RowExclusiveLock') === true;
   const adds = node !== undefined && ('InsertStmt' in node || 'CopyStmt' in node);

@@ -9,6 +9,9 @@ export const inBatches =
 export const byNewColumn =
   'Add a column of the new type, write to both, fill it in batches, move the readers over, and then drop the old one.';
 
+export const stopUsingFirst = (rule: string): string =>
+  `Deploy code that no longer uses it first. Then drop it in a later release, under \`-- poi:allow ${rule}\`.`;
+
 const ownMigration =
   'Move this statement to a migration of its own. A lock lasts to the end of its file, even past a COMMIT, unless the file has `-- poi:no-transaction`.';
 

@@ -15,6 +15,8 @@ export interface Column {
   readonly notNull: boolean;
   /** An INSERT that does not name it fails. */
   readonly required: boolean;
+  /** An INSERT that gives it a value fails. */
+  readonly generated: boolean;
 }
 
 /** A table or a view, as a session sees it at one moment. */
@@ -35,6 +37,9 @@ export interface Table {
     readonly name: string;
     readonly fileNode: string;
     readonly unique: boolean;
+    readonly partial: boolean;
+    /** The columns or expressions of a unique one. */
+    readonly key: readonly string[];
     readonly scans: number;
   }[];
   readonly constraints: readonly {
@@ -66,7 +71,9 @@ const selectTables = (condition: string) => `
     c.relkind = 'p' AND EXISTS (SELECT FROM pg_partition_tree(c.oid) WHERE isleaf) AS "hasPartitions",
     pg_stat_get_xact_numscans(c.oid) AS "fullScans", pg_stat_get_xact_tuples_deleted(c.oid) AS "rowsDeleted",
     ${list(`SELECT x.oid, x.relname AS name, x.relfilenode AS "fileNode", i.indisunique AS unique,
-        pg_stat_get_xact_numscans(x.oid) AS scans
+        i.indpred IS NOT NULL AS partial, pg_stat_get_xact_numscans(x.oid) AS scans,
+        ARRAY(SELECT pg_get_indexdef(x.oid, place, false) FROM generate_series(1, i.indnkeyatts) place
+          WHERE i.indisunique) AS key
       FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid WHERE i.indrelid = c.oid`)} AS indexes,
     ${list(`SELECT oid, CASE contype WHEN 'c' THEN 'check' WHEN 'f' THEN 'foreignKey' ELSE 'index' END AS kind,
         convalidated AS valid
@@ -75,7 +82,8 @@ const selectTables = (condition: string) => `
         a.atttypmod AS "typeModifier", format_type(t.oid, a.atttypmod) AS type, a.attnotnull AS "notNull",
         CASE WHEN t.typtype = 'e' THEN ARRAY(SELECT enumlabel FROM pg_enum WHERE enumtypid = t.oid) END AS labels,
         (a.attnotnull OR t.typnotnull AND c.relkind IN ('r', 'p'))
-          AND NOT a.atthasdef AND a.attidentity = '' AND t.typdefault IS NULL AS required
+          AND NOT a.atthasdef AND a.attidentity = '' AND t.typdefault IS NULL AS required,
+        a.attidentity = 'a' OR a.attgenerated <> '' AS generated
       FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid WHERE a.attrelid = c.oid AND a.attnum > 0`)} AS columns
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
   WHERE ${condition} AND c.relkind IN ('r', 'p', 'f', 'v', 'm') AND c.relpersistence <> 't'`;

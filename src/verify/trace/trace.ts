@@ -1,12 +1,16 @@
 import type { Connection } from '../../db/connection.js';
 import type { Observer } from '../../migrate/run/workbench.js';
 import { kindOf } from '../../sqltext/classify.js';
+import { after as placeAfter } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Concern, TableLock } from '../findings.js';
 import { blockingConcerns } from './blocking.js';
 import { breakingConcerns, type Step } from './breaking.js';
 import { effectsOf } from './effects.js';
 import { HeldLocks } from './locks.js';
+import { NameChanges } from './lost-names.js';
+import { mayTakeNames, readNames } from './names.js';
+import { type Plan, sendForPlans } from './plans.js';
 import { type Reading, readAllTables, readLockedTables, type Tables } from './tables.js';
 
 /**
@@ -22,9 +26,12 @@ export class Trace {
   readonly #connection: Connection;
   readonly #steps: Step[] = [];
   readonly #blocking: Concern[] = [];
+  /** Where each statement of several lines ends, by the line on which it begins. */
+  readonly #lastLines = new Map<number | undefined, number>();
   readonly #locks: TableLock[] = [];
   /** The tables that were there before the first statement. */
   #existing: Tables | undefined;
+  #names: NameChanges | undefined;
   #latest: Tables = new Map();
   #transaction: { latest: Reading; held: HeldLocks } | undefined;
 
@@ -46,14 +53,24 @@ export class Trace {
       effects.some(({ before, after }) => before.name !== after?.name),
     );
     const final = freed ? (await readAllTables(this.#connection)).tables : this.#latest;
-    const concerns = [...this.#blocking, ...breakingConcerns(this.#steps, final)];
+    const concerns = [
+      ...this.#blocking,
+      ...breakingConcerns(this.#steps, this.#existing ?? final, final),
+      ...(this.#names?.any ? this.#names.concerns(await readNames(this.#connection)) : []),
+    ];
     return {
-      concerns: distinct(concerns).sort((a, b) => (a.line ?? 0) - (b.line ?? 0)),
+      concerns: distinct(concerns)
+        .map((each) => ({ ...each, lastLine: this.#lastLines.get(each.line) }))
+        .sort((a, b) => (a.line ?? 0) - (b.line ?? 0)),
       locks: distinct(this.#locks),
     };
   }
 
-  async #watch({ node, place: { line } }: SqlStatement, send: () => Promise<void>): Promise<void> {
+  async #watch(statement: SqlStatement, send: () => Promise<void>): Promise<void> {
+    const { node } = statement;
+    const { line } = statement.place;
+    const end = placeAfter(statement.place, statement.text.trimEnd());
+    if (end.line > line) this.#lastLines.set(line, end.line);
     // After any query it would be too late for SET TRANSACTION.
     if (['setting', 'begin'].includes(kindOf(node))) return await send();
     const connection = this.#connection;
@@ -64,9 +81,13 @@ export class Trace {
     }
     const { latest: before, held } = this.#transaction;
     this.#existing ??= before.tables;
+    this.#names ??= new NameChanges(await readNames(connection));
 
-    await send();
+    let plans: Plan[] = [];
+    if (inTransaction) plans = await sendForPlans(connection, statement, send);
+    else await send();
 
+    if (mayTakeNames(node)) this.#names.note(await readNames(connection), line);
     // A schema is renamed without a lock on its tables.
     const after =
       inTransaction && !(node && 'RenameStmt' in node)
@@ -74,13 +95,12 @@ export class Trace {
         : await readAllTables(connection);
     this.#transaction.latest = after;
     this.#latest = after.tables;
-    const observation = { node, before, after, inTransaction };
+    const observation = { node, before, after, plans, inTransaction };
     const effects = effectsOf(observation, this.#existing);
     this.#locks.push(...held.note(effects, observation, line));
     this.#blocking.push(...blockingConcerns(effects, held.all, { node, line }));
     // A dump may hold any number of statements, and only these can turn out to break something.
-    if (effects.length > 0 || (node && 'AlterEnumStmt' in node))
-      this.#steps.push({ line, node, effects });
+    if (effects.length > 0) this.#steps.push({ line, node, effects });
   }
 }
 

@@ -1,0 +1,103 @@
+// Functions, sequences and parts of types that running code can no longer reach when a migration ends.
+import type { Concern } from '../findings.js';
+import type { Named, Names } from './names.js';
+import { byNewColumn, stopUsingFirst } from './safe-ways.js';
+
+type Harm = Omit<Concern, 'line'>;
+
+/** The names that a migration found, and the line that first changed each. */
+export class NameChanges {
+  readonly #original: Names;
+  readonly #lines = new Map<string, number>();
+
+  constructor(original: Names) {
+    this.#original = original;
+  }
+
+  get any(): boolean {
+    return this.#lines.size > 0;
+  }
+
+  note(now: Names, line: number): void {
+    for (const [key, was] of this.#original) {
+      const is = now.get(key);
+      const same = is?.name === was.name && (was.kind !== 'attribute' || sameTypes(was, is));
+      if (!same && !this.#lines.has(key)) this.#lines.set(key, line);
+    }
+  }
+
+  concerns(final: Names): Concern[] {
+    return [...this.#original].flatMap(([key, was]) => {
+      const line = this.#lines.get(key);
+      if (line === undefined) return [];
+      const heirs = [...final.values()].filter(
+        ({ kind, name, owner }) => kind === was.kind && name === was.name && owner === was.owner,
+      );
+      // A type that is dropped whole is judged by the columns that had it.
+      const type = final.get(was.owner ?? '')?.name;
+      const harm =
+        was.owner === null
+          ? harmToWhole(was, final.get(key), heirs)
+          : type && harmToPart(type, was, final.get(key), heirs[0]);
+      return harm ? [{ ...harm, line }] : [];
+    });
+  }
+}
+
+function harmToWhole(was: Named, is: Named | undefined, heirs: readonly Named[]): Harm | undefined {
+  const { kind, name, types } = was;
+  if (kind !== 'function' && kind !== 'sequence') return undefined;
+  const takesItsCalls = (heir: Named) => heir.needs <= was.needs && sameTypes(was, heir);
+  if (is?.name === name || heirs.some(takesItsCalls)) return undefined;
+  const label = kind === 'function' ? `${name}(${types.join(', ')})` : name;
+  if (!is) {
+    const message = `drops ${kind} ${label}, which running code may use`;
+    return { rule: `drop-${kind}`, message, advice: stopUsingFirst(`drop-${kind}`) };
+  }
+  return {
+    rule: `rename-${kind}`,
+    message: `renames ${kind} ${label} to ${is.name}, and running code knows only the old name`,
+    advice:
+      kind === 'function'
+        ? 'Leave a function of the old name that calls it, until no code uses that name.'
+        : 'Deploy code that does not name it first. Then rename it under `-- poi:allow rename-sequence`.',
+  };
+}
+
+function harmToPart(
+  type: string,
+  was: Named,
+  is: Named | undefined,
+  heir: Named | undefined,
+): Harm | undefined {
+  const name = `${type}.${was.name}`;
+  if (was.kind === 'label') {
+    if (!is || is.name === was.name) return undefined;
+    return {
+      rule: 'rename-enum-value',
+      message: `renames '${was.name}' of ${type} to '${is.name}', and running code knows only the old value`,
+      advice:
+        'Add the new value, deploy code that reads both and writes the new one, and then update the rows in batches.',
+    };
+  }
+  if (!is) {
+    const message = `drops attribute ${name}, which running code may use, and its values are lost`;
+    return { rule: 'drop-column', message, advice: stopUsingFirst('drop-column') };
+  }
+  if (is !== heir) {
+    return {
+      rule: 'rename-column',
+      message: `renames attribute ${name} to ${is.name}, and running code knows only the old name`,
+      advice:
+        'Add the new attribute, write to both, move the readers over, and then drop the old one.',
+    };
+  }
+  if (sameTypes(was, is)) return undefined;
+  const message = `changes ${name} from ${was.types} to ${is.types}, which running code does not expect`;
+  return { rule: 'change-type', message, advice: byNewColumn };
+}
+
+/** The second may have more. */
+function sameTypes(first: Named, second: Named): boolean {
+  return first.types.every((type, place) => type === second.types[place]);
+}

@@ -1,0 +1,95 @@
+// The plans of the queries that a statement runs. An empty table's counts can't tell one row from all.
+import type { Connection } from '../../db/connection.js';
+import { DatabaseError } from '../../db/database-error.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+
+/** As a verbose EXPLAIN gives it in JSON. */
+export interface PlanNode {
+  readonly 'Node Type': string;
+  readonly 'Parent Relationship'?: string;
+  readonly Schema?: string;
+  readonly 'Relation Name'?: string;
+  readonly Alias?: string;
+  readonly 'Index Name'?: string;
+  readonly 'Index Cond'?: string;
+  readonly 'Recheck Cond'?: string;
+  readonly Filter?: string;
+  readonly 'Sort Key'?: readonly string[];
+  readonly 'Group Key'?: readonly string[];
+  readonly Output?: readonly string[];
+  readonly Operation?: string;
+  readonly 'Conflict Resolution'?: string;
+  readonly Plans?: readonly PlanNode[];
+}
+
+export interface Plan {
+  readonly 'Query Text': string;
+  readonly Plan: PlanNode;
+}
+
+/** INFO reaches the client whatever its `client_min_messages`, and stays out of the server's log. */
+const startExplaining = `LOAD 'auto_explain'; SET LOCAL auto_explain.log_level = info;
+  SET LOCAL auto_explain.log_format = json; SET LOCAL auto_explain.log_verbose = on;
+  SET LOCAL auto_explain.log_nested_statements = on; SET LOCAL auto_explain.sample_rate = 1;
+  SET LOCAL auto_explain.log_min_duration = 0`;
+const stopExplaining = 'SET LOCAL auto_explain.log_min_duration = -1';
+
+const explainable = /^(Select|Insert|Update|Delete|Merge|Execute|CreateTableAs)Stmt$/;
+
+/** By their text, so that a loop's plans are kept once. A connection's listener can't be removed. */
+const heard = new WeakMap<Connection, Set<string>>();
+
+/** Sends a statement, in a transaction that is open, and returns the plans that could be had. */
+export async function sendForPlans(
+  connection: Connection,
+  { node, text }: SqlStatement,
+  send: () => Promise<void>,
+): Promise<Plan[]> {
+  const [type = ''] = Object.keys(node ?? {});
+  // A dump may hold any number of plain INSERTs.
+  const onlyAdds = type === 'InsertStmt' && !/\b(select|update|delete)\b/i.test(text);
+  if (onlyAdds || !(explainable.test(type) || type === 'DoStmt' || type === 'CallStmt')) {
+    await send();
+    return [];
+  }
+  const texts = plansHeardOn(connection);
+  if (await attempt(connection, () => connection.rows(startExplaining))) {
+    texts.clear();
+    await send();
+    // The plan of a SELECT comes only when the next query closes its portal.
+    await attempt(connection, () => connection.rows(stopExplaining));
+    return [...texts].map((each): Plan => JSON.parse(each));
+  }
+  // Only a superuser can load that module. Anyone can ask for the plan of the statement itself.
+  const explain = () => connection.value(`EXPLAIN (VERBOSE, FORMAT JSON) ${text}`);
+  const json = explainable.test(type) ? await attempt(connection, explain) : undefined;
+  await send();
+  const plans: Pick<Plan, 'Plan'>[] = JSON.parse(json ?? '[]');
+  return plans.flatMap(({ Plan }) => (Plan ? [{ Plan, 'Query Text': text }] : []));
+}
+
+function plansHeardOn(connection: Connection): Set<string> {
+  const known = heard.get(connection);
+  if (known) return known;
+  const texts = new Set<string>();
+  connection.onNotice(({ message }) => {
+    const json = /^duration: [\d.]+ ms {2}plan:\n(\{.*\})$/s.exec(message)?.[1];
+    if (json) texts.add(json);
+  });
+  heard.set(connection, texts);
+  return texts;
+}
+
+/** Undefined if the server refuses, which leaves the transaction as it was. */
+async function attempt<T>(connection: Connection, work: () => Promise<T>): Promise<T | undefined> {
+  await connection.rows('SAVEPOINT poi_plans');
+  try {
+    const result = await work();
+    await connection.rows('RELEASE poi_plans');
+    return result;
+  } catch (error) {
+    if (!(error instanceof DatabaseError) || !connection.usable) throw error;
+    await connection.rows('ROLLBACK TO poi_plans; RELEASE poi_plans');
+    return undefined;
+  }
+}
