@@ -80,12 +80,13 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
       );
     });
 
-    const passing = mismatches.filter(isPassingPartition).length;
+    const lasting = mismatches.filter((each) => !isPassingPartition(each, mismatches));
+    const passing = mismatches.length - lasting.length;
     if (passing > 0) {
       const message = `Left out ${counted(passing, 'partition')} that only one side has.`;
       emit({ type: 'notice', message });
     }
-    const differences = mismatches.filter((each) => !isPassingPartition(each)).map(differenceOf);
+    const differences = lasting.map(differenceOf);
     return {
       ...whereOf(site),
       ok: differences.length === 0,

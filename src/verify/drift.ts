@@ -28,9 +28,23 @@ export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): 
   return property.startsWith('grant to ') && older(expected) === older(actual);
 }
 
-/** Apps, jobs and migrations that look at the date make and drop partitions as a matter of course. */
-export function isPassingPartition({ change, object }: Mismatch): boolean {
-  return change !== 'changed' && object.kind === 'partition';
+/**
+ * Apps, jobs and migrations that look at the date make and drop partitions as a matter of course.
+ * None drops a default or a hash partition, unless its parent goes too.
+ */
+export function isPassingPartition(
+  { change, object }: Mismatch,
+  all: readonly Mismatch[],
+): boolean {
+  if (change === 'changed' || object.kind !== 'partition') return false;
+  const facts = object.facts();
+  if (change === 'extra' || !/^(DEFAULT|FOR VALUES WITH)/.test(facts.get('partition bound') ?? ''))
+    return true;
+  const parent = facts.get('parent')?.replaceAll('"', '');
+  return all.some(
+    (other) =>
+      other.change === 'missing' && `${other.object.schema}.${other.object.name}` === parent,
+  );
 }
 
 /** The roles that a migration asks after, as in "grant this if there is such a role", and none creates. */

@@ -76,7 +76,7 @@ const cases: [up: string, down: string, ...messages: string[]][] = [
   [
     'alter table users enable row level security; create policy mine on users using (id = 1)',
     'drop policy mine on users',
-    'down leaves the row security enabled on table users',
+    'down leaves ROW LEVEL SECURITY on table users',
   ],
   [
     'alter policy mine on users using (id = 2)',
@@ -103,6 +103,17 @@ const cases: [up: string, down: string, ...messages: string[]][] = [
     'create schema billing; create type billing.pair as (a int, b int)',
     'drop type billing.pair',
     'down leaves schema billing behind',
+  ],
+  [
+    'alter table users alter kind set storage external',
+    '',
+    'down leaves the storage EXTERNAL on users.kind',
+  ],
+  ['create table posts (user_id int references users)', '', 'down leaves table posts behind'],
+  [
+    'alter table posts disable trigger all',
+    'select 1',
+    'down leaves disabled triggers on constraint posts_user_id_fkey on posts',
   ],
   // None of these is a fault.
   [

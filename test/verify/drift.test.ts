@@ -81,6 +81,29 @@ test('it lists what was changed by hand', async () => {
   expect(status).toBe(1);
 });
 
+test('it lists keys that are switched off, and changes to how rows are kept', async () => {
+  const project = await migrated(`create table u (id int primary key, j text);
+    create table k (id int references u);
+    create table e (id int references u) partition by list (id);
+    create table e0 partition of e default; create table e1 partition of e for values in (1);
+    create table e2 partition of e for values in (2);
+    create materialized view filled as select 1; create materialized view later as select 1 with no data`);
+  await project.sql(`alter table k disable trigger all; alter table e1 disable trigger all; drop table e0, e2;
+    alter table u alter j set storage external, alter j set compression pglz, alter id set (n_distinct = 5), cluster on u_pkey, force row level security;
+    refresh materialized view filled with no data; refresh materialized view later`);
+  expect(await messagesOf(project)).toEqual([
+    'constraint e_id_fkey on e has disabled triggers, which no migration gives it',
+    'partition e0 is missing',
+    'materialized view filled has lost its data',
+    'constraint k_id_fkey on k has disabled triggers, which no migration gives it',
+    'table u has FORCE ROW LEVEL SECURITY, which no migration gives it',
+    'table u has the clustering index u_pkey, which no migration gives it',
+    'u.id has the options n_distinct=5, which no migration gives it',
+    'u.j has the storage EXTERNAL, which no migration gives it',
+    'u.j has the compression pglz, which no migration gives it',
+  ]);
+});
+
 test('a difference is data too, and --exclude leaves objects out', async () => {
   const project = await migrated('create table t (n int default 1)');
   await project.sql(`alter table t alter n set default 2; create table tmp_copy (id serial);

@@ -53,6 +53,8 @@ async function changesBetween(
   for (const property of new Set([...before.keys(), ...after.keys()])) {
     const [expected, actual] = [before.get(property), after.get(property)];
     if (expected === actual) continue;
+    // A view that is made WITH NO DATA is there to be refreshed.
+    if (property === 'data' && expected === undefined) continue;
     if (expected && actual && (await meanTheSame(scratch, property, [wanted, found]))) continue;
     changes.push({ change: 'changed', object: found, property, expected, actual });
   }

@@ -69,8 +69,11 @@ const sources: readonly Source[] = [
       parent: `(SELECT string_agg(inhparent::regclass::text, ', ' ORDER BY inhseqno) FROM pg_inherits WHERE inhrelid = r.oid)`,
       options: sorted('r.reloptions'),
       UNLOGGED: flag("r.relpersistence = 'u'"),
-      'row security':
-        "CASE WHEN r.relrowsecurity THEN CASE WHEN r.relforcerowsecurity THEN 'forced' ELSE 'enabled' END END",
+      'ROW LEVEL SECURITY': flag('r.relrowsecurity'),
+      'FORCE ROW LEVEL SECURITY': flag('r.relforcerowsecurity'),
+      'clustering index': `(SELECT x.relname FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid
+        WHERE i.indrelid = r.oid AND i.indisclustered)`,
+      data: flag("r.relkind = 'm' AND r.relispopulated"),
       'replica identity': `CASE WHEN r.relkind IN ('r', 'p') THEN
         CASE r.relreplident WHEN 'f' THEN 'full' WHEN 'n' THEN 'nothing' WHEN 'i' THEN 'index' END END`,
     },
@@ -91,6 +94,11 @@ const sources: readonly Source[] = [
       identity: "CASE a.attidentity WHEN 'a' THEN 'always' WHEN 'd' THEN 'by default' END",
       collation: 'CASE WHEN a.attcollation NOT IN (0, 100) THEN a.attcollation::regcollation END',
       'statistics target': 'nullif(a.attstattarget, -1)::text',
+      storage: `CASE WHEN r.relkind IN ('r', 'p', 'm') AND a.attstorage <> (SELECT typstorage FROM pg_type WHERE oid = a.atttypid)
+        THEN CASE a.attstorage WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' ELSE 'EXTENDED' END END`,
+      compression: "CASE a.attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END",
+      // These are all that ALTER COLUMN can set. A server may keep others of its own there.
+      options: `(SELECT string_agg(x, ', ' ORDER BY x COLLATE "C") FROM unnest(a.attoptions) x WHERE x LIKE 'n_distinct%')`,
       comment: commentOn('r', 'a.attnum'),
     },
     grants: grantsIn('a.attacl', 'r.relowner'),
@@ -106,7 +114,13 @@ const sources: readonly Source[] = [
     kind: "'constraint'",
     row: 'k',
     name: 'k.conname',
-    facts: { definition: 'pg_get_constraintdef(k.oid)' },
+    facts: {
+      definition: 'pg_get_constraintdef(k.oid)',
+      // A foreign key is enforced by triggers on both its tables.
+      'disabled triggers': flag("(k.oid, 'D') IN (SELECT * FROM switched)"),
+      'replica-only triggers': flag("(k.oid, 'R') IN (SELECT * FROM switched)"),
+      'ENABLE ALWAYS triggers': flag("(k.oid, 'A') IN (SELECT * FROM switched)"),
+    },
     expressions: 'CASE WHEN k.conbin IS NOT NULL THEN ARRAY[pg_get_expr(k.conbin, k.conrelid)] END',
     from: `relations r JOIN pg_constraint k ON k.conrelid = r.oid
       WHERE k.contype <> 't' AND (k.contype <> 'n' OR NOT k.convalidated) AND k.conparentid = 0 AND k.conislocal`,
@@ -281,7 +295,10 @@ function select(source: Source): string {
 
 /** Its columns: kind, schema, owner, name, scope, and as JSON facts, grants and expressions. */
 export const selectObjects = `
-  WITH members AS MATERIALIZED (
+  WITH RECURSIVE switched (constraint_oid, state) AS (
+    SELECT tgconstraint, tgenabled::text FROM pg_trigger WHERE tgisinternal AND tgenabled <> 'O'
+    UNION SELECT conparentid, state FROM switched JOIN pg_constraint ON oid = constraint_oid WHERE conparentid <> 0
+  ), members AS MATERIALIZED (
     SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_extension'::regclass AND deptype = 'e'
   ), schemas AS MATERIALIZED (
     SELECT tableoid, oid, nspname, nspowner, nspacl FROM pg_namespace

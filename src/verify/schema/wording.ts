@@ -34,7 +34,7 @@ export const inLiveDatabase: Voice = {
   missing: (object) => `${object} is missing`,
   extra: (object) => `${object} comes from no migration`,
   lacks: (object, what) => `${object} has lost its ${what}`,
-  gains: (object, what) => `${object} has ${what}, which comes from no migration`,
+  gains: (object, what) => `${object} has ${what}, which no migration gives it`,
   differs: (object, what, expected) =>
     `${object} has ${what}${expected ? `, where the migrations give it ${expected}` : ''}`,
 };
