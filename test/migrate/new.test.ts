@@ -1,5 +1,5 @@
-import { newMigration } from 'poi-pg/migrate';
-import { expect, test } from 'vitest';
+import { newMigration, verify } from 'poi-pg/migrate';
+import { expect, inject, test } from 'vitest';
 import { failure, Migrating } from './support.js';
 
 const create = (project: Migrating, name: string, ...columns: string[]) =>
@@ -60,6 +60,29 @@ create index on contacts (user_id);
   expect(await project.indexes('users')).toEqual(['users_boss_id_idx', 'users_pkey']);
   await project.down({ steps: 4 });
   expect(await project.tables()).toEqual([]);
+});
+
+test('a file says what it blocks, and what its down can only guess', async () => {
+  const project = new Migrating();
+  const texts = async (name: string, ...columns: string[]) =>
+    (await create(project, name, ...columns)).files.map((file) => project.read(file));
+  await texts('createUsers', 'name:text', 'age:int');
+  expect((await texts('addCityToUsers', 'city:text:index'))[0]).toMatch(
+    /^-- Reads and writes of users are blocked.*CREATE INDEX CONCURRENTLY/s,
+  );
+  expect((await texts('addNickToUsers', 'nick:text:unique'))[0]).toContain('USING INDEX');
+  expect((await texts('addFaxToUsers', 'fax:text'))[0]).not.toContain('--');
+  expect((await texts('removeAgeFromUsers', 'age:int:notnull'))[1]).not.toContain('--');
+  expect((await texts('removeNameFromUsers', 'name:text'))[1]).toContain('name as nullable');
+
+  const { findings } = await verify({ cwd: project.dir, scratchUrl: inject('serverUrl') });
+  expect(findings.map(({ name, rule, allowed }) => [name, rule, allowed])).toEqual([
+    ['addCityToUsers', 'index-build', false],
+    ['addNickToUsers', 'index-build', false],
+    ['removeAgeFromUsers', 'drop-column', false],
+    ['removeNameFromUsers', 'drop-column', false],
+    ['removeNameFromUsers', 'down-differs', false],
+  ]);
 });
 
 test.each([

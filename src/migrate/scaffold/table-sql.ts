@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
-import { snakeCase } from '../../base/words.js';
+import { listed, snakeCase } from '../../base/words.js';
 import type { Parser } from '../../sqltext/parser.js';
 import type { Direction } from '../files/migration.js';
 import alterTable from './alter-table.hbs';
@@ -80,7 +80,41 @@ export function tableSql(
     table,
     actions: columns.map((column) => `drop column ${word(column.name)}`),
   });
-  return added ? { up: adding, down: dropping } : { up: dropping, down: adding };
+  return added
+    ? { up: blockingNote(table, columns) + adding, down: dropping }
+    : { up: dropping, down: nullableNote(columns) + blockingNote(table, columns) + adding };
+}
+
+/** One atomic file suits a small table, and only its author knows the size. */
+function blockingNote(table: string, columns: readonly ColumnSpec[]): string {
+  const keyed = columns.some(({ unique, name }) => unique || name === 'id');
+  if (!keyed && !columns.some(({ index }) => index)) return '';
+  // With no default there is no value for a foreign key to check.
+  const checked = columns.some((column) => column.references && column.default !== undefined);
+  return comment(
+    `Reads and writes of ${table} are blocked while the index is built. If it is small, accept`,
+    'that with a `poi:allow index-build` comment on the statement. If it is large, add only the',
+    `column here, and CREATE ${keyed ? 'UNIQUE ' : ''}INDEX CONCURRENTLY in a migration of its own.`,
+    keyed && 'ADD CONSTRAINT ... USING INDEX then makes the key.',
+    checked && 'Add the foreign key NOT VALID, and VALIDATE CONSTRAINT in a later migration.',
+  );
+}
+
+/** The same words make a NOT NULL column in a new table, and a nullable one in an old table. */
+function nullableNote(columns: readonly ColumnSpec[]): string {
+  const unsure = columns.filter(
+    (column) =>
+      column.nullable === undefined && column.default === undefined && column.name !== 'id',
+  );
+  if (unsure.length === 0) return '';
+  return comment(
+    `This brings back ${listed(unsure.map(({ name }) => name))} as nullable, since the rows have no value.`,
+    'Where a column was NOT NULL, fill it in here and then SET NOT NULL.',
+  );
+}
+
+function comment(...lines: (string | false)[]): string {
+  return lines.map((line) => (line ? `-- ${line}\n` : '')).join('');
 }
 
 /** Quoted only where it must be, as a person would write it. */
