@@ -47,7 +47,9 @@ export const selectionFlags = {
 
 /** So that a script can pass the same flags to every `migrate` command. */
 export const idleFlags = {
-  yes: { type: 'boolean', alias: 'y', hidden: true },
+  yes: { type: 'boolean', hidden: true },
+  // As an alias it would not be hidden from completion.
+  y: { type: 'boolean', hidden: true },
   generate: { type: 'boolean', hidden: true },
 } as const satisfies Record<string, Options>;
 
@@ -63,7 +65,11 @@ interface Definition<F extends Flags> {
   readonly details?: string;
   readonly flags: F;
   readonly positionals?: Readonly<Record<string, string>>;
+  /** The values that completion offers for a flag. The task checks them, in its own words. */
+  readonly offers?: { readonly [Name in keyof F]?: readonly string[] };
   readonly examples: readonly (readonly [command: string, explanation: string])[];
+  /** Errors that are wrong usage here, since exit status 1 would pass for a finding. */
+  readonly usageErrors?: readonly PoiError['code'][];
   /** Returns false where it found something, for exit status 1. */
   run(args: Arguments<F>, report: Report): Promise<boolean | undefined>;
 }
@@ -77,6 +83,9 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
       for (const [name, describe] of Object.entries(definition.positionals ?? {}))
         yargs.positional(name, { describe, type: 'string' });
       if (definition.details) yargs.epilogue(definition.details);
+      if (process.argv.includes('--get-yargs-completions'))
+        for (const [name, values = []] of Object.entries(definition.offers ?? {}))
+          yargs.choices(name, values);
       return yargs
         .options(definition.flags)
         .check((given) => mustHaveOneValueEach(definition.flags, given))
@@ -87,7 +96,9 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
       try {
         if ((await definition.run(args as Arguments<F>, report)) === false) process.exitCode = 1;
       } catch (error) {
-        process.exitCode = reportFailure(error, report);
+        const status = reportFailure(error, report);
+        const misused = error instanceof PoiError && definition.usageErrors?.includes(error.code);
+        process.exitCode = misused ? 2 : status;
       } finally {
         report.stop();
       }

@@ -21,11 +21,20 @@ export function forTerminal(findings: readonly VerifyFinding[]): string[] {
   const { stdout } = process;
   return grouped(findings).flatMap(({ first: { file, line, rule, sql, advice }, messages }) => [
     `${plain(file)}:${line}: ${paint(stdout, 'red', rule)}`,
-    ...(sql === null ? [] : [paint(stdout, 'dim', `  ${line} | ${plain(sql)}`)]),
+    ...(sql === null ? [] : numbered(sql, line).map((each) => paint(stdout, 'dim', each))),
     ...messages.map((message) => `  - ${plain(message)}`),
     `  ${plain(advice)}`,
     '',
   ]);
+}
+
+function numbered(sql: string, first: number): string[] {
+  const lines = sql.split('\n');
+  const width = String(first + lines.length - 1).length;
+  return lines.map(
+    (text, index) =>
+      `  ${String(first + index).padStart(width)} | ${index > 0 ? '  ' : ''}${plain(text)}`,
+  );
 }
 
 /** Workflow commands, which GitHub shows beside the lines of a pull request. */

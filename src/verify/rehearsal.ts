@@ -139,14 +139,14 @@ export class Rehearsal {
   }
 
   #report({ migration }: Planned, script: Script, concern: Concern, allowed: boolean): void {
-    const { rule, line, message, advice, locks = [] } = concern;
+    const { rule, line, lastLine, message, advice, locks = [] } = concern;
     this.findings.push({
       rule,
       version: migration.version,
       name: migration.name,
       file: script.file,
       line: line ?? firstLineOf(script),
-      sql: line === undefined ? null : lineOf(script, line),
+      sql: line === undefined ? null : linesOf(script, line, lastLine),
       message,
       advice,
       locks,
@@ -176,6 +176,14 @@ async function wayBackFrom({ migration, inspection }: Planned): Promise<WayBack>
 
 function isRunnable(wayBack: WayBack): wayBack is Inspection {
   return typeof wayBack === 'object' && !(wayBack instanceof PoiError);
+}
+
+const mostLines = 8;
+
+function linesOf(script: Script, first: number, last = first): string {
+  const length = Math.min(last - first + 1, mostLines);
+  const lines = Array.from({ length }, (_, index) => lineOf(script, first + index));
+  return `${lines.join('\n')}${last - first >= mostLines ? ' ...' : ''}`;
 }
 
 /** Where a script begins, in a file that it may share with the other direction. */

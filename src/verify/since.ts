@@ -12,8 +12,10 @@ export async function changedSince(
   { root }: Project,
   { path, migrations }: Folder,
 ): Promise<Migration[]> {
+  // Its complaints are read in English.
+  const env = { ...process.env, LC_ALL: 'C' };
   const git = async (...words: string[]) =>
-    (await promisify(execFile)('git', words, { cwd: path, maxBuffer: 1 << 28 })).stdout;
+    (await promisify(execFile)('git', words, { cwd: path, env, maxBuffer: 1 << 28 })).stdout;
 
   const commit = await git(
     'rev-parse',
@@ -23,13 +25,7 @@ export async function changedSince(
   ).then(
     (output) => output.trim(),
     (error: unknown) => {
-      throw new PoiError(
-        'usage',
-        systemCodeOf(error) === 'ENOENT'
-          ? '--since needs git, which is not installed.'
-          : `git can't find "${reference}": ${messageOf(error).trim().split('\n').at(-1)}\nFetch it first. CI often clones one commit alone.`,
-        { cause: error },
-      );
+      throw new PoiError('usage', whyNotFound(reference, error), { cause: error });
     },
   );
   // A shallow clone may not reach back to where the two part.
@@ -42,4 +38,12 @@ export async function changedSince(
   return migrations.filter(({ up, down }) =>
     [up, down].some((half) => half && changed.has(resolve(root, half.file))),
   );
+}
+
+function whyNotFound(reference: string, error: unknown): string {
+  if (systemCodeOf(error) === 'ENOENT') return '--since needs git, which is not installed.';
+  const message = messageOf(error).trim();
+  if (message.includes('not a git repository'))
+    return '--since needs a git repository, and the migrations are in none.\nLeave it out, or name one migration with --version.';
+  return `git can't find "${reference}": ${message.split('\n').at(-1)}\nFetch it first. CI often clones one commit alone.`;
 }

@@ -114,8 +114,10 @@ test.skipIf(!hasBash4)('the completion script completes commands and flags in ba
     eval "$(poi completion)"
     offer() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _poi_yargs_completions; echo "\${COMPREPLY[*]}"; }
     offer poi migrate re
-    offer poi db reset --a`;
+    offer poi db reset --a
+    offer poi migrate verify --y
+    offer poi export --format j`;
   const env = { PATH: process.env.PATH, SHELL: 'bash', NODE: process.execPath, POI: poiBin };
   const { stdout } = spawnSync('bash', ['-c', script], { cwd: project.dir, env, encoding: 'utf8' });
-  expect(stdout).toBe('redo repair\n--all\n');
+  expect(stdout).toBe('redo repair\n--all\n\njsonl\n');
 });

@@ -32,6 +32,31 @@ test('it prints each finding with its place and the safe way, and exits with 1',
   expect(status).toBe(1);
 });
 
+test('it shows every line of a statement, and says that --env is of no use', async () => {
+  const project = projectOf(users[0], 'alter table users\n  add unique (email);\nselect 1');
+  const { stdout, stderr } = await project.poi(
+    'migrate',
+    'verify',
+    '--env',
+    'production',
+    '-y',
+    ...scratch(),
+  );
+  expect(stdout).toContain('  1 | alter table users\n  2 |   add unique (email);\n  - builds');
+  expect(stderr).toContain('--env has no effect');
+});
+
+test.each([
+  ['--version', 'zzzz', 'No migration matches'],
+  ['--since', 'main', 'needs a git repository'],
+])('%s %s is wrong usage, and no finding', async (flag, value, message) => {
+  const project = projectOf(users).write({ '.git': 'gitdir: absent' });
+  expect(await project.poi('migrate', 'verify', flag, value)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining(message),
+  });
+});
+
 test('--json gives one document', async () => {
   const project = projectOf(users, index);
   const { stdout } = await project.poi(

@@ -29,6 +29,7 @@ export const importFile = command({
     ...connectionFlags,
     json: flags.json,
   },
+  offers: { 'date-order': ['dmy', 'mdy', 'ymd'], decimal: ['point', 'comma'] },
   examples: [
     ['poi import users.csv --table users', 'As a spreadsheet saved it'],
     ['poi import sales.csv --table sales --create', 'Write a migration to review'],

@@ -27,7 +27,13 @@ export const verify = command({
     ['poi migrate verify', 'Rehearse the whole history'],
     ['poi migrate verify --since origin/main --github', 'Check a pull request'],
   ],
-  async run({ version, since, scratchUrl, github }, report) {
+  usageErrors: ['migration_not_found', 'migration_ambiguous'],
+  async run({ version, since, scratchUrl, github, env }, report) {
+    if (env !== undefined) {
+      const message =
+        "--env has no effect: verify uses a scratch database. `poi migrate drift` reads an environment's.";
+      report.onEvent({ type: 'warning', message });
+    }
     const tasks = await import('../../tasks/verify.js');
     const result = await tasks.verify({
       version,
