@@ -43,7 +43,7 @@ const conditions: [condition: string, many: boolean, setup?: string][] = [
   ["(tenant, slug) in ((1, 'a'), (2, 'b'))", false],
   ['id = (select max(id) from k)', false],
   ['id between 1 and 1000', false],
-  ['id in (select id from k where id > 5 order by id limit 100)', false],
+  ['id = any (array(select id from k where id > 5 order by id limit 100))', false],
   ["lower(slug) = 'a'", false, 'create unique index on k (lower(slug))'],
   ['tenant = 1 and a > 0', false, 'create unique index on k (tenant) where a > 0'],
 ];
