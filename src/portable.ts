@@ -22,9 +22,10 @@ export type {
   Page,
 } from './model/types.js';
 export { type CopyOptions, copyOut } from './query/copy-out.js';
-export type { Condition, Expr, Order } from './query/expr.js';
+export type { Condition, Expr } from './query/expr.js';
 export { defineFunction, literal, when } from './query/functions.js';
 export type { Group, Grouping } from './query/grouping.js';
+export type { Order } from './query/order.js';
 export { from, type Query } from './query/query.js';
 export type { Write } from './query/returning.js';
 export { cte, recursive, values } from './query/sources.js';

@@ -2,7 +2,8 @@ import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
-import { Expr, type Order } from '../query/expr.js';
+import { Expr } from '../query/expr.js';
+import type { Order } from '../query/order.js';
 import { listOf } from '../query/select.js';
 import {
   cast,

@@ -18,11 +18,17 @@ import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 export function writeWhole(path: string, text: string, mode?: number): void {
   const draft = join(dirname(path), `.poi-${process.pid}.tmp`);
   try {
-    mkdirSync(dirname(path), { recursive: true });
     const present = statSync(path, { throwIfNoEntry: false });
     const wanted = mode ?? (present && present.mode & 0o777);
-    rmSync(draft, { force: true });
-    writeFileSync(draft, text, { mode: wanted });
+    const create = () => writeFileSync(draft, text, { mode: wanted, flag: 'wx' });
+    try {
+      create();
+    } catch {
+      // Doing these first, for each of a thousand files, takes as long as the writing.
+      mkdirSync(dirname(path), { recursive: true });
+      rmSync(draft, { force: true });
+      create();
+    }
     // The umask may have taken bits away.
     if (wanted !== undefined) chmodSync(draft, wanted);
     // Windows refuses to replace a read-only file.

@@ -1,14 +1,14 @@
 import { PoiError } from '../base/errors.js';
-import type { Readable } from '../db/statement.js';
-import { codecFor } from '../values/codecs.js';
-import { arrayOf, type Range } from '../values/containers.js';
+import type { Range } from '../values/containers.js';
 import type { Json } from '../values/json.js';
 import type { NewKey, Unbranded } from '../values/key.js';
-import { baseOf, isJson, scalarName } from '../values/sql-type.js';
+import { baseOf, isJson } from '../values/sql-type.js';
 import { calculate, literalBeside, operandBeside, widestOf } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { noteBuilt, noteUsed } from './dropped.js';
-import type { Sql } from './scope.js';
+import { type Piece, pieceOf, type Subquery } from './embedded.js';
+import { asText, literalPattern, membership, negation, pathOf } from './operators.js';
+import { Order, type OrderOptions } from './order.js';
 import {
   call,
   cast,
@@ -19,7 +19,6 @@ import {
   type Like,
   mustBeFlat,
   ofType,
-  operand,
   parameter,
   postfix,
   type Term,
@@ -47,54 +46,6 @@ type Calculated<T, O> =
   | (ValueOf<O> & null);
 
 type ValueOf<O> = O extends Expr<infer T> ? T : O;
-
-export interface OrderOptions {
-  /** PostgreSQL puts them last when ascending, and first when descending. */
-  readonly nulls?: 'first' | 'last';
-}
-
-/** One key of an ORDER BY. */
-export class Order {
-  /** @internal */
-  readonly term: Term;
-  readonly descending: boolean;
-  readonly nullsFirst: boolean;
-
-  /** @internal */
-  constructor(term: Term, descending: boolean, { nulls }: OrderOptions = {}) {
-    this.term = term;
-    this.descending = descending;
-    this.nullsFirst = nulls ? nulls === 'first' : descending;
-  }
-}
-
-/** A fragment of SQL, which has no type of its own. */
-export class Piece {
-  /** @internal */
-  readonly sql: Sql;
-  declare private readonly handWritten: true;
-
-  /** @internal */
-  constructor(sql: Sql) {
-    this.sql = sql;
-  }
-}
-
-export function pieceOf(value: unknown, type: string): Term | undefined {
-  return value instanceof Piece ? { ...ofType(type), sql: value.sql, compound: true } : undefined;
-}
-
-export const toSubquery = Symbol('toSubquery');
-
-/** A query, as a part of another statement. */
-export interface Subquery<Row> extends Readable<Row> {
-  /** @internal */
-  [toSubquery](): Sql;
-}
-
-export function isSubquery(value: unknown): value is Subquery<unknown> {
-  return typeof value === 'object' && value !== null && toSubquery in value;
-}
 
 declare const valueType: unique symbol;
 
@@ -376,52 +327,6 @@ export function termOf(value: unknown, like: Like): Term {
 
 export function termBeside(like: Term, value: unknown): Term {
   return value instanceof Expr ? value.term : operandBeside(like, value);
-}
-
-/** Enums, UUIDs and dates are strings in the program. An extension's text, such as citext, keeps its own rules. */
-function asText(term: Term): Term {
-  return /^(text|varchar|bpchar)$|\./.test(scalarName(term.type) ?? '')
-    ? term
-    : cast(term, ofType('text'));
-}
-
-function negation(term: Term): Term {
-  return { ...ofType('bool'), compound: true, sql: (scope) => `NOT ${operand(term)(scope)}` };
-}
-
-function membership(term: Term, values: unknown): Term {
-  if (isSubquery(values))
-    return infix(comparable(term), 'IN', { ...term, sql: values[toSubquery](), compound: true });
-  if (!Array.isArray(values) || values.includes(undefined) || values.includes(null)) {
-    throw new PoiError(
-      'value_invalid',
-      'in() takes an array with no null or undefined in it.\nTest for NULL with isNull().',
-    );
-  }
-  const base = baseOf(term.type);
-  // There are no arrays of arrays, and other types with parts need a cast for each value.
-  if (
-    isJson(base) ||
-    (typeof base === 'object' && (base.kind === 'array' || base.kind === 'composite'))
-  ) {
-    return junction(
-      'OR',
-      values.map((value) => compare(term, '=', parameter(value, term))),
-    );
-  }
-  const list = parameter(values, { ...term, codec: arrayOf(term.codec, ',', 1) });
-  return infix(comparable(term), '=', call('ANY', [list], term));
-}
-
-function pathOf(path: readonly (string | number)[]): Term {
-  const type = { kind: 'array', of: 'text' } as const;
-  return parameter(path.map(String), { type, codec: codecFor(type) });
-}
-
-function literalPattern(text: string): string {
-  if (typeof text !== 'string')
-    throw new PoiError('value_invalid', 'The text to look for must be a string.');
-  return text.replace(/[\\%_]/g, '\\$&');
 }
 
 function needs(method: string, what: string): PoiError {

@@ -2,7 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { type Readable, type SqlText, type Statement, toStatement } from '../db/statement.js';
 import { isTable, type TableLike, type TableTypes, tableOf } from '../values/table.js';
 import { combine, distinct, joinable, plainly, type SetOperator, uncut } from './clauses.js';
-import { type Subquery, toSubquery } from './expr.js';
+import { type Subquery, toSubquery } from './embedded.js';
 import { type Group, Grouping, groupOver } from './grouping.js';
 import { Scope, type Sql } from './scope.js';
 import {

@@ -14,7 +14,8 @@ import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { withNothingDropped } from './dropped.js';
-import { Expr, isSubquery, Piece, pieceOf, toSubquery } from './expr.js';
+import { isSubquery, Piece, pieceOf, toSubquery } from './embedded.js';
+import { Expr } from './expr.js';
 import { type Parameter, Scope, type Sql } from './scope.js';
 import { cast, encodeLike, ofType, operand, parameter, type Term } from './term.js';
 

@@ -1,5 +1,7 @@
 import type { TableTypes, TypesOf } from '../values/table.js';
-import type { Condition, Expr, Order, Piece } from './expr.js';
+import type { Piece } from './embedded.js';
+import type { Condition, Expr } from './expr.js';
+import type { Order } from './order.js';
 
 export type RowColumns<Row> = { readonly [K in keyof Row]: Expr<Row[K]> };
 

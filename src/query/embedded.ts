@@ -1,0 +1,32 @@
+// What an expression can hold besides other expressions and values.
+import type { Readable } from '../db/statement.js';
+import type { Sql } from './scope.js';
+import { ofType, type Term } from './term.js';
+
+/** A fragment of SQL, which has no type of its own. */
+export class Piece {
+  /** @internal */
+  readonly sql: Sql;
+  declare private readonly handWritten: true;
+
+  /** @internal */
+  constructor(sql: Sql) {
+    this.sql = sql;
+  }
+}
+
+export function pieceOf(value: unknown, type: string): Term | undefined {
+  return value instanceof Piece ? { ...ofType(type), sql: value.sql, compound: true } : undefined;
+}
+
+export const toSubquery = Symbol('toSubquery');
+
+/** A query, as a part of another statement. */
+export interface Subquery<Row> extends Readable<Row> {
+  /** @internal */
+  [toSubquery](): Sql;
+}
+
+export function isSubquery(value: unknown): value is Subquery<unknown> {
+  return typeof value === 'object' && value !== null && toSubquery in value;
+}
