@@ -1,11 +1,10 @@
-// The traps of test/fixtures/awkward.sql at run time. types/awkward.ts has them in types.
-import { readFileSync } from 'node:fs';
 import { jsonNull } from 'poi-pg';
 import { generate } from 'poi-pg/migrate';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { Project } from '../support/project.js';
-import { fixture } from '../support/samples.js';
+import { serverMajor } from '../support/version.js';
 import {
+  awkwardSql,
   filesIn,
   generateFrom,
   refusal,
@@ -15,7 +14,7 @@ import {
   writeEverythingBack,
 } from './support.js';
 
-const { project, warnings } = await generateFrom(readFileSync(fixture('awkward.sql'), 'utf8'));
+const { project, warnings } = await generateFrom(awkwardSql);
 const m = await project.models();
 const names = tableNames(project);
 const db = project.connect();
@@ -470,7 +469,8 @@ describe('constraints', () => {
     expect(await refusal(m.Listener.create(db, { email: 'b@x', nick: 'n', phone: '1' }))).toEqual([
       'nick: unique',
     ]);
-    expect(await refusal(m.Listener.create(db, { email: 'b@x' }))).toEqual(['phone: unique']);
+    if (serverMajor >= 15)
+      expect(await refusal(m.Listener.create(db, { email: 'b@x' }))).toEqual(['phone: unique']);
     await m.Listener.create(db, { email: 'b@x', nick: 'n', leftAt: new Date(), phone: '1' });
 
     const during = { lower: new Date(0), upper: null, lowerInclusive: true, upperInclusive: false };

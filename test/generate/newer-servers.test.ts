@@ -1,13 +1,8 @@
-import { describe, expect, inject, test } from 'vitest';
-import { query } from '../support/query.js';
+import { describe, expect, test } from 'vitest';
+import { serverMajor } from '../support/version.js';
 import { generateFrom, relationNames } from './support.js';
 
-const [{ server_version_num: version }] = await query(
-  inject('serverUrl'),
-  'SHOW server_version_num',
-);
-
-describe.skipIf(Number(version) < 180000)('PostgreSQL 18', () => {
+describe.skipIf(serverMajor < 18)('PostgreSQL 18', () => {
   test('a constraint that need not hold proves nothing', async () => {
     const { project } = await generateFrom(`
       CREATE TABLE users (id int PRIMARY KEY);

@@ -1,13 +1,11 @@
-import { chmodSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, rmSync, statSync } from 'node:fs';
 import pg from 'pg';
 import { generate, up } from 'poi-pg/migrate';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Project } from '../support/project.js';
 import { openClient } from '../support/query.js';
-import { fixture } from '../support/samples.js';
-import { besideTests, filesIn, generateFrom, tableNames } from './support.js';
+import { awkwardSql, besideTests, filesIn, generateFrom, tableNames } from './support.js';
 
-const awkward = readFileSync(fixture('awkward.sql'), 'utf8');
 const small = `
   CREATE TYPE role AS ENUM ('member'); CREATE DOMAIN score AS int;
   CREATE TABLE users (id serial PRIMARY KEY, fax text, age int, role role);
@@ -25,7 +23,7 @@ function replace(project: Project, file: string, text: string) {
 }
 
 describe('compiling', async () => {
-  const { project } = await generateFrom(awkward);
+  const { project } = await generateFrom(awkwardSql);
   const { project: harbour } = await generateFrom(besideTests('harbour.sql'));
   const { compilerOptions } = JSON.parse(project.read('tsconfig.json'));
   const declaring = {
@@ -83,7 +81,7 @@ describe('compiling', async () => {
       "search_path = 'archive'",
       "bytea_output = 'escape'",
     ];
-    await other.sql(awkward);
+    await other.sql(awkwardSql);
     for (const setting of settings) await other.sql(`ALTER DATABASE ${database} SET ${setting}`);
     await generate(other.options);
     expect(filesIn(other)).toEqual(filesIn(project));

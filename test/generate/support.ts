@@ -3,6 +3,13 @@ import { join } from 'node:path';
 import { type Db, defineModel, defineTable, type Table } from 'poi-pg';
 import { up } from 'poi-pg/migrate';
 import { Project } from '../support/project.js';
+import { fixture } from '../support/samples.js';
+import { serverMajor } from '../support/version.js';
+
+const traps = readFileSync(fixture('awkward.sql'), 'utf8');
+
+/** Without the one clause that PostgreSQL 14 lacks, on that version. */
+export const awkwardSql = serverMajor < 15 ? traps.replaceAll('NULLS NOT DISTINCT', '') : traps;
 
 export function besideTests(file: string) {
   return readFileSync(join(import.meta.dirname, file), 'utf8');

@@ -12,7 +12,7 @@ const ownFunction = (body: string) =>
 /** The table of each trigger. */
 const triggers = (project: Migrating) =>
   project.column(
-    'SELECT tgrelid::regclass::text COLLATE "C" FROM pg_trigger WHERE NOT tgisinternal ORDER BY 1',
+    'SELECT tgrelid::regclass::text COLLATE "C" FROM pg_trigger WHERE tgconstraint = 0 ORDER BY 1',
   );
 
 test('the trigger comes and goes with the column, and poi says so', async () => {

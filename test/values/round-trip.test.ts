@@ -90,7 +90,8 @@ describe.each([
         const { id } = await db.one(sql`
         INSERT INTO instants (zoned, wall, both_ways, many)
         SELECT wall AT TIME ZONE 'UTC', wall, tstzrange(wall AT TIME ZONE 'UTC', 'infinity'), ARRAY[wall, '-infinity']
-        FROM (SELECT timestamp 'epoch' + ${`${days} days`}::interval + ${`${rest} microseconds`}::interval AS wall) made
+        FROM (SELECT timestamp 'epoch' + ${`${days} days`}::interval + ${`${rest / 1_000_000n} seconds`}::interval
+          + ${`${rest % 1_000_000n} microseconds`}::interval AS wall) made
         RETURNING id`);
         const { id: _, ...read } = await Instant.findByPk(db, id);
         const milliseconds = Math.min(
