@@ -1,7 +1,7 @@
 /** A table of nine columns that refers to an earlier one, with an index. */
 export function tableSql(n) {
-  const parent = n === 0 ? '' : ` references item${Math.floor(n / 2)}s`;
-  return `create table item${n}s (
+  const parent = n === 0 ? '' : ` references item${Math.floor(n / 2)}`;
+  return `create table item${n} (
   id serial primary key,
   parent_id integer${parent},
   name varchar(100) not null,
@@ -12,7 +12,7 @@ export function tableSql(n) {
   rank${n % 50} integer,
   created_at timestamptz not null default now()
 );
-create index on item${n}s (parent_id);
+create index on item${n} (parent_id);
 `;
 }
 
@@ -25,7 +25,7 @@ export function poiMigrations(count) {
   return Object.fromEntries(
     upTo(count).flatMap((n) => [
       [`migrations/${versionOf(n)}_item${n}.up.sql`, tableSql(n)],
-      [`migrations/${versionOf(n)}_item${n}.down.sql`, `drop table item${n}s;`],
+      [`migrations/${versionOf(n)}_item${n}.down.sql`, `drop table item${n};`],
     ]),
   );
 }

@@ -36,7 +36,7 @@ function outcome(_, tool) {
   const text = files
     .filter((file) => file.isFile())
     .map((file) => readFileSync(join(file.parentPath, file.name), 'utf8'));
-  return new Set(Array.from(text.join('').matchAll(/interface Item(\d+)s?\b/gi), ([, n]) => n));
+  return new Set(Array.from(text.join('').matchAll(/interface Item(\d+)\b/gi), ([, n]) => n));
 }
 
 function before(tool) {

@@ -6,7 +6,7 @@ const count = 500;
 const filesIn = (folder, extension, textOf) =>
   upTo(count).map((n) => [
     `${folder}/${versionOf(n)}000_item${n}.${extension}`,
-    textOf(tableSql(n), `drop table item${n}s;`),
+    textOf(tableSql(n), `drop table item${n};`),
   ]);
 
 const folder = project('migrate', {
@@ -72,7 +72,7 @@ await compare(
 await emptyDatabase();
 for (const tool of ['poi', 'dbmate', 'node-pg-migrate', 'knex']) {
   for (const n of upTo(5).reverse())
-    await query(`drop table if exists ${upTo(100).map((k) => `item${n * 100 + k}s`)}`);
+    await query(`drop table if exists ${upTo(100).map((k) => `item${n * 100 + k}`)}`);
   tools[tool]();
 }
 await compare(`up, ${count} applied and none pending`, tools, { rounds: 30, outcome });

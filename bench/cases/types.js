@@ -23,13 +23,13 @@ const poiQueries = appOf([
 ]);
 const kyselyQueries = appOf([
   (n) =>
-    `db.selectFrom('item${n}s').where('name', '=', 'a').where('active', '=', true).select(['id', 'price']).limit(5).execute()`,
+    `db.selectFrom('item${n}').where('name', '=', 'a').where('active', '=', true).select(['id', 'price']).limit(5).execute()`,
   (n, p) =>
-    `db.selectFrom('item${n}s as i').leftJoin('item${p}s as p', 'p.id', 'i.parent_id').select(['i.id', 'p.name']).execute()`,
+    `db.selectFrom('item${n} as i').leftJoin('item${p} as p', 'p.id', 'i.parent_id').select(['i.id', 'p.name']).execute()`,
   (n) =>
-    `db.insertInto('item${n}s').values({ name: 'a', note: null }).returningAll().executeTakeFirstOrThrow()`,
+    `db.insertInto('item${n}').values({ name: 'a', note: null }).returningAll().executeTakeFirstOrThrow()`,
   (n) =>
-    `db.selectFrom('item${n}s').groupBy('active').select((e) => ['active', e.fn.sum('price').as('total')]).execute()`,
+    `db.selectFrom('item${n}').groupBy('active').select((e) => ['active', e.fn.sum('price').as('total')]).execute()`,
 ]);
 const imports = [...new Set(poiQueries.match(/Item\d+/g))].map(
   (name) => `import { ${name} } from './models/${name}.js';\n`,
