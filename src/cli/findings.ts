@@ -1,9 +1,8 @@
 import { relative, resolve, sep } from 'node:path';
 import { groupBy } from '../base/collections.js';
-import { counted } from '../base/words.js';
+import { counted, printable } from '../base/words.js';
 import type { Verification } from '../tasks/verify.js';
 import type { VerifyFinding } from '../verify/findings.js';
-import { plain } from './replaying.js';
 import { paint } from './terminal.js';
 
 /** Those of one rule at one place share their heading and their advice. */
@@ -20,10 +19,10 @@ function grouped(
 export function forTerminal(findings: readonly VerifyFinding[]): string[] {
   const { stdout } = process;
   return grouped(findings).flatMap(({ first: { file, line, rule, sql, advice }, messages }) => [
-    `${plain(file)}:${line}: ${paint(stdout, 'red', rule)}`,
+    `${printable(file)}:${line}: ${paint(stdout, 'red', rule)}`,
     ...(sql === null ? [] : numbered(sql, line).map((each) => paint(stdout, 'dim', each))),
-    ...messages.map((message) => `  - ${plain(message)}`),
-    `  ${plain(advice)}`,
+    ...messages.map((message) => `  - ${printable(message)}`),
+    `  ${printable(advice)}`,
     '',
   ]);
 }
@@ -33,7 +32,7 @@ function numbered(sql: string, first: number): string[] {
   const width = String(first + lines.length - 1).length;
   return lines.map(
     (text, index) =>
-      `  ${String(first + index).padStart(width)} | ${index > 0 ? '  ' : ''}${plain(text)}`,
+      `  ${String(first + index).padStart(width)} | ${index > 0 ? '  ' : ''}${printable(text)}`,
   );
 }
 
@@ -45,7 +44,7 @@ export function forGitHub(findings: readonly VerifyFinding[], projectRoot: strin
     const path = relative(checkout, resolve(projectRoot, file)).split(sep).join('/');
     // The job's log shows only the text, so that names the place too.
     const text = [`${path}:${line}: ${rule}`, ...messages.map((each) => `- ${each}`), advice];
-    return `::error file=${escaped(path, /[%\r\n:,]/g)},line=${line},title=${rule}::${escaped(text.map(plain).join('\n'), /[%\n]/g)}`;
+    return `::error file=${escaped(path, /[%\r\n:,]/g)},line=${line},title=${rule}::${escaped(text.map(printable).join('\n'), /[%\n]/g)}`;
   });
 }
 

@@ -1,5 +1,7 @@
 // What `verify` and `drift` share.
+
 import type { Options } from 'yargs';
+import { printable } from '../base/words.js';
 import { labelOf } from '../migrate/files/migration.js';
 import type { ReplayProgress } from '../verify/replay.js';
 import { isInteractive, showProgress, tell } from './terminal.js';
@@ -16,15 +18,12 @@ export const scratchFlags = {
 export function progressLines(): (progress: ReplayProgress) => void {
   let due = 0;
   return (progress) => {
-    const line = plain(`[${progress.index + 1}/${progress.total}] Replaying ${labelOf(progress)}`);
+    const line = printable(
+      `[${progress.index + 1}/${progress.total}] Replaying ${labelOf(progress)}`,
+    );
     if (isInteractive(process.stderr)) return showProgress(line);
     if (performance.now() < due) return;
     due = performance.now() + 3000;
     tell(line);
   };
-}
-
-/** A name may hold a line break or an escape, which a terminal or a CI runner would obey. */
-export function plain(text: string): string {
-  return text.replace(/\p{Cc}/gu, ' ');
 }

@@ -1,4 +1,4 @@
-import { counted } from '../../base/words.js';
+import { counted, printable } from '../../base/words.js';
 import type { Drift } from '../../tasks/drift.js';
 import {
   command,
@@ -8,7 +8,7 @@ import {
   idleFlags,
   interruptSignal,
 } from '../command.js';
-import { plain, progressLines, scratchFlags } from '../replaying.js';
+import { progressLines, scratchFlags } from '../replaying.js';
 
 export const drift = command({
   usage: 'drift',
@@ -47,7 +47,7 @@ function linesOf({ differences, replayed }: Drift): string[] {
   const basis = counted(replayed, 'applied migration');
   if (differences.length === 0) return [`No drift from ${basis}.`];
   return [
-    ...differences.map(({ message }) => `- ${plain(message)}`),
+    ...differences.map(({ message }) => `- ${printable(message)}`),
     '',
     `${counted(differences.length, 'difference')} from ${basis}.`,
     'Undo each by hand; or write it as a migration, and record that here with `poi migrate baseline --version NAME`.',
