@@ -1,7 +1,6 @@
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { jsonNull } from '../values/json.js';
-import { castName, isJson } from '../values/sql-type.js';
+import { castName } from '../values/sql-type.js';
 import {
   type Column,
   codecOfColumn,
@@ -9,6 +8,7 @@ import {
   isTable,
   type Table,
   tableOf,
+  withJsonNull,
 } from '../values/table.js';
 import { Expr } from './expr.js';
 import { cast, ofType, parameter, type Term } from './term.js';
@@ -42,10 +42,9 @@ export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> 
     given.map(([field, value]) => {
       const column = writableColumn(table, field);
       if (value instanceof Expr) return [field, assignable(value.term, column)];
-      const isJsonNull = value === null && !column.nullable && isJson(column.type) && !column.codec;
       return [
         field,
-        parameter(isJsonNull ? jsonNull : value, {
+        parameter(withJsonNull(column, value), {
           type: column.type,
           codec: codecOfColumn(column),
           origin: { table, field },

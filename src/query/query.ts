@@ -153,8 +153,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   }
 
   toSql(): SqlText {
-    const { text, values } = Scope.render(renderSelect(this.node));
-    return { text, values };
+    return Scope.toSql(renderSelect(this.node));
   }
 
   [toStatement](): Statement<ResultOf<Args>> {

@@ -20,8 +20,7 @@ export class Write<Row> implements Runnable<Row> {
   }
 
   toSql(): SqlText {
-    const { text, values } = Scope.render(this.#sql);
-    return { text, values };
+    return Scope.toSql(this.#sql);
   }
 
   [toStatement](): Statement<Row> {

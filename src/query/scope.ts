@@ -85,6 +85,12 @@ export class Scope {
     };
   }
 
+  /** What a user is shown of a statement. */
+  static toSql(sql: Sql): SqlText {
+    const { text, values } = Scope.render(sql);
+    return { text, values };
+  }
+
   place(parameter: Parameter): string {
     const number = this.#parameters.get(parameter) ?? this.#parameters.size + 1;
     this.#parameters.set(parameter, number);

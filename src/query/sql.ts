@@ -50,8 +50,7 @@ export class Fragment<Row = Record<string, unknown>> extends Piece implements Re
   }
 
   toSql(): SqlText {
-    const { text, values } = Scope.render(this.sql);
-    return { text, values };
+    return Scope.toSql(this.sql);
   }
 
   [toStatement](): Statement<Row> {

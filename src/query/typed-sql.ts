@@ -11,9 +11,7 @@ import {
   toStatement,
 } from '../db/statement.js';
 import { ValueFault } from '../values/codec.js';
-import { jsonNull } from '../values/json.js';
-import { isJson } from '../values/sql-type.js';
-import { type Column, codecOfColumn } from '../values/table.js';
+import { type Column, codecOfColumn, withJsonNull } from '../values/table.js';
 
 /** What the function of an SQL file returns, if the file only reads. */
 export interface TypedRead<Row> extends Readable<Row> {
@@ -60,10 +58,7 @@ export function defineQuery<Typed extends (parameters: never) => Runnable<unknow
 }
 
 function encode({ name }: QueryFile, parameter: Column, given: unknown): string | null {
-  const value =
-    given === null && !parameter.nullable && isJson(parameter.type) && !parameter.codec
-      ? jsonNull
-      : given;
+  const value = withJsonNull(parameter, given);
   try {
     if (value === undefined) throw new ValueFault('is undefined');
     if (value !== null) return codecOfColumn(parameter).encode(value);

@@ -5,7 +5,8 @@ import type { Check } from './check.js';
 import type { TextCodec } from './codec.js';
 import { codecFor } from './codecs.js';
 import { type ColumnCodec, withCustomCodec } from './custom.js';
-import type { SqlType } from './sql-type.js';
+import { jsonNull } from './json.js';
+import { isJson, type SqlType } from './sql-type.js';
 
 /** The types that belong to a table. A view has only a row, and a table may have no key. */
 export interface TableTypes {
@@ -123,6 +124,11 @@ export function columnOf(table: Table, field: string): Column {
   if (column) return column;
   const advice = didYouMean(field, Object.keys(table.columns));
   throw new PoiError('query_invalid', `${table.model} has no field "${field}".${advice}`);
+}
+
+/** Where SQL's NULL is not allowed, null can only mean JSON's. A column's own codec never gets that. */
+export function withJsonNull({ type, nullable, codec }: Column, value: unknown): unknown {
+  return value === null && !nullable && isJson(type) && !codec ? jsonNull : value;
 }
 
 export const codecOfColumn = memoize(
