@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { realpath, rename, rm, stat } from 'node:fs/promises';
+import { chmod, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, PoiError } from '../base/errors.js';
@@ -33,7 +33,10 @@ async function writeFile(pieces: AsyncIterable<string>, given: string): Promise<
   const path = present ? await realpath(given) : given;
   const draft = join(dirname(path), `.poi-${crypto.randomUUID()}.tmp`);
   try {
-    await pipeline(pieces, createWriteStream(draft, { mode: (present?.mode ?? 0o666) & 0o777 }));
+    const mode = (present?.mode ?? 0o666) & 0o777;
+    await pipeline(pieces, createWriteStream(draft, { mode }));
+    // The umask is for new files, and must not narrow who may use one that is replaced.
+    if (present) await chmod(draft, mode);
     await rename(draft, path);
   } finally {
     await rm(draft, { force: true });

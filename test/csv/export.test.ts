@@ -1,3 +1,4 @@
+import { chmodSync, statSync } from 'node:fs';
 import fc from 'fast-check';
 import { sql } from 'poi-pg';
 import { type ExportOptions, exportRows, importCsv } from 'poi-pg/migrate';
@@ -76,6 +77,13 @@ test('a failure half-way leaves the earlier file as it was', async () => {
   const query = 'select 1 / (5000 - n) from generate_series(1, 6000) n';
   await expect(exported({ query, output: 'kept/out.csv' })).rejects.toThrow('division by zero');
   expect([project.list('kept'), project.read('kept/out.csv')]).toEqual([['out.csv'], 'earlier']);
+});
+
+test.each([0o600, 0o666])('a file that is replaced keeps its mode, %i', async (mode) => {
+  const path = project.write({ 'mode.csv': 'earlier' }).path('mode.csv');
+  chmodSync(path, mode);
+  await exported({ table: 'notes', output: 'mode.csv' });
+  expect(statSync(path).mode & 0o777).toBe(mode);
 });
 
 test('a reader that leaves early ends an endless export quietly', async () => {
