@@ -2,7 +2,7 @@
 export { CsvError } from './frame/csv/error.js';
 export { decimal } from './frame/decimal.js';
 export { type CsvReader, defineCsv } from './frame/define-csv.js';
-export { Frame, type Group, type Grouped } from './frame/frame.js';
-export type { CsvOptions } from './frame/load.js';
+export { Frame, type FrameGroup, type GroupedFrame } from './frame/frame.js';
+export type { CsvOptions, FromCsvOptions } from './frame/from-csv.js';
 export type { CsvValue } from './frame/types.js';
 export type { CsvFormat } from './values/csv-format.js';

@@ -12,15 +12,20 @@ export function cellText(value: unknown): string {
       typeof part === 'bigint' || (typeof part === 'number' && !Number.isFinite(part));
     return isBeyondJson ? String(part) : part;
   });
-  // Such as a Date or a URL.
+  // A Date or a URL is a string to JSON, and needs no quotes here.
   return json.startsWith('"') ? JSON.parse(json) : json;
 }
 
+/** The cells of one row as text, apart from those that are null. */
+export function textsAt(
+  columns: readonly (readonly unknown[])[],
+  place: number,
+): (string | null)[] {
+  return columns.map((values) => (values[place] === null ? null : cellText(values[place])));
+}
+
 /** For each row, a text that is the same where the columns' values are. 1, 1n and '1' are one key. */
-export function keysOf(columns: readonly (readonly unknown[])[], length: number): string[] {
-  return Array.from({ length }, (_, place) =>
-    JSON.stringify(
-      columns.map((values) => (values[place] === null ? null : cellText(values[place]))),
-    ),
-  );
+export function keysOf(columns: readonly (readonly unknown[])[]): string[] {
+  const length = columns[0]?.length ?? 0;
+  return Array.from({ length }, (_, place) => JSON.stringify(textsAt(columns, place)));
 }

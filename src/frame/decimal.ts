@@ -13,6 +13,7 @@ import {
 /** A `numeric` or an `int8`, as poi holds them, or a number, which counts as the digits that it prints. */
 export type Numeric = string | number | bigint;
 
+/** With no negative scale, which `spell` and `divide` can't take. */
 export function exactly(value: unknown): Decimal {
   const isNumeric = ['string', 'number', 'bigint'].includes(typeof value);
   const parsed = isNumeric ? parseDecimal(String(value)) : undefined;
@@ -21,6 +22,10 @@ export function exactly(value: unknown): Decimal {
     'value_invalid',
     `${isNumeric ? JSON.stringify(String(value).slice(0, 60)) : String(value)} is not a finite decimal number.\nFilter such values out first. A money column needs a cast to numeric.`,
   );
+}
+
+function negated({ digits, scale }: Decimal): Decimal {
+  return { digits: -digits, scale };
 }
 
 function quotient(a: Decimal, b: Decimal, places: number): Decimal {
@@ -42,7 +47,7 @@ function quotient(a: Decimal, b: Decimal, places: number): Decimal {
  */
 export const decimal = {
   plus: (a: Numeric, b: Numeric): string => spell(add(exactly(a), exactly(b))),
-  minus: (a: Numeric, b: Numeric): string => decimal.plus(a, decimal.times(b, -1)),
+  minus: (a: Numeric, b: Numeric): string => spell(add(exactly(a), negated(exactly(b)))),
   times: (a: Numeric, b: Numeric): string => spell(multiply(exactly(a), exactly(b))),
   /** Rounded to `places`, with halves away from zero. */
   dividedBy: (a: Numeric, b: Numeric, places: number): string =>

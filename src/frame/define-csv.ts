@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import { findRoot } from '../project/project.js';
 import type { CsvFormat } from '../values/csv-format.js';
-import { type CsvField, decodedRows } from './csv/read.js';
+import { type CsvField, decodedRows } from './csv/typed-rows.js';
 import { Frame } from './frame.js';
-import { type CsvOptions, loadColumns, sourceOf } from './load.js';
+import { type CsvOptions, loadColumns, sourceOf } from './from-csv.js';
 
 /** Reads the file that it was generated from, or another with the same columns. */
 export interface CsvReader<Row extends object> {
@@ -26,7 +26,9 @@ export interface CsvDefinition {
 export function defineCsv<Row extends object>(definition: CsvDefinition): CsvReader<Row> {
   const { fields } = definition;
   const open = (file: string | undefined, options: CsvOptions = {}) => {
-    const source = sourceOf(file ?? definition.file, { ...definition.format, ...options });
+    const given = Object.entries(options).filter(([, value]) => value !== undefined);
+    const settings = { ...definition.format, ...Object.fromEntries(given) };
+    const source = sourceOf(file ?? definition.file, settings);
     return file === undefined
       ? { ...source, path: resolve(findRoot(process.cwd()), definition.file) }
       : source;

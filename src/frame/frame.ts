@@ -6,11 +6,12 @@ import { listed } from '../base/words.js';
 import type { ReadDb } from '../db/db.js';
 import type { KnexQuery, Readable } from '../db/statement.js';
 import { avg, extreme, sum } from './aggregates.js';
-import { cellText, keysOf } from './cells.js';
+import { keysOf, textsAt } from './cells.js';
 import { type Columns, columnsOfRows, take } from './columns.js';
 import { CsvWriter } from './csv/writer.js';
+import { type FromCsvOptions, inferredColumns } from './from-csv.js';
+import { queryColumns } from './from-query.js';
 import { joined } from './join.js';
-import { type InferenceOptions, inferredColumns, queryColumns } from './load.js';
 import { comparator } from './order.js';
 import { printed } from './print.js';
 import type {
@@ -32,18 +33,18 @@ import type {
 type OneOrMore<T> = readonly [T, ...T[]];
 
 /** The rows that share a key. There is at least one, so an aggregate is null only if its column can be. */
-export type Group<Row extends object> = {
+export type FrameGroup<Row extends object> = {
   sum<K extends Summable<Row>>(column: K): Sum<Row[K]>;
   avg<K extends Summable<Row>>(column: K): Mean<Row[K]>;
   min<K extends Sortable<Row>>(column: K): Row[K];
   max<K extends Sortable<Row>>(column: K): Row[K];
 } & Frame<Row>;
 
-export interface Grouped<Row extends object, Key extends Name<Row>> {
+export interface GroupedFrame<Row extends object, Key extends Name<Row>> {
   /** A row for each group, in the order of their first rows: its key, and a column for each function. */
-  aggregate<Columns extends Record<string, (group: Group<Row>) => unknown>>(
-    columns: Columns,
-  ): Frame<Flat<Pick<Row, Key> & { [K in keyof Columns]: Held<ReturnType<Columns[K]>> }>>;
+  aggregate<Functions extends Record<string, (group: FrameGroup<Row>) => unknown>>(
+    columns: Functions,
+  ): Frame<Flat<Pick<Row, Key> & { [K in keyof Functions]: Held<ReturnType<Functions[K]>> }>>;
 }
 
 /**
@@ -83,7 +84,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   /** With types that are inferred as it is read. For types that the compiler knows, see `csv` in the config. */
   static async fromCsv(
     file: string,
-    options: InferenceOptions = {},
+    options: FromCsvOptions = {},
   ): Promise<Frame<Readonly<Record<string, CsvValue>>>> {
     return new Frame(await inferredColumns(file, options));
   }
@@ -110,19 +111,19 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   /** These columns, in this order. */
   select<K extends Name<Row>>(...names: OneOrMore<K>): Frame<Flat<Pick<Row, K>>> {
-    return new Frame(this.#some(names), this.length);
+    return new Frame(this.#pick(names), this.length);
   }
 
   drop<K extends Name<Row>>(...names: OneOrMore<K>): Frame<Flat<Omit<Row, K>>> {
-    const dropped = this.#some(names);
-    return new Frame(this.#some(this.columns.filter((name) => !dropped.has(name))), this.length);
+    const dropped = this.#pick(names);
+    return new Frame(this.#pick(this.columns.filter((name) => !dropped.has(name))), this.length);
   }
 
   /** Takes the new names by the old. */
   rename<const Names extends { readonly [K in Name<Row>]?: string }>(
     names: Names & Record<Exclude<keyof Names, keyof Row>, never> & NoClash<Row, Names>,
   ): Frame<Renamed<Row, Names>> {
-    this.#some(Object.keys(names));
+    this.#mustHave(Object.keys(names));
     const renamed = Array.from(
       this.#columns,
       ([name, values]) => [own<string | undefined>(names, name) ?? name, values] as const,
@@ -172,16 +173,18 @@ export class Frame<Row extends object> implements Iterable<Row> {
     return this.#take(places);
   }
 
-  groupBy<K extends Name<Row>>(...names: OneOrMore<K>): Grouped<Row, K> {
-    const keyColumns = this.#some(names);
-    const keys = keysOf([...keyColumns.values()], this.length);
+  groupBy<K extends Name<Row>>(...names: OneOrMore<K>): GroupedFrame<Row, K> {
+    if (names.length === 0)
+      throw new PoiError('usage', "Groups need a column to go by, as in groupBy('country').");
+    const keyColumns = this.#pick(names);
+    const keys = keysOf([...keyColumns.values()]);
     const groups = [...groupBy(keys.keys(), (place) => keys[place]).values()];
     const firsts = groups.map(([first]) => known(first));
     return {
       aggregate: (functions) => {
         const entries = Object.entries(functions);
         const rows = groups.map((places) => {
-          const group = this.#take(places) as Group<Row>;
+          const group = this.#take(places) as FrameGroup<Row>;
           return entries.map(([, compute]) => compute(group) ?? null);
         });
         const computed = entries.map(([name], at) => [name, rows.map((row) => row[at])] as const);
@@ -238,9 +241,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
       values.every((value) => value === null || typeof value === 'number' || value instanceof Date),
     );
     const writer = new CsvWriter(options.exact ?? false, harmless);
-    const lines = this.#places().map((at) =>
-      writer.row(columns.map((values) => (values[at] === null ? null : cellText(values[at])))),
-    );
+    const lines = this.#places().map((place) => writer.row(textsAt(columns, place)));
     return writer.header(this.columns) + lines.join('');
   }
 
@@ -260,18 +261,22 @@ export class Frame<Row extends object> implements Iterable<Row> {
   }
 
   #values(name: string): readonly unknown[] {
-    // A frame made of no rows has whatever columns its type says.
     const values = this.#columns.get(name) ?? (this.#isShapeless() ? [] : undefined);
     if (values) return values;
     const advice = didYouMean(String(name), this.columns) || ` It has ${listed(this.columns)}.`;
     throw new PoiError('usage', `The frame has no column "${name}".${advice}`);
   }
 
+  #mustHave(names: readonly string[]): void {
+    for (const name of names) this.#values(name);
+  }
+
+  /** Made of no rows, so that it has whatever columns its type says. */
   #isShapeless(): boolean {
     return this.length === 0 && this.#columns.size === 0;
   }
 
-  #some(names: readonly string[]): Columns {
+  #pick(names: readonly string[]): Columns {
     return new Map(names.map((name) => [name, this.#values(name)]));
   }
 

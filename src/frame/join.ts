@@ -4,7 +4,7 @@ import { listed } from '../base/words.js';
 import { keysOf } from './cells.js';
 import { type Columns, take } from './columns.js';
 
-export interface Side {
+interface Side {
   readonly columns: Columns;
   /** The values of the columns that it is joined on. */
   readonly keys: readonly (readonly unknown[])[];
@@ -25,12 +25,12 @@ export function joined(
       `Both frames have ${listed(shared.map((name) => `"${name}"`))}.\nRename or drop one side's before the join.`,
     );
   }
-  const keysIn = ({ keys }: Side) => keysOf(keys, keys[0]?.length ?? 0);
-  const rightKeys = keysIn(right);
+  const rightKeys = keysOf(right.keys);
   const partners = groupBy(rightKeys.keys(), (place) => rightKeys[place]);
   const unmatched = kind === 'left' ? [-1] : [];
-  const [lefts, rights]: [number[], number[]] = [[], []];
-  for (const [place, key] of keysIn(left).entries()) {
+  const lefts: number[] = [];
+  const rights: number[] = [];
+  for (const [place, key] of keysOf(left.keys).entries()) {
     const hasNull = left.keys.some((values) => values[place] === null);
     for (const partner of (hasNull ? undefined : partners.get(key)) ?? unmatched) {
       lefts.push(place);

@@ -25,7 +25,7 @@ export async function planCsvFiles(project: Project): Promise<CsvFiles> {
       files.plans.push(await planCsv(name, setting, project, files.warnings));
     } catch (error) {
       if (!(error instanceof PoiError)) throw error;
-      const line = (error instanceof CsvError && error.line) || 1;
+      const line = (error instanceof CsvError ? error.line : undefined) ?? 1;
       const message = `${error.message}\n${name} has no reader until then. Its settings are "csv.${name}" in ${configFile}.`;
       files.broken.push({ file: setting.file, line, column: 1, message });
     }

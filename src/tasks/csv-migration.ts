@@ -1,9 +1,8 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { pascalCase } from '../base/words.js';
-import { type CsvFile, openCsv } from '../frame/csv/file.js';
+import { openCsv } from '../frame/csv/file.js';
 import { inferColumns } from '../frame/csv/infer.js';
-import type { Emit } from '../migrate/events.js';
 import { readFolder } from '../migrate/files/folder.js';
 import { openProject } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
@@ -14,7 +13,8 @@ import {
   partsOfName,
 } from '../transfer/create-table.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
-import { ignoredIn } from '../transfer/match.js';
+import { columnNamesFor, ignoredIn } from '../transfer/match.js';
+import { rowsWithProgress } from '../transfer/progress.js';
 import { formatKeys } from '../values/csv-format.js';
 import { type NewMigration, writeMigration } from './new-migration.js';
 
@@ -46,28 +46,16 @@ export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise
   }
 
   return await withInput(options, async (source, size) => {
-    const file = reportingProgress(await openCsv(source), size, options.onEvent);
+    const opened = await openCsv(source);
+    const file = { ...opened, rows: () => rowsWithProgress(opened, size, options.onEvent) };
     const ignored = ignoredIn(file, ignore);
-    const all = await inferColumns(file, (index) => (ignored.has(index) ? 'text' : undefined));
+    // As text, nothing in an ignored column can be refused.
+    const chosen = (index: number) => (ignored.has(index) ? 'text' : undefined);
+    const all = await inferColumns(file, columnNamesFor(file.headers), chosen);
     const columns = all.filter(({ index }) => !ignored.has(index));
     if (columns.length === 0)
       throw new PoiError('usage', `Every column of ${source.label} is ignored.\nLeave one in.`);
     const texts = await createTableSql(parts, file, columns, await loadParser());
     return { ...writeMigration(project, name, texts), columns: columns.map(newColumn) };
   });
-}
-
-/** Each reading of the file counts from the start. */
-function reportingProgress(file: CsvFile, size: number, emit: Emit | undefined): CsvFile {
-  return {
-    ...file,
-    async *rows() {
-      let [rows, read] = [0, 0];
-      for await (const batch of file.rows((bytes) => (read += bytes))) {
-        rows += batch.length;
-        emit?.({ type: 'progress', rows, fraction: Math.min(1, read / size) });
-        yield batch;
-      }
-    },
-  };
 }

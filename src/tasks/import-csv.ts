@@ -11,9 +11,10 @@ import { HeaderMatcher } from '../frame/csv/headers.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../migrate/site.js';
 import { withDatabase } from '../transfer/database.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
-import { Intake, type IntakeSettings } from '../transfer/intake.js';
+import { Intake } from '../transfer/intake.js';
 import { matchColumns, type Pairing } from '../transfer/match.js';
 import { moneyFormOf } from '../transfer/money.js';
+import { rowsWithProgress } from '../transfer/progress.js';
 import { explainRefusal } from '../transfer/refusal.js';
 import { continueSequences } from '../transfer/sequences.js';
 import { copyLine } from '../values/copy-format.js';
@@ -50,7 +51,8 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
     withDatabase(options, async (db, site) => {
       const { connection, emit } = site;
       const table = await readRelation(connection, options.table);
-      const settings = await settingsOf(connection, options.timeZone);
+      const timeZone = await checkedZone(connection, options.timeZone);
+      const settings = { timeZone, money: await moneyFormOf(connection) };
       const names = table.columns.map(({ name }) => name);
       const file = await openCsv(source, new HeaderMatcher(names).recognizes);
       const matching = matchColumns(file, table, options.ignore ?? []);
@@ -58,12 +60,8 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
       const intake = new Intake(file, matching, settings);
 
       async function* lines(): AsyncGenerator<string> {
-        let [rows, read] = [0, 0];
-        for await (const batch of intake.rows((bytes) => (read += bytes))) {
+        for await (const batch of rowsWithProgress(intake, size, emit))
           yield batch.map(({ cells }) => copyLine('text', cells)).join('');
-          rows += batch.length;
-          emit({ type: 'progress', rows, fraction: Math.min(1, read / size) });
-        }
       }
       const loaded = await load(db, table, pairings, lines()).catch(async (error: unknown) => {
         const rows = new Intake(file, matching, settings).rows();
@@ -100,25 +98,24 @@ function load(
       text: `COPY ${quoteName(table.schema, table.name)} (${list}) FROM STDIN`,
       copyFrom: lines,
     });
+    // Deferred checks come before the sequences move, which no rollback undoes.
     await tx.run({ text: 'SET CONSTRAINTS ALL IMMEDIATE' });
     return { rows: rowsAffected(reply), sequences: await continueSequences(tx, table, columns) };
   };
   return db.transaction(work, { retries: 0 });
 }
 
-async function settingsOf(
+async function checkedZone(
   connection: Connection,
   wanted: string | undefined,
-): Promise<IntakeSettings> {
-  const money = await moneyFormOf(connection);
-  if (wanted === undefined || /^[+-](0\d|1[0-5])(:?[0-5]\d)?$/.test(wanted))
-    return { timeZone: wanted, money };
+): Promise<string | undefined> {
+  if (wanted === undefined || /^[+-](0\d|1[0-5])(:?[0-5]\d)?$/.test(wanted)) return wanted;
   // Otherwise only names: to PostgreSQL, "UTC+2" is two hours behind UTC.
   const timeZone = await connection.value(
     'SELECT name FROM pg_catalog.pg_timezone_names WHERE pg_catalog.lower(name) = pg_catalog.lower($1)',
     [wanted],
   );
-  if (timeZone !== undefined) return { timeZone, money };
+  if (timeZone !== undefined) return timeZone;
   throw new PoiError(
     'usage',
     `The server knows no time zone "${wanted}".\nName one such as UTC, Europe/Berlin or Asia/Kolkata, or give an offset such as +02:00.`,

@@ -1,4 +1,3 @@
-import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { CsvFile } from '../frame/csv/file.js';
 import type { InferredColumn } from '../frame/csv/infer.js';
@@ -19,6 +18,9 @@ const usualNames: Partial<Record<CsvType, string>> = {
 
 /** How many keys are remembered. Beyond that, they show that they are distinct only by ascending. */
 const mostKeysHeld = 200_000;
+
+/** A longer text would cost too much to remember, and makes a poor key. */
+const longestKey = 200;
 
 export interface NewColumn {
   readonly name: string;
@@ -78,11 +80,11 @@ async function isKey(file: CsvFile, column: InferredColumn): Promise<boolean> {
   let [last, ascending] = ['', true];
   for await (const rows of valuesOf(file, [{ ...column, spelling: spellingOf(column.type) }])) {
     for (const { cells } of rows) {
-      const value = known(cells[0] ?? undefined);
+      const value = cells[0] ?? '';
       const key = column.type === 'uuid' ? value.toLowerCase() : value;
       ascending &&= key.length > last.length || (key.length === last.length && key > last);
       last = key;
-      if (seen.has(key) || key.length > 200 || (seen.size >= mostKeysHeld && !ascending))
+      if (seen.has(key) || key.length > longestKey || (seen.size >= mostKeysHeld && !ascending))
         return false;
       if (seen.size < mostKeysHeld) seen.add(key);
     }

@@ -3,9 +3,9 @@ import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
+import { PoiError } from '../base/errors.js';
 import { printable, snakeCase } from '../base/words.js';
-import { type CsvSource, csvSource } from '../frame/csv/source.js';
+import { type CsvSource, csvSource, unreadable } from '../frame/csv/source.js';
 import { interrupted } from '../migrate/interrupt.js';
 import type { CommonOptions } from '../migrate/site.js';
 import type { CsvFormat } from '../values/csv-format.js';
@@ -31,19 +31,17 @@ export async function withInput<T>(
     setting: asFlag,
     signal,
   });
-  const unreadable = (error: unknown): never => {
-    if (signal?.aborted) throw interrupted();
-    const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file.' : messageOf(error);
-    throw new PoiError('file_access', `Can't read ${label}: ${cause}`, { cause: error });
+  const fail = (error: unknown): never => {
+    throw signal?.aborted ? interrupted() : unreadable(source, error);
   };
 
-  const found = typeof file === 'string' ? await stat(source.path).catch(unreadable) : undefined;
+  const found = typeof file === 'string' ? await stat(source.path).catch(fail) : undefined;
   if (found?.isFile()) return await work(source, found.size);
-  const folder = await mkdtemp(join(tmpdir(), 'poi-import-')).catch(unreadable);
+  const folder = await mkdtemp(join(tmpdir(), 'poi-import-')).catch(fail);
   try {
     const path = join(folder, 'input.csv');
     const stream = typeof file === 'string' ? createReadStream(source.path) : file;
-    await pipeline(stream, createWriteStream(path), { signal }).catch(unreadable);
+    await pipeline(stream, createWriteStream(path), { signal }).catch(fail);
     return await work({ ...source, path }, (await stat(path)).size);
   } finally {
     await rm(folder, { recursive: true, force: true });

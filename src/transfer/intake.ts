@@ -2,14 +2,20 @@ import { counted } from '../base/words.js';
 import { hasOffset } from '../frame/csv/dates.js';
 import { CsvError, describePlace, shown } from '../frame/csv/error.js';
 import type { CsvFile, CsvRow } from '../frame/csv/file.js';
-import { type CsvColumn, type Spelling, spellingOf, trimmed } from '../frame/csv/spellings.js';
+import {
+  andThen,
+  type CsvColumn,
+  type Spelling,
+  spellingOf,
+  trimmed,
+} from '../frame/csv/spellings.js';
 import { valuesOf } from '../frame/csv/values.js';
 import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';
 import type { Matching, Pairing } from './match.js';
 import { type MoneyForm, readMoney } from './money.js';
 
-export interface IntakeSettings {
+interface IntakeSettings {
   /** Of times that have no offset. Default: UTC, with a remark. */
   readonly timeZone: string | undefined;
   readonly money: MoneyForm;
@@ -59,26 +65,10 @@ export class Intake {
   #spellingFor(pairing: Pairing): Spelling {
     const base = baseOf(pairing.column.type);
     const usual = spellingOf(base);
-    const { name, modifiers } = splitModifiers(typeof base === 'string' ? base : '');
+    if (typeof base !== 'string') return usual;
+    const { name, modifiers } = splitModifiers(base);
     const { timeZone, money } = this.#settings;
     const { setting, notify } = this.#file.source;
-    const remark = (line: number, say: Remark['say']) => {
-      const known = this.#remarks.get(pairing) ?? { line, say, count: 0 };
-      this.#remarks.set(pairing, known);
-      known.count++;
-    };
-    const then = (step: (text: string, line: number) => string): Spelling => ({
-      ...usual,
-      narrow(text, line) {
-        const fitted = usual.narrow ? usual.narrow(text, line) : text;
-        return fitted === undefined ? undefined : step(fitted, line);
-      },
-    });
-    const rounded = (number: string, scale: number, line: number) => {
-      if (isRounded(number, scale))
-        remark(line, (values) => `${base} rounds ${values} to ${counted(scale, 'decimal')}.`);
-      return number;
-    };
 
     switch (name) {
       case 'timestamp':
@@ -89,41 +79,62 @@ export class Intake {
         }
         return usual;
       case 'timestamptz':
-        return then((moment, line) => {
-          if (hasOffset(moment) || moment.endsWith('infinity')) return moment;
-          if (timeZone === undefined) {
-            const flag = setting('timeZone', 'Europe/Berlin');
-            remark(line, (values) => `UTC was assumed for ${values}. For another zone: ${flag}.`);
-          }
-          return `${moment} ${timeZone ?? '+00'}`;
-        });
+        return this.#zoned(usual, pairing);
       case 'numeric': {
         const [precision, scale = 0] = modifiers;
-        if (precision === undefined) return usual;
-        return { ...then((number, line) => rounded(number, scale, line)), coarse: scale < 3 };
+        return precision === undefined ? usual : this.#rounded(usual, pairing, base, scale);
       }
-      case 'money':
-        return {
-          ...trimmed(`an amount in ${money.symbol}`, (cell) => readMoney(cell, money)),
-          coarse: money.decimals < 3,
-          narrow: (text, line) =>
-            /^-?\d+\.\d+$/.test(text)
-              ? rounded(text, money.decimals, line).replace('.', money.decimalMark)
-              : text,
-        };
+      case 'money': {
+        const amount = trimmed(`an amount in ${money.symbol}`, (cell) => readMoney(cell, money));
+        return andThen(this.#rounded(amount, pairing, base, money.decimals), (text) =>
+          /^-?\d+\.\d+$/.test(text) ? text.replace('.', money.decimalMark) : text,
+        );
+      }
       case 'text':
       case 'varchar':
       case 'bpchar':
-        return then((text, line) => {
-          if (text === 'NULL' || text === '\\N') {
-            const advice = `That is right for a file from \`poi export\`. If another program wrote it for no value: ${setting('null', text)}.`;
-            remark(line, (values) => `${text} was kept as text in ${values}. ${advice}`);
-          }
-          return text;
-        });
+        return this.#keepingNullWords(usual, pairing);
       default:
         return usual;
     }
+  }
+
+  #zoned(spelling: Spelling, pairing: Pairing): Spelling {
+    const { timeZone } = this.#settings;
+    const flag = this.#file.source.setting('timeZone', 'Europe/Berlin');
+    const say = (values: string) => `UTC was assumed for ${values}. For another zone: ${flag}.`;
+    return andThen(spelling, (moment, line) => {
+      if (hasOffset(moment) || moment.endsWith('infinity')) return moment;
+      if (timeZone === undefined) this.#remark(pairing, line, say);
+      return `${moment} ${timeZone ?? '+00'}`;
+    });
+  }
+
+  /** The server does the rounding, and would not say so. */
+  #rounded(spelling: Spelling, pairing: Pairing, type: string, scale: number): Spelling {
+    const say = (values: string) => `${type} rounds ${values} to ${counted(scale, 'decimal')}.`;
+    return andThen({ ...spelling, coarse: scale < 3 }, (number, line) => {
+      if (isRounded(number, scale)) this.#remark(pairing, line, say);
+      return number;
+    });
+  }
+
+  #keepingNullWords(spelling: Spelling, pairing: Pairing): Spelling {
+    const { setting } = this.#file.source;
+    return andThen(spelling, (text, line) => {
+      if (text === 'NULL' || text === '\\N') {
+        const advice = `That is right for a file from \`poi export\`. If another program wrote it for no value: ${setting('null', text)}.`;
+        this.#remark(pairing, line, (values) => `${text} was kept as text in ${values}. ${advice}`);
+      }
+      return text;
+    });
+  }
+
+  /** A column's first remark speaks for those that follow, which are only counted. */
+  #remark(pairing: Pairing, line: number, say: Remark['say']): void {
+    const first = this.#remarks.get(pairing);
+    if (first) first.count++;
+    else this.#remarks.set(pairing, { line, say, count: 1 });
   }
 
   #mustBeEmpty(index: number): Spelling {

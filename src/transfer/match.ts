@@ -20,6 +20,14 @@ export interface Matching {
   readonly unnamed: readonly number[];
 }
 
+/** Every table has these already. */
+const systemColumns = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
+
+/** What `--create` names the columns of a file. */
+export function columnNamesFor(headers: readonly string[]): string[] {
+  return namesFor(headers, systemColumns);
+}
+
 /** The places of the headers that the user wants left out. */
 export function ignoredIn({ source, headers }: CsvFile, ignore: readonly string[]): Set<number> {
   const coined = namesFor(headers);
@@ -41,7 +49,7 @@ export function matchColumns(file: CsvFile, table: Relation, ignore: readonly st
   const refuse = (problem: string, advice: string) =>
     new CsvError('csv_invalid', source, { line: headerLine }, `${problem}\n${advice}`);
   const names = table.columns.map(({ name }) => name);
-  const matches = new HeaderMatcher(names).match(headers);
+  const matches = new HeaderMatcher(names).match(headers, columnNamesFor(headers));
   const ignored = ignoredIn(file, ignore);
   const pairings: Pairing[] = [];
   const unnamed: number[] = [];
@@ -76,21 +84,21 @@ export function matchColumns(file: CsvFile, table: Relation, ignore: readonly st
   const [stranger] = strangers;
   if (pairings.length === 0) {
     throw refuse(
-      `this names none of the columns of ${table.label} that can be written: ${some(names)}.`,
+      `this names none of the columns of ${table.label} that can be written: ${firstFew(names)}.`,
       `Add a header that does. Or say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
     );
   }
   if (stranger !== undefined) {
     const free = unfilled.map(({ name }) => name);
     throw refuse(
-      `${table.label} has no column ${some(strangers, 'or')}.${didYouMean(stranger, free)}`,
+      `${table.label} has no column ${firstFew(strangers, 'or')}.${didYouMean(stranger, free)}`,
       `Correct the header, or leave the column out with ${source.setting('ignore', stranger)}.`,
     );
   }
   return { pairings, unnamed };
 }
 
-function some(names: readonly string[], conjunction = 'and'): string {
+function firstFew(names: readonly string[], conjunction = 'and'): string {
   const rest = names.length > 8 ? [`${names.length - 8} more`] : [];
   return listed([...names.slice(0, 8).map(shown), ...rest], conjunction);
 }

@@ -17,12 +17,18 @@ interface Attempt {
   readonly rows: AsyncIterable<CsvRow[]>;
 }
 
+/** By class: bad data, a violated constraint, and what a trigger raises. */
+const rowFaults = /^(22|23|P0)/;
+
+/** Syntax, limits and internal errors. Some types refuse a value so, and then the server names the row. */
+const valueFaults = /^(42|54|XX)/;
+
 /** The server's refusal of a row, at its line and column in the file. Any other error stays the server's. */
 export async function explainRefusal(error: DatabaseError, attempt: Attempt): Promise<Error> {
   const { table, file, pairings } = attempt;
   const copy = copyContext(error, table);
-  if (!/^(2[23]|P0)/.test(error.sqlState) && !(copy && /^(42|54|XX)/.test(error.sqlState)))
-    return withHint(error);
+  const blamesRow = rowFaults.test(error.sqlState) || (copy && valueFaults.test(error.sqlState));
+  if (!blamesRow) return withHint(error);
 
   const names = await columnsBlamed(error, attempt, copy?.rest ?? '');
   const blamed = names.flatMap((name) => pairings.filter(({ column }) => column.name === name));
@@ -62,18 +68,15 @@ async function columnsBlamed(
   { connection, pairings }: Attempt,
   context: string,
 ): Promise<string[]> {
-  const named = context.replace(/^[,、] ?\S+ /, '');
-  const [parsed] = pairings
+  // As in `, column age: "x"`, where the first word is in the server's language.
+  const [, named = ''] = /^[,、] ?\S+ (.*)/s.exec(context) ?? [];
+  const parsed = pairings
     .map((pairing) => pairing.column.name)
-    .filter((name) => named !== context && /^ ?:/.test(after(name, named)));
+    .find((name) => named.startsWith(`${name}:`) || named.startsWith(`${name} :`));
   const single = parsed ?? column;
   if (single !== undefined) return [single];
   if (constraint === undefined || schema === undefined || table === undefined) return [];
   return await constraintColumns(connection, { schema, name: table }, constraint);
-}
-
-function after(start: string, text: string): string {
-  return text.startsWith(start) ? text.slice(start.length) : '';
 }
 
 async function lineOf(

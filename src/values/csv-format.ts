@@ -24,7 +24,10 @@ export const formatKeys = [
   'null',
 ] as const satisfies readonly (keyof CsvFormat)[];
 
-const choices = { decimal: ['point', 'comma'], dateOrder: ['dmy', 'mdy', 'ymd'] } as const;
+export const formatChoices = {
+  decimal: ['point', 'comma'],
+  dateOrder: ['dmy', 'mdy', 'ymd'],
+} as const;
 
 /** What a column of a file can be inferred as, or said to be. */
 export const csvTypes = [
@@ -50,7 +53,7 @@ export function faultOf(format: CsvFormat): [keyof CsvFormat, string] | undefine
   if (!Number.isInteger(headerLine) || headerLine < 1)
     return ['headerLine', 'a whole number, 1 or more'];
   for (const name of ['decimal', 'dateOrder'] as const) {
-    const allowed: readonly string[] = choices[name];
+    const allowed: readonly string[] = formatChoices[name];
     const given = format[name];
     if (given !== undefined && !allowed.includes(given)) return [name, listed(allowed, 'or')];
   }

@@ -239,6 +239,11 @@ describe('what is ambiguous is refused, with the flag that settles it', () => {
   );
 });
 
+test('U+FEFF is text in the middle of a file, also at the start of a block', async () => {
+  const value = `${'x'.repeat(65_534)}\uFEFFy`;
+  expect((await load('a text', `a\n${value}\n`)).rows).toEqual([[value]]);
+});
+
 test('a character that straddles two blocks of the file is read whole', async () => {
   const values = [65_532, 65_533, 65_534].map((length) => `${'x'.repeat(length)}€`);
   for (const value of values) {

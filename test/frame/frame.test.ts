@@ -112,6 +112,7 @@ test.each<[string, () => unknown]>([
   ['no column "constructor"', () => sales.column('constructor')],
   ['Both frames have "price" and "units"', () => sales.join(sales, 'shop')],
   ['needs a column', () => sales.join(sales)],
+  ['Groups need a column', () => sales.groupBy()],
   ['Two columns would be named "shop"', () => sales.rename({ units: 'shop' })],
   ['have no order', () => sales.derive('x', (row) => [row]).sort('x')],
   ['must be objects', () => Frame.fromRows([1])],

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { Frame } from 'poi-pg/frame';
 import { generate } from 'poi-pg/migrate';
@@ -88,6 +89,12 @@ export const irisCsv: poi.CsvReader<Iris> = poi.defineCsv({
     );
   });
 
+  test('keeps a setting that an option leaves undefined', async () => {
+    const { saleCsv } = await project.import('autogen/csv/Sale.ts');
+    const sales = await saleCsv.read(project.path(csv.Sale.file), { dateOrder: undefined });
+    expect(sales.column('day')).toEqual(['2025-04-03']);
+  });
+
   test('is followed as it changes, and one that is broken holds up nothing else', async () => {
     const other = await Project.withSchema('CREATE TABLE a (id int)', files);
     other.write({ 'data/iris.csv': `${flowers}n/a,x,,1,1\n` });
@@ -126,6 +133,44 @@ test('and takes types, and asks where its header is rather than lose a row', asy
   await expect(read({ price: 'money' })).rejects.toThrow('must be text, bool');
   project.write({ 'd.csv': 'name,,\nAsha,Pune,IN\nBo,Oslo,NO\n' });
   await expect(Frame.fromCsv(file)).rejects.toThrow('"headerLine": 1 if it names the columns');
+});
+
+describe('with no server to ask', () => {
+  const read = (content: string, types = {}) =>
+    Frame.fromCsv(project.write({ 'e.csv': content }).path('e.csv'), { types });
+  const uuid = 'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11';
+
+  test.each([
+    ['numeric', ['9.50', '1.5E+3', '1e-7', '007.5', '-0.0', '-0.25', 'NaN']],
+    ['int8', ['9', '010', '-0']],
+    ['int4', ['-0', '-01']],
+    ['float8', ['0.0', '0e5', '-Infinity', '1e308']],
+    ['uuid', [uuid, `{${uuid}}`, uuid.replaceAll('-', '')]],
+  ])('a %s is what a query would give', async (type, cells) => {
+    const frame = await read(`v\n${cells.join('\n')}\n`, { v: type });
+    const rows = await project.sql(`SELECT unnest($1::${type}[]) AS v`, [cells]);
+    expect([...frame]).toEqual(rows);
+  });
+
+  test.each([
+    ['uuid', 'nope'],
+    ['float8', '1e999'],
+    ['float8', '-0.1e-999'],
+  ])('a %s is not read from %s', async (type, cell) => {
+    await expect(read(`v\n${cell}\n`, { v: type })).rejects.toMatchObject({
+      code: 'csv_invalid',
+      line: 2,
+    });
+  });
+
+  test('a field may be named as a system column is', async () => {
+    expect([...(await read('xmin,Xmin,xmax\n1,2,3\n'))]).toEqual([{ xmin: 1, xmin2: 2, xmax: 3 }]);
+  });
+});
+
+test('what can be read only once is refused', async () => {
+  execFileSync('mkfifo', [project.path('pipe')]);
+  await expect(Frame.fromCsv(project.path('pipe'))).rejects.toThrow('it is not a regular file');
 });
 
 const prelude = `

@@ -1,6 +1,7 @@
 import { PoiError, systemCodeOf } from '../../base/errors.js';
 import { counted } from '../../base/words.js';
 import type { MigrateEvent } from '../../migrate/events.js';
+import type { ExportOptions } from '../../tasks/export-rows.js';
 import { command, commonOptions, connectionFlags, flags, interruptSignal } from '../command.js';
 import { warn } from '../terminal.js';
 import { wrongUsage } from '../usage.js';
@@ -50,7 +51,7 @@ export const exportTable = command({
         table: args.table as string | undefined,
         query: args.query,
         output: file ?? process.stdout,
-        format: args.format as 'csv' | undefined,
+        format: args.format as ExportOptions['format'],
         exact: args.exact,
         signal: interruptSignal(),
       });

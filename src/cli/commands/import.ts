@@ -1,4 +1,5 @@
 import { counted } from '../../base/words.js';
+import { type CsvFormat, formatChoices } from '../../values/csv-format.js';
 import { command, commonOptions, connectionFlags, flags, interruptSignal } from '../command.js';
 import { warn } from '../terminal.js';
 
@@ -29,7 +30,7 @@ export const importFile = command({
     ...connectionFlags,
     json: flags.json,
   },
-  offers: { 'date-order': ['dmy', 'mdy', 'ymd'], decimal: ['point', 'comma'] },
+  offers: { 'date-order': formatChoices.dateOrder, decimal: formatChoices.decimal },
   examples: [
     ['poi import users.csv --table users', 'As a spreadsheet saved it'],
     ['poi import sales.csv --table sales --create', 'Write a migration to review'],
@@ -46,8 +47,8 @@ export const importFile = command({
       encoding,
       headerLine,
       null: args.null,
-      decimal: args.decimal as 'point' | undefined,
-      dateOrder: args.dateOrder as 'dmy' | undefined,
+      decimal: args.decimal as CsvFormat['decimal'],
+      dateOrder: args.dateOrder as CsvFormat['dateOrder'],
       signal: interruptSignal(),
     };
     if (args.create) {

@@ -1,4 +1,4 @@
-import { type Reading, readingOf } from './reading.js';
+import { type Reading, readingOf, shortYearReading } from './reading.js';
 
 const months =
   'january february march april may june july august september october november december'.split(
@@ -42,19 +42,12 @@ export function readMoment(cell: string): Reading {
   if (iso) return spell([iso[1] ?? iso[5] ?? '', iso[3] ?? iso[6] ?? '', iso[4] ?? iso[7] ?? '']);
 
   const orders = ordersOf(date);
-  const reading = readingOf(
-    'dateOrder',
-    orders.map(([order, parts]) => [order, spell(parts)]),
-  );
-  if (reading === undefined || orders[0]?.[1][0].length === 4) return reading;
-  const meanings = orders.flatMap(([order, parts]) => {
-    const text = spell(parts);
-    return text ? [[order, text] as const] : [];
-  });
-  return { topic: 'dateOrder', meanings, shortYear: true };
+  const tried = orders.map(([order, parts]) => [order, spell(parts)] as const);
+  const hasShortYear = orders.some(([, [year]]) => year.length === 2);
+  return hasShortYear ? shortYearReading(tried) : readingOf('dateOrder', tried);
 }
 
-/** What is the year, the month and the day, under each order. */
+/** The year, the month and the day, under each order that the date's form allows. */
 function ordersOf(date: string): (readonly [string, Parts])[] {
   const [, first = '', , second = '', third = ''] = yearLast.exec(date) ?? [];
   const [, leading = '', middleName, last = ''] = dayThenName.exec(date) ?? [];

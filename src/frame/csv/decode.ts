@@ -1,10 +1,11 @@
 import { isAscii } from 'node:buffer';
 import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { TextDecoder } from 'node:util';
-import { messageOf, PoiError } from '../../base/errors.js';
+import { PoiError } from '../../base/errors.js';
 import { countLineEnds, detectEncoding } from '../../project/text-file.js';
 import { CsvError, shown } from './error.js';
-import type { CsvSource } from './source.js';
+import { type CsvSource, unreadable } from './source.js';
 
 /** By their first bytes: what people take for CSV files. */
 const otherFormats: readonly (readonly [hex: RegExp, what: string])[] = [
@@ -54,6 +55,7 @@ export async function* textOf(
     } catch {
       const encoding = decoder?.encoding ?? '';
       const text = new TextDecoder(encoding).decode(block);
+      // The block may start with the end of a sound character, which only looks broken here.
       const at = text.indexOf('\uFFFD', block ? 3 : 0);
       throw refuse(text, at, `it has bytes that are not valid ${encoding.toUpperCase()}.`);
     }
@@ -86,19 +88,32 @@ export async function* textOf(
 }
 
 /** No block but the last ends in a short run of high bytes, too few to tell an encoding by. */
-async function* blocksOf({ path, label }: CsvSource): AsyncGenerator<Buffer> {
+async function* blocksOf(source: CsvSource): AsyncGenerator<Buffer> {
+  await mustBeFile(source);
   let held: Buffer = Buffer.alloc(0);
   try {
-    for await (const read of createReadStream(path)) {
+    for await (const read of createReadStream(source.path)) {
       const block: Buffer = held.length > 0 ? Buffer.concat([held, read]) : read;
       const cut = block.findLastIndex((byte) => byte < 0x80) + 1;
       held = block.subarray(cut > 0 && block.length - cut < 8 ? cut : block.length);
       yield block.subarray(0, block.length - held.length);
     }
   } catch (error) {
-    throw new PoiError('file_access', `Can't read ${label}: ${messageOf(error)}`, { cause: error });
+    throw unreadable(source, error);
   }
   if (held.length > 0) yield held;
+}
+
+/** A pipe gives its bytes once, and a second reading would miss some or wait for ever. */
+async function mustBeFile(source: CsvSource): Promise<void> {
+  const found = await stat(source.path).catch((error: unknown) => {
+    throw unreadable(source, error);
+  });
+  if (found.isFile()) return;
+  throw new PoiError(
+    'file_access',
+    `Can't read ${source.label}: it is not a regular file.\nName a file, which can be read more than once.`,
+  );
 }
 
 /** A byte order mark outranks the setting: it is the file's own word. */
@@ -111,8 +126,9 @@ function declaredDecoder(start: Buffer, source: CsvSource): TextDecoder | undefi
   return encoding === undefined ? undefined : strictDecoder(encoding);
 }
 
+/** It may start in the middle of a file, where U+FEFF is text, so it leaves a byte order mark in. */
 function strictDecoder(encoding: string): TextDecoder {
-  return new TextDecoder(encoding, { fatal: true });
+  return new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
 }
 
 /** A block that ends in high bytes is the file's last, or has enough of them to judge by. */

@@ -7,8 +7,8 @@ import { type Int8Mode, int8Type } from '../../values/sql-type.js';
 import { openCsv } from './file.js';
 import { namesFor } from './headers.js';
 import { inferColumns } from './infer.js';
-import type { CsvField } from './read.js';
 import type { CsvSource } from './source.js';
+import type { CsvField } from './typed-rows.js';
 
 /**
  * The fields of a file's rows. A decimal is a number, unless that would lose a digit.
@@ -21,7 +21,8 @@ export async function inferFields(
   types: ReadonlyMap<string, CsvType> = new Map(),
 ): Promise<CsvField[]> {
   const file = await openCsv(source);
-  const keys = distinctKeys(namesFor(file.headers));
+  const names = namesFor(file.headers);
+  const keys = distinctKeys(names);
   const stray = [...types.keys()].find((key) => !keys.includes(key));
   if (stray !== undefined) {
     throw new PoiError(
@@ -29,7 +30,7 @@ export async function inferFields(
       `${source.label} has no field "${stray}".${didYouMean(stray, keys)}\nCorrect "types".`,
     );
   }
-  const columns = await inferColumns(file, (index) => types.get(known(keys[index])));
+  const columns = await inferColumns(file, names, (index) => types.get(known(keys[index])));
   return columns.map(({ index, name, type, nullable, fitsDouble }) => {
     const held = type === 'numeric' && fitsDouble ? 'float8' : type;
     return {

@@ -1,4 +1,5 @@
 import { counted } from '../../base/words.js';
+import { copyLine } from '../../values/copy-format.js';
 import { textOf } from './decode.js';
 import { CsvError, shown } from './error.js';
 import { findLayout, type Layout, type Recognizer } from './layout.js';
@@ -73,7 +74,7 @@ async function* rowsOf(
   const quotesAll =
     isAllQuoted(header) && header.fields.some((name) => /^\w([\w ]*\w)?$/.test(name));
 
-  const repeatsHeader = repetitionOf(header.raw, header.fields);
+  const repeatsHeader = repetitionTest(header.raw, header.fields);
 
   let blanks = 0;
   let last: CsvRow | undefined;
@@ -122,9 +123,12 @@ async function* rowsOf(
 }
 
 /** Tells whether a line is the header once more, letter for letter. */
-export function repetitionOf(header: string, names: readonly string[]): (line: string) => boolean {
-  // Then a row of data with these values can be written in no other way.
-  if (names.every((name) => /[",\n\r]|^(\\\.)?$/.test(name))) return () => false;
+export function repetitionTest(
+  header: string,
+  names: readonly string[],
+): (line: string) => boolean {
+  // Where every name needs quotes, a row of data with these values can be written in no other way.
+  if (names.every((name) => copyLine('csv', [name]).startsWith('"'))) return () => false;
   const bare = (line: string) => line.replace(/^[\r\n]*\uFEFF?|[\r\n]+$/g, '');
   const text = bare(header);
   return (line) => line.length < text.length + 8 && line.includes(text) && bare(line) === text;
@@ -150,6 +154,7 @@ async function* fromLine(line: number, texts: AsyncIterable<string>): AsyncGener
     start += text;
     const end = [...start.matchAll(lineEnd)][line - 2];
     const rest: string = end ? start.slice(end.index + end[0].length) : '';
+    // A line end may go on in the next piece.
     if (!/[^\r]/.test(rest)) continue;
     start = undefined;
     yield rest;

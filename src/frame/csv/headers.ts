@@ -1,9 +1,6 @@
 import { groupBy, known } from '../../base/collections.js';
 import { numbered, snakeCase } from '../../base/words.js';
 
-/** Every table has these already. */
-const systemColumns = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
-
 /** PostgreSQL's 63 bytes, less room for a number. */
 const longestName = 58;
 
@@ -16,8 +13,8 @@ export function folded(name: string): string {
 }
 
 /** A distinct name in snake_case for each header: `Unit Price` is `unit_price`, and no name is `column3`. */
-export function namesFor(headers: readonly string[]): string[] {
-  const taken = new Set(systemColumns);
+export function namesFor(headers: readonly string[], reserved: readonly string[] = []): string[] {
+  const taken = new Set(reserved);
   return headers.map((header, index) => {
     const letters = [...snakeCase(header.normalize()).slice(0, longestName)];
     while (Buffer.byteLength(letters.join('')) > longestName) letters.pop();
@@ -40,9 +37,12 @@ export class HeaderMatcher {
   readonly recognizes = (header: string): boolean =>
     header.length < 1000 && (this.#names.has(header) || this.#byFolded.has(folded(header)));
 
-  /** For each header, the names that fit it best: one, none, or several that fit equally well. */
-  match(headers: readonly string[]): (readonly string[])[] {
-    const coined = namesFor(headers);
+  /**
+   * For each header, the names that fit it best: one, none, or several that fit equally well.
+   *
+   * @param coined The names that poi would have made of these headers.
+   */
+  match(headers: readonly string[], coined: readonly string[]): (readonly string[])[] {
     const exact = headers.map(
       (header, index) => this.#names.has(header) && headers.indexOf(header) === index,
     );

@@ -1,16 +1,14 @@
 import { known } from '../../base/collections.js';
 import type { CsvType } from '../../values/csv-format.js';
 import { broadTypes } from './broad-types.js';
-import { hasOffset, hasTime } from './dates.js';
+import { asDate, hasOffset } from './dates.js';
 import type { CsvFile } from './file.js';
-import { namesFor } from './headers.js';
 import { spellingOf } from './spellings.js';
 import { valuesOf } from './values.js';
 
 export interface InferredColumn {
   readonly index: number;
   readonly header: string;
-  /** In snake_case, and distinct. */
   readonly name: string;
   readonly type: CsvType;
   readonly nullable: boolean;
@@ -26,9 +24,9 @@ export interface InferredColumn {
  */
 export async function inferColumns(
   file: CsvFile,
-  chosen: (index: number) => CsvType | undefined = () => undefined,
+  names: readonly string[],
+  chosen: (index: number) => CsvType | undefined,
 ): Promise<InferredColumn[]> {
-  const names = namesFor(file.headers);
   const columns = (await broadTypes(file, (index) => chosen(index) === undefined)).flatMap(
     (broad, index) => {
       const [header, name] = [known(file.headers[index]), known(names[index])];
@@ -53,57 +51,68 @@ export async function inferColumns(
   }));
 }
 
-/** From the narrowest to the widest. */
-const numberTypes = ['int4', 'int8', 'numeric', 'float8'] as const;
-const momentTypes = ['date', 'timestamp', 'timestamptz'] as const;
+/** Among numbers, and among moments, each holds the values of those before it. */
+const widening: readonly CsvType[] = [
+  'int4',
+  'int8',
+  'numeric',
+  'float8',
+  'date',
+  'timestamp',
+  'timestamptz',
+];
 
 /** What the values of a column have needed so far. */
 class ValueRange {
-  #rank = 0;
-  #values = 0;
-  #nulls = 0;
-  #fractions = false;
-  #overlong = false;
+  readonly #broad: CsvType;
+  #widest: CsvType | undefined;
+  #hasNull = false;
+  #hasFraction = false;
+  #exceedsInt8 = false;
   fitsDouble = true;
 
-  constructor(private readonly broad: CsvType) {}
+  constructor(broad: CsvType) {
+    this.#broad = broad;
+  }
 
   add(value: string | null): void {
     if (value === null) {
-      this.#nulls++;
+      this.#hasNull = true;
       return;
     }
-    this.#values++;
-    if (this.broad === 'numeric') this.#rank = Math.max(this.#rank, this.#rankOfNumber(value));
-    else if (this.broad === 'timestamptz') {
-      const rank = hasOffset(value) ? 2 : hasTime(value) && !value.includes(' 00:00:00') ? 1 : 0;
-      this.#rank = Math.max(this.#rank, rank);
-    }
+    const type = this.#typeOf(value);
+    if (!this.#widest || widening.indexOf(type) > widening.indexOf(this.#widest))
+      this.#widest = type;
   }
 
   get nullable(): boolean {
-    return this.#nulls > 0 || this.#values === 0;
+    return this.#hasNull || this.#widest === undefined;
   }
 
   get narrowest(): CsvType {
-    if (this.broad === 'timestamptz') return known(momentTypes[this.#rank]);
-    if (this.broad !== 'numeric') return this.broad;
     // Whole numbers of twenty digits are account numbers, not amounts.
-    if (this.#overlong && !this.#fractions) return 'text';
-    const type = known(numberTypes[this.#rank]);
-    return type === 'float8' && !this.fitsDouble ? 'numeric' : type;
+    if (this.#exceedsInt8 && !this.#hasFraction) return 'text';
+    if (this.#widest === 'float8' && !this.fitsDouble) return 'numeric';
+    return this.#widest ?? this.#broad;
   }
 
-  #rankOfNumber(value: string): number {
+  #typeOf(value: string): CsvType {
+    if (this.#broad === 'numeric') return this.#typeOfNumber(value);
+    if (this.#broad !== 'timestamptz') return this.#broad;
+    if (hasOffset(value)) return 'timestamptz';
+    return asDate(value) === undefined ? 'timestamp' : 'date';
+  }
+
+  #typeOfNumber(value: string): CsvType {
     if (value.length > 15 || /e/i.test(value)) this.fitsDouble &&= survivesDouble(value);
     if (!/^-?\d+$/.test(value)) {
-      this.#fractions = true;
-      return /^[-\d.]+$/.test(value) ? 2 : 3;
+      this.#hasFraction = true;
+      return /^[-\d.]+$/.test(value) ? 'numeric' : 'float8';
     }
-    if (Math.abs(Number(value)) < 2 ** 31) return 0;
-    if (value.length <= 20 && BigInt.asIntN(64, BigInt(value)) === BigInt(value)) return 1;
-    this.#overlong = true;
-    return 2;
+    if (Math.abs(Number(value)) < 2 ** 31) return 'int4';
+    if (value.length <= 20 && BigInt.asIntN(64, BigInt(value)) === BigInt(value)) return 'int8';
+    this.#exceedsInt8 = true;
+    return 'numeric';
   }
 }
 

@@ -1,4 +1,4 @@
-import { groupBy, known } from '../../base/collections.js';
+import { groupBy } from '../../base/collections.js';
 import { readMoment } from './dates.js';
 import { textOf } from './decode.js';
 import { CsvError, shown } from './error.js';
@@ -24,21 +24,23 @@ const sampleLength = 1 << 17;
 const sampleRecords = 200;
 
 /** Excel's way to name the delimiter. */
-export const declaration = /^"?sep=([\t !#-~])"?\1*[\r\n]/i;
+export const sepLine = /^"?sep=([\t !#-~])"?\1*[\r\n]/i;
 
 interface Candidate {
   readonly delimiter: string;
   readonly records: readonly CsvRecord[];
   readonly header: CsvRecord;
-  /** How many of the header's cells are expected, how many rows are as wide as it is, and how wide. */
-  readonly merits: readonly number[];
+  /** How many of the header's cells the reader expects. */
+  readonly recognized: number;
+  /** How many records are as wide as the header, unless that is one cell. */
+  readonly alike: number;
 }
 
 /** Tries each delimiter on the start of the file, and takes the one that makes the most sense of it. */
 export async function findLayout(source: CsvSource, recognizes?: Recognizer): Promise<Layout> {
   const { headerLine } = source.format;
   const sample = await sampleOf(source);
-  const declared = declaration.exec(sample)?.[1];
+  const declared = sepLine.exec(sample)?.[1];
   const given = source.format.delimiter ?? declared;
 
   const candidates: Candidate[] = [];
@@ -52,8 +54,8 @@ export async function findLayout(source: CsvSource, recognizes?: Recognizer): Pr
     if (!header) continue;
     const width = header.fields.length;
     const alike = records.filter(({ fields }) => width > 1 && fields.length === width).length;
-    const merits = [recognizedIn(header, recognizes), alike, width];
-    candidates.push({ delimiter, records, header, merits });
+    const recognized = recognizedIn(header, recognizes);
+    candidates.push({ delimiter, records, header, recognized, alike });
   }
 
   const [best, next] = candidates.sort(byMerit);
@@ -67,7 +69,7 @@ export async function findLayout(source: CsvSource, recognizes?: Recognizer): Pr
       `both ${shown(delimiter)} and ${shown(next.delimiter)} could be the delimiter.\nSay which, as in ${source.setting('delimiter', next.delimiter)}.`,
     );
   }
-  if (headerLine === undefined && best.merits[0] === 0) mustNotBeData(header, source);
+  if (headerLine === undefined && best.recognized === 0) mustNotBeData(header, source);
   const layout = {
     delimiter,
     padded: isPadded(header, delimiter),
@@ -105,7 +107,7 @@ async function filledRecords(sample: string, delimiter: string, source: CsvSourc
       records.push(...batch.filter((record) => filledIn(record) > 0));
       if (records.length >= wanted) return records;
     }
-    // The last is cut short.
+    // The sample may end in the middle of its last record.
     if (sample.length >= sampleLength) records.pop();
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
@@ -134,6 +136,7 @@ function mostRecognized(records: readonly CsvRecord[], recognizes: Recognizer | 
 
 function firstBelowTitles(records: readonly CsvRecord[]): CsvRecord | undefined {
   const widths = [...groupBy(records.toReversed(), ({ fields }) => fields.length)];
+  // The commonest width. In a tie it is that of the later rows, since titles come first.
   const [[width] = [0]] = widths.sort(([, a], [, b]) => b.length - a.length);
   const fullest = Math.max(0, ...records.map(filledIn));
   const isTitle = (record: CsvRecord, index: number) => {
@@ -148,7 +151,11 @@ function firstBelowTitles(records: readonly CsvRecord[]): CsvRecord | undefined 
 }
 
 function byMerit(a: Candidate, b: Candidate): number {
-  return b.merits.map((merit, index) => merit - known(a.merits[index])).find(Boolean) ?? 0;
+  return (
+    b.recognized - a.recognized ||
+    b.alike - a.alike ||
+    b.header.fields.length - a.header.fields.length
+  );
 }
 
 /** Spaces are data, as RFC 4180 has it, unless the header shows that they are there for the eye. */

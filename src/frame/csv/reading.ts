@@ -10,12 +10,22 @@ export interface Alternatives {
 /** A cell in PostgreSQL's text form, or undefined if it is not of the type. */
 export type Reading = string | Alternatives | undefined;
 
-export function readingOf(
-  topic: Alternatives['topic'],
-  tried: readonly (readonly [convention: string, text: string | undefined])[],
-): Reading {
-  const meanings = tried.filter((pair): pair is [string, string] => pair[1] !== undefined);
+type Tried = readonly (readonly [convention: string, text: string | undefined])[];
+
+/** Plain text where the conventions agree. */
+export function readingOf(topic: Alternatives['topic'], tried: Tried): Reading {
+  const meanings = meaningsIn(tried);
   const [first, second] = meanings;
   if (!first) return undefined;
   return first[1] === second?.[1] ? first[1] : { topic, meanings };
+}
+
+/** Never plain text: even where the orders agree, the user has to accept the century. */
+export function shortYearReading(tried: Tried): Reading {
+  const meanings = meaningsIn(tried);
+  return meanings.length > 0 ? { topic: 'dateOrder', meanings, shortYear: true } : undefined;
+}
+
+function meaningsIn(tried: Tried): Alternatives['meanings'] {
+  return tried.filter((pair): pair is [string, string] => pair[1] !== undefined);
 }

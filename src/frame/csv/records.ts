@@ -19,7 +19,7 @@ export interface CsvRecord {
   readonly quoted: readonly boolean[];
 }
 
-/** Python on Windows writes the first kind. */
+/** CR CR LF is what Python's csv module writes on Windows, unless it is told not to. */
 export const lineEnd = /\r\r\n|\r\n|\n|\r/g;
 
 const unquoted: readonly boolean[] = [];
@@ -58,7 +58,9 @@ export async function* recordsOf(
     raw: true,
     relax_column_count: true,
     relax_quotes: true,
-  }).on('error', () => {});
+  });
+  // `feed` reports a fault, but without a listener it would also end the process.
+  parser.on('error', () => {});
   const fault = (code: 'csv_invalid' | 'file_too_large', problem: string) =>
     new CsvError(code, source, { line }, problem);
   const tooLong = () =>

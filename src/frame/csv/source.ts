@@ -1,4 +1,4 @@
-import { PoiError } from '../../base/errors.js';
+import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
 import { type CsvFormat, faultOf } from '../../values/csv-format.js';
 
 /** A file to read, and how to speak of it. */
@@ -42,4 +42,9 @@ export function csvSource({
       told.add(message);
     },
   };
+}
+
+export function unreadable({ label }: CsvSource, cause: unknown): PoiError {
+  const why = systemCodeOf(cause) === 'ENOENT' ? 'there is no such file.' : messageOf(cause);
+  return new PoiError('file_access', `Can't read ${label}: ${why}`, { cause });
 }

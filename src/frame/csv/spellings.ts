@@ -47,19 +47,32 @@ function halfWidth(text: string): string {
   return text.replace(/[！-～]/g, (wide) => wide.normalize('NFKC'));
 }
 
+/** For a type in which spaces mean nothing, and `NA` can only mean no value. */
 export function trimmed(
   expected: string,
   read: (cell: string) => Reading,
   narrow?: Spelling['narrow'],
-) {
+): Spelling {
   return {
     expected,
     narrow,
-    read(cell: string) {
+    read(cell) {
       const text = cell.trim();
       return isNullWord(text) ? null : (read(text) ?? read(halfWidth(text)));
     },
-  } satisfies Spelling;
+  };
+}
+
+/** Adds a step for the values that fit. */
+export function andThen(spelling: Spelling, step: NonNullable<Spelling['narrow']>): Spelling {
+  const { narrow } = spelling;
+  return {
+    ...spelling,
+    narrow(text, line) {
+      const fitted = narrow ? narrow(text, line) : text;
+      return fitted === undefined ? undefined : step(fitted, line);
+    },
+  };
 }
 
 /** The server would drop the offset. poi holds such a column in UTC. */
@@ -69,12 +82,12 @@ function inUtc(moment: string): string {
 }
 
 const verbatim: Spelling = { expected: 'text', read: (cell) => cell };
-const integer = {
+const integer: Spelling = {
   ...trimmed('a whole number with all of its digits', readNumber, asWhole),
   coarse: true,
 };
 const number = trimmed('a number', readNumber);
-const moment = 'a date and time, such as 2025-04-03 15:30';
+const aMoment = 'a date and time, such as 2025-04-03 15:30';
 
 /** The server would drop a date or a zone from a `time`. */
 const time = trimmed('a time of day with no date or zone, such as 15:30', (cell) =>
@@ -110,8 +123,8 @@ const byName: Record<string, Spelling> = {
   numeric: number,
   bool: trimmed('true or false', readBoolean),
   date: trimmed('a date with no time of day, such as 2025-04-03', readMoment, asDate),
-  timestamp: trimmed(moment, readMoment, inUtc),
-  timestamptz: trimmed(moment, readMoment, asTimestamp),
+  timestamp: trimmed(aMoment, readMoment, inUtc),
+  timestamptz: trimmed(aMoment, readMoment, asTimestamp),
   time,
   timetz: zonedTime,
   interval,
@@ -132,12 +145,10 @@ export function spellingOf(type: SqlType): Spelling {
 
 function enumSpelling(labels: readonly string[]): Spelling {
   const exact = new Set(labels);
+  const more = labels.length > 12 ? ['...'] : [];
   const fold = (text: string) => text.trim().normalize().toLowerCase();
   return {
-    expected: listed(
-      [...labels.slice(0, 12).map(shown), ...labels.slice(12, 13).fill('...')],
-      'or',
-    ),
+    expected: listed([...labels.slice(0, 12).map(shown), ...more], 'or'),
     read(cell) {
       if (exact.has(cell)) return cell;
       const [label, rival] = labels.filter((each) => fold(each) === fold(cell));

@@ -1,6 +1,6 @@
 import { copyLine, quotedCell } from '../../values/copy-format.js';
-import { isBlank, nullMark, repetitionOf } from './file.js';
-import { declaration } from './layout.js';
+import { isBlank, nullMark, repetitionTest } from './file.js';
+import { sepLine } from './layout.js';
 
 /** Also in the full width of East Asian scripts, and after spaces that a spreadsheet may drop. */
 const formulaStart = /^[\t\r]|^\s*[=+\-@＝＋－＠]/;
@@ -27,9 +27,9 @@ export class CsvWriter {
     // Without quotes, these would be taken for padding, a byte order mark or a delimiter.
     const quoted = (name: string) => name !== name.trim() || /[",;|\t\n\r]/.test(name);
     const line = `${cells.map((name) => (quoted(name) ? quotedCell(name) : name)).join(',')}\n`;
-    this.#repeatsHeader = repetitionOf(line, cells);
+    this.#repeatsHeader = repetitionTest(line, cells);
     // Only the first line can declare a delimiter, quoted or not.
-    return declaration.test(line) ? `sep=,\n${line}` : line;
+    return sepLine.test(line) ? `sep=,\n${line}` : line;
   }
 
   row(values: readonly (string | null)[]): string {

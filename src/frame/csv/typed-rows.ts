@@ -7,7 +7,7 @@ import { CsvError, shown } from './error.js';
 import { type CsvFile, openCsv } from './file.js';
 import { HeaderMatcher, namesFor } from './headers.js';
 import type { CsvSource } from './source.js';
-import { spellingOf } from './spellings.js';
+import { storedSpellingOf } from './stored.js';
 import { valuesOf } from './values.js';
 
 /** Users commit these in `autogen/`, so the format may grow but never change. */
@@ -20,6 +20,8 @@ export interface CsvField {
   readonly nullable?: boolean;
 }
 
+const regenerate = "If a generated reader's own file has changed, run `poi generate`.";
+
 /** Batches of rows, each with a decoded value for each field. Other columns of the file are left out. */
 export async function* decodedRows(
   source: CsvSource,
@@ -27,10 +29,10 @@ export async function* decodedRows(
 ): AsyncGenerator<unknown[][]> {
   const matcher = new HeaderMatcher(fields.map(({ name }) => name));
   const file = await openCsv(source, matcher.recognizes);
-  const matches = matcher.match(file.headers);
+  const matches = matcher.match(file.headers, namesFor(file.headers));
   const columns = fields.map((field) => {
     const index = placeOf(field, matches, file);
-    const [spelling, codec] = [spellingOf(field.type), codecFor(field.type)];
+    const [spelling, codec] = [storedSpellingOf(field.type), codecFor(field.type)];
     return { ...field, index, header: known(file.headers[index]), spelling, codec };
   });
 
@@ -44,15 +46,13 @@ export async function* decodedRows(
           return text === null ? null : codec.decode(text);
         } catch (error) {
           if (!(error instanceof ValueFault)) throw error;
-          const problem = `the cell ${error.message}.\nCorrect it, or ${regenerate}`;
+          const problem = `the cell ${error.message}.\nCorrect the cell or its type. ${regenerate}`;
           throw new CsvError('csv_invalid', source, { line, column: header }, problem);
         }
       }),
     );
   }
 }
-
-const regenerate = 'run `poi generate` if the file has changed.';
 
 function placeOf(
   { name }: CsvField,
@@ -69,6 +69,6 @@ function placeOf(
     'csv_invalid',
     source,
     { line: headerLine },
-    `${problem}\nCorrect the header, or ${regenerate}`,
+    `${problem}\nCorrect the header. ${regenerate}`,
   );
 }

@@ -1,21 +1,18 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import { distinctKeys, listed } from '../base/words.js';
-import type { ReadDb } from '../db/db.js';
-import { Handle, statementOf } from '../db/handle.js';
-import type { KnexQuery, Readable } from '../db/statement.js';
+import { listed } from '../base/words.js';
 import { type CsvFormat, type CsvType, csvTypes, formatKeys } from '../values/csv-format.js';
-import { type Columns, columnsOfRows } from './columns.js';
+import type { Columns } from './columns.js';
 import { inferFields } from './csv/fields.js';
-import { type CsvField, decodedRows } from './csv/read.js';
 import { type CsvSource, csvSource } from './csv/source.js';
+import { type CsvField, decodedRows } from './csv/typed-rows.js';
 
 export interface CsvOptions extends CsvFormat {
   /** Hears what was taken for granted, such as an encoding or a title above the header. */
   readonly onNotice?: ((message: string) => void) | undefined;
 }
 
-export interface InferenceOptions extends CsvOptions {
+export interface FromCsvOptions extends CsvOptions {
   /** By field, in place of the inferred type. For money, `numeric`. */
   readonly types?: Readonly<Record<string, CsvType>> | undefined;
 }
@@ -37,7 +34,7 @@ export async function loadColumns(
   return new Map(columns);
 }
 
-export async function inferredColumns(file: string, options: InferenceOptions): Promise<Columns> {
+export async function inferredColumns(file: string, options: FromCsvOptions): Promise<Columns> {
   mustKnowKeys(options, [...formatKeys, 'onNotice', 'types'], 'Frame.fromCsv()');
   const { types = {}, ...rest } = options;
   const chosen = new Map(Object.entries(types));
@@ -47,24 +44,4 @@ export async function inferredColumns(file: string, options: InferenceOptions): 
   }
   const source = sourceOf(file, rest);
   return await loadColumns(source, await inferFields(source, 'string', chosen));
-}
-
-export async function queryColumns(
-  db: ReadDb,
-  query: Readable<unknown> | KnexQuery<unknown>,
-): Promise<Columns> {
-  const handle = Handle.of(db);
-  const rows = await handle.all(query);
-  if (rows.length > 0) return columnsOfRows(rows);
-
-  // With no row to show them, the columns come from the statement.
-  const statement = statementOf(query);
-  const { fields } = await handle.run({ text: statement.text, values: [], describeOnly: true });
-  const names = fields.map(({ name }) => name);
-  if ('decode' in statement) {
-    const blank = columnsOfRows([statement.decode(names.map(() => null)) ?? {}]);
-    return columnsOfRows([], [...blank.keys()]);
-  }
-  const keepsNames = 'sqlNames' in statement && statement.sqlNames;
-  return columnsOfRows([], keepsNames ? names : distinctKeys(names));
 }

@@ -1,0 +1,25 @@
+import { distinctKeys } from '../base/words.js';
+import type { ReadDb } from '../db/db.js';
+import { Handle, statementOf } from '../db/handle.js';
+import type { KnexQuery, Readable } from '../db/statement.js';
+import { type Columns, columnsOfRows } from './columns.js';
+
+export async function queryColumns(
+  db: ReadDb,
+  query: Readable<unknown> | KnexQuery<unknown>,
+): Promise<Columns> {
+  const handle = Handle.of(db);
+  const rows = await handle.all(query);
+  if (rows.length > 0) return columnsOfRows(rows);
+
+  // With no row to show them, the columns come from the statement.
+  const statement = statementOf(query);
+  const { fields } = await handle.run({ text: statement.text, values: [], describeOnly: true });
+  const names = fields.map(({ name }) => name);
+  if ('decode' in statement) {
+    const blank = columnsOfRows([statement.decode(names.map(() => null)) ?? {}]);
+    return columnsOfRows([], [...blank.keys()]);
+  }
+  const keepsNames = 'sqlNames' in statement && statement.sqlNames;
+  return columnsOfRows([], keepsNames ? names : distinctKeys(names));
+}

@@ -1,0 +1,16 @@
+import type { CsvFile, CsvRow } from '../frame/csv/file.js';
+import type { Emit } from '../migrate/events.js';
+
+/** One reading of a file of `size` bytes, with an event for each batch of rows. */
+export async function* rowsWithProgress(
+  reader: Pick<CsvFile, 'rows'>,
+  size: number,
+  emit: Emit | undefined,
+): AsyncGenerator<CsvRow[]> {
+  let [rows, read] = [0, 0];
+  for await (const batch of reader.rows((bytes) => (read += bytes))) {
+    yield batch;
+    rows += batch.length;
+    emit?.({ type: 'progress', rows, fraction: Math.min(1, read / size) });
+  }
+}
