@@ -1,4 +1,4 @@
-import type { Node } from './parser.js';
+import { type Node, namesIn, targetIn, typeOf } from './parser.js';
 
 export type StatementKind =
   | 'begin'
@@ -53,10 +53,7 @@ export function isConcurrent(node: Node | undefined): boolean {
 
 /** Whether running it a second time changes nothing more. */
 export function isMaintenance(node: Node | undefined): boolean {
-  return (
-    node !== undefined &&
-    ['VacuumStmt', 'ReindexStmt', 'ClusterStmt', 'AlterSystemStmt'].some((name) => name in node)
-  );
+  return ['VacuumStmt', 'ReindexStmt', 'ClusterStmt', 'AlterSystemStmt'].includes(typeOf(node));
 }
 
 function isSolitary(node: Node): boolean {
@@ -68,7 +65,7 @@ function isSolitary(node: Node): boolean {
     return /_(REFRESH|PUBLICATION)$/.test(node.AlterSubscriptionStmt.kind ?? '');
   if ('ReindexStmt' in node && /SCHEMA|SYSTEM|DATABASE/.test(node.ReindexStmt.kind ?? ''))
     return true;
-  return isConcurrent(node) || alwaysSolitary.some((name) => name in node);
+  return isConcurrent(node) || alwaysSolitary.includes(typeOf(node));
 }
 
 function hasOption(options: readonly Node[] | undefined, name: string): boolean {
@@ -80,10 +77,9 @@ function isSetConfig(node: Node): boolean {
   if (!('SelectStmt' in node) || node.SelectStmt.fromClause || node.SelectStmt.withClause)
     return false;
   const [target, ...others] = node.SelectStmt.targetList ?? [];
-  const value =
-    target && others.length === 0 && 'ResTarget' in target ? target.ResTarget.val : undefined;
-  const name = value && 'FuncCall' in value ? value.FuncCall.funcname?.at(-1) : undefined;
-  return name !== undefined && 'String' in name && name.String.sval === 'set_config';
+  const { val } = targetIn(target);
+  const call = val && 'FuncCall' in val ? val.FuncCall : {};
+  return others.length === 0 && namesIn(call.funcname).at(-1) === 'set_config';
 }
 
 const openers = 'begin|start|commit|end|rollback|abort|prepare|vacuum|cluster|reindex|discard';

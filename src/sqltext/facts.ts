@@ -1,5 +1,5 @@
 import type { A_Expr, FuncCall } from 'libpg-query';
-import { type Node, namesIn } from './parser.js';
+import { type Node, namesIn, targetIn } from './parser.js';
 
 /** What can be proven about a value in a query. */
 export interface Facts {
@@ -31,11 +31,11 @@ export function isSimpleType(name: string): boolean {
   );
 }
 
-const counting =
-  /^(count|row_number|rank|dense_rank|percent_rank|cume_dist|now|clock_timestamp|random|gen_random_uuid)$/;
+const neverNull =
+  /^(count|row_number|rank|dense_rank|percent_rank|cume_dist|now|clock_timestamp|gen_random_uuid|concat)$/;
 const building = /^(jsonb?_build_(object|array))$/;
 const strict =
-  /^(lower|upper|initcap|length|char_length|btrim|ltrim|rtrim|replace|left|right|md5|abs|round|ceil|floor|trunc|date_trunc)$/;
+  /^(lower|upper|initcap|length|char_length|btrim|ltrim|rtrim|replace|left|right|md5|abs|round|ceil|floor|trunc|date_trunc|random)$/;
 const summarising = /^(min|max|sum|avg|string_agg|bool_and|bool_or)$/;
 const collecting = /^(array_agg|jsonb?_agg|jsonb?_object_agg)$/;
 const strictOperator = /^([-+*/%=<>]|<>|<=|>=|\|\||!?~~\*?)$/;
@@ -116,9 +116,8 @@ export function either(choices: readonly Facts[]): Facts {
 /** Such a query always has its one row. With an argument, the count might belong to an outer query. */
 function countsRows(query: Node | undefined): boolean {
   const select = query && 'SelectStmt' in query ? query.SelectStmt : {};
-  const [target] = select.targetList ?? [];
-  const value = target && 'ResTarget' in target ? target.ResTarget.val : undefined;
-  const call = value && 'FuncCall' in value ? value.FuncCall : {};
+  const { val } = targetIn(select.targetList?.[0]);
+  const call = val && 'FuncCall' in val ? val.FuncCall : {};
   const mayHaveNone =
     select.groupClause ?? select.havingClause ?? select.limitCount ?? select.limitOffset;
   return (
@@ -147,7 +146,7 @@ function callFacts(
   { grouped }: FactContext,
 ): Facts {
   const name = func_variadic ? '' : (builtInName(funcname) ?? '');
-  if (counting.test(name) || name === 'concat') return { notNull: true, simple: true };
+  if (neverNull.test(name)) return { notNull: true, simple: true };
   if (building.test(name)) return { notNull: true, simple: false };
   if (strict.test(name)) return strictlyFrom(operands);
   const hasRows = grouped && !over && !agg_filter;

@@ -8,7 +8,7 @@ import type {
 } from 'libpg-query';
 import { builtInName, either, type FactContext, factsOf, unproven } from './facts.js';
 import { assignmentsIn, findUses, type ParameterUse } from './parameter-uses.js';
-import { type Node, namesIn } from './parser.js';
+import { itemsIn, type Node, namesIn, targetIn } from './parser.js';
 import {
   beside,
   nothing,
@@ -81,7 +81,7 @@ function selectOutput(select: SelectStmt, outer: Level): Output {
   }
   if (select.valuesLists) {
     const context = contextOf(level);
-    const rows = select.valuesLists.map((row) => ('List' in row ? (row.List.items ?? []) : []));
+    const rows = select.valuesLists.map(itemsIn);
     return rows[0]?.map((_, index) => ({
       name: `column${index + 1}`,
       ...either(rows.map((row) => factsOf(row[index], context))),
@@ -117,24 +117,17 @@ function isOfColumns(group: Node, from: Visible): boolean {
 }
 
 function isCount(target: Node | undefined): boolean {
-  const value = target && 'ResTarget' in target ? target.ResTarget.val : undefined;
-  return (
-    value !== undefined && 'FuncCall' in value && builtInName(value.FuncCall.funcname) === 'count'
-  );
+  const { val } = targetIn(target);
+  return val !== undefined && 'FuncCall' in val && builtInName(val.FuncCall.funcname) === 'count';
 }
 
 function targetsOf(targets: readonly Node[], visible: Visible, context: FactContext): Output {
   const output: OutputColumn[] = [];
   for (const target of targets) {
-    const { name, val } = 'ResTarget' in target ? target.ResTarget : {};
-    const path = namesIn(
-      val && 'ColumnRef' in val
-        ? val.ColumnRef.fields
-        : val && 'A_Indirection' in val
-          ? val.A_Indirection.indirection?.filter((step) => !('A_Indices' in step))
-          : [],
-    );
-    if (val && isStar(val)) {
+    const { name, val } = targetIn(target);
+    const steps = stepsOf(val);
+    const path = namesIn(steps);
+    if (val && steps.some((step) => 'A_Star' in step)) {
       const all = visible.opaque ? undefined : visible.columns;
       const expanded =
         'ColumnRef' in val && (path.length === 1 ? all : visible.ranges.get(path.at(-2) ?? ''));
@@ -148,14 +141,11 @@ function targetsOf(targets: readonly Node[], visible: Visible, context: FactCont
   return output;
 }
 
-function isStar(node: Node): boolean {
-  const path =
-    'ColumnRef' in node
-      ? node.ColumnRef.fields
-      : 'A_Indirection' in node
-        ? node.A_Indirection.indirection
-        : [];
-  return path?.some((step) => 'A_Star' in step) ?? false;
+/** The names and stars by which a column or a field is reached, without any subscripts. */
+function stepsOf(node: Node | undefined): Node[] {
+  if (node && 'ColumnRef' in node) return node.ColumnRef.fields ?? [];
+  const steps = node && 'A_Indirection' in node ? node.A_Indirection.indirection : undefined;
+  return steps?.filter((step) => !('A_Indices' in step)) ?? [];
 }
 
 function withCtes(clause: WithClause | undefined, outer: Level): Level {

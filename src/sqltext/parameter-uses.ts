@@ -1,7 +1,7 @@
 import type { A_Expr, InsertStmt, UpdateStmt } from 'libpg-query';
 import { isRecord } from '../base/collections.js';
 import { builtInName, type FactContext, type Origin } from './facts.js';
-import { type Node, namesIn } from './parser.js';
+import { itemsIn, type Node, namesIn, targetIn } from './parser.js';
 import type { Output } from './visible.js';
 
 /** What one mention of a parameter says about its values. */
@@ -32,8 +32,7 @@ export function findUses(part: unknown, search: Search): void {
 
 /** The parameters that a write puts straight into a column of its table. */
 export function assignmentsIn(write: InsertStmt & UpdateStmt, table: Output): ParameterUse[] {
-  const targets = (nodes: readonly Node[] | undefined) =>
-    (nodes ?? []).map((node) => ('ResTarget' in node ? node.ResTarget : {}));
+  const targets = (nodes: readonly Node[] = []) => nodes.map(targetIn);
   const into = ({ name, indirection }: { name?: string; indirection?: unknown } = {}) =>
     indirection ? undefined : table?.find((column) => column.name === name)?.origin;
 
@@ -42,7 +41,7 @@ export function assignmentsIn(write: InsertStmt & UpdateStmt, table: Output): Pa
   const selected = targets(source.targetList).map(({ val }) => val);
   // After a star, nobody can count places.
   const rows =
-    source.valuesLists?.map(itemsOf) ??
+    source.valuesLists?.map(itemsIn) ??
     (JSON.stringify(selected).includes('"A_Star"') ? [] : [selected]);
   const columns = write.cols ? targets(write.cols) : table;
   return [
@@ -69,7 +68,7 @@ function comparisonUses(
   const columnIn = (side: Node | undefined) =>
     side && 'ColumnRef' in side ? search.column(namesIn(side.ColumnRef.fields)).origin : undefined;
   if (/_(ANY|ALL)$/.test(kind)) return usesOf([rexpr], 'listed', columnIn(lexpr));
-  if (kind === 'AEXPR_IN') return usesOf(itemsOf(rexpr), 'equal', columnIn(lexpr));
+  if (kind === 'AEXPR_IN') return usesOf(itemsIn(rexpr), 'equal', columnIn(lexpr));
   return [
     ...usesOf([lexpr], 'equal', columnIn(rexpr)),
     ...usesOf([rexpr], 'equal', columnIn(lexpr)),
@@ -88,8 +87,4 @@ function usesOf(
       ? [{ number: value.ParamRef.number ?? 0, kind, column }]
       : [];
   });
-}
-
-function itemsOf(node: Node | undefined): Node[] {
-  return node && 'List' in node ? (node.List.items ?? []) : [];
 }

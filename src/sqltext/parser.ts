@@ -1,4 +1,4 @@
-import type { Node, RangeVar, RawStmt, ScanToken } from 'libpg-query';
+import type { Node, RangeVar, RawStmt, ResTarget, ScanToken } from 'libpg-query';
 import { messageOf } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 
@@ -66,4 +66,18 @@ export function relationName({ schemaname, relname = '' }: RangeVar = {}): strin
 /** The strings in a list of `String` nodes, such as the parts of a qualified name. */
 export function namesIn(nodes: readonly Node[] | undefined): string[] {
   return (nodes ?? []).map((node) => ('String' in node ? (node.String.sval ?? '') : '*'));
+}
+
+/** Such as `SelectStmt`. Empty for a statement that the parser could not read. */
+export function typeOf(node: Node | undefined): string {
+  return Object.keys(node ?? {})[0] ?? '';
+}
+
+/** An item of a select list, a column list or a SET clause. */
+export function targetIn(node: Node | undefined): ResTarget {
+  return node && 'ResTarget' in node ? node.ResTarget : {};
+}
+
+export function itemsIn(node: Node | undefined): Node[] {
+  return node && 'List' in node ? (node.List.items ?? []) : [];
 }

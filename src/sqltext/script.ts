@@ -29,7 +29,20 @@ export function after({ line, column }: Place, text: string): Place {
 const widest = 120;
 
 /** The place's name, its line, and a caret under it. */
-export function excerpt(script: Script, { line, column }: Place): string {
+export function excerpt(script: Script, place: Place): string {
+  const { line, column } = place;
+  const { shown, indent } = viewOf(script, place);
+  const gutter = ' '.repeat(String(line).length);
+  return `  ${script.file}:${line}:${column}\n  ${line} | ${shown}\n  ${gutter} | ${indent}^`;
+}
+
+/** A line as `excerpt` shows it, without the indent. */
+export function lineOf(script: Script, line: number): string {
+  return viewOf(script, { line, column: 1 }).shown.trim();
+}
+
+/** The part of a line around a place, with passwords hidden, and the spaces that lead to the place. */
+function viewOf(script: Script, { line, column }: Place): { shown: string; indent: string } {
   // The word that marks a password may stand on an earlier line.
   const lines = linesUpTo(script, line);
   const own = lines.pop()?.slice(0, (column + widest) * 2);
@@ -42,14 +55,7 @@ export function excerpt(script: Script, { line, column }: Place): string {
     /[^\t]/gu,
     (character) => (isWide(character) ? '  ' : ' '),
   );
-  const gutter = ' '.repeat(String(line).length);
-  return `  ${script.file}:${line}:${column}\n  ${line} | ${shown}\n  ${gutter} | ${indent}^`;
-}
-
-/** A line as `excerpt` shows it, without the indent. */
-export function lineOf(script: Script, line: number): string {
-  const shown = excerpt(script, { line, column: 1 }).split('\n').at(-2) ?? '';
-  return shown.slice(shown.indexOf('|') + 1).trim();
+  return { shown, indent };
 }
 
 function isWide(character: string): boolean {

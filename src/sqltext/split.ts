@@ -15,7 +15,7 @@ export interface SqlStatement {
 }
 
 /** The comments and spaces between two statements. */
-export type OnGap = (text: string, place: Place) => void;
+type OnGap = (text: string, place: Place) => void;
 
 /** The parser needs some fifty times a text's size in memory, so it is given a little at a time. */
 const usualWindow = 1 << 17;
