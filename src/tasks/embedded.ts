@@ -3,7 +3,8 @@ import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
 import { withConnection } from '../db/connection.js';
-import { type EmbeddedDatabase, openEmbedded, stopEmbedded } from '../project/embedded/server.js';
+import type { EmbeddedDatabase } from '../project/embedded/postmaster.js';
+import { openEmbedded, stopEmbedded } from '../project/embedded/server.js';
 import {
   chooseEnvironment,
   embeddedEnvironments,
@@ -12,7 +13,7 @@ import {
 } from '../project/environment.js';
 import { findRoot, openProject } from '../project/project.js';
 
-export interface StartedDatabase extends EmbeddedDatabase {
+interface StartedDatabase extends EmbeddedDatabase {
   readonly environment: string;
   /** The setting, if there is one, that gives the environment another database than this. */
   readonly overriddenBy: string | undefined;

@@ -80,8 +80,22 @@ describe('a project with nothing configured', () => {
       PGUSER: 'someone',
       PGSSLMODE: 'verify-full',
       PGSSLNEGOTIATION: 'direct',
+      PGOPTIONS: '-c role=someone',
     };
-    expect(await project.poi('migrate', 'status', '--check', foreign)).toMatchObject({ status: 0 });
+    const inTests = `
+      import { sql } from 'poi-pg';
+      import { createTestDatabase } from 'poi-pg/testing';
+      const { db, drop } = await createTestDatabase();
+      console.log(JSON.stringify(await db.all(sql\`SELECT body FROM notes\`)));
+      await drop();`;
+    const greeted = { status: 0, stdout: '[{"body":"hello"}]\n' };
+    expect(
+      await Promise.all([
+        project.poi('migrate', 'status', '--check', foreign),
+        project.script(app, foreign),
+        project.script(inTests, foreign),
+      ]),
+    ).toMatchObject([{ status: 0 }, greeted, greeted]);
   });
 
   test('stops it, even with a broken configuration, and keeps the data', async () => {

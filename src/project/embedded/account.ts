@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, lchownSync, lstatSync, mkdirSync, readdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { PoiError } from '../../base/errors.js';
+import { EmbeddedFailure, EmbeddedUnavailable } from './failure.js';
 
 /** Who PostgreSQL runs as, and who may connect to it. */
 export interface Account {
@@ -14,26 +14,21 @@ export interface Account {
   readonly borrowed: boolean;
 }
 
-export function unavailable(reason: string): PoiError {
-  return new PoiError(
-    'embedded_unavailable',
-    `No database is configured, and ${reason}.\nSet DATABASE_URL to use another PostgreSQL server.`,
-  );
-}
-
 export function serverAccount(): Account {
   if (process.platform === 'win32') {
-    throw unavailable('the embedded server needs Linux, macOS or WSL');
+    throw new EmbeddedUnavailable('the embedded server needs Linux, macOS or WSL');
   }
   const { uid, gid, username: owner } = currentUser();
   if (uid !== 0) return { uid, gid, owner, borrowed: false };
   if (process.platform !== 'linux')
-    throw unavailable('only Linux can run the embedded server for root');
+    throw new EmbeddedUnavailable('only Linux can run the embedded server for root');
   try {
     const id = (flag: string) => Number(execFileSync('id', [flag, 'nobody'], { stdio: 'pipe' }));
     return { uid: id('-u'), gid: id('-g'), owner, borrowed: true };
   } catch {
-    throw unavailable('PostgreSQL refuses to run as root, and there is no account "nobody"');
+    throw new EmbeddedUnavailable(
+      'PostgreSQL refuses to run as root, and there is no account "nobody"',
+    );
   }
 }
 
@@ -41,7 +36,7 @@ function currentUser() {
   try {
     return userInfo();
   } catch {
-    throw unavailable(
+    throw new EmbeddedUnavailable(
       `PostgreSQL can't run under the user id ${process.getuid?.()}, which has no account`,
     );
   }
@@ -62,15 +57,15 @@ export function handOver(folder: string, { uid, gid }: Account): void {
  * This user's folder under a shared one such as /tmp. Anyone can create names there, so it is
  * checked before use.
  */
-export function scratchFolder(parent: string, account: Account): string {
+export function privateFolder(parent: string, account: Account): string {
   const uid = process.getuid?.();
   const folder = join(parent, `poi-${uid}`);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const found = lstatSync(folder);
   if (!found.isDirectory() || found.uid !== uid) {
-    throw new PoiError(
-      'embedded_failed',
-      `The embedded server needs ${folder}, which belongs to another user.\nHave it removed.`,
+    throw new EmbeddedFailure(
+      `The embedded server needs ${folder}, which belongs to another user.`,
+      'Have it removed.',
     );
   }
   chmodSync(folder, account.borrowed ? 0o711 : 0o700);

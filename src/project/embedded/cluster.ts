@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
 import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
+import { messageOf, systemCodeOf } from '../../base/errors.js';
 import { embeddedEnvironments } from '../environment.js';
 import { type Account, handOver } from './account.js';
+import { EmbeddedFailure, useAnotherServer } from './failure.js';
 import { type Launch, launchIn } from './launch.js';
 
 export function databaseFor(environment: string): string {
@@ -11,7 +12,11 @@ export function databaseFor(environment: string): string {
 }
 
 /** Creates the data folder. It appears whole or not at all, whenever the process is killed. */
-export async function createCluster(data: string, binaries: string, account: Account) {
+export async function createCluster(
+  data: string,
+  binaries: string,
+  account: Account,
+): Promise<void> {
   // A name of its own, since the initdb of a killed poi may still be at work in an earlier draft.
   const draftPrefix = `${data}.draft-`;
   const draft = mkdtempSync(draftPrefix);
@@ -54,10 +59,9 @@ function run({ options }: Launch, program: string, args: string[], input = ''): 
   return new Promise((resolve, reject) => {
     const fail = (reason: string) =>
       reject(
-        new PoiError(
-          'embedded_failed',
-          `The embedded server could not be created: ${reason}\n` +
-            'Set DATABASE_URL to use another PostgreSQL server.',
+        new EmbeddedFailure(
+          `The embedded server could not be created: ${reason}`,
+          useAnotherServer,
         ),
       );
     const child = spawn(program, args, { ...options, stdio: ['pipe', 'ignore', 'pipe'] });

@@ -12,14 +12,31 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PoiError, systemCodeOf } from '../../base/errors.js';
+import { systemCodeOf } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
-import { type Account, handOver, scratchFolder } from './account.js';
+import { parseTarget, type Target } from '../target.js';
+import { type Account, handOver, privateFolder } from './account.js';
+import { EmbeddedFailure } from './failure.js';
 import { launchIn } from './launch.js';
 import { commandOf, endProcess, processIds } from './processes.js';
 
 /** Only a part of the socket's name: the server listens on no TCP port. */
-export const socketPort = 5432;
+const socketPort = 5432;
+
+export interface EmbeddedDatabase {
+  /** Safe to print: there is no password, since the server lets in only its owner. */
+  readonly url: string;
+  readonly target: Target;
+}
+
+/** A database of the server at that socket. The user's PG* variables are meant for other servers. */
+export function databaseAt(socketFolder: string, name: string): EmbeddedDatabase {
+  // With its port, or psql would take one from PGPORT.
+  const url = `postgres://postgres@${encodeURIComponent(socketFolder)}:${socketPort}/${name}`;
+  // This option changes nothing. With none at all, the driver would take PGOPTIONS.
+  const options = '-c client_encoding=UTF8';
+  return { url, target: { ...parseTarget(url, {}, 'The embedded URL'), options } };
+}
 
 /** The folder of the socket, if a server is running on `data` and is fit for use. */
 export function findSocketFolder(data: string): string | undefined {
@@ -40,7 +57,7 @@ export async function startPostmaster(
 ): Promise<string> {
   handOver(data, account);
   // A socket's path is limited to about 100 bytes, which rules out the project and TMPDIR.
-  const socketFolder = join(scratchFolder('/tmp', account), clusterName(data));
+  const socketFolder = join(privateFolder('/tmp', account), clusterName(data));
   rmSync(socketFolder, { recursive: true, force: true });
   mkdirSync(socketFolder);
   handOver(socketFolder, account);
@@ -77,10 +94,9 @@ export async function startPostmaster(
     await sleep(10);
   }
   rmSync(socketFolder, { recursive: true, force: true });
-  throw new PoiError(
-    'embedded_failed',
-    `The embedded server did not start:\n${failure}\n` +
-      '`poi db reset --all` erases it and starts afresh.',
+  throw new EmbeddedFailure(
+    `The embedded server did not start:\n${failure}`,
+    '`poi db reset --all` erases it and starts afresh.',
   );
 }
 
@@ -108,10 +124,9 @@ async function endOrphans(data: string): Promise<void> {
 
 async function mustEnd(pid: number, signal: NodeJS.Signals): Promise<void> {
   if (await endProcess(pid, signal)) return;
-  throw new PoiError(
-    'embedded_failed',
-    `The embedded server's process ${pid} has not stopped after a minute.\n` +
-      '.poi/postgres.log may say why. End that process, then try again.',
+  throw new EmbeddedFailure(
+    `The embedded server's process ${pid} has not stopped after a minute.`,
+    '.poi/postgres.log may say why. End that process, then try again.',
   );
 }
 

@@ -1,18 +1,18 @@
 import { existsSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
-import { parseTarget, type Target } from '../target.js';
+import { messageOf, systemCodeOf } from '../../base/errors.js';
 import { serverAccount } from './account.js';
 import { locateBinaries } from './binaries.js';
 import { createCluster, databaseFor } from './cluster.js';
+import { EmbeddedFailure } from './failure.js';
 import { withFileLock } from './lock.js';
-import { findSocketFolder, socketPort, startPostmaster, stopPostmaster } from './postmaster.js';
-
-export interface EmbeddedDatabase {
-  /** Safe to print: there is no password, since the server lets in only its owner. */
-  readonly url: string;
-  readonly target: Target;
-}
+import {
+  databaseAt,
+  type EmbeddedDatabase,
+  findSocketFolder,
+  startPostmaster,
+  stopPostmaster,
+} from './postmaster.js';
 
 /**
  * One environment's database on the project's server, which is started unless it is running, and
@@ -24,9 +24,7 @@ export async function openEmbedded(
   notify: (message: string) => void,
 ): Promise<EmbeddedDatabase> {
   const socketFolder = await explainingSystemErrors(() => ensureRunning(root, notify));
-  // With its port, or psql would take one from PGPORT.
-  const url = `postgres://postgres@${encodeURIComponent(socketFolder)}:${socketPort}/${databaseFor(environment)}`;
-  return { url, target: parseTarget(url, {}, 'The embedded URL') };
+  return databaseAt(socketFolder, databaseFor(environment));
 }
 
 /** Returns whether a server was running. With `erase`, all of its databases go too. */
@@ -81,10 +79,9 @@ function layoutOf(root: string) {
 function mustOwn(home: string): void {
   const owner = statSync(home, { throwIfNoEntry: false })?.uid;
   if (owner === undefined || owner === (process.getuid?.() ?? owner)) return;
-  throw new PoiError(
-    'embedded_failed',
-    `The embedded server in .poi/ belongs to another user (id ${owner}), and serves only its owner.\n` +
-      'Run poi as that user, make the folder yours with `chown -R`, or set DATABASE_URL.',
+  throw new EmbeddedFailure(
+    `The embedded server in .poi/ belongs to another user (id ${owner}), and serves only its owner.`,
+    'Run poi as that user, make the folder yours with `chown -R`, or set DATABASE_URL.',
   );
 }
 
@@ -93,10 +90,9 @@ async function explainingSystemErrors<T>(work: () => Promise<T>): Promise<T> {
     return await work();
   } catch (error) {
     if (!/^E[A-Z]+$/.test(systemCodeOf(error) ?? '')) throw error;
-    throw new PoiError(
-      'embedded_failed',
-      `The embedded server can't use its files: ${messageOf(error)}\n` +
-        'Check that you may write there and that the disk has room, or set DATABASE_URL.',
+    throw new EmbeddedFailure(
+      `The embedded server can't use its files: ${messageOf(error)}`,
+      'Check that you may write there and that the disk has room, or set DATABASE_URL.',
       { cause: error },
     );
   }

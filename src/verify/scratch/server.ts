@@ -6,8 +6,9 @@ import { messageOf, PoiError } from '../../base/errors.js';
 import { serverAccount } from '../../project/embedded/account.js';
 import { locateBinaries } from '../../project/embedded/binaries.js';
 import { createCluster } from '../../project/embedded/cluster.js';
-import { socketPort, startPostmaster, stopPostmaster } from '../../project/embedded/postmaster.js';
-import { parseTarget, type Target } from '../../project/target.js';
+import { EmbeddedFailure, EmbeddedUnavailable } from '../../project/embedded/failure.js';
+import { databaseAt, startPostmaster, stopPostmaster } from '../../project/embedded/postmaster.js';
+import type { Target } from '../../project/target.js';
 
 /** Nothing here has to survive a crash, and autovacuum would make one run differ from the next. */
 const settings = `
@@ -15,6 +16,7 @@ fsync = off
 synchronous_commit = off
 full_page_writes = off
 autovacuum = off
+jit = off
 max_locks_per_transaction = 1024
 `;
 
@@ -58,23 +60,18 @@ async function start(data: string, log: string): Promise<Target> {
   const binaries = locateBinaries(account);
   await createCluster(data, binaries, account);
   appendFileSync(join(data, 'postgresql.conf'), settings);
-  const sockets = await startPostmaster(data, log, binaries, account);
-  const url = `postgres://postgres@${encodeURIComponent(sockets)}:${socketPort}/postgres`;
-  // With no options at all, the driver would take the PGOPTIONS that are meant for another server.
-  return { ...parseTarget(url, {}, 'The scratch URL'), options: '-c jit=off' };
+  return databaseAt(await startPostmaster(data, log, binaries, account), 'postgres').target;
 }
 
-/** The embedded server's own errors end in advice for a development database. */
 async function explaining<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    const cause = messageOf(error)
-      .replace(/^No database is configured, and /, '')
-      .replace(/\n.*$/, '');
+    const advises = error instanceof EmbeddedFailure || error instanceof EmbeddedUnavailable;
+    const reason = advises ? error.reason : messageOf(error);
     throw new PoiError(
       'scratch_failed',
-      `There is no scratch server to replay the migrations on: ${cause}\nName one with --scratch-url.`,
+      `There is no scratch server to replay the migrations on: ${reason}\nName one with --scratch-url.`,
       { cause: error },
     );
   }
