@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { type ConnectOptions, connect } from '../db/connect.js';
-import { withConnection } from '../db/connection.js';
+import { type Connection, withConnection } from '../db/connection.js';
 import type { Db } from '../db/db.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { readFolder } from '../migrate/files/folder.js';
@@ -49,16 +49,15 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
   const { target } = await locateDatabase(project, environment, { url: given, notify });
   const family = `poi_${digest(target.database).slice(0, 8)}`;
   const name = `${family}_clone_${Date.now()}_${randomBytes(4).toString('hex')}`;
+  const url = formatUrl({ ...target, database: name });
+  // It opens nothing yet, and refuses a wrong option before there is a clone to leave behind.
+  const db = connect({ ...options, env, url });
 
   // The migration lock makes test files that start together take turns.
-  await withSite({ cwd, env, url: given }, 'create', async (site) => {
-    await site.connection.rows(
-      `CREATE DATABASE ${name} TEMPLATE ${await ensureTemplate(site, family)}`,
-    );
-  });
+  await withSite({ cwd, env, url: given }, 'create', async (site) =>
+    clone(site.connection, await ensureTemplate(site, family), name),
+  );
 
-  const url = formatUrl({ ...target, database: name });
-  const db = connect({ ...options, env, url });
   const drop = async () => {
     // First, so that a transaction which a failed test left open can't hold up the end.
     await withConnection(target, (connection) => connection.rows(dropping(name)));
@@ -98,6 +97,24 @@ async function ensureTemplate(
   });
   await connection.rows(`ALTER DATABASE ${draft} RENAME TO ${template}`);
   return template;
+}
+
+/**
+ * A statement for each of a database's settings, which gives it to another. Only FROM CURRENT takes
+ * a list, such as a search path, in the form in which it is stored.
+ */
+const selectSettingCopies = `
+  SELECT format('SELECT pg_catalog.set_config(%1$L, %2$L, true); ALTER ROLE %3$s IN DATABASE %4$I SET %1$I FROM CURRENT',
+    option_name, option_value, CASE setrole WHEN 0 THEN 'ALL' ELSE setrole::regrole::text END, $2::text)
+  FROM pg_catalog.pg_db_role_setting JOIN pg_catalog.pg_database ON oid = setdatabase,
+    pg_catalog.pg_options_to_table(setconfig)
+  WHERE datname = $1`;
+
+async function clone(connection: Connection, template: string, name: string): Promise<void> {
+  await connection.rows(`CREATE DATABASE ${name} TEMPLATE ${template}`);
+  // What a migration has set with ALTER DATABASE does not come along by itself.
+  for (const [copy] of await connection.rows(selectSettingCopies, [template, name]))
+    await connection.rows(copy ?? '');
 }
 
 function isLeftOver(name: string): boolean {
