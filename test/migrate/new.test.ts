@@ -62,6 +62,23 @@ create index on contacts (user_id);
   expect(await project.tables()).toEqual([]);
 });
 
+test('a default that names the present is not frozen when the migration runs', async () => {
+  const project = await Migrating.of();
+  await create(
+    project,
+    'createVisits',
+    'a:datetime:default=now',
+    'b:date:default=today',
+    'c:timestamp(0):default=CURRENT_TIMESTAMP',
+    'd:text:default=now',
+  );
+  await project.up();
+  expect(
+    await project.column(`SELECT column_default FROM information_schema.columns
+      WHERE table_name = 'visits' AND length(column_name) = 1 ORDER BY column_name`),
+  ).toEqual(['now()', 'CURRENT_DATE', 'CURRENT_TIMESTAMP', "'now'::text"]);
+});
+
 test('a file says what it blocks, and what its down can only guess', async () => {
   const project = new Migrating();
   const texts = async (name: string, ...columns: string[]) =>
@@ -91,6 +108,8 @@ test.each([
   [['createUsers', 'email:text:uniq'], 'unique'],
   [['createUsers', 'a:text', 'a:int'], 'given twice'],
   [['createUsers', 'a:text;drop'], 'not spelled like one'],
+  [['createUsers', 'a:text:default=null'], 'write ":null"'],
+  [['createUsers', 'a:text:null:notnull'], 'both null and notnull'],
   [['tidyUp', 'a:text'], 'which table'],
 ])('%j is refused, and nothing is written', async ([name = '', ...columns], message) => {
   const project = new Migrating();

@@ -23,7 +23,7 @@ const aliases: Record<string, string> = {
   binary: 'bytea',
   double: 'double precision',
 };
-const modifiers = ['null', 'notnull', 'unique', 'index', 'default'];
+const modifiers = ['null', 'notnull', 'unique', 'index'];
 const typePattern =
   /^[a-z_]\w*(\.\w+)?( (precision|varying))?(\(\d+(, ?\d+)?\))?( with(out)? time zone)?(\[\])*$/i;
 
@@ -38,7 +38,7 @@ export function parseColumn(spec: string): ColumnSpec {
   const [written = '', kind = '', ...rest] = head.split(':');
   if (!/^[\p{L}_][\p{L}\p{N}_]*$/u.test(written) || snakeCase(written) === '')
     throw invalid('needs a name of letters, digits and "_".');
-  if (kind === '' || modifiers.includes(kind)) throw invalid('has no type.');
+  if (kind === '' || kind === 'default' || modifiers.includes(kind)) throw invalid('has no type.');
 
   const reference = /^references(?:=([\p{L}\p{N}_.]+))?$/u.exec(kind);
   // The type of the key that a reference points to can be given, where it is not poi's own.
@@ -47,14 +47,15 @@ export function parseColumn(spec: string): ColumnSpec {
     : undefined;
   const type = reference ? (keyType ?? 'bigint') : (own(aliases, kind) ?? kind);
   if (!typePattern.test(type)) throw invalid('has a type that is not spelled like one.');
-  const unknown = rest.find(
-    (word) => word !== keyType && (!modifiers.includes(word) || word === 'default'),
-  );
+  const unknown = rest.find((word) => word !== keyType && !modifiers.includes(word));
   if (unknown !== undefined) {
-    throw invalid(
-      `has the unknown modifier "${unknown}".${didYouMean(unknown, modifiers.slice(0, -1)) || ` There are ${listed([...modifiers.slice(0, -1), 'default=VALUE'])}.`}`,
-    );
+    const advice =
+      didYouMean(unknown, modifiers) || ` There are ${listed([...modifiers, 'default=VALUE'])}.`;
+    throw invalid(`has the unknown modifier "${unknown}".${advice}`);
   }
+  if (rest.includes('null') && rest.includes('notnull')) throw invalid('is both null and notnull.');
+  if (defaultValue?.toLowerCase() === 'null')
+    throw invalid('would get the text "null" as its default. For NULL, write ":null" instead.');
 
   const name = /\p{Lu}/u.test(written) ? snakeCase(written) : written;
   const role = name.replace(/_id$/, '');

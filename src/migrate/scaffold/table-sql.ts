@@ -1,3 +1,4 @@
+import { own } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
 import { listed, snakeCase } from '../../base/words.js';
@@ -30,7 +31,7 @@ export function tableSql(
     [
       `${word(column.name)} ${column.type}`,
       column.name === 'id' ? 'primary key' : !(column.nullable ?? nullable) && 'not null',
-      column.default !== undefined && `default ${defaultSql(column.default)}`,
+      column.default !== undefined && `default ${defaultSql(column.default, column.type)}`,
       column.unique && 'unique',
       column.references && `references ${column.references.split('.').map(word).join('.')}`,
     ]
@@ -124,7 +125,19 @@ export function plainName(text: string, parser: Parser): string {
     : quoteName(text);
 }
 
-function defaultSql(value: string): string {
+/** In quotes, `now` and `today` would be read once, when the migration runs. */
+const present: Record<string, string> = {
+  now: 'now()',
+  'now()': 'now()',
+  today: 'current_date',
+  current_date: 'current_date',
+  current_time: 'current_time',
+  current_timestamp: 'current_timestamp',
+};
+
+function defaultSql(value: string, type: string): string {
+  const moment = /^(date$|time)/i.test(type) && own(present, value.toLowerCase());
+  if (moment) return moment;
   return /^(true|false|-?(0|[1-9]\d*)(\.\d+)?|(now|gen_random_uuid)\(\))$/.test(value)
     ? value
     : quoteText(value);

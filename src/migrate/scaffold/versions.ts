@@ -20,12 +20,16 @@ export function nextVersion(last: Migration | undefined, now: Date): string {
   if (last.layout !== 'prisma' || `${version}_` > last.version) return version;
 
   // Prisma sorts whole names as text, which puts "2_users" after every timestamp.
-  const counted = increment(/^\d+/.exec(last.version)?.[0] ?? '0');
-  if (counted > last.version) return counted;
+  const next = increment(leadingDigits(last));
+  if (next > last.version) return next;
   throw new PoiError(
     'migration_invalid',
     `Prisma's folders run in the order of their names, and no next number sorts after ${last.entry}.\nCreate the new folder by hand, under a name that does.`,
   );
+}
+
+function leadingDigits({ version }: Migration): string {
+  return /^\d+/.exec(version)?.[0] ?? '0';
 }
 
 function increment(digits: string): string {
@@ -33,10 +37,11 @@ function increment(digits: string): string {
 }
 
 function numberAfter(last: Migration, now: Date): string {
-  const written = /^\d+/.exec(last.version)?.[0] ?? '0';
+  const written = leadingDigits(last);
   const byText = last.layout === 'prisma' || last.layout === 'diesel';
   const digits = byText ? written.padEnd(14, '0').slice(0, 14) : written;
 
+  // By length: Unix time in seconds or in milliseconds, and UTC to the millisecond.
   const fromClock: Record<number, string> = {
     10: String(Math.floor(now.getTime() / 1000)),
     13: String(now.getTime()),
