@@ -8,6 +8,7 @@ import { createRole } from '../migrate/support.js';
 import { Project } from '../support/project.js';
 import { query } from '../support/query.js';
 import { until } from '../support/until.js';
+import { serverMajor } from '../support/version.js';
 import { brief, projectOf, verifyOnTestServer, withMigrations } from './support.js';
 
 const serverUrl = inject('serverUrl');
@@ -128,3 +129,18 @@ test.each(['drop role ROLE', 'alter role ROLE login', "alter role ROLE set work_
     ).toEqual([{ rolcanlogin: false, rolconfig: null }]);
   },
 );
+
+test.for([
+  ['grant create on tablespace pg_default', 'the tablespace pg_default', 14],
+  ['grant set on parameter log_statement', 'the rights on the parameter log_statement', 15],
+] as const)('%s is refused at --scratch-url', async ([grant, label, since], { skip }) => {
+  skip(serverMajor < since);
+  const role = uniqueName();
+  await expect(
+    verifyOnTestServer(projectOf(`create role ${role}; ${grant} to ${role}`)),
+  ).rejects.toMatchObject({
+    code: 'scratch_failed',
+    message: expect.stringContaining(`It changes ${label}`),
+  });
+  expect(await query(serverUrl, 'SELECT FROM pg_roles WHERE rolname = $1', [role])).toEqual([]);
+});

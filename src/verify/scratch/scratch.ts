@@ -25,13 +25,11 @@ export class Scratch {
   readonly target: Target;
   readonly objects: ServerObjects;
   readonly #admin: Connection;
-  readonly #embedded: boolean;
 
-  constructor(admin: Connection, target: Target, objects: ServerObjects, embedded: boolean) {
+  constructor(admin: Connection, target: Target, objects: ServerObjects) {
     this.target = target;
     this.objects = objects;
     this.#admin = admin;
-    this.#embedded = embedded;
   }
 
   /** Leaves the database empty, and the server as it was found. */
@@ -47,7 +45,7 @@ export class Scratch {
 
   /** Makes an empty role or database, in place of one that a migration expects. Returns whether it did. */
   async standIn(kind: 'role' | 'database', name: string): Promise<boolean> {
-    if (kind === 'database' && !this.#embedded) return false;
+    if (kind === 'database' && this.objects.shared) return false;
     try {
       await this.#create(kind, name);
       return true;
@@ -83,8 +81,8 @@ export async function withScratch<T>(
   const on = (server: Target) =>
     withConnection({ ...server, applicationName: database }, async (admin) => {
       if (signal?.aborted) throw interrupted();
-      const objects = await ServerObjects.watch(admin, { protect: !embedded });
-      const scratch = new Scratch(admin, { ...server, database }, objects, embedded);
+      const objects = await ServerObjects.watch(admin, { shared: !embedded });
+      const scratch = new Scratch(admin, { ...server, database }, objects);
       for (const [name] of await admin.rows(abandoned)) await dropDatabase(admin, name ?? '');
       try {
         await scratch.reset();
@@ -103,6 +101,7 @@ export async function withScratch<T>(
   }
 }
 
+/** It asks first, so that a server which takes no writes fails at the CREATE, which explains that. */
 async function dropDatabase(admin: Connection, name: string): Promise<void> {
   if (await admin.value('SELECT 1 FROM pg_catalog.pg_database WHERE datname = $1', [name]))
     await admin.rows(`DROP DATABASE IF EXISTS ${quoteName(name)} WITH (FORCE)`);

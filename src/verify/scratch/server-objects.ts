@@ -4,7 +4,7 @@ import type { Connection } from '../../db/connection.js';
 import { firstUserOid } from '../schema/query.js';
 
 /** A row of a catalog that all databases of a server share. */
-interface SharedRow {
+interface ServerRow {
   readonly label: string;
   /** The roles and databases that it is about, by OID. */
   readonly subjects: readonly string[];
@@ -12,9 +12,9 @@ interface SharedRow {
 }
 
 /** By their content, so that a changed row is another one. */
-type SharedRows = ReadonlyMap<string, SharedRow>;
+type ServerRows = ReadonlyMap<string, ServerRow>;
 
-const selectShared = (roles: string) => `
+const selectServerRows = (roles: 'pg_authid' | 'pg_roles') => `
   SELECT pg_catalog.md5(r::text), 'the role ' || rolname, oid::text, true FROM pg_catalog.${roles} r
   UNION ALL
   SELECT m::text, 'the members of the role ' || roleid::regrole, roleid || ' ' || member, false
@@ -27,32 +27,41 @@ const selectShared = (roles: string) => `
   UNION ALL
   SELECT (oid, datname, datdba, datacl, datconnlimit, datallowconn, datistemplate)::text,
     'the database ' || datname, oid::text, false
-  FROM pg_catalog.pg_database`;
+  FROM pg_catalog.pg_database
+  UNION ALL
+  SELECT t::text, 'the tablespace ' || spcname, oid::text, false FROM pg_catalog.pg_tablespace t`;
+
+/** From 15 on. */
+const andParameters = `
+  UNION ALL
+  SELECT p::text, 'the rights on the parameter ' || parname, oid::text, false FROM pg_catalog.pg_parameter_acl p`;
 
 /**
- * Roles belong to a whole server, and outlive a database. On a server to `protect`, this keeps count
+ * Roles belong to a whole server, and outlive a database. On a `shared` server, this keeps count
  * of those that a replay makes, and keeps it away from all others. On a throwaway one, all are its own.
  */
 export class ServerObjects {
+  /** The server has other uses than this replay. */
+  readonly shared: boolean;
   readonly #admin: Connection;
-  readonly #protect: boolean;
   readonly #query: string;
   readonly #owned = new Set<string>();
-  #committed: SharedRows = new Map();
+  #committed: ServerRows = new Map();
 
-  private constructor(admin: Connection, protect: boolean, query: string) {
+  private constructor(admin: Connection, query: string, { shared }: { shared: boolean }) {
+    this.shared = shared;
     this.#admin = admin;
-    this.#protect = protect;
     this.#query = query;
   }
 
-  static async watch(admin: Connection, { protect }: { protect: boolean }): Promise<ServerObjects> {
+  static async watch(admin: Connection, options: { shared: boolean }): Promise<ServerObjects> {
     // Only pg_authid shows a changed password.
-    const mayRead = await admin.value(
-      "SELECT pg_catalog.has_table_privilege('pg_catalog.pg_authid', 'SELECT')",
+    const [[mayRead, parameters] = []] = await admin.rows(
+      `SELECT pg_catalog.has_table_privilege('pg_catalog.pg_authid', 'SELECT'),
+         pg_catalog.to_regclass('pg_catalog.pg_parameter_acl')`,
     );
-    const roles = mayRead === 't' ? 'pg_authid' : 'pg_roles';
-    return new ServerObjects(admin, protect, selectShared(roles));
+    const query = selectServerRows(mayRead === 't' ? 'pg_authid' : 'pg_roles');
+    return new ServerObjects(admin, parameters ? query + andParameters : query, options);
   }
 
   claim(oid: string): void {
@@ -61,7 +70,7 @@ export class ServerObjects {
 
   /** Call it before a commit. What the transaction has changed is what no other session sees yet. */
   async review(transaction: Connection): Promise<void> {
-    if (!this.#protect) return;
+    if (!this.shared) return;
     if (unlike(await this.#read(transaction), this.#committed).length === 0) return;
     // Others may be at work too, so the transaction's view is taken between two of theirs.
     const earlier = await this.#read(this.#admin);
@@ -89,18 +98,18 @@ export class ServerObjects {
     const names = await this.#admin.rows(
       `SELECT rolname FROM pg_catalog.pg_roles
        WHERE oid = ANY ($1::oid[]) OR (NOT $2 AND oid >= ${firstUserOid}) ORDER BY oid DESC`,
-      [`{${[...this.#owned]}}`, String(this.#protect)],
+      [`{${[...this.#owned]}}`, String(this.shared)],
     );
     for (const [name] of names) {
       const role = quoteName(name ?? '');
       // It may hold a right on another database. Only an embedded server lets that happen.
-      if (!this.#protect) await this.#admin.rows(`DROP OWNED BY ${role}`);
+      if (!this.shared) await this.#admin.rows(`DROP OWNED BY ${role}`);
       await this.#admin.rows(`DROP ROLE IF EXISTS ${role}`);
     }
     this.#owned.clear();
   }
 
-  async #read(connection: Connection): Promise<SharedRows> {
+  async #read(connection: Connection): Promise<ServerRows> {
     const rows = await connection.rows(this.#query);
     return new Map(
       rows.map(([content, label, subjects, isRole]) => [
@@ -111,6 +120,6 @@ export class ServerObjects {
   }
 }
 
-function unlike(a: SharedRows, b: SharedRows): [string, SharedRow][] {
+function unlike(a: ServerRows, b: ServerRows): [string, ServerRow][] {
   return [...a, ...b].filter(([content]) => a.has(content) !== b.has(content));
 }
