@@ -6,7 +6,7 @@ import { type CommonOptions, withSite } from '../migrate/site.js';
 import { loadModels } from './load-models.js';
 
 /** What a console starts with. */
-export interface Workspace {
+interface Workspace {
   readonly environment: string;
   readonly root: string;
   /** `db`, the models and keys, and all that poi exports. */

@@ -18,9 +18,15 @@ import {
 } from '../migrate/site.js';
 import { readState, type State } from '../migrate/state.js';
 import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift.js';
-import { isScriptFault, Replay, type ReplayOptions } from '../verify/replay.js';
+import { tryAnotherServer } from '../verify/failures.js';
+import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
 import { compareSnapshots, type Mismatch } from '../verify/schema/compare.js';
-import { type ObjectKind, readObjects, snapshotOf } from '../verify/schema/snapshot.js';
+import {
+  type ObjectKind,
+  readObjects,
+  type SchemaObject,
+  snapshotOf,
+} from '../verify/schema/snapshot.js';
 import { describeMismatch, inLiveDatabase, nameOf } from '../verify/schema/wording.js';
 
 export interface DriftOptions extends CommonOptions, ReplayOptions {
@@ -60,25 +66,16 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
 
   return await Replay.with({ project, emit, signal }, options, async (replay) => {
     for (const role of rolesAskedAfter(plan, live.roles)) await replay.standIn('role', role);
-    for (const [index, up] of plan.entries()) {
-      const { version, name } = up.migration;
-      options.onProgress?.({ version, name, index, total: plan.length });
-      await replay.apply(up).catch(cannotReplay);
-    }
+    for (const up of withProgress(plan, options)) await replay.apply(up).catch(cannotReplay);
+
     const { connection } = replay;
     const migrators = [live.migrator, known(await connection.value('SELECT current_user'))];
     const manner = { historyTable: project.config.historyTable, migrators };
     const expected = snapshotOf(await readObjects(connection), manner);
-    const mismatches = (
-      await compareSnapshots(expected, snapshotOf(live.objects, manner), connection)
-    ).filter((each) => {
-      const { schema, owner, name } = each.object;
-      const names = [name.replace(/\(.*/s, ''), owner ?? name];
-      return (
-        !isIncidental(each, live) &&
-        !names.some((candidate) => isExcluded({ schema: schema ?? '', name: candidate }))
-      );
-    });
+    const actual = snapshotOf(live.objects, manner);
+    const mismatches = (await compareSnapshots(expected, actual, connection)).filter(
+      (each) => !isIncidental(each, live) && !namesOf(each.object).some(isExcluded),
+    );
 
     const lasting = mismatches.filter((each) => !isPassingPartition(each, mismatches));
     const passing = mismatches.length - lasting.length;
@@ -145,10 +142,15 @@ function cannotReplay(error: unknown): never {
   if (!isScriptFault(error)) throw error;
   throw new PoiError(
     'scratch_failed',
-    `A migration fails in the scratch database: ${error.message.replace(/\n.*$/, '')}\n` +
-      'If it needs an extension or a version that the scratch server lacks, name another with --scratch-url.',
+    `A migration fails in the scratch database: ${error.message.replace(/\n.*$/, '')}\n${tryAnotherServer}`,
     { cause: error },
   );
+}
+
+/** What `exclude` may know an object by: its name, without a function's arguments, and its table's. */
+function namesOf({ schema, owner, name }: SchemaObject): { schema: string; name: string }[] {
+  const names = [name.replace(/\(.*/s, ''), owner ?? name];
+  return names.map((each) => ({ schema: schema ?? '', name: each }));
 }
 
 function differenceOf(mismatch: Mismatch): DriftDifference {

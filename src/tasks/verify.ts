@@ -8,7 +8,7 @@ import type { CommonOptions } from '../migrate/site.js';
 import { displayPath, openProject, type Project } from '../project/project.js';
 import type { VerifyFinding } from '../verify/findings.js';
 import { Rehearsal, type VerifiedMigration } from '../verify/rehearsal.js';
-import { Replay, type ReplayOptions } from '../verify/replay.js';
+import { Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
 import { changedSince } from '../verify/since.js';
 
 export interface VerifyOptions
@@ -38,7 +38,7 @@ const keys = ['cwd', 'signal', 'onEvent', 'scratchUrl', 'onProgress', 'version',
  */
 export async function verify(options: VerifyOptions = {}): Promise<Verification> {
   mustKnowKeys(options, keys, 'verify()');
-  const { onEvent: emit = () => {}, onProgress, signal } = options;
+  const { onEvent: emit = () => {}, signal } = options;
   const project = openProject(options.cwd);
   const folder = readFolder(project);
   for (const message of folder.warnings) emit({ type: 'warning', message });
@@ -51,10 +51,9 @@ export async function verify(options: VerifyOptions = {}): Promise<Verification>
   return await Replay.with({ project, emit, signal }, options, async (replay) => {
     const scratchVersion = await replay.serverVersion();
     const rehearsal = new Rehearsal(replay, emit, { expectsDowns: all.some(({ down }) => down) });
-    for (const [index, up] of plan.entries()) {
-      const { version, name } = up.migration;
-      onProgress?.({ version, name, index, total: plan.length });
-      if (!(await (chosen.has(up.migration) ? rehearsal.examine(up) : rehearsal.pass(up)))) break;
+    for (const up of withProgress(plan, options)) {
+      const applied = await (chosen.has(up.migration) ? rehearsal.examine(up) : rehearsal.pass(up));
+      if (!applied) break;
     }
     const { migrations, findings } = rehearsal;
     return { ok: findings.every(({ allowed }) => allowed), scratchVersion, migrations, findings };

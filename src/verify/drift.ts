@@ -3,7 +3,7 @@ import type { Planned } from '../migrate/run/runner.js';
 import { functionName, triggerName } from '../migrate/updated-at.js';
 import type { Mismatch } from './schema/compare.js';
 
-export interface Circumstances {
+interface Circumstances {
   /** Other tools' history tables, as `schema.table`. */
   readonly foreignHistories: readonly string[];
   /** poi itself ran every migration that is recorded. */

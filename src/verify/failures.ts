@@ -2,11 +2,13 @@ import type { PoiError } from '../base/errors.js';
 import { MigrationError } from '../migrate/run/failure.js';
 import type { Concern } from './findings.js';
 
+export const tryAnotherServer =
+  'If it needs an extension or a version that the scratch server lacks, name another with --scratch-url.';
+
 const failures = {
   'up-fails': {
     what: 'up fails',
-    advice:
-      'Correct it: nothing after it was tried. If it needs an extension or a version that the scratch server lacks, name another with --scratch-url.',
+    advice: `Correct it: nothing after it was tried. ${tryAnotherServer}`,
   },
   'down-fails': {
     what: 'down fails',

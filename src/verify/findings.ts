@@ -41,3 +41,6 @@ export interface Concern {
   readonly advice: string;
   readonly locks?: readonly TableLock[];
 }
+
+/** A concern, before it is placed at a statement. */
+export type Harm = Omit<Concern, 'line'>;

@@ -9,7 +9,7 @@ import { MigrationError } from '../migrate/run/failure.js';
 import { type Planned, type RunSite, runOn, setUpWorkbench } from '../migrate/run/runner.js';
 import type { Observer, Workbench } from '../migrate/run/workbench.js';
 import type { Site } from '../migrate/site.js';
-import type { Node } from '../sqltext/parser.js';
+import { typeOf } from '../sqltext/parser.js';
 import { readObjects, type Snapshot, snapshotOf } from './schema/snapshot.js';
 import { type Scratch, withScratch } from './scratch/scratch.js';
 
@@ -114,7 +114,7 @@ export class Replay {
     bench.observer = {
       ...observer,
       sending: async (statement, send) => {
-        if (!reachesOut(statement.node))
+        if (!beyondTheDatabase.test(typeOf(statement.node)))
           return await (observer.sending?.(statement, send) ?? send());
         this.#tellOnce(
           `${file}:${statement.place.line} reaches beyond its database, and is left out.`,
@@ -165,13 +165,21 @@ export class Replay {
   }
 }
 
+/** The migrations of a plan, each reported as its turn comes. */
+export function* withProgress(
+  plan: readonly Planned[],
+  { onProgress }: ReplayOptions,
+): Generator<Planned, void> {
+  for (const [index, up] of plan.entries()) {
+    const { version, name } = up.migration;
+    onProgress?.({ version, name, index, total: plan.length });
+    yield up;
+  }
+}
+
 /** Whether the script is to blame, and not the scratch server or an interrupt. */
 export function isScriptFault(error: unknown): error is MigrationError {
   return error instanceof MigrationError && /^(migration|history)_/.test(error.code);
-}
-
-function reachesOut(node: Node | undefined): boolean {
-  return Object.keys(node ?? {}).some((type) => beyondTheDatabase.test(type));
 }
 
 /** The role or database for want of which a script failed. Often an administrator makes those. */

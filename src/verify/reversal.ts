@@ -8,16 +8,15 @@ import { compareSnapshots } from './schema/compare.js';
 import type { Snapshot } from './schema/snapshot.js';
 import { afterDown, afterRedo, describeMismatch } from './schema/wording.js';
 
-export interface RoundTrip {
+interface RoundTrip {
   readonly up: Planned;
   readonly down: Planned;
   readonly before: Snapshot;
-
   /** The down is known not to restore all, so its differences don't end the trip. */
   readonly mayDiffer: boolean;
 }
 
-export interface Reversal {
+interface Reversal {
   readonly concerns: readonly Concern[];
   /** `untouched`: the down was rolled back. `spoilt`: the next migration can't build on this. */
   readonly database: 'untouched' | 'restored' | 'spoilt';

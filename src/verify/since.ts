@@ -13,7 +13,9 @@ export async function changedSince(
   { path, migrations }: Folder,
 ): Promise<Migration[]> {
   // Its complaints are read in English.
-  const env = { ...process.env, LC_ALL: 'C' };
+  const env: NodeJS.ProcessEnv = { ...process.env, LC_ALL: 'C' };
+  // A hook may be given GIT_DIR alone, with which git takes the folder that it runs in for the top.
+  if (!env.GIT_WORK_TREE) delete env.GIT_DIR;
   const git = async (...words: string[]) =>
     (await promisify(execFile)('git', words, { cwd: path, env, maxBuffer: 1 << 28 })).stdout;
 

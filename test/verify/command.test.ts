@@ -193,6 +193,12 @@ test('--since takes what this branch has added or edited, committed or not', asy
   project.write({ 'migrations/20250101000003_m3.down.sql': '-- edited' });
   expect(await chosen('trunk')).toEqual(['m3', 'committed', 'untracked']);
 
+  // As git sets it for a hook in a linked worktree.
+  const inHook = { GIT_DIR: project.path('.git') };
+  const flags = ['--json', '--since', 'trunk', ...scratch()];
+  const { stdout } = await project.poi('migrate', 'verify', ...flags, inHook);
+  expect(JSON.parse(stdout).migrations).toHaveLength(3);
+
   const { status, stderr } = await project.poi('migrate', 'verify', '--since', 'origin/none');
   expect(stderr).toContain(`git can't find "origin/none"`);
   expect(status).toBe(2);

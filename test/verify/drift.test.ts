@@ -199,3 +199,12 @@ test('an edited file is named as a possible cause, and one that fails stops it',
     message: expect.stringContaining('--scratch-url'),
   });
 });
+
+test('a table named "null" hides no other difference', async () => {
+  const project = await migrated('create table t ()');
+  await project.sql('create table "null" (); drop table t');
+  expect(await messagesOf(project)).toEqual([
+    'table null comes from no migration',
+    'table t is missing',
+  ]);
+});

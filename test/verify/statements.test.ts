@@ -147,6 +147,12 @@ const cases: [title: string, sql: string, rules: string, setup?: string][] = [
   ['dropping a function', 'drop function f', 'drop-function', routine],
   ['renaming a function', 'alter function f rename to g', 'rename-function', routine],
   [
+    'a function of an enum that is made anew',
+    'drop function f; create function f(a mood) returns int return 2',
+    '',
+    `${mood}; create function f(a mood) returns int return 1`,
+  ],
+  [
     'a function that gains an optional argument',
     'drop function f; create function f(a int, b int = 0) returns int return 2',
     '',
@@ -185,6 +191,18 @@ const cases: [title: string, sql: string, rules: string, setup?: string][] = [
   ],
   ['renaming a value of a new enum', `${mood}; alter type mood rename value 'a' to 'c'`, ''],
   ['int to bigint', alter('alter n type bigint'), 'table-rewrite change-type'],
+  [
+    'a wider char, which pads its values',
+    alter('alter c type char(5)'),
+    'table-rewrite change-type',
+    alter('add c char(2)'),
+  ],
+  [
+    'another scale in an array',
+    alter('alter c type numeric(12, 0)[]'),
+    'table-rewrite change-type',
+    alter('add c numeric(8, 2)[]'),
+  ],
   ['a wider varchar', alter('alter v type varchar(50)'), ''],
   ['varchar to text', alter('alter v type text'), ''],
   ['a narrower varchar', alter('alter v type varchar(10)'), 'table-rewrite change-type'],

@@ -40,7 +40,9 @@ export async function compareSnapshots(
       .filter(({ object }) => object.kind !== 'schema')
       .map(({ object }) => `${object.schema}\0${object.name}`),
   );
-  return mismatches.filter(({ object }) => !wholes.has(`${object.schema}\0${object.owner}`));
+  return mismatches.filter(
+    ({ object: { schema, owner } }) => owner === null || !wholes.has(`${schema}\0${owner}`),
+  );
 }
 
 async function changesBetween(

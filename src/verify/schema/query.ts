@@ -102,7 +102,6 @@ const sources: readonly Source[] = [
       comment: commentOn('r', 'a.attnum'),
     },
     grants: grantsIn('a.attacl', 'r.relowner'),
-
     from: `relations r JOIN pg_attribute a ON a.attrelid = r.oid
       LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (a.attrelid, a.attnum)
       WHERE a.attrelid >= ${firstUserOid} AND a.attnum > 0 AND NOT a.attisdropped
@@ -192,7 +191,6 @@ const sources: readonly Source[] = [
       'WITH CHECK condition': 'pg_get_expr(p.polwithcheck, p.polrelid)',
       roles: `ARRAY(SELECT ${roleName('x')} FROM unnest(p.polroles) x)`,
     },
-
     from: 'relations r JOIN pg_policy p ON p.polrelid = r.oid',
   },
   {

@@ -52,7 +52,7 @@ export interface SchemaObject {
 /** By a key that is the same for the same object in another database. */
 export type Snapshot = ReadonlyMap<string, SchemaObject>;
 
-export interface SnapshotOptions {
+interface SnapshotOptions {
   readonly historyTable: Config['historyTable'];
   /** Roles that are to pass for one, since each ran the migrations on its own server. */
   readonly migrators?: readonly string[];

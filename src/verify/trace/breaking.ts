@@ -1,18 +1,16 @@
 // Safe for the code that is running? A statement is judged by what stands when its migration ends,
 // since a later one may put a view in a table's place, or give a new column its default.
 import type { Node } from '../../sqltext/parser.js';
-import type { Concern } from '../findings.js';
+import type { Concern, Harm } from '../findings.js';
 import type { Effect } from './effects.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
-import type { Column, Table, Tables } from './tables.js';
+import { type Column, isRetyped, type Table, type Tables } from './tables.js';
 
 export interface Step {
   readonly line: number;
   readonly node: Node | undefined;
   readonly effects: readonly Effect[];
 }
-
-type Harm = Omit<Concern, 'line'>;
 
 const lost = (message: string): Harm => ({
   rule: 'data-loss',
@@ -32,15 +30,14 @@ export function breakingConcerns(
     const harms = effects
       .filter(({ before }) => before.root === before.oid || !gone.has(before.root))
       .flatMap((effect) => {
+        const { oid, root } = effect.before;
         const successor = byName.get(effect.original.name);
         return [
           ...harmToTable(effect, successor),
-          ...harmBySwap(effect, final.get(effect.before.oid), successor, existing),
+          ...harmBySwap(effect, final.get(oid), successor, existing),
           ...harmToRows(effect),
           ...harmByUsing(effect, node),
-          ...(effect.before.root === effect.before.oid
-            ? harmToColumns(effect, final.get(effect.before.oid), successor)
-            : []),
+          ...(root === oid ? harmToColumns(effect, final.get(oid), successor) : []),
         ];
       });
     return harms.map((harm) => ({ ...harm, line }));
@@ -50,7 +47,6 @@ export function breakingConcerns(
 /** @param successor What has the table's first name in the end. */
 function harmToTable({ original, before, after }: Effect, successor: Table | undefined): Harm[] {
   const { name, kind } = original;
-  const holdsRows = kind === 'table' || kind === 'partitioned';
   const noun = kind === 'view' || kind === 'materialized' ? 'view' : 'table';
   if (after) {
     if (after.name === before.name || before.name !== name) return [];
@@ -60,10 +56,10 @@ function harmToTable({ original, before, after }: Effect, successor: Table | und
     return [{ rule: 'rename-table', message, advice }];
   }
   if (!successor) {
-    const message = `drops ${noun} ${name}, which running code may use${holdsRows ? ', and its rows are lost' : ''}`;
+    const message = `drops ${noun} ${name}, which running code may use${holdsRows(kind) ? ', and its rows are lost' : ''}`;
     return [{ rule: 'drop-table', message, advice: stopUsingFirst('drop-table') }];
   }
-  if (holdsRows)
+  if (holdsRows(kind))
     return [lost(`replaces table ${name}, and the rows that were not copied are lost`)];
   return harmToShape(original, successor);
 }
@@ -76,8 +72,7 @@ function harmBySwap(
   existing: Tables,
 ): Harm[] {
   if (!final || !successor || before.name !== name || after?.name === name) return [];
-  const isTable = (each: Table['kind']) => each === 'table' || each === 'partitioned';
-  if (!isTable(kind) || !isTable(successor.kind)) return [];
+  if (!holdsRows(kind) || !holdsRows(successor.kind)) return [];
   // As a partition of the new table, it keeps its rows in sight.
   if (existing.has(successor.oid) || final.root === successor.oid) return [];
   return [
@@ -88,6 +83,10 @@ function harmBySwap(
         'Make the new table in an earlier migration, write to both, copy the rows in batches, and then swap the two.',
     },
   ];
+}
+
+function holdsRows(kind: Table['kind']): boolean {
+  return kind === 'table' || kind === 'partitioned';
 }
 
 function harmToShape(original: Table, successor: Table): Harm[] {
@@ -201,9 +200,8 @@ function harmToColumn(name: string, { first, was, is, heir, displaced }: Lineage
         'Add the new column, write to both, fill it in batches, move the readers over, and then drop the old one.',
     });
   }
-  const retyped = is.typeOid !== was.typeOid || is.typeModifier !== was.typeModifier;
   // Running code takes whatever has the old name for the old column.
-  const now = retyped ? is : renamed ? heir : undefined;
+  const now = isRetyped(was, is) ? is : renamed ? heir : undefined;
   if (now && !isWidening(first, heir ?? is)) harms.push(retyping(name, was, now));
   if (is.generated && !was.generated && !first.generated && heir?.generated) {
     harms.push({
@@ -217,7 +215,7 @@ function harmToColumn(name: string, { first, was, is, heir, displaced }: Lineage
 }
 
 function retyping(name: string, was: Column, now: Column): Harm {
-  const rounds = was.typeName === now.typeName && /^(numeric|time|interval)/.test(now.typeName);
+  const rounds = was.typeName === now.typeName && /^_?(numeric|time|interval)/.test(now.typeName);
   return {
     rule: 'change-type',
     message: `changes ${name} from ${was.type} to ${now.type}, which running code does not expect${rounds ? ', and values may be rounded' : ''}`,
@@ -231,8 +229,11 @@ function isWidening(from: Column, to: Column): boolean {
   if (from.typeName !== to.typeName && !(isText(from) && isText(to))) return false;
   if (from.labels?.some((label) => !to.labels?.includes(label))) return false;
   if (to.typeModifier === -1 || to.typeModifier === from.typeModifier) return true;
+  // An array's type has the name of its element's, after an underscore.
+  const element = to.typeName.replace(/^_/, '');
+  // These are padded to their length.
+  if (element === 'bpchar' || element === 'bit') return false;
   // The low half of a numeric's modifier is its scale.
-  const sameScale =
-    to.typeName !== 'numeric' || (to.typeModifier - from.typeModifier) % 65536 === 0;
+  const sameScale = element !== 'numeric' || (to.typeModifier - from.typeModifier) % 65536 === 0;
   return from.typeModifier !== -1 && to.typeModifier > from.typeModifier && sameScale;
 }

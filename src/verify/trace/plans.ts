@@ -1,6 +1,7 @@
 // The plans of the queries that a statement runs. An empty table's counts can't tell one row from all.
 import type { Connection } from '../../db/connection.js';
 import { DatabaseError } from '../../db/database-error.js';
+import { typeOf } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 
 /** As a verbose EXPLAIN gives it in JSON. */
@@ -45,7 +46,7 @@ export async function sendForPlans(
   { node, text }: SqlStatement,
   send: () => Promise<void>,
 ): Promise<Plan[]> {
-  const [type = ''] = Object.keys(node ?? {});
+  const type = typeOf(node);
   // A dump may hold any number of plain INSERTs.
   const onlyAdds = type === 'InsertStmt' && !/\b(select|update|delete)\b/i.test(text);
   if (onlyAdds || !(explainable.test(type) || type === 'DoStmt' || type === 'CallStmt')) {

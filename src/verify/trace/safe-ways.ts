@@ -1,7 +1,7 @@
 // How to do the same without holding up the app, chosen by what the statement was seen to do.
 import type { Node } from '../../sqltext/parser.js';
 import { type Effect, newlyValid } from './effects.js';
-import type { Column } from './tables.js';
+import { type Column, isRetyped } from './tables.js';
 
 export const inBatches =
   'Write a few thousand rows at a time: from the app, or from a DO block that commits after each batch, in a file with `-- poi:no-transaction`.';
@@ -18,8 +18,7 @@ const ownMigration =
 export function rewriteAdvice(effect: Effect): string {
   if (effect.before.kind === 'materialized')
     return 'Use REFRESH MATERIALIZED VIEW CONCURRENTLY, which needs a unique index on the view.';
-  if (hasColumn(effect, (now, old) => old !== undefined && now.type !== old.type))
-    return byNewColumn;
+  if (retypesColumn(effect)) return byNewColumn;
   if (hasColumn(effect, (_, old) => old === undefined))
     return 'Add a plain column, with no default or a constant one. Then set the default for new rows, or a trigger, and fill the old rows in batches.';
   return 'Copy the rows to a new table in batches and swap the two, or do this while the app is stopped.';
@@ -29,8 +28,7 @@ export function indexAdvice(effect: Effect, node: Node | undefined): string {
   const { before, after = before } = effect;
   if (node && 'ReindexStmt' in node)
     return 'Use REINDEX CONCURRENTLY, in a migration of its own. Without it, the lock on the index stops nearly all reads too.';
-  if (hasColumn(effect, (now, old) => old !== undefined && now.type !== old.type))
-    return byNewColumn;
+  if (retypesColumn(effect)) return byNewColumn;
   if (before.kind === 'partitioned' || before.root !== before.oid)
     return 'Create the index ON ONLY the partitioned table, build one CONCURRENTLY on each partition, and join them with ALTER INDEX ... ATTACH PARTITION.';
   if (newlyValid(before, after).some(({ kind }) => kind === 'index'))
@@ -45,7 +43,7 @@ export function scanAdvice(effect: Effect, node: Node | undefined): string {
     return 'Add CHECK (column IS NOT NULL) NOT VALID, and VALIDATE CONSTRAINT in the next migration. After that, SET NOT NULL needs no scan.';
   if (after.root !== before.root)
     return 'First give the table a CHECK that matches its bounds: add it NOT VALID, and VALIDATE CONSTRAINT in the next migration.';
-  if (hasColumn(effect, (now, old) => old !== undefined && now.type !== old.type))
+  if (retypesColumn(effect))
     return 'The change of type checks the constraints on the column again. Drop them first, add them back NOT VALID, and VALIDATE CONSTRAINT in the next migration.';
   const isNew = (oid: string) => !before.constraints.some((old) => old.oid === oid);
   if (newlyValid(before, after).some(({ oid }) => isNew(oid)))
@@ -55,6 +53,10 @@ export function scanAdvice(effect: Effect, node: Node | undefined): string {
   if (before.root !== before.oid && node && ('CreateStmt' in node || 'AlterTableStmt' in node))
     return 'Give the default partition a validated CHECK that rules out the new bounds, so that it need not be searched.';
   return ownMigration;
+}
+
+function retypesColumn(effect: Effect): boolean {
+  return hasColumn(effect, (now, old) => old !== undefined && isRetyped(old, now));
 }
 
 function hasColumn(

@@ -19,6 +19,10 @@ export interface Column {
   readonly generated: boolean;
 }
 
+export function isRetyped(was: Column, is: Column): boolean {
+  return is.typeOid !== was.typeOid || is.typeModifier !== was.typeModifier;
+}
+
 /** A table or a view, as a session sees it at one moment. */
 export interface Table {
   readonly oid: string;
