@@ -1,5 +1,4 @@
-import { PoiError } from '../base/errors.js';
-import { ValueFault } from '../values/codec.js';
+import { unencodable } from '../values/codec.js';
 import type { Statement } from './statement.js';
 import { isStructured, untyped } from './untyped.js';
 
@@ -15,8 +14,7 @@ export function knexStatement<Row>({ sql, bindings = [] }: Compiled): Statement<
     try {
       return value === null ? null : untyped.encode(value);
     } catch (error) {
-      if (!(error instanceof ValueFault)) throw error;
-      throw new PoiError('value_invalid', `The value for $${index + 1} ${error.message}.`);
+      throw unencodable(error, `The value for $${index + 1}`);
     }
   });
   const structured = bindings.map((value) => (isStructured(value) ? value : undefined));

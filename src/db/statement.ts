@@ -1,5 +1,4 @@
-import { PoiError } from '../base/errors.js';
-import { type TextCodec, ValueFault } from '../values/codec.js';
+import { type TextCodec, undecodable } from '../values/codec.js';
 import type { Field, Request, TextRow } from './exchange.js';
 
 /** SQL and its parameters, in PostgreSQL's text form. */
@@ -70,12 +69,4 @@ export function objectDecoder(
     }
     return decoded;
   };
-}
-
-export function undecodable(error: unknown, subject: string): unknown {
-  if (!(error instanceof ValueFault)) return error;
-  return new PoiError(
-    'decode_failed',
-    `${subject} ${error.message}.\nCorrect the stored value, or the setting that gives it its type.`,
-  );
 }

@@ -1,7 +1,6 @@
 import { groupBy, isRecord, known, own } from '../base/collections.js';
 import { PoiError, StaleRowError } from '../base/errors.js';
 import type { Handle } from '../db/handle.js';
-import { undecodable } from '../db/statement.js';
 import { Expr } from '../query/expr.js';
 import { literalRows } from '../query/literal-rows.js';
 import { Scope } from '../query/scope.js';
@@ -12,7 +11,7 @@ import { renderUpdate } from '../query/write.js';
 import type { Draft } from '../validate/draft.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import type { AnyRow } from '../validate/rules.js';
-import { decodeNullable } from '../values/codec.js';
+import { decodeNullable, undecodable } from '../values/codec.js';
 import { columnOf, type Table } from '../values/table.js';
 import { isExact, timestamp } from '../values/timestamp.js';
 import { batchesOf } from './batch.js';

@@ -4,12 +4,11 @@ import type { Reply, Request } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
 import type { Translator } from '../db/transaction.js';
 import { checkFlaw } from '../validate/describe-check.js';
-import { columnList } from '../validate/draft.js';
 import { type FieldError, type Flaw, faultOn, ValidationError } from '../validate/fault.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import { leafRules, uniqueFaults } from '../validate/rules.js';
 import { required } from '../validate/type-rules.js';
-import { type Constraint, nameOfTable, type Table } from '../values/table.js';
+import { type Constraint, columnList, nameOfTable, type Table } from '../values/table.js';
 
 /** The field, and in a bulk write the row, that each parameter of a statement holds. */
 type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;

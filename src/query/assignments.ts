@@ -1,17 +1,18 @@
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
+import { unencodable } from '../values/codec.js';
 import { castName } from '../values/sql-type.js';
 import {
   type Column,
   codecOfColumn,
   columnOf,
+  encodeColumn,
   isTable,
   type Table,
   tableOf,
-  withJsonNull,
 } from '../values/table.js';
 import { Expr } from './expr.js';
-import { cast, ofType, parameter, type Term } from './term.js';
+import { cast, ofType, type Term, textParameter, valueFor } from './term.js';
 
 export function writableTable(source: unknown): Table {
   if (isTable(source) && !tableOf(source).view) return tableOf(source);
@@ -38,20 +39,18 @@ export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> 
   if (!isRecord(fields))
     throw new PoiError('query_invalid', `A write to ${table.model} needs an object of fields.`);
   const given = Object.entries(fields).filter(([, value]) => value !== undefined);
-  return new Map(
-    given.map(([field, value]) => {
-      const column = writableColumn(table, field);
-      if (value instanceof Expr) return [field, assignable(value.term, column)];
-      return [
-        field,
-        parameter(withJsonNull(column, value), {
-          type: column.type,
-          codec: codecOfColumn(column),
-          origin: { table, field },
-        }),
-      ];
-    }),
-  );
+  return new Map(given.map(([field, value]) => [field, assigned(table, field, value)]));
+}
+
+function assigned(table: Table, field: string, value: unknown): Term {
+  const column = writableColumn(table, field);
+  if (value instanceof Expr) return assignable(value.term, column);
+  try {
+    const like = { type: column.type, codec: codecOfColumn(column) };
+    return textParameter(encodeColumn(column, value), like);
+  } catch (error) {
+    throw unencodable(error, valueFor(table, field));
+  }
 }
 
 export function changesOf(table: Table, fields: unknown): Map<string, Term> {

@@ -2,8 +2,7 @@ import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { type TextCodec, ValueFault } from '../values/codec.js';
 import { textCell } from '../values/copy-format.js';
-import { isJson } from '../values/sql-type.js';
-import { type Column, codecOfColumn, columnOf, type Table } from '../values/table.js';
+import { type Column, codecOfColumn, columnOf, encodeColumn, type Table } from '../values/table.js';
 
 /** Rows that one COPY can carry, since they leave the same fields to the server. */
 interface Run {
@@ -13,10 +12,11 @@ interface Run {
 
 interface Slot {
   readonly field: string;
+  readonly column: Column;
+  /** The column's, looked up once for all rows. */
   readonly codec: TextCodec;
   /** The cell for a row without the field. Undefined if only the server can work its default out. */
   readonly absent: string | undefined;
-  readonly ifNull: string;
 }
 
 const chunkLength = 1 << 16;
@@ -97,12 +97,12 @@ export class RowWriter {
   ): string | undefined {
     for (const { field } of unsent) if (own(row, field) !== undefined) return undefined;
     let line: string | undefined;
-    for (const { field, codec, absent, ifNull } of sent) {
+    for (const { field, column, codec, absent } of sent) {
       const value = own(row, field);
       let cell: string | undefined;
       try {
-        cell =
-          value === undefined ? absent : value === null ? ifNull : textCell(codec.encode(value));
+        if (value === undefined) cell = absent;
+        else cell = textCell(value === null ? encodeColumn(column, null) : codec.encode(value));
       } catch (error) {
         throw error instanceof ValueFault ? this.#invalid(`${field} ${error.message}.`) : error;
       }
@@ -138,9 +138,8 @@ export class RowWriter {
 function slotOf(field: string, column: Column): Slot {
   return {
     field,
+    column,
     codec: codecOfColumn(column),
     absent: column.default === true ? undefined : textCell(column.default ?? null),
-    // Where SQL's NULL is not allowed, null can only mean JSON's.
-    ifNull: textCell(!column.nullable && isJson(column.type) ? 'null' : null),
   };
 }

@@ -1,8 +1,8 @@
 import { isRecord, known, sameMembers } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { TextRow } from '../db/exchange.js';
-import { objectDecoder, undecodable } from '../db/statement.js';
-import { decodeNullable } from '../values/codec.js';
+import { objectDecoder } from '../db/statement.js';
+import { decodeNullable, undecodable } from '../values/codec.js';
 import { castName } from '../values/sql-type.js';
 import { nameOfTable } from '../values/table.js';
 import { Expr } from './expr.js';

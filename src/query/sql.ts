@@ -1,14 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
-import {
-  type Readable,
-  type SqlText,
-  type Statement,
-  toStatement,
-  undecodable,
-} from '../db/statement.js';
+import { type Readable, type SqlText, type Statement, toStatement } from '../db/statement.js';
 import { isStructured, untyped } from '../db/untyped.js';
+import { undecodable } from '../values/codec.js';
 import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';

@@ -1,5 +1,5 @@
 import { PoiError } from '../base/errors.js';
-import { type TextCodec, ValueFault } from '../values/codec.js';
+import { type TextCodec, unencodable, ValueFault } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';
 import { baseOf, castName, type SqlType, scalarName } from '../values/sql-type.js';
 import type { Table } from '../values/table.js';
@@ -90,22 +90,22 @@ export function junction(operator: 'AND' | 'OR', terms: readonly Term[]): Term {
   return { ...ofType('bool'), compound: true, sql };
 }
 
-export function encodeLike(like: Like, value: unknown): string | null {
-  const subject = like.origin
-    ? `A value for ${like.origin.table.model}.${like.origin.field}`
-    : 'A value in the query';
-  if (value === undefined) {
-    throw new PoiError(
-      'value_invalid',
-      `${subject} is undefined.\nPass null for NULL, or leave the condition out.`,
+export function encodeLike({ codec, origin }: Like, value: unknown): string | null {
+  try {
+    if (value === undefined)
+      throw new ValueFault('is undefined.\nPass null for NULL, or leave the condition out');
+    return value === null ? null : codec.encode(value);
+  } catch (error) {
+    throw unencodable(
+      error,
+      origin ? valueFor(origin.table, origin.field) : 'A value in the query',
     );
   }
-  try {
-    return value === null ? null : like.codec.encode(value);
-  } catch (error) {
-    if (!(error instanceof ValueFault)) throw error;
-    throw new PoiError('value_invalid', `${subject} ${error.message}.`);
-  }
+}
+
+/** As messages name a value that is meant for a field. */
+export function valueFor({ model }: Table, field: string): string {
+  return `A value for ${model}.${field}`;
 }
 
 /** A parameter whose type the server takes from what it stands beside. */

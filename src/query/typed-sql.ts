@@ -10,8 +10,8 @@ import {
   type SqlText,
   toStatement,
 } from '../db/statement.js';
-import { ValueFault } from '../values/codec.js';
-import { type Column, codecOfColumn, withJsonNull } from '../values/table.js';
+import { unencodable, ValueFault } from '../values/codec.js';
+import { type Column, codecOfColumn, encodeColumn } from '../values/table.js';
 
 /** What the function of an SQL file returns, if the file only reads. */
 export interface TypedRead<Row> extends Readable<Row> {
@@ -57,54 +57,70 @@ export function defineQuery<Typed extends (parameters: never) => Runnable<unknow
   return typed as unknown as Typed;
 }
 
-function encode({ name }: QueryFile, parameter: Column, given: unknown): string | null {
-  const value = withJsonNull(parameter, given);
+function encode({ name }: QueryFile, parameter: Column, value: unknown): string | null {
   try {
     if (value === undefined) throw new ValueFault('is undefined');
-    if (value !== null) return codecOfColumn(parameter).encode(value);
-    if (parameter.nullable) return null;
+    const text = encodeColumn(parameter, value);
+    if (text !== null || parameter.nullable) return text;
     throw new ValueFault(
       `is null.\nIf it may be, write \`-- poi:nullable :${parameter.name}\` in the file`,
     );
   } catch (error) {
-    if (!(error instanceof ValueFault)) throw error;
-    throw new PoiError(
-      'value_invalid',
-      `The parameter ${parameter.name} of ${name}() ${error.message}.`,
-    );
+    throw unencodable(error, `The parameter ${parameter.name} of ${name}()`);
   }
 }
 
+/** One decoder serves every call, for as long as the server names the same columns. */
+function decoders(file: QueryFile): (fields: readonly Field[]) => RowDecoder<unknown> {
+  let last: { names: readonly string[]; decode: RowDecoder<unknown> } | undefined;
+  return (fields) => {
+    if (
+      last?.names.length !== fields.length ||
+      last.names.some((name, at) => name !== fields[at]?.name)
+    ) {
+      const names = fields.map(({ name }) => name);
+      last = { names, decode: decoderByName(file, names) };
+    }
+    return last.decode;
+  };
+}
+
 /** Columns are found by name: under a running app, a migration can move those of a `select *`. */
-function decoders({
-  name,
-  columns = {},
-}: QueryFile): (fields: readonly Field[]) => RowDecoder<unknown> {
+function decoderByName(
+  { name, columns = {} }: QueryFile,
+  returned: readonly string[],
+): RowDecoder<unknown> {
+  const untrue = (cause: string, nextStep: string) =>
+    new PoiError('decode_failed', `${name}() ${cause}.\n${nextStep}`);
   const wanted = Object.values(columns);
+  const cells = wanted.map((column) => {
+    const place = returned.indexOf(column.name);
+    if (place === -1)
+      throw untrue(`no longer returns the column ${column.name}`, 'Run `poi generate`.');
+    if (place !== returned.lastIndexOf(column.name)) {
+      throw untrue(
+        `now returns more than one column ${column.name}`,
+        'List the columns in the file, and run `poi generate`.',
+      );
+    }
+    return { column, place };
+  });
+  const required = cells.filter(({ column }) => !column.nullable);
+  const moved = cells.some(({ place }, index) => place !== index);
   const decode = objectDecoder(
     Object.keys(columns),
     wanted.map(codecOfColumn),
     (index) => `The column ${wanted[index]?.name} of ${name}()`,
   );
-  const untrue = (cause: string, nextStep: string) =>
-    new PoiError('decode_failed', `${name}() ${cause}.\n${nextStep}`);
 
-  return (fields) => {
-    const places = wanted.map((column) => {
-      const place = fields.findIndex((field) => field.name === column.name);
-      if (place !== -1) return { column, place };
-      throw untrue(`no longer returns the column ${column.name}`, 'Run `poi generate`.');
-    });
-    return (row) =>
-      decode(
-        places.map(({ column, place }) => {
-          const text = row[place] ?? null;
-          if (text !== null || column.nullable) return text;
-          throw untrue(
-            `returned NULL in ${column.name}, which its type rules out`,
-            'Take the column out of `-- poi:not-null`, or run `poi generate` if the schema has changed.',
-          );
-        }),
+  return (row) => {
+    for (const { column, place } of required) {
+      if (row[place] !== null) continue;
+      throw untrue(
+        `returned NULL in ${column.name}, which its type rules out`,
+        'Take the column out of `-- poi:not-null`, or run `poi generate` if the schema has changed.',
       );
+    }
+    return decode(moved ? cells.map(({ place }) => row[place] ?? null) : row);
   };
 }

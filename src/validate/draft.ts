@@ -2,8 +2,13 @@ import { isRecord, memoize, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { decodeNullable, ValueFault } from '../values/codec.js';
-import { isJson } from '../values/sql-type.js';
-import { type Column, codecOfColumn, type Table } from '../values/table.js';
+import {
+  type Column,
+  codecOfColumn,
+  columnList,
+  encodeColumn,
+  type Table,
+} from '../values/table.js';
 import { checkFlaw } from './describe-check.js';
 import { evaluate, type Lookup } from './evaluate.js';
 import { type FieldError, type Flaw, faultOn } from './fault.js';
@@ -38,8 +43,6 @@ export interface Draft {
   readonly faults: readonly FieldError[];
 }
 
-export const columnList = memoize((table: Table) => Object.entries<Column>(table.columns));
-
 const checksOf = memoize((table: Table) =>
   Object.entries(table.constraints ?? {}).flatMap(([name, { check, fields }]) =>
     check ? [{ name, check, fields }] : [],
@@ -69,7 +72,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
         const stored = intent.stored?.texts.get(field);
         if (intent.kind === 'row' && isUnchanged(column, value, stored)) continue;
         row[field] = value;
-        const text = encodeField(column, value, stored ?? undefined);
+        const text = encodeColumn(column, value, stored ?? undefined);
         changes.set(field, text);
         for (const flaw of flawsOfField(column, text)) faults.push(faultOn(field, flaw));
       } else if (
@@ -118,17 +121,11 @@ function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[
 /** Whether a value is one that the column's type can have. */
 export function couldHold(column: Column, value: unknown): boolean {
   try {
-    return value != null && flawsOf(column.type, encodeField(column, value)).length === 0;
+    return value != null && flawsOf(column.type, encodeColumn(column, value)).length === 0;
   } catch (error) {
     if (error instanceof ValueFault) return false;
     throw error;
   }
-}
-
-function encodeField(column: Column, value: unknown, stored?: string): string | null {
-  // Where SQL's NULL is not allowed, null can only mean JSON's.
-  if (value === null && (column.nullable || !isJson(column.type))) return null;
-  return codecOfColumn(column).encode(value, stored);
 }
 
 /** Both sides are encoded afresh, since the server's text for a value need not be poi's. */
@@ -138,7 +135,7 @@ function isUnchanged(column: Column, value: unknown, stored: string | null | und
   const before = codecOfColumn(column).decode(stored);
   if (Object.is(value, before)) return true;
   return (
-    value !== null && encodeField(column, value, stored) === encodeField(column, before, stored)
+    value !== null && encodeColumn(column, value, stored) === encodeColumn(column, before, stored)
   );
 }
 
@@ -190,7 +187,7 @@ function changedInPlace(
   const stored = intent.stored?.texts.get(field);
   try {
     if (changes.has(field))
-      return encodeField(column, value, stored ?? undefined) !== changes.get(field);
+      return encodeColumn(column, value, stored ?? undefined) !== changes.get(field);
     return !isUnchanged(column, value, intent.stored ? stored : String(column.default));
   } catch (error) {
     if (error instanceof ValueFault) return true;

@@ -1,3 +1,5 @@
+import { PoiError } from '../base/errors.js';
+
 /** Turns PostgreSQL's text form of a value into JavaScript and back. NULL never reaches one. */
 export interface TextCodec {
   decode(text: string): unknown;
@@ -22,4 +24,19 @@ export class ValueFault extends Error {
 
 export function decodeNullable(codec: TextCodec, text: string | null | undefined): unknown {
   return text == null ? null : codec.decode(text);
+}
+
+/** What to throw for an error from `encode`. Any but a `ValueFault` stays as it is. */
+export function unencodable(error: unknown, subject: string): unknown {
+  if (!(error instanceof ValueFault)) return error;
+  return new PoiError('value_invalid', `${subject} ${error.message}.`);
+}
+
+/** The same, for an error from `decode`. */
+export function undecodable(error: unknown, subject: string): unknown {
+  if (!(error instanceof ValueFault)) return error;
+  return new PoiError(
+    'decode_failed',
+    `${subject} ${error.message}.\nCorrect the stored value, or the setting that gives it its type.`,
+  );
 }

@@ -1,6 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { messageOf } from '../base/errors.js';
 import { type TextCodec, ValueFault } from './codec.js';
+import { jsonNull } from './json.js';
 
 /**
  * A column's own type, as a pair of functions. `Stored` is what the column gives without one.
@@ -31,7 +32,7 @@ export function withCustomCodec(base: TextCodec, custom: ColumnCodec): TextCodec
   const { decode, encode } = '~standard' in custom ? pairFromSchema(custom, base) : guarded(custom);
   return {
     decode: (text) => decode(base.decode(text)),
-    encode: (value, stored) => base.encode(encode(value), stored),
+    encode: (value, stored) => base.encode(encode(value === jsonNull ? null : value), stored),
   };
 }
 

@@ -5,7 +5,6 @@ import type { Check } from './check.js';
 import type { TextCodec } from './codec.js';
 import { codecFor } from './codecs.js';
 import { type ColumnCodec, withCustomCodec } from './custom.js';
-import { jsonNull } from './json.js';
 import { isJson, type SqlType } from './sql-type.js';
 
 /** The types that belong to a table. A view has only a row, and a table may have no key. */
@@ -126,15 +125,23 @@ export function columnOf(table: Table, field: string): Column {
   throw new PoiError('query_invalid', `${table.model} has no field "${field}".${advice}`);
 }
 
-/** Where SQL's NULL is not allowed, null can only mean JSON's. A column's own codec never gets that. */
-export function withJsonNull({ type, nullable, codec }: Column, value: unknown): unknown {
-  return value === null && !nullable && isJson(type) && !codec ? jsonNull : value;
-}
+export const columnList = memoize((table: Table) => Object.entries<Column>(table.columns));
 
 export const codecOfColumn = memoize(
   ({ type, codec }: Column): TextCodec =>
     codec ? withCustomCodec(codecFor(type), codec) : codecFor(type),
 );
+
+/**
+ * The text that a write gives a column. `null` is SQL's NULL, except in a JSON column that allows
+ * none: there it can only mean JSON's, which is a value for the codec like any other.
+ *
+ * @param stored The text that it replaces.
+ */
+export function encodeColumn(column: Column, value: unknown, stored?: string): string | null {
+  if (value === null && (column.nullable || !isJson(column.type))) return null;
+  return codecOfColumn(column).encode(value, stored);
+}
 
 /** Descriptors are told from look-alikes by identity, so that parsed JSON can never pass for one. */
 const definedTables = new WeakSet<object>();

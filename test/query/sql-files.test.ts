@@ -170,7 +170,9 @@ test('a star keeps its meaning when a migration moves columns under a running ap
   expect(await app.one(both())).toEqual({ x: 'x', y: 'y' });
   await live.sql(`alter table a add z text default 'z'`);
   expect(await app.one(both())).toEqual({ x: 'x', y: 'y' });
-  await live.sql('alter table b drop y');
+  await live.sql(`alter table a add y text default 'other'`);
+  await expect(app.one(both())).rejects.toThrow('now returns more than one column y');
+  await live.sql('alter table a drop y; alter table b drop y');
   await expect(app.one(both())).rejects.toThrow('no longer returns the column y');
 });
 
