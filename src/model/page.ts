@@ -10,6 +10,7 @@ import {
   comparable,
   compare,
   infix,
+  isNotNullColumn,
   junction,
   keyword,
   ofType,
@@ -100,9 +101,9 @@ function readCursor(cursor: string, order: readonly Order[], mark: string): Posi
 function beyond(order: readonly Order[], position: Position): Term {
   const keys = order.map(({ term, descending, nullsFirst }, index) => {
     const text = position[index] ?? null;
-    const value = text === null ? undefined : cast(textParameter(text, term), term);
-    const { origin } = term;
-    const nullable = !origin || origin.table.columns[origin.field]?.nullable === true;
+    const value = text === null ? undefined : keyValue(text, term);
+    // A subquery can be null, whatever the column that it selects.
+    const nullable = !(term.plain && isNotNullColumn(term));
     return { term, value, nullsFirst, nullable, operator: descending ? '<' : '>' };
   });
 
@@ -130,4 +131,10 @@ function beyond(order: readonly Order[], position: Position): Term {
     return junction('AND', [...ties.slice(0, index), junction('OR', later)]);
   });
   return junction('OR', steps);
+}
+
+/** A fragment has no type to cast to, so the server takes that from the comparison. */
+function keyValue(text: string, key: Term): Term {
+  const value = textParameter(text, key);
+  return key.type === 'unknown' ? value : cast(value, key);
 }

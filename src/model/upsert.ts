@@ -1,4 +1,5 @@
 import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
 import { selectTable } from '../query/select.js';
 import { call, compare, ofType, parameter } from '../query/term.js';
@@ -25,10 +26,9 @@ export function findOrCreate(
   input: unknown,
   options?: Options,
 ): Promise<AnyRow> {
+  const key = keyNamedBy(model.table, 'findOrCreate', options);
   return db.atomically(async (tx) => {
-    const outcome = await findOrInsert(model, tx, input, uniqueKeyOf(model.table, options?.on), {
-      lock: false,
-    });
+    const outcome = await findOrInsert(model, tx, input, key, { lock: false });
     return 'found' in outcome ? outcome.found.row : outcome.created;
   });
 }
@@ -39,17 +39,18 @@ export function upsert(
   input: unknown,
   options?: Options,
 ): Promise<AnyRow> {
+  const key = keyNamedBy(model.table, 'upsert', options);
   return db.atomically(async (tx) => {
-    const outcome = await findOrInsert(model, tx, input, uniqueKeyOf(model.table, options?.on), {
-      lock: true,
-    });
+    const outcome = await findOrInsert(model, tx, input, key, { lock: true });
     if ('created' in outcome) return outcome.created;
-    return await updateOne(
-      model,
-      tx,
-      normalisedDraft(model, input, { kind: 'patch', stored: outcome.found }),
-    );
+    const draft = normalisedDraft(model, input, { kind: 'patch', stored: outcome.found });
+    return await updateOne(model, tx, draft);
   });
+}
+
+function keyNamedBy(table: Table, method: string, options: Options = {}): Constraint {
+  mustKnowKeys(options, ['on'], `${table.model}.${method}()`);
+  return uniqueKeyOf(table, options.on);
 }
 
 /**

@@ -34,7 +34,7 @@ export function uncut(select: Select): Select {
 }
 
 /** Rows can only be told apart by values that have an equality. */
-function withEquality(shape: Shape): Shape {
+export function withEquality(shape: Shape): Shape {
   return mapTerms(shape, (term) => {
     const { sql, type } = comparable(term);
     return sql === term.sql ? term : { ...term, sql, type, plain: false, compound: false };

@@ -10,7 +10,7 @@ import type { Query } from './query.js';
 import type { Binding } from './scope.js';
 import { expose, type Select } from './select.js';
 import { askCondition } from './sql.js';
-import { junction, type Term } from './term.js';
+import { comparable, junction, type Term } from './term.js';
 import type { Predicate, Selectable } from './types.js';
 
 /** The rows of a group, which only aggregates can reach. `Empty` is null if there may be none. */
@@ -44,7 +44,7 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
   return {
     count: (value) => new Expr(over.counting('count', value ? termOf(value).sql : () => '*')),
     countDistinct(value) {
-      const { sql } = termOf(value);
+      const { sql } = comparable(termOf(value));
       return new Expr(over.counting('count', (scope) => `DISTINCT ${sql(scope)}`));
     },
     sum: (value) => new Expr(over.sum(termOf(value))),

@@ -1,3 +1,5 @@
+import { mustKnowKeys } from '../base/options.js';
+import type { Sql } from './scope.js';
 import type { Term } from './term.js';
 
 export interface OrderOptions {
@@ -13,9 +15,20 @@ export class Order {
   readonly nullsFirst: boolean;
 
   /** @internal */
-  constructor(term: Term, descending: boolean, { nulls }: OrderOptions = {}) {
+  constructor(term: Term, descending: boolean, options: OrderOptions = {}) {
+    mustKnowKeys(options, ['nulls'], descending ? 'desc()' : 'asc()');
     this.term = term;
     this.descending = descending;
-    this.nullsFirst = nulls ? nulls === 'first' : descending;
+    this.nullsFirst = options.nulls ? options.nulls === 'first' : descending;
   }
+}
+
+export function orderList(order: readonly Order[]): Sql {
+  return (scope) =>
+    order
+      .map(({ term, descending, nullsFirst }) => {
+        const nulls = nullsFirst === descending ? '' : ` NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
+        return `${term.sql(scope)}${descending ? ' DESC' : ''}${nulls}`;
+      })
+      .join(', ');
 }

@@ -1,7 +1,15 @@
 import { PoiError } from '../base/errors.js';
 import { type Readable, type SqlText, type Statement, toStatement } from '../db/statement.js';
 import { isTable, type TableLike, type TableTypes, tableOf } from '../values/table.js';
-import { combine, distinct, joinable, plainly, type SetOperator, uncut } from './clauses.js';
+import {
+  combine,
+  distinct,
+  joinable,
+  plainly,
+  type SetOperator,
+  uncut,
+  withEquality,
+} from './clauses.js';
 import { type Subquery, toSubquery } from './embedded.js';
 import { type Group, Grouping, groupOver } from './grouping.js';
 import { Scope, type Sql } from './scope.js';
@@ -18,8 +26,17 @@ import {
 } from './select.js';
 import { bind, decoderOf, mayBeAbsent, type Shape, termsOf } from './shape.js';
 import { askCondition } from './sql.js';
-import { keyword } from './term.js';
-import type { OrderKeys, Outer, Predicate, ResultOf, RowColumns, Selectable } from './types.js';
+import { isNotNullColumn, keyword } from './term.js';
+import type {
+  NullableResult,
+  OrderKeys,
+  Outer,
+  Predicate,
+  ResultOf,
+  RowColumns,
+  Selectable,
+  UnitedWith,
+} from './types.js';
 
 /** A table, a model or a query. */
 export type Joinable = TableLike | { readonly args: readonly unknown[] };
@@ -114,7 +131,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** From here on, the only columns are the key's. The others are reached through aggregates. */
   groupBy<Key extends Selectable>(key: (...rows: Args) => Key): Grouping<Key, Args> {
     const [node, rows] = this.#expose(plainly(this.node));
-    const shape = key(...rows) as Shape;
+    const shape = withEquality(key(...rows) as Shape);
     if (termsOf(shape).length === 0)
       throw new PoiError(
         'query_invalid',
@@ -136,19 +153,28 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
     );
   }
 
-  union(other: Joinable & Readable<ResultOf<Args>>): Query<Args> {
+  /** A value of the result may be null where that of either side may. */
+  union(other: Joinable & Readable<ResultOf<Args>>): Query<Args>;
+  union<Row extends NullableResult<Args>>(
+    other: Joinable & Readable<Row>,
+  ): Query<UnitedWith<Args, Row>>;
+  union(other: unknown): unknown {
     return this.#combine('UNION', other);
   }
 
-  unionAll(other: Joinable & Readable<ResultOf<Args>>): Query<Args> {
+  unionAll(other: Joinable & Readable<ResultOf<Args>>): Query<Args>;
+  unionAll<Row extends NullableResult<Args>>(
+    other: Joinable & Readable<Row>,
+  ): Query<UnitedWith<Args, Row>>;
+  unionAll(other: unknown): unknown {
     return this.#combine('UNION ALL', other);
   }
 
-  intersect(other: Joinable & Readable<ResultOf<Args>>): Query<Args> {
+  intersect(other: Joinable & Readable<ResultOf<Args> | NullableResult<Args>>): Query<Args> {
     return this.#combine('INTERSECT', other);
   }
 
-  except(other: Joinable & Readable<ResultOf<Args>>): Query<Args> {
+  except(other: Joinable & Readable<ResultOf<Args> | NullableResult<Args>>): Query<Args> {
     return this.#combine('EXCEPT', other);
   }
 
@@ -240,9 +266,7 @@ export function sideOf(other: unknown, kind: Join['kind']): Pick<Select, 'from' 
   const select = selectOf(other);
   if (other instanceof Query) return joinable(select, kind);
   if (kind === 'JOIN') return select;
-  const marker = termsOf(select.shape).find(
-    ({ origin }) => origin && !origin.table.columns[origin.field]?.nullable,
-  );
+  const marker = termsOf(select.shape).find(isNotNullColumn);
   return marker
     ? { from: select.from, shape: mayBeAbsent(select.shape, marker) }
     : joinable(select, kind);

@@ -5,7 +5,7 @@ import { numbered } from '../base/words.js';
 import { codecOfColumn, type Table } from '../values/table.js';
 import { pieceOf } from './embedded.js';
 import { Expr } from './expr.js';
-import { Order } from './order.js';
+import { Order, orderList } from './order.js';
 import { type Binding, type Source, type Sql, shortName } from './scope.js';
 import { bind, mapTerms, type Shape, termsOf } from './shape.js';
 import { junction, ofType, parameter, type Term } from './term.js';
@@ -76,7 +76,7 @@ export function ordersOf(keys: unknown): Order[] {
   return [keys].flat().map((key) => {
     if (key instanceof Order) return key;
     if (key instanceof Expr) return key.asc();
-    const piece = pieceOf(key, 'text');
+    const piece = pieceOf(key, 'unknown');
     if (piece) return new Order(piece, false);
     throw new PoiError(
       'query_invalid',
@@ -93,16 +93,6 @@ export function rowCount(count: number, clause: string): Term {
 
 export function listOf(terms: readonly Term[]): Sql {
   return (scope) => terms.map(({ sql }) => sql(scope)).join(', ');
-}
-
-export function orderList(order: readonly Order[]): Sql {
-  return (scope) =>
-    order
-      .map(({ term, descending, nullsFirst }) => {
-        const nulls = nullsFirst === descending ? '' : ` NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
-        return `${term.sql(scope)}${descending ? ' DESC' : ''}${nulls}`;
-      })
-      .join(', ');
 }
 
 export function aliased(source: Source): Sql {

@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { type Readable, type SqlText, type Statement, toStatement } from '../db/statement.js';
@@ -11,6 +12,7 @@ import { type CastTypes, castType } from './cast-types.js';
 import { withNothingDropped } from './dropped.js';
 import { isSubquery, Piece, pieceOf, toSubquery } from './embedded.js';
 import { Expr } from './expr.js';
+import { Order, orderList } from './order.js';
 import { type Parameter, Scope, type Sql } from './scope.js';
 import { cast, encodeLike, ofType, operand, parameter, type Term } from './term.js';
 
@@ -54,8 +56,8 @@ export class Fragment<Row = Record<string, unknown>> extends Piece implements Re
 }
 
 /**
- * One-off SQL. Values become parameters. Fragments, queries, tables, models and columns become SQL. Rows
- * have camelCase keys, and values decoded by their types.
+ * One-off SQL. Values become parameters. Fragments, queries, tables, models, columns and orders
+ * become SQL. Rows have camelCase keys, and values decoded by their types.
  *
  * @example
  * await db.one(sql<{ count: string }>`select count(*) from users where email = ${email}`);
@@ -74,7 +76,7 @@ export function sql<Row = Record<string, unknown>>(
   // JavaScript can't read an escape such as \1, which SQL's regular expressions use.
   const texts = strings.raw.map((raw, index) => strings[index] ?? raw);
   // A comment at the end must not swallow what follows the fragment.
-  if (/--[^\n']*$/.test(texts.at(-1) ?? '')) texts.push('\n');
+  if (/--[^\n]*$/.test(texts.at(-1) ?? '')) texts.push('\n');
   return new Fragment((scope) =>
     texts.map((text, index) => `${text}${parts[index]?.(scope) ?? ''}`).join(''),
   );
@@ -111,12 +113,20 @@ sql.json = (value: unknown): Fragment => {
 function interpolate(value: unknown): Sql {
   if (value instanceof Fragment) return value.sql;
   if (value instanceof Expr) return operand(value.term);
+  if (value instanceof Order) return orderList([value]);
   if (isSubquery(value)) return (scope) => `(${scope.statement(value[toSubquery]())})`;
   if (isTable(value)) {
     const { schema, name } = tableOf(value);
     return () => quoteName(schema, name);
   }
   if (isColumn(value)) return () => quoteName(value.name);
+  // Any other object is sent as JSON, and these would arrive as `{}`.
+  if (isRecord(value) && (toStatement in value || typeof value.then === 'function')) {
+    throw new PoiError(
+      'query_invalid',
+      "A promise, a write, an SQL file or a knex builder can't be a part of sql`...`.\nAwait or run it first, and pass its result.",
+    );
+  }
   const text = encodeLike({ type: 'unknown', codec: untyped }, value);
   const loose: Parameter = isStructured(value) ? { text, structured: value } : { text };
   return (scope) => scope.place(loose);

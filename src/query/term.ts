@@ -27,6 +27,11 @@ export function ofType(type: SqlType): Like {
   return { type, codec: codecFor(type) };
 }
 
+/** Whether a term came from a column that is NOT NULL in its table. */
+export function isNotNullColumn({ origin }: Term): boolean {
+  return origin !== undefined && !origin.table.columns[origin.field]?.nullable;
+}
+
 export function operand({ sql, compound }: Pick<Term, 'sql' | 'compound'>): Sql {
   return compound ? (scope) => `(${sql(scope)})` : sql;
 }

@@ -40,6 +40,25 @@ export type ResultOf<Args> = Args extends readonly [infer Only]
   ? RowOf<Only>
   : { [K in keyof Args]: RowOf<Args[K]> };
 
+/** A `ResultOf` in which any value may be null: what the other side of a union can give. */
+export type NullableResult<Args> = NullableRow<Args extends readonly [infer Only] ? Only : Args>;
+
+type NullableRow<S> = S extends Expr<unknown> | MaybeAbsent<unknown>
+  ? RowOf<S> | null
+  : { [K in keyof S]: NullableRow<S[K]> };
+
+/** What callbacks take after a union with a query of `Row`s. */
+export type UnitedWith<Args extends readonly unknown[], Row> = Args extends readonly [infer Only]
+  ? [WithNullsOf<Only, Row>]
+  : { [K in keyof Args]: WithNullsOf<Args[K], Row[K & keyof Row]> };
+
+type WithNullsOf<S, Row> =
+  S extends Expr<infer T>
+    ? Expr<T | (Row & null)>
+    : S extends MaybeAbsent<unknown>
+      ? S
+      : { [K in keyof S]: WithNullsOf<S[K], Row[K & keyof Row]> };
+
 export type Predicate = Condition | Piece;
 
 type OrderKey = Order | Expr<unknown> | Piece;

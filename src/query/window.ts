@@ -7,9 +7,10 @@ import {
   termOfExpr,
 } from './aggregates.js';
 import { Expr } from './expr.js';
+import { orderList } from './order.js';
 import type { Sql } from './scope.js';
-import { listOf, orderList, ordersOf, rowCount } from './select.js';
-import { cast, ofType } from './term.js';
+import { listOf, ordersOf, rowCount } from './select.js';
+import { cast, comparable, ofType } from './term.js';
 import type { OrderKeys } from './types.js';
 
 export interface WindowOptions {
@@ -68,7 +69,8 @@ export function over(options: WindowOptions = {}): Window {
 
 function overClause(options: WindowOptions): Sql {
   mustKnowKeys(options, ['partitionBy', 'orderBy', 'rows'], 'over()');
-  const partitions = [options.partitionBy ?? []].flat().map(termOfExpr);
+  mustKnowKeys(options.rows ?? {}, ['preceding', 'following'], 'The `rows` of over()');
+  const partitions = [options.partitionBy ?? []].flat().map(termOfExpr).map(comparable);
   const order = ordersOf(options.orderBy ?? []);
   const bound = (rows: number | 'all' = 0): Sql =>
     rows === 'all' ? () => 'UNBOUNDED' : rowCount(rows, 'rows').sql;

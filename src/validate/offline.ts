@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
 import type { FieldError } from './fault.js';
 import { parseInput } from './input-schema.js';
 import { type Rulebook, rulebookOf } from './rulebook.js';
@@ -13,10 +14,11 @@ import { type Rulebook, rulebookOf } from './rulebook.js';
 export async function validate(
   model: { readonly insertSchema: StandardSchemaV1 },
   input: unknown,
-  { as = 'insert' }: { readonly as?: 'insert' | 'patch' } = {},
+  options: { readonly as?: 'insert' | 'patch' } = {},
 ): Promise<FieldError[]> {
+  mustKnowKeys(options, ['as'], 'validate()');
   const rulebook = (model as { [rulebookOf]?: Rulebook })[rulebookOf];
   if (!rulebook)
     throw new PoiError('usage', 'validate() takes the model of a table, made by defineModel.');
-  return (await parseInput(rulebook, input, as)).errors;
+  return (await parseInput(rulebook, input, options.as ?? 'insert')).errors;
 }

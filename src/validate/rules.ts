@@ -6,6 +6,8 @@ import { type FieldError, type Flaw, faultOn, labelOf } from './fault.js';
 
 export type AnyRow = Record<string, unknown>;
 
+type Primitive = string | number | bigint | boolean | null;
+
 type Verdict = string | undefined | null | false;
 
 export interface ValueRule {
@@ -55,9 +57,10 @@ export interface Validators<Row, Database> {
     message?: string,
   ): Rule;
   format(field: FieldOf<Row, string>, pattern: RegExp, message?: string): Rule;
+  /** It compares as `===` does, so the choices can't be dates, arrays or objects. */
   oneOf<Field extends FieldOf<Row>>(
     field: Field,
-    choices: readonly Row[Field & keyof Row][],
+    choices: readonly Extract<Row[Field & keyof Row], Primitive>[],
     message?: string,
   ): Rule;
   /** Among other rows. Only a unique index holds against a race, and its violation gets this message too. */

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { NotFoundError, sql, TooManyRowsError } from 'poi-pg';
+import { from, NotFoundError, scalar, sql, TooManyRowsError } from 'poi-pg';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { gate, openShop } from './shop.js';
 
@@ -247,6 +247,33 @@ describe('pages', () => {
       ),
       { seed: 5, numRuns: 40 },
     );
+  });
+
+  test.each([
+    [
+      'a subquery that may find no row',
+      (u) =>
+        scalar(
+          from(Tenant)
+            .where((t) => t.id.eq(u.tenantId))
+            .select((t) => t.slug),
+        ),
+    ],
+    ['a fragment that is no text', (u) => sql`length(${u.email})`],
+  ])('can go by %s', async (_, key) => {
+    const { id } = await Tenant.create(db, { slug: 'paged' });
+    await User.createMany(db, [
+      { email: 'ten digits', tenantId: id },
+      { email: 'two', tenantId: id },
+    ]);
+    const seen = [];
+    let after: string | undefined;
+    do {
+      const page = await User.page(db, {}, { orderBy: key, limit: 1, after });
+      seen.push(...page.rows);
+      after = page.next;
+    } while (after);
+    expect(seen).toEqual(await User.filter(db, {}, { orderBy: (u) => [key(u), u.id] }));
   });
 
   test('a cursor serves only its own order, and holds only values of its types', async () => {

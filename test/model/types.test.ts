@@ -30,6 +30,7 @@ const accepted = [
   'await User.update(db, UserId("1"), (u) => ({ logins: u.logins.plus(1), age: null }))',
   'await User.upsert(db, { email: "a" }, { on: ["tenantId", "username"] })',
   'await reader.transaction((tx) => User.count(tx))',
+  'defineModel(userTable, { strictValidations: (v) => [v.oneOf("role", ["admin"]), v.oneOf("age", [1, null])] })',
   'if (User.isValidationError(error) && error.constraint === "by_email") return',
   `const parsed = await User.insertSchema['~standard'].validate({});
    if (!parsed.issues) await User.create(db, parsed.value)`,
@@ -78,6 +79,10 @@ const refused: [code: string, complaint: string][] = [
   [
     'defineModel(userTable, { strictValidations: (v) => [v.length("age", { min: 1 })] })',
     `'"age"' is not assignable`,
+  ],
+  [
+    'defineModel(userTable, { strictValidations: (v) => [v.oneOf("updatedAt", [new Date(0)])] })',
+    "'Date' is not assignable",
   ],
   ['user.email = "b"', 'read-only property'],
 ];

@@ -344,3 +344,12 @@ describe('hooks', () => {
     expect(await User.exists(db, { email: 'bad' })).toBe(true);
   });
 });
+
+test.each(['upsert', 'findOrCreate'])(
+  '%s refuses an option that it does not have',
+  async (name) => {
+    await expect(User[name](db, { email: 'a' }, { on: 'email', update: ['age'] })).rejects.toThrow(
+      `User.${name}() has no option "update"`,
+    );
+  },
+);

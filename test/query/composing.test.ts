@@ -326,6 +326,22 @@ test('what is a string or a boolean in the program can be treated as one', async
   ).toEqual([ids[1], false, true]);
 });
 
+test('a union has the NULLs of its right side', async () => {
+  const both = users.select((u) => ({ n: u.logins })).union(users.select((u) => ({ n: u.age })));
+  expect(await db.all(both.orderBy(({ n }) => n).select(({ n }) => n))).toEqual([0, 10, 30, null]);
+});
+
+test('JSON can be grouped by and counted', async () => {
+  const documents = values({ document: 'json' }, [{ document: [1] }, { document: [1] }]);
+  expect(
+    await db.all(
+      documents
+        .groupBy(({ document }) => document)
+        .select((document, rows) => [document, rows.countDistinct((row) => row.document)]),
+    ),
+  ).toEqual([[[1], 1]]);
+});
+
 test('a union of two types of number has the wider', async () => {
   const ages = from(User).where((u) => u.id.eq(1));
   const both = ages.select((u) => u.age).unionAll(ages.select((u) => u.age.times(0.25)));
@@ -421,6 +437,8 @@ test('a mistake is reported before anything is sent', async () => {
       'the same fields',
     ],
     [() => users.join(Post), 'a condition'],
+    [() => users.orderBy((u) => u.age.asc({ null: 'first' })), 'has no option "null"'],
+    [() => users.select(() => over({ rows: { before: 1 } }).count()), 'has no option "before"'],
     [() => users.limit(-1), 'whole number'],
     [() => users.select((u) => u.age.cast('int4); drop')), "can't cast"],
   ];

@@ -1,4 +1,4 @@
-import { cte, from, sql } from 'poi-pg';
+import { cte, from, sql, unvalidated } from 'poi-pg';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { openShop } from '../model/shop.js';
@@ -22,6 +22,25 @@ test('tables, columns and queries become SQL, and rows are those of a model', as
   expect(await db.one(sql`select * from ${User} where ${email} = ${'a'} and id in ${ids}`)).toEqual(
     user,
   );
+});
+
+test('an order becomes SQL', async () => {
+  await User.createMany(db, [{ email: 'a' }, { email: 'b' }]);
+  const places = from(User)
+    .orderBy((u) => u.email)
+    .select((u) => sql`rank() over (order by ${u.email.desc()})`.cast('int4'));
+  expect(await db.all(places)).toEqual([2, 1]);
+});
+
+test('a comment at the end of a fragment hides nothing after it', async () => {
+  for (const fragment of [sql`true -- plain`, sql`true -- it's quoted`])
+    expect(await db.one(sql`select ${fragment} and false as both`)).toEqual({ both: false });
+});
+
+test('a promise, a write and a knex builder are not taken for JSON', () => {
+  const write = unvalidated.insert(User).values({ email: 'a' });
+  for (const value of [Promise.resolve('a'), write, db.knex('users')])
+    expect(() => sql`select ${value}::text`).toThrow("can't be a part of");
 });
 
 test('an array or an object is encoded as the type that it meets', async () => {

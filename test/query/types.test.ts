@@ -70,6 +70,18 @@ const typed: [query: string, row: string][] = [
     'unvalidated.delete(Post).using(User).where((p, u) => p.userId.eq(u.id)).returning((p, u) => [p.id, u.email])',
     '[PostId, string]',
   ],
+  ['users.union(users)', 'User'],
+  ['users.select((u) => u.email).union(users.select((u) => u.firstName))', 'string | null'],
+  [
+    'users.select((u) => ({ a: u.email, b: u.age, c: [u.id] })).unionAll(users.select((u) => ({ a: u.lastName, b: u.logins, c: [u.id] })))',
+    '{ a: string | null; b: number | null; c: [UserId] }',
+  ],
+  [
+    'joined.select((u, p) => [u.email, p]).union(joined.select((u, p) => [u.firstName, p]))',
+    '[string | null, Post | null]',
+  ],
+  ['users.select((u) => u.email).except(users.select((u) => u.firstName))', 'string'],
+  ['users.select((u) => u.email).intersect(users.select((u) => u.firstName))', 'string'],
 ];
 
 const refused: [code: string, complaint: string][] = [
@@ -81,8 +93,16 @@ const refused: [code: string, complaint: string][] = [
   ['users.where((u) => u.email)', "'string' is not assignable to type 'boolean | null'"],
   ['users.where((u) => u.id.notIn(joined.select((_, p) => p.userId)))', "'null' is not assignable"],
   [
-    'users.select((u) => u.email).union(users.select((u) => u.firstName))',
-    "'null' is not assignable to type 'string'",
+    'users.select((u) => u.email).union(users.select((u) => u.age))',
+    "'number' is not assignable to type 'string'",
+  ],
+  [
+    'users.select((u) => ({ a: u.id, b: u.id })).unionAll(users.select((u) => ({ a: u.id })))',
+    "Property 'b' is missing",
+  ],
+  [
+    'users.select((u) => u.id).except(from(Post).select((p) => p.id))',
+    "'PostId' is not assignable",
   ],
   [
     'unvalidated.insert(Post).values({ id: postId, userId, title: "a" })',
