@@ -21,7 +21,7 @@ export type {
   ModelOptions,
   Page,
 } from './model/types.js';
-export { type CopyOptions, copyOut } from './query/copy-out.js';
+export { copyOut } from './query/copy-out.js';
 export type { Condition, Expr } from './query/expr.js';
 export { defineFunction, literal, when } from './query/functions.js';
 export type { Group, Grouping } from './query/grouping.js';
@@ -40,6 +40,7 @@ export { type FaultCode, type FieldError, ValidationError } from './validate/fau
 export { defineKey, type KeyConstructor } from './validate/key-constructor.js';
 export type { Rule, Validators } from './validate/rules.js';
 export type { Range } from './values/containers.js';
+export type { CopyOptions } from './values/copy-format.js';
 export type { Codec, Decoded } from './values/custom.js';
 export { type Json, jsonNull } from './values/json.js';
 export type { Key, NewKey } from './values/key.js';

@@ -1,7 +1,7 @@
 import type { Reply, Request } from './exchange.js';
 import type { Transaction, TransactionOptions } from './transaction.js';
 
-/** How a handle wants its work done. */
+/** What a handle asks of all its statements, whichever executor runs them. */
 export interface Manner {
   readonly signal?: AbortSignal | undefined;
   /** The server refuses writes, and a replica may serve. */

@@ -78,7 +78,7 @@ export class TypeTable {
     for (const row of rows) this.#rows.set(row.oid, row);
   }
 
-  /** Asks the server about those of some types that are not known yet. pg reads OIDs as signed. */
+  /** Asks the server about the types that are not known yet. pg reads OIDs as signed, hence `>>> 0`. */
   async learn(
     oids: readonly number[],
     ask: (text: string, values: string[]) => Promise<TextRow[]>,

@@ -32,7 +32,7 @@ export class Transaction implements Executor {
   #failure: { readonly error: unknown } | undefined;
   #child: Transaction | undefined;
   #copying = false;
-  /** Whether the outermost level would run again after a failure. */
+  /** Whether the outermost level would run again if a prepared statement proved out of date. */
   #repeatable: boolean;
   /** Set once an outer level has ended, after which the session may be someone else's. */
   #abandoned = false;

@@ -9,12 +9,11 @@ import { textParameter } from '../query/term.js';
 import { type Insert, renderInsert, valuesList } from '../query/write.js';
 import type { Draft } from '../validate/draft.js';
 import { normalisedDraft } from '../validate/rulebook.js';
-import type { AnyRow } from '../validate/rules.js';
-import { columnList, type Table } from '../values/table.js';
+import { type AnyRow, columnList, type Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
 import { asColumns, type ByColumn } from './by-column.js';
 import { termIn } from './filter.js';
-import { type Definition, type Saved, saveDrafts } from './saving.js';
+import { type Definition, type Saved, saveDrafts, skippedByTrigger } from './saving.js';
 import { runExplained } from './violations.js';
 
 export async function create(model: Definition, db: Handle, input: unknown): Promise<AnyRow> {
@@ -62,13 +61,6 @@ export async function createMany(
     }),
   );
   return saved.map(({ row }) => row);
-}
-
-export function skippedByTrigger({ model }: Table): PoiError {
-  return new PoiError(
-    'not_found',
-    `The write to ${model} returned no row: a trigger, a rule or a row security policy kept it out.`,
-  );
 }
 
 /** @param first In a bulk write, the place of the first draft among all. */

@@ -4,7 +4,7 @@ import type { ReadDb } from '../db/db.js';
 import { Handle } from '../db/handle.js';
 import { ValidationError } from '../validate/fault.js';
 import { inputSchema } from '../validate/input-schema.js';
-import { mustNameFields, rulebookOf } from '../validate/rulebook.js';
+import { mustNameFields, rulebookKey } from '../validate/rulebook.js';
 import { validators } from '../validate/rules.js';
 import { isTable, type Table, type TableTypes } from '../values/table.js';
 import { create, createMany } from './create.js';
@@ -70,7 +70,7 @@ export function defineModel<T extends TableTypes>(
       error instanceof ValidationError && error.model === table.model,
     insertSchema: inputSchema(model, 'insert'),
     patchSchema: inputSchema(model, 'patch'),
-    [rulebookOf]: model,
+    [rulebookKey]: model,
   } as unknown as ModelOf<T>;
 }
 

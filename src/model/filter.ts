@@ -1,13 +1,13 @@
 import { isRecord, known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
+import { askCondition } from '../query/condition.js';
 import { expose, type Select, selectTable, type TableColumns } from '../query/select.js';
-import { askCondition } from '../query/sql.js';
-import { compare, junction, ofType, parameter, postfix, type Term } from '../query/term.js';
+import { call, compare, junction, ofType, parameter, postfix, type Term } from '../query/term.js';
 import { allRows } from '../query/write.js';
 import { jsonNull } from '../values/json.js';
 import { isJson } from '../values/sql-type.js';
-import { columnOf, type Table } from '../values/table.js';
+import { type AnyRow, columnOf, type Table } from '../values/table.js';
 
 export type TableSelect = Select & { readonly shape: TableColumns };
 
@@ -56,7 +56,7 @@ export function selectToWrite(table: Table, filter: unknown): TableSelect {
 }
 
 /** A primary key as an object filter. */
-export function keyFilter(table: Table, key: unknown): Record<string, unknown> {
+export function keyFilter(table: Table, key: unknown): AnyRow {
   const fields = known(table.primaryKey);
   if (fields.length === 1) return { [known(fields[0])]: key };
   if (isRecord(key)) return pick(key, fields);
@@ -66,10 +66,23 @@ export function keyFilter(table: Table, key: unknown): Record<string, unknown> {
   );
 }
 
-export function pick(
-  row: Readonly<Record<string, unknown>>,
-  fields: readonly string[],
-): Record<string, unknown> {
+/** The primary key of a row that was given to `method`, as an object filter. */
+export function keyOfRow(table: Table, row: unknown, method: string): AnyRow {
+  const key = isRecord(row) ? pick(row, known(table.primaryKey)) : {};
+  if (isRecord(row) && !Object.values(key).includes(undefined)) return key;
+  throw new PoiError(
+    'usage',
+    `${table.model}.${method}() takes a row that was read from the database, with its key.\nFor a new row there is create.`,
+  );
+}
+
+/** Whether a unique index takes two values for the same. One on `lower(...)` is caseless. */
+export function sameKey(a: Term, b: Term, { caseless }: { caseless: boolean | undefined }): Term {
+  const fold = (side: Term) => (caseless ? call('lower', [side], ofType('text')) : side);
+  return compare(fold(a), '=', fold(b));
+}
+
+export function pick(row: Readonly<AnyRow>, fields: readonly string[]): AnyRow {
   return Object.fromEntries(fields.map((field) => [field, own(row, field)]));
 }
 

@@ -2,14 +2,14 @@ import { known, sameMembers } from '../base/collections.js';
 import type { Handle } from '../db/handle.js';
 import { selectTable } from '../query/select.js';
 import { cast, compare, textParameter } from '../query/term.js';
-import type { Draft } from '../validate/draft.js';
+import { type Draft, textIn } from '../validate/draft.js';
 import { type FieldError, faultOn } from '../validate/fault.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import { uniqueFaults } from '../validate/rules.js';
 import type { Table } from '../values/table.js';
 import { termIn } from './filter.js';
 import { rowsOf } from './read.js';
-import { findRepeats, textIn } from './uniqueness.js';
+import { findRepeats } from './uniqueness.js';
 import { dangling } from './violations.js';
 
 /**
@@ -62,15 +62,16 @@ async function refersToNothing(
   const texts = relation?.on.map(([here]) => textIn(table, draft, here)) ?? [];
   if (!relation || !texts.every((text) => typeof text === 'string')) return false;
   const other = relation.table();
+  // A row may refer to itself.
   if (
     other === table &&
     relation.on.every(([, there], index) => textIn(table, draft, there) === texts[index])
   )
     return false;
 
-  const [own, select] = [selectTable(table), selectTable(other)];
+  const [referring, select] = [selectTable(table), selectTable(other)];
   const where = relation.on.map(([here, there], index) => {
-    const like = termIn(own, here);
+    const like = termIn(referring, here);
     return compare(
       termIn(select, there),
       '=',

@@ -18,11 +18,10 @@ import {
   type Term,
   textParameter,
 } from '../query/term.js';
-import type { AnyRow } from '../validate/rules.js';
 import { flawsOf } from '../validate/type-rules.js';
 import { codecFor } from '../values/codecs.js';
 import { baseOf } from '../values/sql-type.js';
-import type { Table } from '../values/table.js';
+import type { AnyRow, Table } from '../values/table.js';
 import { selectWhere } from './filter.js';
 import { keyOrder, type LoadOptions, load } from './load.js';
 import { rowsOf } from './read.js';

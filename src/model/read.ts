@@ -9,8 +9,7 @@ import { Scope } from '../query/scope.js';
 import { renderSelect, rowCount, type Select, selectTable } from '../query/select.js';
 import { decoderOf } from '../query/shape.js';
 import { compare, encodeLike, keyword, textParameter } from '../query/term.js';
-import type { AnyRow } from '../validate/rules.js';
-import type { Table } from '../values/table.js';
+import type { AnyRow, Table } from '../values/table.js';
 import { keyFilter, selectWhere, termIn } from './filter.js';
 import { keyOrder, type LoadOptions, load } from './load.js';
 

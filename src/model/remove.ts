@@ -4,11 +4,10 @@ import { Scope, type Sql } from '../query/scope.js';
 import { listOf } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
 import { renderDelete } from '../query/write.js';
-import type { AnyRow } from '../validate/rules.js';
-import { keyFilter, selectToWrite, selectWhere, type TableSelect } from './filter.js';
+import type { AnyRow } from '../values/table.js';
+import { keyFilter, keyOfRow, selectToWrite, selectWhere, type TableSelect } from './filter.js';
 import { onlyByKey } from './read.js';
 import type { Definition } from './saving.js';
-import { keyOfRow } from './update.js';
 import { runExplained } from './violations.js';
 
 export function deleteRow(model: Definition, db: Handle, row: unknown): Promise<AnyRow> {

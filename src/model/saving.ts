@@ -1,7 +1,8 @@
+import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle.js';
 import { amend, type Draft } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
-import type { AnyRow } from '../validate/rules.js';
+import type { AnyRow, Table } from '../values/table.js';
 import { mustBeValid } from './validation.js';
 
 /** All that was given to `defineModel`, with its types erased. */
@@ -60,4 +61,11 @@ export async function saveDrafts(
     for (const { row, previous } of saved)
       db.current?.afterCommit.push(() => afterCommit(row, previous));
   return saved;
+}
+
+export function skippedByTrigger({ model }: Table): PoiError {
+  return new PoiError(
+    'not_found',
+    `The write to ${model} returned no row: a trigger, a rule or a row security policy kept it out.`,
+  );
 }

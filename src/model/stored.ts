@@ -6,13 +6,12 @@ import { columnIn, listOf, renderSelect } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
 import { ofType, type Term } from '../query/term.js';
 import type { Stored } from '../validate/draft.js';
-import type { AnyRow } from '../validate/rules.js';
-import type { Table } from '../values/table.js';
+import type { AnyRow, Table } from '../values/table.js';
 import { type TableSelect, termIn } from './filter.js';
 import { keyOrder } from './load.js';
 
-/** A stored row that is about to be changed. */
-export interface Held extends Stored {
+/** A stored row, with what an update needs to find it again. */
+export interface Located extends Stored {
   /** The texts of its `locatorOf`. */
   readonly locator: TextRow;
   /** The texts of the further terms that were asked for. */
@@ -34,7 +33,7 @@ export async function readStored(
   db: Handle,
   select: TableSelect,
   options: { lock: boolean; computed?: readonly Term[] },
-): Promise<Held[]> {
+): Promise<Located[]> {
   const fields = Object.keys(select.shape);
   const locator = locatorOf(table, select);
   const list = listOf([...termsOf(select.shape), ...locator, ...(options.computed ?? [])]);

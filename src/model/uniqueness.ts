@@ -3,14 +3,14 @@ import type { Handle } from '../db/handle.js';
 import { literalRows } from '../query/literal-rows.js';
 import { Scope } from '../query/scope.js';
 import { listOf, renderSelect, selectTable } from '../query/select.js';
-import { call, compare, junction, ofType, type Term } from '../query/term.js';
-import type { Draft } from '../validate/draft.js';
+import { junction, ofType } from '../query/term.js';
+import { type Draft, textIn } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import type { UniqueRule } from '../validate/rules.js';
-import { columnOf, type Table } from '../values/table.js';
+import type { Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
-import { termIn } from './filter.js';
-import { type Held, locatorOf } from './stored.js';
+import { sameKey, termIn } from './filter.js';
+import { type Located, locatorOf } from './stored.js';
 import { runExplained } from './violations.js';
 
 /** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
@@ -39,7 +39,7 @@ export async function findRepeats(
 
   // The rows that are being changed count by their new values, above, and not by their old.
   const changing = new Set(
-    drafts.map(({ intent }) => JSON.stringify((intent.stored as Held | undefined)?.locator)),
+    drafts.map(({ intent }) => JSON.stringify((intent.stored as Located | undefined)?.locator)),
   );
   const select = selectTable(table);
   const terms = rule.fields.map((field) => termIn(select, field));
@@ -49,11 +49,9 @@ export async function findRepeats(
       batch.map(({ texts }, index) => [String(index), ...texts]),
     );
     const [number, ...values] = given.columns;
-    const same = terms.map((term, index) => {
-      const fold = (side: Term) =>
-        caseless.includes(known(rule.fields[index])) ? call('lower', [side], ofType('text')) : side;
-      return compare(fold(term), '=', fold(known(values[index])));
-    });
+    const same = rule.fields.map((field, index) =>
+      sameKey(termIn(select, field), known(values[index]), { caseless: caseless.includes(field) }),
+    );
     const joined = {
       ...select,
       joins: [{ kind: 'JOIN', source: given.source, on: junction('AND', same) }],
@@ -61,8 +59,8 @@ export async function findRepeats(
     const request = Scope.render(
       renderSelect(joined, listOf([known(number), ...locatorOf(table, select)])),
     );
-    const { rows } = await runExplained(rulebook, db, request, (number) => {
-      const field = rule.fields[((number - 1) % given.columns.length) - 1];
+    const { rows } = await runExplained(rulebook, db, request, (parameter) => {
+      const field = rule.fields[((parameter - 1) % given.columns.length) - 1];
       return field === undefined ? undefined : { field };
     });
     for (const [index, ...locator] of rows) {
@@ -70,16 +68,6 @@ export async function findRepeats(
     }
   }
   return repeats;
-}
-
-/** True where only the server knows it. */
-export function textIn(
-  table: Table,
-  { changes, intent }: Draft,
-  field: string,
-): string | null | true | undefined {
-  if (changes.has(field)) return changes.get(field);
-  return intent.stored ? intent.stored.texts.get(field) : columnOf(table, field).default;
 }
 
 /** The rule agrees with an index on `lower(...)`, and so can also use it. */

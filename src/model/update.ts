@@ -1,5 +1,5 @@
 import { groupBy, isRecord, known, own } from '../base/collections.js';
-import { PoiError, StaleRowError } from '../base/errors.js';
+import { StaleRowError } from '../base/errors.js';
 import type { Handle } from '../db/handle.js';
 import { Expr } from '../query/expr.js';
 import { literalRows } from '../query/literal-rows.js';
@@ -10,16 +10,21 @@ import { cast, compare, type Term } from '../query/term.js';
 import { renderUpdate } from '../query/write.js';
 import type { Draft } from '../validate/draft.js';
 import { normalisedDraft } from '../validate/rulebook.js';
-import type { AnyRow } from '../validate/rules.js';
 import { decodeNullable, undecodable } from '../values/codec.js';
-import { columnOf, type Table } from '../values/table.js';
+import { type AnyRow, columnOf, type Table } from '../values/table.js';
 import { isExact, timestamp } from '../values/timestamp.js';
 import { batchesOf } from './batch.js';
-import { skippedByTrigger } from './create.js';
-import { keyFilter, pick, selectToWrite, selectWhere, type TableSelect, termIn } from './filter.js';
+import {
+  keyFilter,
+  keyOfRow,
+  selectToWrite,
+  selectWhere,
+  type TableSelect,
+  termIn,
+} from './filter.js';
 import { onlyByKey } from './read.js';
-import { type Definition, type Saved, saveDrafts } from './saving.js';
-import { type Held, locatorOf, readStored } from './stored.js';
+import { type Definition, type Saved, saveDrafts, skippedByTrigger } from './saving.js';
+import { type Located, locatorOf, readStored } from './stored.js';
 import { runExplained } from './violations.js';
 
 export async function save(model: Definition, db: Handle, row: unknown): Promise<AnyRow> {
@@ -49,13 +54,10 @@ export async function update(
 ): Promise<AnyRow> {
   const where = keyFilter(model.table, key);
   const select = selectWhere(model.table, where);
-  return await db.atomically(async (tx) =>
-    updateOne(
-      model,
-      tx,
-      onlyByKey(model.table, await draftChanges(model, tx, select, change), where),
-    ),
-  );
+  return await db.atomically(async (tx) => {
+    const drafts = await draftChanges(model, tx, select, change);
+    return await updateOne(model, tx, onlyByKey(model.table, drafts, where));
+  });
 }
 
 export async function updateWhere(
@@ -75,15 +77,6 @@ export async function updateWhere(
   });
 }
 
-export function keyOfRow(table: Table, row: unknown, method: string): AnyRow {
-  const key = isRecord(row) ? pick(row, known(table.primaryKey)) : {};
-  if (isRecord(row) && !Object.values(key).includes(undefined)) return key;
-  throw new PoiError(
-    'usage',
-    `${table.model}.${method}() takes a row that was read from the database, with its key.\nFor a new row there is create.`,
-  );
-}
-
 /** Returns the row as it is afterwards, also where there was nothing to write. */
 export async function updateOne(model: Definition, db: Handle, draft: Draft): Promise<AnyRow> {
   const write = async (drafts: readonly Draft[]) => {
@@ -98,9 +91,9 @@ export async function updateOne(model: Definition, db: Handle, draft: Draft): Pr
 
 /** A date that has been through JSON or `structuredClone` has only its milliseconds left. */
 function isStale({ updatedAt }: Table, row: AnyRow, stored: AnyRow): boolean {
-  const read = updatedAt === undefined ? undefined : own(row, updatedAt);
-  if (updatedAt === undefined || read === undefined) return false;
-  const now = stored[updatedAt];
+  if (updatedAt === undefined) return false;
+  const [read, now] = [own(row, updatedAt), stored[updatedAt]];
+  if (read === undefined) return false;
   if (!(read instanceof Date && now instanceof Date))
     return JSON.stringify(read) !== JSON.stringify(now);
   return isExact(read)
@@ -156,13 +149,13 @@ async function updateDrafts(
   const returned = termsOf(select.shape);
   const decode = decoderOf(select.shape);
   const changed = drafts.filter(({ changes }) => changes.size > 0);
+  const storedOf = ({ intent }: Draft) => intent.stored as Located;
   const saved: Saved[] = [];
 
   for (const group of groupBy(changed, ({ changes }) => [...changes.keys()].join('\0')).values()) {
     const fields = [...known(group[0]).changes.keys()];
     const likes = [...fields.map((field) => termIn(select, field)), ...locator];
     for (const batch of batchesOf(group, likes.length)) {
-      const storedOf = ({ intent }: Draft) => intent.stored as Held;
       const given = literalRows(
         likes,
         batch.map((draft) => [...draft.changes.values(), ...storedOf(draft).locator]),

@@ -2,17 +2,16 @@ import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
 import { selectTable } from '../query/select.js';
-import { call, compare, ofType, parameter } from '../query/term.js';
+import { parameter } from '../query/term.js';
 import { uniqueKeyOf } from '../query/write.js';
 import type { Draft } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import { normalisedDraft } from '../validate/rulebook.js';
-import type { AnyRow } from '../validate/rules.js';
-import type { Constraint, Table } from '../values/table.js';
-import { insertDrafts, skippedByTrigger } from './create.js';
-import { type TableSelect, termIn } from './filter.js';
-import { type Definition, saveDrafts } from './saving.js';
-import { type Held, readStored } from './stored.js';
+import type { AnyRow, Constraint, Table } from '../values/table.js';
+import { insertDrafts } from './create.js';
+import { sameKey, type TableSelect, termIn } from './filter.js';
+import { type Definition, saveDrafts, skippedByTrigger } from './saving.js';
+import { type Located, readStored } from './stored.js';
 import { updateOne } from './update.js';
 import { mustBeValid } from './validation.js';
 
@@ -63,7 +62,7 @@ async function findOrInsert(
   input: unknown,
   key: Constraint,
   options: { lock: boolean },
-): Promise<{ found: Held } | { created: AnyRow }> {
+): Promise<{ found: Located } | { created: AnyRow }> {
   const { table } = model;
   const draft = normalisedDraft(model, input, { kind: 'insert' });
   if (draft.faults.some(({ field }) => key.fields.includes(field)))
@@ -109,10 +108,8 @@ function selectByKey(table: Table, key: Constraint, { row }: Draft): TableSelect
         `${table.model} can't be matched on ${field}, because the input has no value for it.`,
       );
     }
-    const sides = [termIn(select, field), parameter(row[field], termIn(select, field))] as const;
-    const fold = (index: 0 | 1) =>
-      key.caseless?.includes(field) ? call('lower', [sides[index]], ofType('text')) : sides[index];
-    return compare(fold(0), '=', fold(1));
+    const term = termIn(select, field);
+    return sameKey(term, parameter(row[field], term), { caseless: key.caseless?.includes(field) });
   });
   return { ...select, where };
 }

@@ -2,7 +2,7 @@ import { groupBy, isRecord, known } from '../base/collections.js';
 import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
 import { couldHold, type Draft } from '../validate/draft.js';
-import { type FieldError, ValidationError } from '../validate/fault.js';
+import { type FieldError, notAnObject, ValidationError } from '../validate/fault.js';
 import { assess, customFaults, normalisedDraft, type Rulebook } from '../validate/rulebook.js';
 import { uniqueFaults } from '../validate/rules.js';
 import { columnOf, type Table } from '../values/table.js';
@@ -63,8 +63,7 @@ export async function validate(
   options: { readonly as?: 'insert' } = {},
 ): Promise<FieldError[]> {
   mustKnowKeys(options, ['as'], `${rulebook.table.model}.validate()`);
-  if (!isRecord(input))
-    return [{ field: '', code: 'type', message: `${rulebook.table.model} must be an object` }];
+  if (!isRecord(input)) return [notAnObject(rulebook.table.model)];
   const stored = options.as === 'insert' ? undefined : await storedRowOf(rulebook, db, input);
   const draft = normalisedDraft(
     rulebook,

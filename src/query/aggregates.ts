@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import type { Unbranded } from '../values/key.js';
-import { baseOf, scalarName } from '../values/sql-type.js';
-import { heldAs } from './arithmetic.js';
+import { baseOf, int8Type, scalarName } from '../values/sql-type.js';
+import { heldAs, isWhole } from './arithmetic.js';
 import { Expr } from './expr.js';
 import type { Binding, Sql } from './scope.js';
 import { cast, type Like, ofType, type Term } from './term.js';
@@ -15,7 +15,7 @@ export type Average<T, Empty> = Expr<
   (T extends null ? null : T extends number ? number : string) | Empty
 >;
 
-const counted = ofType({ kind: 'int8', as: 'number' });
+const countType = ofType(int8Type('number'));
 
 export function termOfExpr(value: unknown): Term {
   if (value instanceof Expr) return value.term;
@@ -31,7 +31,7 @@ export function aggregatesEnding(ending: Sql, binding?: Binding) {
   };
   return {
     call,
-    counting: (name: string, inside: Sql = () => '') => call(name, inside, counted),
+    counting: (name: string, inside: Sql = () => '') => call(name, inside, countType),
     /** PostgreSQL orders booleans and UUIDs, and yet has no `min` of them. */
     extreme(name: 'min' | 'max', term: Term): Term {
       const like = { ...term, type: baseOf(term.type) };
@@ -44,10 +44,9 @@ export function aggregatesEnding(ending: Sql, binding?: Binding) {
     sum(term: Term): Term {
       const held = heldAs(term.type);
       const name = scalarName(term.type) ?? '';
-      const whole =
-        name.startsWith('int') &&
-        (held === 'string' ? 'numeric' : ({ kind: 'int8', as: held ?? 'number' } as const));
-      return call('sum', term.sql, ofType(whole || name));
+      if (!held || !isWhole(term.type)) return call('sum', term.sql, ofType(name));
+      // A sum of integers can outgrow their type.
+      return call('sum', term.sql, ofType(held === 'string' ? 'numeric' : int8Type(held)));
     },
     avg(term: Term): Term {
       const held = heldAs(term.type);

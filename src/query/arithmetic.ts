@@ -1,14 +1,13 @@
+import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { baseOf, type SqlType, scalarName } from '../values/sql-type.js';
+import { baseOf, type Int8Mode, int8Type, type SqlType, scalarName } from '../values/sql-type.js';
 import { cast, infix, type Like, ofType, parameter, type Term } from './term.js';
 
 /** In the order in which PostgreSQL widens them. */
 const numericTypes = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
 
-type Held = 'number' | 'bigint' | 'string';
-
 /** What JavaScript holds a numeric type as. Undefined for any other type. */
-export function heldAs(type: SqlType): Held | undefined {
+export function heldAs(type: SqlType): Int8Mode | undefined {
   const base = baseOf(type);
   if (typeof base === 'object') return base.kind === 'int8' ? base.as : undefined;
   const name = scalarName(base) ?? '';
@@ -16,27 +15,27 @@ export function heldAs(type: SqlType): Held | undefined {
   return name === 'int8' || name === 'numeric' ? 'string' : 'number';
 }
 
-function isWhole(type: SqlType): boolean {
+export function isWhole(type: SqlType): boolean {
   return scalarName(type)?.startsWith('int') ?? false;
 }
 
 /** A JavaScript value as an operand beside `left`. */
 export function literalBeside(left: Term, value: unknown): Term {
-  let type: SqlType = baseOf(left.type);
-  if (heldAs(type) === undefined)
-    type = scalarName(type) === 'date' && typeof value === 'number' ? 'int4' : 'interval';
-  else if (typeof value === 'string' && heldAs(type) !== 'string') type = 'numeric';
-  else if (isWhole(type) && !/^-?\d+$/.test(String(value)))
-    type = heldAs(type) === 'number' ? 'float8' : 'numeric';
+  const like = ofType(typeBeside(baseOf(left.type), value));
+  return cast(parameter(value, like), like);
+}
+
+function typeBeside(type: SqlType, value: unknown): SqlType {
+  const held = heldAs(type);
+  if (held === undefined)
+    return scalarName(type) === 'date' && typeof value === 'number' ? 'int4' : 'interval';
+  if (typeof value === 'string' && held !== 'string') return 'numeric';
+  if (!isWhole(type)) return type;
+  if (!/^-?\d+$/.test(String(value))) return held === 'number' ? 'float8' : 'numeric';
+  if (typeof value !== 'number') return type;
   // As in SQL, a whole number is an int4 unless it needs more.
-  else if (isWhole(type) && typeof value === 'number')
-    type =
-      !isInt4(value) && heldAs(type) === 'number'
-        ? { kind: 'int8', as: 'number' }
-        : type === 'int2'
-          ? 'int4'
-          : type;
-  return cast(parameter(value, ofType(type)), ofType(type));
+  if (held === 'number' && !isInt4(value)) return int8Type('number');
+  return type === 'int2' ? 'int4' : type;
 }
 
 export function isInt4(value: number): boolean {
@@ -98,14 +97,8 @@ export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Te
       `A bigint can't hold the result of "${operator}" with a fraction.\nCast it first.`,
     );
   }
-  const result = infix(
-    left,
-    operator,
-    right,
-    ofType(
-      widest === 'int8' && wanted !== 'string' && wanted ? { kind: 'int8', as: wanted } : widest,
-    ),
-  );
+  const type = widest === 'int8' ? int8Type(known(wanted)) : widest;
+  const result = infix(left, operator, right, ofType(type));
   return wanted === 'string' && widest.startsWith('float')
     ? cast(result, ofType('numeric'))
     : result;

@@ -5,9 +5,9 @@ import type { CopySource } from '../db/copy-in.js';
 import type { Db } from '../db/db.js';
 import { rowsAffected } from '../db/exchange.js';
 import { Handle } from '../db/handle.js';
+import { type CopyOptions, formatOf } from '../values/copy-format.js';
 import { columnOf, type Table, type TableLike, type TableTypes } from '../values/table.js';
 import { writableTable } from './assignments.js';
-import { type CopyOptions, formatOf } from './copy-out.js';
 import { RowWriter } from './copy-rows.js';
 import type { Writable } from './types.js';
 

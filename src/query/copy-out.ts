@@ -5,19 +5,12 @@ import type { Field } from '../db/exchange.js';
 import { Handle, statementOf } from '../db/handle.js';
 import type { KnexQuery, Readable, Statement } from '../db/statement.js';
 import { textBatches } from '../db/stream.js';
-import { type CopyFormat, copyLine } from '../values/copy-format.js';
+import { type CopyOptions, copyLine, formatOf } from '../values/copy-format.js';
 import { isTable, type TableLike, tableOf } from '../values/table.js';
 import { Expr } from './expr.js';
 import { Query } from './query.js';
 import { selectTable } from './select.js';
 import type { Shape } from './shape.js';
-
-export interface CopyOptions {
-  /** Default: `csv`. */
-  readonly format?: CopyFormat | undefined;
-  /** Whether the first line names the columns. Default: no. */
-  readonly header?: boolean | undefined;
-}
 
 /**
  * A table or a query as COPY writes it, in pieces that are fetched as they are asked for.
@@ -46,11 +39,6 @@ export function copyOut(
       }
     },
   };
-}
-
-export function formatOf({ format = 'csv' }: CopyOptions): CopyFormat {
-  if (format === 'csv' || format === 'text') return format;
-  throw new PoiError('usage', 'The format of a COPY must be "csv" or "text".');
 }
 
 /** Without `names`, the server's names for the columns will do. */

@@ -135,17 +135,13 @@ export class Expr<out T> {
   and<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>>;
   and(this: Condition, other: Piece): Condition;
   and(other: unknown): Condition {
-    return new Expr(
-      junction('AND', [this.term, pieceOf(other, 'bool') ?? termOf(other, ofType('bool'))]),
-    );
+    return new Expr(this.#connect('AND', other));
   }
 
   or<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>>;
   or(this: Condition, other: Piece): Condition;
   or(other: unknown): Condition {
-    return new Expr(
-      junction('OR', [this.term, pieceOf(other, 'bool') ?? termOf(other, ofType('bool'))]),
-    );
+    return new Expr(this.#connect('OR', other));
   }
 
   not(this: Condition): Test<T> {
@@ -292,6 +288,10 @@ export class Expr<out T> {
 
   #compare(operator: string, other: unknown): Term {
     return compare(this.term, operator, termBeside(this.term, other));
+  }
+
+  #connect(operator: 'AND' | 'OR', other: unknown): Term {
+    return junction(operator, [this.term, pieceOf(other, 'bool') ?? termOf(other, ofType('bool'))]);
   }
 
   #calculate(operator: '+' | '-' | '*' | '/', other: unknown): Term {

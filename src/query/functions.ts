@@ -4,8 +4,8 @@ import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
 import { isInt4, widestOf } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
+import { conditionOf } from './condition.js';
 import { Expr, type Operand, termBeside, termOf } from './expr.js';
-import { conditionOf } from './sql.js';
 import { call, cast, type Like, ofType, parameter, type Term } from './term.js';
 import type { Predicate } from './types.js';
 

@@ -5,11 +5,11 @@ import {
   type Summable,
   termOfExpr,
 } from './aggregates.js';
+import { askCondition } from './condition.js';
 import { Expr } from './expr.js';
 import type { Query } from './query.js';
 import type { Binding } from './scope.js';
 import { expose, type Select } from './select.js';
-import { askCondition } from './sql.js';
 import { comparable, junction, type Term } from './term.js';
 import type { Predicate, Selectable } from './types.js';
 

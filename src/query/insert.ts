@@ -3,13 +3,13 @@ import { PoiError } from '../base/errors.js';
 import type { Readable } from '../db/statement.js';
 import type { Table, TableTypes } from '../values/table.js';
 import { assignable, assignmentsOf, changesOf, writableColumn } from './assignments.js';
+import { askCondition } from './condition.js';
 import { Expr } from './expr.js';
 import { type Query, selectOf } from './query.js';
 import { Returnable, type Unreturned } from './returning.js';
 import type { Binding, Source } from './scope.js';
-import { columnsIn, renderSelect, type Select, selectTable } from './select.js';
-import { bind } from './shape.js';
-import { askCondition } from './sql.js';
+import { columnsIn, renderSelect, selectTable } from './select.js';
+import { bind, type Shape } from './shape.js';
 import type {
   Assignments,
   OnlyWritable,
@@ -72,16 +72,13 @@ export class InsertInto<T extends TableTypes> {
   }
 }
 
-function returnable(insert: Insert, row: Select['shape']): Unreturned {
+function unreturned(insert: Insert, row: Shape): Unreturned {
+  const { table, bindings = [] } = insert;
   return {
-    name: insert.table.name,
+    table,
     rows: [row],
-    render: (returning) =>
-      renderInsert({
-        ...insert,
-        returning: returning?.list,
-        bindings: [...(insert.bindings ?? []), ...(returning ? [returning.binding] : [])],
-      }),
+    bindings,
+    render: (ending) => renderInsert({ ...insert, ...ending }),
   };
 }
 
@@ -90,26 +87,19 @@ type Both<T extends TableTypes> = [stored: RowColumns<T['row']>, proposed: RowCo
 /** An INSERT that can run. */
 export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['row']>]> {
   readonly #insert: Insert;
-  readonly #row: Select['shape'];
+  readonly #row: Shape;
 
   /** @internal */
-  constructor(insert: Insert, row: Select['shape']) {
-    super(returnable(insert, row));
+  constructor(insert: Insert, row: Shape) {
+    super(unreturned(insert, row));
     this.#insert = insert;
     this.#row = row;
   }
 
   /** `ON CONFLICT DO NOTHING`: on that unique key, or on any. */
   onConflictSkip(key?: UniqueKey<T>): Returnable<[RowColumns<T['row']>]> {
-    return new Returnable(
-      returnable(
-        {
-          ...this.#insert,
-          onConflict: { key: key === undefined ? undefined : uniqueKeyOf(this.#insert.table, key) },
-        },
-        this.#row,
-      ),
-    );
+    const onConflict = key === undefined ? {} : { key: uniqueKeyOf(this.#insert.table, key) };
+    return new Returnable(unreturned({ ...this.#insert, onConflict }, this.#row));
   }
 
   /** `ON CONFLICT DO UPDATE` */
@@ -129,15 +119,9 @@ export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['r
       set: changesOf(table, set(...rows)),
       where: where && askCondition(where, rows),
     };
+    const onConflict = { key: uniqueKeyOf(table, key), update };
     return new Returnable(
-      returnable(
-        {
-          ...this.#insert,
-          bindings: [binding],
-          onConflict: { key: uniqueKeyOf(table, key), update },
-        },
-        this.#row,
-      ),
+      unreturned({ ...this.#insert, bindings: [binding], onConflict }, this.#row),
     );
   }
 }

@@ -1,5 +1,4 @@
 import { PoiError } from '../base/errors.js';
-import { codecFor } from '../values/codecs.js';
 import { arrayOf } from '../values/containers.js';
 import { baseOf, isJson, scalarName } from '../values/sql-type.js';
 import { isSubquery, toSubquery } from './embedded.js';
@@ -52,8 +51,7 @@ export function membership(term: Term, values: unknown): Term {
 }
 
 export function pathOf(path: readonly (string | number)[]): Term {
-  const type = { kind: 'array', of: 'text' } as const;
-  return parameter(path.map(String), { type, codec: codecFor(type) });
+  return parameter(path.map(String), ofType({ kind: 'array', of: 'text' }));
 }
 
 export function literalPattern(text: string): string {

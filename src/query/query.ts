@@ -10,6 +10,7 @@ import {
   uncut,
   withEquality,
 } from './clauses.js';
+import { askCondition } from './condition.js';
 import { type Subquery, toSubquery } from './embedded.js';
 import { type Group, Grouping, groupOver } from './grouping.js';
 import { Scope, type Sql } from './scope.js';
@@ -25,7 +26,6 @@ import {
   selectTable,
 } from './select.js';
 import { bind, decoderOf, mayBeAbsent, type Shape, termsOf } from './shape.js';
-import { askCondition } from './sql.js';
 import { isNotNullColumn, keyword } from './term.js';
 import type {
   NullableResult,

@@ -1,5 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { type Runnable, type SqlText, type Statement, toStatement } from '../db/statement.js';
+import type { Table } from '../values/table.js';
 import { Query } from './query.js';
 import { type Binding, type CommonTable, Scope, type Sql } from './scope.js';
 import { listOf, named, renderSelect, selectOver } from './select.js';
@@ -34,17 +35,22 @@ export class Write<Row> implements Runnable<Row> {
       throw new PoiError('query_invalid', 'chain() must return a write or a query.');
     const [sql, shape] =
       next instanceof Write ? [next.#sql, next.#shape] : [renderSelect(next.node), next.node.shape];
-    // The first runs whether or not the next reads its rows.
-    return new Write((scope) => scope.nameOf(first) && sql(scope), shape);
+    const both: Sql = (scope) => {
+      // Naming it puts it in the WITH clause, where it runs whether or not the next reads its rows.
+      scope.nameOf(first);
+      return sql(scope);
+    };
+    return new Write(both, shape);
   }
 }
 
 /** A write that has all but its RETURNING. */
 export interface Unreturned {
-  readonly name: string;
+  readonly table: Table;
   /** What its callbacks take. */
   readonly rows: readonly Shape[];
-  render(returning?: { readonly list: Sql; readonly binding: Binding }): Sql;
+  readonly bindings: readonly Binding[];
+  render(ending: { readonly bindings: readonly Binding[]; readonly returning?: Sql }): Sql;
 }
 
 /** A write that can run as it is, or be given a `returning`. */
@@ -53,7 +59,7 @@ export class Returnable<Args extends readonly unknown[]> extends Write<never> {
 
   /** @internal */
   constructor(write: Unreturned) {
-    super(write.render());
+    super(write.render({ bindings: write.bindings }));
     this.#write = write;
   }
 
@@ -71,9 +77,10 @@ export class Returning<S> extends Write<RowOf<S>> {
 
   /** @internal */
   constructor(write: Unreturned, binding: Binding, shape: Shape) {
-    super(write.render({ list: listOf(termsOf(shape)), binding }), shape);
+    const bindings = [...write.bindings, binding];
+    super(write.render({ bindings, returning: listOf(termsOf(shape)) }), shape);
     const { names, list } = named(termsOf(shape));
-    this.#table = { name: write.name, body: write.render({ list, binding }) };
+    this.#table = { name: write.table.name, body: write.render({ bindings, returning: list }) };
     this.#rows = new Query(selectOver(commonSource(this.#table), shape, names));
   }
 

@@ -9,12 +9,11 @@ import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
-import { withNothingDropped } from './dropped.js';
-import { isSubquery, Piece, pieceOf, toSubquery } from './embedded.js';
+import { isSubquery, Piece, toSubquery } from './embedded.js';
 import { Expr } from './expr.js';
 import { Order, orderList } from './order.js';
 import { type Parameter, Scope, type Sql } from './scope.js';
-import { cast, encodeLike, ofType, operand, parameter, type Term } from './term.js';
+import { cast, encodeLike, ofType, operand, parameter } from './term.js';
 
 /** SQL written by hand: a statement to run, or a part of another. */
 export class Fragment<Row = Record<string, unknown>> extends Piece implements Readable<Row> {
@@ -130,21 +129,4 @@ function interpolate(value: unknown): Sql {
   const text = encodeLike({ type: 'unknown', codec: untyped }, value);
   const loose: Parameter = isStructured(value) ? { text, structured: value } : { text };
   return (scope) => scope.place(loose);
-}
-
-/** The condition that a callback makes of some rows. */
-export function askCondition<Args extends readonly unknown[]>(
-  callback: (...rows: Args) => unknown,
-  rows: Args,
-): Term {
-  return withNothingDropped(callback, () => conditionOf(callback(...rows)));
-}
-
-export function conditionOf(condition: unknown): Term {
-  const term = condition instanceof Expr ? condition.term : pieceOf(condition, 'bool');
-  if (term) return term;
-  throw new PoiError(
-    'query_invalid',
-    'A condition must be an expression.\nWrite (u) => u.age.gte(18).and(u.active), with no ===, && or await.',
-  );
 }

@@ -2,6 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { toStatement } from '../db/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
 import { changesOf, writableTable } from './assignments.js';
+import { askCondition } from './condition.js';
 import { copy, copyText } from './copy-in.js';
 import { InsertInto } from './insert.js';
 import { type Joinable, type ShapeOf, sideOf } from './query.js';
@@ -9,7 +10,6 @@ import { Returnable } from './returning.js';
 import type { Binding, Source } from './scope.js';
 import { selectTable } from './select.js';
 import { bind, type Shape } from './shape.js';
-import { askCondition } from './sql.js';
 import type { Term } from './term.js';
 import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './types.js';
 import { allRows, renderDelete, renderUpdate, type Update } from './write.js';
@@ -73,15 +73,9 @@ export class Unfiltered<Args extends readonly unknown[]> {
     ) as [Reach, Term[]];
     const set = this.#set;
     return new Returnable({
-      name: reach.table.name,
-      rows: reach.rows,
-      render(returning) {
-        const write = {
-          ...reach,
-          where,
-          returning: returning?.list,
-          bindings: [...reach.bindings, ...(returning ? [returning.binding] : [])],
-        };
+      ...reach,
+      render(ending) {
+        const write = { ...reach, where, ...ending };
         return set ? renderUpdate({ ...write, set }) : renderDelete(write);
       },
     });

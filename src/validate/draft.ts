@@ -3,16 +3,17 @@ import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { decodeNullable, ValueFault } from '../values/codec.js';
 import {
+  type AnyRow,
   type Column,
   codecOfColumn,
   columnList,
+  columnOf,
   encodeColumn,
   type Table,
 } from '../values/table.js';
 import { checkFlaw } from './describe-check.js';
 import { evaluate, type Lookup } from './evaluate.js';
 import { type FieldError, type Flaw, faultOn } from './fault.js';
-import type { AnyRow } from './rules.js';
 import { asStored, flawsOf, required } from './type-rules.js';
 
 /** A row as it is in the database now. */
@@ -59,6 +60,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   const row: AnyRow = { ...intent.stored?.row };
   const changes = new Map<string, string | null>();
   const faults = strayFields(table, input, intent);
+  // Where a trigger may still change the row, NOT NULL and the checks are the server's to judge.
   const final = !table.rewritesRows?.includes(intent.kind === 'insert' ? 'insert' : 'update');
   const flawsOfField = (column: Column, text: string | null): Flaw[] =>
     text === null && !column.nullable && (final || intent.typed)
@@ -118,6 +120,18 @@ function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[
   return faults;
 }
 
+/** A field's text once the draft is written. Undefined where only the server knows it. */
+export function textIn(
+  table: Table,
+  { changes, intent }: Pick<Draft, 'changes' | 'intent'>,
+  field: string,
+): string | null | undefined {
+  if (changes.has(field)) return changes.get(field);
+  if (intent.kind !== 'insert') return intent.stored?.texts.get(field);
+  const { default: fallback = null } = columnOf(table, field);
+  return fallback === true ? undefined : fallback;
+}
+
 /** Whether a value is one that the column's type can have. */
 export function couldHold(column: Column, value: unknown): boolean {
   try {
@@ -150,10 +164,8 @@ function brokenChecks(
     if (!column || column.readOnly || faults.some((fault) => fault.field === field))
       return undefined;
     if (field === table.updatedAt && intent.kind !== 'insert') return undefined;
-    const unsent =
-      intent.kind === 'insert' ? (column.default ?? null) : intent.stored?.texts.get(field);
-    const text = changes.has(field) ? changes.get(field) : unsent;
-    return text === true || text === undefined ? undefined : asStored(column.type, text);
+    const text = textIn(table, { changes, intent }, field);
+    return text === undefined ? undefined : asStored(column.type, text);
   };
   return checksOf(table)
     .filter(({ check }) => evaluate(check, lookup) === false)

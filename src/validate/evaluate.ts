@@ -20,16 +20,9 @@ const holds: Record<Comparison, (order: number) => boolean> = {
  * three-valued logic, a check that is false with a NULL in it is false with any value there.
  */
 export function evaluate(check: Check, lookup: Lookup): boolean | null {
-  if ('and' in check)
-    return combine(
-      false,
-      check.and.map((part) => evaluate(part, lookup)),
-    );
-  if ('or' in check)
-    return combine(
-      true,
-      check.or.map((part) => evaluate(part, lookup)),
-    );
+  const each = (parts: readonly Check[]) => parts.map((part) => evaluate(part, lookup));
+  if ('and' in check) return combine(false, each(check.and));
+  if ('or' in check) return combine(true, each(check.or));
   if ('not' in check) {
     const inner = evaluate(check.not, lookup);
     return inner === null ? null : !inner;
@@ -51,6 +44,7 @@ export function evaluate(check: Check, lookup: Lookup): boolean | null {
   );
 }
 
+/** @param decisive What settles the whole at once: false for AND, true for OR. */
 function combine(decisive: boolean, results: readonly (boolean | null)[]): boolean | null {
   if (results.includes(decisive)) return decisive;
   return results.includes(null) ? null : !decisive;

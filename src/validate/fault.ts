@@ -81,6 +81,10 @@ export function faultOn(
   };
 }
 
+export function notAnObject(model: string): FieldError {
+  return { field: '', code: 'type', message: `${model} must be an object` };
+}
+
 /** The messages for each field that has any, as a form shows them. */
 export function errorsByField(errors: readonly FieldError[]): Record<string, string[] | undefined> {
   const byField: Record<string, string[] | undefined> = Object.create(null);

@@ -1,10 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord, own } from '../base/collections.js';
-import type { Column } from '../values/table.js';
-import type { FieldError } from './fault.js';
+import type { AnyRow, Column } from '../values/table.js';
+import { type FieldError, notAnObject } from './fault.js';
 import { reviveField } from './revive.js';
 import { normalisedDraft, offlineFaults, type Rulebook } from './rulebook.js';
-import type { AnyRow } from './rules.js';
 
 export interface Parsed {
   readonly value: AnyRow;
@@ -18,11 +17,7 @@ export function parseInput(
   kind: 'insert' | 'patch',
 ): Parsed | Promise<Parsed> {
   const { table } = rulebook;
-  if (!isRecord(input))
-    return {
-      value: {},
-      errors: [{ field: '', code: 'type', message: `${table.model} must be an object` }],
-    };
+  if (!isRecord(input)) return { value: {}, errors: [notAnObject(table.model)] };
   const revived = Object.entries(input).map(([field, value]) => {
     const column = own<Column>(table.columns, field);
     return [field, column ? reviveField(column, value) : value];

@@ -1,9 +1,9 @@
 import { own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { columnOf, type Table } from '../values/table.js';
+import { type AnyRow, columnOf, type Table } from '../values/table.js';
 import { amend, type Draft, draftOf, type Intent } from './draft.js';
-import type { FieldError } from './fault.js';
-import { type AnyRow, type CustomRule, leafRules, type Rule, type UniqueRule } from './rules.js';
+import type { FaultCode, FieldError } from './fault.js';
+import { type CustomRule, leafRules, type Rule, type UniqueRule } from './rules.js';
 
 /** What a model says about its rows. */
 export interface Rulebook {
@@ -13,7 +13,7 @@ export interface Rulebook {
 }
 
 /** The key under which a model holds its rulebook. */
-export const rulebookOf = Symbol('rulebook');
+export const rulebookKey = Symbol('rulebook');
 
 /** The outcome of the rules that need no waiting, and the rules that are left. */
 export interface Assessment {
@@ -61,23 +61,20 @@ export function assess({ rules }: Rulebook, draft: Draft): Assessment {
   if (rules.length === 0) return assessment;
   // Without the stored row, a rule that reads other fields would judge a row that it can't see.
   const whole = intent.kind === 'insert' || intent.stored !== undefined;
-  const unusable = (field: string) =>
-    draft.faults.some(
-      (fault) => fault.field === field && ['required', 'type', 'inclusion'].includes(fault.code),
-    );
-
-  for (const rule of leafRules(
+  const hasFault = (field: string, ...codes: FaultCode[]) =>
+    draft.faults.some((fault) => fault.field === field && codes.includes(fault.code));
+  const mistyped = (field: string) => hasFault(field, 'type', 'inclusion');
+  const unusable = (field: string) => mistyped(field) || hasFault(field, 'required');
+  const applicable = leafRules(
     rules,
     ({ applies }) => whole && Boolean(tolerating(draft, () => applies(row))),
-  )) {
-    const [field = ''] = rule.fields;
+  );
+
+  for (const rule of applicable) {
     if (rule.kind === 'value') {
-      const missing = draft.faults.findIndex(
-        (fault) => fault.field === field && fault.code === 'required',
-      );
+      const [field] = rule.fields;
       const value = own(row, field);
-      const fault =
-        value === undefined || (unusable(field) && missing === -1) ? undefined : rule.test(value);
+      const fault = value === undefined || mistyped(field) ? undefined : rule.test(value);
       if (fault) replaceOrAdd(assessment.faults, fault);
     } else if (whole && !rule.fields.some(unusable)) {
       if (rule.kind === 'unique') assessment.unique.push(rule);
@@ -90,10 +87,12 @@ export function assess({ rules }: Rulebook, draft: Draft): Assessment {
 /** A model's own rule speaks in place of the database's that says the same. */
 function replaceOrAdd(faults: FieldError[], fault: FieldError): void {
   const same = fault.code === 'presence' ? 'required' : fault.code;
+  // The database has no rule of format, and two patterns don't say the same.
   const at = faults.findIndex(
     ({ field, code }) => field === fault.field && code === same && code !== 'format',
   );
-  faults.splice(at === -1 ? faults.length : at, at === -1 ? 0 : 1, fault);
+  if (at === -1) faults.push(fault);
+  else faults[at] = fault;
 }
 
 export async function customFaults(

@@ -1,10 +1,9 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { counted, listed } from '../base/words.js';
+import type { AnyRow } from '../values/table.js';
 import { countCharacters } from './evaluate.js';
 import { type FieldError, type Flaw, faultOn, labelOf } from './fault.js';
-
-export type AnyRow = Record<string, unknown>;
 
 type Primitive = string | number | bigint | boolean | null;
 

@@ -1,5 +1,19 @@
+import { PoiError } from '../base/errors.js';
+
 /** The two formats of PostgreSQL's COPY that are text. Both keep NULL and the empty string apart. */
 export type CopyFormat = 'csv' | 'text';
+
+export interface CopyOptions {
+  /** Default: `csv`. */
+  readonly format?: CopyFormat | undefined;
+  /** Whether the first line names the columns. Default: no. */
+  readonly header?: boolean | undefined;
+}
+
+export function formatOf({ format = 'csv' }: CopyOptions): CopyFormat {
+  if (format === 'csv' || format === 'text') return format;
+  throw new PoiError('usage', 'The format of a COPY must be "csv" or "text".');
+}
 
 /** One row, with its line end, as the server would write it. */
 export function copyLine(format: CopyFormat, cells: readonly (string | null)[]): string {

@@ -47,7 +47,7 @@ function guarded(pair: Codec<unknown, unknown>): Codec<unknown, unknown> {
   return { decode: attempt('decode'), encode: attempt('encode') };
 }
 
-/** A value is written only if it can be read again, and is then no other after each further save. */
+/** A value is written only if it can be read back, and would not drift with each further save. */
 function pairFromSchema(schema: StandardSchemaV1, base: TextCodec): Codec<unknown, unknown> {
   const resaved = (stored: unknown) => reverse(schema, parseWith(schema, stored));
   const same = (a: unknown, b: unknown) => a === b || base.encode(a) === base.encode(b);

@@ -40,9 +40,7 @@ export function multiply(a: Decimal, b: Decimal): Decimal {
   return { digits: a.digits * b.digits, scale: a.scale + b.scale };
 }
 
-// These two take no negative scale.
-
-/** Rounds halves away from zero. The one digit beyond `places` is enough to tell. */
+/** Takes no negative scale. Rounds halves away from zero, which one digit beyond `places` can tell. */
 export function divide(a: Decimal, b: Decimal, places: number): Decimal {
   const dividend = a.digits * 10n ** BigInt(b.scale + places + 1);
   return rescale(
@@ -51,6 +49,7 @@ export function divide(a: Decimal, b: Decimal, places: number): Decimal {
   );
 }
 
+/** Takes no negative scale. */
 export function spell({ digits, scale }: Decimal): string {
   const text = String(digits < 0n ? -digits : digits).padStart(scale + 1, '0');
   const point = text.length - scale;

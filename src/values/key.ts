@@ -3,6 +3,7 @@ declare const brand: unique symbol;
 /** A primary key. Keys of different tables don't mix, though all may be numbers at run time. */
 export type Key<T, Table extends string> = T & { readonly [brand]: Table };
 
+/** The plain type beneath a key or a literal. */
 export type Unbranded<T> = T extends number
   ? number
   : T extends string

@@ -22,6 +22,9 @@ export interface TableTypes {
   readonly relations?: object;
 }
 
+/** A row of any table, by field. */
+export type AnyRow = Record<string, unknown>;
+
 declare const types: unique symbol;
 
 /**

@@ -58,7 +58,7 @@ export const timestamp: TextCodec = {
   },
 };
 
-/** `toISOString` takes several times as long, which is most of the time that a COPY needs. */
+/** `toISOString` takes several times as long, and would be most of the work of a COPY. */
 function isoAfterYear(date: Date): string {
   const two = (number: number) => (number < 10 ? `0${number}` : number);
   const milliseconds = date.getUTCMilliseconds();
