@@ -16,7 +16,7 @@ export function heldAs(type: SqlType): Int8Mode | undefined {
 }
 
 export function isWhole(type: SqlType): boolean {
-  return scalarName(type)?.startsWith('int') ?? false;
+  return /^int[248]$/.test(scalarName(type) ?? '');
 }
 
 /** A JavaScript value as an operand beside `left`. */
