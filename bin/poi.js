@@ -1,4 +1,3 @@
 #!/usr/bin/env node
 // CommonJS, by the package.json beside this file: Node starts that sooner than a module.
-require('node:module').enableCompileCache?.();
-require('../dist/cli.cjs').main(process.argv.slice(2));
+require('../dist/launch.cjs').launch(process.argv.slice(2));

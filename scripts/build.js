@@ -1,6 +1,7 @@
 // Builds dist/: the library's entry points with their declarations, and the command.
 import { execFileSync } from 'node:child_process';
-import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import Handlebars from 'handlebars';
 import { licencesOf } from './licences.js';
@@ -23,7 +24,16 @@ const templates = {
 rmSync('dist', { recursive: true, force: true });
 
 const entries = ['index', 'migrate', 'validate', 'frame', 'testing'];
-const common = { bundle: true, platform: 'node', target: 'node20.19', plugins: [templates] };
+const sources = readdirSync('src', { recursive: true }).filter((path) => /\.(ts|hbs)$/.test(path));
+const source = sources.sort().map((path) => readFileSync(`src/${path}`, 'utf8'));
+const define = { SOURCE_DIGEST: JSON.stringify(hash('sha256', source.join('\0'))) };
+const common = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  plugins: [templates],
+  define,
+};
 
 await build({
   ...common,
@@ -48,7 +58,9 @@ const { metafile, outputFiles } = await build({
     js: `'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;`,
   },
   // Without a navigator, pg loads all of fetch to see whether it runs on Cloudflare.
-  define: { 'import.meta.url': 'bundleUrl', navigator: '{ "userAgent": "Node.js" }' },
+  define: { ...define, 'import.meta.url': 'bundleUrl', navigator: '{ "userAgent": "Node.js" }' },
+  // Code that comes from V8's cache can't use import().
+  supported: { 'dynamic-import': false },
   minifySyntax: true,
   minifyWhitespace: true,
   lineLimit: 200,
@@ -59,6 +71,12 @@ const { metafile, outputFiles } = await build({
 const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 writeFileSync('dist/cli.cjs', outputFiles[0].text.replace(/[\x80-\uffff]/g, escaped));
 writeFileSync('dist/cli.licences.txt', licencesOf(Object.keys(metafile.inputs)));
+await build({
+  ...common,
+  entryPoints: ['src/cli/launch.ts'],
+  outfile: 'dist/launch.cjs',
+  format: 'cjs',
+});
 
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
   stdio: 'inherit',

@@ -18,6 +18,7 @@ import { down, redo, up } from './commands/run.js';
 import { status } from './commands/status.js';
 import { verify } from './commands/verify.js';
 import { reportFailure } from './failure.js';
+import { asksForHelp } from './help.js';
 import { Report } from './report.js';
 import { print } from './terminal.js';
 import { explainRejection, mustHeedEveryWord, plainerWords } from './usage.js';
@@ -85,6 +86,8 @@ export async function main(words: readonly string[]): Promise<void> {
 }
 
 function parserOf(words: readonly string[]): Argv {
+  // yargs lays its help out on every run, which is quick only if no line has to be wrapped.
+  const width = asksForHelp(words) ? Math.min(100, process.stdout.columns || 100) : null;
   return yargs([...words])
     .scriptName('poi')
     .locale('en')
@@ -103,7 +106,7 @@ function parserOf(words: readonly string[]): Argv {
     .strict()
     .recommendCommands()
     .alias('help', 'h')
-    .wrap(Math.min(100, process.stdout.columns || 100))
+    .wrap(width)
     .exitProcess(false)
     .fail((message, error) => {
       throw error && error.name !== 'YError' ? error : explainRejection(message, words);

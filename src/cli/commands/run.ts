@@ -1,5 +1,4 @@
 // up, down and redo, which differ in little but their direction.
-import { createInterface } from 'node:readline/promises';
 import { counted } from '../../base/words.js';
 import { labelOf, type MigrationName } from '../../migrate/files/migration.js';
 import {
@@ -67,6 +66,7 @@ async function confirm(
   signal: AbortSignal,
 ): Promise<boolean> {
   if (!process.stdin.isTTY) return false;
+  const { createInterface } = await import('node:readline/promises');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
   const question = `Undo ${migrations.map(labelOf).join(', ')} in production? [y/N] `;

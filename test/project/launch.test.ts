@@ -1,0 +1,46 @@
+// The compiled form that the command keeps beside its bundle.
+import { cpSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { node, repository } from '../support/command.js';
+import { Project } from '../support/project.js';
+
+function installed() {
+  const { dir } = new Project();
+  for (const file of ['bin', 'dist/cli.cjs', 'dist/launch.cjs'])
+    cpSync(join(repository, file), join(dir, file), { recursive: true });
+  const names = () => readdirSync(join(dir, 'dist')).filter((name) => name.endsWith('.cache'));
+  return {
+    bundle: join(dir, 'dist/cli.cjs'),
+    caches: () => names().map((name) => join(dir, 'dist', name)),
+    poi: (...words: string[]) => node(['bin/poi.js', ...words], dir),
+  };
+}
+
+test('is left by a command that ran, used by the next, and replaced if V8 refuses it', async () => {
+  const { poi, caches } = installed();
+  await poi('version', '--help');
+  await poi('nonsense');
+  expect(caches()).toEqual([]);
+
+  const first = await poi('version');
+  expect(first).toMatchObject({ status: 0, stderr: '' });
+  const [cache, ...others] = caches();
+  expect(others).toEqual([]);
+  const { ino } = statSync(cache);
+  expect(await poi('version')).toEqual(first);
+  expect(statSync(cache).ino).toBe(ino);
+
+  writeFileSync(cache, 'from another V8');
+  expect(await poi('version')).toEqual(first);
+  expect(statSync(cache).size).toBeGreaterThan(1000);
+});
+
+test('never hides a patch of the bundle', async () => {
+  const { poi, caches, bundle } = installed();
+  expect((await poi('migrate', 'new', 'a')).stdout).toContain('.up.sql');
+  utimesSync(caches()[0], 1, 1);
+  const source = readFileSync(bundle, 'latin1');
+  writeFileSync(bundle, source.replace('process.stdout.write(`', 'process.stderr.write(`'));
+  expect((await poi('migrate', 'new', 'b')).stderr).toContain('.up.sql');
+});
