@@ -26,7 +26,7 @@ interface Client extends pg.Client {
 }
 
 const greeting = `SELECT pg_catalog.pg_backend_pid(), pg_catalog.pg_is_in_recovery(),
-  pg_catalog.current_setting('transaction_read_only')`;
+  pg_catalog.current_setting('transaction_read_only'), pg_catalog.current_setting('server_version_num')`;
 
 const cancelRequestCode = 80877102;
 
@@ -36,6 +36,7 @@ export class Connection {
   readonly #address: Address;
   #lost: Error | undefined;
   #pid = 0;
+  #serverVersion = 0;
   #waiting = 0;
   #last: Promise<unknown> | undefined;
 
@@ -66,6 +67,11 @@ export class Connection {
   /** The server process that answered first. */
   get pid(): number {
     return this.#pid;
+  }
+
+  /** Such as 180002. */
+  get serverVersion(): number {
+    return this.#serverVersion;
   }
 
   /** A pooler or proxy makes up its own process id for the client. */
@@ -142,8 +148,9 @@ export class Connection {
 
   async #greet(kind: Target['sessionKind']): Promise<void> {
     try {
-      const [[pid, recovering, readOnly] = []] = await this.rows(greeting);
+      const [[pid, recovering, readOnly, version] = []] = await this.rows(greeting);
       this.#pid = Number(pid);
+      this.#serverVersion = Number(version);
       const is = {
         any: true,
         primary: recovering === 'f',

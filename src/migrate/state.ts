@@ -32,25 +32,39 @@ export async function readState({
   connection,
   emit,
 }: Pick<Site, 'project' | 'connection' | 'emit'>): Promise<State> {
-  const folder = readFolder(project);
+  const { historyTable } = project.config;
+  // The folder is read while the server is at work.
+  const [history, progress, folder] = await Promise.all([
+    History.read(connection, historyTable),
+    new ProgressTable(historyTable).read(connection),
+    Promise.resolve(project).then(readFolder),
+  ]);
   for (const message of folder.warnings) emit({ type: 'warning', message });
-  const history = await History.read(connection, project.config.historyTable);
-  const progress = await new ProgressTable(history.name).read(connection);
 
-  const byIdentity = <T extends MigrationName>(items: readonly T[]) =>
-    new Map(items.map((item) => [identityOf(item.version), item]));
+  const found = new Map<string, Known>();
   const migrations = byIdentity(folder.migrations);
   const rows = byIdentity(history.rows);
-  const unfinished = byIdentity(progress ? [progress] : []);
-  const names = new Map<string, MigrationName>([...unfinished, ...rows, ...migrations]);
-  const known = Array.from(names, ([identity, { version, name }]): Known => {
+  const unfinished = progress && identityOf(progress.version);
+  // A file's own spelling of its version and name goes before the history's.
+  for (const { version, name } of [
+    ...folder.migrations,
+    ...history.rows,
+    ...(progress ? [progress] : []),
+  ]) {
+    const identity = identityOf(version);
+    if (found.has(identity)) continue;
     const migration = migrations.get(identity);
     const row = rows.get(identity);
-    const state = unfinished.has(identity) ? 'unfinished' : stateOf(migration, row);
-    return { version, name, migration, row, state };
-  });
+    const state = identity === unfinished ? 'unfinished' : stateOf(migration, row);
+    found.set(identity, { version, name, migration, row, state });
+  }
   const order = versionOrder(folder.migrations);
-  return { folder, history, progress, known: known.sort((a, b) => order(a.version, b.version)) };
+  const known = [...found.values()].sort((a, b) => order(a.version, b.version));
+  return { folder, history, progress, known };
+}
+
+function byIdentity<T extends MigrationName>(items: readonly T[]): Map<string, T> {
+  return new Map(items.map((item) => [identityOf(item.version), item]));
 }
 
 function stateOf(migration: Migration | undefined, row: HistoryRow | undefined): MigrationState {

@@ -15,7 +15,32 @@ const longestLine = 128 << 20;
  *
  * @param label How errors name the file.
  */
-export function* readTextPieces(path: string, label: string, maxBytes: number): Generator<string> {
+export function readTextPieces(path: string, label: string, maxBytes: number): Iterable<string> {
+  const text = readIfSmallAndClean(path);
+  return text ? [text] : readByBlocks(path, label, maxBytes);
+}
+
+let smallFile: Buffer | undefined;
+
+/** Nearly every file is, and a run may read thousands. */
+function readIfSmallAndClean(path: string): string | undefined {
+  smallFile ??= Buffer.allocUnsafe(blockSize);
+  let file: number | undefined;
+  try {
+    file = openSync(path, 'r');
+    const length = readSync(file, smallFile, 0, blockSize, 0);
+    if (length === blockSize || readSync(file, smallFile, length, 1, length) > 0) return undefined;
+    // Bytes that are not UTF-8 come out as U+FFFD.
+    const text = smallFile.toString('utf8', 0, length);
+    return /[\0\r\uFEFF\uFFFD]/.test(text) ? undefined : text;
+  } catch {
+    return undefined;
+  } finally {
+    if (file !== undefined) closeSync(file);
+  }
+}
+
+function* readByBlocks(path: string, label: string, maxBytes: number): Generator<string> {
   let line = 1;
   let encoding: Encoding | undefined;
   let lineEnd: RegExp | undefined;

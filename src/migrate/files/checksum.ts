@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
 import { memoize } from '../../base/collections.js';
 import type { Half } from './migration.js';
 
@@ -7,15 +7,18 @@ import type { Half } from './migration.js';
  * the recipe can never change.
  */
 export const checksumOf = memoize((half: Half): string => {
-  const hash = createHash('sha256');
+  const pieces = half.sections ?? half.read();
+  if (Array.isArray(pieces)) return hash('sha256', pieces.join('').trimEnd());
+
+  const running = createHash('sha256');
   let heldBack = '';
-  for (const piece of half.sections ?? half.read()) {
+  for (const piece of pieces) {
     const body = piece.trimEnd();
     if (body !== '') {
-      hash.update(heldBack).update(body);
+      running.update(heldBack).update(body);
       heldBack = '';
     }
     heldBack += piece.slice(body.length);
   }
-  return hash.digest('hex');
+  return running.digest('hex');
 });

@@ -23,49 +23,51 @@ const furniture = /^(\..*|readme(\.\w+)?|migration_lock\.toml|[VUR].*\.sql\.conf
 export function readFolder(project: Project): Folder {
   const path = resolve(project.root, project.config.migrations);
   const entries = listEntries(path, displayPath(project, path));
-  const recognised = entries.flatMap((entry) => recognise(entry) ?? []);
+  const recognised = entries.map(recognise);
   const takesUnmarked = recognised.some(
-    ({ layout, unmarked }) => layout === 'node-pg-migrate' && !unmarked,
-  );
-  const parts = recognised.filter(({ unmarked }) => takesUnmarked || !unmarked);
-
-  const used = new Set(parts.map(({ entry }) => entry));
-  const strays = entries.filter((entry) => !used.has(entry));
-  const unmarked = new Set(recognised.map(({ entry }) => entry));
-  const warnings = strays.map(
-    (entry) => `${entry.file} is not run: ${whyStray(entry, unmarked.has(entry))}`,
+    (part) => part?.layout === 'node-pg-migrate' && !part.unmarked,
   );
 
-  const migrations = [...groupBy(parts, ({ version }) => identityOf(version)).values()].flatMap(
-    (group): Migration[] => {
-      const [up, down] = (['up', 'down'] as const).map((direction) =>
-        onlyOne(group.filter((part) => part[direction])),
-      );
-      if (!up?.up) {
-        warnings.push(`${known(down).entry.file} is not run: it has no up file.`);
-        return [];
-      }
-      const { version, name, layout, entry } = up;
-      return [
-        {
-          version,
-          name,
-          layout,
-          entry: entry.name,
-          up: up.up,
-          down: down?.down,
-          repeatable: isRepeatable(version),
-        },
-      ];
-    },
-  );
+  const parts: Part[] = [];
+  const strays: string[] = [];
+  const warnings: string[] = [];
+  entries.forEach((entry, index) => {
+    const part = recognised[index];
+    if (part && (takesUnmarked || !part.unmarked)) {
+      parts.push(part);
+    } else {
+      strays.push(entry.name);
+      warnings.push(`${entry.file} is not run: ${whyStray(entry, part !== undefined)}`);
+    }
+  });
+
+  const migrations: Migration[] = [];
+  for (const group of groupBy(parts, ({ version }) => identityOf(version)).values()) {
+    const first = onlyOne(group.filter(({ up }) => up));
+    const second = onlyOne(group.filter(({ down }) => down));
+    if (first?.up) {
+      const { version, name, layout, entry, up } = first;
+      const repeatable = isRepeatable(version);
+      migrations.push({
+        version,
+        name,
+        layout,
+        entry: entry.name,
+        up,
+        down: second?.down,
+        repeatable,
+      });
+    } else {
+      warnings.push(`${known(second).entry.file} is not run: it has no up file.`);
+    }
+  }
   const order = versionOrder(migrations);
   migrations.sort((a, b) => order(a.version, b.version));
   return {
     path,
     exists: existsSync(path),
     migrations,
-    strays: strays.map(({ name }) => name),
+    strays,
     warnings,
   };
 }

@@ -40,11 +40,18 @@ function wholeFile({ path, file }: Pick<Entry, 'path' | 'file'>, noTransaction =
 }
 
 function asPair(entry: Entry): Part | undefined {
-  const [, version, name = '', direction = ''] =
-    /^(\d+)(?:[_-](.*))?\.(up|down)\.sql$/is.exec(entry.name) ?? [];
-  return version
-    ? { entry, layout: 'pairs', version, name, [direction.toLowerCase()]: wholeFile(entry) }
-    : undefined;
+  const found = /^(?<version>\d+)(?:[_-](?<name>.*))?\.(?:(?<up>up)|down)\.sql$/is.exec(entry.name);
+  const { version, name = '', up } = found?.groups ?? {};
+  if (!version) return undefined;
+  const half = wholeFile(entry);
+  return {
+    entry,
+    layout: 'pairs',
+    version,
+    name,
+    up: up ? half : undefined,
+    down: up ? undefined : half,
+  };
 }
 
 function asFlyway(entry: Entry): Part | undefined {

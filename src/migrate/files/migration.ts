@@ -1,3 +1,4 @@
+import { memoizeText } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { Script } from '../../sqltext/script.js';
 
@@ -44,24 +45,23 @@ export function isRepeatable(version: string): boolean {
 }
 
 /** The same for two spellings of one version: `007` and `7`, or `2.0` and `2`. */
-export function identityOf(version: string): string {
-  return /^[\d.]+$/.test(version)
-    ? version.replace(/\b0+(?=\d)/g, '').replace(/(\.0)+$/, '')
-    : version;
-}
+export const identityOf = memoizeText((version): string =>
+  /^[\d.]+$/.test(version) ? version.replace(/\b0+(?=\d)/g, '').replace(/(\.0)+$/, '') : version,
+);
 
 /** Prisma and Diesel sort their folders as text. All others sort versions as numbers. */
 export function versionOrder(migrations: readonly Migration[]): (a: string, b: string) => number {
   const asText = migrations.some(({ layout }) => layout === 'prisma' || layout === 'diesel');
   const byTime = migrations.some(({ layout }) => layout === 'node-pg-migrate');
-  const padded = (version: string) =>
-    asText || isRepeatable(version)
-      ? version
-      : (byTime ? inMilliseconds(version) : version).replace(/\d+/g, (digits) =>
-          digits.padStart(40, '0'),
-        );
-  return (a, b) =>
-    Number(isRepeatable(a)) - Number(isRepeatable(b)) || compareText(padded(a), padded(b));
+  const sortKey = memoizeText((version) => {
+    if (isRepeatable(version)) return `1${version}`;
+    return `0${asText ? version : padded(byTime ? inMilliseconds(version) : version)}`;
+  });
+  return (a, b) => compareText(sortKey(a), sortKey(b));
+}
+
+function padded(version: string): string {
+  return version.replace(/\d+/g, (digits) => digits.padStart(40, '0'));
 }
 
 /** node-pg-migrate writes a time as milliseconds or as 17 digits of UTC, and a folder may hold both. */
