@@ -11,6 +11,9 @@ export interface HistoryRow extends MigrationName {
   readonly durationMs: number;
 }
 
+type NewRow = Omit<HistoryRow, 'appliedAt' | 'durationMs'> & { durationMs: number | undefined };
+type StoredRow = Omit<HistoryRow, 'appliedAt'> & { seconds: number; order: number };
+
 /** Users' databases hold this table, so columns may be added and never changed. */
 const columns = {
   version: 'text PRIMARY KEY',
@@ -23,6 +26,8 @@ const columns = {
 };
 
 export const historyColumns: readonly string[] = Object.keys(columns);
+
+const transactionMs = `greatest(1, pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000)`;
 
 /** The table of applied migrations, as one connection sees it. */
 export class History {
@@ -73,12 +78,16 @@ export class History {
     await this.#load();
   }
 
-  /** SQL that records a migration. A repeatable one's row is replaced. */
-  insertion({ version, name, checksum, durationMs }: Omit<HistoryRow, 'appliedAt'>): string {
+  /**
+   * SQL that records a migration. A repeatable one's row is replaced.
+   *
+   * Without `durationMs`, it took as long as the open transaction has. 0 says that it was never run.
+   */
+  insertion({ version, name, checksum, durationMs }: NewRow): string {
     const values = [
       ...[version, name, checksum].map(quoteText),
       'pg_catalog.clock_timestamp()',
-      Math.round(durationMs),
+      durationMs === undefined ? transactionMs : Math.ceil(durationMs),
       ++this.#lastOrder,
     ];
     const renewed = historyColumns.slice(1).map((column) => `${column} = excluded.${column}`);
@@ -137,22 +146,18 @@ export class History {
     }
     this.#oid = oid;
     this.comment = comment ?? undefined;
-    const rows = await this.#explaining('read', () =>
-      this.#connection.rows(
-        `SELECT version, name, checksum, extract(epoch FROM applied_at), duration_ms, applied_order
-         FROM ${this.#table} ORDER BY applied_order, version`,
+    // As one value: pg takes several times as long over a row for each.
+    const json = await this.#explaining('read', () =>
+      this.#connection.value(
+        `SELECT pg_catalog.json_agg(h ORDER BY "order", version) FROM (
+           SELECT version, name, checksum, extract(epoch FROM applied_at) AS seconds,
+             duration_ms AS "durationMs", applied_order AS "order" FROM ${this.#table}) h`,
       ),
     );
-    for (const [version, name, checksum, seconds, duration, order] of rows) {
-      const appliedAt = new Date(Number(seconds) * 1000);
-      this.rows.push({
-        version: version ?? '',
-        name: name ?? '',
-        checksum: checksum ?? '',
-        appliedAt,
-        durationMs: Number(duration),
-      });
-      this.#lastOrder = Number(order);
+    const stored: StoredRow[] = JSON.parse(json ?? '[]');
+    for (const { version, name, checksum, seconds, durationMs, order } of stored) {
+      this.rows.push({ version, name, checksum, appliedAt: new Date(seconds * 1000), durationMs });
+      this.#lastOrder = order;
     }
   }
 

@@ -1,3 +1,4 @@
+import { known } from '../../base/collections.js';
 import { DatabaseError } from '../../db/database-error.js';
 import { start } from '../../sqltext/script.js';
 import type { Inspection } from '../files/inspect.js';
@@ -25,28 +26,52 @@ export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
     bench.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
       if (inspection.text === undefined)
         await sendAbsorbing(bench, inspection.script, await inspection.statements());
-      else await sendWhole(bench, inspection, inspection.text);
+      else await sendWhole(bench, inspection);
       await bench.settle(`${bench.reset}; ${limit}`, job.guard);
       return job.record();
     }),
   );
 }
 
+/** As `runAtomic`, in one round trip and not four, for a script that `PlainScripts` includes. */
+export async function runPlain(bench: Workbench, job: Job): Promise<void> {
+  const { inspection, lockTimeout } = job;
+  const before = ['BEGIN', `SET LOCAL lock_timeout = ${lockTimeout}`];
+  await bench.patience.retrying(lockTimeout, async () => {
+    try {
+      await sendWhole(bench, inspection, before, `\n${job.record()}; COMMIT`);
+    } catch (error) {
+      await bench.rollBack();
+      throw error;
+    }
+  });
+}
+
+/** `before` and `after` are poi's own statements, for the same request. */
 async function sendWhole(
   bench: Workbench,
-  { script, statements }: Inspection,
-  text: string,
+  { script, statements, text }: Inspection,
+  before: readonly string[] = [],
+  after = '',
 ): Promise<void> {
-  let finished = 0;
+  const own = known(text);
+  const prefix = before.map((statement) => `${statement}; `).join('');
+  let finished = -before.length;
   try {
     await bench.forScript(() =>
-      bench.connection.send({ text, discardRows: true, onStatement: () => finished++ }),
+      bench.connection.send({
+        text: prefix + own + after,
+        discardRows: true,
+        onStatement: () => finished++,
+      }),
     );
   } catch (error) {
     if (!(error instanceof DatabaseError)) throw error;
-    if (error.position) throw new StatementFailure(script, placeOfError(error, text, start), error);
+    const failed = [...(await statements())][Math.max(0, finished)];
+    const wasPois = after !== '' && finished > 0 && !failed;
+    if (wasPois) throw error;
     // The server gives no position for most errors. The statement is the first that did not finish.
-    const failed = [...(await statements())][finished];
-    throw new StatementFailure(script, failed?.place ?? start, error);
+    const place = error.position ? placeOfError(error, own, start, prefix.length) : failed?.place;
+    throw new StatementFailure(script, place ?? start, error);
   }
 }

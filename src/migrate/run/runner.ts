@@ -9,9 +9,10 @@ import { ProgressTable } from '../progress.js';
 import type { Site } from '../site.js';
 import type { State } from '../state.js';
 import { UpdatedAtTriggers } from '../updated-at.js';
-import { type Job, runAtomic } from './atomic.js';
+import { type Job, runAtomic, runPlain } from './atomic.js';
 import { MigrationError } from './failure.js';
 import { Patience } from './patience.js';
+import { PlainScripts } from './plain.js';
 import { Stepwise } from './stepwise.js';
 import { Workbench } from './workbench.js';
 
@@ -57,6 +58,7 @@ export async function runOn(
 ): Promise<MigrationRun[]> {
   const { history } = state;
   const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
+  const plainScripts = new PlainScripts(connection, history);
   const completed: MigrationRun[] = [];
   for (const [index, { migration, direction, inspection }] of plan.entries()) {
     const { version, name } = migration;
@@ -72,12 +74,12 @@ export async function runOn(
               version,
               name,
               checksum: checksumOf(migration.up),
-              durationMs: performance.now() - began,
+              durationMs: stepwise ? performance.now() - began : undefined,
             })
           : history.deletion(recorded.get(identityOf(version)) ?? version),
     };
     const resumed = index === 0 ? state.progress : undefined;
-    const stepwise =
+    const stepwise: Stepwise | false | undefined =
       (inspection.stepwise || resumed) &&
       new Stepwise(bench, job, new ProgressTable(history.name), {
         progress: resumed ?? { version, name, direction, done: 0, digest: '' },
@@ -91,7 +93,8 @@ export async function runOn(
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
       if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);
-      await (stepwise ? stepwise.run() : runAtomic(bench, job));
+      const plain = await plainScripts.includes(inspection);
+      await (stepwise ? stepwise.run() : (plain ? runPlain : runAtomic)(bench, job));
     } catch (error) {
       const left = stepwise
         ? stepwise.outcome

@@ -93,9 +93,13 @@ export class Workbench {
       for (const message of triggers?.committed() ?? []) this.notify(message);
     } catch (error) {
       triggers?.rolledBack();
-      if (this.connection.usable) await this.connection.rows('ROLLBACK').catch(() => {});
+      await this.rollBack();
       throw error;
     }
+  }
+
+  async rollBack(): Promise<void> {
+    if (this.connection.usable) await this.connection.rows('ROLLBACK').catch(() => {});
   }
 
   /** Runs work for the script: its notices are shown, and an interrupt cancels it on the server. */
@@ -133,7 +137,7 @@ export class Workbench {
 
   /** The extended protocol takes one statement only, so a wrong split could never hide a COMMIT. */
   async #send(script: Script, { text, place, node, data }: SqlStatement): Promise<void> {
-    if (kindOf(node) === 'encoding' || (await this.#isFromNewerDump(text))) return;
+    if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
     const sent = (await this.#tools.triggers?.adjust(text, node)) ?? text;
     try {
       await this.forScript(() =>
@@ -192,10 +196,7 @@ export class Workbench {
   }
 
   /** pg_dump 17 and later turn off a timeout that earlier servers don't have, and would refuse. */
-  async #isFromNewerDump(text: string): Promise<boolean> {
-    return (
-      text === 'SET transaction_timeout = 0' &&
-      Number(await this.connection.value('SHOW server_version_num')) < 170000
-    );
+  #isFromNewerDump(text: string): boolean {
+    return text === 'SET transaction_timeout = 0' && this.connection.serverVersion < 170000;
   }
 }
