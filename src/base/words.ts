@@ -1,21 +1,22 @@
 import { memoizeText } from './collections.js';
 
 /** Splits at punctuation and at changes of case: `HTMLBody_v2` is `HTML`, `Body`, `v2`. */
-export function wordsOf(name: string): string[] {
-  return name
+export const wordsOf = memoizeText((name): readonly string[] =>
+  name
     .replace(/([\p{Ll}\p{Nd}])(\p{Lu})/gu, '$1 $2')
     .replace(/(\p{Lu})(\p{Lu}\p{Ll})/gu, '$1 $2')
     .split(/[^\p{ID_Continue}]|_/u)
-    .filter((word) => word !== '');
-}
+    .filter((word) => word !== ''),
+);
 
 export function capitalize(word: string): string {
-  return word.replace(/^./u, (first) => first.toUpperCase());
+  const [first = ''] = word;
+  return first.toUpperCase() + word.slice(first.length);
 }
 
-export function pascalCase(name: string): string {
-  return joined(wordsOf(name).map((word) => capitalize(word.toLowerCase())));
-}
+export const pascalCase = memoizeText((name): string =>
+  joined(wordsOf(name).map((word) => capitalize(word.toLowerCase()))),
+);
 
 /** Two numbers keep an underscore between them: `band_1_25` is not `band_12_5`. */
 function joined(words: readonly string[]): string {

@@ -1,11 +1,12 @@
-import { groupBy } from '../base/collections.js';
+import { hash } from 'node:crypto';
+import { groupBy, known } from '../base/collections.js';
 import { messageOf, PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
 import type { Connection } from '../db/connection.js';
 import { SqlState, sqlStateOf } from '../db/database-error.js';
 import { type PgType, TypeTable, type TypeUse } from '../db/pg-types.js';
 import type { Int8Mode } from '../values/sql-type.js';
-import * as queries from './queries.js';
+import { catalogQuery } from './query.js';
 import type {
   CatalogColumn,
   CatalogConstraint,
@@ -50,62 +51,69 @@ export async function readSchema(connection: Connection, options: CatalogOptions
   }
 }
 
-/** Six queries in one snapshot, whatever the size of the database. */
+type TableRow = Omit<CatalogTable, 'columns' | 'constraints' | 'beforeTriggers'> & { oid: number };
+type TriggerRow = Owned<CatalogTable['beforeTriggers'][number]>;
+type ColumnRow = Owned<Omit<CatalogColumn, 'type'> & Required<TypeUse>>;
+type TypeRow = Omit<CatalogType, 'schema' | 'name' | 'type'> & { oid: number };
+
+/** One request, so that the caller can do other work until the server has done all of its own. */
 async function readSnapshot(
   connection: Connection,
   { schemas, int8 }: CatalogOptions,
 ): Promise<Schema> {
-  const read = async <T>(query: string): Promise<T[]> => {
-    const rows = await connection.rows(query, [schemas ? JSON.stringify(schemas) : null]);
-    return rows.map(([json]) => JSON.parse(json ?? ''));
-  };
-  const byOwner = async <T>(query: string) =>
-    groupBy(await read<Owned<T>>(query), ({ owner }) => owner);
-
-  await connection.rows(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; ${printingSettings}`);
-  const [tables, triggers, columns, constraints, pgTypes, details] = await Promise.all([
-    read<Omit<CatalogTable, 'columns' | 'constraints' | 'beforeTriggers'> & { oid: number }>(
-      queries.tables,
-    ),
-    byOwner<CatalogTable['beforeTriggers'][number]>(queries.triggers),
-    byOwner<Omit<CatalogColumn, 'type'> & Required<TypeUse>>(queries.columns),
-    byOwner<CatalogConstraint>(queries.constraints),
-    read<PgType>(queries.types),
-    read<
-      Pick<CatalogType, 'standalone' | 'comment' | 'looseEquality' | 'checks'> & { oid: number }
-    >(queries.typeDetails),
-  ]).finally(() => connection.rows('ROLLBACK'));
-
-  const typeTable = new TypeTable(int8);
-  typeTable.add(pgTypes);
-  const detailOf = new Map(details.map(({ oid, ...detail }) => [oid, detail]));
-  const unowned = <T>({ owner: _, ...rest }: Owned<T>) => rest;
-
+  const query = catalogQuery(schemas, connection.serverVersion);
+  const [row] = await connection.rows(`${printingSettings}; ${query}`);
+  const [tables, columns, constraints, triggers, pgTypes, details] = known(row).map((json) =>
+    JSON.parse(json ?? ''),
+  );
+  const types = new TypeTable(int8);
+  types.add(pgTypes);
   return {
-    tables: tables.map(({ oid, ...table }) => ({
-      ...table,
-      beforeTriggers: (triggers.get(oid) ?? []).map(unowned),
-      columns: (columns.get(oid) ?? []).map(({ owner: _, oid: type, dimensions, ...column }) => ({
-        ...column,
-        type: typeTable.typeOf({ oid: type, dimensions, spelled: column.spelled }),
-      })),
-      constraints: (constraints.get(oid) ?? [])
-        .map(unowned)
-        .sort((a, b) => compareText(a.name, b.name) || compareText(a.kind, b.kind)),
-    })),
-    types: pgTypes
-      .filter(({ kind }) => kind === 'e' || kind === 'd' || kind === 'c')
-      .sort((a, b) => a.oid - b.oid)
-      .map(({ oid, schema, name }) => ({
-        schema,
-        name,
-        type: typeTable.typeOf({ oid }) as CatalogType['type'],
-        ...(detailOf.get(oid) ?? {
-          standalone: false,
-          comment: null,
-          looseEquality: false,
-          checks: [],
-        }),
-      })),
+    tables: assembleTables(tables, { columns, constraints, triggers }, types),
+    types: assembleTypes(pgTypes, details, types),
+    digest: hash('sha256', known(row).join()),
   };
+}
+
+function assembleTables(
+  tables: readonly TableRow[],
+  parts: { columns: ColumnRow[]; constraints: Owned<CatalogConstraint>[]; triggers: TriggerRow[] },
+  types: TypeTable,
+): CatalogTable[] {
+  const byOwner = <T>(rows: Owned<T>[]) => groupBy(rows, ({ owner }) => owner);
+  const columns = byOwner(parts.columns);
+  const constraints = byOwner(parts.constraints);
+  const triggers = byOwner(parts.triggers);
+  return tables.map((table) => ({
+    ...table,
+    beforeTriggers: triggers.get(table.oid) ?? [],
+    columns: (columns.get(table.oid) ?? []).map((column) =>
+      Object.assign(column, { type: types.typeOf(column) }),
+    ),
+    constraints: (constraints.get(table.oid) ?? []).sort(
+      (a, b) => compareText(a.name, b.name) || compareText(a.kind, b.kind),
+    ),
+  }));
+}
+
+function assembleTypes(
+  rows: readonly PgType[],
+  details: readonly TypeRow[],
+  types: TypeTable,
+): CatalogType[] {
+  const detailOf = new Map(details.map(({ oid, ...detail }) => [oid, detail]));
+  return rows
+    .filter(({ kind }) => kind === 'e' || kind === 'd' || kind === 'c')
+    .sort((a, b) => a.oid - b.oid)
+    .map(({ oid, schema, name }) => ({
+      schema,
+      name,
+      type: types.typeOf({ oid }) as CatalogType['type'],
+      ...(detailOf.get(oid) ?? {
+        standalone: false,
+        comment: null,
+        looseEquality: false,
+        checks: [],
+      }),
+    }));
 }

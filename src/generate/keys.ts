@@ -6,12 +6,13 @@ import { type FieldPlan, fieldOf, type TablePlan } from './blueprint.js';
 
 /** The one field that is a table's key, if a brand can be put on it. */
 export function brandedKeyOf({ primaryKey }: TablePlan): FieldPlan | undefined {
-  return primaryKey.length === 1 ? primaryKey.find(takesBrand) : undefined;
+  const field = primaryKey.length === 1 ? primaryKey[0] : undefined;
+  return field && takesBrand(field) ? field : undefined;
 }
 
 /** Whether a field is its table's key and has that table's brand, as against another's. */
 export function isOwnKey(field: FieldPlan, table: TablePlan): boolean {
-  return field === brandedKeyOf(table) && field.brands.includes(table);
+  return field.brands.includes(table) && field === brandedKeyOf(table);
 }
 
 function takesBrand({ type, codec }: FieldPlan): boolean {
@@ -24,14 +25,20 @@ function takesBrand({ type, codec }: FieldPlan): boolean {
 
 /** Gives each foreign key the type of what it refers to: its codec, or else its brand. */
 export function inheritKeyTypes(tables: readonly TablePlan[]): void {
-  const fields = tables.flatMap((table) => table.fields);
-  const reachedFrom = reachability(tables);
-  const codecs = fields.map(
+  const targets = targetsAmong(tables);
+  /** A field itself, then all that it leads to, the nearest first. */
+  const reachedFrom = memoize((start: FieldPlan) => {
+    const seen = new Set([start]);
+    for (const field of seen) for (const target of targets.get(field) ?? []) seen.add(target);
+    return [...seen];
+  });
+  const foreignKeys = [...targets.keys()];
+  const codecs = foreignKeys.map(
     (field) =>
       reachedFrom(field).find(({ codec, type }) => codec && castName(type) === castName(field.type))
         ?.codec,
   );
-  for (const [index, field] of fields.entries()) field.codec = codecs[index];
+  for (const [index, field] of foreignKeys.entries()) field.codec = codecs[index];
 
   const owners = new Map(tables.map((table) => [brandedKeyOf(table), table]));
   const keysReachedFrom = (field: FieldPlan) => reachedFrom(field).filter((key) => owners.has(key));
@@ -42,7 +49,8 @@ export function inheritKeyTypes(tables: readonly TablePlan[]): void {
         reachedFrom(other).includes(key) &&
         compareText(owners.get(key)?.key ?? '', owners.get(other)?.key ?? '') <= 0,
     );
-  for (const field of fields.filter(takesBrand)) {
+  const keys = tables.flatMap((table) => brandedKeyOf(table) ?? []);
+  for (const field of [...keys, ...foreignKeys.filter(takesBrand)]) {
     field.brands = keysReachedFrom(field)
       .filter(isRoot)
       .flatMap((key) => owners.get(key) ?? [])
@@ -50,8 +58,8 @@ export function inheritKeyTypes(tables: readonly TablePlan[]): void {
   }
 }
 
-/** A field itself, then all that it leads to through foreign keys, the nearest first. */
-function reachability(tables: readonly TablePlan[]): (start: FieldPlan) => FieldPlan[] {
+/** For each field of a foreign key, the fields that it refers to. */
+function targetsAmong(tables: readonly TablePlan[]): Map<FieldPlan, FieldPlan[]> {
   const byKey = new Map(tables.map((table) => [table.key, table]));
   const targets = new Map<FieldPlan, FieldPlan[]>();
   for (const table of tables) {
@@ -64,9 +72,5 @@ function reachability(tables: readonly TablePlan[]): (start: FieldPlan) => Field
       }
     }
   }
-  return memoize((start: FieldPlan) => {
-    const seen = new Set([start]);
-    for (const field of seen) for (const target of targets.get(field) ?? []) seen.add(target);
-    return [...seen];
-  });
+  return targets;
 }

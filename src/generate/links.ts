@@ -25,18 +25,17 @@ export function linkEndsAmong(tables: readonly CatalogTable[]): Map<CatalogTable
       const to = constraint.references && byKey.get(keyOf(constraint.references));
       if (!to) return [];
       const referenced = constraint.references.columns;
-      const link = { constraint, from, to, referenced };
+      const end = (forward: boolean, identity: string) => ({
+        constraint,
+        from,
+        to,
+        referenced,
+        forward,
+        identity,
+      });
       return [
-        {
-          ...link,
-          forward: true,
-          identity: `${constraint.columns} -> ${keyOf(to)}(${referenced})`,
-        },
-        {
-          ...link,
-          forward: false,
-          identity: `${referenced} <- ${keyOf(from)}(${constraint.columns})`,
-        },
+        end(true, `${constraint.columns} -> ${keyOf(to)}(${referenced})`),
+        end(false, `${referenced} <- ${keyOf(from)}(${constraint.columns})`),
       ];
     }),
   );

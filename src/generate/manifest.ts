@@ -1,15 +1,15 @@
 import { parse } from 'jsonc-parser';
-import { isRecord } from '../base/collections.js';
+import { isRecord, memoizeText } from '../base/collections.js';
 
 export const manifestFile = 'manifest.json';
 
 /** A name, and what the program sees under it. `configured` names come and go with the `names` setting. */
 export interface Remembered {
   readonly name: string;
-  readonly type?: string;
+  readonly type?: string | undefined;
   readonly configured?: boolean;
   /** Of a field whose lens has another name than the field itself. */
-  readonly lens?: string;
+  readonly lens?: string | undefined;
 }
 
 export interface RememberedObject extends Remembered {
@@ -32,21 +32,24 @@ export const manifestNote =
 
 /** Takes what it can from a file that a merge has damaged. Names are checked where they are used. */
 export function parseManifest(text = ''): Manifest {
-  const mapOf = <T>(value: unknown, read: (entry: Record<string, unknown>, own: Remembered) => T) =>
-    new Map(
-      (Array.isArray(value) ? value : []).flatMap((entry: unknown) => {
-        if (!isRecord(entry)) return [];
-        const { of, name, type, configured, lens } = entry;
-        if (typeof of !== 'string' || typeof name !== 'string') return [];
-        const own: Remembered = {
-          name,
-          configured: configured === true,
-          ...(typeof type === 'string' && { type }),
-          ...(typeof lens === 'string' && { lens }),
-        };
-        return [[of, read(entry, own)] as const];
-      }),
-    );
+  const mapOf = <T>(
+    value: unknown,
+    read: (entry: Record<string, unknown>, own: Remembered) => T,
+  ) => {
+    const entries = new Map<string, T>();
+    for (const entry of Array.isArray(value) ? value.filter(isRecord) : []) {
+      const { of, name, type, configured, lens } = entry;
+      if (typeof of !== 'string' || typeof name !== 'string') continue;
+      const own: Remembered = {
+        name,
+        type: typeof type === 'string' ? type : undefined,
+        configured: configured === true,
+        lens: typeof lens === 'string' ? lens : undefined,
+      };
+      entries.set(of, read(entry, own));
+    }
+    return entries;
+  };
   const objectsOf = (value: unknown) =>
     mapOf(value, (entry, own) => ({
       ...own,
@@ -67,14 +70,14 @@ function parseLeniently(text: string): unknown {
   }
 }
 
+const inJson = memoizeText((text) => JSON.stringify(text));
+
 /** A line for each member, so that a new column is one new line. */
 export function formatManifest({ tables, types }: Manifest): string {
   const head = (of: string, { name, type, configured, lens }: Remembered) =>
-    Object.entries({ of, name, type, configured: configured || undefined, lens })
-      .flatMap(([key, value]) =>
-        value === undefined ? [] : [`"${key}": ${JSON.stringify(value)}`],
-      )
-      .join(', ');
+    `"of": ${inJson(of)}, "name": ${inJson(name)}${entry('type', type)}${configured ? ', "configured": true' : ''}${entry('lens', lens)}`;
+  const entry = (key: string, text: string | undefined) =>
+    text === undefined ? '' : `, "${key}": ${inJson(text)}`;
   const list = (lines: readonly string[], indent: string) =>
     lines.length === 0
       ? '[]'
@@ -83,7 +86,7 @@ export function formatManifest({ tables, types }: Manifest): string {
     members.size === 0
       ? ''
       : `,\n      "${title}": ${list(
-          [...members].map(([of, member]) => `{ ${head(of, member)} }`),
+          Array.from(members, ([of, member]) => `{ ${head(of, member)} }`),
           '      ',
         )}`;
   const objects = (all: Manifest['tables']) =>

@@ -132,6 +132,8 @@ function planTable(
       readOnly: readOnly || column.generated === 'always',
       codec,
       brands: [],
+      literals: undefined,
+      noNullElements: false,
     };
   });
   const keyColumns = source.constraints.find(({ kind }) => kind === 'primaryKey')?.columns ?? [];
@@ -139,7 +141,8 @@ function planTable(
   return {
     source,
     key: keyOf(source),
-    ...naming,
+    name: naming.name,
+    configured: naming.configured,
     view: isView(source),
     fields,
     primaryKey,

@@ -9,7 +9,7 @@ export function planRelations(
   ends: ReadonlyMap<LinkEnd, Naming>,
   plans: ReadonlyMap<CatalogTable, TablePlan>,
 ): RelationPlan[] {
-  const relations = Array.from(ends, ([end, naming]): RelationPlan => {
+  const relations = Array.from(ends, ([end, { name, configured }]): RelationPlan => {
     const { constraint, referenced, forward, identity } = end;
     const [from, to] = [known(plans.get(end.from)), known(plans.get(end.to))];
     const pairs = constraint.columns.map(
@@ -23,7 +23,8 @@ export function planRelations(
       pairs.every(([{ nullable }]) => !nullable);
     return forward
       ? {
-          ...naming,
+          name,
+          configured,
           identity,
           kind: alwaysFound ? 'one' : 'optional',
           table: to,
@@ -31,7 +32,8 @@ export function planRelations(
           referencedBy: undefined,
         }
       : {
-          ...naming,
+          name,
+          configured,
           identity,
           kind: isOneToOne(end) ? 'optional' : 'many',
           table: from,

@@ -1,5 +1,6 @@
 import { chmodSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { own } from '../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 import { listFolder, writeWhole } from '../project/write-file.js';
 import { type Manifest, manifestFile, manifestNote } from './manifest.js';
@@ -11,10 +12,12 @@ const readOnly = 0o444;
 
 /** By subfolder. A person's copy of a generated file has the header too, but another name inside. */
 const signatures = {
-  tables: (name: string) => `\n  row: ${name};\n`,
-  csv: (name: string) => `: poi.CsvReader<${name}> = `,
-  queries: (name: string) => `\nexport const ${name}: (`,
+  'tables/': (name: string) => `\n  row: ${name};\n`,
+  'csv/': (name: string) => `: poi.CsvReader<${name}> = `,
+  'queries/': (name: string) => `\nexport const ${name}: (`,
 };
+
+const subfolders = ['', ...Object.keys(signatures)];
 
 /** What has to happen to the output folder, by path within it. */
 export interface Difference {
@@ -23,7 +26,7 @@ export interface Difference {
 }
 
 /** Git may have checked the file out with other line ends. */
-export function readGenerated(path: string): string | undefined {
+function readGenerated(path: string): string | undefined {
   try {
     return readFileSync(path, 'utf8').replaceAll('\r\n', '\n');
   } catch (error) {
@@ -32,67 +35,98 @@ export function readGenerated(path: string): string | undefined {
   }
 }
 
-/** Throws rather than plan to overwrite a file that poi did not write. */
-export function compareOutput(
-  folder: string,
-  files: ReadonlyMap<string, string>,
-  previous: Manifest,
-): Difference {
-  const hadManifest = readGenerated(join(folder, manifestFile))?.includes(manifestNote) ?? false;
-  const recorded = new Set([...previous.tables.values()].map(tableFile));
-  const isOurs = (path: string, text: string) =>
-    text.startsWith(header) || (hadManifest && (recorded.has(path) || !path.includes('/')));
-
-  const write = [...files].flatMap(([path, wanted]) => {
-    const present = readGenerated(join(folder, path));
-    if (present === wanted) return [];
-    if (
-      present === undefined ||
-      isOurs(path, present) ||
-      (path === manifestFile && present.trim() === '')
-    )
-      return [path];
-    throw new PoiError(
-      'generate_failed',
-      `${join(folder, path)} is in the way, and poi did not write it.\nMove it, or choose another folder with "autogen" in poi.config.json.`,
-    );
-  });
-
-  const remove = Object.entries(signatures).flatMap(([inside, signatureOf]) =>
-    listFolder(join(folder, inside))
-      .map((name) => `${inside}/${name}`)
-      .filter((path) => path.endsWith('.ts') && !files.has(path))
-      .filter((path) => {
-        const text = statSync(join(folder, path), { throwIfNoEntry: false })?.isFile()
-          ? readGenerated(join(folder, path))
-          : undefined;
-        return text?.startsWith(header) && text.includes(signatureOf(basename(path, '.ts')));
-      }),
-  );
-  return { write, remove };
+/** A file of the output folder, as it was found. */
+interface Found {
+  readonly text: string;
+  readonly mode: number;
 }
 
-export function writeOutput(
-  folder: string,
-  files: ReadonlyMap<string, string>,
-  { write, remove }: Difference,
-): void {
-  for (const inside of ['.', ...Object.keys(signatures)])
-    listFolder(join(folder, inside), { sweep: true });
-  // First, for where `Playlist.ts` and `PlayList.ts` are one file.
-  for (const path of remove) rmSync(join(folder, path), { force: true });
-  const changed = new Set(write);
-  for (const [path, text] of files) {
-    const target = join(folder, path);
-    if (changed.has(path)) writeWhole(target, text, readOnly);
-    else restoreMode(target);
+/** The output folder. It is read once, when it is opened. */
+export class Output {
+  readonly #folder: string;
+  readonly #found = new Map<string, Found>();
+  /** The paths of all its entries, as a file system that ignores case has them. */
+  readonly #taken = new Set<string>();
+
+  constructor(folder: string) {
+    this.#folder = folder;
+    for (const inside of subfolders) {
+      for (const path of listFolder(join(folder, inside)).map((name) => inside + name)) {
+        this.#taken.add(fold(path));
+        if (path.endsWith('.ts') || path === manifestFile) this.#load(path);
+      }
+    }
   }
+
+  read(path: string): string | undefined {
+    const text = this.#found.get(path)?.text;
+    if (text !== undefined || !this.#taken.has(fold(path))) return text;
+    return readGenerated(this.#locate(path));
+  }
+
+  /** Throws rather than plan to overwrite a file that poi did not write. */
+  compare(files: ReadonlyMap<string, string>, previous: Manifest): Difference {
+    const hadManifest = this.read(manifestFile)?.includes(manifestNote) ?? false;
+    const recorded = new Set([...previous.tables.values()].map(tableFile));
+    const isOurs = (path: string, text: string) =>
+      text.startsWith(header) ||
+      (hadManifest && (recorded.has(path) || !path.includes('/'))) ||
+      (path === manifestFile && text.trim() === '');
+
+    const write = [...files.keys()].filter((path) => {
+      const present = this.read(path);
+      if (present === files.get(path)) return false;
+      if (present === undefined || isOurs(path, present)) return true;
+      throw new PoiError(
+        'generate_failed',
+        `${this.#locate(path)} is in the way, and poi did not write it.\nMove it, or choose another folder with "autogen" in poi.config.json.`,
+      );
+    });
+    const remove = [...this.#found.keys()].filter(
+      (path) => !files.has(path) && isSigned(path, this.read(path) ?? ''),
+    );
+    return { write, remove };
+  }
+
+  write(files: ReadonlyMap<string, string>, { write, remove }: Difference): void {
+    for (const inside of subfolders) listFolder(join(this.#folder, inside), { sweep: true });
+    // First, for where `Playlist.ts` and `PlayList.ts` are one file.
+    for (const path of remove) rmSync(this.#locate(path), { force: true });
+    const changed = new Set(write);
+    files.forEach((text, path) => {
+      if (changed.has(path)) writeWhole(this.#locate(path), text, readOnly);
+      else if (this.#found.get(path)?.mode !== readOnly) restoreMode(this.#locate(path));
+    });
+  }
+
+  #locate(path: string): string {
+    return `${this.#folder}/${path}`;
+  }
+
+  #load(path: string): void {
+    try {
+      const stats = statSync(this.#locate(path));
+      const text = stats.isFile() ? readGenerated(this.#locate(path)) : undefined;
+      if (text !== undefined) this.#found.set(path, { text, mode: stats.mode & 0o777 });
+    } catch {
+      // It may be no concern of poi's. If it is, `read` reports it.
+    }
+  }
+}
+
+function isSigned(path: string, text: string): boolean {
+  const signatureOf = own(signatures, path.slice(0, path.indexOf('/') + 1));
+  return (
+    signatureOf !== undefined &&
+    text.startsWith(header) &&
+    text.includes(signatureOf(basename(path, '.ts')))
+  );
 }
 
 /** Git does not keep it. */
 function restoreMode(path: string): void {
   try {
-    if ((statSync(path).mode & 0o777) !== readOnly) chmodSync(path, readOnly);
+    chmodSync(path, readOnly);
   } catch {
     // Another user's file, with the right content.
   }
@@ -108,7 +142,7 @@ export function writeModels(
     .filter(({ name }) => !present.has(fold(`${name}.ts`)))
     .flatMap(({ files }) => files().filter(([file]) => !present.has(fold(file))))
     .map(([file, text]) => {
-      writeWhole(join(folder, file), text);
+      writeWhole(`${folder}/${file}`, text);
       return file;
     });
 }

@@ -1,26 +1,20 @@
 import {
   chmodSync,
+  existsSync,
   mkdirSync,
   readdirSync,
   renameSync,
   rmSync,
-  statSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 
-/**
- * Writes beside the file and then renames, so that no crash leaves half of one.
- *
- * @param mode If absent, a file that exists keeps its own.
- */
+/** Writes beside the file and then renames, so that no crash leaves half of one. */
 export function writeWhole(path: string, text: string, mode?: number): void {
-  const draft = join(dirname(path), `.poi-${process.pid}.tmp`);
+  const draft = `${dirname(path)}/.poi-${process.pid}.tmp`;
   try {
-    const present = statSync(path, { throwIfNoEntry: false });
-    const wanted = mode ?? (present && present.mode & 0o777);
-    const create = () => writeFileSync(draft, text, { mode: wanted, flag: 'wx' });
+    const create = () => writeFileSync(draft, text, { encoding: 'utf8', mode, flag: 'wx' });
     try {
       create();
     } catch {
@@ -30,9 +24,9 @@ export function writeWhole(path: string, text: string, mode?: number): void {
       create();
     }
     // The umask may have taken bits away.
-    if (wanted !== undefined) chmodSync(draft, wanted);
+    if (mode !== undefined) chmodSync(draft, mode);
     // Windows refuses to replace a read-only file.
-    if (present && process.platform === 'win32') chmodSync(path, 0o644);
+    if (process.platform === 'win32' && existsSync(path)) chmodSync(path, 0o644);
     renameSync(draft, path);
   } catch (error) {
     throw new PoiError(

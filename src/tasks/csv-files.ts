@@ -1,8 +1,6 @@
 import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { CsvError } from '../frame/csv/error.js';
-import { inferFields } from '../frame/csv/fields.js';
-import { csvSource } from '../frame/csv/source.js';
 import type { CsvPlan } from '../generate/blueprint.js';
 import { fold, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
 import { type CsvSetting, configFile } from '../project/config.js';
@@ -51,6 +49,9 @@ async function planCsv(
   warnings: string[],
 ): Promise<CsvPlan> {
   const notify = (message: string) => warnings.push(message);
+  // Most projects have no such file, and need not load a CSV parser.
+  const { csvSource } = await import('../frame/csv/source.js');
+  const { inferFields } = await import('../frame/csv/fields.js');
   const source = csvSource({ path: resolve(root, file), label: file, format, notify });
   const fields = await inferFields(source, config.int8, types);
   return {

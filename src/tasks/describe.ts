@@ -46,6 +46,6 @@ export async function diagram(options: DiagramOptions = {}): Promise<string> {
     import('../generate/diagram.js'),
   ]);
   return await withSite(options, 'read', async (site) =>
-    renderDiagram((await readBlueprint(site)).blueprint, options.tables ?? []),
+    renderDiagram(await readBlueprint(site), options.tables ?? []),
   );
 }

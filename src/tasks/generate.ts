@@ -5,15 +5,11 @@ import type { CatalogTable, Schema } from '../catalog/schema.js';
 import type { Blueprint, CsvPlan } from '../generate/blueprint.js';
 import { describeChanges } from '../generate/changes.js';
 import { importExtensionIn } from '../generate/import-style.js';
-import {
-  formatManifest,
-  type Manifest,
-  manifestFile,
-  parseManifest,
-} from '../generate/manifest.js';
+import { type Manifest, manifestFile, parseManifest } from '../generate/manifest.js';
 import { needsParser, planGeneration } from '../generate/plan.js';
-import { type Places, renderFiles, renderModel } from '../generate/render/files.js';
-import { compareOutput, readGenerated, writeModels, writeOutput } from '../generate/writer.js';
+import { renderUnlessCovered } from '../generate/receipt.js';
+import { modelRenderer, type Places, Renderer, renderAll } from '../generate/render/files.js';
+import { Output, writeModels } from '../generate/writer.js';
 import { isForeignHistory } from '../migrate/foreign.js';
 import { historyColumns } from '../migrate/history.js';
 import { progressTableName } from '../migrate/progress.js';
@@ -40,40 +36,67 @@ export interface Generated {
   readonly warnings: readonly string[];
 }
 
-export async function readBlueprint(
-  { connection, project }: Site,
-  csvFiles: readonly CsvPlan[] = [],
-): Promise<{ schema: Schema; blueprint: Blueprint; manifest: Manifest }> {
-  const { config, root } = project;
-  const manifest = parseManifest(readGenerated(resolve(root, config.autogen, manifestFile)));
-  const schema = await readSchema(connection, config);
-  const parser = needsParser(schema) ? await loadParser() : undefined;
-  const blueprint = planGeneration({
+interface Sources {
+  readonly schema: Schema;
+  readonly output: Output;
+  /** Of the last generation. */
+  readonly manifest: Manifest;
+}
+
+/** The output folder is read while the server is at work on the schema. */
+async function readSources({ connection, project }: Site): Promise<Sources> {
+  const readFolder = async () => {
+    const output = new Output(resolve(project.root, project.config.autogen));
+    return { output, manifest: parseManifest(output.read(manifestFile)) };
+  };
+  const [schema, found] = await Promise.all([readSchema(connection, project.config), readFolder()]);
+  return { schema, ...found };
+}
+
+async function plan(
+  { schema, manifest }: Sources,
+  config: Config,
+  csvFiles: readonly CsvPlan[],
+): Promise<Blueprint> {
+  return planGeneration({
     schema,
     config,
     manifest,
     csvFiles,
-    parser,
+    parser: needsParser(schema) ? await loadParser() : undefined,
     isBookkeeping: (table) => isBookkeeping(table, config),
   });
-  return { schema, blueprint, manifest };
+}
+
+export async function readBlueprint(site: Site): Promise<Blueprint> {
+  return await plan(await readSources(site), site.project.config, []);
 }
 
 export async function regenerate(site: Site, { check }: { check: boolean }): Promise<Generated> {
   const { project } = site;
-  const places = placesOf(project);
-  const csv = await planCsvFiles(project);
-  const { schema, blueprint, manifest: previous } = await readBlueprint(site, csv.plans);
+  const [sources, places, csv] = await Promise.all([
+    readSources(site),
+    Promise.resolve(project).then(placesOf),
+    planCsvFiles(project),
+  ]);
+  const { schema, output, manifest: previous } = sources;
+  const blueprint = await plan(sources, project.config, csv.plans);
   const queries = await planQueries(site, schema, blueprint);
-  const rendered = renderFiles(blueprint, queries.plans, places, project.config);
-  // Last, so that a run that is killed leaves the account of what changed to the next.
-  const files = new Map([...rendered.files, [manifestFile, formatManifest(rendered.manifest)]]);
+  const renderer = new Renderer(blueprint, places);
+  const unrendered = renderer.blueprintFiles(project.config);
+  const inputs = [schema.digest, project.config, places, csv.plans];
+  // A check takes nothing on trust.
+  const rendered = check
+    ? renderAll(unrendered)
+    : renderUnlessCovered(unrendered, { root: project.root, output, inputs });
+  const files = new Map([...renderer.queryFiles(queries.plans), ...rendered]);
 
-  const difference = compareOutput(places.autogen, files, previous);
-  if (!check) writeOutput(places.autogen, files, difference);
+  const difference = output.compare(files, previous);
+  if (!check) output.write(files, difference);
+  const renderModel = modelRenderer(places);
   const models = blueprint.tables.map((table) => ({
     name: table.name,
-    files: () => renderModel(table, places),
+    files: () => renderModel(table),
   }));
   const scaffolded = check ? [] : writeModels(places.models, models);
 
@@ -81,8 +104,10 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
   const gone = [...previous.tables.values()]
     .filter(({ name }) => !names.has(name))
     .map(({ name }) => `${name}.ts`);
-  const shown = (folder: string, paths: readonly string[]) =>
-    paths.map((path) => displayPath(project, join(folder, path)));
+  const shown = (folder: string, paths: readonly string[]) => {
+    const way = displayPath(project, folder);
+    return paths.map((path) => (way === '.' ? path : `${way}/${path}`));
+  };
   return {
     written: shown(places.autogen, difference.write),
     removed: shown(places.autogen, difference.remove),
@@ -91,7 +116,9 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
       places.models,
       gone.filter((file) => existsSync(join(places.models, file))),
     ),
-    changes: describeChanges(previous, rendered.manifest),
+    changes: difference.write.includes(manifestFile)
+      ? describeChanges(previous, renderer.manifest)
+      : [],
     brokenFiles: [...queries.broken, ...csv.broken],
     warnings: [
       ...blueprint.warnings,

@@ -22,39 +22,39 @@ export interface Grant<C> {
  * Gives each claim a name that overlaps no other's. Settings go first, then whatever had a name
  * keeps it, then each gets its best name in turn, and only then do the losers get their next best.
  */
-export function settle<C extends Claim>(
-  claims: readonly C[],
-  reserved: Iterable<string> = [],
-): Map<C, Grant<C>> {
-  const holders = new Map<string, C | undefined>(Array.from(reserved, (name) => [name, undefined]));
-  const names = new Map<C, string>();
+export function settle<C extends Claim>(claims: readonly C[]): Map<C, Grant<C>> {
+  const holders = new Map<string, C>();
+  const grants = new Map<C, Grant<C>>();
   const footprint = (claim: C, name: string) => claim.footprint?.(name) ?? [name];
-  const isFree = (claim: C, name: string) =>
-    footprint(claim, name).every((part) => !holders.has(part));
+  const isHeld = (part: string) => holders.has(part);
+  const isFree = (claim: C, name: string) => !footprint(claim, name).some(isHeld);
 
   const rounds: ((claim: C) => string | undefined)[] = [
-    ({ configured }) => configured,
-    ({ remembered }) => remembered,
-    ({ candidates }) => candidates[0],
+    (claim) => claim.configured,
+    (claim) => claim.remembered,
+    (claim) => claim.candidates[0],
     (claim) =>
       claim.candidates.find((name) => isFree(claim, name)) ??
       numbered(claim.candidates[0], (name) => isFree(claim, name)),
   ];
+  let waiting = claims;
   for (const choose of rounds) {
-    for (const claim of claims) {
-      const name = names.has(claim) ? undefined : choose(claim);
-      if (name === undefined || !isFree(claim, name)) continue;
-      names.set(claim, name);
-      for (const part of footprint(claim, name)) holders.set(part, claim);
-    }
+    waiting = waiting.filter((claim) => {
+      const name = choose(claim);
+      if (name === undefined) return true;
+      const parts = footprint(claim, name);
+      if (parts.some(isHeld)) return true;
+      for (const part of parts) holders.set(part, claim);
+      grants.set(claim, { name, lostTo: undefined });
+      return false;
+    });
   }
 
-  return new Map(
-    Array.from(names, ([claim, name]) => {
-      const wanted = claim.configured ?? claim.candidates[0];
-      const rivals =
-        name === wanted ? [] : footprint(claim, wanted).map((part) => holders.get(part));
-      return [claim, { name, lostTo: rivals.find((rival) => rival && rival !== claim) }];
-    }),
-  );
+  grants.forEach(({ name }, claim) => {
+    const wanted = claim.configured ?? claim.candidates[0];
+    if (name === wanted) return;
+    const rivals = footprint(claim, wanted).map((part) => holders.get(part));
+    grants.set(claim, { name, lostTo: rivals.find((rival) => rival && rival !== claim) });
+  });
+  return grants;
 }

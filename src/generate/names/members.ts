@@ -15,8 +15,9 @@ export interface MemberNames {
 
 interface MemberClaim extends Claim {
   /** What the `names` setting calls it, after the table. */
-  readonly label: string;
-  readonly end?: LinkEnd;
+  label: string;
+  configured: string | undefined;
+  readonly end: LinkEnd | undefined;
 }
 
 /** Fields and relations are keys of one object, so they are named together. Fields go first. */
@@ -41,31 +42,30 @@ export function nameMembers(
       configured: configured(name, isFieldName),
       remembered: ifUsable(rememberedName(remembered?.members.get(name)), isFieldName),
       candidates: [camelCase(name)],
+      end: undefined,
     }),
   );
-  const unconfigured = ends.map((end): MemberClaim => {
+  const relations = ends.map((end): MemberClaim => {
     const [best, ...others] = relationCandidates(end, ends).filter(isRelationName);
     const earlier = rememberedName(remembered?.relations.get(end.identity));
     return {
-      end,
       label: '',
+      configured: undefined,
       remembered: ifUsable(earlier, isRelationName),
       candidates: [best ?? 'related', ...others],
+      end,
     };
   });
+  const claims = [...fields, ...relations];
   // The setting knows a relation by the name that it would have without the setting.
-  const usual = settle([...fields, ...unconfigured]);
-  const relations = unconfigured.map((claim) => {
-    const label = known(usual.get(claim)).name;
-    const meansColumn = fields.some((field) => field.label === label);
-    return {
-      ...claim,
-      label,
-      configured: meansColumn ? undefined : configured(label, isRelationName),
-    };
-  });
+  const usual = settle(claims);
+  for (const claim of relations) {
+    claim.label = known(usual.get(claim)).name;
+    const meansColumn = fields.some((field) => field.label === claim.label);
+    if (!meansColumn) claim.configured = configured(claim.label, isRelationName);
+  }
 
-  const grants = settle([...fields, ...relations]);
+  const grants = relations.some((claim) => claim.configured) ? settle(claims) : usual;
   const namingOf = (claim: MemberClaim): Naming => {
     const { name, lostTo } = known(grants.get(claim));
     // A relation's second-best name is a good one too.

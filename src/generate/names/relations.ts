@@ -58,7 +58,7 @@ function backwardNames(link: Link, ambiguous: boolean): string[] {
 
 /** `author_id` plays the part of `author`, and so does `author_slug` if it refers to a `slug`. */
 function roleOf({ constraint: { columns }, referenced }: Link): string | undefined {
-  const words = columns.length === 1 ? wordsOf(columns.join()) : [];
+  const words = columns.length === 1 ? [...wordsOf(columns.join())] : [];
   const last = words.pop()?.toLowerCase() ?? '';
   const namesKey = /^(id|uuid|key|code|no|fk)$/.test(last) || last === referenced[0]?.toLowerCase();
   return words.length > 0 && namesKey ? camelCase(words.join('_')) : undefined;

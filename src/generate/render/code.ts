@@ -41,11 +41,12 @@ export function literal(value: unknown, indent = '', used = indent.length): stri
   const flat = value instanceof Map && value.size > 0 ? undefined : onOneLine(value, width - used);
   if (flat !== undefined) return flat;
   const inner = `${indent}  `;
-  let lines = '';
-  for (const [prefix, part] of partsOf(value as object))
-    lines += `${inner}${prefix}${literal(part, inner, inner.length + prefix.length)},\n`;
-  if (lines === '') return Array.isArray(value) ? '[]' : '{}';
-  return Array.isArray(value) ? `[\n${lines}${indent}]` : `{\n${lines}${indent}}`;
+  const lines: string[] = [];
+  eachPart(value as object, (prefix, part) =>
+    lines.push(`${inner}${prefix}${literal(part, inner, inner.length + prefix.length)},\n`),
+  );
+  const inside = lines.length > 0 ? `\n${lines.join('')}${indent}` : '';
+  return Array.isArray(value) ? `[${inside}]` : `{${inside}}`;
 }
 
 /** Undefined for an array or an object that needs more room. */
@@ -53,34 +54,38 @@ function onOneLine(value: unknown, room: number): string | undefined {
   if (typeof value === 'string') return quoted(value);
   if (typeof value !== 'object' || value === null) return String(value);
   if (value instanceof Code) return value.text;
-  let inside = '';
-  for (const [prefix, part] of partsOf(value)) {
-    const text = onOneLine(part, room - inside.length);
-    if (text === undefined || inside.length > room) return undefined;
-    inside += `${inside && ', '}${prefix}${text}`;
-  }
+  let inside: string | undefined = '';
+  eachPart(value, (prefix, part) => {
+    if (inside === undefined) return;
+    const text = inside.length > room ? undefined : onOneLine(part, room - inside.length);
+    inside = text === undefined ? undefined : `${inside}${inside && ', '}${prefix}${text}`;
+  });
+  if (inside === undefined) return undefined;
   const flat = Array.isArray(value) ? `[${inside}]` : inside ? `{ ${inside} }` : '{}';
   return flat.length < room ? flat : undefined;
 }
 
 /** A Map is an object that always gets a line for each entry. Undefined entries are left out. */
-function partsOf(value: object): [prefix: string, part: unknown][] {
-  if (Array.isArray(value)) return value.map((item) => ['', item]);
-  const parts: [string, unknown][] = [];
-  const add = (part: unknown, key: string) => {
+function eachPart(value: object, visit: (prefix: string, part: unknown) => void): void {
+  const entry = (part: unknown, key: string) => {
     if (part === undefined) return;
+    if (!(key in Object.prototype)) visit(label(key), part);
     // Written plainly, this key would set the object's prototype.
-    if (key === '__proto__') parts.push(["['__proto__']: ", part]);
+    else if (key === '__proto__') visit("['__proto__']: ", part);
     // Under a key such as `constructor`, the compiler expects Object's own member and widens ours.
-    else
-      parts.push([
-        `${property(key)}: `,
-        key in Object.prototype ? new Code(`${onOneLine(part, Infinity)} as const`) : part,
-      ]);
+    else visit(label(key), new Code(`${onOneLine(part, Infinity)} as const`));
   };
-  if (value instanceof Map) value.forEach(add);
-  else for (const key of Object.keys(value)) add((value as Record<string, unknown>)[key], key);
-  return parts;
+  if (Array.isArray(value)) for (const item of value) visit('', item);
+  else if (value instanceof Map) value.forEach(entry);
+  else for (const key in value) entry((value as Record<string, unknown>)[key], key);
+}
+
+const label = memoizeText((key) => `${property(key)}: `);
+
+/** A line of an interface or an object type. `head` is its indent, modifier and key. */
+export function member(head: string, alternatives: readonly string[]): string {
+  const indent = head.slice(0, head.length - head.trimStart().length);
+  return `${head}:${union(alternatives, indent, head.length + 2)};`;
 }
 
 /** ` A | B`, or a member on each line if that would not fit. */

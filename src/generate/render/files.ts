@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { Config } from '../../project/config.js';
 import type { Blueprint, TablePlan } from '../blueprint.js';
-import type { Manifest } from '../manifest.js';
+import { formatManifest, type Manifest, manifestFile } from '../manifest.js';
 import { namesOfTable } from '../names/identifiers.js';
 import type { QueryPlan } from '../queries/plan.js';
 import model from '../templates/model.hbs';
@@ -31,52 +31,79 @@ export interface Places {
   readonly extension: ImportExtension;
 }
 
-/** By path within the output folder, and the manifest that goes with them. */
-export function renderFiles(
-  blueprint: Blueprint,
-  queries: readonly QueryPlan[],
-  places: Places,
-  { knexTypes }: Pick<Config, 'knexTypes'>,
-): { files: ReadonlyMap<string, string>; manifest: Manifest } {
-  const { tables, types, csvFiles, lenses } = blueprint;
-  const surroundings: Surroundings = {
-    ...places,
-    types: new Map(types.map((plan) => [plan.source.type, plan])),
-  };
-  const scratch = new Speller('', surroundings);
-  const file = (path: string, render: (speller: Speller) => string): [string, string] => {
-    const speller = new Speller(path, surroundings);
-    const body = render(speller);
-    return [path, `${header}\n\n${speller.imports}${body}`];
-  };
-  return {
-    files: new Map([
-      ...tables.map((table) => file(tableFile(table), (speller) => renderTable(table, speller))),
-      ...queries.map((query) =>
-        file(queryFile(query.source.name), (speller) => renderQuery(query, speller)),
-      ),
-      ...csvFiles.map((csv) => file(csvFile(csv.name), (speller) => renderCsv(csv, speller))),
-      file(keysFile, (speller) => renderKeys(tables, speller)),
-      file(typesFile, (speller) => renderTypes(types, speller)),
-      file(knexFile, (speller) => renderKnex(knexTypes ? tables : [], speller)),
-      file('lenses.ts', (speller) => renderLenses(lenses, speller, scratch)),
-      file('index.ts', (speller) => renderIndex(tables, speller)),
-    ]),
-    manifest: manifestOf(blueprint, scratch),
-  };
+/** Files by path within the output folder. Each is rendered only when it is called for. */
+export type Unrendered = ReadonlyMap<string, () => string>;
+
+export function renderAll(files: Unrendered): Map<string, string> {
+  return new Map(Array.from(files, ([path, render]) => [path, render()]));
 }
 
-/** The two files that a table's model starts as, by path within the models folder. */
-export function renderModel(
-  table: TablePlan,
-  { autogen, models, extension }: Places,
-): [string, string][] {
-  const from = quoted(
-    specifier(posix.join(models, 'model.ts'), posix.join(autogen, tableFile(table)), extension),
-  );
-  const context = { ...namesOfTable(table.name), name: table.name, view: table.view, from };
-  return [
-    [`${table.name}.types.ts`, modelTypes(context)],
-    [`${table.name}.ts`, model(context)],
-  ];
+/** Renders a blueprint as the files of the output folder. */
+export class Renderer {
+  readonly #blueprint: Blueprint;
+  readonly #surroundings: Surroundings;
+  /** Tries spellings out, for no file. */
+  readonly #scratch: Speller;
+  #manifest: Manifest | undefined;
+
+  constructor(blueprint: Blueprint, places: Places) {
+    this.#blueprint = blueprint;
+    const types = new Map(blueprint.types.map((plan) => [plan.source.type, plan]));
+    this.#surroundings = { ...places, types };
+    this.#scratch = new Speller('', this.#surroundings);
+  }
+
+  get manifest(): Manifest {
+    this.#manifest ??= manifestOf(this.#blueprint, this.#scratch);
+    return this.#manifest;
+  }
+
+  blueprintFiles({ knexTypes }: Pick<Config, 'knexTypes'>): Unrendered {
+    const { tables, types, csvFiles, lenses } = this.#blueprint;
+    const later = (path: string, render: (speller: Speller) => string) =>
+      [path, () => this.#render(path, render)] as const;
+    return new Map([
+      ...tables.map((table) => later(tableFile(table), (speller) => renderTable(table, speller))),
+      ...csvFiles.map((csv) => later(csvFile(csv.name), (speller) => renderCsv(csv, speller))),
+      later(keysFile, (speller) => renderKeys(tables, speller)),
+      later(typesFile, (speller) => renderTypes(types, speller)),
+      later(knexFile, (speller) => renderKnex(knexTypes ? tables : [], speller)),
+      later('lenses.ts', (speller) => renderLenses(lenses, speller, this.#scratch)),
+      later('index.ts', (speller) => renderIndex(tables, speller)),
+      // Last, so that a run that is killed leaves the account of what changed to the next.
+      [manifestFile, () => formatManifest(this.manifest)],
+    ]);
+  }
+
+  queryFiles(queries: readonly QueryPlan[]): [path: string, text: string][] {
+    return queries.map((query) => {
+      const path = queryFile(query.source.name);
+      return [path, this.#render(path, (speller) => renderQuery(query, speller))];
+    });
+  }
+
+  #render(path: string, render: (speller: Speller) => string): string {
+    const speller = new Speller(path, this.#surroundings);
+    const body = render(speller);
+    // Joined, the text is one flat string, and its thousands of pieces are garbage at once.
+    return [header, '\n\n', speller.imports, body].join('');
+  }
+}
+
+/** Gives the two files that a table's model starts as, by path within the models folder. */
+export function modelRenderer({
+  autogen,
+  models,
+  extension,
+}: Places): (table: TablePlan) => [string, string][] {
+  const way = posix.relative(models, autogen);
+  return (table) => {
+    const { name, view } = table;
+    const from = quoted(specifier(posix.join(way, tableFile(table)), extension));
+    const context = { names: namesOfTable(name), view, from };
+    return [
+      [`${name}.types.ts`, modelTypes(context)],
+      [`${name}.ts`, model(context)],
+    ];
+  };
 }

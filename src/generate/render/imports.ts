@@ -1,5 +1,3 @@
-import { posix } from 'node:path';
-import { memoizeText } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import { quoted } from './code.js';
 
@@ -8,26 +6,16 @@ export type ImportExtension = '.js' | '.ts' | '';
 
 const packageName = 'poi-pg';
 
-/** From one folder to another, with a NUL between the two. Thousands of imports share a few. */
-const wayBetween = memoizeText((folders) => {
-  const [from = '', to = ''] = folders.split('\0');
-  return posix.relative(from, to).replace(/.$/s, '$&/');
-});
-
-/** Both paths are from one folder, with forward slashes. */
-export function specifier(from: string, to: string, extension: ImportExtension): string {
-  const path =
-    `${wayBetween(`${posix.dirname(from)}\0${posix.dirname(to)}`)}${posix.basename(to)}`.replace(
-      /\.([cm]?)tsx?$/,
-      (written, flavour: string) => {
-        if (extension === '.ts') return written;
-        return flavour ? `.${flavour}js` : extension;
-      },
-    );
-  return path.startsWith('../') ? path : `./${path}`;
+/** A path from the importing file's folder, with forward slashes, as an import spells it. */
+export function specifier(path: string, extension: ImportExtension): string {
+  const spelled = path.replace(/\.([cm]?)tsx?$/, (written, flavour: string) => {
+    if (extension === '.ts') return written;
+    return flavour ? `.${flavour}js` : extension;
+  });
+  return spelled.startsWith('../') ? spelled : `./${spelled}`;
 }
 
-/** The imports of one generated file: exactly those that it uses. */
+/** The imports of one generated file: exactly those that it uses. Paths are from the output folder. */
 export class Imports {
   readonly #file: string;
   readonly #extension: ImportExtension;
@@ -72,29 +60,18 @@ export class Imports {
 
   /** With a blank line after them, if there are any. */
   toString(): string {
-    const own = this.#poi
-      ? [`import ${this.#poi === 'type' ? 'type ' : ''}* as poi from '${packageName}';`]
-      : [];
-    const others = [...this.#used]
-      .map(([path, names]) => ({
-        from: specifier(this.#file, path, this.#extension),
-        names: [...names].sort(([a], [b]) => compareText(a, b)),
-      }))
+    const folder = this.#file.slice(0, this.#file.indexOf('/') + 1);
+    const others: { from: string; names: ReadonlyMap<string, boolean> }[] = [];
+    this.#used.forEach((names, path) => {
+      const way = path.startsWith(folder) ? path.slice(folder.length) : `../${path}`;
+      others.push({ from: specifier(way, this.#extension), names });
+    });
+    const lines = others
       .sort((a, b) => compareText(a.from, b.from))
-      .map(({ from, names }) => {
-        const typesOnly = names.every(([, isValue]) => !isValue);
-        const list = names.map(([name, isValue]) => (isValue || typesOnly ? name : `type ${name}`));
-        const statement = (inside: string) =>
-          `import ${typesOnly ? 'type ' : ''}{${inside}} from ${quoted(from)};`;
-        const flat = statement(list.length > 0 ? ` ${list.join(', ')} ` : '');
-        return flat.length <= 100 || list.length <= 1
-          ? flat
-          : statement(`\n${list.map((name) => `  ${name},\n`).join('')}`);
-      });
-    return (
-      [...own, ...others].map((line) => `${line}\n`).join('') +
-      (own.length + others.length > 0 ? '\n' : '')
-    );
+      .map(({ from, names }) => statement(from, names));
+    if (this.#poi)
+      lines.unshift(`import ${this.#poi === 'type' ? 'type ' : ''}* as poi from '${packageName}';`);
+    return lines.length > 0 ? `${lines.join('\n')}\n\n` : '';
   }
 
   #add(path: string, name: string, isValue: boolean): void {
@@ -102,4 +79,15 @@ export class Imports {
     const names = this.#used.get(path) ?? new Map<string, boolean>();
     this.#used.set(path, names.set(name, isValue || names.get(name) === true));
   }
+}
+
+/** @param names For each, whether its value is needed. */
+function statement(from: string, names: ReadonlyMap<string, boolean>): string {
+  const sorted = [...names.keys()].sort();
+  const typesOnly = !sorted.some((name) => names.get(name));
+  const list = sorted.map((name) => (typesOnly || names.get(name) ? name : `type ${name}`));
+  const around = (inside: string) =>
+    `import ${typesOnly ? 'type ' : ''}{${inside}} from ${quoted(from)};`;
+  const flat = around(list.length > 0 ? ` ${list.join(', ')} ` : '');
+  return flat.length <= 100 || list.length <= 1 ? flat : around(`\n  ${list.join(',\n  ')},\n`);
 }

@@ -2,8 +2,8 @@ import { compareText } from '../../base/words.js';
 import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../blueprint.js';
 import { isOwnKey } from '../keys.js';
 import template from '../templates/knex.hbs';
-import { declarations, doc, property, quoted, union } from './code.js';
-import type { Speller } from './speller.js';
+import { declarations, doc, member, property, quoted } from './code.js';
+import { orNull, type Speller } from './speller.js';
 
 /** Tells `db.knex` the tables: by their SQL names, and without the codecs of the `columns` setting. */
 export function renderKnex(tables: readonly TablePlan[], speller: Speller): string {
@@ -22,25 +22,23 @@ function canBeNamed({ source: { schema, name } }: TablePlan): boolean {
 function entryOf(table: TablePlan, speller: Speller) {
   const { source, fields, view } = table;
   const indent = ' '.repeat(view ? 6 : 8);
-  const columns = fields.map((field) => {
-    const key = property(field.column);
-    const types = [...speller.stored(field, table), ...(field.nullable ? ['null'] : [])];
-    const type = union(types, indent, indent.length + key.length + 2);
-    return { doc: doc(field.comment, indent), key, type };
-  });
+  const columns = fields.map(
+    (field) =>
+      doc(field.comment, indent) +
+      member(indent + property(field.column), orNull(field, speller.stored(field, table))),
+  );
   const list = (key: string, belongs: (field: FieldPlan) => boolean) => {
     const names = fields.filter(belongs).map(({ column }) => quoted(column));
-    return names.length > 0 ? [{ key, type: union(names, '      ', key.length + 8) }] : [];
+    return names.length > 0 ? `\n${member(`      ${key}`, names)}` : '';
   };
   return {
     name: property(source.schema === 'public' ? source.name : `${source.schema}.${source.name}`),
     generic: speller.imports.poiType(view ? 'KnexView' : 'KnexTable'),
     view,
-    columns,
-    lists: [
-      ...list('required', (field) => !field.readOnly && !isOptionalOnInsert(field)),
-      ...list('readOnly', (field) => field.readOnly),
-      ...list('key', (field) => !field.readOnly && isOwnKey(field, table)),
-    ],
+    columns: columns.join('\n'),
+    lists:
+      list('required', (field) => !field.readOnly && !isOptionalOnInsert(field)) +
+      list('readOnly', (field) => field.readOnly) +
+      list('key', (field) => !field.readOnly && isOwnKey(field, table)),
   };
 }

@@ -3,7 +3,6 @@ import type { Blueprint, FieldPlan, TablePlan, TypePlan } from '../blueprint.js'
 import type { Manifest, Remembered, RememberedObject } from '../manifest.js';
 import { quoted } from './code.js';
 import type { Speller } from './speller.js';
-import { rowTypeOf } from './table.js';
 
 /** What the next generation has to know of this one. */
 export function manifestOf({ tables, types, lenses }: Blueprint, speller: Speller): Manifest {
@@ -24,9 +23,14 @@ function rememberTable(
     const lens = known(lensNames.get(key));
     // A codec's local name depends on the other codecs of its file.
     const type = codec
-      ? `Decoded<typeof ${codec.exportName}>${nullable ? ' | null' : ''}`
-      : unqualified(rowTypeOf(field, table, speller).join(' | '));
-    return { name: key, type, configured, ...(lens !== key && { lens }) };
+      ? `Decoded<typeof ${codec.exportName}>`
+      : unqualified(speller.field(field, table).join(' | '));
+    return {
+      name: key,
+      type: nullable ? `${type} | null` : type,
+      configured,
+      lens: lens === key ? undefined : lens,
+    };
   };
   return {
     name: table.name,

@@ -39,6 +39,13 @@ const scalars: Record<Exclude<Representation, 'json'>, string> = {
   bytes: 'Uint8Array',
 };
 
+export function orNull(
+  { nullable }: FieldPlan,
+  alternatives: readonly string[],
+): readonly string[] {
+  return nullable ? alternatives.concat('null') : alternatives;
+}
+
 /** Spells types and descriptors for one file, and keeps track of what that has to import. */
 export class Speller {
   readonly imports: Imports;
@@ -47,18 +54,13 @@ export class Speller {
 
   constructor(file: string, surroundings: Surroundings) {
     this.#surroundings = surroundings;
-    this.imports = new Imports(this.path(file), surroundings.extension);
-  }
-
-  /** Of a file in the output folder. */
-  path(file: string): string {
-    return `${this.#surroundings.autogen}/${file}`;
+    this.imports = new Imports(file, surroundings.extension);
   }
 
   /** The TypeScript type of a value that is not NULL. */
   type(type: SqlType, { noNullElements = false } = {}): string {
     const declared = this.#surroundings.types.get(type);
-    if (declared) return this.imports.type(this.path(typesFile), declared.name);
+    if (declared) return this.imports.type(typesFile, declared.name);
     if (typeof type === 'string') {
       const representation = representationOf(type);
       return representation === 'json' ? this.imports.poiType('Json') : scalars[representation];
@@ -88,9 +90,7 @@ export class Speller {
   descriptor(type: SqlType): unknown {
     const declared = this.#surroundings.types.get(type);
     if (declared)
-      return new Code(
-        this.imports.value(this.path(typesFile), namesOfType(declared.name).descriptor),
-      );
+      return new Code(this.imports.value(typesFile, namesOfType(declared.name).descriptor));
     if (typeof type === 'object' && type.kind === 'composite')
       return { ...type, fields: type.fields.map(([key, part]) => [key, this.descriptor(part)]) };
     return typeof type === 'object' && 'of' in type
@@ -116,8 +116,11 @@ export class Speller {
 
   /** The same, beneath any codec from the `columns` setting. */
   stored(field: FieldPlan, table?: TablePlan): string[] {
-    if (table && field === brandedKeyOf(table)) return [this.key(table)];
-    if (field.brands.length > 0) return field.brands.map((root) => this.branded(field, root));
+    if (field.brands.length > 0) {
+      return table && field === brandedKeyOf(table)
+        ? [this.key(table)]
+        : field.brands.map((root) => this.branded(field, root));
+    }
     return (
       field.literals?.map(quoted) ?? [
         this.type(field.type, { noNullElements: field.noNullElements ?? false }),
@@ -126,12 +129,12 @@ export class Speller {
   }
 
   key({ name }: TablePlan): string {
-    return this.imports.type(this.path(keysFile), namesOfTable(name).key);
+    return this.imports.type(keysFile, namesOfTable(name).key);
   }
 
   /** The name of a table's descriptor. */
   table(table: TablePlan): string {
-    return this.imports.value(this.path(tableFile(table)), namesOfTable(table.name).descriptor);
+    return this.imports.value(tableFile(table), namesOfTable(table.name).descriptor);
   }
 
   /** A foreign key can be narrower than its key, and is then read as another type with the same brand. */
@@ -142,7 +145,8 @@ export class Speller {
   }
 
   readsAsKey({ type }: FieldPlan, root: TablePlan): boolean {
-    return this.type(baseOf(type)) === this.type(baseOf(known(brandedKeyOf(root)).type));
+    const key = known(brandedKeyOf(root));
+    return type === key.type || this.type(baseOf(type)) === this.type(baseOf(key.type));
   }
 
   brand(held: string, { key }: TablePlan): string {
@@ -159,6 +163,11 @@ export class Speller {
       this.#codecs.get(identity) ??
       numbered(`${stem}Codec`, (name) => ![...this.#codecs.values()].includes(name));
     this.#codecs.set(identity, alias);
-    return this.imports.value(posix.resolve(this.#surroundings.root, file), exportName, alias);
+    const { root, autogen } = this.#surroundings;
+    return this.imports.value(
+      posix.relative(autogen, posix.resolve(root, file)),
+      exportName,
+      alias,
+    );
   }
 }

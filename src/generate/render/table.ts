@@ -5,83 +5,69 @@ import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../blueprint
 import { isOwnKey } from '../keys.js';
 import { namesOfTable } from '../names/identifiers.js';
 import template from '../templates/table.hbs';
-import { doc, literal, property, quoted, union } from './code.js';
+import { doc, literal, member, property, quoted } from './code.js';
 import { descriptorOf } from './descriptor.js';
-import { knexFile, type Speller } from './speller.js';
-
-export function rowTypeOf(field: FieldPlan, table: TablePlan, speller: Speller): string[] {
-  return [...speller.field(field, table), ...(field.nullable ? ['null'] : [])];
-}
+import { knexFile, orNull, type Speller } from './speller.js';
 
 export function renderTable(table: TablePlan, speller: Speller): string {
-  const names = namesOfTable(table.name);
-  const member = (field: FieldPlan, types: readonly string[], optional = false) => {
-    const key = `${property(field.key)}${optional ? '?' : ''}`;
-    return { doc: doc(field.comment, '  '), key, type: union(types, '  ', key.length + 13) };
-  };
-  const writable = (isOptional: (field: FieldPlan) => boolean) =>
-    table.fields
-      .filter(({ readOnly }) => !readOnly)
-      .map((field) =>
-        member(field, writtenTypeOf(field, table, speller, isOptional(field)), isOptional(field)),
-      );
+  const row: string[] = [];
+  const insert: string[] = [];
+  const patch: string[] = [];
+  for (const field of table.fields) {
+    const comment = doc(field.comment, '  ');
+    const head = `  readonly ${property(field.key)}`;
+    const read = speller.field(field, table);
+    row.push(comment + member(head, orNull(field, read)));
+    if (field.readOnly || table.view) continue;
 
-  const row = {
-    doc: doc(table.source.comment),
-    name: names.row,
-    empty: 'Record<never, never>',
-    members: table.fields.map((field) => member(field, rowTypeOf(field, table, speller))),
-  };
-  const inputs = () => [
-    {
-      doc: '',
-      name: names.insert,
-      empty: 'Record<string, never>',
-      members: writable(isOptionalOnInsert),
-    },
-    { doc: '', name: names.patch, empty: 'Record<string, never>', members: writable(() => true) },
-  ];
+    const written = writtenTypeOf(field, table, read, speller);
+    const optional = comment + member(`${head}?`, orAbsent(field, written));
+    patch.push(optional);
+    insert.push(isOptionalOnInsert(field) ? optional : comment + member(head, written));
+  }
+
   speller.imports.poiValue('defineTable');
   // So that `db.knex` is typed wherever a model is, whatever the tsconfig includes.
-  speller.imports.augmentation(speller.path(knexFile));
+  speller.imports.augmentation(knexFile);
+  const types = typesOf(table, speller);
+  const relations = table.relations.map(
+    ({ name, kind, table: other }) =>
+      `    ${property(name)}: poi.${capitalize(kind)}<typeof ${speller.table(other)}>;`,
+  );
   return template({
-    interfaces: [row, ...(table.view ? [] : inputs())],
-    descriptorName: names.descriptor,
-    types: Object.entries(typesOf(table, speller)).flatMap(([key, types]) =>
-      types.length > 0 ? [{ key, type: union(types, '  ', key.length + 4) }] : [],
-    ),
-    relations: table.relations.map(({ name, kind, table: other }) => ({
-      key: property(name),
-      type: `poi.${capitalize(kind)}<typeof ${speller.table(other)}>`,
-    })),
+    names: namesOfTable(table.name),
+    doc: doc(table.source.comment),
+    view: table.view,
+    row: row.join('\n'),
+    insert: insert.join('\n'),
+    patch: patch.join('\n'),
+    types: Object.entries(types)
+      .filter(([, alternatives]) => alternatives.length > 0)
+      .map(([key, alternatives]) => member(`  ${key}`, alternatives))
+      .join('\n'),
+    relations: relations.join('\n'),
     descriptor: literal(descriptorOf(table, speller)),
   });
 }
 
+/** Without null. `read` is what the field is read as. */
 function writtenTypeOf(
   field: FieldPlan,
   table: TablePlan,
+  read: string[],
   speller: Speller,
-  optional: boolean,
 ): string[] {
-  const own = isOwnKey(field, table);
-  const read = own ? [`poi.NewKey<${speller.key(table)}>`] : speller.field(field, table);
+  if (isOwnKey(field, table)) return [`poi.NewKey<${speller.key(table)}>`];
+  if (field.brands.length === 0 || !/^int\d/.test(scalarName(field.type) ?? '')) return read;
   // A foreign key that is narrower than its key also takes that key as it was read.
-  const integer = /^int\d/.test(scalarName(field.type) ?? '') && !own;
-  const wider = integer
-    ? field.brands
-        .filter((root) => !speller.readsAsKey(field, root))
-        .map((root) => speller.key(root))
-    : [];
-  const inherited =
-    optional && field.key in Object.prototype ? [`poi.Inherited<${quoted(field.key)}>`] : [];
-  return [
-    ...read,
-    ...wider,
-    ...inherited,
-    ...(field.nullable ? ['null'] : []),
-    ...(optional ? ['undefined'] : []),
-  ];
+  const wider = field.brands.filter((root) => !speller.readsAsKey(field, root));
+  return [...read, ...wider.map((root) => speller.key(root))];
+}
+
+function orAbsent(field: FieldPlan, types: readonly string[]): string[] {
+  const own =
+    field.key in Object.prototype ? types.concat(`poi.Inherited<${quoted(field.key)}>`) : types;
+  return orNull(field, own).concat('undefined');
 }
 
 function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {

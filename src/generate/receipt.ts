@@ -1,0 +1,43 @@
+// A receipt is a digest of what the last generation went by, and of what it made. While both are the
+// same, there is nothing to render. It is only a cache, and may be deleted at any time.
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { writeWhole } from '../project/write-file.js';
+import { renderAll, type Unrendered } from './render/files.js';
+import type { Output } from './writer.js';
+
+/**
+ * As `renderAll`, but takes the texts from the output folder if the project's receipt covers them.
+ *
+ * @param inputs All that the files depend on, besides the manifest and poi's own code.
+ */
+export function renderUnlessCovered(
+  files: Unrendered,
+  { root, output, inputs }: { root: string; output: Output; inputs: readonly unknown[] },
+): Map<string, string> {
+  const modules = join(root, 'node_modules');
+  if (!existsSync(modules)) return renderAll(files);
+  const receipt = join(modules, '.cache/poi/receipt');
+
+  const present = new Map(Array.from(files.keys(), (path) => [path, output.read(path) ?? '']));
+  if (ifPossible(() => readFileSync(receipt, 'utf8') === digestOf(inputs, present))) return present;
+  const rendered = renderAll(files);
+  ifPossible(() => writeWhole(receipt, digestOf(inputs, rendered)));
+  return rendered;
+}
+
+function digestOf(inputs: readonly unknown[], files: ReadonlyMap<string, string>): string {
+  const spellMaps = (_: string, value: unknown) => (value instanceof Map ? [...value] : value);
+  const digest = createHash('sha256').update(JSON.stringify([SOURCE_DIGEST, inputs], spellMaps));
+  for (const [path, text] of files) digest.update(`\0${path}\0${text}`);
+  return digest.digest('hex');
+}
+
+function ifPossible<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
