@@ -8,7 +8,7 @@ import { Expr } from './expr.js';
 import { Order, orderList } from './order.js';
 import { type Binding, type Source, type Sql, shortName } from './scope.js';
 import { bind, mapTerms, type Shape, termsOf } from './shape.js';
-import { junction, ofType, parameter, type Term } from './term.js';
+import { junction, keyword, ofType, parameter, type Term } from './term.js';
 
 export interface Join {
   readonly kind: 'JOIN' | 'LEFT JOIN' | 'JOIN LATERAL' | 'LEFT JOIN LATERAL';
@@ -87,8 +87,10 @@ export function ordersOf(keys: unknown): Order[] {
 
 /** A LIMIT or an OFFSET. */
 export function rowCount(count: number, clause: string): Term {
-  if (Number.isSafeInteger(count) && count >= 0) return parameter(count, ofType('int8'));
-  throw new PoiError('query_invalid', `${clause} must be a whole number, 0 or more.`);
+  if (!Number.isSafeInteger(count) || count < 0)
+    throw new PoiError('query_invalid', `${clause} must be a whole number, 0 or more.`);
+  // With a parameter for its limit, the server would plan a prepared statement anew on every call.
+  return clause === 'limit' ? keyword(String(count), 'int8') : parameter(count, ofType('int8'));
 }
 
 export function listOf(terms: readonly Term[]): Sql {

@@ -78,18 +78,27 @@ function twoDigits(text: string, at: number): number {
   return (text.charCodeAt(at) - zero) * 10 + text.charCodeAt(at + 1) - zero;
 }
 
+/** One read past the end would have V8 give up its quick `charCodeAt` for good. */
+function codeAt(text: string, at: number): number {
+  return at < text.length ? text.charCodeAt(at) : 0;
+}
+
+function isDigit(code: number): boolean {
+  return code >= zero && code <= zero + 9;
+}
+
 /** Reads `2024-05-06 07:08:09.123456+05:45 BC` by position: it runs for most rows of most tables. */
 function decodeTimestamp(text: string): Date {
   if (text === 'infinity') return new ExactDate(latestTime, text);
   if (text === '-infinity') return new ExactDate(-latestTime, text);
 
-  const yearEnd = text.indexOf('-');
+  const yearEnd = text.charCodeAt(4) === minus ? 4 : text.indexOf('-');
   if (yearEnd < 4 || text.charCodeAt(yearEnd + 3) !== minus) {
     throw new ValueFault('is not an ISO timestamp: leave DateStyle at "ISO"');
   }
   const written =
     yearEnd === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, yearEnd));
-  const year = text.endsWith('BC') ? 1 - written : written;
+  const year = text[text.length - 1] === 'C' ? 1 - written : written;
   let seconds =
     daysSinceEpoch(year, twoDigits(text, yearEnd + 1), twoDigits(text, yearEnd + 4)) * 86_400 +
     twoDigits(text, yearEnd + 7) * 3600 +
@@ -98,19 +107,18 @@ function decodeTimestamp(text: string): Date {
 
   let at = yearEnd + 15;
   let microseconds = 0;
-  if (text.charCodeAt(at) === dot) {
-    for (let weight = 100_000; ; weight /= 10) {
-      const digit = text.charCodeAt(++at) - zero;
-      if (!(digit >= 0 && digit <= 9)) break;
-      if (weight >= 1) microseconds += digit * weight;
-    }
+  if (codeAt(text, at) === dot) {
+    const end = ++at + 6;
+    for (; isDigit(codeAt(text, at)); at++)
+      if (at < end) microseconds = microseconds * 10 + text.charCodeAt(at) - zero;
+    for (let missing = end - at; missing > 0; missing--) microseconds *= 10;
   }
 
-  const sign = text.charCodeAt(at);
+  const sign = codeAt(text, at);
   if (sign === plus || sign === minus) {
     let offset = twoDigits(text, at + 1) * 3600;
-    if (text.charCodeAt(at + 3) === colon) offset += twoDigits(text, at + 4) * 60;
-    if (text.charCodeAt(at + 6) === colon) offset += twoDigits(text, at + 7);
+    if (codeAt(text, at + 3) === colon) offset += twoDigits(text, at + 4) * 60;
+    if (codeAt(text, at + 6) === colon) offset += twoDigits(text, at + 7);
     seconds += sign === plus ? -offset : offset;
   }
 

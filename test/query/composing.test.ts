@@ -112,7 +112,7 @@ test('a query is a value that no later step changes, and its values are paramete
   expect(users.toSql()).toEqual(before);
   expect(hostile.toSql()).toEqual({
     text: expect.not.stringContaining('drop'),
-    values: ["'; drop table users; --", '1'],
+    values: ["'; drop table users; --"],
   });
   expect(await db.all(hostile)).toEqual([]);
 });
