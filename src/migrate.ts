@@ -7,30 +7,25 @@ export { MigrationError } from './migrate/run/failure.js';
 export type { CommonOptions } from './migrate/site.js';
 export type { MigrationState } from './migrate/state.js';
 export { type Adoption, type AdoptOptions, adopt } from './tasks/adopt.js';
+export { type BaselineOptions, baseline } from './tasks/baseline.js';
 export {
   type CsvMigration,
   type CsvMigrationOptions,
   newMigrationFromCsv,
 } from './tasks/csv-migration.js';
-export { type DiagramOptions, diagram, type GenerateOptions, generate } from './tasks/describe.js';
+export { type DiagramOptions, diagram } from './tasks/diagram.js';
 export { type Drift, type DriftDifference, type DriftOptions, drift } from './tasks/drift.js';
 export { type Exported, type ExportOptions, exportRows } from './tasks/export-rows.js';
-export type { Generated } from './tasks/generate.js';
-export {
-  type BaselineOptions,
-  baseline,
-  type MigrationStatus,
-  prepare,
-  type Status,
-  status,
-} from './tasks/history.js';
+export { type GenerateOptions, generate } from './tasks/generate.js';
 export { type Imported, type ImportOptions, importCsv } from './tasks/import-csv.js';
 export {
   type NewMigration,
   type NewMigrationOptions,
   newMigration,
 } from './tasks/new-migration.js';
+export { prepare } from './tasks/prepare.js';
 export type { BrokenFile } from './tasks/query-files.js';
+export type { Generated } from './tasks/regenerate.js';
 export { type Repair, type RepairOptions, repair } from './tasks/repair.js';
 export {
   down,
@@ -40,6 +35,7 @@ export {
   type UndoOptions,
   up,
 } from './tasks/run-migrations.js';
+export { type MigrationStatus, type Status, status } from './tasks/status.js';
 export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';
 export type { TableLock, VerifyFinding, VerifyRule } from './verify/findings.js';
 export type { VerifiedMigration } from './verify/rehearsal.js';

@@ -2,7 +2,7 @@ import { formatDuration } from '../base/duration.js';
 import { counted } from '../base/words.js';
 import type { MigrateEvent } from '../migrate/events.js';
 import { labelOf } from '../migrate/files/migration.js';
-import type { Generated } from '../tasks/generate.js';
+import type { Generated } from '../tasks/regenerate.js';
 import {
   clearProgress,
   complain,

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backoff } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
+import { pause } from '../base/interrupt.js';
 import { Connection } from '../db/connection.js';
 import type { Target } from '../project/target.js';
 import type { Emit } from './events.js';
-import { pause } from './interrupt.js';
 
 /** "poi" in ASCII, and 1. Runners of different releases must agree on it. */
 const [space, key] = [0x706f69, 1];

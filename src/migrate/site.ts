@@ -1,5 +1,6 @@
 import { formatDuration } from '../base/duration.js';
 import { messageOf, PoiError } from '../base/errors.js';
+import { pause } from '../base/interrupt.js';
 import { mustKnowKeys } from '../base/options.js';
 import { quoteName } from '../base/quote.js';
 import { ConnectFailure } from '../db/connect-failure.js';
@@ -10,7 +11,6 @@ import { locateDatabase } from '../project/locate.js';
 import { openProject, type Project } from '../project/project.js';
 import type { Target } from '../project/target.js';
 import type { Emit, MigrateEvent } from './events.js';
-import { pause } from './interrupt.js';
 import { mustHaveOwnSession, releaseLock, takeLock } from './lock.js';
 
 /** What every command that needs a database takes. */

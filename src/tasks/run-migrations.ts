@@ -26,7 +26,7 @@ import {
 } from '../migrate/site.js';
 import { readState, type State } from '../migrate/state.js';
 import type { Script } from '../sqltext/script.js';
-import type { Generated } from './generate.js';
+import type { Generated } from './regenerate.js';
 
 export interface RunOptions extends CommonOptions, Selection {
   /** Changes nothing, and returns each migration's SQL. */
@@ -169,7 +169,7 @@ function shownText(script: Script): string {
 /** Still under the lock, so that two runners never write the output at once. */
 async function regenerate(site: Site, options: RunOptions): Promise<Generated | undefined> {
   if (!(options.generate ?? site.environment.generate)) return undefined;
-  const generator = await import('./generate.js');
+  const generator = await import('./regenerate.js');
   try {
     const generated = await generator.regenerate(site, { check: false });
     options.onGenerated?.(generated);

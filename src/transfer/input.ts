@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { PoiError } from '../base/errors.js';
+import { interrupted } from '../base/interrupt.js';
 import { printable, snakeCase } from '../base/words.js';
 import { type CsvSource, csvSource, unreadable } from '../frame/csv/source.js';
-import { interrupted } from '../migrate/interrupt.js';
 import type { CommonOptions } from '../migrate/site.js';
 import type { CsvFormat } from '../values/csv-format.js';
 

@@ -20,9 +20,9 @@ export const baseline = command({
   },
   examples: [['poi migrate baseline --to initialSchema', 'The database has all of this already']],
   async run(args, report): Promise<undefined> {
-    const tasks = await import('../../tasks/history.js');
+    const task = await import('../../tasks/baseline.js');
     const { version, to, steps, dryRun } = args;
-    const result = await tasks.baseline({
+    const result = await task.baseline({
       ...commonOptions(args, report),
       version,
       to,

@@ -8,11 +8,11 @@ export const diagram = command({
   flags: connectionFlags,
   examples: [['poi diagram users > users.mmd', 'One table, and those that it is linked to']],
   async run(args, report): Promise<undefined> {
-    const task = await import('../../tasks/describe.js');
-    print(
-      (
-        await task.diagram({ ...commonOptions(args, report), tables: args.tables as string[] })
-      ).trimEnd(),
-    );
+    const task = await import('../../tasks/diagram.js');
+    const text = await task.diagram({
+      ...commonOptions(args, report),
+      tables: args.tables as string[],
+    });
+    print(text.trimEnd());
   },
 });

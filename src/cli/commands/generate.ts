@@ -14,7 +14,7 @@ export const generate = command({
   },
   examples: [['poi generate --check', 'Fail a build if someone forgot to commit autogen/']],
   async run(args, report) {
-    const task = await import('../../tasks/describe.js');
+    const task = await import('../../tasks/generate.js');
     const result = await task.generate({ ...commonOptions(args, report), check: args.check });
     const stale = [...result.written, ...result.removed];
     const sound = result.brokenFiles.length === 0;

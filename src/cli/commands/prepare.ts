@@ -8,8 +8,8 @@ export const prepare = command({
   flags: { ...connectionFlags, ...idleFlags, json: flags.json },
   examples: [['poi migrate prepare --env test', 'Prepare the test database']],
   async run(args, report): Promise<undefined> {
-    const tasks = await import('../../tasks/history.js');
-    const result = await tasks.prepare(commonOptions(args, report));
+    const task = await import('../../tasks/prepare.js');
+    const result = await task.prepare(commonOptions(args, report));
     report.result(result, () => [
       result.created.length > 0 ? `Created ${listed(result.created)}.` : 'Already prepared.',
     ]);

@@ -1,6 +1,6 @@
 import { groupBy } from '../../base/collections.js';
 import { labelOf } from '../../migrate/files/migration.js';
-import type { MigrationStatus } from '../../tasks/history.js';
+import type { MigrationStatus } from '../../tasks/status.js';
 import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
 import { paint } from '../terminal.js';
 
@@ -27,8 +27,8 @@ export const status = command({
   },
   examples: [['poi migrate status --check', 'Fail a build if the database is behind']],
   async run(args, report) {
-    const tasks = await import('../../tasks/history.js');
-    const result = await tasks.status({ ...commonOptions(args, report), version: args.version });
+    const task = await import('../../tasks/status.js');
+    const result = await task.status({ ...commonOptions(args, report), version: args.version });
     report.result(result, () => table(result.migrations));
     return !args.check || result.upToDate;
   },

@@ -3,6 +3,7 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { TextDecoder } from 'node:util';
 import { PoiError } from '../../base/errors.js';
+import { interrupted } from '../../base/interrupt.js';
 import { countLineEnds, detectEncoding } from '../../project/text-file.js';
 import { CsvError, shown } from './error.js';
 import { type CsvSource, unreadable } from './source.js';
@@ -62,7 +63,7 @@ export async function* textOf(
   };
 
   for await (const block of blocksOf(source)) {
-    if (source.signal?.aborted) throw new PoiError('aborted', 'Interrupted.');
+    if (source.signal?.aborted) throw interrupted();
     if (first) decoder = declaredDecoder(block, source);
     // ASCII is the same in both, so the choice waits for the first byte that is not.
     if (!decoder && !isAscii(block)) {

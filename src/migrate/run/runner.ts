@@ -1,10 +1,10 @@
 import { PoiError } from '../../base/errors.js';
+import { interrupted } from '../../base/interrupt.js';
 import { counted } from '../../base/words.js';
 import type { MigrationRun } from '../events.js';
 import { checksumOf } from '../files/checksum.js';
 import type { Inspection } from '../files/inspect.js';
 import { type Direction, identityOf, type Migration } from '../files/migration.js';
-import { interrupted } from '../interrupt.js';
 import { ProgressTable } from '../progress.js';
 import type { Site } from '../site.js';
 import type { State } from '../state.js';

@@ -1,3 +1,4 @@
+import { interrupted } from '../../base/interrupt.js';
 import { redact } from '../../base/redact.js';
 import type { Connection } from '../../db/connection.js';
 import { DatabaseError } from '../../db/database-error.js';
@@ -5,7 +6,6 @@ import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Emit } from '../events.js';
-import { interrupted } from '../interrupt.js';
 import { lockedRelations, type UpdatedAtTriggers } from '../updated-at.js';
 import { placeOfError, StatementFailure } from './failure.js';
 import { type Guard, mustHold } from './guard.js';

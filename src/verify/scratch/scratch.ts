@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { known } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
+import { interrupted } from '../../base/interrupt.js';
 import { quoteName } from '../../base/quote.js';
 import { type Connection, withConnection } from '../../db/connection.js';
 import { DatabaseError } from '../../db/database-error.js';
-import { interrupted } from '../../migrate/interrupt.js';
 import { parseTarget, type Target } from '../../project/target.js';
 import { withThrowawayServer } from './server.js';
 import { ServerObjects } from './server-objects.js';

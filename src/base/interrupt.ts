@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PoiError } from '../base/errors.js';
+import { PoiError } from './errors.js';
 
 export function interrupted(): PoiError {
   return new PoiError('aborted', 'Interrupted.');

@@ -1,0 +1,45 @@
+import { known } from '../base/collections.js';
+import { checksumOf } from '../migrate/files/checksum.js';
+import type { MigrationName } from '../migrate/files/migration.js';
+import {
+  choosePending,
+  mustBeOneSelection,
+  mustResumeFirst,
+  type Selection,
+} from '../migrate/plan.js';
+import { prepareDatabase } from '../migrate/prepare.js';
+import {
+  type CommonOptions,
+  mustKnowOptions,
+  type Where,
+  whereOf,
+  withSite,
+} from '../migrate/site.js';
+import { readState } from '../migrate/state.js';
+
+export interface BaselineOptions extends CommonOptions, Selection {
+  readonly dryRun?: boolean | undefined;
+}
+
+/** Records pending migrations as applied without running them, for a database that has their changes. */
+export async function baseline(
+  options: BaselineOptions = {},
+): Promise<Where & { readonly migrations: readonly MigrationName[] }> {
+  mustKnowOptions('baseline', options, 'version', 'to', 'steps', 'dryRun');
+  mustBeOneSelection(options);
+  return await withSite(options, options.dryRun ? 'read' : 'write', async (site) => {
+    const state = await readState(site);
+    mustResumeFirst(state, { direction: 'up', version: undefined });
+    const rows = choosePending(state, options).map(({ version, name, migration }) => ({
+      version,
+      name,
+      checksum: checksumOf(known(migration).up),
+      durationMs: 0,
+    }));
+    if (!options.dryRun) {
+      await prepareDatabase(site, state);
+      await site.connection.rows(rows.map((row) => state.history.insertion(row)).join(';'));
+    }
+    return { ...whereOf(site), migrations: rows.map(({ version, name }) => ({ version, name })) };
+  });
+}

@@ -1,0 +1,164 @@
+import { existsSync } from 'node:fs';
+import { join, resolve, sep } from 'node:path';
+import { readSchema } from '../catalog/read.js';
+import type { CatalogTable, Schema } from '../catalog/schema.js';
+import type { Blueprint, CsvPlan } from '../generate/blueprint.js';
+import { describeChanges } from '../generate/changes.js';
+import { importExtensionIn } from '../generate/import-style.js';
+import { type Manifest, manifestFile, parseManifest } from '../generate/manifest.js';
+import { needsParser, planGeneration } from '../generate/plan.js';
+import { renderUnlessCovered } from '../generate/receipt.js';
+import { modelRenderer, type Places, Renderer, renderAll } from '../generate/render/files.js';
+import { Output, writeModels } from '../generate/writer.js';
+import { isForeignHistory } from '../migrate/foreign.js';
+import { historyColumns } from '../migrate/history.js';
+import { progressTableName } from '../migrate/progress.js';
+import type { Site } from '../migrate/site.js';
+import { type Config, configFile } from '../project/config.js';
+import { displayPath, type Project } from '../project/project.js';
+import { loadParser } from '../sqltext/parser.js';
+import { planCsvFiles } from './csv-files.js';
+import { type BrokenFile, planQueries } from './query-files.js';
+
+/** Paths are from the project's root. Under `check`, they say what would have happened. */
+export interface Generated {
+  /** The files in the output folder whose content changed. */
+  readonly written: readonly string[];
+  readonly removed: readonly string[];
+  /** The new files in the models folder. */
+  readonly scaffolded: readonly string[];
+  /** The models whose table has gone. */
+  readonly orphans: readonly string[];
+  /** What changed for the program, such as `User: + phone, - fax`. */
+  readonly changes: readonly string[];
+  /** The SQL files, and the CSV files of the `csv` setting, that have no code because they are wrong. */
+  readonly brokenFiles: readonly BrokenFile[];
+  readonly warnings: readonly string[];
+}
+
+interface Sources {
+  readonly schema: Schema;
+  readonly output: Output;
+  /** Of the last generation. */
+  readonly manifest: Manifest;
+}
+
+/** The output folder is read while the server is at work on the schema. */
+async function readSources({ connection, project }: Site): Promise<Sources> {
+  const readFolder = async () => {
+    const output = new Output(resolve(project.root, project.config.autogen));
+    return { output, manifest: parseManifest(output.read(manifestFile)) };
+  };
+  const [schema, found] = await Promise.all([readSchema(connection, project.config), readFolder()]);
+  return { schema, ...found };
+}
+
+async function plan(
+  { schema, manifest }: Sources,
+  config: Config,
+  csvFiles: readonly CsvPlan[],
+): Promise<Blueprint> {
+  return planGeneration({
+    schema,
+    config,
+    manifest,
+    csvFiles,
+    parser: needsParser(schema) ? await loadParser() : undefined,
+    isBookkeeping: (table) => isBookkeeping(table, config),
+  });
+}
+
+export async function readBlueprint(site: Site): Promise<Blueprint> {
+  return await plan(await readSources(site), site.project.config, []);
+}
+
+export async function regenerate(site: Site, { check }: { check: boolean }): Promise<Generated> {
+  const { project } = site;
+  const [sources, places, csv] = await Promise.all([
+    readSources(site),
+    Promise.resolve(project).then(placesOf),
+    planCsvFiles(project),
+  ]);
+  const { schema, output, manifest: previous } = sources;
+  const blueprint = await plan(sources, project.config, csv.plans);
+  const queries = await planQueries(site, schema, blueprint);
+  const renderer = new Renderer(blueprint, places);
+  const unrendered = renderer.blueprintFiles(project.config);
+  const inputs = [schema.digest, project.config, places, csv.plans];
+  // A check takes nothing on trust.
+  const rendered = check
+    ? renderAll(unrendered)
+    : renderUnlessCovered(unrendered, { root: project.root, output, inputs });
+  const files = new Map([...renderer.queryFiles(queries.plans), ...rendered]);
+
+  const difference = output.compare(files, previous);
+  if (!check) output.write(files, difference);
+  const renderModel = modelRenderer(places);
+  const models = blueprint.tables.map((table) => ({
+    name: table.name,
+    files: () => renderModel(table),
+  }));
+  const scaffolded = check ? [] : writeModels(places.models, models);
+
+  const names = new Set(blueprint.tables.map(({ name }) => name));
+  const gone = [...previous.tables.values()]
+    .filter(({ name }) => !names.has(name))
+    .map(({ name }) => `${name}.ts`);
+  const shown = (folder: string, paths: readonly string[]) => {
+    const way = displayPath(project, folder);
+    return paths.map((path) => (way === '.' ? path : `${way}/${path}`));
+  };
+  return {
+    written: shown(places.autogen, difference.write),
+    removed: shown(places.autogen, difference.remove),
+    scaffolded: shown(places.models, scaffolded),
+    orphans: shown(
+      places.models,
+      gone.filter((file) => existsSync(join(places.models, file))),
+    ),
+    changes: difference.write.includes(manifestFile)
+      ? describeChanges(previous, renderer.manifest)
+      : [],
+    brokenFiles: [...queries.broken, ...csv.broken],
+    warnings: [
+      ...blueprint.warnings,
+      ...queries.warnings,
+      ...csv.warnings,
+      ...missingCodecs(project),
+    ],
+  };
+}
+
+function placesOf({ root, config }: Project): Places {
+  const absolute = (folder: string) => resolve(root, folder).split(sep).join('/');
+  const autogen = absolute(config.autogen);
+  return {
+    root: absolute('.'),
+    autogen,
+    models: absolute(config.models),
+    extension: importExtensionIn(autogen),
+  };
+}
+
+/** poi's own tables, under this project's name for them or another's, and those of other tools. */
+function isBookkeeping({ schema, name, columns }: CatalogTable, { historyTable }: Config): boolean {
+  const names = columns.map((column) => column.name);
+  const isOwn =
+    schema === historyTable.schema &&
+    (name === historyTable.name || name === progressTableName(historyTable));
+  return (
+    isOwn ||
+    historyColumns.every((column) => names.includes(column)) ||
+    isForeignHistory(name, names)
+  );
+}
+
+function missingCodecs({ root, config }: Project): string[] {
+  return [...config.columns].flatMap(([key, { codec }]) =>
+    codec && !existsSync(resolve(root, codec.file))
+      ? [
+          `"columns" in ${configFile} takes the codec of ${key} from ${codec.file}, which does not exist.`,
+        ]
+      : [],
+  );
+}
