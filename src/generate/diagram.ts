@@ -38,7 +38,7 @@ function named(tables: readonly TablePlan[], name: string): TablePlan[] {
   const found = exact.length > 0 ? exact : tables.filter(({ source }) => source.name === name);
   if (found.length > 0) return found;
   throw new PoiError(
-    'not_found',
+    'table_not_found',
     `There is no table "${name}".${didYouMean(name, tables.map(labelOf))}`,
   );
 }

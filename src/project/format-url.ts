@@ -1,4 +1,4 @@
-import { describeAddress, isSocket, type Target } from './target.js';
+import { describeAddress, isSocket, type Target, usualConnectSeconds } from './target.js';
 
 /** A URL that `parseTarget` reads as the same target. It holds the password: never print it. */
 export function formatUrl(target: Target): string {
@@ -20,7 +20,14 @@ export function formatUrl(target: Target): string {
     sslkey: ssl.key,
     sslpassword: ssl.passphrase(),
     target_session_attrs: target.sessionKind === 'any' ? undefined : target.sessionKind,
+    channel_binding: target.channelBinding === 'prefer' ? undefined : target.channelBinding,
+    passfile: target.passwordFile,
     options: target.options,
+    application_name: target.applicationName,
+    connect_timeout:
+      target.connectTimeout === usualConnectSeconds * 1000
+        ? undefined
+        : target.connectTimeout / 1000,
   }).flatMap(([key, value]) =>
     value === undefined ? [] : [`${key}=${encodeURIComponent(value)}`],
   );

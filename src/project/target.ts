@@ -16,6 +16,8 @@ const sslModes = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-
 const sessionKinds = ['any', 'read-write', 'read-only', 'primary', 'standby'] as const;
 const demands = ['disable', 'prefer', 'require'] as const;
 
+export const usualConnectSeconds = 30;
+
 /** A database and how to reach it. */
 export interface Target {
   /** Tried in order. */
@@ -108,7 +110,7 @@ export function parseTarget(text: string, variables: Variables, source: string):
     return { host: host.trim() || defaultHost(port), port };
   });
 
-  const connectSeconds = Number(get('connect_timeout') ?? 30);
+  const connectSeconds = Number(get('connect_timeout') ?? usualConnectSeconds);
   if (Number.isNaN(connectSeconds)) throw mustBe('connect_timeout', 'a number of seconds');
 
   const systemRoots = get('sslrootcert') === 'system';

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { formatUrl } from '../../src/project/format-url.js';
 import { describeTarget, parseTarget } from '../../src/project/target.js';
 import { mustHideSecret, secret } from './support/session.js';
 
@@ -81,4 +82,14 @@ test.each([
 test('a fault in a variable is blamed on the variable', () => {
   expect(() => parse('postgres://h', { PGSSLMODE: 'on' })).toThrow(/^PGSSLMODE must be disable/);
   expect(() => parse('postgres://h', { PGHOSTADDR: '::1' })).toThrow(/^PGHOSTADDR is set/);
+});
+
+test('the URL of a test database keeps every parameter', () => {
+  const target = parse(
+    'host=a,/b port=1,2 user=u password=p@ dbname=d passfile=f options=-x application_name=n connect_timeout=3 ' +
+      'sslmode=require sslrootcert=r sslcert=c sslkey=k sslpassword=s channel_binding=require target_session_attrs=primary',
+  );
+  const spelled = (each: typeof target) =>
+    JSON.stringify(each, (_, value) => (typeof value === 'function' ? value() : value));
+  expect(spelled(parse(formatUrl(target)))).toBe(spelled(target));
 });
