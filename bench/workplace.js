@@ -71,7 +71,9 @@ export async function emptyDatabase() {
 
 /** Runs a program to its end, and returns what it printed. */
 export function run(program, args, cwd) {
-  const env = { ...process.env, DATABASE_URL: url };
+  // Such a variable can double the time that Node takes to start, and so blur every ratio.
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('NODE_'));
+  const env = { ...Object.fromEntries(inherited), DATABASE_URL: url };
   const { status, stdout, stderr, error } = spawnSync(program, args, {
     cwd,
     env,

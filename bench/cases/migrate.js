@@ -59,13 +59,16 @@ const tools = {
   knex: () => node([peer('.bin/knex'), 'migrate:latest', '--knexfile', 'knexfile.cjs'], folder),
   poi: () => node([poiBin, 'migrate', 'up', '--no-generate'], folder),
 };
+// A file with anything besides definitions takes poi's checks, and four round trips.
+const mixed = project('migrate-mixed', poiMigrations(count, 'select 1;'));
+const poiChecked = () => node([poiBin, 'migrate', 'up', '--no-generate'], mixed);
 const psql = () => run('psql', ['-Xq', '-v', 'ON_ERROR_STOP=1', '-f', 'all.sql', url], folder);
 const outcome = () => query(listTables);
 
 await compare(
   `up, ${count} migrations`,
-  { psql, ...tools },
-  { rounds: 7, warmUps: 1, before: emptyDatabase, outcome },
+  { psql, ...tools, 'poi, with a query in each': poiChecked },
+  { rounds: 12, warmUps: 1, before: emptyDatabase, outcome },
 );
 
 // Each tool gets a full history of its own, in one database.

@@ -54,7 +54,10 @@ const all = {
   knex: () => knex('people'),
   poi: () => Person.filter(db),
 };
-await compare('10,000 rows of 9 columns, 5 times', repeated(5, all), { outcome: plain });
+await compare('10,000 rows of 9 columns, 5 times', repeated(5, all), {
+  rounds: 30,
+  outcome: plain,
+});
 
 class Post extends Model {
   static tableName = 'posts';
@@ -97,6 +100,7 @@ const nested = {
   poi: () => Person.filter(db, {}, { with: { posts: true }, orderBy: (p) => p.id, limit: 100 }),
 };
 await compare('100 parents with 1,000 children, 30 times', repeated(30, nested), {
+  rounds: 40,
   outcome: plain,
 });
 
