@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import type { Unbranded } from '../values/key.js';
 import { baseOf, int8Type, scalarName } from '../values/sql-type.js';
-import { heldAs, isWhole } from './arithmetic.js';
+import { heldAs, isWhole, mustHaveNoCodec } from './arithmetic.js';
 import { Expr } from './expr.js';
 import type { Binding, Sql } from './scope.js';
 import { cast, type Like, ofType, type Term } from './term.js';
@@ -42,6 +42,7 @@ export function aggregatesEnding(ending: Sql, binding?: Binding) {
       return cast({ ...call(name, text, like), compound: true }, like);
     },
     sum(term: Term): Term {
+      mustHaveNoCodec(term, 'sum()');
       const held = heldAs(term.type);
       const name = scalarName(term.type) ?? '';
       if (!held || !isWhole(term.type)) return call('sum', term.sql, ofType(name));
@@ -49,6 +50,7 @@ export function aggregatesEnding(ending: Sql, binding?: Binding) {
       return call('sum', term.sql, ofType(held === 'string' ? 'numeric' : int8Type(held)));
     },
     avg(term: Term): Term {
+      mustHaveNoCodec(term, 'avg()');
       const held = heldAs(term.type);
       const mean = call('avg', term.sql, ofType(held ? 'numeric' : term.type));
       return held === 'number' ? cast({ ...mean, compound: true }, ofType('float8')) : mean;

@@ -1,6 +1,13 @@
 import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { baseOf, type Int8Mode, int8Type, type SqlType, scalarName } from '../values/sql-type.js';
+import {
+  baseOf,
+  castName,
+  type Int8Mode,
+  int8Type,
+  type SqlType,
+  scalarName,
+} from '../values/sql-type.js';
 import { cast, infix, type Like, ofType, parameter, type Term } from './term.js';
 
 /** In the order in which PostgreSQL widens them. */
@@ -17,6 +24,16 @@ export function heldAs(type: SqlType): Int8Mode | undefined {
 
 export function isWhole(type: SqlType): boolean {
   return /^int[248]$/.test(scalarName(type) ?? '');
+}
+
+/** SQL would work on the stored value, while the compiler types the result by the codec's. */
+export function mustHaveNoCodec({ codec, type, origin }: Term, operation: string): void {
+  if (!codec.custom) return;
+  const subject = origin ? `${origin.table.model}.${origin.field}` : 'a value';
+  throw new PoiError(
+    'query_invalid',
+    `${operation} can't work on ${subject}, which has a codec that SQL would pass by.\nTo work on the stored value, write .cast('${castName(type)}') first.`,
+  );
 }
 
 /** A JavaScript value as an operand beside `left`. */
@@ -45,6 +62,7 @@ export function isInt4(value: number): boolean {
 /** A number that the type of `like` can't hold gets a type that can. */
 export function operandBeside(like: Term, value: unknown): Term {
   const fits =
+    like.codec.custom ||
     typeof value !== 'number' ||
     heldAs(like.type) !== 'number' ||
     !isWhole(like.type) ||
@@ -74,6 +92,7 @@ export function widestOf(first: Term, ...others: readonly Term[]): Like & Pick<T
 
 /** The result is held as a string if either side is, and otherwise as the left side is. */
 export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Term): Term {
+  for (const side of [left, right]) mustHaveNoCodec(side, `"${operator}"`);
   const name = scalarName(left.type) ?? '';
   const shifts = operator === '+' || operator === '-';
   if (shifts && /^(date|time|timestamp|timestamptz|interval)$/.test(name)) {

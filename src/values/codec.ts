@@ -10,6 +10,8 @@ export interface TextCodec {
    * hold are carried over.
    */
   encode(value: unknown, stored?: string): string;
+  /** It is from the `columns` setting, so its values need not be those that SQL works on. */
+  readonly custom?: boolean;
 }
 
 /** Its message completes a sentence that starts with the value's name: "must be a string". */

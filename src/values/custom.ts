@@ -31,6 +31,7 @@ export type Decoded<C> = C extends StandardSchemaV1
 export function withCustomCodec(base: TextCodec, custom: ColumnCodec): TextCodec {
   const { decode, encode } = '~standard' in custom ? pairFromSchema(custom, base) : guarded(custom);
   return {
+    custom: true,
     decode: (text) => decode(base.decode(text)),
     encode: (value, stored) => base.encode(encode(value === jsonNull ? null : value), stored),
   };
