@@ -2,8 +2,18 @@ import { isRecord, known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import { askCondition } from '../query/condition.js';
+import { encodeSought } from '../query/out-of-range.js';
 import { expose, type Select, selectTable, type TableColumns } from '../query/select.js';
-import { call, compare, junction, ofType, parameter, postfix, type Term } from '../query/term.js';
+import {
+  call,
+  compare,
+  junction,
+  ofType,
+  parameter,
+  postfix,
+  type Term,
+  textParameter,
+} from '../query/term.js';
 import { allRows } from '../query/write.js';
 import { jsonNull } from '../values/json.js';
 import { isJson } from '../values/sql-type.js';
@@ -35,7 +45,7 @@ export function selectWhere(table: Table, filter: unknown): TableSelect {
     const column = columnOf(table, field);
     const term = termIn(select, field);
     // Always a parameter, whatever the value looks like: an object filter holds no operators.
-    if (value !== null) return compare(term, '=', parameter(value, term));
+    if (value !== null) return compare(term, '=', textParameter(encodeSought(term, value), term));
     const isNull = postfix(term, 'IS NULL');
     // JSON's null is read as null too.
     return isJson(column.type)

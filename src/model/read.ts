@@ -5,10 +5,11 @@ import { listed } from '../base/words.js';
 import { decodedRows } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
 import { Expr } from '../query/expr.js';
+import { encodeSought } from '../query/out-of-range.js';
 import { Scope } from '../query/scope.js';
 import { renderSelect, rowCount, type Select, selectTable } from '../query/select.js';
 import { decoderOf } from '../query/shape.js';
-import { compare, encodeLike, keyword, textParameter } from '../query/term.js';
+import { compare, keyword, textParameter } from '../query/term.js';
 import type { AnyRow, Table } from '../values/table.js';
 import { keyFilter, selectWhere, termIn } from './filter.js';
 import { keyOrder, type LoadOptions, load } from './load.js';
@@ -86,7 +87,7 @@ export async function findByPk(
   const { text, keys, decode } = lookupOf(table);
   const { rows } = await db.run({
     text,
-    values: keys.map(([field, term]) => encodeLike(term, where[field])),
+    values: keys.map(([field, term]) => encodeSought(term, where[field])),
   });
   return decode(onlyByKey(table, rows, where)) as AnyRow;
 }

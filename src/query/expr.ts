@@ -7,7 +7,7 @@ import { calculate, literalBeside, operandBeside, widestOf } from './arithmetic.
 import { type CastTypes, castType } from './cast-types.js';
 import { noteBuilt, noteUsed } from './dropped.js';
 import { type Piece, pieceOf, type Subquery } from './embedded.js';
-import { asText, literalPattern, membership, negation, pathOf } from './operators.js';
+import { asText, comparison, literalPattern, membership, negation, pathOf } from './operators.js';
 import { Order, type OrderOptions } from './order.js';
 import {
   call,
@@ -287,7 +287,9 @@ export class Expr<out T> {
   }
 
   #compare(operator: string, other: unknown): Term {
-    return compare(this.term, operator, termBeside(this.term, other));
+    return other instanceof Expr
+      ? compare(this.term, operator, other.term)
+      : comparison(this.term, operator, other);
   }
 
   #connect(operator: 'AND' | 'OR', other: unknown): Term {

@@ -1,17 +1,22 @@
 import { PoiError } from '../base/errors.js';
 import { arrayOf } from '../values/containers.js';
 import { baseOf, isJson, scalarName } from '../values/sql-type.js';
+import { operandBeside } from './arithmetic.js';
 import { isSubquery, toSubquery } from './embedded.js';
+import { isOutOfRange } from './out-of-range.js';
 import {
   call,
   cast,
   comparable,
   compare,
+  encodeLike,
   infix,
   junction,
+  keyword,
   ofType,
   operand,
   parameter,
+  postfix,
   type Term,
 } from './term.js';
 
@@ -24,6 +29,22 @@ export function asText(term: Term): Term {
 
 export function negation(term: Term): Term {
   return { ...ofType('bool'), compound: true, sql: (scope) => `NOT ${operand(term)(scope)}` };
+}
+
+/** False, or NULL where the term is, as for any value that it lacks. A WHERE reads no row for it. */
+function equalsNothing(term: Term): Term {
+  return junction('AND', [postfix(term, 'IS NULL'), keyword('NULL', 'bool')]);
+}
+
+/** Compares with a value from the program. */
+export function comparison(term: Term, operator: string, value: unknown): Term {
+  if (!isOutOfRange(term, value)) return compare(term, operator, operandBeside(term, value));
+  if (operator === '=') return equalsNothing(term);
+  const plain = typeof value === 'number' && !term.codec.custom;
+  const stored = BigInt(plain ? value : String(encodeLike(term, value)));
+  // Beside an int8, a narrower column can still use its index.
+  const wide = ofType(isOutOfRange(ofType('int8'), stored) ? 'numeric' : 'int8');
+  return compare(term, operator, cast(parameter(stored, wide), wide));
 }
 
 export function membership(term: Term, values: unknown): Term {
@@ -46,7 +67,9 @@ export function membership(term: Term, values: unknown): Term {
       values.map((value) => compare(term, '=', parameter(value, term))),
     );
   }
-  const list = parameter(values, { ...term, codec: arrayOf(term.codec, ',', 1) });
+  const possible = values.filter((value) => !isOutOfRange(term, value));
+  if (possible.length === 0 && values.length > 0) return equalsNothing(term);
+  const list = parameter(possible, { ...term, codec: arrayOf(term.codec, ',', 1) });
   return infix(comparable(term), '=', call('ANY', [list], term));
 }
 
