@@ -9,7 +9,7 @@ import { loadModels } from './load-models.js';
 interface Workspace {
   readonly environment: string;
   readonly root: string;
-  /** `db`, the models and keys, and all that poi exports. */
+  /** `db`, the models, keys and SQL files, and all that poi exports. */
   readonly names: Readonly<Record<string, unknown>>;
   readonly warnings: readonly string[];
 }

@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createJiti } from 'jiti';
 import { messageOf } from '../base/errors.js';
@@ -10,7 +10,7 @@ type Library = typeof import('../index.js');
 export interface Loaded {
   /** The copy of poi that the models use, which need not be the one that is running. */
   readonly library: Library;
-  /** All that the models and the generated keys export. */
+  /** All that the models, the generated keys and the functions of SQL files export. */
   readonly exports: Readonly<Record<string, unknown>>;
   readonly warnings: readonly string[];
 }
@@ -27,9 +27,17 @@ export async function loadModels(project: Project): Promise<Loaded> {
 
   const exports: Record<string, unknown> = {};
   const warnings: string[] = [];
+  const queries = modulesIn(join(config.autogen, 'queries'), /\.ts$/).filter((path) => {
+    // A console's names are globals, and poi itself needs such ones as `process`.
+    const name = basename(path, '.ts');
+    if (!(name in globalThis)) return true;
+    warnings.push(`${displayPath(project, path)} is not loaded, because ${name} is a global.`);
+    return false;
+  });
   // A name with a second dot is no model: User.types.ts, User.test.ts.
   for (const path of [
     ...modulesIn(config.autogen, /^keys\.ts$/),
+    ...queries,
     ...modulesIn(config.models, /^[^.]+\.m?[jt]s$/),
   ]) {
     try {

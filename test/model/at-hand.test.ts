@@ -10,6 +10,8 @@ const project = await Project.withSchema(
   `create table users (id serial primary key, email varchar(20) not null unique, age integer check (age >= 0), born_at timestamptz);
    create table runs as select clock_timestamp() as at;`,
   {
+    'queries/next-number.sql': 'select :n::int + 1 as next',
+    'queries/process.sql': 'select 1 as one',
     'models/User.ts': `
       import { defineModel } from 'poi-pg';
       import { userTable } from '../autogen/tables/User.js';
@@ -43,6 +45,16 @@ describe('poi console', () => {
     expect(status).toBe(0);
     expect(stdout).toMatch(/email: 'a@b'.*ValidationError.*Needs an @.*answer: 42/s);
     expect(await project.sql('delete from users returning email')).toEqual([{ email: 'a@b' }]);
+  });
+
+  test('has the functions of SQL files, but none in place of a global', async () => {
+    const { status, stdout, stderr } = await typed([
+      'await db.one(nextNumber({ n: 41 }))',
+      'typeof process.pid',
+    ]);
+    expect(status).toBe(0);
+    expect(stdout).toMatch(/next: 42.*'number'/s);
+    expect(stderr).toContain('autogen/queries/process.ts');
   });
 
   test('--sandbox outlasts a failed statement, and keeps nothing', async () => {

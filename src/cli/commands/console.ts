@@ -3,7 +3,7 @@ import { tell, warn } from '../terminal.js';
 
 export const openConsole = command({
   usage: 'console',
-  summary: 'Open a REPL with db and every model loaded',
+  summary: 'Open a REPL with db, models and queries loaded',
   flags: {
     sandbox: { type: 'boolean', describe: 'Roll back everything on exit' },
     ...connectionFlags,
