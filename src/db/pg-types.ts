@@ -126,7 +126,7 @@ export class TypeTable {
       return {
         kind: 'composite',
         name,
-        fields: fields.map((field, index) => [known(keys[index]), this.typeOf(field)]),
+        fields: fields.map((field, index) => [known(keys[index]), this.typeOf(field), field.name]),
       };
     }
     const of = this.typeOf(known(row.of ?? undefined));

@@ -23,6 +23,7 @@ import { defaultOf } from './defaults.js';
 import { inheritKeyTypes } from './keys.js';
 import { linkEndsAmong } from './links.js';
 import type { Manifest } from './manifest.js';
+import { fieldCollisions } from './names/composites.js';
 import type { NamingContext } from './names/context.js';
 import { planLenses } from './names/lenses.js';
 import { nameMembers } from './names/members.js';
@@ -106,6 +107,7 @@ export function planGeneration({
     warnings: [
       ...unusedSchemas(config.schemas, schema),
       ...context.warnings,
+      ...typeSources.flatMap(fieldCollisions),
       ...names.unused(),
       ...columns.unused(),
     ],

@@ -1,6 +1,6 @@
 import { isRecord } from '../base/collections.js';
 import { codecFor } from '../values/codecs.js';
-import { baseOf, representationOf, type SqlType } from '../values/sql-type.js';
+import { baseOf, type CompositeType, representationOf, type SqlType } from '../values/sql-type.js';
 import { type Column, codecOfColumn } from '../values/table.js';
 import { parseIsoMoment } from '../values/timestamp.js';
 
@@ -50,7 +50,7 @@ export function revive(type: SqlType, value: unknown): unknown {
   }
 }
 
-function reviveParts(parts: readonly (readonly [string, SqlType])[], value: unknown): unknown {
+function reviveParts(parts: CompositeType['fields'], value: unknown): unknown {
   if (!isRecord(value)) return value;
   const present = parts.filter(([key]) => Object.hasOwn(value, key));
   return {

@@ -43,8 +43,8 @@ export interface DomainType {
 export interface CompositeType {
   readonly kind: 'composite';
   readonly name: string;
-  /** Key and type, in the order that the server writes them. */
-  readonly fields: readonly (readonly [string, SqlType])[];
+  /** In the order that the server writes them. Generated code leaves the stored name out. */
+  readonly fields: readonly (readonly [key: string, type: SqlType, name?: string])[];
 }
 
 /** The type beneath any domains. */

@@ -86,6 +86,16 @@ test('a relation is named for the part that it plays', async () => {
   expect(warnings).toEqual([]);
 });
 
+test('fields of a composite type that collide are numbered, with a warning', async () => {
+  const { project, warnings } = await generateFrom(`
+    CREATE TYPE pair AS (user_id int, "userId" int);
+    CREATE TYPE fine AS (line int, line_2 int);`);
+  expect(project.read('autogen/types.ts')).toContain(`['userId2', 'int4']`);
+  expect(warnings).toEqual([
+    'public.pair.userId is named userId2, because its usual name clashes with public.pair.user_id (userId). Rename one of them in a migration.',
+  ]);
+});
+
 describe('whatever has a name keeps it', () => {
   test('a table, though the newcomer is in public, or takes a derived name', async () => {
     const { project, warnings } = await evolve(

@@ -15,9 +15,13 @@ export function rememberedName(entry: Remembered | undefined): string | undefine
   return entry?.configured ? undefined : entry?.name;
 }
 
+export function clash(subject: string, name: string, rival: string): string {
+  return `${subject} is named ${name}, because its usual name clashes with ${rival}.`;
+}
+
 /** @param key What the `names` setting calls the loser. */
 export function collision(key: string, name: string, rival: string, subject = key): string {
-  return `${subject} is named ${name}, because its usual name clashes with ${rival}. Choose one with "names": { ${JSON.stringify(key)}: "..." } in ${configFile}.`;
+  return `${clash(subject, name, rival)} Choose one with "names": { ${JSON.stringify(key)}: "..." } in ${configFile}.`;
 }
 
 export function invalidName(key: string, name: string, nextStep: string): PoiError {

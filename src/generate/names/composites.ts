@@ -1,0 +1,16 @@
+import { camelCase } from '../../base/words.js';
+import { type CatalogType, keyOf } from '../../catalog/schema.js';
+import { clash } from './context.js';
+
+/** No setting names these fields: a query that has no generated code must give them the same keys. */
+export function fieldCollisions(source: CatalogType): string[] {
+  if (source.type.kind !== 'composite') return [];
+  const names = new Map(source.type.fields.map(([key, , name = key]) => [key, name]));
+  const path = (name: string | undefined) => `${keyOf(source)}.${name}`;
+  return [...names].flatMap(([key, name]) => {
+    const usual = camelCase(name);
+    if (key === usual) return [];
+    const rival = `${path(names.get(usual))} (${usual})`;
+    return `${clash(path(name), key, rival)} Rename one of them in a migration.`;
+  });
+}
