@@ -4,6 +4,7 @@ import { generate } from 'poi-pg/migrate';
 import { expect, test } from 'vitest';
 import { Project } from '../support/project.js';
 import { openClient } from '../support/query.js';
+import { serverMajor } from '../support/version.js';
 
 const schema = `
   create table a (k int not null, x int not null, y int);
@@ -130,4 +131,35 @@ test('no NULL arrives in a column that is typed non-null', async () => {
   await client.end();
   // Typing everything as nullable, or meeting no NULL, would pass too.
   expect(Math.min(seen.proven, seen.nulls)).toBeGreaterThan(300);
+});
+
+test('a strict function is nullable exactly if one of its arguments is', async () => {
+  const calls = [
+    'round(#n::numeric, #n)',
+    'left(#t, #n)',
+    'btrim(#t, #t)',
+    'replace(#t, #t, #t)',
+    'date_trunc(#t, now())',
+    ...(serverMajor >= 17 ? ['random(#n, #n)'] : []),
+  ];
+  const cases = calls.flatMap((call) =>
+    // Each argument in turn is the nullable one, and then none is.
+    call.split('#').map((_, chosen, parts) => {
+      let place = 0;
+      const sql = call.replace(/#(\w)/g, (_, name) => (place++ === chosen ? `no_${name}` : name));
+      return { sql, nullable: chosen < parts.length - 1 };
+    }),
+  );
+  const project = await Project.withSchema(
+    `create table given (n int not null, t text not null, no_n int, no_t text);
+     insert into given values (1, 'day', null, null);`,
+    { 'queries/calls.sql': `select ${cases.map(({ sql }, at) => `${sql} as c${at}`)} from given` },
+  );
+  const generated = project.read('autogen/queries/calls.ts');
+  const { calls: query } = await project.import('autogen/queries/calls.ts');
+  const row = await project.connect().one(query());
+  for (const [at, { sql, nullable }] of cases.entries()) {
+    const typed = new RegExp(`readonly c${at}: \\w+ \\| null;`).test(generated);
+    expect([typed, row[`c${at}`] === null], sql).toEqual([nullable, nullable]);
+  }
 });
