@@ -2,7 +2,7 @@ import type { ArgumentsCamelCase, Argv, CommandModule, InferredOptionTypes, Opti
 import { parseDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import type { CommonOptions } from '../migrate/site.js';
-import { reportFailure } from './failure.js';
+import { mayPass, reportFailure } from './failure.js';
 import { Report } from './report.js';
 import { tell } from './terminal.js';
 import { mustHaveOneValueEach } from './usage.js';
@@ -97,6 +97,8 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
         if ((await definition.run(args as Arguments<F>, report)) === false) process.exitCode = 1;
       } catch (error) {
         const status = reportFailure(error, report);
+        if ('wait' in definition.flags && args.wait === undefined && mayPass(error))
+          tell('If the server is starting or busy, --wait keeps trying.');
         const misused = error instanceof PoiError && definition.usageErrors?.includes(error.code);
         process.exitCode = misused ? 2 : status;
       } finally {

@@ -23,3 +23,8 @@ export function reportFailure(error: unknown, report: Report): number {
   complain(error.message);
   return error.code === 'usage' ? 2 : 1;
 }
+
+/** Whether waiting for the server could help. To import `ConnectFailure` would load pg for every command. */
+export function mayPass(error: unknown): boolean {
+  return error instanceof PoiError && 'passing' in error && error.passing === true;
+}

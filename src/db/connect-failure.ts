@@ -45,7 +45,7 @@ export function explainFailure(error: unknown, target: Target, address: Address)
   if (code === 'EACCES') {
     return lasting(
       `This user is not permitted to connect to ${server}.\n` +
-        "Check the permissions of the socket's folder, or run poi as the user who owns it.",
+        "Check the permissions of the socket's folder, or run as the user who owns it.",
     );
   }
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
@@ -98,7 +98,7 @@ function explainRefusal(
       return `The server at ${server} refused the user "${user}": ${error.message}\nCheck the user and sslmode, and the server's pg_hba.conf.`;
     case SqlState.cannotConnectNow:
     case SqlState.tooManyConnections:
-      return `The server at ${server} can't take a connection now: ${error.message}\nTry again. A command can do that by itself, with --wait.`;
+      return `The server at ${server} can't take a connection now: ${error.message}\nTry again shortly.`;
     default:
       return `The server at ${server} refused the connection: ${error.message}`;
   }

@@ -32,7 +32,7 @@ export function chooseEnvironment({ root, config }: Project, requested?: string)
     throw new PoiError(
       'usage',
       'An environment is named with letters, digits, "_", "-" and ".", such as "staging".\n' +
-        'Check --env and APP_ENV.',
+        `Check ${requested === undefined ? 'APP_ENV' : 'the env option'}.`,
     );
   }
   const variables: Variables = { ...shared, ...readEnvFile(root, `.env.${name}`), ...process.env };

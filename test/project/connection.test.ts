@@ -166,6 +166,16 @@ describe('the command', () => {
     expect(status).toBe(1);
   });
 
+  test('alone points to --wait, which an app has not got', async () => {
+    await server.sql('ALTER ROLE app CONNECTION LIMIT 0');
+    const inApp = await refusal(url());
+    const { stderr } = await migrate(url(), 'status');
+    await server.sql('ALTER ROLE app CONNECTION LIMIT -1');
+    expect(inApp).toContain("can't take a connection now");
+    expect(inApp).not.toContain('--');
+    expect(stderr).toMatch(/can't take a connection now.*--wait/s);
+  });
+
   test('with --wait gives up in the end, or goes on once the server is up', async () => {
     await server.stop();
     const overSocket = url('fresh', 'maker').replace(address, server.socket);

@@ -59,6 +59,8 @@ describe('the database', () => {
     [{ files: { '.env': 'NODE_ENV=production' } }, 'never used under NODE_ENV=production'],
     [{ url: '', variables: { DATABASE_URL: at('other') } }, 'The database URL is empty'],
     [{ env: '../secrets' }, 'An environment is named with letters'],
+    [{ env: 'a b' }, '\nCheck the env option.'],
+    [{ variables: { APP_ENV: 'a b' } }, '\nCheck APP_ENV.'],
   ])('is refused for %j', (setup, message) => {
     expect(() => resolve(setup)).toThrow(message);
   });

@@ -81,7 +81,7 @@ function mustOwn(home: string): void {
   if (owner === undefined || owner === (process.getuid?.() ?? owner)) return;
   throw new EmbeddedFailure(
     `The embedded server in .poi/ belongs to another user (id ${owner}), and serves only its owner.`,
-    'Run poi as that user, make the folder yours with `chown -R`, or set DATABASE_URL.',
+    'Run as that user, make the folder yours with `chown -R`, or set DATABASE_URL.',
   );
 }
 
