@@ -1,5 +1,4 @@
 // What an expression can hold besides other expressions and values.
-import type { Readable } from '../db/statement.js';
 import type { Sql } from './scope.js';
 import { ofType, type Term } from './term.js';
 
@@ -21,8 +20,12 @@ export function pieceOf(value: unknown, type: string): Term | undefined {
 
 export const toSubquery = Symbol('toSubquery');
 
+export declare const rowType: unique symbol;
+
 /** A query, as a part of another statement. */
-export interface Subquery<Row> extends Readable<Row> {
+export interface Subquery<Row> {
+  /** Compared by this alone, a wrong row is a short type error. */
+  readonly [rowType]: Row;
   /** @internal */
   [toSubquery](): Sql;
 }

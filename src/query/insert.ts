@@ -1,23 +1,16 @@
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { Readable } from '../db/statement.js';
 import type { Table, TableTypes } from '../values/table.js';
 import { assignable, assignmentsOf, changesOf, writableColumn } from './assignments.js';
 import { askCondition } from './condition.js';
 import { Expr } from './expr.js';
+import type { InsertFaults } from './insertable.js';
 import { type Query, selectOf } from './query.js';
 import { Returnable, type Unreturned } from './returning.js';
 import type { Binding, Source } from './scope.js';
 import { columnsIn, renderSelect, selectTable } from './select.js';
 import { bind, type Shape } from './shape.js';
-import type {
-  Assignments,
-  OnlyWritable,
-  Predicate,
-  ResultOf,
-  RowColumns,
-  UniqueKey,
-} from './types.js';
+import type { Assignments, OnlyWritable, Predicate, RowColumns, UniqueKey } from './types.js';
 import { type Insert, renderInsert, uniqueKeyOf, valuesList } from './write.js';
 
 /** An INSERT that lacks its rows. */
@@ -41,7 +34,9 @@ export class InsertInto<T extends TableTypes> {
 
   /** The rows of a query that selects an object of fields. */
   from<Args extends readonly unknown[]>(
-    query: Query<Args> & Readable<T['insert'] & OnlyWritable<ResultOf<Args>, T['insert']>>,
+    query: [InsertFaults<Args, T['insert']>] extends [never]
+      ? Query<Args>
+      : InsertFaults<Args, T['insert']>,
   ): Inserting<T> {
     const select = selectOf(query);
     const { shape } = select;

@@ -1,5 +1,5 @@
 import { PoiError } from '../base/errors.js';
-import { type Readable, type SqlText, type Statement, toStatement } from '../db/statement.js';
+import { type SqlText, type Statement, toStatement } from '../db/statement.js';
 import { isTable, type TableLike, type TableTypes, tableOf } from '../values/table.js';
 import {
   combine,
@@ -11,7 +11,7 @@ import {
   withEquality,
 } from './clauses.js';
 import { askCondition } from './condition.js';
-import { type Subquery, toSubquery } from './embedded.js';
+import { type rowType, type Subquery, toSubquery } from './embedded.js';
 import { type Group, Grouping, groupOver } from './grouping.js';
 import { Scope, type Sql } from './scope.js';
 import {
@@ -61,6 +61,7 @@ export type ShapeOf<S> = S extends { readonly args: infer Args }
 export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf<Args>> {
   /** For the compiler only. */
   declare readonly args: Args;
+  declare readonly [rowType]: ResultOf<Args>;
   /** @internal */
   readonly node: Select;
   /** Its shape is a tuple with a part for each side of a join. */
@@ -154,27 +155,23 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   }
 
   /** A value of the result may be null where that of either side may. */
-  union(other: Joinable & Readable<ResultOf<Args>>): Query<Args>;
-  union<Row extends NullableResult<Args>>(
-    other: Joinable & Readable<Row>,
-  ): Query<UnitedWith<Args, Row>>;
+  union(other: Subquery<ResultOf<Args>>): Query<Args>;
+  union<Row extends NullableResult<Args>>(other: Subquery<Row>): Query<UnitedWith<Args, Row>>;
   union(other: unknown): unknown {
     return this.#combine('UNION', other);
   }
 
-  unionAll(other: Joinable & Readable<ResultOf<Args>>): Query<Args>;
-  unionAll<Row extends NullableResult<Args>>(
-    other: Joinable & Readable<Row>,
-  ): Query<UnitedWith<Args, Row>>;
+  unionAll(other: Subquery<ResultOf<Args>>): Query<Args>;
+  unionAll<Row extends NullableResult<Args>>(other: Subquery<Row>): Query<UnitedWith<Args, Row>>;
   unionAll(other: unknown): unknown {
     return this.#combine('UNION ALL', other);
   }
 
-  intersect(other: Joinable & Readable<ResultOf<Args> | NullableResult<Args>>): Query<Args> {
+  intersect(other: Subquery<ResultOf<Args> | NullableResult<Args>>): Query<Args> {
     return this.#combine('INTERSECT', other);
   }
 
-  except(other: Joinable & Readable<ResultOf<Args> | NullableResult<Args>>): Query<Args> {
+  except(other: Subquery<ResultOf<Args> | NullableResult<Args>>): Query<Args> {
     return this.#combine('EXCEPT', other);
   }
 

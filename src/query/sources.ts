@@ -1,9 +1,9 @@
 import { own } from '../base/collections.js';
-import type { Readable } from '../db/statement.js';
 import { castName } from '../values/sql-type.js';
 import { type Column, codecOfColumn, isColumn } from '../values/table.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { setOperation } from './clauses.js';
+import type { Subquery } from './embedded.js';
 import { Expr } from './expr.js';
 import { literalRows } from './literal-rows.js';
 import { Query, selectOf } from './query.js';
@@ -72,7 +72,7 @@ export function cte<Args extends readonly unknown[]>(query: Query<Args>): Query<
  */
 export function recursive<Args extends readonly unknown[]>(
   start: Query<Args>,
-  step: (found: Query<Args>) => Readable<ResultOf<Args>>,
+  step: (found: Query<Args>) => Subquery<ResultOf<Args>>,
 ): Query<Args> {
   return start.rebuilt((first) => {
     const table: CommonTable = {

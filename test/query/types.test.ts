@@ -70,6 +70,10 @@ const typed: [query: string, row: string][] = [
     'unvalidated.delete(Post).using(User).where((p, u) => p.userId.eq(u.id)).returning((p, u) => [p.id, u.email])',
     '[PostId, string]',
   ],
+  [
+    'unvalidated.insert(Post).from(joined.select((u, p) => ({ userId: u.id, title: u.role, price: p.price }))).returning((p) => p.id)',
+    'PostId',
+  ],
   ['users.union(users)', 'User'],
   ['users.select((u) => u.email).union(users.select((u) => u.firstName))', 'string | null'],
   [
@@ -112,16 +116,12 @@ const refused: [code: string, complaint: string][] = [
     'unvalidated.update(Post).set((p) => ({ title: "a", id: p.id }))',
     'id is not a field that can be written',
   ],
-  ['unvalidated.insert(Post).from(from(Post))', 'id is not a field that can be written'],
   ['unvalidated.insert(Post).values({ userId })', "Property 'title' is missing"],
-  [
-    'unvalidated.insert(Post).from(users.select((u) => ({ userId: u.id })))',
-    "Property 'title' is missing",
-  ],
   [
     'unvalidated.update(User).set((u) => ({ email: u.firstName })).where((u) => u.age.isNull())',
     "'null' is not assignable",
   ],
+  ['users.where((u) => u.id.in(sql<UserId>`select 1`))', 'No overload matches'],
   ['unvalidated.insert(Adult)', "Property 'insert' is missing"],
   [
     'users.groupBy((u) => ({ role: u.role })).select((u, g) => [u.email, g.count()])',
@@ -139,14 +139,44 @@ const refused: [code: string, complaint: string][] = [
   ['await db.execute(unvalidated.delete(User))', 'Deleting<'],
 ];
 
+/** A query that can't fill Post, and the sentence that says why. */
+const uninsertable = [
+  ['from(Post)', 'id is not a field that can be written'],
+  [
+    'users.select((u) => ({ userId: u.id }))',
+    'title is required, and the query does not select it',
+  ],
+  [
+    'users.select((u) => ({ userId: u.id, title: u.firstName }))',
+    'title may be null in the query, and must not be',
+  ],
+  [
+    'users.select((u) => ({ userId: u.logins, title: u.email }))',
+    'userId has another type in the query than in the table',
+  ],
+  ['users.select((u) => u.email)', 'The query must select an object of fields'],
+  ['users.select((u) => [u.id, u.email])', 'The query must select an object of fields'],
+  ['joined', 'The query must select an object of fields'],
+].map(([query, sentence]) => [`unvalidated.insert(Post).from(${query})`, sentence]);
+
 const project = await Project.withSchema(schema);
 const check = (query: string, row: string) => `exactly<${row}>()(await db.one(${query}), true)`;
 
 describe.each(['typescript', 'typescript-5'] as const)('%s', async (compiler) => {
-  const statements = [...typed.map((each) => check(...each)), ...refused.map(([code]) => code)];
+  const statements = [
+    ...typed.map((each) => check(...each)),
+    ...[...refused, ...uninsertable].map(([code]) => code),
+  ];
   const complaintAbout = await compileEach(project, prelude, statements, compiler);
   test.each(typed)('%s gives %s', (query, row) =>
     expect(complaintAbout(check(query, row))).toBe(''),
   );
   test.each(refused)('refuses %s', (code, words) => expect(complaintAbout(code)).toContain(words));
+  test('says nothing of how a query runs', () => {
+    for (const [code] of refused.filter(([code]) => code.startsWith('users.')))
+      expect(complaintAbout(code)).not.toContain('toStatement');
+  });
+  test.each(uninsertable)('refuses %s in one line', (code, sentence) =>
+    expect(complaintAbout(code).trim().split('\n')).toEqual([expect.stringContaining(sentence)]),
+  );
 });
