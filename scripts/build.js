@@ -42,6 +42,8 @@ await build({
   chunkNames: 'chunks/[name]-[hash]',
   splitting: true,
   packages: 'external',
+  // Its main file hides its requires from bundlers, so an app's bundle would fail as it starts.
+  alias: { 'jsonc-parser': './node_modules/jsonc-parser/lib/esm/main.js' },
   format: 'esm',
 });
 

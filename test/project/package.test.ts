@@ -1,3 +1,5 @@
+import { rmSync } from 'node:fs';
+import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 import { node } from '../support/command.js';
 import { Project } from '../support/project.js';
@@ -44,12 +46,30 @@ describe('a CommonJS project', async () => {
   });
 });
 
+test('an app runs as one bundled file, with no packages beside it', async () => {
+  const project = await Project.withSchema('create table users (id int primary key)', {
+    'app.ts': `
+      import { connect } from 'poi-pg';
+      import { User } from './models/User.js';
+      User.create(connect(), { id: 1 }).then(console.log);`,
+  });
+  await build({
+    entryPoints: [project.path('app.ts')],
+    outfile: project.path('app.cjs'),
+    bundle: true,
+    platform: 'node',
+    logLevel: 'error',
+  });
+  rmSync(project.path('node_modules'), { recursive: true });
+  expect((await node(['app.cjs'], project.dir, project.env)).output).toBe('{ id: 1 }\n');
+});
+
 test('the command’s bundle comes with the notices of the packages in it', async () => {
   const notices = new Project()
     .read('node_modules/poi-pg/dist/cli.licences.txt')
     .split('\n---\n\n');
   expect(notices.map((notice) => notice.split(' ')[0])).toEqual(
-    expect.arrayContaining(['pg', 'yargs']),
+    expect.arrayContaining(['jsonc-parser', 'pg', 'yargs']),
   );
   expect(notices.filter((notice) => !/copyright/i.test(notice))).toEqual([]);
 });
