@@ -64,6 +64,8 @@ const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on'
 /**
  * One round trip, as a pg `Submittable`. Values pass through as text in both directions, so pg's
  * global type parsers are neither used nor changed.
+ *
+ * @internal Its declaration would need pg's types, which users don't have.
  */
 export class Exchange implements pg.Submittable {
   #rows: TextRow[] = [];

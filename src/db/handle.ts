@@ -42,7 +42,10 @@ export class Handle implements Db {
     if (db instanceof Handle) return db;
     throw new PoiError(
       'usage',
-      'The first argument must be the database.\nPass what connect() returned, or a transaction.',
+      typeof db?.all === 'function'
+        ? 'This database was not made by the copy of poi that the models import.\n' +
+            'Install one version of poi-pg, and load the app and its models in one module format.'
+        : 'The first argument must be the database.\nPass what connect() returned, or a transaction.',
     );
   }
 

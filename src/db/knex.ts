@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Knex } from 'knex';
+import { PoiError } from '../base/errors.js';
 import { rowsAffected } from './exchange.js';
 import { Handle } from './handle.js';
 import { type HeldTransaction, holdTransaction } from './held.js';
@@ -79,9 +80,23 @@ type Dialect = new (
   parameter(value: unknown, ...context: unknown[]): string;
 };
 
+/** Out of a bundler's sight, or every app would carry knex and need the drivers of all its dialects. */
+function requireKnex(): (config: object) => Knex {
+  try {
+    return createRequire(import.meta.url)('knex');
+  } catch (cause) {
+    throw new PoiError(
+      'usage',
+      'db.knex needs the knex package, which could not be loaded.\n' +
+        'If the app is bundled, keep poi-pg external. Otherwise install poi-pg again.',
+      { cause },
+    );
+  }
+}
+
 /** knex's own PostgreSQL dialect, with poi where its pool and its driver would be. */
 function loadKnex(): (db: Handle) => Knex {
-  const knex: (config: object) => Knex = createRequire(import.meta.url)('knex');
+  const knex = requireKnex();
   const Postgres: Dialect = knex({ client: 'pg' }).client.constructor;
 
   class PoiClient extends Postgres {

@@ -1,7 +1,8 @@
 import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
-import { node } from '../support/command.js';
+import { node, repository } from '../support/command.js';
 import { Project } from '../support/project.js';
 
 describe('a CommonJS project', async () => {
@@ -46,22 +47,57 @@ describe('a CommonJS project', async () => {
   });
 });
 
+const bundle = (project: Project, name: string) =>
+  build({
+    entryPoints: [project.path(`${name}.ts`)],
+    outfile: project.path(`${name}.cjs`),
+    bundle: true,
+    platform: 'node',
+    logLevel: 'error',
+  });
+
 test('an app runs as one bundled file, with no packages beside it', async () => {
   const project = await Project.withSchema('create table users (id int primary key)', {
     'app.ts': `
       import { connect } from 'poi-pg';
       import { User } from './models/User.js';
-      User.create(connect(), { id: 1 }).then(console.log);`,
+      const db = connect();
+      User.create(db, { id: 1 })
+        .then(console.log)
+        .then(() => db.knex)
+        .catch((error) => console.log(error.message));`,
   });
-  await build({
-    entryPoints: [project.path('app.ts')],
-    outfile: project.path('app.cjs'),
-    bundle: true,
-    platform: 'node',
-    logLevel: 'error',
-  });
+  await bundle(project, 'app');
   rmSync(project.path('node_modules'), { recursive: true });
-  expect((await node(['app.cjs'], project.dir, project.env)).output).toBe('{ id: 1 }\n');
+  expect((await node(['app.cjs'], project.dir, project.env)).output).toMatch(
+    /^{ id: 1 }\ndb.knex needs the knex package.*\nIf the app is bundled, keep poi-pg external/,
+  );
+});
+
+test('a database from a second copy of poi is refused as that', async () => {
+  const project = await Project.withSchema('create table users (id int primary key)', {
+    'models.ts': `export { User } from './models/User.js';`,
+    'app.js': `
+      import { connect } from 'poi-pg';
+      import models from './models.cjs';
+      await models.User.filter(connect()).catch((error) => console.log(error.message));`,
+  });
+  await bundle(project, 'models');
+  expect((await node(['app.js'], project.dir, project.env)).output).toContain(
+    'not made by the copy of poi that the models import',
+  );
+});
+
+test('the declarations need no types that are only development dependencies', async () => {
+  const project = new Project().write({
+    'app.ts': ['', '/migrate', '/validate', '/frame', '/testing']
+      .map((entry) => `import 'poi-pg${entry}';`)
+      .join('\n'),
+  });
+  const compiler = join(repository, 'node_modules/typescript/bin/tsc');
+  const { stdout } = await node([compiler, '--listFilesOnly'], project.dir);
+  expect(stdout).toContain('dist/types/testing.d.ts');
+  expect(stdout.match(/@types\/(?!node\/)[^/]+/g)).toBeNull();
 });
 
 test('the command’s bundle comes with the notices of the packages in it', async () => {
