@@ -59,7 +59,7 @@ const commands = [
   }),
   command({
     usage: 'completion',
-    summary: 'Print a completion script for the shell in SHELL: bash or zsh',
+    summary: 'Print a completion script for the shell in SHELL: bash, zsh or fish',
     flags: {},
     examples: [['poi completion >> ~/.bashrc', 'Complete commands and flags with Tab']],
     async run(): Promise<undefined> {
