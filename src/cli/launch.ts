@@ -1,17 +1,9 @@
 // Starts the bundled command. Compiling it would take a third of a short run, so the first run of
 // each command leaves V8's compiled form beside the bundle, where it deserves the same trust.
-import {
-  closeSync,
-  fsyncSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Script } from 'node:vm';
+import { crc32 } from 'node:zlib';
 import { asksForHelp } from './help.js';
 
 type Bundle = typeof import('./main.js');
@@ -20,13 +12,14 @@ const bundle = join(__dirname, 'cli.cjs');
 
 export function launch(words: readonly string[]): void {
   const cache = `${bundle}.${commandIn(words)}.${process.version}-${process.arch}.cache`;
-  const cachedData = readUnlessStale(cache);
-  const source = `(function (module, require, __filename) {${readFileSync(bundle, 'latin1')}\n})`;
+  const code = readFileSync(bundle);
+  const cachedData = readIfSealed(cache, code);
+  const source = `(function (module, require, __filename) {${code.toString('latin1')}\n})`;
   const script = new Script(source, { filename: bundle, cachedData });
 
   if ((!cachedData || script.cachedDataRejected) && !asksForHelp(words)) {
     // Only now does it hold the functions that this command runs.
-    process.once('exit', (status) => status === 0 && save(cache, script));
+    process.once('exit', (status) => status === 0 && save(cache, script, code));
   }
   const module = { exports: {} as Bundle };
   script.runInThisContext()(module, require, bundle);
@@ -38,28 +31,37 @@ function commandIn([first = '', second = '']: readonly string[]): string {
   return names.filter((name) => /^[a-z]+$/.test(name)).join('-') || 'poi';
 }
 
-/** V8 would take the cache for any source of the same length. */
-function readUnlessStale(cache: string): Buffer | undefined {
+const sealLength = 4;
+
+/** Ends the file. V8 would take a cache for any source of the same length, and crash on a damaged one. */
+function sealOf(data: Buffer, code: Buffer): Buffer {
+  const seal = Buffer.alloc(sealLength);
+  seal.writeUInt32BE(crc32(data, crc32(code)));
+  return seal;
+}
+
+function readIfSealed(cache: string, code: Buffer): Buffer | undefined {
   try {
-    return statSync(cache).mtimeMs < statSync(bundle).mtimeMs ? undefined : readFileSync(cache);
+    const stored = readFileSync(cache);
+    const data = stored.subarray(0, -sealLength);
+    return sealOf(data, code).equals(stored.subarray(-sealLength)) ? data : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** Whole or not at all, even if the power fails: V8 does not check it for damage. */
-function save(cache: string, script: Script): void {
+function save(cache: string, script: Script, code: Buffer): void {
   const draft = `${cache}.${process.pid}.cache`;
   let file: number;
   try {
-    file = openSync(draft, 'wx');
+    file = openSync(draft, 'wx', 0o644);
   } catch {
     // A read-only install only starts more slowly.
     return;
   }
   try {
-    writeFileSync(file, script.createCachedData());
-    fsyncSync(file);
+    const data = script.createCachedData();
+    writeFileSync(file, Buffer.concat([data, sealOf(data, code)]));
     closeSync(file);
     renameSync(draft, cache);
   } catch {

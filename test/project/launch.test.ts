@@ -11,6 +11,7 @@ function installed() {
     cpSync(join(repository, file), join(dir, file), { recursive: true });
   const names = () => readdirSync(join(dir, 'dist')).filter((name) => name.endsWith('.cache'));
   return {
+    dir,
     bundle: join(dir, 'dist/cli.cjs'),
     caches: () => names().map((name) => join(dir, 'dist', name)),
     poi: (...words: string[]) => node(['bin/poi.js', ...words], dir),
@@ -36,11 +37,30 @@ test('is left by a command that ran, used by the next, and replaced if V8 refuse
   expect(statSync(cache).size).toBeGreaterThan(1000);
 });
 
-test('never hides a patch of the bundle', async () => {
-  const { poi, caches, bundle } = installed();
+test('is replaced if it is damaged, which V8 would crash on', async () => {
+  const { poi, caches } = installed();
+  const first = await poi('version');
+  const [cache] = caches();
+  const whole = readFileSync(cache);
+  for (const damaged of [Buffer.from(whole).fill(0, 100, 5000), whole.subarray(0, 5000), '']) {
+    writeFileSync(cache, damaged);
+    const { ino } = statSync(cache);
+    expect(await poi('version')).toEqual(first);
+    expect(statSync(cache).ino).not.toBe(ino);
+  }
+});
+
+test('is code, so only its owner may write it, whatever the umask', async () => {
+  const { dir, caches } = installed();
+  await node(['-e', "process.umask(0); require('./dist/launch.cjs').launch(['version'])"], dir);
+  expect(statSync(caches()[0]).mode & 0o022).toBe(0);
+});
+
+test('never hides a patch of the bundle, even one that keeps its length and has an old date', async () => {
+  const { poi, bundle } = installed();
   expect((await poi('migrate', 'new', 'a')).stdout).toContain('.up.sql');
-  utimesSync(caches()[0], 1, 1);
   const source = readFileSync(bundle, 'latin1');
   writeFileSync(bundle, source.replace('process.stdout.write(`', 'process.stderr.write(`'));
+  utimesSync(bundle, 1, 1);
   expect((await poi('migrate', 'new', 'b')).stderr).toContain('.up.sql');
 });
