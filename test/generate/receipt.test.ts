@@ -49,3 +49,27 @@ test('a check writes none, and a project that can hold none still generates', as
   edit();
   expect((await generate(project.options)).written).toEqual([table]);
 });
+
+test('a generation that its own manifest would change is not taken as final', async () => {
+  const blog = await Project.withSchema(`CREATE TABLE users (id int PRIMARY KEY);
+    CREATE TABLE posts (author_id int REFERENCES users)`);
+  await blog.sql('ALTER TABLE posts ADD editor_id int REFERENCES users');
+  await generate(blog.options);
+  // The relation has this name only because the manifest remembers it.
+  blog.configure({ names: { 'users.posts': 'articles' } });
+  await generate(blog.options);
+  await generate(blog.options);
+  expect((await generate({ ...blog.options, check: true })).written).toEqual([]);
+});
+
+test('installing a package voids it, since that may be another parser', async () => {
+  const own = await Project.withSchema('CREATE TABLE users (id int PRIMARY KEY)');
+  const renewed = async () => {
+    await generate(own.options);
+    return own.read(receipt);
+  };
+  const settled = await renewed();
+  expect(await renewed()).toBe(settled);
+  own.write({ 'node_modules/another/package.json': '{}' });
+  expect(await renewed()).not.toBe(settled);
+});
