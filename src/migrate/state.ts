@@ -32,14 +32,18 @@ export async function readState({
   connection,
   emit,
 }: Pick<Site, 'project' | 'connection' | 'emit'>): Promise<State> {
-  const { historyTable } = project.config;
+  const readFiles = () => {
+    const folder = readFolder(project);
+    for (const message of folder.warnings) emit({ type: 'warning', message });
+    return folder;
+  };
   // The folder is read while the server is at work.
-  const [history, progress, folder] = await Promise.all([
-    History.read(connection, historyTable),
-    new ProgressTable(historyTable).read(connection),
-    Promise.resolve(project).then(readFolder),
+  const [history, folder] = await Promise.all([
+    History.read(connection, project.config.historyTable),
+    Promise.resolve().then(readFiles),
   ]);
-  for (const message of folder.warnings) emit({ type: 'warning', message });
+  // Only now: the history explains a missing privilege, which would fail this too.
+  const progress = await new ProgressTable(history.name).read(connection);
 
   const found = new Map<string, Known>();
   const migrations = byIdentity(folder.migrations);

@@ -174,4 +174,15 @@ describe('prepare', () => {
       await project.column("SELECT DISTINCT tableowner FROM pg_tables WHERE schemaname = 'public'"),
     ).toEqual([role]);
   });
+
+  test('names a missing privilege on its schema, after the warnings of the folder', async () => {
+    const role = await createRole(inject('serverUrl'));
+    const project = await Migrating.holding({ 'stray.sql': '' });
+    project.configure({ historyTable: 'ops.history' });
+    await prepare(project.options);
+    project.messages.length = 0;
+    const url = `${project.url}${project.url?.includes('?') ? '&' : '?'}options=-c%20role%3D${role}`;
+    expect((await failure(project.up({ url }))).message).toContain('lacks the privilege to read');
+    expect(project.said).toContain('stray.sql is not run');
+  });
 });
