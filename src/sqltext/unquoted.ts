@@ -31,9 +31,17 @@ function* openersIn(text: string): Generator<{ opener: string; at: number; end: 
 function endOf(opener: string, text: string, from: number): number | undefined {
   if (opener === '/*') return endOfBlockComment(text, from);
   if (opener === "e'" || opener === "E'") return endOfEscapeString(text, from);
-  const closer = opener === '--' || opener === '\\' ? '\n' : opener;
+  if (opener === '--') return endOfRemark(text, from);
+  const closer = opener === '\\' ? '\n' : opener;
   const at = text.indexOf(closer, from);
   return at === -1 ? undefined : at + closer.length;
+}
+
+/** To PostgreSQL a lone CR ends one too. */
+function endOfRemark(text: string, from: number): number | undefined {
+  const next = /[\n\r]/g;
+  next.lastIndex = from;
+  return next.test(text) ? next.lastIndex : undefined;
 }
 
 function endOfEscapeString(text: string, from: number): number | undefined {

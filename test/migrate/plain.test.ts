@@ -1,6 +1,6 @@
 // Scripts that only define tables go to the server in one request, with poi's own SQL around them.
 import { expect, test } from 'vitest';
-import { failure, Migrating, patient } from './support.js';
+import { failure, Migrating, patient, until } from './support.js';
 
 const stamped = 'CREATE TABLE model (n int, updated_at timestamptz);';
 
@@ -95,4 +95,34 @@ test('the history is still guarded', async () => {
     'ALTER TABLE Schema_Migrations RENAME TO old; CREATE TABLE t ();',
   );
   expect(await failure(project.up())).toMatchObject({ code: 'history_invalid' });
+});
+
+test('no line of an empty script is blamed for the history either', async () => {
+  const project = await Migrating.of('CREATE TABLE t ();');
+  await project.up();
+  await project.sql("ALTER TABLE schema_migrations ADD CHECK (name <> 'm2')");
+  project.migration('m2', '-- Nothing is left to do.');
+  expect(await failure(project.up())).toMatchObject({ line: undefined });
+});
+
+test('a statement after a comment that ends in a lone CR is seen', async () => {
+  const project = await Migrating.of(
+    'CREATE SCHEMA other',
+    'CREATE TABLE a ( -- none\r); SET search_path = other;\nCREATE TABLE b ();',
+    'CREATE TABLE c ();',
+  );
+  await project.up();
+  expect(await project.tables()).toEqual(['a', 'c', 'other.b']);
+});
+
+test('one that is blocked starts again, and leaves no gap in the order', async () => {
+  const project = await Migrating.of('CREATE TABLE t ();');
+  await project.up();
+  project.migration('m2', '-- poi:lock-timeout 50ms\nCREATE TABLE u ();\nALTER TABLE t ADD n int;');
+  const reader = await project.session('BEGIN; SELECT FROM t');
+  const running = project.up();
+  await until(async () => project.said.includes('retrying'));
+  await reader.query('COMMIT');
+  expect(await running).toEqual(['m2']);
+  expect(await project.value('SELECT max(applied_order) FROM schema_migrations')).toBe(2);
 });

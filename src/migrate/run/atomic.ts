@@ -37,9 +37,11 @@ export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
 export async function runPlain(bench: Workbench, job: Job): Promise<void> {
   const { inspection, lockTimeout } = job;
   const before = ['BEGIN', `SET LOCAL lock_timeout = ${lockTimeout}`];
+  // Once for all attempts: each record takes the next number in the history's order.
+  const after = `\n${job.record()}; COMMIT`;
   await bench.patience.retrying(lockTimeout, async () => {
     try {
-      await sendWhole(bench, inspection, before, `\n${job.record()}; COMMIT`);
+      await sendWhole(bench, inspection, before, after);
     } catch (error) {
       await bench.rollBack();
       throw error;
@@ -68,7 +70,7 @@ async function sendWhole(
   } catch (error) {
     if (!(error instanceof DatabaseError)) throw error;
     const failed = [...(await statements())][Math.max(0, finished)];
-    const wasPois = after !== '' && finished > 0 && !failed;
+    const wasPois = after !== '' && finished >= 0 && !failed;
     if (wasPois) throw error;
     // The server gives no position for most errors. The statement is the first that did not finish.
     const place = error.position ? placeOfError(error, own, start, prefix.length) : failed?.place;
