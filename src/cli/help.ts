@@ -1,3 +1,3 @@
 export function asksForHelp(words: readonly string[]): boolean {
-  return words.some((word) => /^(help$|--help|-+[a-z]?h\b)/.test(word));
+  return words.some((word) => /^(help$|--help|--h\b|-[a-z]*h)/.test(word));
 }

@@ -64,3 +64,9 @@ test('never hides a patch of the bundle, even one that keeps its length and has 
   utimesSync(bundle, 1, 1);
   expect((await poi('migrate', 'new', 'b')).stderr).toContain('.up.sql');
 });
+
+test('help is laid out alike, however it was asked for', async () => {
+  const { poi } = installed();
+  const { stdout } = await poi('export', '--help');
+  for (const flag of ['-h', '-hx', '-xyh']) expect((await poi('export', flag)).stdout).toBe(stdout);
+});
