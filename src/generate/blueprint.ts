@@ -19,6 +19,8 @@ export interface Naming {
   readonly name: string;
   /** The `names` setting chose it. */
   readonly configured: boolean;
+  /** Of a configured relation: its name without the setting, by which the setting knows it. */
+  readonly usual?: string | undefined;
 }
 
 /** Its name is that of its row type, from which its other names follow. */

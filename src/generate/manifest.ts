@@ -8,6 +8,8 @@ export interface Remembered {
   readonly name: string;
   readonly type?: string | undefined;
   readonly configured?: boolean;
+  /** Of a configured relation: its name without the setting. */
+  readonly usual?: string | undefined;
   /** Of a field whose lens has another name than the field itself. */
   readonly lens?: string | undefined;
 }
@@ -38,12 +40,13 @@ export function parseManifest(text = ''): Manifest {
   ) => {
     const entries = new Map<string, T>();
     for (const entry of Array.isArray(value) ? value.filter(isRecord) : []) {
-      const { of, name, type, configured, lens } = entry;
+      const { of, name, type, configured, usual, lens } = entry;
       if (typeof of !== 'string' || typeof name !== 'string') continue;
       const own: Remembered = {
         name,
         type: typeof type === 'string' ? type : undefined,
         configured: configured === true,
+        usual: typeof usual === 'string' ? usual : undefined,
         lens: typeof lens === 'string' ? lens : undefined,
       };
       entries.set(of, read(entry, own));
@@ -74,8 +77,8 @@ const inJson = memoizeText((text) => JSON.stringify(text));
 
 /** A line for each member, so that a new column is one new line. */
 export function formatManifest({ tables, types }: Manifest): string {
-  const head = (of: string, { name, type, configured, lens }: Remembered) =>
-    `"of": ${inJson(of)}, "name": ${inJson(name)}${entry('type', type)}${configured ? ', "configured": true' : ''}${entry('lens', lens)}`;
+  const head = (of: string, { name, type, configured, usual, lens }: Remembered) =>
+    `"of": ${inJson(of)}, "name": ${inJson(name)}${entry('type', type)}${configured ? ', "configured": true' : ''}${entry('usual', usual)}${entry('lens', lens)}`;
   const entry = (key: string, text: string | undefined) =>
     text === undefined ? '' : `, "${key}": ${inJson(text)}`;
   const list = (lines: readonly string[], indent: string) =>

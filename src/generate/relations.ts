@@ -9,7 +9,7 @@ export function planRelations(
   ends: ReadonlyMap<LinkEnd, Naming>,
   plans: ReadonlyMap<CatalogTable, TablePlan>,
 ): RelationPlan[] {
-  const relations = Array.from(ends, ([end, { name, configured }]): RelationPlan => {
+  const relations = Array.from(ends, ([end, naming]): RelationPlan => {
     const { constraint, referenced, forward, identity } = end;
     const [from, to] = [known(plans.get(end.from)), known(plans.get(end.to))];
     const pairs = constraint.columns.map(
@@ -23,8 +23,7 @@ export function planRelations(
       pairs.every(([{ nullable }]) => !nullable);
     return forward
       ? {
-          name,
-          configured,
+          ...naming,
           identity,
           kind: alwaysFound ? 'one' : 'optional',
           table: to,
@@ -32,8 +31,7 @@ export function planRelations(
           referencedBy: undefined,
         }
       : {
-          name,
-          configured,
+          ...naming,
           identity,
           kind: isOneToOne(end) ? 'optional' : 'many',
           table: from,

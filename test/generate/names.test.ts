@@ -199,6 +199,19 @@ describe('the names setting', () => {
     expect(project.read('autogen/tables/Person.ts')).toMatch(/readonly dob: .*notes: poi.Many/s);
   });
 
+  test('goes on knowing a relation by a name that only the manifest kept', async () => {
+    const { project } = await evolve(
+      'CREATE TABLE users (id int PRIMARY KEY); CREATE TABLE posts (author_id int REFERENCES users);',
+      'ALTER TABLE posts ADD editor_id int REFERENCES users;',
+    );
+    await generate(project.configure({ names: { 'users.posts': 'articles' } }).options);
+    expect(await generate(project.options)).toMatchObject({ written: [], warnings: [] });
+    expect(relationNames(project, 'User')).toEqual(['articles', 'postsByEditor']);
+
+    await generate(project.configure({}).options);
+    expect(relationNames(project, 'User')).toEqual(['posts', 'postsByEditor']);
+  });
+
   test('warns of a key that names nothing, and refuses a name that would not compile', async () => {
     const { project, warnings } = await generateFrom(schema, { names: { note: 'Memo' } });
     expect(warnings).toEqual([

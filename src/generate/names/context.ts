@@ -12,7 +12,7 @@ export interface NamingContext {
 
 /** A name from the `names` setting lasts only as long as the setting does. */
 export function rememberedName(entry: Remembered | undefined): string | undefined {
-  return entry?.configured ? undefined : entry?.name;
+  return entry?.configured ? entry.usual : entry?.name;
 }
 
 export function clash(subject: string, name: string, rival: string): string {

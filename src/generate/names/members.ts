@@ -76,7 +76,8 @@ export function nameMembers(
         : `${path(lostTo.label)} (${known(grants.get(lostTo)).name})`;
       context.warnings.push(collision(path(claim.label), name, rival));
     }
-    return { name, configured: name === claim.configured };
+    const chosen = name === claim.configured;
+    return { name, configured: chosen, usual: chosen && claim.end ? claim.label : undefined };
   };
   return {
     fields: new Map(fields.map((claim) => [claim.label, namingOf(claim)])),

@@ -37,7 +37,10 @@ function rememberTable(
     configured: table.configured,
     members: new Map(table.fields.map((field) => [field.column, rememberField(field)])),
     relations: new Map(
-      table.relations.map(({ identity, name, configured }) => [identity, { name, configured }]),
+      table.relations.map(({ identity, name, configured, usual }) => [
+        identity,
+        { name, configured, usual },
+      ]),
     ),
   };
 }
