@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { type ConnectOptions, connect } from './db/connect.js';
 export type { QueryEvent } from './db/session.js';
 export * from './portable.js';

@@ -1,4 +1,5 @@
 // poi-pg/migrate: what the command does, as functions that return data and print nothing.
+/// <reference types="node" preserve="true" />
 export { CsvError } from './frame/csv/error.js';
 export type { MigrateEvent, MigrationRun } from './migrate/events.js';
 export type { MigrationName } from './migrate/files/migration.js';

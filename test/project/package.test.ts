@@ -100,6 +100,15 @@ test('the declarations need no types that are only development dependencies', as
   expect(stdout.match(/@types\/(?!node\/)[^/]+/g)).toBeNull();
 });
 
+test.each(['', '/migrate', '/validate', '/frame', '/testing'])(
+  'poi-pg%s compiles where tsconfig.json lists no global types',
+  async (entry) => {
+    const compilerOptions = { module: 'NodeNext', lib: ['ES2022'], types: [], noEmit: true };
+    const project = new Project().write({ 'tsconfig.json': JSON.stringify({ compilerOptions }) });
+    expect(await project.tsc({ 'app.ts': `import 'poi-pg${entry}';` })).toBe('');
+  },
+);
+
 test('the command’s bundle comes with the notices of the packages in it', async () => {
   const notices = new Project()
     .read('node_modules/poi-pg/dist/cli.licences.txt')
