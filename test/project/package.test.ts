@@ -88,11 +88,11 @@ test('a database from a second copy of poi is refused as that', async () => {
   );
 });
 
+const entryPoints = ['', '/migrate', '/validate', '/frame', '/testing'];
+
 test('the declarations need no types that are only development dependencies', async () => {
   const project = new Project().write({
-    'app.ts': ['', '/migrate', '/validate', '/frame', '/testing']
-      .map((entry) => `import 'poi-pg${entry}';`)
-      .join('\n'),
+    'app.ts': entryPoints.map((entry) => `import 'poi-pg${entry}';`).join('\n'),
   });
   const compiler = join(repository, 'node_modules/typescript/bin/tsc');
   const { stdout } = await node([compiler, '--listFilesOnly'], project.dir);
@@ -100,7 +100,7 @@ test('the declarations need no types that are only development dependencies', as
   expect(stdout.match(/@types\/(?!node\/)[^/]+/g)).toBeNull();
 });
 
-test.each(['', '/migrate', '/validate', '/frame', '/testing'])(
+test.each(entryPoints)(
   'poi-pg%s compiles where tsconfig.json lists no global types',
   async (entry) => {
     const compilerOptions = { module: 'NodeNext', lib: ['ES2022'], types: [], noEmit: true };
