@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord, own } from '../base/collections.js';
 import type { AnyRow, Column } from '../values/table.js';
 import { type FieldError, notAnObject } from './fault.js';
+import { refuseNonFinite } from './non-finite.js';
 import { reviveField } from './revive.js';
 import { normalisedDraft, offlineFaults, type Rulebook } from './rulebook.js';
 
@@ -22,7 +23,10 @@ export function parseInput(
     const column = own<Column>(table.columns, field);
     return [field, column ? reviveField(column, value) : value];
   });
-  const draft = normalisedDraft(rulebook, Object.fromEntries(revived), { kind, typed: true });
+  const normalised = normalisedDraft(rulebook, Object.fromEntries(revived), { kind, typed: true });
+  // A field that only `beforeValidate` sets is the program's own value.
+  const sent = Object.keys(input).filter((field) => input[field] !== undefined);
+  const draft = refuseNonFinite(table, normalised, sent);
   const errors = offlineFaults(rulebook, draft);
   return errors instanceof Promise
     ? errors.then((found) => ({ value: draft.given, errors: found }))

@@ -3,6 +3,7 @@ import type { SqlType } from '../values/sql-type.js';
 import type { Table } from '../values/table.js';
 import { draftOf } from './draft.js';
 import { ValidationError } from './fault.js';
+import { refuseNonFinite } from './non-finite.js';
 import { revive } from './revive.js';
 
 /**
@@ -22,7 +23,8 @@ export function defineKey<K>(name: string, field: string, type: SqlType): KeyCon
     columns: { [field]: { name: field, type } },
   };
   return (value) => {
-    const { row, faults } = draftOf(table, { [field]: revive(type, value) }, { kind: 'insert' });
+    const draft = draftOf(table, { [field]: revive(type, value) }, { kind: 'insert' });
+    const { row, faults } = refuseNonFinite(table, draft, [field]);
     if (faults.length > 0) throw new ValidationError(name, faults);
     return row[field] as K;
   };

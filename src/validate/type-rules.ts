@@ -1,7 +1,7 @@
 import { own } from '../base/collections.js';
 import { counted } from '../base/words.js';
 import { parseDecimal, rescale } from '../values/decimal.js';
-import { parseArray, parseFields, type TextTree } from '../values/literals.js';
+import { leavesOf, parseArray, parseFields } from '../values/literals.js';
 import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
 import { checkFlaw } from './describe-check.js';
 import { countCharacters, evaluate } from './evaluate.js';
@@ -52,11 +52,7 @@ export function asStored(type: SqlType, text: string | null): string | null {
   return decimal ? `${rescale(decimal, scale).digits}e${-scale}` : text;
 }
 
-function leavesOf(tree: TextTree): (string | null)[] {
-  return Array.isArray(tree) ? tree.flatMap(leavesOf) : [tree];
-}
-
-function within(part: string, flaws: readonly Flaw[]): Flaw[] {
+export function within(part: string, flaws: readonly Flaw[]): Flaw[] {
   return flaws.map((flaw) => ({ ...flaw, problem: `has ${part} that ${flaw.problem}` }));
 }
 

@@ -1,6 +1,6 @@
 import { isRecord, own } from '../base/collections.js';
 import { decodeNullable, type TextCodec, ValueFault } from './codec.js';
-import { parseArray, parseFields, quoteElement, type TextTree } from './literals.js';
+import { parseArray, parseFields, quoteElement, splitRanges, type TextTree } from './literals.js';
 
 /** A range. A bound of `null` is no bound. */
 export type Range<T> =
@@ -106,15 +106,7 @@ function isBounded({ lower, upper, lowerInclusive, upperInclusive }: Record<stri
 
 export function multirangeOf(range: TextCodec): TextCodec {
   return {
-    decode(text) {
-      const ranges: unknown[] = [];
-      for (let at = 1; at < text.length - 1; ) {
-        const { end } = parseFields(text, at, 'range');
-        ranges.push(range.decode(text.slice(at, end)));
-        at = end + 1;
-      }
-      return ranges;
-    },
+    decode: (text) => splitRanges(text).map((each) => range.decode(each)),
     encode(value) {
       if (!Array.isArray(value)) throw new ValueFault('must be an array of ranges');
       return `{${value.map((item) => range.encode(item))}}`;

@@ -63,6 +63,22 @@ export function parseFields(
   return { fields, end: at + 1 };
 }
 
+/** The ranges of the multirange `{[a,b),[c,d)}`. */
+export function splitRanges(text: string): string[] {
+  const ranges: string[] = [];
+  for (let at = 1; at < text.length - 1; ) {
+    const end = text.startsWith('empty', at) ? at + 5 : parseFields(text, at, 'range').end;
+    ranges.push(text.slice(at, end));
+    at = end + 1;
+  }
+  return ranges;
+}
+
+/** The elements of an array, of any number of dimensions. */
+export function leavesOf(tree: TextTree): (string | null)[] {
+  return Array.isArray(tree) ? tree.flatMap(leavesOf) : [tree];
+}
+
 function endOfQuoted(text: string, start: number): number {
   let at = start + 1;
   while (at < text.length) {

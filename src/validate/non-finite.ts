@@ -1,0 +1,67 @@
+import { leavesOf, parseArray, parseFields, splitRanges } from '../values/literals.js';
+import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
+import { columnOf, type Table } from '../values/table.js';
+import type { Draft } from './draft.js';
+import { type Flaw, faultOn } from './fault.js';
+import { within } from './type-rules.js';
+
+/** Every spelling of NaN or an infinity has one of these in it, and no finite number does. */
+const nonFinite = /nan|inf/i;
+
+const numberTypes = new Set(['numeric', 'float4', 'float8']);
+const geometricTypes = new Set(['point', 'line', 'lseg', 'box', 'path', 'polygon', 'circle']);
+
+const notFinite: Flaw = { code: 'type', problem: 'must be a finite number' };
+
+/**
+ * The draft, with a fault on each of `fields` that would store NaN or an infinity. It is for input
+ * from outside: NaN passes `CHECK (price >= 0)`, and turns every sum into NaN.
+ */
+export function refuseNonFinite(table: Table, draft: Draft, fields: readonly string[]): Draft {
+  const faults = fields.flatMap((field) => {
+    const text = draft.changes.get(field);
+    if (!text || !nonFinite.test(text)) return [];
+    if (draft.faults.some((fault) => fault.field === field && fault.code === 'type')) return [];
+    // A codec can keep a number in a column of any type.
+    const flaws =
+      typeof draft.row[field] === 'number' && !Number.isFinite(draft.row[field])
+        ? [notFinite]
+        : nonFiniteIn(columnOf(table, field).type, text);
+    return flaws.slice(0, 1).map((flaw) => faultOn(field, flaw));
+  });
+  return faults.length === 0 ? draft : { ...draft, faults: [...draft.faults, ...faults] };
+}
+
+function nonFiniteIn(type: SqlType, text: string | null | undefined): Flaw[] {
+  if (!text || !nonFinite.test(text)) return [];
+  const base = baseOf(type);
+  if (typeof base === 'string') {
+    const { name } = splitModifiers(base);
+    if (geometricTypes.has(name)) return within('a coordinate', [notFinite]);
+    return numberTypes.has(name) ? [notFinite] : [];
+  }
+  switch (base.kind) {
+    case 'array': {
+      const elements = leavesOf(parseArray(text, base.delimiter ?? ','));
+      return within(
+        'an element',
+        elements.flatMap((element) => nonFiniteIn(base.of, element)),
+      );
+    }
+    case 'multirange':
+      return splitRanges(text).flatMap((range) => nonFiniteIn({ ...base, kind: 'range' }, range));
+    case 'range':
+      return within(
+        'a bound',
+        parseFields(text, 0, 'range').fields.flatMap((bound) => nonFiniteIn(base.of, bound)),
+      );
+    case 'composite': {
+      const { fields } = parseFields(text);
+      return base.fields.flatMap(([key, field], index) =>
+        within(`a field "${key}"`, nonFiniteIn(field, fields[index])),
+      );
+    }
+    default:
+      return [];
+  }
+}
