@@ -2,7 +2,7 @@
 // a colon, and the node's children. `(0)` is a function's first parameter, `()` its result, and
 // `[]` an array's element:
 //
-//   poi-pg/migrate value up (0): cwd dryRun env ...
+//   poi-pg value over (0): orderBy partitionBy rows
 //
 // A line is checked by following its path, so types that are not exported can change freely.
 import { readFileSync, realpathSync } from 'node:fs';
