@@ -23,6 +23,7 @@ export type ErrorCode =
   | 'after_commit_failed'
   | 'query_invalid'
   | 'value_invalid'
+  | 'value_too_large'
   | 'decode_failed'
   | 'validation_failed'
   | 'not_found'

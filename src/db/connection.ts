@@ -6,7 +6,15 @@ import { ConnectFailure } from './connect-failure.js';
 import { SourceFailure } from './copy-in.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import { dial } from './dial.js';
-import { Exchange, type Plan, type Reply, type Request, type TextRow } from './exchange.js';
+import {
+  Exchange,
+  OversizedResult,
+  type Plan,
+  type Reply,
+  type Request,
+  type TextRow,
+} from './exchange.js';
+import { mustFitOneMessage, resultTooLarge } from './oversized.js';
 import { unnamed } from './statement-cache.js';
 
 export interface Notice {
@@ -89,6 +97,7 @@ export class Connection {
   }
 
   async send(request: Request, plan: Plan = unnamed): Promise<Reply> {
+    mustFitOneMessage(request);
     return await this.#inTurn(
       () =>
         new Promise<Reply>((resolve, reject) =>
@@ -184,6 +193,7 @@ export class Connection {
   }
 
   #explain(error: unknown): PoiError {
+    if (error instanceof OversizedResult) return resultTooLarge();
     const refusal =
       error instanceof pg.DatabaseError ? new DatabaseError(error, adviceOn(error)) : undefined;
     // Classes 57P and 08 end the session. The severity would say so too, but it is translated.

@@ -8,6 +8,7 @@ import { type Address, isSocket, type Target } from '../project/target.js';
 import { watchChannelBinding } from './channel-binding.js';
 import { explainFailure, refusedTls } from './connect-failure.js';
 import { SqlState } from './database-error.js';
+import { skipOversizedMessages } from './oversized.js';
 
 /** Opens a client on one address, trying TLS and plain text in the order that `sslmode` asks for. */
 export async function dial(target: Target, address: Address): Promise<pg.Client> {
@@ -60,6 +61,7 @@ async function attempt(target: Target, address: Address, transport: Transport): 
     keepAlive: true,
     keepAliveInitialDelayMillis: 30_000,
   });
+  skipOversizedMessages(client.connection);
   const binding = watchChannelBinding(client, target);
   // An error event that nobody hears ends the process.
   client.on('error', () => {});

@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import { CopyIn, type CopySource } from './copy-in.js';
+import { oversizedRow } from './oversized.js';
 import type { Wire } from './wire.js';
 
 /** A row as the server sent it. */
@@ -59,6 +60,9 @@ export interface Plan {
   readonly close: readonly string[];
 }
 
+/** The server has answered in full, but a row was too long to read. The connection is sound. */
+export class OversizedResult extends Error {}
+
 const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on', true)";
 
 /**
@@ -75,6 +79,7 @@ export class Exchange implements pg.Submittable {
   #parameters: readonly number[] = [];
   #suspended = false;
   #complete = false;
+  #oversized = false;
   #copy: CopyIn | undefined;
 
   constructor(
@@ -129,6 +134,8 @@ export class Exchange implements pg.Submittable {
     this.#beginStatement();
     const { decode, discardRows } = this.request;
     if (discardRows) return;
+    this.#oversized ||= message.fields === oversizedRow;
+    if (this.#oversized) return;
     try {
       if (decode && this.#rows.length === 0) return void this.#decoded.push(decode(message.fields));
     } catch {
@@ -163,6 +170,10 @@ export class Exchange implements pg.Submittable {
   }
 
   handleReadyForQuery(): void {
+    if (this.#oversized) {
+      this.reject(new OversizedResult());
+      return;
+    }
     this.resolve({
       rows: this.#rows,
       decoded: this.#decoded,

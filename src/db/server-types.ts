@@ -1,6 +1,7 @@
 import { distinctKeys } from '../base/words.js';
-import { ValueFault } from '../values/codec.js';
+import { unencodable, ValueFault } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';
+import { TooDeep } from '../values/limits.js';
 import type { Int8Mode, SqlType } from '../values/sql-type.js';
 import type { Field, Reply, Request } from './exchange.js';
 import { TypeTable } from './pg-types.js';
@@ -47,8 +48,8 @@ export class ServerTypes {
         return value === undefined || type === undefined ? guess : codecFor(type).encode(value);
       } catch (error) {
         // Such as dates for a date[], or an object for text. The server may well take the guess.
-        if (error instanceof ValueFault) return guess;
-        throw error;
+        if (error instanceof ValueFault && !(error instanceof TooDeep)) return guess;
+        throw unencodable(error, `The value for $${index + 1}`);
       }
     });
     return { ...request, values: encoded };

@@ -16,9 +16,9 @@ export interface TextCodec {
 
 /** Its message completes a sentence that starts with the value's name: "must be a string". */
 export class ValueFault extends Error {
-  readonly code: 'type' | 'inclusion';
+  readonly code: 'type' | 'inclusion' | 'length';
 
-  constructor(message: string, code: 'type' | 'inclusion' = 'type') {
+  constructor(message: string, code: ValueFault['code'] = 'type') {
     super(message);
     this.code = code;
   }
@@ -31,7 +31,8 @@ export function decodeNullable(codec: TextCodec, text: string | null | undefined
 /** What to throw for an error from `encode`. Any but a `ValueFault` stays as it is. */
 export function unencodable(error: unknown, subject: string): unknown {
   if (!(error instanceof ValueFault)) return error;
-  return new PoiError('value_invalid', `${subject} ${error.message}.`);
+  const code = error.code === 'length' ? 'value_too_large' : 'value_invalid';
+  return new PoiError(code, `${subject} ${error.message}.`);
 }
 
 /** The same, for an error from `decode`. */

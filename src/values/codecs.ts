@@ -1,7 +1,8 @@
 import { memoize } from '../base/collections.js';
 import type { TextCodec } from './codec.js';
 import { arrayOf, compositeOf, multirangeOf, rangeOf } from './containers.js';
-import { inexactNumber, json } from './json.js';
+import { inexactNumber, json, stringify } from './json.js';
+import { isTooDeep } from './json-text.js';
 import * as scalars from './scalars.js';
 import { baseOf, isJson, type Representation, representationOf, type SqlType } from './sql-type.js';
 import { timestamp } from './timestamp.js';
@@ -19,13 +20,14 @@ const sources = new WeakMap<object, string>();
  * Some text holds more than JavaScript can: the digits of a huge JSON number, an array's lower
  * bound. A value that is written back as it was read, or over its equal, gets that text again.
  *
- * @param decodePlain A quicker way to read text that loses nothing.
+ * @param quick Quicker ways to read text that loses nothing, and to write a value just to compare it.
  */
 function lossless(
   codec: TextCodec,
   isLossy: (text: string) => boolean,
-  decodePlain = codec.decode,
+  quick: Partial<TextCodec> = {},
 ): TextCodec {
+  const { decode: decodePlain = codec.decode, encode: encodePlain = codec.encode } = quick;
   return {
     decode(text) {
       if (!isLossy(text)) return decodePlain(text);
@@ -38,14 +40,14 @@ function lossless(
       const source =
         (typeof value === 'object' && value !== null && sources.get(value)) || replaced;
       if (source === undefined) return codec.encode(value);
-      const unchanged = codec.encode(value) === codec.encode(codec.decode(source));
+      const unchanged = encodePlain(value, source) === encodePlain(codec.decode(source), source);
       return unchanged ? source : codec.encode(value, source);
     },
   };
 }
 
 /** `json`, unlike `jsonb`, keeps spacing, key order and repeated keys. */
-const verbatimJson = lossless(json, () => true);
+const verbatimJson = lossless(json, () => true, { encode: stringify });
 
 const scalarCodecs: Record<Representation, TextCodec> = {
   integer: scalars.integer,
@@ -56,7 +58,11 @@ const scalarCodecs: Record<Representation, TextCodec> = {
   bytes: scalars.bytes,
   text: scalars.text,
   timestamp,
-  json: lossless(json, (text) => inexactNumber.test(text), JSON.parse),
+  // A document past the depth limit keeps its text too, so that it can be written back.
+  json: lossless(json, (text) => inexactNumber.test(text) || isTooDeep(text), {
+    decode: JSON.parse,
+    encode: stringify,
+  }),
 };
 
 const codecForParts = memoize((type: Exclude<SqlType, string>): TextCodec => {

@@ -1,5 +1,6 @@
 import { isRecord, own } from '../base/collections.js';
 import { decodeNullable, type TextCodec, ValueFault } from './codec.js';
+import { isStringOverflow, maxArrayDimensions, tooLong, tooManyDimensions } from './limits.js';
 import { parseArray, parseFields, quoteElement, splitRanges, type TextTree } from './literals.js';
 
 /** A range. A bound of `null` is no bound. */
@@ -17,9 +18,23 @@ function encodePart(codec: TextCodec, value: unknown, part: string): string {
   try {
     return quoteElement(codec.encode(value));
   } catch (error) {
-    if (!(error instanceof ValueFault)) throw error;
-    throw new ValueFault(`has ${part} that ${error.message}`, error.code);
+    if (error instanceof ValueFault) error.message = `has ${part} that ${error.message}`;
+    throw error;
   }
+}
+
+/** Parts that each fit in a string may not fit in one together. */
+function lengthChecked({ decode, encode }: TextCodec): TextCodec {
+  return {
+    decode,
+    encode(value) {
+      try {
+        return encode(value);
+      } catch (error) {
+        throw isStringOverflow(error) ? tooLong() : error;
+      }
+    },
+  };
 }
 
 /**
@@ -31,6 +46,7 @@ export function arrayOf(element: TextCodec, delimiter: string, depth: number): T
     Array.isArray(tree) ? tree.map(decodeTree) : decodeNullable(element, tree);
 
   const encodeList = (list: readonly unknown[], level: number): string => {
+    if (level > maxArrayDimensions) throw tooManyDimensions();
     const items = Array.from(list, (item) => {
       if (item == null) return 'NULL';
       if (Array.isArray(item) && level < depth) return encodeList(item, level + 1);
@@ -39,18 +55,18 @@ export function arrayOf(element: TextCodec, delimiter: string, depth: number): T
     return `{${items.join(delimiter)}}`;
   };
 
-  return {
+  return lengthChecked({
     decode: (text) => decodeTree(parseArray(text, delimiter)),
     encode(value) {
       if (!Array.isArray(value)) throw new ValueFault('must be an array');
       return encodeList(value, 1);
     },
-  };
+  });
 }
 
 export function compositeOf(fields: readonly (readonly [string, TextCodec])[]): TextCodec {
   const keys = new Set(fields.map(([key]) => key));
-  return {
+  return lengthChecked({
     decode(text) {
       const texts = parseFields(text).fields;
       return Object.fromEntries(
@@ -67,11 +83,11 @@ export function compositeOf(fields: readonly (readonly [string, TextCodec])[]): 
       });
       return `(${texts})`;
     },
-  };
+  });
 }
 
 export function rangeOf(bound: TextCodec): TextCodec {
-  return {
+  return lengthChecked({
     decode(text): Range<unknown> {
       if (text === 'empty') return { empty: true };
       const [lower, upper] = parseFields(text, 0, 'range').fields;
@@ -92,7 +108,7 @@ export function rangeOf(bound: TextCodec): TextCodec {
       );
       return `${value.lowerInclusive ? '[' : '('}${bounds}${value.upperInclusive ? ']' : ')'}`;
     },
-  };
+  });
 }
 
 function isBounded({ lower, upper, lowerInclusive, upperInclusive }: Record<string, unknown>) {
@@ -105,11 +121,11 @@ function isBounded({ lower, upper, lowerInclusive, upperInclusive }: Record<stri
 }
 
 export function multirangeOf(range: TextCodec): TextCodec {
-  return {
+  return lengthChecked({
     decode: (text) => splitRanges(text).map((each) => range.decode(each)),
     encode(value) {
       if (!Array.isArray(value)) throw new ValueFault('must be an array of ranges');
       return `{${value.map((item) => range.encode(item))}}`;
     },
-  };
+  });
 }

@@ -1,4 +1,5 @@
 import { PoiError } from '../base/errors.js';
+import { isStringOverflow, textLimit } from './limits.js';
 
 /** The two formats of PostgreSQL's COPY that are text. Both keep NULL and the empty string apart. */
 export type CopyFormat = 'csv' | 'text';
@@ -17,9 +18,17 @@ export function formatOf({ format = 'csv' }: CopyOptions): CopyFormat {
 
 /** One row, with its line end, as the server would write it. */
 export function copyLine(format: CopyFormat, cells: readonly (string | null)[]): string {
-  return format === 'csv'
-    ? `${cells.map(csvCell).join(',')}\n`
-    : `${cells.map(textCell).join('\t')}\n`;
+  try {
+    return format === 'csv'
+      ? `${cells.map(csvCell).join(',')}\n`
+      : `${cells.map(textCell).join('\t')}\n`;
+  } catch (error) {
+    if (!isStringOverflow(error)) throw error;
+    throw new PoiError(
+      'value_too_large',
+      `A row of the COPY is longer than ${textLimit}.\nCopy its large columns one at a time.`,
+    );
+  }
 }
 
 const escapes: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r', '\t': '\\t' };

@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { messageOf } from '../base/errors.js';
 import { type TextCodec, ValueFault } from './codec.js';
 import { jsonNull } from './json.js';
+import { isStackOverflow, jsonDepthLimit, TooDeep } from './limits.js';
 
 /**
  * A column's own type, as a pair of functions. `Stored` is what the column gives without one.
@@ -42,6 +43,7 @@ function guarded(pair: Codec<unknown, unknown>): Codec<unknown, unknown> {
     try {
       return pair[direction](value);
     } catch (error) {
+      if (isStackOverflow(error)) throw overflowed();
       throw new ValueFault(`is invalid: ${messageOf(error)}`);
     }
   };
@@ -78,9 +80,16 @@ function reverse(schema: StandardSchemaV1, value: unknown): unknown {
 }
 
 export function parseWith<T>(schema: StandardSchemaV1<unknown, T>, input: unknown): T {
-  const result = schema['~standard'].validate(input);
+  let result: ReturnType<(typeof schema)['~standard']['validate']>;
+  try {
+    result = schema['~standard'].validate(input);
+  } catch (error) {
+    throw isStackOverflow(error) ? overflowed() : error;
+  }
   if (result instanceof Promise) {
     result.catch(() => {});
+    // zod answers any exception by trying again asynchronously, which hides an overflow.
+    if (hasLevels(input, 200)) throw overflowed();
     throw new ValueFault("can't be checked, because its schema is asynchronous");
   }
   if (!result.issues) return result.value;
@@ -89,4 +98,20 @@ export function parseWith<T>(schema: StandardSchemaV1<unknown, T>, input: unknow
     return keys.length > 0 ? `${keys.join('.')}: ${message}` : message;
   });
   throw new ValueFault(`is invalid: ${issues.join('; ')}`);
+}
+
+function overflowed(): TooDeep {
+  return new TooDeep(
+    `is nested too deeply for its codec, which can overflow the stack before ${jsonDepthLimit}`,
+  );
+}
+
+function hasLevels(value: unknown, count: number): boolean {
+  let level = [value];
+  for (let depth = 0; depth < count && level.length > 0; depth++) {
+    level = [...new Set(level)].flatMap((part) =>
+      typeof part === 'object' && part !== null ? Object.values(part) : [],
+    );
+  }
+  return level.length > 0;
 }

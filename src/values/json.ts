@@ -1,5 +1,6 @@
-import { isRecord, own } from '../base/collections.js';
 import { type TextCodec, ValueFault } from './codec.js';
+import { depthOrLimit, replaceScalars, writeJson } from './json-text.js';
+import { isStringOverflow, jsonTooDeep, tooLong } from './limits.js';
 
 /** What a `json` or `jsonb` column holds. */
 export type Json =
@@ -19,61 +20,62 @@ function nearestFinite(number: number): number {
 }
 
 export const json: TextCodec = {
-  decode: (text) =>
-    hugeNumber.test(text)
-      ? JSON.parse(text, (_, value) => (typeof value === 'number' ? nearestFinite(value) : value))
-      : JSON.parse(text),
+  decode: (text) => JSON.parse(hugeNumber.test(text) ? replaceScalars(text, madeFinite) : text),
   encode(value, stored) {
-    const text = stringify(value);
-    if (stored === undefined) return text;
-    return withStoredNumbers(JSON.parse(text), parseKeepingNumbers(stored));
+    const text = stringify(value, stored);
+    return stored === undefined ? text : withStoredNumbers(text, stored);
   },
 };
 
-function stringify(value: unknown): string {
-  let text: string | undefined;
-  try {
-    text = JSON.stringify(value);
-    // JSON.stringify turns these into null or {} without a word. Look only when that may be so.
-    if (/null|\{\}/.test(text)) JSON.stringify(value, refuseLoss);
-  } catch {
-    text = undefined;
-  }
-  if (text !== undefined) return text;
-  throw new ValueFault('must be JSON, with no NaN, infinity, bigint, Map, Set or cycle in it');
+function madeFinite(token: string): string {
+  const number = Number(token);
+  return Math.abs(number) === Infinity ? String(nearestFinite(number)) : token;
 }
 
-function refuseLoss(_key: string, value: unknown): unknown {
+/** @param stored A document that is past the depth limit already may stay as deep as it is. */
+export function stringify(value: unknown, stored = ''): string {
+  const maxDepth = depthOrLimit(stored);
+  let text: string | undefined;
+  try {
+    text = stringifyToDepth(value, maxDepth);
+  } catch (error) {
+    if (error instanceof ValueFault) throw error;
+    if (isStringOverflow(error)) throw tooLong();
+  }
+  if (text === undefined)
+    throw new ValueFault('must be JSON, with no NaN, infinity, bigint, Map, Set or cycle in it');
+  if (depthOrLimit(text) > maxDepth) throw jsonTooDeep();
+  return text;
+}
+
+function stringifyToDepth(value: unknown, maxDepth: number): string | undefined {
+  try {
+    const text = JSON.stringify(value);
+    // JSON.stringify turns these into null or {} without a word. Look only when that may be so.
+    if (/null|\{\}/.test(text)) JSON.stringify(value, (_, part) => refuseLoss(part) ?? part);
+    return text;
+  } catch (error) {
+    if (error instanceof TypeError || isStringOverflow(error)) throw error;
+    // The stack overflowed, which each engine reports in its own way.
+    return writeJson(value, { maxDepth, spell: refuseLoss });
+  }
+}
+
+function refuseLoss(value: unknown): undefined {
   const lost =
     typeof value === 'number'
       ? !Number.isFinite(value)
       : value instanceof Map || value instanceof Set;
-  if (lost) throw new RangeError();
-  return value;
+  if (lost) throw new TypeError();
 }
 
-/** Each number becomes a string of its digits, and each string becomes null. */
-function parseKeepingNumbers(text: string): unknown {
-  const token = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|-?\d[\d.eE+-]*/g;
-  return JSON.parse(
-    text.replace(token, (whole, string?: string, colon?: string) => {
-      if (string === undefined) return `"${whole}"`;
-      return colon ? whole : 'null';
-    }),
-  );
-}
-
-/** Serializes `value`, with the stored digits for each number that is still where and what it was. */
-function withStoredNumbers(value: unknown, stored: unknown): string {
-  if (typeof stored === 'string' && nearestFinite(Number(stored)) === value) return stored;
-  if (Array.isArray(value) && Array.isArray(stored)) {
-    return `[${value.map((item, index) => withStoredNumbers(item, stored[index]))}]`;
-  }
-  if (isRecord(value) && isRecord(stored)) {
-    const members = Object.entries(value).map(
-      ([key, item]) => `${JSON.stringify(key)}:${withStoredNumbers(item, own(stored, key))}`,
-    );
-    return `{${members}}`;
-  }
-  return JSON.stringify(value);
+/** The text, with the stored digits for each number that is still where and what it was. */
+function withStoredNumbers(text: string, stored: string): string {
+  const digitsOnly = replaceScalars(stored, (token) => (token[0] === '"' ? 'null' : `"${token}"`));
+  return writeJson(JSON.parse(text), {
+    maxDepth: Infinity,
+    beside: JSON.parse(digitsOnly),
+    spell: (value, digits) =>
+      typeof digits === 'string' && nearestFinite(Number(digits)) === value ? digits : undefined,
+  });
 }

@@ -1,5 +1,7 @@
 /** The text forms that PostgreSQL gives to values with parts: arrays, records and ranges. */
 
+import { maxArrayDimensions, tooManyDimensions } from './limits.js';
+
 export type TextTree = string | null | TextTree[];
 
 /** Any element may be quoted, and the same quoting serves all three forms. */
@@ -11,19 +13,19 @@ export function parseArray(text: string, delimiter: string): TextTree[] {
   // Lower bounds other than 1 come first, as in `[0:1]={8,9}`.
   let at = text.indexOf('{');
 
-  const readList = (): TextTree[] => {
+  const readList = (level: number): TextTree[] => {
+    if (level > maxArrayDimensions) throw tooManyDimensions();
     const items: TextTree[] = [];
     at++;
     while (at < text.length && text[at] !== '}') {
-      items.push(readItem());
+      items.push(text[at] === '{' ? readList(level + 1) : readElement());
       if (text[at] === delimiter) at++;
     }
     at++;
     return items;
   };
 
-  const readItem = (): TextTree => {
-    if (text[at] === '{') return readList();
+  const readElement = (): string | null => {
     const start = at;
     if (text[at] === '"') {
       at = endOfQuoted(text, at);
@@ -34,7 +36,7 @@ export function parseArray(text: string, delimiter: string): TextTree[] {
     return bare === 'NULL' ? null : bare;
   };
 
-  return readList();
+  return readList(1);
 }
 
 const [quote, backslash, comma, closingParenthesis, closingBracket] = [34, 92, 44, 41, 93];

@@ -1,4 +1,5 @@
 import { type TextCodec, ValueFault } from './codec.js';
+import { maxTextLength, tooLong } from './limits.js';
 
 /** NUL, which PostgreSQL can't store, or half a surrogate pair, which UTF-8 can't carry. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: NUL is what it looks for
@@ -83,6 +84,7 @@ export const bytes: TextCodec = {
   },
   encode(value) {
     if (!(value instanceof Uint8Array)) throw new ValueFault('must be a Uint8Array');
+    if (value.length * 2 + 2 > maxTextLength) throw tooLong();
     const ascii = new Uint8Array(value.length * 2);
     let at = 0;
     for (const byte of value) {
