@@ -1,34 +1,15 @@
-import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
 import { Expr } from '../query/expr.js';
-import type { Order } from '../query/order.js';
-import { listOf } from '../query/select.js';
-import {
-  cast,
-  comparable,
-  compare,
-  infix,
-  isNotNullColumn,
-  junction,
-  keyword,
-  ofType,
-  postfix,
-  type Term,
-  textParameter,
-} from '../query/term.js';
-import { flawsOf } from '../validate/type-rules.js';
 import { codecFor } from '../values/codecs.js';
-import { baseOf } from '../values/sql-type.js';
 import type { AnyRow, Table } from '../values/table.js';
+import { type Position, readCursor, writeCursor } from './cursor.js';
 import { selectWhere } from './filter.js';
+import { seek } from './keyset.js';
 import { keyOrder, type LoadOptions, load } from './load.js';
 import { rowsOf } from './read.js';
 import type { Page } from './types.js';
-
-/** The order keys of a page's last row, as the server wrote them. */
-type Position = readonly (string | null)[];
 
 export async function page(
   table: Table,
@@ -53,87 +34,15 @@ export async function page(
     .map((key) => (descending ? new Expr(key.term).desc() : key));
   const order = [...asked, ...tieBreakers];
 
-  // So that the cursor of one order is not taken for that of another.
-  const mark = order
-    .map(({ term, descending }) => `${descending ? '-' : ''}${term.origin?.field ?? ''}`)
-    .join();
-
-  const found = await rowsOf(db, {
-    ...select,
-    order,
-    where:
-      after === undefined
-        ? select.where
-        : [...select.where, beyond(order, readCursor(after, order, mark))],
-    shape: {
-      row: select.shape,
-      position: order.map(({ term }) => new Expr({ ...term, codec: codecFor('text') })),
-    },
-  });
+  const position = order.map(({ term }) => new Expr({ ...term, codec: codecFor('text') }));
+  const ordered = { ...select, order, shape: { row: select.shape, position } };
+  const found = await rowsOf(
+    db,
+    after === undefined ? ordered : seek(ordered, readCursor(order, after), where),
+  );
   const last = found.length > limit ? found[limit - 1] : undefined;
   return {
     rows: found.slice(0, limit).map(({ row }) => row as AnyRow),
-    next:
-      last &&
-      Buffer.from(JSON.stringify([mark, ...(last.position as Position)])).toString('base64url'),
+    next: last && writeCursor(order, last.position as Position),
   };
-}
-
-function readCursor(cursor: string, order: readonly Order[], mark: string): Position {
-  try {
-    const [given, ...position] = JSON.parse(Buffer.from(cursor, 'base64url').toString());
-    const fits = ({ term: { type } }: Order, index: number) => {
-      const cell: unknown = position[index];
-      if (typeof cell !== 'string') return cell === null;
-      // Each throws for a text that its type can't have.
-      const codec = codecFor(type);
-      return flawsOf(baseOf(type), codec.encode(codec.decode(cell))).length === 0;
-    };
-    if (given === mark && position.length === order.length && order.every(fits)) return position;
-  } catch {}
-  throw new PoiError(
-    'value_invalid',
-    'after is not a cursor for this order.\nPass the `next` of the page before, unchanged.',
-  );
-}
-
-function beyond(order: readonly Order[], position: Position): Term {
-  const keys = order.map(({ term, descending, nullsFirst }, index) => {
-    const text = position[index] ?? null;
-    const value = text === null ? undefined : keyValue(text, term);
-    // A subquery can be null, whatever the column that it selects.
-    const nullable = !(term.plain && isNotNullColumn(term));
-    return { term, value, nullsFirst, nullable, operator: descending ? '<' : '>' };
-  });
-
-  // One comparison of rows lets the server start its index scan at the right place.
-  const { operator } = known(keys[0]);
-  if (keys.every((key) => key.value && !key.nullable && key.operator === operator)) {
-    const row = (terms: Term[]): Term => ({
-      ...ofType('record'),
-      sql: (scope) => `(${listOf(terms.map(comparable))(scope)})`,
-    });
-    return infix(
-      row(keys.map(({ term }) => term)),
-      operator,
-      row(keys.map(({ value }) => known(value))),
-    );
-  }
-
-  const ties = keys.map(({ term, value }) =>
-    value ? compare(term, '=', value) : postfix(term, 'IS NULL'),
-  );
-  const steps = keys.map(({ term, value, nullsFirst, operator }, index) => {
-    const later = value
-      ? [compare(term, operator, value), ...(nullsFirst ? [] : [postfix(term, 'IS NULL')])]
-      : [nullsFirst ? postfix(term, 'IS NOT NULL') : keyword('FALSE', 'bool')];
-    return junction('AND', [...ties.slice(0, index), junction('OR', later)]);
-  });
-  return junction('OR', steps);
-}
-
-/** A fragment has no type to cast to, so the server takes that from the comparison. */
-function keyValue(text: string, key: Term): Term {
-  const value = textParameter(text, key);
-  return key.type === 'unknown' ? value : cast(value, key);
 }
