@@ -1,7 +1,13 @@
 /// <reference types="node" preserve="true" />
+import { checkCallbacksWith } from './query/callback/ask.js';
+import { checkOf } from './query/callback/check.js';
+
 export { type ConnectOptions, connect } from './db/connect.js';
 export type { QueryEvent } from './db/session.js';
 export * from './portable.js';
+
+// For this, package.json lists this file under `sideEffects`.
+checkCallbacksWith(checkOf);
 
 /** The tables that `db.knex` knows. autogen/knex.ts adds yours. */
 // biome-ignore lint/suspicious/noEmptyInterface: it is there to be augmented

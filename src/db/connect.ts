@@ -92,6 +92,7 @@ export function connect(options: ConnectOptions = {}): Db {
   return new Handle(executor, {
     types: new ServerTypes(() => settled().project.config.int8),
     knexOn,
+    strictExpressions: () => settled().project.config.strictExpressions,
   });
 }
 

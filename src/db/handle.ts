@@ -1,11 +1,13 @@
 import { NotFoundError, PoiError, TooManyRowsError } from '../base/errors.js';
 import type { Db, ReadDb } from './db.js';
+import { type Doubt, refusalOf, warnOf } from './doubt.js';
 import { decodedRows, type Reply, type Request, rowsAffected } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
 import { type Compiled, knexStatement } from './knex-statement.js';
 import type { Knex } from './knex-types.js';
 import type { ServerTypes } from './server-types.js';
 import {
+  type Doubted,
   type KnexQuery,
   type RowDecoder,
   type Runnable,
@@ -19,6 +21,7 @@ import { Transaction, type TransactionOptions } from './transaction.js';
 export interface Services {
   readonly types: ServerTypes;
   readonly knexOn: (db: Handle) => Knex;
+  readonly strictExpressions: () => boolean;
 }
 
 type Query<Row> = Runnable<Row> | Pick<KnexQuery<Row>, 'toSQL'>;
@@ -83,7 +86,15 @@ export class Handle implements Db {
 
   readonly #send = (request: Request): Promise<Reply> => this.#executor.run(request, this.#manner);
 
-  run(request: Request): Promise<Reply> {
+  /** Warns of a statement's doubtful callbacks, or throws under `strictExpressions`. */
+  checkDoubts(doubts: readonly Doubt[] | undefined): void {
+    if (!doubts?.[0]) return;
+    if (this.#services.strictExpressions()) throw refusalOf(doubts[0]);
+    warnOf(doubts);
+  }
+
+  run(request: Request & Doubted): Promise<Reply> {
+    this.checkDoubts(request.doubts);
     return request.structured?.some((value) => value !== undefined)
       ? this.#bindAndSend(request)
       : this.#send(request);

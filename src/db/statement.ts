@@ -1,4 +1,5 @@
 import { type TextCodec, undecodable } from '../values/codec.js';
+import type { Doubt } from './doubt.js';
 import type { Field, Request, TextRow } from './exchange.js';
 
 /** SQL and its parameters, in PostgreSQL's text form. */
@@ -22,7 +23,12 @@ interface Described<Row> {
   readonly decoderFor: (fields: readonly Field[]) => RowDecoder<Row>;
 }
 
+export interface Doubted {
+  readonly doubts?: readonly Doubt[];
+}
+
 export type Statement<Row> = SqlText &
+  Doubted &
   Pick<Request, 'structured'> &
   ({ readonly decode: RowDecoder<Row> } | Described<Row> | Untyped<Row>);
 

@@ -56,6 +56,7 @@ export async function* textBatches(
   statement: Statement<unknown>,
   rows: number = usualBatch,
 ): AsyncGenerator<TextBatch> {
+  db.checkDoubts(statement.doubts);
   const held = db.current ? undefined : await holdTransaction(db);
   const tx = held?.tx ?? db;
   const name = `poi_portal_${++portals}`;

@@ -2,10 +2,19 @@ import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { mustKnowKeys } from '../base/options.js';
+import { ask } from '../query/callback/ask.js';
+import { withoutOverflow } from '../query/depth.js';
 import { Expr } from '../query/expr.js';
 import { nest } from '../query/nest.js';
 import type { Order } from '../query/order.js';
-import { expose, ordersOf, rowCount, type Select, type TableColumns } from '../query/select.js';
+import {
+  expose,
+  lastBinding,
+  ordersOf,
+  rowCount,
+  type Select,
+  type TableColumns,
+} from '../query/select.js';
 import { compare } from '../query/term.js';
 import { columnOf, type Table } from '../values/table.js';
 import { selectWhere, type TableSelect, termIn } from './filter.js';
@@ -46,7 +55,7 @@ export function load(table: Table, chosen: TableSelect, options: LoadOptions): S
   return {
     ...select,
     shape: Object.fromEntries([...fields, ...relations]),
-    order: orderBy && ordersOf(orderBy(columns)),
+    order: orderBy && ordersOf(ask(orderBy, [columns], lastBinding(select))),
     limit: limit === undefined ? undefined : rowCount(limit, 'limit'),
     offset: offset === undefined ? undefined : rowCount(offset, 'offset'),
     lock: lockClause(options),
@@ -82,7 +91,11 @@ function related(table: Table, parent: TableSelect, name: string, wanted: unknow
   const link = relation.on.map(([here, there]) =>
     compare(termIn(chosen, there), '=', termIn(parent, here)),
   );
-  const select = load(other, { ...chosen, where: [...link, ...chosen.where] }, options);
-  if (!relation.many) return new Expr(nest(select, 'optional'));
-  return new Expr(nest({ ...select, order: select.order ?? keyOrder(other, chosen) }, 'many'));
+  try {
+    const select = load(other, { ...chosen, where: [...link, ...chosen.where] }, options);
+    if (!relation.many) return new Expr(nest(select, 'optional'));
+    return new Expr(nest({ ...select, order: select.order ?? keyOrder(other, chosen) }, 'many'));
+  } catch (error) {
+    throw withoutOverflow(error);
+  }
 }

@@ -4,7 +4,7 @@ import type { Handle } from '../db/handle.js';
 import { Expr } from '../query/expr.js';
 import { literalRows } from '../query/literal-rows.js';
 import { Scope } from '../query/scope.js';
-import { expose, listOf, selectTable } from '../query/select.js';
+import { listOf, selectTable } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
 import { cast, compare, type Term } from '../query/term.js';
 import { renderUpdate } from '../query/write.js';
@@ -17,6 +17,7 @@ import { batchesOf } from './batch.js';
 import {
   keyFilter,
   keyOfRow,
+  patchOf,
   selectToWrite,
   selectWhere,
   type TableSelect,
@@ -109,8 +110,7 @@ async function draftChanges(
   change: unknown,
 ): Promise<Draft[]> {
   const { table } = model;
-  const [select, columns] = expose(chosen);
-  const patch: unknown = typeof change === 'function' ? change(columns) : change;
+  const [select, patch] = patchOf(table, db, chosen, change);
   const computed = Object.entries(isRecord(patch) ? patch : {}).flatMap(
     ([field, value]): [string, Term][] => {
       if (!(value instanceof Expr)) return [];

@@ -34,6 +34,7 @@ export interface Config {
   readonly updatedAtTrigger: boolean;
   readonly int8: 'string' | 'bigint' | 'number';
   readonly knexTypes: boolean;
+  readonly strictExpressions: boolean;
   readonly names: ReadonlyMap<string, string>;
   readonly columns: ReadonlyMap<string, ColumnSetting>;
   readonly csv: ReadonlyMap<string, CsvSetting>;
@@ -52,6 +53,7 @@ const defaults: Config = {
   updatedAtTrigger: true,
   int8: 'string',
   knexTypes: true,
+  strictExpressions: false,
   names: new Map(),
   columns: new Map(),
   csv: new Map(),
@@ -183,6 +185,7 @@ const settings = objectOf({
   updatedAtTrigger: flag,
   int8: oneOf('string', 'bigint', 'number'),
   knexTypes: flag,
+  strictExpressions: flag,
   names: mapOf(text),
   columns: mapOf(column),
   csv: mapOf(csv),

@@ -1,3 +1,4 @@
+import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Unbranded } from '../values/key.js';
 import { baseOf, int8Type, scalarName } from '../values/sql-type.js';
@@ -16,6 +17,11 @@ export type Average<T, Empty> = Expr<
 >;
 
 const countType = ofType(int8Type('number'));
+
+/** Whether a callback's argument is a `Group`, and not a row. */
+export function isGroup(value: unknown): boolean {
+  return isRecord(value) && typeof value.countDistinct === 'function';
+}
 
 export function termOfExpr(value: unknown): Term {
   if (value instanceof Expr) return value.term;

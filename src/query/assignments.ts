@@ -13,6 +13,7 @@ import {
 } from '../values/table.js';
 import { Expr } from './expr.js';
 import { cast, ofType, type Term, textParameter, valueFor } from './term.js';
+import { mustHoldNoExpression } from './value-parts.js';
 
 export function writableTable(source: unknown): Table {
   if (isTable(source) && !tableOf(source).view) return tableOf(source);
@@ -45,6 +46,7 @@ export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> 
 function assigned(table: Table, field: string, value: unknown): Term {
   const column = writableColumn(table, field);
   if (value instanceof Expr) return assignable(value.term, column);
+  mustHoldNoExpression(value, valueFor(table, field));
   try {
     const like = { type: column.type, codec: codecOfColumn(column) };
     return textParameter(encodeColumn(column, value), like);

@@ -1,20 +1,22 @@
 import { PoiError } from '../base/errors.js';
-import { withNothingDropped } from './dropped.js';
+import { ask } from './callback/ask.js';
 import { pieceOf } from './embedded.js';
 import { Expr } from './expr.js';
+import { type Binding, Scope } from './scope.js';
 import type { Term } from './term.js';
 
 /** The condition that a callback makes of some rows. */
 export function askCondition<Args extends readonly unknown[]>(
   callback: (...rows: Args) => unknown,
   rows: Args,
+  binding: Binding | undefined,
 ): Term {
-  return withNothingDropped(callback, () => conditionOf(callback(...rows)));
+  return conditionOf(ask(callback, rows, binding));
 }
 
 export function conditionOf(condition: unknown): Term {
   const term = condition instanceof Expr ? condition.term : pieceOf(condition, 'bool');
-  if (term) return term;
+  if (term) return { ...term, sql: Scope.inCondition(term.sql) };
   throw new PoiError(
     'query_invalid',
     'A condition must be an expression.\nWrite (u) => u.age.gte(18).and(u.active), with no ===, && or await.',

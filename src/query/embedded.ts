@@ -1,16 +1,28 @@
 // What an expression can hold besides other expressions and values.
+import { Tracked } from './callback/usage.js';
 import type { Sql } from './scope.js';
 import { ofType, type Term } from './term.js';
 
 /** A fragment of SQL, which has no type of its own. */
-export class Piece {
-  /** @internal */
-  readonly sql: Sql;
+export class Piece extends Tracked {
+  readonly #sql: Sql;
   declare private readonly handWritten: true;
 
   /** @internal */
   constructor(sql: Sql) {
-    this.sql = sql;
+    super(true);
+    this.#sql = sql;
+  }
+
+  /** @internal */
+  get sql(): Sql {
+    Tracked.use(this);
+    return this.#sql;
+  }
+
+  /** @internal */
+  get subject(): string {
+    return 'An sql fragment';
   }
 }
 

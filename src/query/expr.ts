@@ -4,8 +4,8 @@ import type { Json } from '../values/json.js';
 import type { NewKey, Unbranded } from '../values/key.js';
 import { baseOf, isJson } from '../values/sql-type.js';
 import { calculate, literalBeside, operandBeside, widestOf } from './arithmetic.js';
+import { Tracked } from './callback/usage.js';
 import { type CastTypes, castType } from './cast-types.js';
-import { noteBuilt, noteUsed } from './dropped.js';
 import { type Piece, pieceOf, type Subquery } from './embedded.js';
 import { asText, comparison, literalPattern, membership, negation, pathOf } from './operators.js';
 import { Order, type OrderOptions } from './order.js';
@@ -18,6 +18,7 @@ import {
   junction,
   type Like,
   mustBeFlat,
+  mustBeWhole,
   ofType,
   parameter,
   postfix,
@@ -56,19 +57,33 @@ declare const valueType: unique symbol;
  * @example
  * User.filter(db, (u) => u.country.in(['IN', 'US']).and(u.age.gte(18)));
  */
-export class Expr<out T> {
+export class Expr<out T> extends Tracked {
   declare readonly [valueType]: T;
   readonly #term: Term;
 
-  /** @internal */
-  constructor(term: Term) {
+  /**
+   * @param isCopy It is a part of a shape that poi makes, which nobody has to use.
+   * @internal
+   */
+  constructor(term: Term, isCopy = false) {
+    super(!isCopy && !term.plain);
     this.#term = term;
-    if (term.type === 'bool' && !term.plain) noteBuilt(this);
+  }
+
+  /** @internal */
+  get subject(): string {
+    const { origin, plain } = this.#term;
+    return plain && origin ? `The column ${origin.table.model}.${origin.field}` : 'An expression';
+  }
+
+  /** @internal */
+  get isBoolean(): boolean {
+    return baseOf(this.#term.type) === 'bool';
   }
 
   /** @internal */
   get term(): Term {
-    noteUsed(this);
+    Tracked.use(this);
     return this.#term;
   }
 
@@ -252,6 +267,7 @@ export class Expr<out T> {
     const container = baseOf(this.term.type);
     if (typeof container === 'string' || !('of' in container))
       throw needs('has', 'an array or a range');
+    mustBeWhole(this.term, element);
     const like = ofType(container.of);
     const item = cast(termOf(element, like), like);
     if (container.kind !== 'array') return new Expr(infix(this.term, '@>', item));
@@ -307,6 +323,7 @@ export class Expr<out T> {
   /** A part of a document need not pass the column's own codec. */
   #overlap(operator: string, other: unknown): Term {
     const like = isJson(this.term.type) ? ofType('jsonb') : this.term;
+    mustBeWhole({ ...like, origin: this.term.origin }, other);
     return infix(comparable(this.term), operator, cast(termOf(other, like), like));
   }
 

@@ -3,6 +3,7 @@ import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
 import { isInt4, widestOf } from './arithmetic.js';
+import { builtBy } from './callback/usage.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { conditionOf } from './condition.js';
 import { Expr, type Operand, termBeside, termOf } from './expr.js';
@@ -29,7 +30,7 @@ export function literal<T extends Constant>(
   value: T,
 ): Expr<T extends boolean ? boolean : Unbranded<T>> {
   const like = typeHolding([value]);
-  return new Expr(cast(parameter(value, like), like));
+  return builtBy('literal', new Expr(cast(parameter(value, like), like)));
 }
 
 type Branch<T> = T | Expr<T>;
@@ -71,7 +72,7 @@ export class Case<T> {
       );
       return `CASE ${branches.join(' ')} ELSE ${terms.at(-1)?.sql(scope)} END`;
     };
-    return new Expr({ ...widest, sql });
+    return builtBy('otherwise', new Expr({ ...widest, sql }));
   }
 }
 

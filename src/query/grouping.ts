@@ -5,11 +5,12 @@ import {
   type Summable,
   termOfExpr,
 } from './aggregates.js';
+import { ask } from './callback/ask.js';
 import { askCondition } from './condition.js';
 import { Expr } from './expr.js';
 import type { Query } from './query.js';
 import type { Binding } from './scope.js';
-import { expose, type Select } from './select.js';
+import { expose, lastBinding, type Select } from './select.js';
 import { comparable, junction, type Term } from './term.js';
 import type { Predicate, Selectable } from './types.js';
 
@@ -40,7 +41,7 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
     (scope) => (filters.length > 0 ? ` FILTER (WHERE ${junction('AND', filters).sql(scope)})` : ''),
     binding,
   );
-  const termOf = (value: (...rows: Args) => unknown) => termOfExpr(value(...rows));
+  const termOf = (value: (...rows: Args) => unknown) => termOfExpr(ask(value, rows, undefined));
   return {
     count: (value) => new Expr(over.counting('count', value ? termOf(value).sql : () => '*')),
     countDistinct(value) {
@@ -51,7 +52,8 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
     avg: (value) => new Expr(over.avg(termOf(value))),
     min: (value) => new Expr(over.extreme('min', termOf(value))),
     max: (value) => new Expr(over.extreme('max', termOf(value))),
-    where: (condition) => groupOver({ rows, binding }, [...filters, askCondition(condition, rows)]),
+    where: (condition) =>
+      groupOver({ rows, binding }, [...filters, askCondition(condition, rows, undefined)]),
   };
 }
 
@@ -81,13 +83,13 @@ export class Grouping<Key, Args extends readonly unknown[]> {
     const [node, key] = expose(this.#node);
     const having = [
       ...(node.having ?? []),
-      askCondition(condition, [key as Key, groupOver(this.#rows)]),
+      askCondition(condition, [key as Key, groupOver(this.#rows)], lastBinding(node)),
     ];
     return new Grouping({ ...node, having }, this.#rows, this.#finish);
   }
 
   select<S extends Selectable>(shape: (key: Key, group: Group<Args>) => S): Query<[S]> {
     const [node, key] = expose(this.#node);
-    return this.#finish(node, shape(key as Key, groupOver(this.#rows)));
+    return this.#finish(node, ask(shape, [key as Key, groupOver(this.#rows)], lastBinding(node)));
   }
 }

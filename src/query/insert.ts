@@ -2,6 +2,7 @@ import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Table, TableTypes } from '../values/table.js';
 import { assignable, assignmentsOf, changesOf, writableColumn } from './assignments.js';
+import { ask } from './callback/ask.js';
 import { askCondition } from './condition.js';
 import { Expr } from './expr.js';
 import type { InsertFaults } from './insertable.js';
@@ -111,8 +112,8 @@ export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['r
     ) as unknown as Both<T>;
     const update = {
       excluded,
-      set: changesOf(table, set(...rows)),
-      where: where && askCondition(where, rows),
+      set: changesOf(table, ask(set, rows, binding)),
+      where: where && askCondition(where, rows, binding),
     };
     const onConflict = { key: uniqueKeyOf(table, key), update };
     return new Returnable(

@@ -13,6 +13,7 @@ import {
   infix,
   junction,
   keyword,
+  mustBeWhole,
   ofType,
   operand,
   parameter,
@@ -38,6 +39,7 @@ function equalsNothing(term: Term): Term {
 
 /** Compares with a value from the program. */
 export function comparison(term: Term, operator: string, value: unknown): Term {
+  mustBeWhole(term, value);
   if (!isOutOfRange(term, value)) return compare(term, operator, operandBeside(term, value));
   if (operator === '=') return equalsNothing(term);
   const plain = typeof value === 'number' && !term.codec.custom;
@@ -56,6 +58,7 @@ export function membership(term: Term, values: unknown): Term {
       'in() takes an array with no null or undefined in it.\nTest for NULL with isNull().',
     );
   }
+  mustBeWhole(term, values);
   const base = baseOf(term.type);
   // There are no arrays of arrays, and other types with parts need a cast for each value.
   if (

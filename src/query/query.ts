@@ -1,6 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { type SqlText, type Statement, toStatement } from '../db/statement.js';
 import { isTable, type TableLike, type TableTypes, tableOf } from '../values/table.js';
+import { ask } from './callback/ask.js';
 import {
   combine,
   distinct,
@@ -75,12 +76,15 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   where(condition: (...rows: Args) => Predicate): Query<Args> {
     const [node, rows] = this.#expose(plainly(this.node));
-    return this.#with({ ...node, where: [...node.where, askCondition(condition, rows)] });
+    return this.#with({
+      ...node,
+      where: [...node.where, askCondition(condition, rows, lastBinding(node))],
+    });
   }
 
   select<S extends Selectable>(shape: (...rows: Args) => S): Query<[S]> {
     const [node, rows] = this.#expose(plainly(this.node));
-    return selecting(node, shape(...rows));
+    return selecting(node, ask(shape, rows, lastBinding(node)));
   }
 
   /** A callback in place of the other side makes a lateral join, which can use this side's rows. */
@@ -106,7 +110,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** Replaces any earlier order. */
   orderBy(keys: (...rows: Args) => OrderKeys): Query<Args> {
     const [node, rows] = this.#expose(uncut(this.node));
-    return this.#with({ ...node, order: ordersOf(keys(...rows)) });
+    return this.#with({ ...node, order: ordersOf(ask(keys, rows, lastBinding(node))) });
   }
 
   limit(count: number): Query<Args> {
@@ -132,7 +136,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** From here on, the only columns are the key's. The others are reached through aggregates. */
   groupBy<Key extends Selectable>(key: (...rows: Args) => Key): Grouping<Key, Args> {
     const [node, rows] = this.#expose(plainly(this.node));
-    const shape = withEquality(key(...rows) as Shape);
+    const shape = withEquality(ask(key, rows, lastBinding(node)) as Shape);
     if (termsOf(shape).length === 0)
       throw new PoiError(
         'query_invalid',
@@ -148,9 +152,10 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** One row over all rows, also when there are none. */
   aggregate<S extends Selectable>(shape: (all: Group<Args, null>) => S): Query<[S]> {
     const [node, rows] = this.#expose(plainly(this.node));
+    const binding = lastBinding(node);
     return selecting(
       { ...node, groupBy: [], order: undefined },
-      shape(groupOver({ rows, binding: lastBinding(node) })),
+      ask(shape, [groupOver({ rows, binding })], binding),
     );
   }
 
@@ -224,11 +229,17 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
     }
     const kind: Join['kind'] = lateral ? `${plain} LATERAL` : plain;
     const [node, rows] = this.#expose(plainly(this.node));
-    const side = lateral ? joinable(selectOf(other(...rows)), kind) : sideOf(other, kind);
     const binding = lastBinding(node);
+    const side = lateral
+      ? joinable(selectOf(ask(other as (...rows: Args) => unknown, rows, binding)), kind)
+      : sideOf(other, kind);
     const condition =
       typeof on === 'function'
-        ? askCondition(on as (...sides: unknown[]) => unknown, [...rows, bind(side.shape, binding)])
+        ? askCondition(
+            on as (...sides: unknown[]) => unknown,
+            [...rows, bind(side.shape, binding)],
+            binding,
+          )
         : keyword('TRUE', 'bool');
     const joins = [...(node.joins ?? []), { kind, source: side.from, on: condition }];
     return new Query(

@@ -1,6 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { type Runnable, type SqlText, type Statement, toStatement } from '../db/statement.js';
 import type { Table } from '../values/table.js';
+import { ask } from './callback/ask.js';
 import { Query } from './query.js';
 import { type Binding, type CommonTable, Scope, type Sql } from './scope.js';
 import { listOf, named, renderSelect, selectOver } from './select.js';
@@ -66,7 +67,7 @@ export class Returnable<Args extends readonly unknown[]> extends Write<never> {
   returning<S extends Selectable>(shape: (...rows: Args) => S): Returning<S> {
     const binding: Binding = Symbol();
     const rows = this.#write.rows.map((row) => bind(row, binding)) as unknown as Args;
-    return new Returning(this.#write, binding, shape(...rows) as Shape);
+    return new Returning(this.#write, binding, ask(shape, rows, binding) as Shape);
   }
 }
 

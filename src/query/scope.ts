@@ -1,7 +1,9 @@
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { numbered } from '../base/words.js';
-import type { SqlText } from '../db/statement.js';
+import { type Doubt, warnOf } from '../db/doubt.js';
+import type { Doubted, SqlText } from '../db/statement.js';
+import { withoutOverflow } from './depth.js';
 
 /** A piece of SQL. Only when it is placed in a statement do its aliases and parameters get names. */
 export type Sql = (scope: Scope) => string;
@@ -19,11 +21,34 @@ export interface Source {
  */
 export type Binding = symbol;
 
+/** Made on first use, since few programs have any. */
+let doubts: WeakMap<Binding, Doubt> | undefined;
+
+export function noteDoubt(binding: Binding, doubt: Doubt): void {
+  doubts ??= new WeakMap();
+  if (!doubts.has(binding)) doubts.set(binding, doubt);
+}
+
+/** The doubts about the callbacks that had these bindings. */
+export function doubtsOf(bindings: readonly Binding[]): Doubt[] {
+  return doubts ? bindings.flatMap((binding) => doubts?.get(binding) ?? []) : [];
+}
+
 /** A value on its way to the server. Placed twice, it is still one parameter. */
 export interface Parameter {
   readonly text: string | null;
   /** An array or an object whose type only the server knows. `text` is a guess. */
   readonly structured?: unknown;
+  /** Its text leaves out a part of the value. That is fine in a write, and this error in a condition. */
+  readonly gap?: (() => PoiError) | undefined;
+}
+
+/** What all scopes of one statement share. */
+interface Rendering {
+  readonly parameters: Map<Parameter, number>;
+  readonly doubts: Set<Doubt>;
+  /** How many conditions are around the SQL that is being written. */
+  conditions: number;
 }
 
 /** A query in a WITH clause. It is written once, at the top, wherever and however often it is used. */
@@ -45,62 +70,86 @@ const mostParameters = 65_535;
 
 /** What a piece of SQL can refer to, at its place in a statement. */
 export class Scope {
-  readonly #parameters: Map<Parameter, number>;
+  readonly #rendering: Rendering;
   readonly #with: WithClause;
   readonly #parent: Scope | undefined;
   readonly #bindings: readonly Binding[];
   readonly #aliases = new Map<Source, string>();
+  /** The aliases of this query and of those around it. */
+  #taken: ReadonlySet<string> | undefined;
   /** How often this query's columns have been read, and how often it has read an outer one's. */
   readonly #reads = { own: 0, outer: 0 };
   /** Above 0 while SQL of this query is being written into a query inside it. */
   #lent = 0;
 
   private constructor(
-    parameters: Map<Parameter, number>,
+    rendering: Rendering,
     withClause: WithClause,
     parent?: Scope,
     bindings: readonly Binding[] = [],
   ) {
-    this.#parameters = parameters;
+    this.#rendering = rendering;
     this.#with = withClause;
     this.#parent = parent;
     this.#bindings = bindings;
+    this.#taken = parent ? parent.#taken : undefined;
   }
 
-  static render(sql: Sql): SqlText & { readonly structured: readonly unknown[] } {
-    const scope = new Scope(new Map(), { names: new Map(), definitions: [] });
-    const text = scope.statement(sql);
-    if (scope.#parameters.size > mostParameters) {
+  static render(sql: Sql): SqlText & Doubted & { readonly structured: readonly unknown[] } {
+    const rendering: Rendering = { parameters: new Map(), doubts: new Set(), conditions: 0 };
+    let text: string;
+    try {
+      text = new Scope(rendering, { names: new Map(), definitions: [] }).statement(sql);
+    } catch (error) {
+      throw withoutOverflow(error);
+    }
+    const parameters = [...rendering.parameters.keys()];
+    if (parameters.length > mostParameters) {
       throw new PoiError(
         'query_invalid',
-        `The statement has ${scope.#parameters.size} parameters, and PostgreSQL takes ${mostParameters}.\n` +
+        `The statement has ${parameters.length} parameters, and PostgreSQL takes ${mostParameters}.\n` +
           'Pass a list as one array, or write rows with createMany.',
       );
     }
-    const parameters = [...scope.#parameters.keys()];
     return {
       text,
       values: parameters.map((parameter) => parameter.text),
       structured: parameters.map((parameter) => parameter.structured),
+      doubts: [...rendering.doubts],
     };
   }
 
   /** What a user is shown of a statement. */
   static toSql(sql: Sql): SqlText {
-    const { text, values } = Scope.render(sql);
+    const { text, values, doubts } = Scope.render(sql);
+    warnOf(doubts);
     return { text, values };
   }
 
   place(parameter: Parameter): string {
-    const number = this.#parameters.get(parameter) ?? this.#parameters.size + 1;
-    this.#parameters.set(parameter, number);
+    const { parameters, conditions } = this.#rendering;
+    if (parameter.gap && conditions > 0) throw parameter.gap();
+    const number = parameters.get(parameter) ?? parameters.size + 1;
+    parameters.set(parameter, number);
     return `$${number}`;
+  }
+
+  /** The same SQL, as a part of a condition. */
+  static inCondition(sql: Sql): Sql {
+    return (scope) => {
+      scope.#rendering.conditions++;
+      try {
+        return sql(scope);
+      } finally {
+        scope.#rendering.conditions--;
+      }
+    };
   }
 
   /** SQL under a WITH clause of its own, if it needs one. */
   statement(sql: Sql): string {
     const clause: WithClause = { names: new Map(), definitions: [], outside: this };
-    const text = sql(new Scope(this.#parameters, clause, this));
+    const text = sql(new Scope(this.#rendering, clause, this));
     if (clause.definitions.length === 0) return text;
     const recursive = [...clause.names.keys()].some((table) => table.recursive);
     return `WITH ${recursive ? 'RECURSIVE ' : ''}${clause.definitions.join(', ')} ${text}`;
@@ -117,7 +166,7 @@ export class Scope {
       );
       names.set(table, name);
       try {
-        const body = table.body(new Scope(this.#parameters, this.#with, outside));
+        const body = table.body(new Scope(this.#rendering, this.#with, outside));
         definitions.push(`${quoteName(name)} AS (${body})`);
       } catch (error) {
         names.delete(table);
@@ -139,13 +188,15 @@ export class Scope {
 
   /** The scope inside a query. */
   open(sources: readonly Source[], bindings: readonly Binding[] = []): Scope {
-    const inner = new Scope(this.#parameters, this.#with, this, bindings);
+    const inner = new Scope(this.#rendering, this.#with, this, bindings);
+    for (const doubt of doubtsOf(bindings)) this.#rendering.doubts.add(doubt);
+    const taken = new Set(this.#taken);
     for (const source of sources) {
-      inner.#aliases.set(
-        source,
-        numbered(shortName(source.name, 't'), (alias) => !inner.#uses(alias)),
-      );
+      const alias = numbered(shortName(source.name, 't'), (candidate) => !taken.has(candidate));
+      inner.#aliases.set(source, alias);
+      taken.add(alias);
     }
+    inner.#taken = taken;
     return inner;
   }
 
@@ -184,13 +235,6 @@ export class Scope {
     if (this.#bindings.includes(binding)) return this;
     if (this.#parent) return this.#parent.#ownerOf(binding);
     throw new OutOfScope();
-  }
-
-  #uses(alias: string): boolean {
-    return (
-      [...this.#aliases.values()].includes(alias) ||
-      (this.#parent ? this.#parent.#uses(alias) : false)
-    );
   }
 }
 

@@ -5,6 +5,7 @@ import { objectDecoder } from '../db/statement.js';
 import { decodeNullable, undecodable } from '../values/codec.js';
 import { castName } from '../values/sql-type.js';
 import { nameOfTable } from '../values/table.js';
+import { withoutOverflow } from './depth.js';
 import { Expr } from './expr.js';
 import type { Binding } from './scope.js';
 import { keyword, type Term } from './term.js';
@@ -40,12 +41,16 @@ function mapParts(shape: Exclude<Shape, Expr<unknown>>, change: (part: Shape) =>
 
 /** The same shape with other terms. `change` is called in the order of the select list. */
 export function mapTerms(shape: Shape, change: (term: Term) => Term): Shape {
-  if (shape instanceof Expr) return new Expr(change(shape.term));
+  if (shape instanceof Expr) return new Expr(change(shape.term), true);
   const marker = presence.get(shape);
   const changedMarker = marker && change(marker);
-  const copy = mapParts(shape, (part) => mapTerms(part, change));
-  if (changedMarker) presence.set(copy, changedMarker);
-  return copy;
+  try {
+    const copy = mapParts(shape, (part) => mapTerms(part, change));
+    if (changedMarker) presence.set(copy, changedMarker);
+    return copy;
+  } catch (error) {
+    throw withoutOverflow(error);
+  }
 }
 
 /** `shape` with its fields in the order of `model`'s, since SQL pairs columns up by place. */
@@ -95,6 +100,28 @@ export function termsOf(shape: Shape): Term[] {
 /** The shape as a callback receives it: usable at any depth inside the query that has `binding`. */
 export function bind(shape: Shape, binding: Binding): Shape {
   return mapTerms(shape, (term) => ({ ...term, sql: (scope) => scope.within(binding, term.sql) }));
+}
+
+/** The same shape, which adds each column that is read from it by name to `read`. */
+export function watched(shape: Shape, read: Set<object>): Shape {
+  if (shape instanceof Expr) return shape;
+  // A spread or a loop reads every column, whether or not it wants them all.
+  let listed = false;
+  const parts = mapParts(shape, (part) => watched(part, read));
+  const proxy = new Proxy(parts, {
+    ownKeys(target) {
+      listed = true;
+      return Reflect.ownKeys(target);
+    },
+    get(target, key) {
+      const part: unknown = Reflect.get(target, key);
+      if (part instanceof Expr && !listed) read.add(part);
+      return part;
+    },
+  });
+  const marker = presence.get(shape);
+  if (marker) presence.set(proxy, marker);
+  return proxy;
 }
 
 export type ShapeDecoder = (row: TextRow, offset?: number) => unknown;

@@ -8,12 +8,13 @@ import { undecodable } from '../values/codec.js';
 import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
+import { builtBy } from './callback/usage.js';
 import { type CastTypes, castType } from './cast-types.js';
 import { isSubquery, Piece, toSubquery } from './embedded.js';
 import { Expr } from './expr.js';
 import { Order, orderList } from './order.js';
 import { type Parameter, Scope, type Sql } from './scope.js';
-import { cast, encodeLike, ofType, operand, parameter } from './term.js';
+import { cast, encodeLike, gapOf, ofType, operand, parameter } from './term.js';
 
 /** SQL written by hand: a statement to run, or a part of another. */
 export class Fragment<Row = Record<string, unknown>> extends Piece implements Readable<Row> {
@@ -54,6 +55,11 @@ export class Fragment<Row = Record<string, unknown>> extends Piece implements Re
   }
 }
 
+/** In a statement written by hand, only these operators show that a value is for a condition. */
+function isBesideContainment(before = '', after = ''): boolean {
+  return /(?:@>|<@)[\s(]*$/.test(before) || /^(?:::\w+)?[\s)]*(?:@>|<@)/.test(after);
+}
+
 /**
  * One-off SQL. Values become parameters. Fragments, queries, tables, models, columns and orders
  * become SQL. Rows have camelCase keys, and values decoded by their types.
@@ -71,14 +77,18 @@ export function sql<Row = Record<string, unknown>>(
       'sql is a template tag, and was called as a function.\nWrite sql`select ...`.',
     );
   }
-  const parts = values.map(interpolate);
   // JavaScript can't read an escape such as \1, which SQL's regular expressions use.
   const texts = strings.raw.map((raw, index) => strings[index] ?? raw);
   // A comment at the end must not swallow what follows the fragment.
   if (/--[^\n]*$/.test(texts.at(-1) ?? '')) texts.push('\n');
-  return new Fragment((scope) =>
-    texts.map((text, index) => `${text}${parts[index]?.(scope) ?? ''}`).join(''),
+  const parts = values.map((value, index) =>
+    isStructured(value) && isBesideContainment(texts[index], texts[index + 1])
+      ? Scope.inCondition(interpolate(value))
+      : interpolate(value),
   );
+  const whole: Sql = (scope) =>
+    texts.map((text, index) => `${text}${parts[index]?.(scope) ?? ''}`).join('');
+  return builtBy(strings.raw, new Fragment(whole));
 }
 
 /** A quoted name, or the parts of a qualified one. */
@@ -89,11 +99,14 @@ sql.identifier = (...parts: [string, ...string[]]): Fragment => {
       'An identifier must be a string that is not empty and holds no NUL.',
     );
   }
-  return new Fragment(() => quoteName(...parts));
+  return builtBy('sql.identifier', new Fragment(() => quoteName(...parts)));
 };
 
 /** Values or fragments in a row, with commas or another fragment between them. */
-sql.join = (items: readonly unknown[], separator: Fragment<unknown> = sql`, `): Fragment => {
+sql.join = (
+  items: readonly unknown[],
+  separator: Fragment<unknown> = new Fragment(() => ', '),
+): Fragment => {
   if (!(separator instanceof Fragment)) {
     throw new PoiError(
       'query_invalid',
@@ -101,12 +114,19 @@ sql.join = (items: readonly unknown[], separator: Fragment<unknown> = sql`, `): 
     );
   }
   const parts = items.map(interpolate);
-  return new Fragment((scope) => parts.map((part) => part(scope)).join(separator.sql(scope)));
+  const between = separator.sql;
+  return builtBy(
+    'sql.join',
+    new Fragment((scope) => parts.map((part) => part(scope)).join(between(scope))),
+  );
 };
 
 /** A value as JSON. Without this, a string is taken for JSON's text, and null for SQL's NULL. */
 sql.json = (value: unknown): Fragment => {
-  return new Fragment(parameter(value === null ? jsonNull : value, ofType('jsonb')).sql);
+  return builtBy(
+    'sql.json',
+    new Fragment(parameter(value === null ? jsonNull : value, ofType('jsonb')).sql),
+  );
 };
 
 function interpolate(value: unknown): Sql {
@@ -126,7 +146,10 @@ function interpolate(value: unknown): Sql {
       "A promise, a write, an SQL file or a knex builder can't be a part of sql`...`.\nAwait or run it first, and pass its result.",
     );
   }
-  const text = encodeLike({ type: 'unknown', codec: untyped }, value);
-  const loose: Parameter = isStructured(value) ? { text, structured: value } : { text };
+  const like = { type: 'unknown', codec: untyped };
+  const text = encodeLike(like, value);
+  const loose: Parameter = isStructured(value)
+    ? { text, structured: value, gap: gapOf(like, value) }
+    : { text };
   return (scope) => scope.place(loose);
 }

@@ -1,9 +1,10 @@
 import { PoiError } from '../base/errors.js';
+import { builtBy } from './callback/usage.js';
 import { Expr } from './expr.js';
 import { nest } from './nest.js';
 import { type Query, selectOf } from './query.js';
 import { renderSelect } from './select.js';
-import { ofType } from './term.js';
+import { ofType, type Term } from './term.js';
 import type { ResultOf } from './types.js';
 
 /**
@@ -16,19 +17,22 @@ import type { ResultOf } from './types.js';
  * }));
  */
 export function many<Args extends readonly unknown[]>(query: Query<Args>): Expr<ResultOf<Args>[]> {
-  return new Expr(nest(selectOf(query), 'many'));
+  return builtBy('many', new Expr(nest(selectOf(query), 'many')));
 }
 
 /** A query's one row, or null. More than one is a `TooManyRowsError`. */
 export function optional<Args extends readonly unknown[]>(
   query: Query<Args>,
 ): Expr<ResultOf<Args> | null> {
-  return new Expr(nest(selectOf(query), 'optional'));
+  return builtBy('optional', new Expr(nest(selectOf(query), 'optional')));
 }
 
 export function exists<Args extends readonly unknown[]>(query: Query<Args>): Expr<boolean> {
   const rows = renderSelect(selectOf(query));
-  return new Expr({ ...ofType('bool'), sql: (scope) => `EXISTS (${rows(scope)})` });
+  return builtBy(
+    'exists',
+    new Expr({ ...ofType('bool'), sql: (scope) => `EXISTS (${rows(scope)})` }),
+  );
 }
 
 /** The one value that a query selects, or null if it has no row. SQL can go on to work with it. */
@@ -41,10 +45,11 @@ export function scalar<T>(query: Query<[Expr<T>]>): Expr<T | null> {
     );
   }
   const rows = renderSelect(select);
-  return new Expr({
+  const term: Term = {
     ...select.shape.term,
     sql: (scope) => `(${rows(scope)})`,
     plain: false,
     compound: false,
-  });
+  };
+  return builtBy('scalar', new Expr(term));
 }

@@ -1,9 +1,11 @@
+import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { type TextCodec, unencodable, ValueFault } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';
 import { baseOf, castName, type SqlType, scalarName } from '../values/sql-type.js';
 import type { Table } from '../values/table.js';
 import type { Parameter, Sql } from './scope.js';
+import { gapError, gapIn, mustHoldNoExpression } from './value-parts.js';
 
 /** An expression with its types erased: what the renderer and the decoders work with. */
 export interface Term {
@@ -86,26 +88,59 @@ export function keyword(text: string, type: SqlType): Term {
   return { ...ofType(type), sql: () => text };
 }
 
+/** The SQL of a junction. It shows its operands, so that a chain is written by a loop. */
+interface JunctionSql extends Sql {
+  operator?: string;
+  operands?: readonly Term[];
+}
+
 /** `AND` or `OR` over any number of conditions. */
 export function junction(operator: 'AND' | 'OR', terms: readonly Term[]): Term {
   const [first] = terms;
   if (!first) return keyword(operator === 'AND' ? 'TRUE' : 'FALSE', 'bool');
   if (terms.length === 1) return first;
-  const sql: Sql = (scope) => terms.map((term) => operand(term)(scope)).join(` ${operator} `);
+  const sql: JunctionSql = (scope) => {
+    const texts: string[] = [];
+    const waiting = terms.toReversed();
+    for (let term = waiting.pop(); term; term = waiting.pop()) {
+      const inner: JunctionSql = term.sql;
+      if (inner.operator !== operator) texts.push(operand(term)(scope));
+      else for (const each of known(inner.operands).toReversed()) waiting.push(each);
+    }
+    return texts.join(` ${operator} `);
+  };
+  sql.operator = operator;
+  sql.operands = terms;
   return { ...ofType('bool'), compound: true, sql };
 }
 
-export function encodeLike({ codec, origin }: Like, value: unknown): string | null {
+export function encodeLike(like: Like, value: unknown): string | null {
+  if (typeof value === 'object') mustHoldNoExpression(value, valueLike(like));
   try {
     if (value === undefined)
       throw new ValueFault('is undefined.\nPass null for NULL, or leave the condition out');
-    return value === null ? null : codec.encode(value);
+    return value === null ? null : like.codec.encode(value);
   } catch (error) {
-    throw unencodable(
-      error,
-      origin ? valueFor(origin.table, origin.field) : 'A value in the query',
-    );
+    throw unencodable(error, valueLike(like));
   }
+}
+
+function valueLike({ origin }: Like): string {
+  return origin ? valueFor(origin.table, origin.field) : 'A value in the query';
+}
+
+/** The error for a value that has `undefined` inside it. */
+export function gapOf(like: Like, value: unknown): Parameter['gap'] {
+  const gap = gapIn(value, { intoInstances: !like.codec.custom });
+  return gap && (() => gapError(gap, valueLike(like)));
+}
+
+/** For a value that rows are compared with. */
+export function mustBeWhole(like: Like, value: unknown): void {
+  if (typeof value !== 'object') return;
+  mustHoldNoExpression(value, valueLike(like));
+  const gap = gapOf(like, value);
+  if (gap) throw gap();
 }
 
 /** As messages name a value that is meant for a field. */
@@ -114,13 +149,17 @@ export function valueFor({ model }: Table, field: string): string {
 }
 
 /** A parameter whose type the server takes from what it stands beside. */
-export function textParameter(text: string | null, { type, codec }: Like): Term {
-  const parameter: Parameter = { text };
+export function textParameter(
+  text: string | null,
+  { type, codec }: Like,
+  gap?: Parameter['gap'],
+): Term {
+  const parameter: Parameter = { text, gap };
   return { type, codec, sql: (scope) => scope.place(parameter) };
 }
 
 export function parameter(value: unknown, like: Like): Term {
-  return textParameter(encodeLike(like, value), like);
+  return textParameter(encodeLike(like, value), like, gapOf(like, value));
 }
 
 /** Compares two terms, with the casts that some types need for that. */

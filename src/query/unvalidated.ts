@@ -2,7 +2,8 @@ import { PoiError } from '../base/errors.js';
 import { toStatement } from '../db/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
 import { changesOf, writableTable } from './assignments.js';
-import { askCondition } from './condition.js';
+import { ask } from './callback/ask.js';
+import { conditionOf } from './condition.js';
 import { copy, copyText } from './copy-in.js';
 import { InsertInto } from './insert.js';
 import { type Joinable, type ShapeOf, sideOf } from './query.js';
@@ -10,7 +11,6 @@ import { Returnable } from './returning.js';
 import type { Binding, Source } from './scope.js';
 import { selectTable } from './select.js';
 import { bind, type Shape } from './shape.js';
-import type { Term } from './term.js';
 import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './types.js';
 import { allRows, renderDelete, renderUpdate, type Update } from './write.js';
 
@@ -35,12 +35,16 @@ function including(reach: Reach, other: unknown): Reach {
 }
 
 /** Calls a callback with the rows, and returns its answer with the reach that the answer belongs in. */
-function ask(reach: Reach, callback: unknown): [Reach, unknown] {
+function askWith(reach: Reach, callback: unknown): [Reach, unknown] {
   if (typeof callback !== 'function') return [reach, callback];
   const binding: Binding = Symbol();
   return [
     { ...reach, bindings: [...reach.bindings, binding] },
-    callback(...reach.rows.map((row) => bind(row, binding))),
+    ask(
+      callback as (...rows: Shape[]) => unknown,
+      reach.rows.map((row) => bind(row, binding)),
+      binding,
+    ),
   ];
 }
 
@@ -67,10 +71,8 @@ export class Unfiltered<Args extends readonly unknown[]> {
     if (condition !== allRows && typeof condition !== 'function') {
       throw new PoiError('query_invalid', 'where() takes a callback, or allRows.');
     }
-    const [reach, where] = ask(
-      this.#reach,
-      condition === allRows ? [] : (...rows: Args) => [askCondition(condition, rows)],
-    ) as [Reach, Term[]];
+    const [reach, answer] = askWith(this.#reach, condition);
+    const where = condition === allRows ? [] : [conditionOf(answer)];
     const set = this.#set;
     return new Returnable({
       ...reach,
@@ -98,7 +100,7 @@ export class Updating<T extends TableTypes, Args extends readonly unknown[]> {
   set<S extends Assignments<T['patch']>>(
     change: Assignments<T['patch']> | ((...rows: Args) => S & OnlyWritable<S, T['patch']>),
   ): Unfiltered<Args> {
-    const [reach, fields] = ask(this.#reach, change);
+    const [reach, fields] = askWith(this.#reach, change);
     return new Unfiltered(reach, changesOf(reach.table, fields));
   }
 }

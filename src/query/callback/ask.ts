@@ -1,0 +1,63 @@
+import { PoiError } from '../../base/errors.js';
+import { type Doubt, doubtHere } from '../../db/doubt.js';
+import { isGroup } from '../aggregates.js';
+import { withoutOverflow } from '../depth.js';
+import { Expr } from '../expr.js';
+import { type Binding, noteDoubt } from '../scope.js';
+import { type Shape, watched } from '../shape.js';
+import { recordTo, type Tracked, Usage } from './usage.js';
+
+export interface Check {
+  /** The callback passes columns or rows to other functions. */
+  readonly hasHelpers: boolean;
+  /** Throws for a certain mistake, and returns the message of a possible one. */
+  problemIn(rows: readonly unknown[], result: unknown, usage: Usage): string | undefined;
+}
+
+let checkOf: ((source: string) => Check) | undefined;
+
+/** The check needs a parser. A browser can't send a query, and its bundle goes without. */
+export function checkCallbacksWith(check: (source: string) => Check): void {
+  checkOf = check;
+}
+
+/**
+ * Calls a callback that takes columns. It throws where the callback has certainly used a JavaScript
+ * operator on one, and notes a doubt where it may have.
+ *
+ * @param binding Carries a doubt to the statement. Without one, the callback around this one does.
+ */
+export function ask<Args extends readonly unknown[], Result>(
+  callback: (...rows: Args) => Result,
+  rows: Args,
+  binding: Binding | undefined,
+): Result {
+  if (typeof callback !== 'function')
+    throw new PoiError('query_invalid', 'A callback is needed here.\nWrite (row) => row.name.');
+  const text = Function.prototype.toString.call(callback);
+  const check = checkOf?.(text);
+  const usage = new Usage();
+  const given = check?.hasHelpers ? watchedRows(rows, usage.read) : rows;
+  const outer = recordTo(usage);
+  let result: Result;
+  try {
+    result = callback(...given);
+  } catch (error) {
+    throw withoutOverflow(error);
+  } finally {
+    recordTo(outer);
+  }
+
+  const problem = check?.problemIn(rows, result, usage);
+  const doubt: Doubt | undefined = usage.doubt ?? (problem ? doubtHere(problem, text) : undefined);
+  if (doubt && binding) noteDoubt(binding, doubt);
+  if (doubt && outer) outer.doubt ??= doubt;
+  return result;
+}
+
+function watchedRows<Args extends readonly unknown[]>(rows: Args, read: Set<Tracked>): Args {
+  return rows.map((row) => {
+    if (row instanceof Expr) read.add(row);
+    return isGroup(row) ? row : watched(row as Shape, read);
+  }) as unknown as Args;
+}

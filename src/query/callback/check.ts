@@ -1,0 +1,51 @@
+import { memoizeText } from '../../base/collections.js';
+import { PoiError } from '../../base/errors.js';
+import type { Check } from './ask.js';
+import type { Origin } from './origins.js';
+import { Run } from './run.js';
+import { factsOf, type SourceFacts } from './suspicions.js';
+import { Tracked } from './usage.js';
+
+/** The check for callbacks with this source, which is parsed once. */
+export const checkOf: (source: string) => Check = memoizeText((source) => {
+  const facts = factsOf(source);
+  return {
+    hasHelpers: facts.handedOn.length > 0,
+    problemIn: (rows, result, usage) => problemIn(facts, new Run(rows, result, usage), usage.read),
+  };
+});
+
+function problemIn(facts: SourceFacts, run: Run, read: ReadonlySet<Tracked>): string | undefined {
+  let possible: string | undefined;
+  for (const { message, judge } of facts.suspicions) {
+    const verdict = judge(run);
+    if (verdict === 'certain') throw new PoiError('query_invalid', message);
+    if (verdict) possible ??= message;
+  }
+  if (possible) return possible;
+
+  // What the callback leaves unused in its own source is harmless, once its operators have passed.
+  const { handedOn, builders } = facts;
+  if (run.dropped().some((each) => handedOn.length > 0 || run.isFromHelper(each, builders))) {
+    return (
+      'A callback or its helper built an expression and did not use it, as happens with &&, ! and ?:.\n' +
+      'Write a.and(b), a.not() or when(a, x).otherwise(y), and build only what you use.'
+    );
+  }
+  const column = [...read].find((each) => run.isUnused(each) && reachedHelper(each, facts, run));
+  return (
+    column &&
+    `${column.subject} was read by a callback's helper and not used, as happens with &&, !, ?: and ===.\n` +
+      'Write a.and(b), a.not(), when(a, x).otherwise(y) or a.eq(x), and read only the columns that you use.'
+  );
+}
+
+/** Whether the callback passed a column on, or else never named it, so that a helper read it. */
+function reachedHelper(column: Tracked, { handedOn, named }: SourceFacts, run: Run): boolean {
+  const columnsOf = (origins: readonly Origin[]) =>
+    origins.flatMap(({ kind, path }) => (kind === 'argument' ? [run.argumentAt(path)] : []));
+  const isUsed = (each: unknown) => each instanceof Tracked && !run.isUnused(each);
+  // Of `helper(flag ? a : b)`, only one is passed.
+  const passed = handedOn.map(columnsOf).filter((choices) => !choices.some(isUsed));
+  return passed.flat().includes(column) || !columnsOf(named).includes(column);
+}
