@@ -71,7 +71,7 @@ export class TooManyRowsError extends PoiError {
   }
 }
 
-/** `save` was given a row that has changed in the database since it was read. */
+/** A write was based on a row that has changed in the database since it was read. */
 export class StaleRowError extends PoiError {
   override readonly name: string = 'StaleRowError';
 

@@ -88,7 +88,8 @@ const columns = `
 const constraints = (version: number) =>
   `
   SELECT k.conrelid::int8 AS owner, k.conname AS name, CASE k.contype WHEN 'f' THEN 'foreignKey' ELSE 'check' END AS kind,
-    ${columnNames('k.conrelid', 'k.conkey')} AS columns, '{}'::text[] AS expressions, false AS partial,
+    ${columnNames('k.conrelid', 'k.conkey')} AS columns, '{}'::text[] AS expressions, NULL AS predicate,
+    false AS "nullsNotDistinct",
     k.condeferrable AS deferrable, k.convalidated AND (k.contype = 'f' OR NOT k.connoinherit) AS valid,
     CASE WHEN ${version < 180000 || 'k.conenforced'} THEN pg_get_expr(k.conbin, k.conrelid) END AS check,
     (SELECT json_build_object('schema', n.nspname, 'name', c.relname, 'columns', ${columnNames('k.confrelid', 'k.confkey')})
@@ -100,7 +101,7 @@ const constraints = (version: number) =>
   SELECT i.indrelid::int8, c.relname, CASE WHEN i.indisprimary THEN 'primaryKey' WHEN i.indisexclusion THEN 'exclusion' ELSE 'unique' END,
     ${columnNames('i.indrelid', 'i.indkey[:i.indnkeyatts - 1]')},
     ARRAY(SELECT pg_get_indexdef(i.indexrelid, place, false) FROM generate_series(1, i.indnkeyatts) place WHERE i.indkey[place - 1] = 0),
-    i.indpred IS NOT NULL, NOT i.indimmediate, i.indisvalid, NULL, NULL
+    pg_get_expr(i.indpred, i.indrelid), ${version >= 150000 && 'i.indnullsnotdistinct'}, NOT i.indimmediate, i.indisvalid, NULL, NULL
   FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
   WHERE (i.indisunique OR i.indisexclusion) AND i.indrelid IN (TABLE tables)`;
 

@@ -54,7 +54,9 @@ export interface CatalogConstraint {
   readonly columns: readonly string[];
   /** An index's other keys. */
   readonly expressions: readonly string[];
-  readonly partial: boolean;
+  /** The WHERE of a partial index. */
+  readonly predicate: string | null;
+  readonly nullsNotDistinct: boolean;
   readonly deferrable: boolean;
   /** Whether it is known to hold for every row that is there. */
   readonly valid: boolean;
@@ -71,6 +73,11 @@ export interface CatalogType extends QualifiedName {
   readonly comment: string | null;
   readonly looseEquality: boolean;
   readonly checks: readonly { readonly name: string; readonly check: string }[];
+}
+
+/** The SQL of a generated column. An identity has none. */
+export function generationExpression(column: CatalogColumn): string | undefined {
+  return column.generated === 'always' ? (column.default ?? undefined) : undefined;
 }
 
 /** `schema.name`, and never the same for two objects. */

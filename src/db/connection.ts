@@ -14,6 +14,7 @@ import {
   type Request,
   type TextRow,
 } from './exchange.js';
+import { Mutex } from './mutex.js';
 import { mustFitOneMessage, resultTooLarge } from './oversized.js';
 import { unnamed } from './statement-cache.js';
 
@@ -45,8 +46,7 @@ export class Connection {
   #lost: Error | undefined;
   #pid = 0;
   #serverVersion = 0;
-  #waiting = 0;
-  #last: Promise<unknown> | undefined;
+  readonly #mutex = new Mutex();
 
   private constructor(client: pg.Client, address: Address) {
     this.#client = client as Client;
@@ -98,12 +98,17 @@ export class Connection {
 
   async send(request: Request, plan: Plan = unnamed): Promise<Reply> {
     mustFitOneMessage(request);
-    return await this.#inTurn(
-      () =>
-        new Promise<Reply>((resolve, reject) =>
-          this.#client.query(new Exchange(request, plan, resolve, reject)),
-        ),
-    );
+    try {
+      return await this.#mutex.run(
+        () =>
+          new Promise<Reply>((resolve, reject) =>
+            this.#client.query(new Exchange(request, plan, resolve, reject)),
+          ),
+      );
+    } catch (error) {
+      // Errors are made here, after the wait, so that their stack leads back to the caller.
+      throw error instanceof SourceFailure ? error.cause : this.#explain(error);
+    }
   }
 
   /** For poi's own SQL. Without values the text may hold several statements. */
@@ -176,19 +181,6 @@ export class Connection {
     } catch (error) {
       await this.close();
       throw error;
-    }
-  }
-
-  /** Errors are made here, after the wait, so that their stack leads back to the caller. */
-  async #inTurn<T>(start: () => Promise<T>): Promise<T> {
-    const result = this.#waiting++ === 0 || !this.#last ? start() : this.#last.then(start, start);
-    this.#last = result;
-    try {
-      return await result;
-    } catch (error) {
-      throw error instanceof SourceFailure ? error.cause : this.#explain(error);
-    } finally {
-      if (--this.#waiting === 0) this.#last = undefined;
     }
   }
 

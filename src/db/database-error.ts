@@ -36,6 +36,7 @@ export class DatabaseError extends PoiError {
 
 /** The SQLSTATE codes that poi acts on. */
 export const SqlState = {
+  cardinalityViolation: '21000',
   restrictViolation: '23001',
   notNullViolation: '23502',
   foreignKeyViolation: '23503',

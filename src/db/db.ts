@@ -23,6 +23,13 @@ export interface ReadDb {
   /** The same database, whose statements are cancelled on the server once the signal aborts. */
   withSignal(signal: AbortSignal): ReadDb;
   readonly readOnly: ReadDb;
+  /**
+   * The same database, where the server plans each statement for its own values and caches no plan.
+   *
+   * @example
+   * await Job.findFirst(db.unprepared, { state: 'failed' });
+   */
+  readonly unprepared: ReadDb;
 }
 
 /** A database, or a transaction on one. */
@@ -47,6 +54,7 @@ export interface Db extends ReadDb {
   withSignal(signal: AbortSignal): Db;
   /** Served by the replicas where there are any. A transaction's stays in that transaction. */
   readonly readOnly: ReadDb;
+  readonly unprepared: Db;
   /** A knex on these connections, or in this transaction. It knows columns by their SQL names. */
   readonly knex: Knex;
   /** Waits for the work that has been started, then closes the connections. */

@@ -1,6 +1,7 @@
 // A callback that may have used a JavaScript operator on a column. Queries are built without a
 // connection, so the doubt travels with the statement to where `strictExpressions` is known.
 import { PoiError } from '../base/errors.js';
+import { warnOnce } from '../base/warn.js';
 
 export interface Doubt {
   readonly message: string;
@@ -31,19 +32,13 @@ function siteOf({ trace, source }: Doubt): string {
   return site ?? `the callback ${source.replace(/\s+/g, ' ').slice(0, 200)}`;
 }
 
-const warned = new Set<string>();
-
 export function warnOf(doubts: readonly Doubt[] = []): void {
   for (const doubt of doubts) {
-    const site = siteOf(doubt);
-    const key = `${site}\n${doubt.source}`;
-    if (warned.has(key)) continue;
-    warned.add(key);
-    globalThis.process?.emitWarning?.(`Possible mistake at ${site}: ${doubt.message}`, {
-      type: 'PoiWarning',
-      code: 'POI_EXPRESSION',
-      detail: 'Set "strictExpressions": true in poi.config.json to make this an error.',
-    });
+    warnOnce(
+      'POI_EXPRESSION',
+      `Possible mistake at ${siteOf(doubt)}: ${doubt.message}`,
+      'Set "strictExpressions": true in poi.config.json to make this an error.',
+    );
   }
 }
 

@@ -1,6 +1,5 @@
 import type pg from 'pg';
 import { CopyIn, type CopySource } from './copy-in.js';
-import { oversizedRow } from './oversized.js';
 import type { Wire } from './wire.js';
 
 /** A row as the server sent it. */
@@ -62,6 +61,9 @@ export interface Plan {
 
 /** The server has answered in full, but a row was too long to read. The connection is sound. */
 export class OversizedResult extends Error {}
+
+/** Stands for a row that could not be read. */
+export const oversizedRow: readonly null[] = [];
 
 const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on', true)";
 

@@ -1,4 +1,5 @@
 import type { Reply, Request } from './exchange.js';
+import type { Section } from './section.js';
 import type { Transaction, TransactionOptions } from './transaction.js';
 
 /** What a handle asks of all its statements, whichever executor runs them. */
@@ -6,6 +7,10 @@ export interface Manner {
   readonly signal?: AbortSignal | undefined;
   /** The server refuses writes, and a replica may serve. */
   readonly readOnly?: boolean;
+  /** Each statement is planned for its own values. */
+  readonly unprepared?: boolean;
+  /** The part of its transaction that the handle was made for. */
+  readonly section?: Section;
 }
 
 /** Where statements go: to a pool, to the replicas, or into one transaction. */

@@ -32,8 +32,6 @@ export class Handle implements Db {
   readonly #services: Services;
   readonly #manner: Manner;
   #knex: Knex | undefined;
-  /** Shared with the handles that differ from this one only by a signal. */
-  #turns: { last?: Promise<unknown> } = {};
 
   constructor(executor: Executor, services: Services, manner: Manner = {}) {
     this.#executor = executor;
@@ -54,6 +52,10 @@ export class Handle implements Db {
 
   get readOnly(): ReadDb {
     return this.on(this.#executor, { readOnly: true });
+  }
+
+  get unprepared(): Handle {
+    return this.on(this.#executor, { unprepared: true });
   }
 
   get knex(): Knex {
@@ -77,14 +79,14 @@ export class Handle implements Db {
 
   withSignal(signal: AbortSignal): Handle {
     const outer = this.#manner.signal;
-    const watched = this.on(this.#executor, {
-      signal: outer ? AbortSignal.any([outer, signal]) : signal,
-    });
-    watched.#turns = this.#turns;
-    return watched;
+    return this.on(this.#executor, { signal: outer ? AbortSignal.any([outer, signal]) : signal });
   }
 
-  readonly #send = (request: Request): Promise<Reply> => this.#executor.run(request, this.#manner);
+  readonly #send = (request: Request): Promise<Reply> =>
+    this.#executor.run(
+      this.#manner.unprepared ? { ...request, once: true } : request,
+      this.#manner,
+    );
 
   /** Warns of a statement's doubtful callbacks, or throws under `strictExpressions`. */
   checkDoubts(doubts: readonly Doubt[] | undefined): void {
@@ -138,6 +140,11 @@ export class Handle implements Db {
   }
 
   transaction<T>(work: (tx: Handle) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
+    return this.begin((tx) => tx.track(() => work(tx)), options);
+  }
+
+  /** A transaction, or a savepoint, for poi's own work. It saves the cost of `track`. */
+  begin<T>(work: (tx: Handle) => Promise<T>, options: TransactionOptions = {}): Promise<T> {
     return this.#executor.transaction(
       (transaction) => work(this.on(transaction)),
       options,
@@ -146,15 +153,18 @@ export class Handle implements Db {
   }
 
   /**
-   * Runs several statements as one, without the cost of a savepoint where a transaction is open
-   * already. There they take turns, since a row lock does not hold off its own transaction.
+   * Runs several statements as one. Where a transaction is open already it takes no savepoint, and
+   * that transaction's other statements wait.
    */
-  async atomically<T>(work: (tx: Handle) => Promise<T>): Promise<T> {
-    if (!this.current) return await this.transaction(work);
-    // A handle of its own lets the work, such as a hook, call this again without waiting for itself.
-    const start = () => work(this.on(this.#executor));
-    this.#turns.last = this.#turns.last?.then(start, start) ?? start();
-    return (await this.#turns.last) as T;
+  atomically<T>(work: (tx: Handle) => Promise<T>): Promise<T> {
+    const { current } = this;
+    if (!current) return this.begin(work);
+    return current.exclusively((section) => work(this.on(current, { section })), this.#manner);
+  }
+
+  /** Runs a user's callback that may send statements by other handles, and so could deadlock with this one. */
+  track<T>(work: () => T): T {
+    return this.current ? this.current.track(work, this.#manner) : work();
   }
 
   close(): Promise<void> {

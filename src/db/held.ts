@@ -29,7 +29,7 @@ export function holdTransaction(
       if (!(await decision)) throw abandoned;
     };
     // What the holder has done can't be done again.
-    const ended = db.transaction(work, { ...options, retries: 0 });
+    const ended = db.begin(work, { ...options, retries: 0 });
     ended.catch(reject);
   });
 }

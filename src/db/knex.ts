@@ -3,6 +3,7 @@ import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Knex } from 'knex';
 import { PoiError } from '../base/errors.js';
+import { isStackOverflow, jsonDepthLimit } from '../values/limits.js';
 import { rowsAffected } from './exchange.js';
 import { Handle } from './handle.js';
 import { type HeldTransaction, holdTransaction } from './held.js';
@@ -78,7 +79,34 @@ type Dialect = new (
 ) => {
   readonly config: { readonly db: () => Handle };
   parameter(value: unknown, ...context: unknown[]): string;
+  transaction(work: TransactionWork, config?: object, outer?: object): unknown;
+  queryCompiler(...context: unknown[]): Compilable;
+  raw(...parts: unknown[]): Compilable;
 };
+
+type TransactionWork = (trx: Knex.Transaction) => unknown;
+
+interface Compilable {
+  toSQL(...options: unknown[]): unknown;
+}
+
+/** knex searches the values of `where` and `raw` for `undefined` by recursion, before poi sees them. */
+function explainingOverflow(compilable: Compilable): Compilable {
+  const { toSQL } = compilable;
+  compilable.toSQL = (...options) => {
+    try {
+      return toSQL.apply(compilable, options);
+    } catch (error) {
+      if (!isStackOverflow(error)) throw error;
+      throw new PoiError(
+        'value_invalid',
+        `A value or a query is nested too deeply for knex, which overflows the stack before ${jsonDepthLimit}.\n` +
+          'Use a model or the sql tag.',
+      );
+    }
+  };
+  return compilable;
+}
 
 /** Out of a bundler's sight, or every app would carry knex and need the drivers of all its dialects. */
 function requireKnex(): (config: object) => Knex {
@@ -106,6 +134,15 @@ function loadKnex(): (db: Handle) => Knex {
 
     async releaseConnection(): Promise<void> {}
 
+    override transaction(work: TransactionWork, config?: object, outer?: object): unknown {
+      if (outer) return super.transaction(work, config, outer);
+      const link = new Link(this.config.db());
+      return super.transaction((trx) => link.db.track(() => work(trx)), {
+        connection: link,
+        ...config,
+      });
+    }
+
     async _query(link: Link, query: Query): Promise<Query> {
       query.response = await link.run(query);
       return query;
@@ -117,6 +154,14 @@ function loadKnex(): (db: Handle) => Knex {
 
     async cancelQuery(link: Link): Promise<void> {
       link.cancel();
+    }
+
+    override queryCompiler(...context: unknown[]): Compilable {
+      return explainingOverflow(super.queryCompiler(...context));
+    }
+
+    override raw(...parts: unknown[]): Compilable {
+      return explainingOverflow(super.raw(...parts));
     }
 
     /** knex would turn each object into JSON, also one that is meant for a range or a composite. */

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import pg from 'pg';
 import { PoiError, systemCodeOf } from '../base/errors.js';
 import { maxTextLength, textLimit } from '../values/limits.js';
-import type { Request } from './exchange.js';
+import { oversizedRow, type Request } from './exchange.js';
 
 /** What pg's connection has beyond its declared types. Each call starts a parser on the stream. */
 interface Listening {
@@ -13,9 +13,6 @@ interface Listening {
 /** A message starts with a byte for its kind and four for its length, which counts those four. */
 const headerSize = 5;
 const [dataRow, errorResponse] = [68, 69];
-
-/** Stands for a row that could not be read. */
-export const oversizedRow: readonly null[] = [];
 
 /**
  * pg's parser throws for a text that is too long for a string, and does so in the socket's

@@ -1,7 +1,8 @@
 import { formatDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import { counted } from '../base/words.js';
-import { abortedBy, type Session } from './session.js';
+import { abortedBy } from './abort.js';
+import type { Session } from './session.js';
 
 export interface PoolLimits {
   readonly size: number;

@@ -1,9 +1,14 @@
 import { formatDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import type { Target } from '../project/target.js';
+import { abortedBy } from './abort.js';
+import { callers } from './callers.js';
 import { Connection } from './connection.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
+import { Mutex } from './mutex.js';
+import type { Section } from './section.js';
+import { watchForSelfDeadlock } from './self-deadlock.js';
 import { StatementCache, unnamed } from './statement-cache.js';
 
 /** What `onQuery` hears about a statement, once it has ended. */
@@ -21,6 +26,14 @@ export interface SessionSettings {
   readonly onQuery?: ((event: QueryEvent) => void) | undefined;
 }
 
+/** A running statement, and what may stop it. */
+interface Watched {
+  readonly text: string;
+  readonly signal: AbortSignal | undefined;
+  /** The transactions on other connections inside whose callbacks it was sent. */
+  readonly surrounding: readonly Section[];
+}
+
 /** The codecs read one output format. A setting that is right already is left alone, for poolers. */
 const pinFormats = `
   SELECT pg_catalog.set_config(name, value, false)
@@ -33,6 +46,9 @@ const pinFormats = `
 /** How long a server gets to honour a cancel request before its connection is cut. */
 const cancelGrace = 5000;
 
+/** How long a transaction may send nothing before poi looks for a deadlock in the program. */
+const idleLimit = 5000;
+
 const outdated = new WeakSet<object>();
 
 /** Whether a statement failed only because it was prepared before the schema changed. */
@@ -40,19 +56,15 @@ export function isOutdatedPlan(error: unknown): boolean {
   return error instanceof PoiError && (outdated.has(error) || isOutdatedPlan(error.cause));
 }
 
-export function abortedBy(signal: AbortSignal): PoiError {
-  return new PoiError('aborted', 'The operation was aborted by its signal.', {
-    cause: signal.reason,
-  });
-}
-
 /** A connection set up for an application: pinned formats, prepared statements, time limits. */
 export class Session {
   readonly connection: Connection;
+  /** Transactions reach it through here, since browsers load their code and can't load its. */
+  readonly callers = callers;
   readonly #settings: SessionSettings;
   readonly #statements: StatementCache | undefined;
-  #unfinished = 0;
-  #last: Promise<Reply> | undefined;
+  readonly #mutex = new Mutex();
+  #sent = 0;
 
   private constructor(connection: Connection, settings: SessionSettings) {
     this.connection = connection;
@@ -75,16 +87,23 @@ export class Session {
 
   /** Requests take turns here, so that a limit counts, and a cancel stops, only the one that is running. */
   run(request: Request, signal?: AbortSignal): Promise<Reply> {
-    const start = () => this.#runNow(request, signal);
-    this.#last = this.#unfinished++ > 0 && this.#last ? this.#last.then(start, start) : start();
-    return this.#last;
+    return this.#mutex.run(() => this.#runNow(request, signal));
+  }
+
+  /** Calls `listener` after each spell in which no statement ran. Returns the end of the watch. */
+  onIdle(listener: () => void): () => void {
+    let seen = this.#sent;
+    const timer = setInterval(() => {
+      if (seen === this.#sent && !this.#mutex.locked) listener();
+      seen = this.#sent;
+    }, idleLimit);
+    return () => clearInterval(timer);
   }
 
   async #runNow(request: Request, signal: AbortSignal | undefined): Promise<Reply> {
-    if (signal?.aborted) {
-      this.#finish();
-      throw abortedBy(signal);
-    }
+    if (signal?.aborted) throw abortedBy(signal);
+    this.#sent++;
+    const surrounding = callers.current().filter(({ session }) => session !== this);
     const reusable =
       request.values &&
       !request.portal &&
@@ -95,8 +114,8 @@ export class Session {
     const started = this.#settings.onQuery ? performance.now() : 0;
     try {
       const sent = this.connection.send(request, plan);
-      const reply = await (signal || this.#settings.statementTimeout
-        ? this.#watch(sent, signal)
+      const reply = await (signal || this.#settings.statementTimeout || surrounding.length > 0
+        ? this.#watch(sent, { text: request.text, signal, surrounding })
         : sent);
       this.#report(request, started);
       return reply;
@@ -108,18 +127,11 @@ export class Session {
       }
       this.#report(request, started, error);
       throw error;
-    } finally {
-      this.#finish();
     }
   }
 
-  #finish(): void {
-    // An idle session must not hold on to its last rows.
-    if (--this.#unfinished === 0) this.#last = undefined;
-  }
-
   /** The limit is kept here and not by `SET`, which a pooler would pass on to other clients. */
-  async #watch<T>(running: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  async #watch<T>(running: Promise<T>, { text, signal, surrounding }: Watched): Promise<T> {
     const { statementTimeout = 0 } = this.#settings;
     let stop: { reason: PoiError; sent: Promise<void>; cut: NodeJS.Timeout } | undefined;
     const stopWith = (reason: PoiError) => {
@@ -135,6 +147,9 @@ export class Session {
         ? setTimeout(() => stopWith(timedOut(statementTimeout)), statementTimeout)
         : undefined;
     signal?.addEventListener('abort', onAbort);
+    const watches = surrounding.map((section) =>
+      watchForSelfDeadlock({ section, connection: this.connection, text }, stopWith),
+    );
     try {
       return await running;
     } catch (error) {
@@ -143,6 +158,7 @@ export class Session {
         ? new PoiError(stop.reason.code, stop.reason.message, { cause: stop.reason.cause ?? error })
         : error;
     } finally {
+      for (const end of watches) end();
       clearTimeout(timer);
       clearTimeout(stop?.cut);
       signal?.removeEventListener('abort', onAbort);

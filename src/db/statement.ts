@@ -1,4 +1,6 @@
 import { type TextCodec, undecodable } from '../values/codec.js';
+import { ReadStamp, type RowReader } from '../values/original.js';
+import type { Table } from '../values/table.js';
 import type { Doubt } from './doubt.js';
 import type { Field, Request, TextRow } from './exchange.js';
 
@@ -53,16 +55,19 @@ export interface Readable<Row> extends Runnable<Row> {
  * Decodes consecutive cells into an object.
  *
  * @param nameOf Says which value it was, for the error when one can't be decoded.
+ * @param table The table, if the keys are its fields and the cells its columns.
  */
 export function objectDecoder(
   keys: readonly string[],
   codecs: readonly TextCodec[],
   nameOf: (index: number, row: TextRow, offset: number) => string,
+  table?: Table,
 ): (row: TextRow, offset?: number) => Record<string, unknown> {
   // Copying a template gives every row its final layout at once, and makes each key an own one.
   const template = Object.fromEntries(keys.map((key) => [key, null]));
-  return (row, offset = 0) => {
-    const decoded: Record<string, unknown> = { ...template };
+  const decode = (row: TextRow, offset = 0) => {
+    // V8 takes ten times as long to stamp the clone that a bare spread makes.
+    const decoded: Record<string, unknown> = { __proto__: Object.prototype, ...template };
     let index = 0;
     try {
       for (; index < keys.length; index++) {
@@ -73,6 +78,9 @@ export function objectDecoder(
     } catch (error) {
       throw undecodable(error, nameOf(index, row, offset));
     }
+    new ReadStamp(decoded, reader, row, offset);
     return decoded;
   };
+  const reader: RowReader = { decode, table };
+  return decode;
 }

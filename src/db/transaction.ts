@@ -4,6 +4,7 @@ import { listed } from '../base/words.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
+import { Section } from './section.js';
 import type { Session } from './session.js';
 
 const isolationLevels = ['read committed', 'repeatable read', 'serializable'] as const;
@@ -28,10 +29,13 @@ export class Transaction implements Executor {
   readonly #manner: Manner;
   readonly #depth: number;
   readonly #running = new Set<Promise<unknown>>();
-  #state: 'open' | 'nested' | 'ended' = 'open';
+  readonly #root: Section;
+  /** While it is `ending`, only the statements that were sent before may still run. */
+  #state: 'open' | 'ending' | 'ended' = 'open';
+  /** A nested transaction or a COPY that has the connection, and the section that started it. */
+  #occupied: { readonly by: keyof typeof occupiedMessages; readonly section: Section } | undefined;
   #failure: { readonly error: unknown } | undefined;
   #child: Transaction | undefined;
-  #copying = false;
   /** Whether the outermost level would run again if a prepared statement proved out of date. */
   #repeatable: boolean;
   /** Set once an outer level has ended, after which the session may be someone else's. */
@@ -40,6 +44,7 @@ export class Transaction implements Executor {
   constructor(session: Session, manner: Manner, parent?: Transaction) {
     this.#session = session;
     this.#manner = manner;
+    this.#root = new Section(session);
     this.#depth = parent ? parent.#depth + 1 : 0;
     this.#repeatable = parent ? parent.#repeatable : true;
     this.translators = parent?.translators ?? new Set();
@@ -56,12 +61,13 @@ export class Transaction implements Executor {
     await this.#session.run({ text: begin }, this.#manner.signal);
     try {
       const result = await work(this);
-      if (this.#state === 'nested') {
+      if (this.#child) {
         throw misuse('A transaction ended before one nested in it.', 'Await the nested one.');
       }
-      this.#end();
+      if (this.#state === 'open') this.#state = 'ending';
       // Statements that nobody awaited are part of the transaction, and so are their failures.
       if (this.#running.size > 0) await Promise.allSettled(this.#running);
+      this.#end();
       if (this.#failure) throw swallowed(this.#failure.error);
       await this.#session.run({ text: commit }, this.#manner.signal).catch((error: unknown) => {
         throw this.#translate(error);
@@ -77,29 +83,18 @@ export class Transaction implements Executor {
     }
   }
 
-  async run(given: Request, { signal, readOnly }: Manner): Promise<Reply> {
-    this.#mustBeOpen();
-    const request = this.#repeatable ? given : { ...given, once: true };
-    const guarded = readOnly && !this.#manner.readOnly;
-    const running = guarded
-      ? this.#runReadOnly(request, signal)
-      : this.#session.run(request, signal);
+  async run(request: Request, manner: Manner): Promise<Reply> {
+    const section = this.#enter(manner);
+    const send = () => this.#send(request, manner, section);
+    const running = section.busy ? section.exclusively(send, manner.signal) : send();
     this.#running.add(running);
-    this.#copying = request.copyFrom !== undefined;
     try {
-      const reply = await running;
-      if (this.#session.connection.inTransaction) return reply;
-      this.#end();
-      throw misuse(
-        'A statement ended the transaction by itself.',
-        'Return to commit, or throw to roll back.',
-      );
+      return await running;
     } catch (error) {
       this.doom(error);
       throw error;
     } finally {
       this.#running.delete(running);
-      if (request.copyFrom) this.#copying = false;
     }
   }
 
@@ -108,28 +103,42 @@ export class Transaction implements Executor {
     options: TransactionOptions,
     manner: Manner,
   ): Promise<T> {
-    this.#mustBeOpen();
+    const section = this.#enter(manner);
     if (options.isolation !== undefined) {
       throw misuse(
         "A nested transaction can't choose an isolation level.",
         'Set it on the outermost one.',
       );
     }
-    const child = new Transaction(this.#session, { ...this.#manner, ...manner }, this);
-    this.#child = child;
-    this.#state = 'nested';
-    try {
-      const result = await child.perform(work, options);
-      for (const callback of child.afterCommit) this.afterCommit.push(callback);
-      return result;
-    } catch (error) {
-      // A savepoint does not undo the conflict: only a new transaction can.
-      if (sqlStateOf(error) === SqlState.serializationFailure) this.doom(error);
-      throw error;
-    } finally {
-      this.#child = undefined;
-      if (this.#state === 'nested') this.#state = 'open';
-    }
+    return await section.exclusively(async () => {
+      this.#mustBeOpen();
+      this.#mustBeFree();
+      const child = new Transaction(this.#session, { ...this.#manner, ...manner }, this);
+      this.#child = child;
+      this.#occupied = { by: 'nested', section };
+      try {
+        const result = await child.perform(work, options);
+        for (const callback of child.afterCommit) this.afterCommit.push(callback);
+        return result;
+      } catch (error) {
+        // A savepoint does not undo the conflict: only a new transaction can.
+        if (sqlStateOf(error) === SqlState.serializationFailure) this.doom(error);
+        throw error;
+      } finally {
+        this.#child = undefined;
+        this.#occupied = undefined;
+      }
+    }, manner.signal);
+  }
+
+  /** Runs `work` with no other statement of this transaction between its own. */
+  async exclusively<T>(work: (section: Section) => Promise<T>, manner: Manner): Promise<T> {
+    return await this.#enter(manner).exclusively(work, manner.signal);
+  }
+
+  /** Runs a user's callback, so that poi knows the statements that it sends by any handle. */
+  track<T>(work: () => T, manner: Manner): T {
+    return this.#session.callers.within(this.#sectionOf(manner), work);
   }
 
   /** Keeps this level from committing, even if its callback goes on to swallow the error. */
@@ -139,7 +148,7 @@ export class Transaction implements Executor {
 
   /** Whether a statement could still run in it. */
   get usable(): boolean {
-    return this.#state === 'open' && this.#failure === undefined;
+    return this.#state === 'open' && this.#failure === undefined && !this.#child;
   }
 
   close(): Promise<void> {
@@ -150,10 +159,31 @@ export class Transaction implements Executor {
 
   #end(): void {
     this.#state = 'ended';
+    this.#root.close();
     for (let inner = this.#child; inner; inner = inner.#child) {
       inner.#state = 'ended';
       inner.#abandoned = true;
       inner.doom(misuse('Its outer transaction ended first.', 'Await nested transactions.'));
+    }
+  }
+
+  async #send(given: Request, { signal, readOnly }: Manner, section: Section): Promise<Reply> {
+    if (this.#state === 'ended') this.#mustBeOpen();
+    this.#mustBeFree();
+    const request = this.#repeatable ? given : { ...given, once: true };
+    if (request.copyFrom) this.#occupied = { by: 'copy', section };
+    try {
+      const reply = await (readOnly && !this.#manner.readOnly
+        ? this.#runReadOnly(request, signal)
+        : this.#session.run(request, signal));
+      if (this.#session.connection.inTransaction) return reply;
+      this.#end();
+      throw misuse(
+        'A statement ended the transaction by itself.',
+        'Return to commit, or throw to roll back.',
+      );
+    } finally {
+      if (request.copyFrom) this.#occupied = undefined;
     }
   }
 
@@ -194,32 +224,47 @@ export class Transaction implements Executor {
 
   #translate(error: unknown): unknown {
     if (!(error instanceof DatabaseError)) return error;
-    for (const translate of this.translators) {
+    // A later one may know more, such as the row of a bulk write.
+    for (const translate of [...this.translators].reverse()) {
       const translated = translate(error);
       if (translated) return translated;
     }
     return error;
   }
 
+  #sectionOf({ section }: Manner): Section {
+    return section?.root === this.#root ? section : this.#root;
+  }
+
+  /** The section in which a call takes its turn. It throws where the turn might never come. */
+  #enter(manner: Manner): Section {
+    this.#mustBeOpen();
+    const section = this.#sectionOf(manner).ofCaller();
+    if (this.#occupied?.section === section || !section.busy) this.#mustBeFree();
+    return section;
+  }
+
   #mustBeOpen(): void {
-    if (this.#state === 'ended') {
-      throw misuse('This transaction has ended.', 'Await all work on `tx` inside its callback.');
-    }
-    // The statement would wait for the COPY, whose source may be waiting for the statement.
-    if (this.#copying) {
-      throw misuse(
-        'A transaction was used while a COPY into it was running.',
-        'Await the COPY first, and let its source read from `db`, not from this `tx`.',
-      );
-    }
-    if (this.#state === 'nested') {
-      throw misuse(
-        'A transaction was used while one nested in it was open.',
-        "Use the nested callback's own `tx`, and run nested transactions one after another.",
-      );
-    }
+    if (this.#state === 'open') return;
+    throw misuse('This transaction has ended.', 'Await all work on `tx` inside its callback.');
+  }
+
+  #mustBeFree(): void {
+    if (this.#occupied) throw misuse(...occupiedMessages[this.#occupied.by]);
   }
 }
+
+const occupiedMessages: Record<'copy' | 'nested', [cause: string, nextStep: string]> = {
+  // The statement would wait for the COPY, whose source may be waiting for the statement.
+  copy: [
+    'A transaction was used while a COPY into it was running.',
+    'Await the COPY first, and let its source read from `db`, not from this `tx`.',
+  ],
+  nested: [
+    'A transaction was used while one nested in it was open.',
+    "Use the nested callback's own `tx`, and run nested transactions one after another.",
+  ],
+};
 
 function misuse(cause: string, nextStep: string): PoiError {
   return new PoiError('transaction_misused', `${cause}\n${nextStep}`);

@@ -44,6 +44,8 @@ export interface FieldPlan {
   nullable: boolean;
   readonly default: Column['default'];
   readonly readOnly: boolean;
+  readonly version?: boolean;
+  expression?: Column['expression'];
   codec: ColumnSetting['codec'];
   /** The tables whose key this is a value of. */
   brands: readonly TablePlan[];
@@ -92,5 +94,5 @@ export function fieldOf(
 }
 
 export function isOptionalOnInsert(field: FieldPlan): boolean {
-  return field.nullable || field.default !== undefined;
+  return field.nullable || field.default !== undefined || field.version === true;
 }

@@ -1,5 +1,10 @@
 import { isRecord } from '../base/collections.js';
-import type { CatalogConstraint, CatalogType } from '../catalog/schema.js';
+import { quoteName } from '../base/quote.js';
+import {
+  type CatalogConstraint,
+  type CatalogType,
+  generationExpression,
+} from '../catalog/schema.js';
 import { builtInName } from '../sqltext/facts.js';
 import type { Node, Parser } from '../sqltext/parser.js';
 import type { Check, Operand } from '../values/check.js';
@@ -8,10 +13,11 @@ import type { Constraint } from '../values/table.js';
 import { fieldOf, type TablePlan } from './blueprint.js';
 import { columnName, parseExpression, type Subjects, translateCheck } from './checks.js';
 
-/** Describes a table's constraints in terms of its fields, and narrows the fields that they narrow. */
+/** Describes a table's constraints and generated columns by its fields, and narrows those fields. */
 export function addConstraints(table: TablePlan, parser: () => Parser): void {
   const keysOf = (columns: readonly string[]) =>
     [...new Set(columns)].flatMap((column) => fieldOf(table, column)?.key ?? []);
+  const fieldsIn = (sql: string) => keysOf(columnsIn(parseExpression(parser(), sql)));
   const subjects: Subjects = (name) => {
     const [field, column] = [
       fieldOf(table, name),
@@ -24,7 +30,7 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
   };
 
   const describe = (constraint: CatalogConstraint): Constraint => {
-    const { kind, columns, valid } = constraint;
+    const { kind, columns, predicate, valid } = constraint;
     if (kind === 'check') {
       // Nobody enforces a foreign table's checks.
       const node =
@@ -40,13 +46,21 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
     }
     const expressions = constraint.expressions.map((text) => parseExpression(parser(), text));
     const caseless = expressions.flatMap((node) => lowerCased(node) ?? []);
+    const fields = keysOf([...columns, ...expressions.flatMap(columnsIn)]);
     const partial =
-      kind === 'unique' && (constraint.partial || !valid || caseless.length < expressions.length);
+      kind === 'unique' && (predicate !== null || !valid || caseless.length < expressions.length);
+    const index = {
+      keys: [...columns.map((name) => quoteName(name)), ...constraint.expressions],
+      ...(predicate !== null && { where: predicate }),
+      fields: [...new Set([...fields, ...(predicate === null ? [] : fieldsIn(predicate))])],
+    };
     return {
       kind: kind === 'primaryKey' ? 'unique' : kind,
-      fields: keysOf([...columns, ...expressions.flatMap(columnsIn)]),
+      fields,
       ...(kind === 'unique' && caseless.length > 0 && { caseless: keysOf(caseless) }),
       ...(partial && { partial }),
+      ...(partial && valid && { index }),
+      ...(constraint.nullsNotDistinct && { nullsNotDistinct: true }),
       ...(constraint.deferrable && { deferrable: true }),
     };
   };
@@ -54,6 +68,10 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
   table.constraints = new Map(
     table.source.constraints.map((constraint) => [constraint.name, describe(constraint)]),
   );
+  for (const column of table.source.columns) {
+    const [field, sql] = [fieldOf(table, column.name), generationExpression(column)];
+    if (field && sql !== undefined) field.expression = { sql, fields: fieldsIn(sql) };
+  }
 }
 
 export function domainChecks(

@@ -53,10 +53,10 @@ function inClaimingOrder(ends: readonly LinkEnd[]): LinkEnd[] {
 /** Whether a unique key lets at most one row refer to any other through this link. */
 export function isOneToOne({ constraint, from }: Link): boolean {
   return from.constraints.some(
-    ({ kind, columns, expressions, partial, deferrable, valid }) =>
+    ({ kind, columns, expressions, predicate, deferrable, valid }) =>
       (kind === 'primaryKey' || kind === 'unique') &&
       valid &&
-      !partial &&
+      predicate === null &&
       !deferrable &&
       expressions.length === 0 &&
       columns.every((column) => constraint.columns.includes(column)),

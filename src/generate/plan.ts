@@ -3,6 +3,7 @@ import { compareText } from '../base/words.js';
 import {
   type CatalogTable,
   type CatalogType,
+  generationExpression,
   keyOf,
   type QualifiedName,
   type Schema,
@@ -29,7 +30,7 @@ import { planLenses } from './names/lenses.js';
 import { nameMembers } from './names/members.js';
 import { nameObjects } from './names/objects.js';
 import { planRelations } from './relations.js';
-import { excluder, Setting, unusedSchemas } from './settings.js';
+import { assertCanBeVersion, excluder, Setting, unusedSchemas } from './settings.js';
 import { inferViews, isView } from './views.js';
 
 export interface PlanInput {
@@ -46,7 +47,10 @@ export interface PlanInput {
 export function needsParser({ tables, types }: Schema): boolean {
   const hasSql = (table: CatalogTable) =>
     isView(table) ||
-    table.constraints.some(({ check, expressions }) => check !== null || expressions.length > 0);
+    table.columns.some((column) => generationExpression(column) !== undefined) ||
+    table.constraints.some(
+      ({ check, predicate, expressions }) => (check ?? predicate ?? expressions[0]) !== undefined,
+    );
   return tables.some(hasSql) || types.some(({ checks }) => checks.length > 0);
 }
 
@@ -122,7 +126,8 @@ function planTable(
 ): TablePlan {
   const fields = source.columns.map((column): FieldPlan => {
     const { name: key, configured } = known(keys.get(column.name));
-    const { codec, readOnly = false } = settings.get(source, column.name) ?? {};
+    const { codec, readOnly = false, version = false } = settings.get(source, column.name) ?? {};
+    if (version) assertCanBeVersion(source, column, codec !== undefined);
     return {
       column: column.name,
       key,
@@ -132,6 +137,7 @@ function planTable(
       nullable: !column.notNull && !domainForbidsNull(column.type),
       default: isView(source) ? undefined : defaultOf(column),
       readOnly: readOnly || column.generated === 'always',
+      version,
       codec,
       brands: [],
       literals: undefined,

@@ -1,7 +1,15 @@
 import { groupBy } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
-import { keyOf, type QualifiedName, type Schema } from '../catalog/schema.js';
+import {
+  type CatalogColumn,
+  type CatalogTable,
+  keyOf,
+  type QualifiedName,
+  type Schema,
+} from '../catalog/schema.js';
 import { configFile } from '../project/config.js';
+import { canBeVersion } from '../values/version.js';
 
 /** Looks objects and columns up in a setting such as `names`, and notices the keys that name none. */
 export class Setting<T> {
@@ -62,4 +70,25 @@ export function unusedSchemas(wanted: readonly string[] = [], { tables, types }:
       (name) =>
         `"schemas" in ${configFile} has "${name}", but the database has no table or type there.`,
     );
+}
+
+export function assertCanBeVersion(
+  table: CatalogTable,
+  column: CatalogColumn,
+  hasCodec: boolean,
+): void {
+  const isKey = table.constraints.some(
+    ({ kind, columns }) => kind === 'primaryKey' && columns.includes(column.name),
+  );
+  const problem =
+    (!canBeVersion(column) && `it is of the type ${column.spelled}`) ||
+    (isKey && 'it is in the primary key') ||
+    (column.generated === 'always' && 'the server generates it') ||
+    (hasCodec && 'it has a codec');
+  if (!problem) return;
+  throw new PoiError(
+    'config_invalid',
+    `${configFile}: ${table.name}.${column.name} can't have "version": true, because ${problem}.\n` +
+      'Choose an integer or a timestamp column that poi can write.',
+  );
 }

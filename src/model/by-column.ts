@@ -4,16 +4,12 @@ import { quoteElement } from '../values/literals.js';
 import { baseOf, castName, type SqlType, scalarName } from '../values/sql-type.js';
 import { columnOf, type Table } from '../values/table.js';
 
-/** Rows to insert, as a query over one array for each field. */
-export interface ByColumn {
-  readonly fields: readonly string[];
-  readonly rows: Sql;
-}
-
 /** Below this a VALUES list is as fast, and the server can say which row has a malformed value. */
 const fewestRows = 50;
 
 /**
+ * Rows to insert, as a query over one array for each field.
+ *
  * The server reads a few arrays much faster than it plans thousands of parameters. COPY would be
  * faster still, but returns no rows and is refused under row-level security.
  *
@@ -23,7 +19,7 @@ export function asColumns(
   table: Table,
   fields: readonly string[],
   drafts: readonly Draft[],
-): ByColumn | undefined {
+): Sql | undefined {
   if (drafts.length < fewestRows || fields.length === 0) return undefined;
   const columns: { array: Parameter; type: string; cast: string }[] = [];
   for (const field of fields) {
@@ -38,12 +34,11 @@ export function asColumns(
     });
     columns.push({ array: { text: `{${elements.join(',')}}` }, ...sent });
   }
-  const rows: Sql = (scope) => {
+  return (scope) => {
     const arrays = columns.map(({ array, type }) => `${scope.place(array)}::${type}[]`);
     const values = columns.map(({ cast }, index) => `c${index}${cast}`);
     return `SELECT ${values.join(', ')} FROM unnest(${arrays.join(', ')}) AS given (${columns.map((_, index) => `c${index}`)})`;
   };
-  return { fields, rows };
 }
 
 /** The type of the array's elements, and any cast that makes each a value of the column. */

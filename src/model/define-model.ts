@@ -11,10 +11,11 @@ import { create, createMany } from './create.js';
 import { page } from './page.js';
 import { count, exists, filter, findByPk, findFirst, findSingle } from './read.js';
 import { deleteByPk, deleteRow, deleteWhere } from './remove.js';
+import { save } from './save.js';
 import type { Definition } from './saving.js';
 import type { ModelOf, ModelOptions } from './types.js';
-import { save, update, updateWhere } from './update.js';
-import { findOrCreate, upsert } from './upsert.js';
+import { update, updateWhere } from './update.js';
+import { findOrCreate, upsert, upsertMany } from './upsert.js';
 import { validate } from './validation.js';
 
 const optionKeys = [
@@ -59,6 +60,7 @@ export function defineModel<T extends TableTypes>(
       create,
       createMany,
       upsert,
+      upsertMany,
       findOrCreate,
       updateWhere,
       deleteWhere,
@@ -70,6 +72,7 @@ export function defineModel<T extends TableTypes>(
       error instanceof ValidationError && error.model === table.model,
     insertSchema: inputSchema(model, 'insert'),
     patchSchema: inputSchema(model, 'patch'),
+    rowSchema: inputSchema(model, 'row'),
     [rulebookKey]: model,
   } as unknown as ModelOf<T>;
 }

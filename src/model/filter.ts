@@ -1,11 +1,8 @@
 import { isRecord, known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
-import type { Handle } from '../db/handle.js';
-import { ask } from '../query/callback/ask.js';
 import { askCondition } from '../query/condition.js';
 import { encodeSought } from '../query/out-of-range.js';
-import { doubtsOf } from '../query/scope.js';
 import {
   expose,
   lastBinding,
@@ -23,9 +20,7 @@ import {
   postfix,
   type Term,
   textParameter,
-  valueFor,
 } from '../query/term.js';
-import { mustHoldNoExpression } from '../query/value-parts.js';
 import { allRows } from '../query/write.js';
 import { jsonNull } from '../values/json.js';
 import { isJson } from '../values/sql-type.js';
@@ -78,34 +73,6 @@ export function selectToWrite(table: Table, filter: unknown): TableSelect {
     'query_invalid',
     `This write has no filter, and would reach every ${table.model}.\nIf that is meant, pass allRows.`,
   );
-}
-
-/**
- * An update's patch, and the select that its expressions belong in. It sends nothing, and throws
- * what `db` refuses of the filter's callback and the update's.
- */
-export function patchOf(
-  table: Table,
-  db: Handle,
-  chosen: TableSelect,
-  change: unknown,
-): [TableSelect, unknown] {
-  const [select, columns] = expose(chosen);
-  const patch =
-    typeof change === 'function'
-      ? ask(change as (row: TableColumns) => unknown, [columns], lastBinding(select))
-      : change;
-  if (patch instanceof Promise) {
-    patch.catch(() => {});
-    throw new PoiError(
-      'query_invalid',
-      `An update of ${table.model} was given a promise.\nAwait what it needs first, and leave async off its callback.`,
-    );
-  }
-  for (const [field, value] of Object.entries(isRecord(patch) ? patch : {}))
-    mustHoldNoExpression(value, valueFor(table, field));
-  db.checkDoubts(doubtsOf(select.bindings));
-  return [select, patch];
 }
 
 /** A primary key as an object filter. */

@@ -2,6 +2,7 @@ import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { mustKnowKeys } from '../base/options.js';
+import { listed } from '../base/words.js';
 import { ask } from '../query/callback/ask.js';
 import { withoutOverflow } from '../query/depth.js';
 import { Expr } from '../query/expr.js';
@@ -18,6 +19,7 @@ import {
 import { compare } from '../query/term.js';
 import { columnOf, type Table } from '../values/table.js';
 import { selectWhere, type TableSelect, termIn } from './filter.js';
+import type { RowLock } from './types.js';
 
 /** The options of every read, with their types erased. */
 export interface LoadOptions {
@@ -26,11 +28,16 @@ export interface LoadOptions {
   readonly orderBy?: ((columns: TableColumns) => unknown) | undefined;
   readonly limit?: number | undefined;
   readonly offset?: number | undefined;
-  readonly lock?: 'update' | 'share' | undefined;
+  readonly lock?: RowLock | undefined;
   readonly skipLocked?: boolean | undefined;
 }
 
-const locks = { update: 'FOR UPDATE', share: 'FOR SHARE' };
+const locks: Record<RowLock, string> = {
+  update: 'FOR UPDATE',
+  'no key update': 'FOR NO KEY UPDATE',
+  share: 'FOR SHARE',
+  'key share': 'FOR KEY SHARE',
+};
 
 /** Applies a read's options to the rows that its filter chose. */
 export function load(table: Table, chosen: TableSelect, options: LoadOptions): Select {
@@ -69,7 +76,10 @@ export function keyOrder(table: Table, select: TableSelect): Order[] {
 function lockClause({ lock, skipLocked }: LoadOptions): string | undefined {
   if (lock === undefined && !skipLocked) return undefined;
   const clause = own(locks, lock ?? 'update');
-  if (!clause) throw new PoiError('query_invalid', 'lock must be "update" or "share".');
+  if (!clause) {
+    const choices = Object.keys(locks).map((name) => `"${name}"`);
+    throw new PoiError('query_invalid', `lock must be ${listed(choices, 'or')}.`);
+  }
   return skipLocked ? `${clause} SKIP LOCKED` : clause;
 }
 

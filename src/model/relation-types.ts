@@ -32,7 +32,7 @@ export type Loaded<T extends TableTypes, O> = O extends unknown
 
 type Option<O, Name> = Name extends keyof O ? O[Name] : undefined;
 
-type Selected<Row, S> = S extends readonly (infer Field)[]
+export type Selected<Row, S> = S extends readonly (infer Field)[]
   ? number extends S['length']
     ? Partial<Pick<Row, Field & keyof Row>>
     : Pick<Row, Field & keyof Row>

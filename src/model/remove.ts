@@ -1,42 +1,65 @@
-import { rowsAffected } from '../db/exchange.js';
+import { type Reply, rowsAffected } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
-import { Scope, type Sql } from '../query/scope.js';
-import { listOf } from '../query/select.js';
-import { decoderOf, termsOf } from '../query/shape.js';
+import { Scope } from '../query/scope.js';
 import { renderDelete } from '../query/write.js';
 import type { AnyRow } from '../values/table.js';
 import { keyFilter, keyOfRow, selectToWrite, selectWhere, type TableSelect } from './filter.js';
 import { onlyByKey } from './read.js';
 import type { Definition } from './saving.js';
 import { runExplained } from './violations.js';
+import { type Fields, returningOf, selectOption, type WriteOptions } from './write-fields.js';
 
-export function deleteRow(model: Definition, db: Handle, row: unknown): Promise<AnyRow> {
-  return deleteOne(model, db, keyOfRow(model.table, row, 'delete'));
-}
-
-export function deleteByPk(model: Definition, db: Handle, key: unknown): Promise<AnyRow> {
-  return deleteOne(model, db, keyFilter(model.table, key));
-}
-
-export async function deleteWhere(model: Definition, db: Handle, where: unknown): Promise<number> {
-  return rowsAffected(await runDelete(model, db, selectToWrite(model.table, where)));
-}
-
-async function deleteOne(model: Definition, db: Handle, key: AnyRow): Promise<AnyRow> {
-  const select = selectWhere(model.table, key);
-  const { rows } = await runDelete(model, db, select, listOf(termsOf(select.shape)));
-  return decoderOf(select.shape)(onlyByKey(model.table, rows, key)) as AnyRow;
-}
-
-function runDelete(
+export function deleteRow(
   model: Definition,
   db: Handle,
-  { from, bindings, where }: TableSelect,
-  returning?: Sql,
-) {
-  return runExplained(
-    model,
-    db,
-    Scope.render(renderDelete({ table: model.table, target: from, bindings, where, returning })),
-  );
+  row: unknown,
+  options?: WriteOptions,
+): Promise<AnyRow | undefined> {
+  const key = keyOfRow(model.table, row, 'delete');
+  return deleteOne(model, db, key, selectOption(model, 'delete', options));
+}
+
+export function deleteByPk(
+  model: Definition,
+  db: Handle,
+  key: unknown,
+  options?: WriteOptions,
+): Promise<AnyRow | undefined> {
+  const where = keyFilter(model.table, key);
+  return deleteOne(model, db, where, selectOption(model, 'deleteByPk', options));
+}
+
+/** Returns the deleted rows if `select` names any fields, and otherwise their number. */
+export async function deleteWhere(
+  model: Definition,
+  db: Handle,
+  where: unknown,
+  options?: WriteOptions,
+): Promise<number | AnyRow[]> {
+  const select = selectOption(model, 'deleteWhere', options) ?? [];
+  const { reply, rows } = await runDelete(model, db, selectToWrite(model.table, where), select);
+  return select.length > 0 ? rows : rowsAffected(reply);
+}
+
+async function deleteOne(
+  model: Definition,
+  db: Handle,
+  key: AnyRow,
+  select: Fields,
+): Promise<AnyRow | undefined> {
+  const { reply, rows } = await runDelete(model, db, selectWhere(model.table, key), select);
+  onlyByKey(model.table, new Array(rowsAffected(reply)).fill(key), key);
+  return rows[0];
+}
+
+async function runDelete(
+  model: Definition,
+  db: Handle,
+  { from, shape, bindings, where }: TableSelect,
+  returned: Fields,
+): Promise<{ reply: Reply; rows: AnyRow[] }> {
+  const { returning, decode } = returningOf(shape, returned);
+  const statement = renderDelete({ table: model.table, target: from, bindings, where, returning });
+  const reply = await runExplained(model, db, Scope.render(statement));
+  return { reply, rows: reply.rows.map((row) => decode(row)) };
 }

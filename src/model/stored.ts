@@ -1,14 +1,15 @@
 import { known } from '../base/collections.js';
 import type { TextRow } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
+import { Order } from '../query/order.js';
 import { Scope } from '../query/scope.js';
 import { columnIn, listOf, renderSelect } from '../query/select.js';
 import { decoderOf, termsOf } from '../query/shape.js';
 import { ofType, type Term } from '../query/term.js';
-import type { Stored } from '../validate/draft.js';
+import type { Draft, Stored } from '../validate/draft.js';
 import type { AnyRow, Table } from '../values/table.js';
 import { type TableSelect, termIn } from './filter.js';
-import { keyOrder } from './load.js';
+import { type Fields, narrowed } from './write-fields.js';
 
 /** A stored row, with what an update needs to find it again. */
 export interface Located extends Stored {
@@ -18,9 +19,21 @@ export interface Located extends Stored {
   readonly computed: TextRow;
 }
 
+export interface ReadOptions {
+  readonly lock: boolean;
+  readonly fields?: Fields;
+  /** The fields that tell rows apart, if not the primary key. */
+  readonly key?: Fields;
+  readonly computed?: readonly Term[];
+}
+
+export function storedOf({ intent }: Draft): Located {
+  return known(intent.stored) as Located;
+}
+
 /** What tells one row from another. Without a key it is the row's place, which a lock keeps still. */
-export function locatorOf(table: Table, select: TableSelect): Term[] {
-  if (table.primaryKey) return table.primaryKey.map((field) => termIn(select, field));
+export function locatorOf(table: Table, select: TableSelect, key = table.primaryKey): Term[] {
+  if (key) return key.map((field) => termIn(select, field));
   return [
     { ...ofType('oid'), sql: columnIn(select.from, 'tableoid') },
     { ...ofType('tid'), sql: columnIn(select.from, 'ctid') },
@@ -30,20 +43,21 @@ export function locatorOf(table: Table, select: TableSelect): Term[] {
 /** Reads rows with their texts. Locks are taken in key order, so that two such reads can't deadlock. */
 export async function readStored(
   table: Table,
-  db: Handle,
+  db: Pick<Handle, 'run'>,
   select: TableSelect,
-  options: { lock: boolean; computed?: readonly Term[] },
+  { lock, fields: wanted, key = table.primaryKey, computed = [] }: ReadOptions,
 ): Promise<Located[]> {
-  const fields = Object.keys(select.shape);
-  const locator = locatorOf(table, select);
-  const list = listOf([...termsOf(select.shape), ...locator, ...(options.computed ?? [])]);
+  const shape = narrowed(select.shape, wanted);
+  const fields = Object.keys(shape);
+  const locator = locatorOf(table, select, key);
   const locking = {
     ...select,
-    order: keyOrder(table, select),
-    lock: options.lock ? 'FOR NO KEY UPDATE' : undefined,
+    order: key && locator.map((term) => new Order(term, false)),
+    lock: lock ? 'FOR NO KEY UPDATE' : undefined,
   };
+  const list = listOf([...termsOf(shape), ...locator, ...computed]);
   const { rows } = await db.run(Scope.render(renderSelect(locking, list)));
-  const decode = decoderOf(select.shape);
+  const decode = decoderOf(shape);
   return rows.map((texts) => ({
     row: decode(texts) as AnyRow,
     texts: new Map(fields.map((field, index) => [field, known(texts[index])])),

@@ -12,7 +12,7 @@ import type { allRows } from '../query/write.js';
 import type { FieldError, ValidationError } from '../validate/fault.js';
 import type { Rule, Validators } from '../validate/rules.js';
 import type { Table, TableTypes, TypesOf } from '../values/table.js';
-import type { Loaded, With } from './relation-types.js';
+import type { Loaded, Selected, With } from './relation-types.js';
 
 /** Every object inherits `constructor` and `toString`, also one that leaves such a field out. */
 export type Inherited<Field> = Field extends keyof typeof Object.prototype
@@ -33,9 +33,12 @@ export interface Shaping<T extends TableTypes> {
   readonly with?: With<T> | undefined;
 }
 
+/** `'no key update'` is what an UPDATE takes: unlike `'update'`, it lets others refer to the row. */
+export type RowLock = 'update' | 'no key update' | 'share' | 'key share';
+
 export interface FindOptions<T extends TableTypes> extends Shaping<T> {
   /** Locks the rows until the transaction ends. */
-  readonly lock?: 'update' | 'share' | undefined;
+  readonly lock?: RowLock | undefined;
   /** Passes over rows that others have locked, as a queue does. */
   readonly skipLocked?: boolean | undefined;
 }
@@ -113,27 +116,98 @@ export interface InputSchema<Output> extends StandardSchemaV1<unknown, Output> {
 
 type ConstraintOf<T extends TableTypes> = T['constraint'] & string;
 
+type FieldList<T extends TableTypes> = readonly (keyof T['row'] & string)[];
+
+export interface WriteOptions<T extends TableTypes, S> {
+  /** Returns only these fields, or with `[]` nothing. The write then needs no right to read others. */
+  readonly select?: (S & FieldList<T>) | undefined;
+}
+
+export interface FindOrCreateOptions<T extends TableTypes, S> extends WriteOptions<T, S> {
+  readonly on: UniqueKey<T>;
+}
+
+export interface UpsertOptions<T extends TableTypes, S> extends FindOrCreateOptions<T, S> {
+  /** Fields that only a new row gets. A stored row keeps them, as it does its primary key. */
+  readonly keep?: FieldList<T> | undefined;
+}
+
+export interface UpsertManyOptions<T extends TableTypes, S> extends UpsertOptions<T, S> {
+  /** Leaves out each row whose key is stored already, or came earlier in the list. */
+  readonly skipDuplicates?: boolean | undefined;
+}
+
+export interface SaveOptions<T extends TableTypes, S> extends WriteOptions<T, S> {
+  /** The row as it was read, for a copy that was not made by a lens. */
+  readonly original?: T['row'] | undefined;
+}
+
+/** What a write returns under `select`: `Some` if that names any field, and `None` if it is empty. */
+type Returned<S, Some, None = undefined> = S extends readonly []
+  ? None
+  : S extends readonly unknown[]
+    ? number extends S['length']
+      ? Some | None
+      : Some
+    : Some;
+
+type One<T extends TableTypes, S> = Returned<S, Selected<T['row'], S>>;
+
+type Many<T extends TableTypes, S> = Returned<S, Selected<T['row'], S>[]>;
+
+type Counted<T extends TableTypes, S> = S extends readonly unknown[]
+  ? Returned<S, Selected<T['row'], S>[], number>
+  : number;
+
 export interface Writes<T extends TableTypes> {
   /** Validates and inserts a row, or throws `ValidationError`. */
-  create(db: Db, input: T['insert']): Promise<T['row']>;
-  /** Any number of rows: all of them or none. */
-  createMany(db: Db, inputs: Iterable<T['insert']>): Promise<T['row'][]>;
-  /** Updates the row that has the input's values for a unique key, or else creates it. */
-  upsert(db: Db, input: T['insert'], options: { readonly on: UniqueKey<T> }): Promise<T['row']>;
-  /** Returns the row that has the input's values for a unique key, or else creates it. */
-  findOrCreate(
+  create<const S = undefined>(
     db: Db,
     input: T['insert'],
-    options: { readonly on: UniqueKey<T> },
-  ): Promise<T['row']>;
-  /** Validates each row as a whole, and returns how many it changed. */
-  updateWhere<S extends Assignments<T['patch']>>(
+    options?: WriteOptions<T, S>,
+  ): Promise<One<T, S>>;
+  /** Any number of rows: all of them or none. */
+  createMany<const S = undefined>(
+    db: Db,
+    inputs: Iterable<T['insert']>,
+    options?: WriteOptions<T, S>,
+  ): Promise<Many<T, S>>;
+  /** Updates the row that has the input's values for a unique key, or else creates it. */
+  upsert<const S = undefined>(
+    db: Db,
+    input: T['insert'],
+    options: UpsertOptions<T, S>,
+  ): Promise<One<T, S>>;
+  /**
+   * Upserts any number of rows, all of them or none, and returns them in order.
+   *
+   * @example
+   * await Tenant.upsertMany(db, rows, { on: 'slug', keep: ['plan'] });
+   */
+  upsertMany<const S = undefined>(
+    db: Db,
+    inputs: Iterable<T['insert']>,
+    options: UpsertManyOptions<T, S>,
+  ): Promise<Many<T, S>>;
+  /** Returns the row that has the input's values for a unique key, or else creates it. */
+  findOrCreate<const S = undefined>(
+    db: Db,
+    input: T['insert'],
+    options: FindOrCreateOptions<T, S>,
+  ): Promise<One<T, S>>;
+  /** Validates each row as a whole. Returns how many it changed, or with `select` the rows. */
+  updateWhere<A extends Assignments<T['patch']>, const S = undefined>(
     db: Db,
     where: Filter<T['row']> | typeof allRows,
-    change: Change<T, S>,
-  ): Promise<number>;
-  /** Returns how many rows it deleted. */
-  deleteWhere(db: Db, where: Filter<T['row']> | typeof allRows): Promise<number>;
+    change: Change<T, A>,
+    options?: WriteOptions<T, S>,
+  ): Promise<Counted<T, S>>;
+  /** Returns how many rows it deleted, or with `select` the rows. */
+  deleteWhere<const S = undefined>(
+    db: Db,
+    where: Filter<T['row']> | typeof allRows,
+    options?: WriteOptions<T, S>,
+  ): Promise<Counted<T, S>>;
   /**
    * The faults that saving would find, as far as reading can tell. Input with the key of a stored
    * row is a change to that row, unless `as` says otherwise.
@@ -148,6 +222,8 @@ export interface Writes<T extends TableTypes> {
   /** Parses untrusted JSON as a new row, under the rules that need no database. */
   readonly insertSchema: InputSchema<T['insert']>;
   readonly patchSchema: InputSchema<T['patch']>;
+  /** Parses a whole row that went out as JSON and came back, so that `save` takes it. */
+  readonly rowSchema: InputSchema<T['row']>;
 }
 
 export interface ByKey<T extends TableTypes> {
@@ -163,17 +239,32 @@ export interface ByKey<T extends TableTypes> {
     where: Filter<T['row']>,
     options: Given<O, PageOptions<T>, T>,
   ): Promise<Page<Loaded<T, O>>>;
-  /** Writes the fields in which `row` differs from the stored row, and returns the saved row. */
-  save(db: Db, row: T['row']): Promise<T['row']>;
+  /**
+   * Writes the caller's changes to the row that was read, and returns the saved row.
+   *
+   * @example
+   * await User.save(db, lastName.set(user, 'Rao'));
+   * await User.save(db, { ...user, lastName: 'Rao' }, { original: user });
+   */
+  save<const S = undefined>(db: Db, row: T['row'], options?: SaveOptions<T, S>): Promise<One<T, S>>;
   /** Locks the row, validates it with the change made, and returns the saved row. */
-  update<S extends Assignments<T['patch']>>(
+  update<A extends Assignments<T['patch']>, const S = undefined>(
     db: Db,
     key: T['key'],
-    change: Change<T, S>,
-  ): Promise<T['row']>;
+    change: Change<T, A>,
+    options?: WriteOptions<T, S>,
+  ): Promise<One<T, S>>;
   /** Returns the deleted row, or throws `NotFoundError`. */
-  delete(db: Db, row: T['row']): Promise<T['row']>;
-  deleteByPk(db: Db, key: T['key']): Promise<T['row']>;
+  delete<const S = undefined>(
+    db: Db,
+    row: T['row'],
+    options?: WriteOptions<T, S>,
+  ): Promise<One<T, S>>;
+  deleteByPk<const S = undefined>(
+    db: Db,
+    key: T['key'],
+    options?: WriteOptions<T, S>,
+  ): Promise<One<T, S>>;
 }
 
 export type ModelOf<T extends TableTypes> = Reads<T> &

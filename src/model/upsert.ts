@@ -1,115 +1,80 @@
+import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle.js';
-import { selectTable } from '../query/select.js';
-import { parameter } from '../query/term.js';
 import { uniqueKeyOf } from '../query/write.js';
-import type { Draft } from '../validate/draft.js';
-import { ValidationError } from '../validate/fault.js';
-import { normalisedDraft } from '../validate/rulebook.js';
-import type { AnyRow, Constraint, Table } from '../values/table.js';
-import { insertDrafts } from './create.js';
-import { sameKey, type TableSelect, termIn } from './filter.js';
-import { type Definition, saveDrafts, skippedByTrigger } from './saving.js';
-import { type Located, readStored } from './stored.js';
-import { updateOne } from './update.js';
-import { mustBeValid } from './validation.js';
+import type { AnyRow } from '../values/table.js';
+import { inputList } from './bulk.js';
+import type { Definition } from './saving.js';
+import { type UpsertPlan, Upserts } from './upserts.js';
+import {
+  allSelected,
+  type Fields,
+  fieldList,
+  selected,
+  selectOption,
+  type WriteOptions,
+} from './write-fields.js';
 
-interface Options {
-  readonly on?: string | readonly string[];
+interface Options extends WriteOptions {
+  readonly on?: unknown;
+  readonly keep?: Fields;
+  readonly skipDuplicates?: boolean | undefined;
 }
 
 export function findOrCreate(
   model: Definition,
   db: Handle,
   input: unknown,
-  options?: Options,
-): Promise<AnyRow> {
-  const key = keyNamedBy(model.table, 'findOrCreate', options);
-  return db.atomically(async (tx) => {
-    const outcome = await findOrInsert(model, tx, input, key, { lock: false });
-    return 'found' in outcome ? outcome.found.row : outcome.created;
-  });
+  options: Options = {},
+): Promise<AnyRow | undefined> {
+  const plan = planOf(model, 'findOrCreate', options, ['on']);
+  return upsertOne(model, db, input, { ...plan, existing: 'return' });
 }
 
 export function upsert(
   model: Definition,
   db: Handle,
   input: unknown,
-  options?: Options,
-): Promise<AnyRow> {
-  const key = keyNamedBy(model.table, 'upsert', options);
-  return db.atomically(async (tx) => {
-    const outcome = await findOrInsert(model, tx, input, key, { lock: true });
-    if ('created' in outcome) return outcome.created;
-    const draft = normalisedDraft(model, input, { kind: 'patch', stored: outcome.found });
-    return await updateOne(model, tx, draft);
-  });
+  options: Options = {},
+): Promise<AnyRow | undefined> {
+  return upsertOne(model, db, input, planOf(model, 'upsert', options, ['on', 'keep']));
 }
 
-function keyNamedBy(table: Table, method: string, options: Options = {}): Constraint {
-  mustKnowKeys(options, ['on'], `${table.model}.${method}()`);
-  return uniqueKeyOf(table, options.on);
+export async function upsertMany(
+  model: Definition,
+  db: Handle,
+  given: unknown,
+  options: Options = {},
+): Promise<AnyRow[] | undefined> {
+  const plan = planOf(model, 'upsertMany', options, ['on', 'keep', 'skipDuplicates']);
+  const inputs = inputList(model, 'upsertMany', given);
+  if (inputs.length === 0) return allSelected([], plan.select);
+  const rows = await db.atomically((tx) =>
+    new Upserts(model, tx, { ...plan, bulk: true }, inputs).run(),
+  );
+  return allSelected(rows, plan.select);
 }
 
-/**
- * Not one `ON CONFLICT DO UPDATE`, whose row nobody could validate. If a rival inserts the row
- * between the look and the insert, the insert gives way and a second look finds theirs.
- */
-async function findOrInsert(
+async function upsertOne(
   model: Definition,
   db: Handle,
   input: unknown,
-  key: Constraint,
-  options: { lock: boolean },
-): Promise<{ found: Located } | { created: AnyRow }> {
-  const { table } = model;
-  const draft = normalisedDraft(model, input, { kind: 'insert' });
-  if (draft.faults.some(({ field }) => key.fields.includes(field)))
-    await mustBeValid(model, db, [draft], { bulk: false });
-  const select = selectByKey(table, key, draft);
-  const look = async () => (await readStored(table, db, select, options))[0];
+  plan: UpsertPlan,
+): Promise<AnyRow | undefined> {
+  const [row] = await db.atomically((tx) => new Upserts(model, tx, plan, [input]).run());
+  return selected(known(row), plan.select);
+}
 
-  let found = await look();
-  if (found) return { found };
-  const write = async (drafts: readonly Draft[]) => {
-    const saved = await insertDrafts(model, db, drafts, { onConflict: yieldingTo(table, key) });
-    found = saved.length === 0 ? await look() : undefined;
-    // The conflict was on some other key. Let the server say which.
-    return saved.length > 0 || found ? saved : await insertDrafts(model, db, drafts);
+function planOf(model: Definition, method: string, options: Options, keys: string[]): UpsertPlan {
+  const select = selectOption(model, method, options, keys);
+  const { on, keep, skipDuplicates = false } = options;
+  if (typeof skipDuplicates !== 'boolean')
+    throw new PoiError('usage', 'skipDuplicates must be true or false.');
+  return {
+    key: uniqueKeyOf(model.table, on),
+    keep: fieldList(model, 'keep', keep) ?? [],
+    existing: skipDuplicates ? 'skip' : 'update',
+    select,
+    bulk: false,
   };
-  try {
-    const [saved] = await saveDrafts(model, db, [draft], { bulk: false, write });
-    if (saved) return { created: saved.row };
-  } catch (error) {
-    // One of the model's own rules may have seen the rival's row.
-    if (error instanceof ValidationError && error.cause === undefined && db.current?.usable)
-      found = await look();
-    if (!found) throw error;
-  }
-  if (found) return { found };
-  throw skippedByTrigger(table);
-}
-
-/** A rival's row may trip another of its unique indexes first. Deferrable ones can't be yielded to. */
-function yieldingTo({ constraints = {} }: Table, key: Constraint) {
-  const deferrable = Object.values(constraints).some(
-    (each) => each.deferrable && each.kind !== 'foreignKey',
-  );
-  return deferrable ? { key } : {};
-}
-
-function selectByKey(table: Table, key: Constraint, { row }: Draft): TableSelect {
-  const select = selectTable(table);
-  const where = key.fields.map((field) => {
-    if (row[field] == null) {
-      throw new PoiError(
-        'value_invalid',
-        `${table.model} can't be matched on ${field}, because the input has no value for it.`,
-      );
-    }
-    const term = termIn(select, field);
-    return sameKey(term, parameter(row[field], term), { caseless: key.caseless?.includes(field) });
-  });
-  return { ...select, where };
 }

@@ -8,6 +8,7 @@ import { uniqueFaults } from '../validate/rules.js';
 import { columnOf, type Table } from '../values/table.js';
 import { pick, selectWhere } from './filter.js';
 import { foreseeViolations } from './foresee.js';
+import { withGenerated } from './generated.js';
 import { readStored } from './stored.js';
 import { findRepeats } from './uniqueness.js';
 
@@ -30,7 +31,7 @@ async function faultsOf(
       if (repeats.has(each.draft)) each.faults.push(...uniqueFaults(rule));
   }
   for (const { draft, custom, faults } of assessed) {
-    if (custom.length > 0) faults.push(...(await customFaults(draft, custom, db)));
+    if (custom.length > 0) faults.push(...(await db.track(() => customFaults(draft, custom, db))));
   }
   return assessed.map(({ faults }) => inColumnOrder(rulebook.table, faults));
 }
@@ -41,17 +42,15 @@ function inColumnOrder({ columns }: Table, faults: FieldError[]): FieldError[] {
   return faults.sort((a, b) => order.indexOf(a.field) - order.indexOf(b.field));
 }
 
-/** @param bulk Whether each fault says which row it is about. */
 export async function mustBeValid(
   rulebook: Rulebook,
   db: Handle,
   drafts: readonly Draft[],
-  { bulk }: { bulk: boolean },
 ): Promise<void> {
   if (rulebook.rules.length === 0 && drafts.every(({ faults }) => faults.length === 0)) return;
   const found = await faultsOf(rulebook, db, drafts);
-  const faults = found.flatMap((list, index) =>
-    bulk ? list.map((fault) => ({ ...fault, index })) : list,
+  const faults = drafts.flatMap(({ intent: { index } }, at) =>
+    known(found[at]).map((fault) => (index === undefined ? fault : { ...fault, index })),
   );
   if (faults.length > 0) throw new ValidationError(rulebook.table.model, faults);
 }
@@ -65,12 +64,13 @@ export async function validate(
   mustKnowKeys(options, ['as'], `${rulebook.table.model}.validate()`);
   if (!isRecord(input)) return [notAnObject(rulebook.table.model)];
   const stored = options.as === 'insert' ? undefined : await storedRowOf(rulebook, db, input);
-  const draft = normalisedDraft(
+  const given = normalisedDraft(
     rulebook,
     input,
     stored ? { kind: 'row', stored } : { kind: 'insert' },
   );
   try {
+    const draft = known((await withGenerated(rulebook, db, [given]))[0]);
     const faults = known((await faultsOf(rulebook, db, [draft]))[0]);
     return inColumnOrder(rulebook.table, [
       ...faults,
@@ -78,7 +78,7 @@ export async function validate(
     ]);
   } catch (error) {
     // The server could not read a value that a unique rule had it look up.
-    if (error instanceof ValidationError && error.cause) return [...draft.faults, ...error.errors];
+    if (error instanceof ValidationError && error.cause) return [...given.faults, ...error.errors];
     throw error;
   }
 }

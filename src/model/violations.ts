@@ -11,7 +11,7 @@ import { required } from '../validate/type-rules.js';
 import { type Constraint, columnList, nameOfTable, type Table } from '../values/table.js';
 
 /** The field, and in a bulk write the row, that each parameter of a statement holds. */
-type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
+export type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
 
 const kinds: Record<string, Constraint['kind']> = {
   [SqlState.uniqueViolation]: 'unique',
@@ -48,7 +48,7 @@ export async function runExplained(
 }
 
 /** The server's refusal of a model's row as a `ValidationError`; undefined if it is anything else. */
-function translate(
+export function translate(
   rulebook: Rulebook,
   error: DatabaseError,
   places?: ParameterPlaces,

@@ -14,6 +14,7 @@ export const configFile = 'poi.config.json';
 export interface ColumnSetting {
   readonly codec?: { readonly file: string; readonly exportName: string };
   readonly readOnly?: boolean;
+  readonly version?: boolean;
 }
 
 export interface CsvSetting extends CsvFormat {
@@ -153,7 +154,9 @@ const codec: Reader<NonNullable<ColumnSetting['codec']>> = (value, at) => {
 };
 
 const column: Reader<ColumnSetting> = (value, at) =>
-  isRecord(value) ? objectOf({ codec, readOnly: flag })(value, at) : { codec: codec(value, at) };
+  isRecord(value)
+    ? objectOf({ codec, readOnly: flag, version: flag })(value, at)
+    : { codec: codec(value, at) };
 
 const csv: Reader<CsvSetting> = (value, at) => {
   if (!isRecord(value)) return { file: path(value, at) };

@@ -11,6 +11,7 @@ import {
   type Table,
   tableOf,
 } from '../values/table.js';
+import { firstVersion, versionColumns } from '../values/version.js';
 import { Expr } from './expr.js';
 import { cast, ofType, type Term, textParameter, valueFor } from './term.js';
 import { mustHoldNoExpression } from './value-parts.js';
@@ -41,6 +42,14 @@ export function assignmentsOf(table: Table, fields: unknown): Map<string, Term> 
     throw new PoiError('query_invalid', `A write to ${table.model} needs an object of fields.`);
   const given = Object.entries(fields).filter(([, value]) => value !== undefined);
   return new Map(given.map(([field, value]) => [field, assigned(table, field, value)]));
+}
+
+/** What a new row gets for each version column that has no default. */
+export function firstVersions(table: Table): [field: string, value: Term][] {
+  return versionColumns(table).flatMap(([field, column]): [string, Term][] => {
+    const [text, like] = [firstVersion(column), ofType(column.type)];
+    return text === undefined ? [] : [[field, cast(textParameter(text, like), like)]];
+  });
 }
 
 function assigned(table: Table, field: string, value: unknown): Term {

@@ -12,6 +12,9 @@ import { Query } from './query.js';
 import { selectTable } from './select.js';
 import type { Shape } from './shape.js';
 
+/** A batch of large rows may not fit in one string. */
+const pieceLength = 1 << 24;
+
 /**
  * A table or a query as COPY writes it, in pieces that are fetched as they are asked for.
  *
@@ -35,7 +38,16 @@ export function copyOut(
       for await (const { fields, rows } of textBatches(handle, statement)) {
         const lines = header ? [headingsOf(fields), ...rows] : rows;
         header = false;
-        if (lines.length > 0) yield lines.map((cells) => copyLine(format, cells)).join('');
+        let piece = '';
+        for (const cells of lines) {
+          const line = copyLine(format, cells);
+          if (piece && piece.length + line.length > pieceLength) {
+            yield piece;
+            piece = '';
+          }
+          piece += line;
+        }
+        if (piece) yield piece;
       }
     },
   };

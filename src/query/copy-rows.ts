@@ -1,8 +1,10 @@
 import { isRecord, own } from '../base/collections.js';
-import { PoiError } from '../base/errors.js';
+import { type ErrorCode, PoiError } from '../base/errors.js';
 import { type TextCodec, ValueFault } from '../values/codec.js';
 import { textCell } from '../values/copy-format.js';
+import { isStringOverflow, textLimit } from '../values/limits.js';
 import { type Column, codecOfColumn, columnOf, encodeColumn, type Table } from '../values/table.js';
+import { firstVersion } from '../values/version.js';
 
 /** Rows that one COPY can carry, since they leave the same fields to the server. */
 interface Run {
@@ -73,10 +75,15 @@ export class RowWriter {
     let chunk = '';
     let next = first;
     while (!next.done) {
-      const line = this.#lineOf(this.#recordOf(next.value), sent, unsent);
-      if (line === undefined) break;
+      try {
+        const line = this.#lineOf(this.#recordOf(next.value), sent, unsent);
+        if (line === undefined) break;
+        chunk += line;
+      } catch (error) {
+        if (!isStringOverflow(error)) throw error;
+        throw this.#invalid(`it is longer than ${textLimit}.`, 'value_too_large');
+      }
       this.#index++;
-      chunk += line;
       if (chunk.length >= chunkLength) {
         yield chunk;
         chunk = '';
@@ -104,7 +111,9 @@ export class RowWriter {
         if (value === undefined) cell = absent;
         else cell = textCell(value === null ? encodeColumn(column, null) : codec.encode(value));
       } catch (error) {
-        throw error instanceof ValueFault ? this.#invalid(`${field} ${error.message}.`) : error;
+        if (!(error instanceof ValueFault)) throw error;
+        const code = error.code === 'length' ? 'value_too_large' : 'value_invalid';
+        throw this.#invalid(`${field} ${error.message}.`, code);
       }
       if (cell === undefined) return undefined;
       line = line === undefined ? cell : `${line}\t${cell}`;
@@ -127,9 +136,9 @@ export class RowWriter {
     return row;
   }
 
-  #invalid(problem: string): PoiError {
+  #invalid(problem: string, code: ErrorCode = 'value_invalid'): PoiError {
     return new PoiError(
-      'value_invalid',
+      code,
       `Row ${this.#index} of the COPY into ${this.#table.model}: ${problem}`,
     );
   }
@@ -140,6 +149,9 @@ function slotOf(field: string, column: Column): Slot {
     field,
     column,
     codec: codecOfColumn(column),
-    absent: column.default === true ? undefined : textCell(column.default ?? null),
+    absent:
+      column.default === true
+        ? undefined
+        : textCell(column.default ?? firstVersion(column) ?? null),
   };
 }

@@ -1,7 +1,13 @@
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Table, TableTypes } from '../values/table.js';
-import { assignable, assignmentsOf, changesOf, writableColumn } from './assignments.js';
+import {
+  assignable,
+  assignmentsOf,
+  changesOf,
+  firstVersions,
+  writableColumn,
+} from './assignments.js';
 import { ask } from './callback/ask.js';
 import { askCondition } from './condition.js';
 import { Expr } from './expr.js';
@@ -25,7 +31,10 @@ export class InsertInto<T extends TableTypes> {
 
   /** A field that a row leaves out gets its DEFAULT. */
   values(rows: Assignments<T['insert']> | readonly Assignments<T['insert']>[]): Inserting<T> {
-    const given = [rows].flat().map((row) => assignmentsOf(this.#table, row));
+    const versions = firstVersions(this.#table);
+    const given = [rows]
+      .flat()
+      .map((row) => new Map([...versions, ...assignmentsOf(this.#table, row)]));
     const fields = [...new Set(given.flatMap((row) => [...row.keys()]))];
     return this.#inserting(
       fields,
@@ -55,11 +64,10 @@ export class InsertInto<T extends TableTypes> {
       field,
       new Expr(assignable((part as Expr<unknown>).term, writableColumn(this.#table, field))),
     ]);
+    const versions = firstVersions(this.#table).map(([field, term]) => [field, new Expr(term)]);
     // A copy is not absent as a whole, so it has no column to say so.
-    return this.#inserting(
-      Object.keys(shape),
-      renderSelect({ ...select, shape: Object.fromEntries(fields) }),
-    );
+    const inserted = Object.fromEntries([...versions, ...fields]);
+    return this.#inserting(Object.keys(inserted), renderSelect({ ...select, shape: inserted }));
   }
 
   #inserting(fields: readonly string[], rows: Insert['rows']): Inserting<T> {

@@ -149,8 +149,14 @@ function partsDecoder(shape: Exclude<Shape, Expr<unknown>>): ShapeDecoder {
   if (!Array.isArray(shape) && parts.every((part) => part instanceof Expr)) {
     const terms = parts.map(({ term }) => term);
     const codecs = terms.map(({ codec }) => codec);
-    return objectDecoder(keys, codecs, (index, row, offset) =>
-      describeCell(terms, index, row, offset),
+    const table = terms[0]?.origin?.table;
+    const isOwn = ({ nested, plain, origin }: Term, index: number) =>
+      nested || (plain && origin?.table === table && origin?.field === keys[index]);
+    return objectDecoder(
+      keys,
+      codecs,
+      (index, row, offset) => describeCell(terms, index, row, offset),
+      terms.every(isOwn) ? table : undefined,
     );
   }
   let width = 0;

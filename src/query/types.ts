@@ -78,13 +78,14 @@ export type OnlyWritable<Given, Fields> = {
   >]: `${K & string} is not a field that can be written`;
 };
 
-/** The fields of a unique key. A single one needs no array. */
+/** The fields of a unique key, of which a single one needs no array; or the name of its index. */
 export type UniqueKey<T extends TableTypes> =
-  NonNullable<T['unique']> extends infer Fields
-    ? Fields extends readonly [infer Only]
-      ? Only | readonly [Only]
-      : Readonly<Fields>
-    : never;
+  | (NonNullable<T['unique']> extends infer Fields
+      ? Fields extends readonly [infer Only]
+        ? Only | readonly [Only]
+        : Readonly<Fields>
+      : never)
+  | { readonly constraint: T['constraint'] & string };
 
 /** The types of a table, as against those of a view. */
 export type Writable = TableTypes & { readonly insert: object };

@@ -1,10 +1,11 @@
-import { sameMembers } from '../base/collections.js';
+import { isRecord, known, sameMembers } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
-import { type Constraint, columnOf, type Table } from '../values/table.js';
+import { type Constraint, columnOf, isConflictTarget, type Table } from '../values/table.js';
+import { nextVersion, versionColumns } from '../values/version.js';
 import type { Binding, Scope, Source, Sql } from './scope.js';
-import { aliased } from './select.js';
+import { aliased, columnIn } from './select.js';
 import { junction, type Term } from './term.js';
 
 /**
@@ -52,18 +53,28 @@ export interface Update extends Delete {
   readonly set: ReadonlyMap<string, Term>;
 }
 
-/** The unique index on some fields, by which a row can be looked up. */
+/** The unique index that some fields, or `{ constraint }`, name. One over all rows comes first. */
 export function uniqueKeyOf(table: Table, given: unknown): Constraint {
-  const fields = [given ?? []].flat().map(String);
-  const keys = Object.values(table.constraints ?? {}).filter(
-    ({ kind, partial, deferrable }) => kind === 'unique' && !partial && !deferrable,
+  const keys = Object.entries(table.constraints ?? {}).filter(([, key]) => isConflictTarget(key));
+  const fields = [given ?? []].flat();
+  const matches = keys.filter(([name, key]) =>
+    isRecord(given) ? name === given.constraint : sameMembers(key.fields, fields.map(String)),
   );
-  const key = keys.find((each) => sameMembers(each.fields, fields));
+  const [, key] =
+    matches.find(([, { partial }]) => !partial) ?? (matches.length === 1 ? known(matches[0]) : []);
   if (key) return key;
-  const choices = keys.map((each) => JSON.stringify(each.fields));
+  const shown = JSON.stringify(isRecord(given) ? given : fields);
+  if (matches.length > 1) {
+    const names = matches.map(([name]) => `{ constraint: ${JSON.stringify(name)} }`);
+    throw new PoiError(
+      'query_invalid',
+      `${table.model} has several unique indexes on ${shown}.\nName one: ${listed(names, 'or')}.`,
+    );
+  }
+  const choices = [...new Set(keys.map(([, each]) => JSON.stringify(each.fields)))];
   throw new PoiError(
     'query_invalid',
-    `${JSON.stringify(fields)} is not a unique key of ${table.model}.\n${choices.length > 0 ? `It has ${listed(choices)}.` : 'Add a unique constraint in a migration.'}`,
+    `${shown} is not a unique key of ${table.model}.\n${choices.length > 0 ? `It has ${listed(choices)}.` : 'Add a unique constraint in a migration.'}`,
   );
 }
 
@@ -79,24 +90,22 @@ export function valuesList(rows: readonly (readonly (Term | undefined)[])[]): Sq
 export function renderInsert(insert: Insert): Sql {
   const { table, target, fields, rows, onConflict } = insert;
   const { key, update } = onConflict ?? {};
-  const indexed = (field: string) =>
-    key?.caseless?.includes(field) ? `lower(${nameOf(table, field)})` : nameOf(table, field);
   return statement(insert, update ? [update.excluded] : [], (scope) => [
     `INSERT INTO ${aliased(target)(scope)}`,
     fields.length > 0 && `(${fields.map((field) => nameOf(table, field)).join(', ')})`,
     rows(scope),
     onConflict && 'ON CONFLICT',
-    key && `(${key.fields.map(indexed).join(', ')})`,
-    onConflict && (update ? `DO UPDATE ${setClause(table, update.set, scope)}` : 'DO NOTHING'),
+    key && conflictTarget(table, key),
+    onConflict && (update ? `DO UPDATE ${setClause(insert, update.set, scope)}` : 'DO NOTHING'),
     update?.where && whereClause([update.where], scope),
   ]);
 }
 
 export function renderUpdate(update: Update): Sql {
-  const { table, target, set, others = [], where } = update;
+  const { target, set, others = [], where } = update;
   return statement(update, others, (scope) => [
     `UPDATE ${aliased(target)(scope)}`,
-    setClause(table, set, scope),
+    setClause(update, set, scope),
     sourcesClause('FROM', others, scope),
     whereClause(where, scope),
   ]);
@@ -129,8 +138,27 @@ function statement(
   };
 }
 
-function setClause(table: Table, set: Update['set'], scope: Scope): string {
-  return `SET ${Array.from(set, ([field, term]) => `${nameOf(table, field)} = ${term.sql(scope)}`).join(', ')}`;
+function conflictTarget(table: Table, { fields, caseless, index }: Constraint): string {
+  const keys =
+    index?.keys.map((key) => `(${key})`) ??
+    fields.map((field) =>
+      caseless?.includes(field) ? `lower(${nameOf(table, field)})` : nameOf(table, field),
+    );
+  return `(${keys.join(', ')})${index?.where ? ` WHERE ${index.where}` : ''}`;
+}
+
+/** Every update advances the table's versions, unless it sets them itself. */
+function setClause({ table, target }: Target, set: Update['set'], scope: Scope): string {
+  const assignments = Array.from(
+    set,
+    ([field, term]) => `${nameOf(table, field)} = ${term.sql(scope)}`,
+  );
+  for (const [field, column] of versionColumns(table)) {
+    if (set.has(field)) continue;
+    const next = nextVersion(column, columnIn(target, column.name)(scope));
+    assignments.push(`${nameOf(table, field)} = ${next}`);
+  }
+  return `SET ${assignments.join(', ')}`;
 }
 
 function sourcesClause(word: string, sources: readonly Source[], scope: Scope): string | false {

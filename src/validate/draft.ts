@@ -11,6 +11,7 @@ import {
   encodeColumn,
   type Table,
 } from '../values/table.js';
+import { firstVersion } from '../values/version.js';
 import { checkFlaw } from './describe-check.js';
 import { evaluate, type Lookup } from './evaluate.js';
 import { type FieldError, type Flaw, faultOn } from './fault.js';
@@ -26,6 +27,8 @@ export interface Stored {
 export type Intent = {
   /** It has to be what its TypeScript type says, even where a trigger would fill a gap. */
   readonly typed?: boolean;
+  /** Its place in a bulk write. */
+  readonly index?: number | undefined;
 } & (
   | { readonly kind: 'insert'; readonly stored?: undefined }
   | { readonly kind: 'patch'; readonly stored?: Stored | undefined }
@@ -41,8 +44,12 @@ export interface Draft {
   readonly row: AnyRow;
   /** What to send, in text form. */
   readonly changes: ReadonlyMap<string, string | null>;
+  /** The generated fields that an update changes: each one's new text, once the server has given it. */
+  readonly regenerated: ReadonlyMap<string, string | null | undefined>;
   readonly faults: readonly FieldError[];
 }
+
+const noFields: Draft['regenerated'] = new Map();
 
 const checksOf = memoize((table: Table) =>
   Object.entries(table.constraints ?? {}).flatMap(([name, { check, fields }]) =>
@@ -68,7 +75,10 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
       : flawsOf(column.type, text);
 
   for (const [field, column] of columnList(table)) {
+    // In an update, a version only says which row the caller saw.
+    if (column.version && intent.stored) continue;
     const value = column.readOnly ? undefined : own(input, field);
+    const first = intent.kind === 'insert' ? firstVersion(column) : undefined;
     try {
       if (value !== undefined) {
         const stored = intent.stored?.texts.get(field);
@@ -77,6 +87,9 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
         const text = encodeColumn(column, value, stored ?? undefined);
         changes.set(field, text);
         for (const flaw of flawsOfField(column, text)) faults.push(faultOn(field, flaw));
+      } else if (first !== undefined) {
+        changes.set(field, first);
+        row[field] = codecOfColumn(column).decode(first);
       } else if (
         intent.kind === 'insert' &&
         column.default !== true &&
@@ -96,7 +109,32 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   // A row that is not written meets no check, and may be older than one that is NOT VALID.
   const written = intent.kind === 'insert' || changes.size > 0;
   if (written && final) faults.push(...brokenChecks(table, intent, changes, faults));
-  return { intent, given: input, row, changes, faults };
+  const regenerated = intent.stored ? outdatedFields(table, changes, faults) : noFields;
+  for (const field of regenerated.keys()) delete row[field];
+  return { intent, given: input, row, changes, regenerated, faults };
+}
+
+/** The generated fields whose stored values will not outlast an update. */
+function outdatedFields(
+  table: Table,
+  changes: Draft['changes'],
+  faults: readonly FieldError[],
+): Draft['regenerated'] {
+  if (changes.size === 0 && faults.length === 0) return noFields;
+  const mayChange = (field: string) =>
+    changes.has(field) ||
+    isSetByUpdate(table, field) ||
+    faults.some((fault) => fault.field === field);
+  // Older generated code does not say what an expression reads.
+  const outdated = columnList(table).filter(
+    ([, { generated, expression }]) => generated && (expression?.fields.some(mayChange) ?? true),
+  );
+  return new Map(outdated.map(([field]) => [field, undefined]));
+}
+
+/** Whether every update gives a field a new value, which only the server knows. */
+export function isSetByUpdate(table: Table, field: string): boolean {
+  return field === table.updatedAt || own<Column>(table.columns, field)?.version === true;
 }
 
 function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[] {
@@ -123,10 +161,11 @@ function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[
 /** A field's text once the draft is written. Undefined where only the server knows it. */
 export function textIn(
   table: Table,
-  { changes, intent }: Pick<Draft, 'changes' | 'intent'>,
+  { changes, intent, regenerated }: Pick<Draft, 'changes' | 'intent' | 'regenerated'>,
   field: string,
 ): string | null | undefined {
   if (changes.has(field)) return changes.get(field);
+  if (regenerated.has(field)) return regenerated.get(field);
   if (intent.kind !== 'insert') return intent.stored?.texts.get(field);
   const { default: fallback = null } = columnOf(table, field);
   return fallback === true ? undefined : fallback;
@@ -143,7 +182,11 @@ export function couldHold(column: Column, value: unknown): boolean {
 }
 
 /** Both sides are encoded afresh, since the server's text for a value need not be poi's. */
-function isUnchanged(column: Column, value: unknown, stored: string | null | undefined): boolean {
+export function isUnchanged(
+  column: Column,
+  value: unknown,
+  stored: string | null | undefined,
+): boolean {
   if (stored == null) return value === null;
   // Decoded again, because a hook may have changed the row's own value in place.
   const before = codecOfColumn(column).decode(stored);
@@ -163,8 +206,8 @@ function brokenChecks(
     const column = own<Column>(table.columns, field);
     if (!column || column.readOnly || faults.some((fault) => fault.field === field))
       return undefined;
-    if (field === table.updatedAt && intent.kind !== 'insert') return undefined;
-    const text = textIn(table, { changes, intent }, field);
+    if (isSetByUpdate(table, field) && intent.kind !== 'insert') return undefined;
+    const text = textIn(table, { changes, intent, regenerated: noFields }, field);
     return text === undefined ? undefined : asStored(column.type, text);
   };
   return checksOf(table)

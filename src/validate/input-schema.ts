@@ -3,27 +3,35 @@ import { isRecord, own } from '../base/collections.js';
 import type { AnyRow, Column } from '../values/table.js';
 import { type FieldError, notAnObject } from './fault.js';
 import { refuseNonFinite } from './non-finite.js';
-import { reviveField } from './revive.js';
+import { reviveField, reviveRowField } from './revive.js';
 import { normalisedDraft, offlineFaults, type Rulebook } from './rulebook.js';
+import { wholeRowDraft } from './whole-row.js';
 
 export interface Parsed {
   readonly value: AnyRow;
   readonly errors: FieldError[];
 }
 
-/** Reads untrusted input as a new row or a patch, under the rules that need no database. */
+export type InputKind = 'insert' | 'patch' | 'row';
+
+/** Reads untrusted input as a new row, a patch or a whole row, under the rules that need no database. */
 export function parseInput(
   rulebook: Rulebook,
   input: unknown,
-  kind: 'insert' | 'patch',
+  kind: InputKind,
 ): Parsed | Promise<Parsed> {
   const { table } = rulebook;
   if (!isRecord(input)) return { value: {}, errors: [notAnObject(table.model)] };
+  const revive = kind === 'row' ? reviveRowField : reviveField;
   const revived = Object.entries(input).map(([field, value]) => {
     const column = own<Column>(table.columns, field);
-    return [field, column ? reviveField(column, value) : value];
+    return [field, column ? revive(column, value) : value];
   });
-  const normalised = normalisedDraft(rulebook, Object.fromEntries(revived), { kind, typed: true });
+  const given = Object.fromEntries(revived);
+  const normalised =
+    kind === 'row'
+      ? wholeRowDraft(rulebook, given)
+      : normalisedDraft(rulebook, given, { kind, typed: true });
   // A field that only `beforeValidate` sets is the program's own value.
   const sent = Object.keys(input).filter((field) => input[field] !== undefined);
   const draft = refuseNonFinite(table, normalised, sent);
@@ -33,7 +41,7 @@ export function parseInput(
     : { value: draft.given, errors };
 }
 
-export function inputSchema(rulebook: Rulebook, kind: 'insert' | 'patch'): StandardSchemaV1 {
+export function inputSchema(rulebook: Rulebook, kind: InputKind): StandardSchemaV1 {
   const resultOf = ({ value, errors }: Parsed) =>
     errors.length === 0
       ? { value }

@@ -15,6 +15,26 @@ export function reviveField(column: Column, value: unknown): unknown {
   }
 }
 
+/**
+ * The same for the JSON of a row, which holds a codec's values and not the stored ones. Cents that
+ * a codec reads as dollars must not be divided again, and a URL has to be made anew from its text.
+ */
+export function reviveRowField(column: Column, value: unknown): unknown {
+  const revived = reviveField(column, withBytes(column.type, value));
+  if (!column.codec || value == null) return revived;
+  const codec = codecOfColumn(column);
+  const isReadBack = (candidate: unknown) => {
+    try {
+      return JSON.stringify(codec.decode(codec.encode(candidate))) === JSON.stringify(value);
+    } catch {
+      return false;
+    }
+  };
+  const match = [revived, value].find(isReadBack);
+  if (match !== undefined) return codec.decode(codec.encode(match));
+  return typeof revived === typeof value ? value : revived;
+}
+
 export function revive(type: SqlType, value: unknown): unknown {
   const base = baseOf(type);
   if (typeof base === 'string') return reviveScalar(base, value);
@@ -88,4 +108,18 @@ function fromBase64(text: string): unknown {
   } catch {
     return text;
   }
+}
+
+/** `JSON.stringify` makes a Uint8Array `{ "0": 104, "1": 105 }`. */
+function withBytes(type: SqlType, value: unknown): unknown {
+  const base = baseOf(type);
+  if (Array.isArray(value) && typeof base === 'object' && base.kind === 'array')
+    return value.map((item) => withBytes(base.of, item));
+  if (base !== 'bytea' || !isRecord(value) || value instanceof Uint8Array) return value;
+  const entries = Object.entries(value);
+  const isBytes = entries.every(
+    ([key, byte], index) =>
+      key === String(index) && typeof byte === 'number' && (byte & 255) === byte,
+  );
+  return isBytes ? Uint8Array.from(entries, ([, byte]) => Number(byte)) : value;
 }

@@ -1,5 +1,9 @@
+import { originalForLens, rememberOriginal } from './original.js';
+import type { AnyRow } from './table.js';
+
 /**
- * Reads and replaces one field of any row that has it. Rows are never changed in place.
+ * Reads and replaces one field of any row that has it. Rows are never changed in place. A new row
+ * remembers the one that it came from, so `save` sends only what was changed.
  *
  * @example
  * await User.save(db, firstName.set(user, 'Asha'));
@@ -18,7 +22,26 @@ export function lens<Field extends string>(field: Field): Lens<Field> {
   return {
     field,
     get: (row) => row[field],
-    set: (row, value) => ({ ...row, [field]: value }),
-    over: (row, change) => ({ ...row, [field]: change(row[field]) }),
+    set: (row, value) => replaced(row, field, value, { assigned: true }),
+    over(row, change) {
+      const value = change(row[field]);
+      return replaced(row, field, value, { assigned: !Object.is(value, row[field]) });
+    },
   };
+}
+
+function replaced<Row extends object>(
+  row: Row,
+  field: string,
+  value: unknown,
+  { assigned }: { assigned: boolean },
+): Row {
+  const next = { ...row, [field]: value };
+  const original = originalForLens(row as AnyRow);
+  const isNew = assigned && !original.assigned.includes(field);
+  rememberOriginal(
+    next,
+    isNew ? { ...original, assigned: [...original.assigned, field] } : original,
+  );
+  return next;
 }

@@ -13,7 +13,7 @@ export interface TableTypes {
   readonly insert?: object;
   readonly patch?: object;
   readonly key?: unknown;
-  /** A union of the field lists, as tuples, that are unique for all rows. */
+  /** A union of the field lists, as tuples, that an upsert can go by. */
   readonly unique?: readonly string[];
   /** A union of the constraints' names. */
   readonly constraint?: string;
@@ -60,6 +60,10 @@ export interface Column {
   readonly readOnly?: boolean;
   /** The server works it out from the row's other columns, so a COPY leaves it out. */
   readonly generated?: boolean;
+  /** Of a generated column: its SQL, and the fields that this reads. */
+  readonly expression?: { readonly sql: string; readonly fields: readonly string[] };
+  /** An optimistic lock: poi advances it on every update. */
+  readonly version?: boolean;
   readonly codec?: ColumnCodec;
 }
 
@@ -68,8 +72,15 @@ export interface Constraint {
   readonly fields: readonly string[];
   /** Of a unique index: the fields that it holds as `lower(field)`. */
   readonly caseless?: readonly string[];
-  /** Of a unique index: a WHERE clause or another expression makes it no key to look rows up by. */
+  /** Of a unique index: rows can be equal in its fields, because it has a WHERE or another expression. */
   readonly partial?: boolean;
+  /** Of a partial one that is valid: the SQL of its keys and its WHERE, and all fields that these read. */
+  readonly index?: {
+    readonly keys: readonly string[];
+    readonly where?: string;
+    readonly fields: readonly string[];
+  };
+  readonly nullsNotDistinct?: boolean;
   readonly deferrable?: boolean;
   readonly check?: Check;
 }
@@ -119,6 +130,11 @@ export function tableOf(source: TableLike): Table {
 /** As messages name a table. */
 export function nameOfTable({ schema, name }: Table): string {
   return schema === 'public' ? name : `${schema}.${name}`;
+}
+
+/** Whether ON CONFLICT can name a constraint. */
+export function isConflictTarget({ kind, partial, index, deferrable }: Constraint): boolean {
+  return kind === 'unique' && (!partial || index !== undefined) && !deferrable;
 }
 
 export function columnOf(table: Table, field: string): Column {

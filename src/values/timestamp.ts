@@ -1,4 +1,5 @@
 import { type TextCodec, ValueFault } from './codec.js';
+import { Stamp } from './stamp.js';
 
 const latestTime = 8.64e15;
 
@@ -29,6 +30,25 @@ class ExactDate extends Date {
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return this.toJSON();
   }
+}
+
+class DecodedStamp extends Stamp {
+  readonly #decoded = true;
+
+  static plainDate(time: number): Date {
+    const date = new Date(time);
+    new DecodedStamp(date);
+    return date;
+  }
+
+  static isOn(date: Date): boolean {
+    return #decoded in date;
+  }
+}
+
+/** Whether poi read a date from the database or from JSON, as against one that the program made. */
+export function isDecoded(date: Date): boolean {
+  return date instanceof ExactDate || DecodedStamp.isOn(date);
 }
 
 function withMicroseconds(iso: string, microseconds: number): string {
@@ -124,7 +144,9 @@ function decodeTimestamp(text: string): Date {
 
   const time = seconds * 1000 + Math.floor(microseconds / 1000);
   if (time > latestTime) return new ExactDate(latestTime, text);
-  return microseconds % 1000 === 0 ? new Date(time) : new ExactDate(time, microseconds % 1000);
+  return microseconds % 1000 === 0
+    ? DecodedStamp.plainDate(time)
+    : new ExactDate(time, microseconds % 1000);
 }
 
 /** Counts from March, so that the leap day is the last of its year. */

@@ -29,6 +29,16 @@ const accepted = [
   'exactly<User>()(await User.save(db, email.set(user, "b")), true)',
   'await User.update(db, UserId("1"), (u) => ({ logins: u.logins.plus(1), age: null }))',
   'await User.upsert(db, { email: "a" }, { on: ["tenantId", "username"] })',
+  'exactly<{ id: UserId }>()(await User.create(db, { email: "a" }, { select: ["id"] }), true)',
+  'exactly<undefined>()(await User.update(db, user.id, (u) => ({ age: u.age }), { select: [] }), true)',
+  'exactly<User>()(await User.save(db, { ...user, age: 1 }, { original: user }), true)',
+  'exactly<User[]>()(await User.upsertMany(db, [], { on: "email", keep: ["age"], skipDuplicates: true }), true)',
+  'exactly<number>()(await User.updateWhere(db, { age: 1 }, { age: 2 }, { select: [] }), true)',
+  'exactly<{ age: number | null }[]>()(await User.deleteWhere(db, { age: 1 }, { select: ["age"] }), true)',
+  'exactly<User>()(user as Awaited<ReturnType<typeof User.upsert>>, true)',
+  'exactly<number>()(error as Awaited<ReturnType<typeof User.updateWhere>>, true)',
+  `const parsed = await User.rowSchema['~standard'].validate({});
+   if (!parsed.issues) await User.save(db.unprepared, parsed.value)`,
   'await reader.transaction((tx) => User.count(tx))',
   'defineModel(userTable, { strictValidations: (v) => [v.oneOf("role", ["admin"]), v.oneOf("age", [1, null])] })',
   'if (User.isValidationError(error) && error.constraint === "by_email") return',
@@ -74,6 +84,15 @@ const refused: [code: string, complaint: string][] = [
   ['return (await User.findByPk(db, user.id, { select: [] })).id', "Property 'id' does not exist"],
   ['await User.upsert(db, { email: "a" }, { on: "age" })', `'"age"' is not assignable`],
   ['if (User.isValidationError(error) && error.constraint === "by_mail") return', 'no overlap'],
+  ['await User.create(db, { email: "a" }, { select: ["emial"] })', `'"emial"' is not assignable`],
+  [
+    'await User.upsert(db, { email: "a" }, { on: "email", keep: ["ag"] })',
+    `'"ag"' is not assignable`,
+  ],
+  [
+    'const select: "id"[] = []; return (await User.deleteByPk(db, user.id, { select })).id',
+    "possibly 'undefined'",
+  ],
   ['await Adult.create(db, {})', "Property 'create' does not exist"],
   ['await Note.findByPk(db, 1)', "Property 'findByPk' does not exist"],
   [

@@ -142,11 +142,12 @@ describe('in bulk', () => {
       expect(await User.createMany(db, rows)).toMatchObject(
         rows.map((row) => ({ ...row, score: row.score ?? null })),
       );
+      statements.length = 0;
       expect(await faults(User.createMany(db, rowsOf(count + 1, { born: 'soon' })))).toEqual([
         'born:type',
       ]);
     }
-    expect(statements.filter((text) => text.startsWith('INSERT')).at(-1)).toContain('unnest');
+    expect(statements.find((text) => text.startsWith('INSERT'))).toContain('unnest');
   });
 
   test('createMany keeps nothing if the last row fails on the server', async () => {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { PoiError, sql, unvalidated } from 'poi-pg';
+import { copyOut, PoiError, sql, unvalidated } from 'poi-pg';
 import { describe, expect, test } from 'vitest';
 import { faults, refusal } from '../model/shop.js';
 import { Project } from '../support/project.js';
@@ -72,6 +72,16 @@ describe('nesting', () => {
       expect((await failure(() => write('numbers', array(depth)))).message).toMatch('6 array dim');
     for (const value of [array(10_001), object(10_001), array(100_000)])
       expect((await failure(() => write('doc', value))).message).toMatch('10,000 levels');
+  });
+
+  test("knex's own recursion is explained", async () => {
+    const doc = object(50_000);
+    const queries = [
+      () => db.knex('notes').where({ doc }),
+      () => db.all(db.knex('notes').whereIn('doc', [doc])),
+      () => db.knex.raw('select ?::jsonb', [doc]),
+    ];
+    for (const query of queries) expect((await failure(query)).message).toMatch('10,000 levels');
   });
 
   test('an input schema gives an issue', async () => {
@@ -162,7 +172,19 @@ describe('length', () => {
     expect(await failure(() => Note.count(db, { file }))).toMatchObject(tooLarge);
   });
 
-  test('so are values that are too long together', async () => {
+  test('COPY refuses such a value too, and sends large rows out in several pieces', async () => {
+    const file = new Uint8Array(270_000_000);
+    expect(await failure(() => unvalidated.copy(db, Note, [{ file }]))).toMatchObject(tooLarge);
+    const lengths = [];
+    for await (const piece of copyOut(
+      db,
+      sql`select repeat('x', 6000000) from generate_series(1, 3)`,
+    ))
+      lengths.push(piece.length);
+    expect(lengths).toEqual([12_000_002, 6_000_001]);
+  });
+
+  test('values that are too long together are refused', async () => {
     const before = await backend();
     const title = 'x'.repeat(20_000_000);
     const texts = Array(27).fill(title);

@@ -1,4 +1,3 @@
-import type { CatalogColumn } from '../../catalog/schema.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { TablePlan } from '../blueprint.js';
 import { Code } from './code.js';
@@ -22,7 +21,7 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
     return map.size > 0 ? map : undefined;
   };
 
-  const columns = table.fields.map((field, index): [string, unknown] => [
+  const columns = table.fields.map((field): [string, unknown] => [
     field.key,
     {
       name: field.column,
@@ -30,7 +29,9 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
       nullable: field.nullable || undefined,
       default: field.default,
       readOnly: field.readOnly || undefined,
-      generated: isGenerated(table.source.columns[index]) || undefined,
+      generated: field.expression && true,
+      expression: field.expression,
+      version: field.version || undefined,
       codec: field.codec && new Code(speller.codec(field)),
     },
   ]);
@@ -60,9 +61,4 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
       relations: unlessEmpty(relations),
     }),
   );
-}
-
-/** An identity has no expression. */
-function isGenerated(column: CatalogColumn | undefined): boolean {
-  return column?.generated === 'always' && column.default !== null;
 }

@@ -1,6 +1,7 @@
 import { known } from '../../base/collections.js';
 import { capitalize } from '../../base/words.js';
 import { scalarName } from '../../values/sql-type.js';
+import { isConflictTarget } from '../../values/table.js';
 import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../blueprint.js';
 import { isOwnKey } from '../keys.js';
 import { namesOfTable } from '../names/identifiers.js';
@@ -74,9 +75,7 @@ function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {
   const names = namesOfTable(table.name);
   if (table.view) return { row: [names.row] };
   const keys = table.primaryKey.map(({ key }) => quoted(key));
-  const lookups = [...table.constraints.values()].filter(
-    ({ kind, partial, deferrable }) => kind === 'unique' && !partial && !deferrable,
-  );
+  const lookups = [...table.constraints.values()].filter(isConflictTarget);
   const incoming = table.relations.flatMap(({ referencedBy }) => referencedBy ?? []);
   return {
     row: [names.row],

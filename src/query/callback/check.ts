@@ -24,9 +24,7 @@ function problemIn(facts: SourceFacts, run: Run, read: ReadonlySet<Tracked>): st
   }
   if (possible) return possible;
 
-  // What the callback leaves unused in its own source is harmless, once its operators have passed.
-  const { handedOn, builders } = facts;
-  if (run.dropped().some((each) => handedOn.length > 0 || run.isFromHelper(each, builders))) {
+  if (run.dropped().length > 0) {
     return (
       'A callback or its helper built an expression and did not use it, as happens with &&, ! and ?:.\n' +
       'Write a.and(b), a.not() or when(a, x).otherwise(y), and build only what you use.'

@@ -30,7 +30,6 @@ export interface SourceFacts {
   readonly handedOn: readonly (readonly Origin[])[];
   /** The parts of its arguments that it names itself. */
   readonly named: readonly Origin[];
-  readonly builders: ReadonlySet<string>;
 }
 
 /** A callback that can't be read is treated as a helper. */
@@ -38,7 +37,6 @@ const unreadable: SourceFacts = {
   suspicions: [],
   handedOn: [[{ kind: 'argument', path: [] }]],
   named: [],
-  builders: new Set(),
 };
 
 export function factsOf(text: string): SourceFacts {
@@ -74,7 +72,6 @@ class Inspection {
       suspicions: this.#suspicions,
       handedOn: this.#origins.handedOn(),
       named: this.#all.filter(({ kind, path }) => kind === 'argument' && !path?.includes(null)),
-      builders: this.#builders,
     };
   }
 

@@ -1,0 +1,99 @@
+// Matches new rows to stored ones as a unique index does, so that an upsert can validate each row
+// as it will be stored.
+import { known } from '../base/collections.js';
+import type { Handle } from '../db/handle.js';
+import { Scope } from '../query/scope.js';
+import { columnIn, listOf, renderSelect, selectTable, subquery } from '../query/select.js';
+import { call, cast, compare, junction, ofType, postfix, type Term } from '../query/term.js';
+import type { Constraint } from '../values/table.js';
+import { batchesOf } from './batch.js';
+import { type TableSelect, termIn } from './filter.js';
+import { catalogTerm, type DraftTexts, proposedRows } from './proposed.js';
+import type { Definition } from './saving.js';
+import { type Located, type ReadOptions, readStored } from './stored.js';
+import { runExplained } from './violations.js';
+
+/** The fields that decide whether two rows clash on a key. */
+export function fieldsOfKey({ fields, index }: Constraint): readonly string[] {
+  return index?.fields ?? fields;
+}
+
+/** The stored row that each of the rows would clash with, for those that have one. */
+export async function findMatches<Row extends DraftTexts>(
+  model: Definition,
+  db: Handle,
+  key: Constraint,
+  rows: readonly Row[],
+  options: ReadOptions,
+): Promise<Map<Row, Located>> {
+  const { table } = model;
+  const matches = new Map<Row, Located>();
+  for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
+    const { select: proposed, place, placeOf } = proposedRows(table, fieldsOfKey(key), batch);
+    // Under names of their own, so that the index's SQL can only mean the table's columns.
+    const inner = [place, ...keyTerms(key, proposed)];
+    const source = subquery(
+      'given',
+      renderSelect({ ...proposed, where: predicateOf(key) }, (scope) =>
+        inner.map(({ sql }, at) => `${sql(scope)} AS poi_${at}`).join(', '),
+      ),
+    );
+    const [given, ...sought] = inner.map(
+      ({ type, codec }, at): Term => ({ type, codec, sql: columnIn(source, `poi_${at}`) }),
+    );
+    const stored = selectTable(table);
+    const on = keyTerms(key, stored).map((term, at) => equal(key, term, known(sought[at])));
+    const found = await readStored(
+      table,
+      { run: (request) => runExplained(model, db, request, placeOf) },
+      {
+        ...stored,
+        joins: [{ kind: 'JOIN', source, on: junction('AND', on) }],
+        where: predicateOf(key),
+      },
+      { ...options, computed: [known(given)] },
+    );
+    for (const row of found) matches.set(known(batch[Number(row.computed[0])]), row);
+  }
+  return matches;
+}
+
+/** A text for each row that the index would hold. Rows with the same text clash. */
+export async function keyTextsOf<Row extends DraftTexts>(
+  model: Definition,
+  db: Handle,
+  key: Constraint,
+  rows: readonly Row[],
+): Promise<Map<Row, string>> {
+  const texts = new Map<Row, string>();
+  for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
+    const { select, place, placeOf } = proposedRows(model.table, fieldsOfKey(key), batch);
+    const terms = keyTerms(key, select);
+    const notNull = key.nullsNotDistinct ? [] : terms.map((term) => postfix(term, 'IS NOT NULL'));
+    const text = cast(call('ROW', terms, ofType('record')), ofType('text'));
+    const where = [...predicateOf(key), ...notNull];
+    const request = Scope.render(renderSelect({ ...select, where }, listOf([place, text])));
+    const reply = await runExplained(model, db, request, placeOf);
+    for (const [at, found] of reply.rows) texts.set(known(batch[Number(at)]), String(found));
+  }
+  return texts;
+}
+
+function keyTerms({ fields, caseless, index }: Constraint, select: TableSelect): Term[] {
+  if (index) return index.keys.map((sql) => catalogTerm(sql));
+  return fields.map((field) => {
+    const term = termIn(select, field);
+    return caseless?.includes(field) ? call('lower', [term], ofType('text')) : term;
+  });
+}
+
+function predicateOf({ index }: Constraint): Term[] {
+  return index?.where ? [catalogTerm(index.where, ofType('bool'))] : [];
+}
+
+/** IS NOT DISTINCT FROM says the same for NULLs, but can't use an index. */
+function equal({ nullsNotDistinct }: Constraint, a: Term, b: Term): Term {
+  const same = compare(a, '=', b);
+  if (!nullsNotDistinct) return same;
+  return junction('OR', [same, junction('AND', [postfix(a, 'IS NULL'), postfix(b, 'IS NULL')])]);
+}

@@ -1,0 +1,72 @@
+import { known } from '../base/collections.js';
+import { SqlState, sqlStateOf } from '../db/database-error.js';
+import type { TextRow } from '../db/exchange.js';
+import type { Handle } from '../db/handle.js';
+import type { Draft } from '../validate/draft.js';
+import { ValidationError } from '../validate/fault.js';
+import {
+  type AnyRow,
+  type Constraint,
+  columnList,
+  columnOf,
+  encodeColumn,
+} from '../values/table.js';
+import { dryRun, inSavepoint, writeInBulk } from './bulk.js';
+import { termIn } from './filter.js';
+import { type InsertOptions, insertDrafts } from './insert.js';
+import { fieldsOfKey } from './match.js';
+import type { Definition } from './saving.js';
+
+/**
+ * The key that each draft ends up with, which only the server knows where a trigger, a default or a
+ * type changes it. An `INSERT ... ON CONFLICT DO UPDATE` that is rolled back tells it.
+ *
+ * Returns a fault that the server finds in a row, and undefined if it refuses the trial itself.
+ */
+export async function keysByTrial(
+  model: Definition,
+  db: Handle,
+  key: Constraint,
+  drafts: readonly Draft[],
+): Promise<TextRow[] | ValidationError | undefined> {
+  const { table } = model;
+  const fields = fieldsOfKey(key);
+  const writable = columnList(table).flatMap(([field, { readOnly }]) => (readOnly ? [] : field));
+  const touched = writable.find((field) => fields.includes(field)) ?? writable[0];
+  if (touched === undefined) return undefined;
+  const options: InsertOptions = {
+    returned: fields,
+    onConflict: (select) => {
+      const set = new Map([[touched, termIn(select, touched)]]);
+      return {
+        key,
+        update: { excluded: { name: 'excluded', sql: () => '' }, set, where: undefined },
+      };
+    },
+  };
+  const attempt = async (tx: Handle, part: readonly Draft[]): Promise<AnyRow[]> => {
+    try {
+      return await inSavepoint(tx, (inner) => insertDrafts(model, inner, part, options));
+    } catch (error) {
+      // One statement can't touch a row twice, so rows with the same key go in separate ones.
+      if (sqlStateOf(error) !== SqlState.cardinalityViolation || part.length === 1) throw error;
+      const middle = part.length >> 1;
+      return [
+        ...(await attempt(tx, part.slice(0, middle))),
+        ...(await attempt(tx, part.slice(middle))),
+      ];
+    }
+  };
+  try {
+    const rows = await dryRun(db, (tx) => writeInBulk(model, tx, drafts, attempt));
+    if (rows.length !== drafts.length) return undefined;
+    return rows.map((row) =>
+      fields.map((field) => encodeColumn(columnOf(table, field), known(row[field]))),
+    );
+  } catch (error) {
+    if (error instanceof ValidationError) return error;
+    // Such as a missing right to update. Class 40 asks for the whole transaction to run again.
+    if (/^(?!40|57|08)./.test(sqlStateOf(error) ?? '')) return undefined;
+    throw error;
+  }
+}
