@@ -41,6 +41,9 @@ export interface Config {
   readonly csv: ReadonlyMap<string, CsvSetting>;
   /** In milliseconds; 0 waits for ever. */
   readonly lockTimeout: number;
+  /** An SQL file, or the name of one that poi ships. */
+  readonly platform?: string;
+  readonly localEnvFiles?: boolean;
   readonly environments: ReadonlyMap<string, { url?: string; generate?: boolean }>;
 }
 
@@ -193,5 +196,7 @@ const settings = objectOf({
   columns: mapOf(column),
   csv: mapOf(csv),
   lockTimeout: duration,
+  platform: path,
+  localEnvFiles: flag,
   environments: mapOf(objectOf({ url: text, generate: flag })),
 });
