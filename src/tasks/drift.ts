@@ -6,7 +6,6 @@ import { excluder } from '../generate/settings.js';
 import { labelOf } from '../migrate/files/migration.js';
 import { findForeignHistories } from '../migrate/foreign.js';
 import { planUp } from '../migrate/plan.js';
-import { mustNotRepeatAnotherTool } from '../migrate/prepare.js';
 import type { Planned } from '../migrate/run/runner.js';
 import {
   type CommonOptions,
@@ -17,6 +16,7 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { readState, type State } from '../migrate/state.js';
+import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift.js';
 import { tryAnotherServer } from '../verify/failures.js';
 import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../verify/replay.js';

@@ -13,7 +13,7 @@ import {
   reportOddities,
   type Selection,
 } from '../migrate/plan.js';
-import { mustNotRepeatAnotherTool, prepareDatabase } from '../migrate/prepare.js';
+import { prepareDatabase } from '../migrate/prepare.js';
 import { MigrationError } from '../migrate/run/failure.js';
 import { type Planned, runPlan } from '../migrate/run/runner.js';
 import {
@@ -25,6 +25,7 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { readState, type State } from '../migrate/state.js';
+import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';
 import type { Generated } from './regenerate.js';
 

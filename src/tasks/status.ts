@@ -1,7 +1,6 @@
 import type { MigrationName } from '../migrate/files/migration.js';
 import { matchOne } from '../migrate/match.js';
 import type { Selection } from '../migrate/plan.js';
-import { warnOfAnotherTool } from '../migrate/prepare.js';
 import {
   type CommonOptions,
   mustKnowOptions,
@@ -10,6 +9,7 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { type MigrationState, readState } from '../migrate/state.js';
+import { warnOfAnotherTool } from '../migrate/unadopted.js';
 
 export interface MigrationStatus extends MigrationName {
   readonly state: MigrationState;
