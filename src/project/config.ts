@@ -7,6 +7,7 @@ import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
 import { type CsvFormat, type CsvType, csvTypes, faultOf } from '../values/csv-format.js';
 import { parseJson } from './json-file.js';
+import { type Layout, layouts } from './layouts.js';
 import { readText } from './text-file.js';
 
 export const configFile = 'poi.config.json';
@@ -26,6 +27,7 @@ export interface CsvSetting extends CsvFormat {
 /** `poi.config.json`, with its defaults filled in. poi.config.schema.json describes each key. */
 export interface Config {
   readonly migrations: string;
+  readonly layout?: Layout;
   readonly autogen: string;
   readonly models: string;
   readonly queries: string;
@@ -182,6 +184,7 @@ const csv: Reader<CsvSetting> = (value, at) => {
 const settings = objectOf({
   $schema: text,
   migrations: path,
+  layout: oneOf(...layouts),
   autogen: path,
   models: path,
   queries: path,
