@@ -12,6 +12,7 @@ import { openProject, type Project } from '../project/project.js';
 import type { Target } from '../project/target.js';
 import type { Emit, MigrateEvent } from './events.js';
 import { mustHaveOwnSession, releaseLock, takeLock } from './lock.js';
+import { ensurePlatform } from './platform/load.js';
 
 /** What every command that needs a database takes. */
 export interface CommonOptions {
@@ -70,11 +71,17 @@ export async function withSite<T>(
   const project = openProject(options.cwd);
   const environment = chooseEnvironment(project, options.env);
   const notify = (message: string) => emit({ type: 'notice', message });
-  const { target, description: database } = await locateDatabase(project, environment, {
+  const {
+    target,
+    description: database,
+    embedded,
+  } = await locateDatabase(project, environment, {
     url: options.url,
     notify,
   });
   emit({ type: 'connected', environment: environment.name, database });
+  if (embedded)
+    await ensurePlatform(project, target, (message) => emit({ type: 'warning', message }));
 
   const connection = await waitingFor(wait, notify, signal, async () => {
     try {

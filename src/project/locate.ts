@@ -6,6 +6,7 @@ export interface Location {
   readonly target: Target;
   /** Safe to print. */
   readonly description: string;
+  readonly embedded: boolean;
 }
 
 /** Finds the environment's database, and starts the embedded server if that is where it lives. */
@@ -15,9 +16,10 @@ export async function locateDatabase(
   options: { url?: string | undefined; notify: (message: string) => void },
 ): Promise<Location> {
   const configured = configuredTarget(project, environment, options.url);
-  if (configured) return { target: configured, description: describeTarget(configured) };
+  if (configured)
+    return { target: configured, description: describeTarget(configured), embedded: false };
 
   const { openEmbedded } = await import('./embedded/server.js');
   const { target } = await openEmbedded(project.root, environment.name, options.notify);
-  return { target, description: `${target.database} on the embedded server` };
+  return { target, description: `${target.database} on the embedded server`, embedded: true };
 }

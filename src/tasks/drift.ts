@@ -19,6 +19,7 @@ import { readState, type State } from '../migrate/state.js';
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift.js';
 import { tryAnotherServer } from '../verify/failures.js';
+import { withoutPlatform } from '../verify/platform.js';
 import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
 import { compareSnapshots, type Mismatch } from '../verify/schema/compare.js';
 import {
@@ -71,8 +72,12 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
     const { connection } = replay;
     const migrators = [live.migrator, known(await connection.value('SELECT current_user'))];
     const manner = { historyTable: project.config.historyTable, migrators };
-    const expected = snapshotOf(await readObjects(connection), manner);
-    const actual = snapshotOf(live.objects, manner);
+    const { expected, actual } = withoutPlatform({
+      blank: snapshotOf(replay.platformObjects?.blank ?? [], manner),
+      provided: snapshotOf(replay.platformObjects?.provided ?? [], manner),
+      expected: snapshotOf(await readObjects(connection), manner),
+      actual: snapshotOf(live.objects, manner),
+    });
     const mismatches = (await compareSnapshots(expected, actual, connection)).filter(
       (each) => !isIncidental(each, live) && !namesOf(each.object).some(isExcluded),
     );

@@ -3,6 +3,7 @@ import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
 import { withConnection } from '../db/connection.js';
+import { ensurePlatform } from '../migrate/platform/load.js';
 import type { EmbeddedDatabase } from '../project/embedded/postmaster.js';
 import { openEmbedded, stopEmbedded } from '../project/embedded/server.js';
 import {
@@ -19,10 +20,20 @@ interface StartedDatabase extends EmbeddedDatabase {
   readonly overriddenBy: string | undefined;
 }
 
-export async function startDatabase(
-  env: string | undefined,
-  notify: (message: string) => void,
-): Promise<StartedDatabase> {
+interface StartOptions {
+  readonly env: string | undefined;
+  /** Drop the database and create it again. */
+  readonly empty: boolean;
+  readonly notify: (message: string) => void;
+  readonly warn: (message: string) => void;
+}
+
+export async function startDatabase({
+  env,
+  empty,
+  notify,
+  warn,
+}: StartOptions): Promise<StartedDatabase> {
   const project = openProject();
   const environment = chooseEnvironment(project, env);
   if (!mayEmbed(environment)) {
@@ -32,8 +43,11 @@ export async function startDatabase(
         'and never under NODE_ENV=production.\nCheck --env, APP_ENV and NODE_ENV.',
     );
   }
+  const database = await openEmbedded(project.root, environment.name, notify);
+  if (empty) await emptyDatabase(database);
+  await ensurePlatform(project, database.target, warn);
   return {
-    ...(await openEmbedded(project.root, environment.name, notify)),
+    ...database,
     environment: environment.name,
     overriddenBy: findUrlSource(project, environment)?.name,
   };
@@ -44,7 +58,7 @@ export function stopServer(options?: { erase: boolean }): Promise<boolean> {
   return stopEmbedded(findRoot(process.cwd()), options);
 }
 
-export async function emptyDatabase({ target }: EmbeddedDatabase): Promise<void> {
+async function emptyDatabase({ target }: EmbeddedDatabase): Promise<void> {
   await withConnection({ ...target, database: 'postgres' }, async (connection) => {
     // Resets take turns. The lock ends with the session.
     await connection.rows("SELECT pg_advisory_lock(hashtext('poi db reset'))");

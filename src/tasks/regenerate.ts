@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
 import { readSchema } from '../catalog/read.js';
-import type { CatalogTable, Schema } from '../catalog/schema.js';
+import { type CatalogTable, keyOf, type Schema } from '../catalog/schema.js';
 import type { Blueprint, CsvPlan } from '../generate/blueprint.js';
 import { describeChanges } from '../generate/changes.js';
 import { importExtensionIn } from '../generate/import-style.js';
@@ -12,6 +12,7 @@ import { modelRenderer, type Places, Renderer, renderAll } from '../generate/ren
 import { Output, writeModels } from '../generate/writer.js';
 import { isForeignHistory } from '../migrate/foreign.js';
 import { historyColumns } from '../migrate/history.js';
+import { platformMatcher } from '../migrate/platform/file.js';
 import { progressTableName } from '../migrate/progress.js';
 import type { Site } from '../migrate/site.js';
 import { type Config, configFile } from '../project/config.js';
@@ -38,6 +39,8 @@ export interface Generated {
 
 interface Sources {
   readonly schema: Schema;
+  /** As `schema.name`. They get no code, since the real host's differ from the platform file's. */
+  readonly hostObjects: readonly string[];
   readonly output: Output;
   /** Of the last generation. */
   readonly manifest: Manifest;
@@ -50,17 +53,20 @@ async function readSources({ connection, project }: Site): Promise<Sources> {
     return { output, manifest: parseManifest(output.read(manifestFile)) };
   };
   const [schema, found] = await Promise.all([readSchema(connection, project.config), readFolder()]);
-  return { schema, ...found };
+  // To name a host's schema in `schemas` is to ask for its code.
+  const isHosts = project.config.schemas ? () => false : await platformMatcher(project);
+  const hostObjects = [...schema.tables, ...schema.types].filter(isHosts).map(keyOf);
+  return { schema, hostObjects, ...found };
 }
 
 async function plan(
-  { schema, manifest }: Sources,
+  { schema, hostObjects, manifest }: Sources,
   config: Config,
   csvFiles: readonly CsvPlan[],
 ): Promise<Blueprint> {
   return planGeneration({
     schema,
-    config,
+    config: { ...config, exclude: [...config.exclude, ...hostObjects] },
     manifest,
     csvFiles,
     parser: needsParser(schema) ? await loadParser() : undefined,
@@ -84,7 +90,7 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
   const queries = await planQueries(site, schema, blueprint);
   const renderer = new Renderer(blueprint, places);
   const unrendered = renderer.blueprintFiles(project.config);
-  const inputs = [schema.digest, project.config, places, csv.plans];
+  const inputs = [schema.digest, sources.hostObjects, project.config, places, csv.plans];
   // A check takes nothing on trust.
   const rendered = check
     ? renderAll(unrendered)

@@ -6,6 +6,8 @@ import { type Connection, withConnection } from '../db/connection.js';
 import type { Db } from '../db/db.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { readFolder } from '../migrate/files/folder.js';
+import { readPlatform } from '../migrate/platform/file.js';
+import { loadPlatform } from '../migrate/platform/load.js';
 import { type Site, withSite } from '../migrate/site.js';
 import { chooseEnvironment } from '../project/environment.js';
 import { formatUrl } from '../project/format-url.js';
@@ -75,7 +77,9 @@ async function ensureTemplate(
     version,
     checksumOf(script),
   ]);
-  const template = `${family}_template_${digest([historyTable, updatedAtTrigger, migrations]).slice(0, 16)}`;
+  const platform = readPlatform(project);
+  const inputs = [historyTable, updatedAtTrigger, migrations, ...(platform?.read() ?? [])];
+  const template = `${family}_template_${digest(inputs).slice(0, 16)}`;
 
   const kin = await connection.rows(
     'SELECT datname FROM pg_catalog.pg_database WHERE pg_catalog.starts_with(datname, $1)',
@@ -89,6 +93,7 @@ async function ensureTemplate(
   // Under another name until it is whole.
   const draft = `${family}_draft`;
   await connection.rows(`CREATE DATABASE ${draft}`);
+  if (platform) await loadPlatform({ ...target, database: draft }, platform);
   await up({
     cwd: project.root,
     env: environment.name,

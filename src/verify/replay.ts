@@ -1,8 +1,11 @@
 import { known } from '../base/collections.js';
-import { Connection } from '../db/connection.js';
+import { Connection, withConnection } from '../db/connection.js';
 import { DatabaseError, SqlState } from '../db/database-error.js';
+import type { TextRow } from '../db/exchange.js';
 import type { MigrationName } from '../migrate/files/migration.js';
 import { History } from '../migrate/history.js';
+import { readPlatform } from '../migrate/platform/file.js';
+import { loadPlatform } from '../migrate/platform/load.js';
 import { prepareDatabase } from '../migrate/prepare.js';
 import { ProgressTable } from '../migrate/progress.js';
 import { MigrationError } from '../migrate/run/failure.js';
@@ -10,6 +13,7 @@ import { type Planned, type RunSite, runOn, setUpWorkbench } from '../migrate/ru
 import type { Observer, Workbench } from '../migrate/run/workbench.js';
 import type { Site } from '../migrate/site.js';
 import { typeOf } from '../sqltext/parser.js';
+import type { Script } from '../sqltext/script.js';
 import { readObjects, type Snapshot, snapshotOf } from './schema/snapshot.js';
 import { type Scratch, withScratch } from './scratch/scratch.js';
 
@@ -26,6 +30,12 @@ export interface ReplayOptions {
   readonly onProgress?: ((progress: ReplayProgress) => void) | undefined;
 }
 
+/** The scratch database's objects before the platform file was loaded, and after. */
+interface PlatformObjects {
+  readonly blank: readonly TextRow[];
+  readonly provided: readonly TextRow[];
+}
+
 type Context = Pick<Site, 'project' | 'emit' | 'signal'>;
 
 /** No rollback undoes these, and a subscription would reach a real publisher. */
@@ -38,11 +48,14 @@ export class Replay {
   readonly #scratch: Scratch;
   readonly #applied: Planned[] = [];
   readonly #told = new Set<string>();
+  readonly #platform: Script | undefined;
+  #platformObjects: PlatformObjects | undefined;
   #session: { site: RunSite; bench: Workbench; history: History } | undefined;
 
   private constructor(context: Context, scratch: Scratch) {
     this.#context = context;
     this.#scratch = scratch;
+    this.#platform = readPlatform(context.project);
   }
 
   static with<T>(
@@ -64,6 +77,11 @@ export class Replay {
   /** Another one after each `rebuild`. */
   get connection(): Connection {
     return known(this.#session).site.connection;
+  }
+
+  /** Undefined in a project without a platform file. */
+  get platformObjects(): PlatformObjects | undefined {
+    return this.#platformObjects;
   }
 
   /** Such as `18.1`. */
@@ -138,7 +156,16 @@ export class Replay {
     for (const up of this.#applied.splice(0)) await this.apply(up);
   }
 
+  async #loadPlatform(script: Script): Promise<void> {
+    const { target, objects } = this.#scratch;
+    const read = () => withConnection(target, readObjects);
+    const blank = this.#platformObjects?.blank ?? (await read());
+    await loadPlatform(target, script, (connection) => objects.review(connection));
+    this.#platformObjects ??= { blank, provided: await read() };
+  }
+
   async #connect(): Promise<void> {
+    if (this.#platform) await this.#loadPlatform(this.#platform);
     const { target } = this.#scratch;
     const connection = await Connection.open(target);
     // A migration's own notices would bury the findings.

@@ -3,9 +3,9 @@ import { print, tell, warn } from '../terminal.js';
 
 const loadTasks = () => import('../../tasks/embedded.js');
 
-async function started(env: string | undefined) {
+async function started(env: string | undefined, { empty = false } = {}) {
   const { startDatabase } = await loadTasks();
-  const database = await startDatabase(env, tell);
+  const database = await startDatabase({ env, empty, notify: tell, warn });
   if (database.overriddenBy) {
     warn(
       `${database.overriddenBy} gives ${database.environment} another database. ` +
@@ -62,14 +62,13 @@ export const reset = command({
   },
   examples: [['poi db reset && poi migrate up', 'Start afresh']],
   async run({ env, all }): Promise<undefined> {
-    const { emptyDatabase, stopServer } = await loadTasks();
+    const { stopServer } = await loadTasks();
     if (all) {
       await stopServer({ erase: true });
       print('Erased the embedded server. The next command that needs it makes a new one.');
       return;
     }
-    const database = await started(env);
-    await emptyDatabase(database);
+    const database = await started(env, { empty: true });
     print(
       `Emptied the embedded database of ${database.environment}. \`poi migrate up\` builds it again.`,
     );

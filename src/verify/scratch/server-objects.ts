@@ -1,7 +1,10 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection.js';
+import { sqlStateOf } from '../../db/database-error.js';
 import { firstUserOid } from '../schema/query.js';
+
+const dependentObjectsStillExist = '2BP01';
 
 /** A row of a catalog that all databases of a server share. */
 interface ServerRow {
@@ -104,7 +107,10 @@ export class ServerObjects {
       const role = quoteName(name ?? '');
       // It may hold a right on another database. Only an embedded server lets that happen.
       if (!this.shared) await this.#admin.rows(`DROP OWNED BY ${role}`);
-      await this.#admin.rows(`DROP ROLE IF EXISTS ${role}`);
+      await this.#admin.rows(`DROP ROLE IF EXISTS ${role}`).catch((error: unknown) => {
+        // A replay or a test database beside this one has found the role there, and uses it.
+        if (!this.shared || sqlStateOf(error) !== dependentObjectsStillExist) throw error;
+      });
     }
     this.#owned.clear();
   }
