@@ -33,7 +33,7 @@ export async function save(
   const select = selectOption(model, 'save', options, ['original']);
   keyOfRow(table, given, 'save');
   const row = given as AnyRow;
-  const changes = changesOf(table, row, options?.original);
+  const changes = changesOf(table, db, row, options?.original);
   const key = keyToWrite(table, row, changes);
   const locks = lockFields(table);
   // The row's own version counts, so that a caller who has merged two edits can pass the newer one.

@@ -115,6 +115,12 @@ function withBytes(type: SqlType, value: unknown): unknown {
   const base = baseOf(type);
   if (Array.isArray(value) && typeof base === 'object' && base.kind === 'array')
     return value.map((item) => withBytes(base.of, item));
+  if (isRecord(value) && typeof base === 'object' && base.kind === 'composite') {
+    const parts = base.fields.flatMap(([key, part]) =>
+      Object.hasOwn(value, key) ? [[key, withBytes(part, value[key])]] : [],
+    );
+    return { ...value, ...Object.fromEntries(parts) };
+  }
   if (base !== 'bytea' || !isRecord(value) || value instanceof Uint8Array) return value;
   const entries = Object.entries(value);
   const isBytes = entries.every(

@@ -1,4 +1,4 @@
-import { originalForLens, rememberOriginal } from './original.js';
+import { originalOf, rememberOriginal } from './original.js';
 import type { AnyRow } from './table.js';
 
 /**
@@ -37,7 +37,7 @@ function replaced<Row extends object>(
   { assigned }: { assigned: boolean },
 ): Row {
   const next = { ...row, [field]: value };
-  const original = originalForLens(row as AnyRow);
+  const original = originalOf(row as AnyRow);
   const isNew = assigned && !original.assigned.includes(field);
   rememberOriginal(
     next,

@@ -17,8 +17,18 @@ export interface Original {
   readonly start: AnyRow;
   /** The fields as they were read or last saved. Unknown for a copy, whose maker may have changed any. */
   readonly values: (() => AnyRow) | undefined;
+  /** The table that the row was read from, if that is known. */
+  readonly table?: Table | undefined;
   /** Fields that count as changed whatever their values are. */
   readonly assigned: readonly string[];
+  readonly lastSave?: LastSave;
+}
+
+export interface LastSave {
+  readonly row: AnyRow;
+  readonly fields: readonly string[];
+  /** Until the save is committed: what held before it, and the callback that waits for the commit. */
+  uncommitted?: { readonly before: Original; readonly onCommit: () => void } | undefined;
 }
 
 /** For every row that is read, a WeakMap would take several times as long. */
@@ -42,28 +52,13 @@ export class ReadStamp extends Stamp {
 }
 
 const originals = new WeakMap<object, Original>();
-const committed = new WeakMap<object, Original>();
 
-/** What a lens starts from. Changes that have been saved are changes no longer. */
-export function originalForLens(row: AnyRow): Original {
-  return committed.get(row) ?? originals.get(row) ?? fresh(row, ReadStamp.of(row)?.values);
-}
-
-/** Without a lens, a row of another table or of a query is new data as a whole. */
-export function originalForSave(row: AnyRow, table: Table): Original {
-  const read = ReadStamp.of(row);
-  return originals.get(row) ?? fresh(row, read?.table === table ? read.values : undefined);
+export function originalOf(row: AnyRow): Original {
+  return (
+    originals.get(row) ?? { start: row, values: undefined, ...ReadStamp.of(row), assigned: [] }
+  );
 }
 
 export function rememberOriginal(row: object, original: Original): void {
   originals.set(row, original);
-  committed.delete(row);
-}
-
-export function rememberCommitted(row: AnyRow, values: () => AnyRow): void {
-  committed.set(row, fresh(row, values));
-}
-
-function fresh(start: AnyRow, values: Original['values']): Original {
-  return { start, values, assigned: [] };
 }

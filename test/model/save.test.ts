@@ -12,6 +12,8 @@ const project = await Project.withSchema(
      balance int not null default 0,
      tags text[] not null default '{}',
      at timestamptz not null default now());
+   create table archives (id int primary key, name text, balance int, tags text[], at timestamptz);
+   create type file as (name text, bytes bytea);
    create table coupons (code text primary key, pct int not null);
    create table seats (row int, place int, holder text, primary key (row, place));
    create table docs (id serial primary key, body text not null unique, n int not null default 0, revision smallint not null);
@@ -26,6 +28,7 @@ const project = await Project.withSchema(
      cents int not null default 250,
      site text not null default 'https://example.com/',
      data bytea not null default 'hi',
+     files file[] not null default array[('a', 'hi')::file],
      exact jsonb not null default '{"n": 12345678901234567890}',
      updated_at timestamptz not null default now());
    create table drafts (id serial primary key, body text, updated_at timestamptz(3) not null default now() - interval '1 s');`,
@@ -44,7 +47,7 @@ const project = await Project.withSchema(
     }),
   },
 );
-const { Account, Coupon, Seat, Doc, Member, Tick, Note, Draft } = await project.models();
+const { Account, Archive, Coupon, Seat, Doc, Member, Tick, Note, Draft } = await project.models();
 const db = project.connect();
 const [name, tags, balance, code, body, n] = ['name', 'tags', 'balance', 'code', 'body', 'n'].map(
   lens,
@@ -104,6 +107,28 @@ describe('only the caller’s changes are sent', () => {
     await Account.update(db, renamed.id, { name: 'theirs' });
     expect(await Account.save(db, tags.set(renamed, ['x']))).toMatchObject({ name: 'theirs' });
   });
+
+  test.each([
+    ['a lens', (field, row, value) => field.set(row, value)],
+    ['a change in place', (field, row, value) => Object.assign(row, { [field.field]: value })],
+  ])('nor by %s, after a commit or in the same transaction', async (_, set) => {
+    const work = async (on) => {
+      const row = set(balance, await Account.create(on, { name: 'a' }), 5);
+      await Account.save(on, row);
+      await Account.update(on, row.id, (a) => ({ balance: a.balance.plus(100) }));
+      expect(await Account.save(on, set(name, row, 'b'))).toMatchObject({
+        name: 'b',
+        balance: 105,
+      });
+
+      const renamed = set(code, await Coupon.create(on, { code: 'old', pct: 1 }), 'new');
+      await Coupon.save(on, renamed);
+      await Coupon.save(on, set(lens('pct'), renamed, 2));
+      expect(await Coupon.deleteByPk(on, 'new')).toEqual({ code: 'new', pct: 2 });
+    };
+    await work(db);
+    await db.transaction(work);
+  });
 });
 
 describe('no change of the caller’s is left out', () => {
@@ -130,6 +155,51 @@ describe('no change of the caller’s is left out', () => {
       .transaction((tx) => Account.save(tx, renamed).then(() => Promise.reject()))
       .catch(() => {});
     expect(await Account.save(db, tags.set(renamed, ['x']))).toMatchObject({ name: 'b' });
+  });
+
+  test('where a lens was used on a saved row before the rollback', async () => {
+    let row = name.set(await outdated(), 'b');
+    await db.transaction(async (tx) => {
+      const undone = tx.transaction(async (inner) => {
+        await Account.save(inner, row);
+        row = tags.set(row, ['x']);
+        throw new Error('undo');
+      });
+      await expect(undone).rejects.toThrow('undo');
+      expect(await Account.save(tx, row)).toMatchObject({ name: 'b', tags: ['x'], balance: 100 });
+    });
+  });
+
+  test('where the results of two lenses are saved by turns', async () => {
+    const row = await outdated();
+    const [on, off] = [name.set(row, 'on'), name.set(row, 'off')];
+    for (const next of [on, off, on])
+      expect(await Account.save(db, next)).toMatchObject({ name: next.name, balance: 100 });
+  });
+
+  test('where a row is changed while it is being saved', async () => {
+    const row = Object.assign(await outdated(), { name: 'b' });
+    const saving = Account.save(db, row);
+    row.name = 'c';
+    await saving;
+    expect(await Account.save(db, row)).toMatchObject({ name: 'c', balance: 100 });
+  });
+
+  test('where a change in place also shows in the original', async () => {
+    const row = Object.assign(await outdated(), { name: 'b' });
+    expect(await Account.save(db, row, { original: row })).toMatchObject({ name: 'b' });
+
+    const original = lens('exact').set(await Note.create(db, { body: 'a' }), { list: [] });
+    const { updatedAt } = await Note.save(db, original);
+    const copy = { ...original, updatedAt, exact: { ...original.exact } };
+    copy.exact.list.push(1);
+    expect(await Note.save(db, copy, { original })).toMatchObject({ exact: { list: [1] } });
+  });
+
+  test('where a lens starts from a row of another table', async () => {
+    const row = name.set(await Account.create(db, { name: 'a', balance: 9 }), 'b');
+    await Archive.create(db, { id: row.id });
+    expect(await Archive.save(db, row)).toEqual(row);
   });
 
   test('where a query worked the row out', async () => {
