@@ -1,11 +1,12 @@
 // Matches new rows to stored ones as a unique index does, so that an upsert can validate each row
 // as it will be stored.
 import { known } from '../base/collections.js';
+import { quoteName } from '../base/quote.js';
 import type { Handle } from '../db/handle.js';
 import { Scope } from '../query/scope.js';
 import { columnIn, listOf, renderSelect, selectTable, subquery } from '../query/select.js';
 import { call, cast, compare, junction, ofType, postfix, type Term } from '../query/term.js';
-import type { Constraint } from '../values/table.js';
+import { type Constraint, columnOf, type Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
 import { type TableSelect, termIn } from './filter.js';
 import { catalogTerm, type DraftTexts, proposedRows } from './proposed.js';
@@ -16,6 +17,18 @@ import { runExplained } from './violations.js';
 /** The fields that decide whether two rows clash on a key. */
 export function fieldsOfKey({ fields, index }: Constraint): readonly string[] {
   return index?.fields ?? fields;
+}
+
+/** The fields that a key reads only through an expression, so that they can differ between matches. */
+export function fieldsInExpressions(
+  table: Table,
+  { fields, caseless, index }: Constraint,
+): string[] {
+  return fields.filter((field) =>
+    index
+      ? !index.keys.includes(quoteName(columnOf(table, field).name))
+      : caseless?.includes(field),
+  );
 }
 
 /** The stored row that each of the rows would clash with, for those that have one. */
@@ -69,7 +82,10 @@ export async function keyTextsOf<Row extends DraftTexts>(
   for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
     const { select, place, placeOf } = proposedRows(model.table, fieldsOfKey(key), batch);
     const terms = keyTerms(key, select);
-    const notNull = key.nullsNotDistinct ? [] : terms.map((term) => postfix(term, 'IS NOT NULL'));
+    // IS NOT NULL would be false for a composite that has a null field.
+    const notNull = key.nullsNotDistinct
+      ? []
+      : terms.map((term) => postfix(term, 'IS DISTINCT FROM NULL'));
     const text = cast(call('ROW', terms, ofType('record')), ofType('text'));
     const where = [...predicateOf(key), ...notNull];
     const request = Scope.render(renderSelect({ ...select, where }, listOf([place, text])));

@@ -2,6 +2,7 @@ import { known } from '../base/collections.js';
 import { SqlState, sqlStateOf } from '../db/database-error.js';
 import type { TextRow } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
+import { columnIn } from '../query/select.js';
 import type { Draft } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import {
@@ -14,12 +15,13 @@ import {
 import { dryRun, inSavepoint, writeInBulk } from './bulk.js';
 import { termIn } from './filter.js';
 import { type InsertOptions, insertDrafts } from './insert.js';
-import { fieldsOfKey } from './match.js';
+import { fieldsInExpressions, fieldsOfKey } from './match.js';
 import type { Definition } from './saving.js';
 
 /**
  * The key that each draft ends up with, which only the server knows where a trigger, a default or a
- * type changes it. An `INSERT ... ON CONFLICT DO UPDATE` that is rolled back tells it.
+ * type changes it. An `INSERT ... ON CONFLICT DO UPDATE` that is rolled back tells it. A field
+ * that the key reads through an expression has its new value, and any other the stored row's.
  *
  * Returns a fault that the server finds in a row, and undefined if it refuses the trial itself.
  */
@@ -37,11 +39,13 @@ export async function keysByTrial(
   const options: InsertOptions = {
     returned: fields,
     onConflict: (select) => {
+      const excluded = { name: 'excluded', sql: () => '' };
       const set = new Map([[touched, termIn(select, touched)]]);
-      return {
-        key,
-        update: { excluded: { name: 'excluded', sql: () => '' }, set, where: undefined },
-      };
+      for (const field of fieldsInExpressions(table, key)) {
+        const { name, readOnly } = columnOf(table, field);
+        if (!readOnly) set.set(field, { ...termIn(select, field), sql: columnIn(excluded, name) });
+      }
+      return { key, update: { excluded, set, where: undefined } };
     },
   };
   const attempt = async (tx: Handle, part: readonly Draft[]): Promise<AnyRow[]> => {

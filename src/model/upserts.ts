@@ -9,10 +9,17 @@ import { type Draft, textIn } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import { uniqueFaults } from '../validate/rules.js';
-import { type AnyRow, type Constraint, columnOf, type Table } from '../values/table.js';
+import { decodeNullable } from '../values/codec.js';
+import {
+  type AnyRow,
+  type Constraint,
+  codecOfColumn,
+  columnOf,
+  type Table,
+} from '../values/table.js';
 import { writeInBulk } from './bulk.js';
 import { allInserted, insertDrafts } from './insert.js';
-import { fieldsOfKey, findMatches, keyTextsOf } from './match.js';
+import { fieldsInExpressions, fieldsOfKey, findMatches, keyTextsOf } from './match.js';
 import { versionsIn } from './patch.js';
 import type { DraftTexts } from './proposed.js';
 import {
@@ -206,16 +213,15 @@ export class Upserts {
     for (const [at, { entry }] of pending.entries()) entry.ready = prepared[at];
   }
 
-  #updateOf({ input, draft, tried }: Entry, stored: Located): Draft {
+  #updateOf({ input, draft, tried, texts }: Entry, stored: Located): Draft {
     const { table } = this.#model;
     const { key, keep } = this.#plan;
     const { index } = draft.intent;
     const versions = versionsIn(table, input).filter((field) => !keep.includes(field));
     if (isStale(versions, input, stored.row)) throw staleRow(table, index);
-    // A key that the server changed is stored in its changed form, and must stay so.
-    const unchanged = [...keep, ...(table.primaryKey ?? []), ...(tried ? key.fields : [])];
-    const patch = { ...input };
-    for (const field of unchanged) if (!columnOf(table, field).readOnly) delete patch[field];
+    const patch = { ...input, ...(tried && keyAfterTrial(table, key, input, known(texts))) };
+    for (const field of [...keep, ...(table.primaryKey ?? [])])
+      if (!columnOf(table, field).readOnly) delete patch[field];
     return normalisedDraft(this.#model, patch, { kind: 'patch', stored, index });
   }
 
@@ -266,6 +272,22 @@ function keyOf(table: Table, key: Constraint, draft: Draft): TextRow | undefined
     'value_invalid',
     `${table.model} can't be matched on ${missing}, because ${index === undefined ? 'the input' : `row ${index}`} has no value for it.`,
   );
+}
+
+/**
+ * What an update writes in place of the input's key, which the server may have changed. A column of
+ * the key stays as it is stored. A field that an expression reads may hold more than the key.
+ */
+function keyAfterTrial(table: Table, key: Constraint, input: AnyRow, texts: TextRow): AnyRow {
+  const inExpressions = fieldsInExpressions(table, key);
+  const entries = key.fields.flatMap((field) => {
+    const column = columnOf(table, field);
+    if (column.readOnly || input[field] === undefined) return [];
+    if (!inExpressions.includes(field)) return [[field, undefined]];
+    if (!table.rewritesRows?.includes('insert')) return [];
+    return [[field, decodeNullable(codecOfColumn(column), texts[fieldsOfKey(key).indexOf(field)])]];
+  });
+  return Object.fromEntries(entries);
 }
 
 /** A rival's row may trip another of its unique indexes first. Deferrable ones can't be yielded to. */

@@ -4,7 +4,7 @@ import { beforeEach, describe, expect, test } from 'vitest';
 import { Project } from '../support/project.js';
 import { faults, refusal } from './shop.js';
 
-const tables = 'users, members, slots, settings, tags, rates, pages, labels, handles';
+const tables = 'users, members, slots, settings, tags, rates, pages, labels, handles, events';
 const probe = await Project.create();
 const [{ version }] = await probe.sql(
   `select current_setting('server_version_num')::int as version`,
@@ -26,9 +26,16 @@ const project = await Project.withSchema(`
   create trigger fold before insert on tags for each row execute function fold();
   create table rates (id serial primary key, amount numeric(10, 2) unique, at timestamptz(0) unique, code varchar(2) unique, t time(0) unique, n int);
   create table pages (id serial primary key, title text not null, path text unique generated always as (lower(title)) stored);
+  create type place as (x int, y int);
+  create table events (day date not null default current_date, data jsonb, at place unique);
+  create unique index on events (day, (data ->> 'kind'));
+  create table topics (slug text not null, name text not null);
+  create unique index on topics (slug, lower(name));
+  create trigger fold before insert on topics for each row execute function fold();
   create table labels (name citext not null unique, n int);
   create table handles (name citext primary key, n int);`);
-const { User, Member, Slot, Setting, Tag, Rate, Page, Label, Handle } = await project.models();
+const { User, Member, Slot, Setting, Tag, Rate, Page, Label, Handle, Event, Topic } =
+  await project.models();
 const statements: string[] = [];
 const db = project.connect({ onQuery: ({ sql }) => statements.push(sql) });
 beforeEach(() => project.sql(`truncate ${tables} restart identity`));
@@ -122,6 +129,20 @@ describe('the key may be', () => {
       title: 'HOME',
       path: 'home',
     });
+  });
+
+  test('known only to the server, and a field that it reads a part of is still updated', async () => {
+    for (const n of [1, 2])
+      await Event.upsert(db, { data: { kind: 'a', n } }, { on: ['day', 'data'] });
+    expect(await Event.filter(db)).toMatchObject([{ data: { kind: 'a', n: 2 } }]);
+    for (const name of ['sql', 'SQL'])
+      await Topic.upsert(db, { slug: 'DB', name }, { on: ['slug', 'name'] });
+    expect(await Topic.filter(db)).toEqual([{ slug: 'db', name: 'SQL' }]);
+  });
+
+  test('a composite with a null field', async () => {
+    const rows = times(2, () => ({ at: { x: 1, y: null } }));
+    expect(await Event.upsertMany(db, rows, { on: 'at', skipDuplicates: true })).toHaveLength(1);
   });
 
   test('changed by a trigger, and rules and hooks still see an update', async () => {
