@@ -55,13 +55,22 @@ export class Section {
     const inner = new Section(this.session, this);
     this.#waiting++;
     try {
-      return await this.#mutex.run(() => work(inner), signal);
+      return await this.#mutex.run(() => inner.#perform(work), signal);
     } finally {
-      inner.close();
       if (--this.#waiting === 0) {
         this.#stopWatching?.();
         this.#stopWatching = undefined;
       }
+    }
+  }
+
+  async #perform<T>(work: (section: Section) => Promise<T>): Promise<T> {
+    try {
+      return await work(this);
+    } finally {
+      this.close();
+      // A write that a hook started and did not await must still have the connection to itself.
+      if (this.busy) await this.exclusively(async () => {});
     }
   }
 }

@@ -103,6 +103,27 @@ test('a hook can write through the outer tx, beside other writes', async () => {
   expect(await balanceOf(id)).toBe(106);
 });
 
+test('writes that a hook starts and does not await have their turn too', async () => {
+  const walletId = await newWallet();
+  const started = [];
+  const Eager = defineModel(Order.table, {
+    afterSave: (_, tx) =>
+      void started.push(
+        add(tx, walletId, 10),
+        Deposit.createMany(
+          tx,
+          [1, 2].map((amount) => ({ walletId, amount })),
+        ),
+      ),
+  });
+  await db.transaction(async (tx) => {
+    await Eager.create(tx, { total: 1 });
+    await tx.execute(sql`update wallets set balance = balance + 5 where id = ${walletId}`);
+    await Promise.all(started);
+  });
+  expect(await balanceOf(walletId)).toBe(18);
+});
+
 // Each of these takes the seconds that poi waits before it looks for a deadlock.
 describe.concurrent('after a transaction has been idle', () => {
   const blocked = {
