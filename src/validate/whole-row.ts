@@ -17,13 +17,12 @@ const readOnlyPartOf = memoize((table: Table): Table => {
 export function wholeRowDraft(rulebook: Rulebook, row: AnyRow): Draft {
   const { table } = rulebook;
   const fields = Object.entries(row).filter(([field]) => !own(table.relations ?? {}, field));
-  const part = (readOnly: boolean) =>
-    Object.fromEntries(
-      fields.filter(([field]) => !own<Column>(table.columns, field)?.readOnly !== readOnly),
-    );
+  const isReadOnly = (field: string) => own<Column>(table.columns, field)?.readOnly;
+  const writable = Object.fromEntries(fields.filter(([field]) => !isReadOnly(field)));
+  const readOnly = Object.fromEntries(fields.filter(([field]) => isReadOnly(field)));
   // Rules must not see a generated field, which is out of date if the row was edited.
-  const draft = normalisedDraft(rulebook, part(false), { kind: 'insert', typed: true });
-  const rest = draftOf(readOnlyPartOf(table), part(true), { kind: 'patch', typed: true });
+  const draft = normalisedDraft(rulebook, writable, { kind: 'insert', typed: true });
+  const rest = draftOf(readOnlyPartOf(table), readOnly, { kind: 'patch', typed: true });
   const faults = [...draft.faults, ...rest.faults];
   for (const [field] of columnList(table)) {
     if (own(row, field) === undefined && !faults.some((fault) => fault.field === field))
