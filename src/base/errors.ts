@@ -32,6 +32,7 @@ export type ErrorCode =
   | 'migration_invalid'
   | 'migration_failed'
   | 'migration_edited'
+  | 'migration_conflict'
   | 'migration_irreversible'
   | 'migration_unfinished'
   | 'migration_not_found'

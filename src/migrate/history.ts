@@ -98,8 +98,10 @@ export class History {
     return `DELETE FROM ${this.#table} WHERE version = ${quoteText(version)}`;
   }
 
-  amendment(version: string, { name, checksum }: Pick<HistoryRow, 'name' | 'checksum'>): string {
-    return `UPDATE ${this.#table} SET name = ${quoteText(name)}, checksum = ${quoteText(checksum)} WHERE version = ${quoteText(version)}`;
+  /** SQL that makes the record of a version describe another file. */
+  amendment(of: string, { version, name, checksum }: Omit<NewRow, 'durationMs'>): string {
+    const values = [version, name, checksum].map(quoteText);
+    return `UPDATE ${this.#table} SET (version, name, checksum) = (${values}) WHERE version = ${quoteText(of)}`;
   }
 
   commenting(text: string): string {

@@ -17,8 +17,26 @@ export class AmbiguousMigrationError extends PoiError {
   }
 }
 
-/** The one migration that a pattern means. A stricter kind of match shuts out all looser ones. */
+/** The one migration that a pattern means. */
 export function matchOne<T extends MigrationName>(pattern: string, candidates: readonly T[]): T {
+  const matches = matchAll(pattern, candidates);
+  if (matches.length > 1) throw new AmbiguousMigrationError(pattern, matches);
+  return matches[0];
+}
+
+/** As `matchOne`, but a file and another migration's record may share the version that it means. */
+export function matchVersion<T extends MigrationName>(
+  pattern: string,
+  candidates: readonly T[],
+): T[] {
+  const matches = matchAll(pattern, candidates);
+  if (new Set(matches.map(({ version }) => identityOf(version))).size > 1)
+    throw new AmbiguousMigrationError(pattern, matches);
+  return matches;
+}
+
+/** A stricter kind of match shuts out all looser ones. */
+function matchAll<T extends MigrationName>(pattern: string, candidates: readonly T[]): [T, ...T[]] {
   // A file's name, as the shell completes it, stands for its migration.
   const wanted = pattern.trim().replace(/^(?:.*\/)?([^/]+?)(?:\.up|\.down)?\.sql$/, '$1');
   const squeeze = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
@@ -37,8 +55,7 @@ export function matchOne<T extends MigrationName>(pattern: string, candidates: r
   ];
   for (const matches of wanted === '' ? [] : tiers) {
     const [first, ...others] = candidates.filter(matches);
-    if (first && others.length > 0) throw new AmbiguousMigrationError(pattern, [first, ...others]);
-    if (first) return first;
+    if (first) return [first, ...others];
   }
   const nearest = byLikeness(wanted, candidates, (each) =>
     /^\d+$/.test(wanted) ? each.version : each.name,

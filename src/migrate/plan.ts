@@ -4,8 +4,11 @@ import type { Emit } from './events.js';
 import { checksumOf } from './files/checksum.js';
 import { inspect } from './files/inspect.js';
 import { identityOf, isRepeatable, labelOf } from './files/migration.js';
-import { matchOne } from './match.js';
+import { folderError } from './folder-check.js';
+import { matchOne, matchVersion } from './match.js';
+import { mustHaveNoConflicts } from './pairing.js';
 import type { Planned } from './run/runner.js';
+import type { Site } from './site.js';
 import type { Known, State } from './state.js';
 
 /** Which migrations a command is about. At most one of the three may be given. */
@@ -27,15 +30,39 @@ export function mustBeOneSelection({ version, to, steps }: Selection): void {
 }
 
 /** The chosen migrations that are not applied, in the order in which they run. */
-export function choosePending({ known: all }: State, { version, to, steps }: Selection): Known[] {
+export function choosePending(
+  { known: all, conflicts }: State,
+  { version, to, steps }: Selection,
+): Known[] {
   const upTo = to === undefined ? all : all.slice(0, all.indexOf(matchOne(to, all)) + 1);
-  const chosen = version === undefined ? upTo : [matchOne(version, all)];
+  const chosen = version === undefined ? upTo : matchVersion(version, all);
   const unfinished = chosen.filter(({ state }) => state === 'unfinished');
-  return [...unfinished, ...chosen.filter(({ state }) => state === 'pending')].slice(0, steps);
+  const pending = [...unfinished, ...chosen.filter(({ state }) => state === 'pending')].slice(
+    0,
+    steps,
+  );
+
+  // To record a file under a version that another migration has would overwrite that record.
+  const taken = new Set(all.flatMap((each) => (each.migration ? [] : identityOf(each.version))));
+  if (pending.some((each) => each.migration && taken.has(identityOf(each.version))))
+    mustHaveNoConflicts(conflicts);
+  return pending;
 }
 
 /** The chosen migrations that are applied, the last applied first. */
-export function chooseApplied(
+export function chooseApplied(state: State, selection: Selection): Known[] {
+  const pattern = selection.version ?? selection.to;
+  if (pattern !== undefined) mustBeOutsideConflicts(matchVersion(pattern, state.known));
+  const chosen = selectApplied(state, selection);
+  mustBeOutsideConflicts(chosen);
+  return chosen;
+}
+
+function mustBeOutsideConflicts(chosen: readonly Known[]): void {
+  mustHaveNoConflicts([...new Set(chosen.flatMap(({ conflict }) => conflict ?? []))]);
+}
+
+function selectApplied(
   { known: all, history, progress }: State,
   { version, to, steps }: Selection,
 ): Known[] {
@@ -57,6 +84,19 @@ export function chooseApplied(
   if (version !== undefined) return [target];
   const later = new Set(all.slice(all.indexOf(target) + 1));
   return applied.filter((each) => later.has(each));
+}
+
+/** Only a new project, outside production, may have no folder. */
+export function folderErrorOf(
+  { project, environment }: Site,
+  { folder, known: all }: State,
+): PoiError | undefined {
+  return folderError(project, folder, { mustExist: environment.production || all.length > 0 });
+}
+
+export function mustHaveUsableFolder(site: Site, state: State): void {
+  const error = folderErrorOf(site, state);
+  if (error) throw error;
 }
 
 export function mustBeUnedited({ known: all }: State): void {

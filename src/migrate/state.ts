@@ -1,7 +1,10 @@
+import type { Connection } from '../db/connection.js';
+import { DatabaseError } from '../db/database-error.js';
 import { checksumOf } from './files/checksum.js';
 import { type Folder, readFolder } from './files/folder.js';
 import { identityOf, type Migration, type MigrationName, versionOrder } from './files/migration.js';
 import { History, type HistoryRow } from './history.js';
+import { type Conflict, pairWithRecords } from './pairing.js';
 import { type Progress, ProgressTable } from './progress.js';
 import type { Site } from './site.js';
 
@@ -16,6 +19,8 @@ export interface Known extends MigrationName {
   readonly state: MigrationState;
   readonly migration: Migration | undefined;
   readonly row: HistoryRow | undefined;
+  /** The file and the record of a conflict are listed apart, as `pending` and `missing`. */
+  readonly conflict: Conflict | undefined;
 }
 
 /** The files held against the history. */
@@ -23,8 +28,9 @@ export interface State {
   readonly folder: Folder;
   readonly history: History;
   readonly progress: Progress | undefined;
-  /** In version order. */
+  /** In version order. Only in a conflict do two have the same version. */
   readonly known: readonly Known[];
+  readonly conflicts: readonly Conflict[];
 }
 
 export async function readState({
@@ -45,30 +51,53 @@ export async function readState({
   // Only now: the history explains a missing privilege, which would fail this too.
   const progress = await new ProgressTable(history.name).read(connection);
 
-  const found = new Map<string, Known>();
-  const migrations = byIdentity(folder.migrations);
-  const rows = byIdentity(history.rows);
-  const unfinished = progress && identityOf(progress.version);
-  // A file's own spelling of its version and name goes before the history's.
-  for (const { version, name } of [
-    ...folder.migrations,
-    ...history.rows,
-    ...(progress ? [progress] : []),
-  ]) {
-    const identity = identityOf(version);
-    if (found.has(identity)) continue;
-    const migration = migrations.get(identity);
-    const row = rows.get(identity);
-    const state = identity === unfinished ? 'unfinished' : stateOf(migration, row);
-    found.set(identity, { version, name, migration, row, state });
+  const { records, conflicts } = pairWithRecords(folder.migrations, history.rows);
+  const conflictOf = new Map<MigrationName, Conflict>();
+  for (const each of conflicts) conflictOf.set(each.migration, each).set(each.row, each);
+  const entry = (source: MigrationName, migration?: Migration, row?: HistoryRow): Known => ({
+    version: source.version,
+    name: source.name,
+    state: stateOf(migration, row),
+    migration,
+    row,
+    conflict: conflictOf.get(source),
+  });
+  const paired = new Set(records.values());
+  const known = [
+    ...history.rows.filter((row) => !paired.has(row)).map((row) => entry(row, undefined, row)),
+    // A file's own spelling of its version and name goes before the history's.
+    ...folder.migrations.map((migration) => entry(migration, migration, records.get(migration))),
+  ];
+  if (progress) {
+    const isUnfinished = ({ version }: Known) =>
+      identityOf(version) === identityOf(progress.version);
+    const found =
+      progress.direction === 'up'
+        ? known.findLastIndex(isUnfinished)
+        : known.findIndex(isUnfinished);
+    const index = found < 0 ? known.length : found;
+    known[index] = { ...(known[index] ?? entry(progress)), state: 'unfinished' };
   }
   const order = versionOrder(folder.migrations);
-  const known = [...found.values()].sort((a, b) => order(a.version, b.version));
-  return { folder, history, progress, known };
+  known.sort((a, b) => order(a.version, b.version));
+  return { folder, history, progress, known, conflicts };
 }
 
-function byIdentity<T extends MigrationName>(items: readonly T[]): Map<string, T> {
-  return new Map(items.map((item) => [identityOf(item.version), item]));
+/** Keeps the names in the history current, so that a later edit of a renamed file counts as an edit. */
+export async function recordRenames(
+  connection: Connection,
+  { known, history }: State,
+): Promise<void> {
+  const updates = known.flatMap(({ state, name, row }) =>
+    state === 'applied' && row && row.name !== name
+      ? history.amendment(row.version, { ...row, name })
+      : [],
+  );
+  if (updates.length === 0) return;
+  await connection.rows(updates.join(';')).catch((error: unknown) => {
+    // A run with nothing to apply needs no right to write.
+    if (!(error instanceof DatabaseError)) throw error;
+  });
 }
 
 function stateOf(migration: Migration | undefined, row: HistoryRow | undefined): MigrationState {

@@ -2,10 +2,11 @@ import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { inspect } from '../migrate/files/inspect.js';
-import { labelOf, type MigrationName } from '../migrate/files/migration.js';
+import { identityOf, labelOf, type MigrationName } from '../migrate/files/migration.js';
 import type { History } from '../migrate/history.js';
-import { matchOne } from '../migrate/match.js';
-import type { Selection } from '../migrate/plan.js';
+import { matchVersion } from '../migrate/match.js';
+import { type Conflict, mustHaveNoConflicts } from '../migrate/pairing.js';
+import { mustHaveUsableFolder, type Selection } from '../migrate/plan.js';
 import { type Progress, ProgressTable } from '../migrate/progress.js';
 import { stepsOf } from '../migrate/run/steps.js';
 import {
@@ -15,7 +16,7 @@ import {
   whereOf,
   withSite,
 } from '../migrate/site.js';
-import { type Known, readState } from '../migrate/state.js';
+import { type Known, readState, type State } from '../migrate/state.js';
 
 const settlements = ['skip', 'rerun', 'restart'] as const;
 
@@ -23,7 +24,10 @@ type Settlement = (typeof settlements)[number];
 
 export interface RepairOptions extends CommonOptions, Pick<Selection, 'version'> {
   readonly dryRun?: boolean | undefined;
-  /** Also drops the records of applied migrations whose files are gone. */
+  /**
+   * Also drops the records of applied migrations whose files are gone. One that conflicts with a
+   * file is dropped only if `version` names it.
+   */
   readonly forget?: boolean | undefined;
   /**
    * For a migration that stopped part-way. `skip` takes the statement in doubt as done, `rerun` as
@@ -34,6 +38,8 @@ export interface RepairOptions extends CommonOptions, Pick<Selection, 'version'>
 
 export interface Repair extends MigrationName {
   readonly action: 'accepted' | 'forgotten' | Settlement;
+  /** Where an `accepted` file has taken over the record of another version or name: that record. */
+  readonly movedFrom?: MigrationName;
 }
 
 interface Fix extends Pick<Repair, 'action'> {
@@ -50,20 +56,30 @@ export async function repair(
     throw new PoiError('usage', '`unfinished` is "skip", "rerun" or "restart".');
 
   return await withSite(options, dryRun ? 'read' : 'write', async (site) => {
-    const { known: all, history, progress } = await readState(site);
-    const chosen = options.version === undefined ? all : [matchOne(options.version, all)];
+    const state = await readState(site);
+    const { history, progress } = state;
+    // With the wrong folder, every record would seem to have lost its file.
+    if (forget) mustHaveUsableFolder(site, state);
+    const chosen = choose(state, options);
     if (unfinished && !chosen.some(({ state }) => state === 'unfinished'))
       throw new PoiError(
         'migration_not_found',
         `--${unfinished} is for a migration that stopped part-way, and there is none.`,
       );
 
+    const named = options.version !== undefined;
+    const forgotten = forget ? chosen.filter((each) => mayForget(each, { named })) : [];
+    const moves = chooseMoves(state, chosen, forgotten, { named });
+    if (progress && unfinished !== 'restart') mustNotMoveUnfinished(progress, moves);
+
     const table = new ProgressTable(history.name);
-    const fixOf = async (each: Known) => {
-      if (each.state !== 'unfinished') return fixRecord(history, each, { forget });
+    const fixOf = async (each: Known): Promise<Fix | undefined> => {
+      if (forgotten.includes(each))
+        return { action: 'forgotten', sql: history.deletion(each.version) };
+      if (each.state !== 'unfinished') return acceptEdit(history, each);
       return unfinished
         ? settle(table, known(progress), unfinished)
-        : await acceptFinishedSteps(table, known(progress), each);
+        : await acceptFinishedSteps(table, known(progress), each, { named });
     };
     const repairs: Repair[] = [];
     const statements: string[] = [];
@@ -73,34 +89,114 @@ export async function repair(
       repairs.push({ version: each.version, name: each.name, action: fix.action });
       statements.push(fix.sql);
     }
+    repairs.push(...moves.map(repairOf));
+    statements.push(...moving(history, moves));
     if (!dryRun) await site.connection.rows(statements.join(';'));
     return { ...whereOf(site), repairs };
   });
 }
 
-function fixRecord(
-  history: History,
-  { version, name, state, migration, row }: Known,
-  { forget }: { forget: boolean },
-): Fix | undefined {
-  if (state === 'missing' && forget) return { action: 'forgotten', sql: history.deletion(version) };
+function choose({ known: all }: State, { version, forget }: RepairOptions): readonly Known[] {
+  if (version === undefined) return all;
+  const matches = matchVersion(version, all);
+  if (!forget) return matches;
+  const missing = matches.filter(({ state }) => state === 'missing');
+  if (missing.length > 0) return missing;
+  // With --forget, a file that may be new stands for the record that is in its way.
+  return matches.map((each) =>
+    each.conflict && each.conflict.kind !== 'same-checksum'
+      ? known(all.find(({ row }) => row === each.conflict?.row))
+      : each,
+  );
+}
+
+/** To forget the record of a conflict lets its file run, perhaps for the second time. */
+function mayForget({ state, conflict }: Known, { named }: { named: boolean }): boolean {
+  return state === 'missing' && (named || !conflict);
+}
+
+/** The conflicts whose records go to their files. Without an equal checksum, one has to be named. */
+function chooseMoves(
+  { known: all }: State,
+  chosen: readonly Known[],
+  forgotten: readonly Known[],
+  { named }: { named: boolean },
+): Conflict[] {
+  const moves = new Set(
+    chosen.flatMap((each) => (forgotten.includes(each) ? [] : (each.conflict ?? []))),
+  );
+  if (!named) mustHaveNoConflicts([...moves].filter(({ kind }) => kind !== 'same-checksum'));
+
+  const staying = all.filter((each) => each.row && !forgotten.includes(each));
+  const holders = new Map(staying.map((each) => [identityOf(each.version), each]));
+  // A record that holds the new version has to move too, and the loop then comes to that move.
+  for (const { migration, row } of moves) {
+    const holder = holders.get(identityOf(migration.version));
+    if (holder?.conflict) moves.add(holder.conflict);
+    else if (holder)
+      throw new PoiError(
+        'migration_conflict',
+        `The record of ${labelOf(row)} can't move to ${migration.up.file}: that version was applied as ${labelOf(holder)}, whose file is gone.\n` +
+          'Give the file another version, or drop that record too with `poi migrate repair --forget`.',
+      );
+  }
+  return [...moves];
+}
+
+function mustNotMoveUnfinished(progress: Progress, moves: readonly Conflict[]): void {
+  const versions = moves.flatMap(({ migration, row }) => [migration.version, row.version]);
+  if (!versions.map(identityOf).includes(identityOf(progress.version))) return;
+  throw new PoiError(
+    'migration_unfinished',
+    `${labelOf(progress)} stopped part-way, so no record can move to or from its version.\n` +
+      `Put the old names back, and finish it with \`poi migrate ${progress.direction}\` first.`,
+  );
+}
+
+function repairOf({ migration: { version, name }, row }: Conflict): Repair {
+  return { version, name, action: 'accepted', movedFrom: { version: row.version, name: row.name } };
+}
+
+/** By way of versions that no file can have, since two records may be changing places. */
+function moving(history: History, moves: readonly Conflict[]): string[] {
+  const parked = ({ version }: MigrationName) => `/${version}`;
+  return [
+    ...moves.map(({ row }) => history.amendment(row.version, { ...row, version: parked(row) })),
+    ...moves.map(({ migration, row }) =>
+      history.amendment(parked(row), { ...migration, checksum: checksumOf(migration.up) }),
+    ),
+  ];
+}
+
+function acceptEdit(history: History, { name, state, migration, row }: Known): Fix | undefined {
   if (state !== 'edited') return undefined;
+  const { version } = known(row);
   const checksum = checksumOf(known(migration).up);
-  return { action: 'accepted', sql: history.amendment(known(row).version, { name, checksum }) };
+  return { action: 'accepted', sql: history.amendment(version, { version, name, checksum }) };
 }
 
 async function acceptFinishedSteps(
   table: ProgressTable,
   progress: Progress,
-  { migration }: Known,
+  { name, migration }: Known,
+  { named }: { named: boolean },
 ): Promise<Fix | undefined> {
   const script = migration?.[progress.direction];
   if (!script) return undefined;
   const finished = (await stepsOf(await inspect(script))).slice(0, progress.done);
   const digest = finished.at(-1)?.digest ?? '';
-  return digest === progress.digest
-    ? undefined
-    : { action: 'accepted', sql: table.update({ ...progress, done: finished.length, digest }) };
+  if (digest === progress.digest) return undefined;
+  if (name !== progress.name && !named) {
+    throw new PoiError(
+      'migration_conflict',
+      `Version ${progress.version} stopped part-way as ${progress.name}, and ${script.file} has another name and other SQL.\n` +
+        'Restore the file that ran. Only if this is the same one, renamed and edited, name it with --version.',
+    );
+  }
+  return {
+    action: 'accepted',
+    sql: table.update({ ...progress, name, done: finished.length, digest }),
+  };
 }
 
 function settle(table: ProgressTable, progress: Progress, action: Settlement): Fix {

@@ -2,11 +2,13 @@ import { messageOf, PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import type { MigrationRun } from '../migrate/events.js';
 import { type Direction, labelOf, type MigrationName } from '../migrate/files/migration.js';
+import { mustHaveNoConflicts } from '../migrate/pairing.js';
 import {
   chooseApplied,
   choosePending,
   mustBeOneSelection,
   mustBeUnedited,
+  mustHaveUsableFolder,
   mustResumeFirst,
   planDown,
   planUp,
@@ -24,7 +26,7 @@ import {
   whereOf,
   withSite,
 } from '../migrate/site.js';
-import { readState, type State } from '../migrate/state.js';
+import { readState, recordRenames, type State } from '../migrate/state.js';
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';
 import type { Generated } from './regenerate.js';
@@ -59,11 +61,14 @@ const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 
 export async function up(options: RunOptions = {}): Promise<RunResult> {
   mustKnowOptions('up', options, ...runKeys);
   return await migrate('up', options, async (site, state) => {
+    mustHaveUsableFolder(site, state);
+    mustHaveNoConflicts(state.conflicts);
     const pending = choosePending(state, options);
     mustBeUnedited(state);
     mustResumeFirst(state, { direction: 'up', version: pending[0]?.version });
     await mustNotRepeatAnotherTool(site, state);
     reportOddities(state, pending, site.emit);
+    if (!options.dryRun) await recordRenames(site.connection, state);
     return await planUp(pending);
   });
 }

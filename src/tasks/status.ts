@@ -1,6 +1,7 @@
 import type { MigrationName } from '../migrate/files/migration.js';
-import { matchOne } from '../migrate/match.js';
-import type { Selection } from '../migrate/plan.js';
+import { matchVersion } from '../migrate/match.js';
+import { describeConflicts } from '../migrate/pairing.js';
+import { folderErrorOf, type Selection } from '../migrate/plan.js';
 import {
   type CommonOptions,
   mustKnowOptions,
@@ -8,7 +9,7 @@ import {
   whereOf,
   withSite,
 } from '../migrate/site.js';
-import { type MigrationState, readState } from '../migrate/state.js';
+import { type Known, type MigrationState, readState } from '../migrate/state.js';
 import { warnOfAnotherTool } from '../migrate/unadopted.js';
 
 export interface MigrationStatus extends MigrationName {
@@ -16,10 +17,15 @@ export interface MigrationStatus extends MigrationName {
   readonly file: string | null;
   readonly appliedAt: Date | null;
   readonly durationMs: number | null;
+  /**
+   * On a `pending` file that has the checksum, name or version of a `missing` record, that record;
+   * and on the record, that file. `up` stops until this is settled.
+   */
+  readonly conflictsWith?: MigrationName;
 }
 
 export interface Status extends Where {
-  /** Every migration is applied, and as its file has it. */
+  /** Every migration is applied, and as its file has it. False for a folder that `up` refuses. */
   readonly upToDate: boolean;
   readonly migrations: readonly MigrationStatus[];
 }
@@ -32,21 +38,28 @@ export async function status(
   return await withSite(options, 'read', async (site) => {
     const state = await readState(site);
     await warnOfAnotherTool(site, state);
-    const all = state.known;
-    const migrations = (options.version === undefined ? all : [matchOne(options.version, all)]).map(
-      ({ version, name, state, migration, row }) => ({
-        version,
-        name,
-        state,
-        file: migration?.up.file ?? null,
-        appliedAt: row?.appliedAt ?? null,
-        durationMs: row?.durationMs ?? null,
-      }),
-    );
+    const { known: all, conflicts } = state;
+    const folderError = folderErrorOf(site, state);
+    if (folderError) site.emit({ type: 'warning', message: folderError.message });
+    if (conflicts.length > 0) site.emit({ type: 'warning', message: describeConflicts(conflicts) });
+    const chosen = options.version === undefined ? all : matchVersion(options.version, all);
     return {
       ...whereOf(site),
-      upToDate: migrations.every(({ state }) => state === 'applied'),
-      migrations,
+      upToDate: !folderError && chosen.every((each) => each.state === 'applied'),
+      migrations: chosen.map(statusOf),
     };
   });
+}
+
+function statusOf({ version, name, state, migration, row, conflict }: Known): MigrationStatus {
+  const other = migration ? conflict?.row : conflict?.migration;
+  return {
+    version,
+    name,
+    state,
+    file: migration?.up.file ?? null,
+    appliedAt: row?.appliedAt ?? null,
+    durationMs: row?.durationMs ?? null,
+    ...(other && { conflictsWith: { version: other.version, name: other.name } }),
+  };
 }

@@ -2,10 +2,11 @@ import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { type Folder, readFolder } from '../migrate/files/folder.js';
 import type { Migration } from '../migrate/files/migration.js';
+import { folderError } from '../migrate/folder-check.js';
 import { matchOne } from '../migrate/match.js';
 import { planUp } from '../migrate/plan.js';
 import type { CommonOptions } from '../migrate/site.js';
-import { displayPath, openProject, type Project } from '../project/project.js';
+import { openProject, type Project } from '../project/project.js';
 import type { VerifyFinding } from '../verify/findings.js';
 import { Rehearsal, type VerifiedMigration } from '../verify/rehearsal.js';
 import { Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
@@ -68,12 +69,8 @@ async function choose(
   if (version !== undefined && since !== undefined)
     throw new PoiError('usage', 'Only one of --version and --since can be given.');
   // In CI, a wrong folder must not pass for a sound history.
-  if (!folder.exists) {
-    throw new PoiError(
-      'file_access',
-      `There is no folder ${displayPath(project, folder.path)} in ${project.root}.\nRun this in the project, or set "migrations" in poi.config.json.`,
-    );
-  }
+  const error = folderError(project, folder, { mustExist: true });
+  if (error) throw error;
   if (version !== undefined) return [matchOne(version, folder.migrations)];
   return since === undefined ? folder.migrations : await changedSince(since, project, folder);
 }

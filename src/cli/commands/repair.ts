@@ -10,9 +10,13 @@ const outcomes: Record<Repair['action'], string> = {
   restart: 'will start from its first statement',
 };
 
+function outcomeOf({ action, movedFrom }: Repair): string {
+  return movedFrom ? `takes over the record of ${labelOf(movedFrom)}` : outcomes[action];
+}
+
 export const repair = command({
   usage: 'repair',
-  summary: 'Accept edits to applied migrations, or settle one that stopped part-way',
+  summary: 'Accept edited or renumbered migrations, or settle one that stopped part-way',
   flags: {
     version: flags.version,
     forget: { type: 'boolean', describe: 'Drop the records of migrations whose files are gone' },
@@ -45,7 +49,7 @@ export const repair = command({
       unfinished,
     });
     const lines = result.repairs.map(
-      (each) => `${dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)} ${outcomes[each.action]}.`,
+      (each) => `${dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)} ${outcomeOf(each)}.`,
     );
     report.result(result, () => (lines.length > 0 ? lines : ['Nothing to repair.']));
   },
