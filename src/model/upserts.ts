@@ -236,12 +236,17 @@ export class Upserts {
     const saved = await writeInBulk(model, this.#db, drafts, async (tx, part): Promise<Saved[]> => {
       const updates = part.filter(({ intent, changes }) => intent.stored && changes.size > 0);
       const inserts = part.filter(({ intent }) => !intent.stored);
+      const insert = async () => {
+        const rows = await insertDrafts(model, tx, inserts, { returned, onConflict });
+        if (giveWay && rows.length < inserts.length) throw gaveWay;
+        return rows;
+      };
+      // An update may free a unique value that a new row takes, or refer to a new row.
+      const early = refersToItself(table) ? await insert() : undefined;
       const updated = await updateDrafts(model, tx, updates, { returned, key: this.#locator });
       if (updated.length < updates.length)
         throw skippedByTrigger(table, updated.length + inserts.length, part.length);
-      const rows = await insertDrafts(model, tx, inserts, { returned, onConflict });
-      if (giveWay && rows.length < inserts.length) throw gaveWay;
-      return [...updated, ...allInserted(table, inserts, rows)];
+      return [...updated, ...allInserted(table, inserts, early ?? (await insert()))];
     });
 
     const byDraft = new Map(saved.map((each) => [each.draft, each]));
@@ -296,4 +301,8 @@ function conflictToYieldTo({ constraints = {} }: Table, key: Constraint): { key?
     (each) => each.deferrable && each.kind !== 'foreignKey',
   );
   return deferrable ? { key } : {};
+}
+
+function refersToItself(table: Table): boolean {
+  return Object.values(table.relations ?? {}).some((relation) => relation.table() === table);
 }

@@ -14,7 +14,7 @@ import { Expr } from './expr.js';
 import type { InsertFaults } from './insertable.js';
 import { type Query, selectOf } from './query.js';
 import { Returnable, type Unreturned } from './returning.js';
-import type { Binding, Source } from './scope.js';
+import { type Binding, Scope, type Source } from './scope.js';
 import { columnsIn, renderSelect, selectTable } from './select.js';
 import { bind, type Shape } from './shape.js';
 import type { Assignments, OnlyWritable, Predicate, RowColumns, UniqueKey } from './types.js';
@@ -38,7 +38,7 @@ export class InsertInto<T extends TableTypes> {
     const fields = [...new Set(given.flatMap((row) => [...row.keys()]))];
     return this.#inserting(
       fields,
-      valuesList(given.map((row) => fields.map((field) => row.get(field)))),
+      Scope.inRows(valuesList(given.map((row) => fields.map((field) => row.get(field))))),
     );
   }
 

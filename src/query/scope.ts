@@ -1,5 +1,5 @@
 import { PoiError } from '../base/errors.js';
-import { quoteName } from '../base/quote.js';
+import { quoteName, quoteText } from '../base/quote.js';
 import { numbered } from '../base/words.js';
 import { type Doubt, warnOf } from '../db/doubt.js';
 import type { Doubted, SqlText } from '../db/statement.js';
@@ -49,6 +49,8 @@ interface Rendering {
   readonly doubts: Set<Doubt>;
   /** How many conditions are around the SQL that is being written. */
   conditions: number;
+  /** A list of rows is being written, which may have more values than a statement has parameters. */
+  inRows?: boolean;
 }
 
 /** A query in a WITH clause. It is written once, at the top, wherever and however often it is used. */
@@ -67,6 +69,8 @@ interface WithClause {
 }
 
 const mostParameters = 65_535;
+/** It leaves some for the rest of the statement. */
+const mostParametersInRows = 65_000;
 
 /** What a piece of SQL can refer to, at its place in a statement. */
 export class Scope {
@@ -127,11 +131,23 @@ export class Scope {
   }
 
   place(parameter: Parameter): string {
-    const { parameters, conditions } = this.#rendering;
+    const { parameters, conditions, inRows } = this.#rendering;
     if (parameter.gap && conditions > 0) throw parameter.gap();
+    if (inRows && parameters.size >= mostParametersInRows && parameter.structured === undefined)
+      return parameter.text === null ? 'NULL' : quoteText(parameter.text);
     const number = parameters.get(parameter) ?? parameters.size + 1;
     parameters.set(parameter, number);
     return `$${number}`;
+  }
+
+  /** The same SQL, as a list of rows. Once the parameters run out, its values are quoted constants. */
+  static inRows(sql: Sql): Sql {
+    return (scope) => {
+      scope.#rendering.inRows = true;
+      const text = sql(scope);
+      scope.#rendering.inRows = false;
+      return text;
+    };
   }
 
   /** The same SQL, as a part of a condition. */

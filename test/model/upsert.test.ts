@@ -32,9 +32,10 @@ const project = await Project.withSchema(`
   create table topics (slug text not null, name text not null);
   create unique index on topics (slug, lower(name));
   create trigger fold before insert on topics for each row execute function fold();
+  create table nodes (id int primary key, parent int references nodes);
   create table labels (name citext not null unique, n int);
   create table handles (name citext primary key, n int);`);
-const { User, Member, Slot, Setting, Tag, Rate, Page, Label, Handle, Event, Topic } =
+const { User, Node, Member, Slot, Setting, Tag, Rate, Page, Label, Handle, Event, Topic } =
   await project.models();
 const statements: string[] = [];
 const db = project.connect({ onQuery: ({ sql }) => statements.push(sql) });
@@ -160,7 +161,23 @@ describe('the key may be', () => {
   });
 });
 
+test('an unvalidated upsert takes more values than a statement has parameters', async () => {
+  const rows = times(40_000, (n) => ({ slug: `t${n}`, name: n % 2 ? `'\\$1` : null, n }));
+  const insert = unvalidated.insert(Tag).values(rows);
+  for (const step of [1, 2]) {
+    const upsert = insert.onConflictUpdate('slug', (_, proposed) => ({ n: proposed.n.plus(step) }));
+    expect(await db.execute(upsert)).toBe(40_000);
+  }
+  expect(await Tag.findSingle(db, { slug: 't39999' })).toMatchObject({ name: `'\\$1`, n: 40_001 });
+});
+
 describe('upsertMany', () => {
+  test('lets a stored row refer to a new one', async () => {
+    await Node.create(db, { id: 1 });
+    const rows = [{ id: 10 }, { id: 1, parent: 10 }];
+    expect(await Node.upsertMany(db, rows, { on: 'id' })).toMatchObject(rows);
+  });
+
   test('takes any number of rows in a few statements, and returns them in order', async () => {
     const rowsOf = (count, n) => times(count, (index) => ({ slug: `T${index}`, n }));
     await Tag.upsertMany(db, rowsOf(20_000, 1), { on: 'slug', select: [] });
