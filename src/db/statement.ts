@@ -1,6 +1,5 @@
 import { type TextCodec, undecodable } from '../values/codec.js';
-import { ReadStamp, type RowReader } from '../values/original.js';
-import type { Table } from '../values/table.js';
+import { ReadStamp, type RowReader, type RowSource } from '../values/original.js';
 import type { Doubt } from './doubt.js';
 import type { Field, Request, TextRow } from './exchange.js';
 
@@ -55,13 +54,12 @@ export interface Readable<Row> extends Runnable<Row> {
  * Decodes consecutive cells into an object.
  *
  * @param nameOf Says which value it was, for the error when one can't be decoded.
- * @param table The table, if the keys are its fields and the cells its columns.
  */
 export function objectDecoder(
   keys: readonly string[],
   codecs: readonly TextCodec[],
   nameOf: (index: number, row: TextRow, offset: number) => string,
-  table?: Table,
+  source: RowSource = { table: undefined, computed: [] },
 ): (row: TextRow, offset?: number) => Record<string, unknown> {
   // Copying a template gives every row its final layout at once, and makes each key an own one.
   const template = Object.fromEntries(keys.map((key) => [key, null]));
@@ -81,6 +79,6 @@ export function objectDecoder(
     new ReadStamp(decoded, reader, row, offset);
     return decoded;
   };
-  const reader: RowReader = { decode, table };
+  const reader: RowReader = { ...source, decode };
   return decode;
 }

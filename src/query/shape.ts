@@ -149,14 +149,16 @@ function partsDecoder(shape: Exclude<Shape, Expr<unknown>>): ShapeDecoder {
   if (!Array.isArray(shape) && parts.every((part) => part instanceof Expr)) {
     const terms = parts.map(({ term }) => term);
     const codecs = terms.map(({ codec }) => codec);
-    const table = terms[0]?.origin?.table;
-    const isOwn = ({ nested, plain, origin }: Term, index: number) =>
-      nested || (plain && origin?.table === table && origin?.field === keys[index]);
+    const tables = terms.map(({ plain, origin }, index) =>
+      plain && origin?.field === keys[index] ? origin?.table : undefined,
+    );
+    const table = tables.find((each) => each !== undefined);
+    const computed = keys.filter((_, index) => tables[index] !== table || !table);
     return objectDecoder(
       keys,
       codecs,
       (index, row, offset) => describeCell(terms, index, row, offset),
-      terms.every(isOwn) ? table : undefined,
+      { table, computed },
     );
   }
   let width = 0;

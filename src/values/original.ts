@@ -5,10 +5,16 @@ import type { AnyRow, Table } from './table.js';
 
 type Texts = readonly (string | null)[];
 
-export interface RowReader {
-  decode(texts: Texts, offset: number): AnyRow;
-  /** The table, if the rows are its own columns under their own names. */
+/** Where the fields of some rows come from. */
+export interface RowSource {
+  /** The table whose columns they are. */
   readonly table: Table | undefined;
+  /** The fields that the query worked out. They are not what is stored, so they count as changes. */
+  readonly computed: readonly string[];
+}
+
+export interface RowReader extends RowSource {
+  decode(texts: Texts, offset: number): AnyRow;
 }
 
 /** What is known of a row's past. */
@@ -45,18 +51,17 @@ export class ReadStamp extends Stamp {
   }
 
   /** Decodes afresh, since the row's own arrays and objects may have been changed in place. */
-  static of(row: object): { table: Table | undefined; values: () => AnyRow } | undefined {
-    if (!(#reader in row)) return undefined;
-    return { table: row.#reader.table, values: () => row.#reader.decode(row.#texts, row.#offset) };
+  static of(row: object): Omit<Original, 'start'> {
+    if (!(#reader in row)) return { values: undefined, assigned: [] };
+    const { table, computed, decode } = row.#reader;
+    return { table, assigned: computed, values: () => decode(row.#texts, row.#offset) };
   }
 }
 
 const originals = new WeakMap<object, Original>();
 
 export function originalOf(row: AnyRow): Original {
-  return (
-    originals.get(row) ?? { start: row, values: undefined, ...ReadStamp.of(row), assigned: [] }
-  );
+  return originals.get(row) ?? { start: row, ...ReadStamp.of(row) };
 }
 
 export function rememberOriginal(row: object, original: Original): void {

@@ -206,7 +206,10 @@ describe('no change of the caller’s is left out', () => {
     const { id } = await Account.create(db, { name: 'a' });
     const query = from(Account).where((a) => a.id.eq(id));
     const row = await db.one(query.select((a) => ({ ...a, name: a.name.upper() })));
-    expect(await Account.save(db, row)).toMatchObject({ name: 'A' });
+    await Account.update(db, id, { balance: 100 });
+    expect(await Account.save(db, tags.set(row, ['x']))).toMatchObject({ name: 'A', balance: 100 });
+    await Account.update(db, id, { name: 'b' });
+    expect(await Account.save(db, { ...row, balance: 100 })).toMatchObject({ name: 'A' });
   });
 });
 
