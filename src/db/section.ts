@@ -37,6 +37,11 @@ export class Section {
     return this.#mutex.locked;
   }
 
+  /** Whether further sections are waiting for that one. */
+  get hasQueue(): boolean {
+    return this.#waiting > 1;
+  }
+
   /**
    * The section that a call belongs to. A hook may use the outer `tx` in place of the one that it
    * was given, and must not then wait for the write that is waiting for the hook.

@@ -86,7 +86,10 @@ export class Transaction implements Executor {
   async run(request: Request, manner: Manner): Promise<Reply> {
     const section = this.#enter(manner);
     const send = () => this.#send(request, manner, section);
-    const running = section.busy ? section.exclusively(send, manner.signal) : send();
+    // A hook may be waiting for a query, which changes nothing and so need only follow earlier calls.
+    const isQuery = request.decode && !this.#occupied && request.text.startsWith('SELECT');
+    const waits = isQuery ? section.hasQueue : section.busy;
+    const running = waits ? section.exclusively(send, manner.signal) : send();
     this.#running.add(running);
     try {
       return await running;

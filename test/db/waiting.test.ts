@@ -124,6 +124,20 @@ test('writes that a hook starts and does not await have their turn too', async (
   expect(await balanceOf(walletId)).toBe(18);
 });
 
+test('a query runs while a hook does, unless an earlier statement is waiting', async () => {
+  const id = await newWallet();
+  const hook = gate();
+  const Held = defineModel(Wallet.table, { beforeSave: () => hook.opened });
+  await db.transaction(async (tx) => {
+    const update = add(tx, id, 1, Held);
+    expect(await Wallet.count(tx.withSignal(AbortSignal.timeout(4000)), { id })).toBe(1);
+    const write = tx.execute(sql`insert into orders (total) values (-7)`);
+    const count = Order.count(tx, { total: -7 });
+    hook.open();
+    expect(await Promise.all([update, write, count])).toMatchObject([{ balance: 1 }, 1, 1]);
+  });
+});
+
 // Each of these takes the seconds that poi waits before it looks for a deadlock.
 describe.concurrent('after a transaction has been idle', () => {
   const blocked = {
