@@ -1,5 +1,5 @@
 import { formatDuration } from '../base/duration.js';
-import { counted } from '../base/words.js';
+import { counted, listed } from '../base/words.js';
 import type { MigrateEvent } from '../migrate/events.js';
 import { labelOf } from '../migrate/files/migration.js';
 import type { Generated } from '../tasks/regenerate.js';
@@ -33,7 +33,7 @@ export class Report {
           paint(
             process.stderr,
             'dim',
-            `Environment ${event.environment}, database ${event.database}`,
+            `Environment ${event.environment}, database ${event.database}${event.files ? `, from ${listed(event.files)}` : ''}`,
           ),
         );
         break;

@@ -1,6 +1,7 @@
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
+import { warnOnce } from '../base/warn.js';
 import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
@@ -71,7 +72,7 @@ export function connect(options: ConnectOptions = {}): Db {
   const { cwd = process.cwd(), onNotice: notify = (message) => console.error(message) } = options;
   let settings: ReturnType<typeof readSettings> | undefined;
   const settled = () => {
-    settings ??= readSettings(cwd, options.env);
+    settings ??= readSettings(cwd, options);
     return settings;
   };
   const serverAt = (url: string | undefined) => {
@@ -96,9 +97,12 @@ export function connect(options: ConnectOptions = {}): Db {
   });
 }
 
-function readSettings(cwd: string, env: string | undefined) {
+function readSettings(cwd: string, { env, url }: ConnectOptions) {
   const project = openProject(cwd);
-  return { project, environment: chooseEnvironment(project, env) };
+  const environment = chooseEnvironment(project, env);
+  for (const message of url === undefined ? environment.warnings : [])
+    warnOnce('POI_DATABASE_CHOICE', message, 'See "Environments" in docs/configuration.md.');
+  return { project, environment };
 }
 
 function mustBeAtLeast(least: number, numbers: Record<string, number>): void {

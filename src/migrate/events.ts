@@ -11,7 +11,13 @@ export interface MigrationRun extends MigrationName {
 
 /** What happens while a command runs. */
 export type MigrateEvent =
-  | { readonly type: 'connected'; readonly environment: string; readonly database: string }
+  | {
+      readonly type: 'connected';
+      readonly environment: string;
+      readonly database: string;
+      /** The files that chose the database, if any did. */
+      readonly files?: readonly string[];
+    }
   | ({
       readonly type: 'started';
       readonly direction: Direction;

@@ -18,7 +18,7 @@ import { ensurePlatform } from './platform/load.js';
 export interface CommonOptions {
   /** A folder of the project. Default: the current one. */
   readonly cwd?: string | undefined;
-  /** Default: `APP_ENV`, or else `development`. */
+  /** Default: `APP_ENV`, or else `development`, or `production` if NODE_ENV says so. */
   readonly env?: string | undefined;
   /** Overrides the environment's database. */
   readonly url?: string | undefined;
@@ -71,17 +71,24 @@ export async function withSite<T>(
   const project = openProject(options.cwd);
   const environment = chooseEnvironment(project, options.env);
   const notify = (message: string) => emit({ type: 'notice', message });
+  const warn = (message: string) => emit({ type: 'warning', message });
+  if (options.url === undefined) for (const message of environment.warnings) warn(message);
   const {
     target,
     description: database,
     embedded,
+    files,
   } = await locateDatabase(project, environment, {
     url: options.url,
     notify,
   });
-  emit({ type: 'connected', environment: environment.name, database });
-  if (embedded)
-    await ensurePlatform(project, target, (message) => emit({ type: 'warning', message }));
+  emit({
+    type: 'connected',
+    environment: environment.name,
+    database,
+    ...(files.length > 0 && { files }),
+  });
+  if (embedded) await ensurePlatform(project, target, warn);
 
   const connection = await waitingFor(wait, notify, signal, async () => {
     try {

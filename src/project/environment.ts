@@ -1,33 +1,40 @@
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { configFile } from './config.js';
-import { readEnvFile, type Variables } from './env-file.js';
+import {
+  configuredUrl,
+  type DatabaseSettings,
+  namedDatabase,
+  settingOf,
+  urlKey,
+} from './database-url.js';
+import { readEnvFile } from './env-file.js';
 import type { Project } from './project.js';
-import { parseTarget, type Target } from './target.js';
+import { describeTarget, parseTarget, type Target } from './target.js';
+import { type MergeOptions, mergeVariables } from './variables.js';
 
-export interface Environment {
+export interface Environment extends DatabaseSettings {
   readonly name: string;
   /** Undoing needs a confirmation, and no database is created or embedded. */
   readonly production: boolean;
   /** Whether migrating also regenerates. */
   readonly generate: boolean;
-  readonly variables: Variables;
-}
-
-/** A setting that names a database. */
-interface UrlSource {
-  /** As the subject of a sentence. */
-  readonly name: string;
-  readonly text: string;
-  /** Whether `${VARIABLE}` in it is still to be filled in. */
-  readonly template: boolean;
+  /** Of settings that name another database than the one in use, and may be the ones that are meant. */
+  readonly warnings: readonly string[];
 }
 
 export const embeddedEnvironments: readonly string[] = ['development', 'test'];
 
-export function chooseEnvironment({ root, config }: Project, requested?: string): Environment {
-  const shared = readEnvFile(root, '.env');
-  const name = requested ?? (process.env.APP_ENV || shared.APP_ENV || 'development');
+/** What `identify` gives for settings that can't be read. */
+const invalid = 'invalid';
+
+export function chooseEnvironment(project: Project, requested?: string): Environment {
+  const { config } = project;
+  const shared = settingsFor(project, undefined);
+  // An empty APP_ENV in the process hides no file's.
+  const appEnv = shared.variables.APP_ENV || readEnvFile(project.root, '.env').values.APP_ENV;
+  const named = requested ?? (appEnv || undefined);
+  const name = named ?? (nodeEnvSaysProduction(project, shared) ? 'production' : 'development');
   if (!/^[\p{L}\p{N}_][\p{L}\p{N}_.-]*$/u.test(name)) {
     throw new PoiError(
       'usage',
@@ -35,10 +42,21 @@ export function chooseEnvironment({ root, config }: Project, requested?: string)
         `Check ${requested === undefined ? 'APP_ENV' : 'the env option'}.`,
     );
   }
-  const variables: Variables = { ...shared, ...readEnvFile(root, `.env.${name}`), ...process.env };
-  const production = /^prod(uction)?$/i.test(name) || variables.NODE_ENV === 'production';
+
+  const own = settingsFor(project, name);
+  const common = name === 'production' && !named ? commonSettings(project, shared, own) : undefined;
+  const settings = common ?? own;
+  const warnings = common
+    ? [
+        `${settingOf(common)} chooses the database in place of production's own settings, because APP_ENV is not set. ` +
+          'Set APP_ENV=production to use those, or APP_ENV to the name of this environment.',
+      ]
+    : warningsFor(project, name, own);
+  const production =
+    /^prod(uction)?$/i.test(name) ||
+    [process.env.NODE_ENV, settings.variables.NODE_ENV].includes('production');
   const generate = config.environments.get(name)?.generate ?? !production;
-  return { name, production, generate, variables };
+  return { ...settings, name, production, generate, warnings };
 }
 
 export function mayEmbed({ name, production }: Environment): boolean {
@@ -46,61 +64,123 @@ export function mayEmbed({ name, production }: Environment): boolean {
 }
 
 /** The database that the user has named, or undefined where the embedded server stands in. */
-export function configuredTarget(
+export function configuredDatabase(
   project: Project,
   environment: Environment,
   url?: string,
-): Target | undefined {
-  const { variables } = environment;
-  if (url !== undefined) return parseTarget(url, variables, 'The database URL');
-  const source = findUrlSource(project, environment);
-  if (source) return parseTarget(expand(source, variables), variables, source.name);
-  if (mayEmbed(environment)) return undefined;
+): { target: Target; files: readonly string[] } | undefined {
+  if (url !== undefined)
+    return { target: parseTarget(url, environment.variables, 'The database URL'), files: [] };
+  const named = namedDatabase(environment);
+  if (named || mayEmbed(environment)) return named;
   throw noDatabase(project, environment);
 }
 
-export function findUrlSource(
-  { config }: Project,
-  { name, variables }: Environment,
-): UrlSource | undefined {
-  const configured = config.environments.get(name)?.url;
-  if (configured !== undefined) return { name: urlKey(name), text: configured, template: true };
-  if (variables.DATABASE_URL) {
-    // A shell has already expanded a real variable; nobody has expanded one from a file.
-    const template = process.env.DATABASE_URL === undefined;
-    return { name: 'DATABASE_URL', text: variables.DATABASE_URL, template };
+function settingsFor(
+  { root, config }: Project,
+  name: string | undefined,
+  // Test runners hand what they have preloaded to their workers, where it looks like the shell's.
+  {
+    local = config.localEnvFiles ?? false,
+    shellWins = name !== 'test',
+  }: Partial<MergeOptions> = {},
+): DatabaseSettings {
+  return {
+    ...mergeVariables(root, { name, local, shellWins }),
+    configured: name === undefined ? undefined : configuredUrl(config, name),
+  };
+}
+
+function nodeEnvSaysProduction(project: Project, shared: DatabaseSettings): boolean {
+  if (shared.variables.NODE_ENV !== 'production') return false;
+  if (process.env.NODE_ENV === 'production') return true;
+  // Only .env says so, and .env.development may overrule that.
+  const development = orElse(() => settingsFor(project, 'development'), shared);
+  return development.variables.NODE_ENV === 'production';
+}
+
+/**
+ * A staging server has NODE_ENV=production too, and must not move to production's database for want
+ * of APP_ENV. So settings that serve every environment stay in force, unless development has its
+ * own. Undefined where there are none, or production's own name the same database.
+ */
+function commonSettings(
+  project: Project,
+  shared: DatabaseSettings,
+  own: DatabaseSettings,
+): DatabaseSettings | undefined {
+  // A url that the process's variables fill in is no more development's than DATABASE_URL is.
+  const templated = { ...shared, configured: configuredUrl(project.config, 'development') };
+  const isFilledByProcess =
+    templated.configured?.url.includes('${') &&
+    orElse(() => namedDatabase(templated)?.files.length === 1, false);
+  const common = isFilledByProcess ? templated : shared;
+  // With localEnvFiles, a project has asked for its files to be ranked as its framework does.
+  if (project.config.localEnvFiles && !common.configured && !own.configured) return undefined;
+  const database = identify(() => common);
+  const differsFromOwn = ![undefined, invalid, identify(() => own)].includes(database);
+  return differsFromOwn && database === identify(() => settingsFor(project, 'development'))
+    ? common
+    : undefined;
+}
+
+function warningsFor(project: Project, name: string, settings: DatabaseSettings): string[] {
+  const inUse = identify(() => settings);
+  /** The files that would name another database under other rules. */
+  const rivalFiles = (options: Partial<MergeOptions>) => {
+    const other = () => settingsFor(project, name, options);
+    if (identify(other) === inUse) return [];
+    const changed = [...(orElse(other, undefined)?.origins ?? [])].filter(
+      ([variable, { file }]) => settings.origins.get(variable)?.file !== file,
+    );
+    return [...new Set(changed.map(([, { file }]) => file))];
+  };
+  const unread = project.config.localEnvFiles === undefined ? rivalFiles({ local: true }) : [];
+  const outranked = rivalFiles({ shellWins: false }).filter((file) => file !== '.env');
+  return [
+    ...unread
+      .filter((file) => file.endsWith('.local'))
+      .map(
+        (file) =>
+          `${file} names another database, and poi does not read it. ` +
+          `Set "localEnvFiles" in ${configFile} to true to use that one, or to false to end this warning.`,
+      ),
+    ...outranked.map(
+      (file) =>
+        `${file} names another database, and loses to variables that this process was started with, which have another .env file's values. ` +
+        `Unset them to use ${file}.`,
+    ),
+  ];
+}
+
+/** The same text for the same database, whoever logs in. Undefined if the settings name none. */
+function identify(settings: () => DatabaseSettings): string | undefined {
+  return orElse(() => {
+    const target = namedDatabase(settings())?.target;
+    return target && describeTarget({ ...target, user: '' });
+  }, invalid);
+}
+
+/** A fault in settings that are not in use must stop nothing. */
+function orElse<T>(work: () => T, fallback: T): T {
+  try {
+    return work();
+  } catch {
+    return fallback;
   }
-  const variable = ['PGHOST', 'PGDATABASE'].find((each) => variables[each]);
-  return variable ? { name: variable, text: 'postgres://', template: false } : undefined;
 }
 
-function urlKey(environment: string): string {
-  return `"environments.${environment}.url" in ${configFile}`;
-}
-
-function noDatabase({ config }: Project, { name }: Environment): PoiError {
+function noDatabase({ config }: Project, { name, variables }: Environment): PoiError {
   const others = [...config.environments.keys(), ...embeddedEnvironments].filter(
     (other) => other !== name,
   );
-  const reason = embeddedEnvironments.includes(name)
-    ? ' The embedded server is never used under NODE_ENV=production.'
-    : didYouMean(name, others);
+  const reason =
+    embeddedEnvironments.includes(name) ||
+    (name === 'production' && variables.NODE_ENV === 'production')
+      ? ' The embedded server is never used under NODE_ENV=production.'
+      : didYouMean(name, others);
   return new PoiError(
     'config_invalid',
     `The environment "${name}" has no database.${reason}\nSet DATABASE_URL, or ${urlKey(name)}.`,
   );
-}
-
-function expand({ name, text, template }: UrlSource, variables: Variables): string {
-  if (!template) return text;
-  return text.replace(/\$\{([^}]*)\}/g, (_, variable: string) => {
-    const value = variables[variable];
-    if (value) return value;
-    throw new PoiError(
-      'config_invalid',
-      /^\w+$/.test(variable)
-        ? `${name} uses the variable ${variable}, which is empty or not set.\nSet it, or add it to .env.`
-        : `${name} has a \${...} that holds more than a variable's name.\nWrite \${NAME}, and put a default in .env.`,
-    );
-  });
 }

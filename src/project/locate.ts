@@ -1,4 +1,4 @@
-import { configuredTarget, type Environment } from './environment.js';
+import { configuredDatabase, type Environment } from './environment.js';
 import type { Project } from './project.js';
 import { describeTarget, type Target } from './target.js';
 
@@ -7,6 +7,8 @@ export interface Location {
   /** Safe to print. */
   readonly description: string;
   readonly embedded: boolean;
+  /** The files that chose it, such as `.env.test`. */
+  readonly files: readonly string[];
 }
 
 /** Finds the environment's database, and starts the embedded server if that is where it lives. */
@@ -15,11 +17,16 @@ export async function locateDatabase(
   environment: Environment,
   options: { url?: string | undefined; notify: (message: string) => void },
 ): Promise<Location> {
-  const configured = configuredTarget(project, environment, options.url);
+  const configured = configuredDatabase(project, environment, options.url);
   if (configured)
-    return { target: configured, description: describeTarget(configured), embedded: false };
+    return { ...configured, description: describeTarget(configured.target), embedded: false };
 
   const { openEmbedded } = await import('./embedded/server.js');
   const { target } = await openEmbedded(project.root, environment.name, options.notify);
-  return { target, description: `${target.database} on the embedded server`, embedded: true };
+  return {
+    target,
+    description: `${target.database} on the embedded server`,
+    embedded: true,
+    files: [],
+  };
 }

@@ -23,7 +23,7 @@ export async function withConsole(
   const { library, exports, warnings } = await loadModels(project);
   const pool = library.connect({
     cwd: project.root,
-    env: environment.name,
+    env: options.env,
     url: options.url,
   }) as Handle;
   const held = options.sandbox ? await holdTransaction(pool) : undefined;

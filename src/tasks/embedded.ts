@@ -4,14 +4,10 @@ import { quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
 import { withConnection } from '../db/connection.js';
 import { ensurePlatform } from '../migrate/platform/load.js';
+import { settingOf } from '../project/database-url.js';
 import type { EmbeddedDatabase } from '../project/embedded/postmaster.js';
 import { openEmbedded, stopEmbedded } from '../project/embedded/server.js';
-import {
-  chooseEnvironment,
-  embeddedEnvironments,
-  findUrlSource,
-  mayEmbed,
-} from '../project/environment.js';
+import { chooseEnvironment, embeddedEnvironments, mayEmbed } from '../project/environment.js';
 import { findRoot, openProject } from '../project/project.js';
 
 interface StartedDatabase extends EmbeddedDatabase {
@@ -43,13 +39,14 @@ export async function startDatabase({
         'and never under NODE_ENV=production.\nCheck --env, APP_ENV and NODE_ENV.',
     );
   }
+  for (const message of environment.warnings) warn(message);
   const database = await openEmbedded(project.root, environment.name, notify);
   if (empty) await emptyDatabase(database);
   await ensurePlatform(project, database.target, warn);
   return {
     ...database,
     environment: environment.name,
-    overriddenBy: findUrlSource(project, environment)?.name,
+    overriddenBy: settingOf(environment),
   };
 }
 

@@ -8,8 +8,8 @@ export async function withDatabase<T>(
   work: (db: Handle, site: Site) => Promise<T>,
 ): Promise<T> {
   return await withSite(options, 'read', async (site) => {
-    const { project, environment, signal } = site;
-    const db = Handle.of(connect({ cwd: project.root, env: environment.name, url: options.url }));
+    const { project, signal } = site;
+    const db = Handle.of(connect({ cwd: project.root, env: options.env, url: options.url }));
     try {
       return await work(signal ? db.withSignal(signal) : db, site);
     } finally {

@@ -1,8 +1,9 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: poi's own syntax for a variable
 import { describe, expect, test } from 'vitest';
-import { chooseEnvironment, configuredTarget } from '../../src/project/environment.js';
+import { chooseEnvironment, configuredDatabase } from '../../src/project/environment.js';
 import { openProject } from '../../src/project/project.js';
-import { Project } from '../support/project.js';
+import { node } from '../support/command.js';
+import { createDatabase, Project } from '../support/project.js';
 import { isolateVariables, setVariables } from './support/variables.js';
 
 isolateVariables();
@@ -19,8 +20,13 @@ function resolve({ files = {}, variables = {}, env, url }: Setup) {
   setVariables(variables);
   const project = openProject(new Project().write(files).dir);
   const environment = chooseEnvironment(project, env);
-  const target = configuredTarget(project, environment, url);
-  return { ...environment, database: target?.database ?? 'embedded', password: target?.password() };
+  const { target, files: from } = configuredDatabase(project, environment, url) ?? {};
+  return {
+    ...environment,
+    from,
+    database: target?.database ?? 'embedded',
+    password: target?.password(),
+  };
 }
 
 const at = (database: string) => `postgres://db.example/${database}`;
@@ -129,6 +135,215 @@ describe('${VARIABLE}', () => {
   test('is left as it is in a real variable, which a shell has already expanded', () => {
     const variables = { DATABASE_URL: 'postgres://u:${x}@h/app' };
     expect(resolve({ variables }).password).toBe('${x}');
+  });
+});
+
+const naming = (...files: string[]) =>
+  Object.fromEntries(files.map((file) => [file, `DATABASE_URL=${at(file)}`]));
+const config = (settings: object) => ({ 'poi.config.json': JSON.stringify(settings) });
+
+describe('NODE_ENV=production without APP_ENV', () => {
+  const under = (files: Setup['files'], variables = {}) =>
+    resolve({ files, variables: { NODE_ENV: 'production', ...variables } });
+
+  test("never uses development's database", () => {
+    expect(() => under(naming('.env.development'))).toThrow('"production" has no database');
+    expect(() => under(configWith(at('dev')))).toThrow('"production" has no database');
+    expect(under(naming('.env.development', '.env')).database).toBe('.env');
+    expect(under(naming('.env.development', '.env', '.env.production'))).toMatchObject({
+      name: 'production',
+      database: '.env.production',
+      warnings: [],
+    });
+    const files = { ...naming('.env'), '.env.development': 'PGPASSWORD=dev' };
+    expect(under(files).password).toBeUndefined();
+  });
+
+  test.each<[string, Setup['files'], object]>([
+    ['.env', naming('.env', '.env.production'), {}],
+    [
+      'real',
+      config({ environments: { production: { url: at('p') } } }),
+      { DATABASE_URL: at('real') },
+    ],
+    ['mine', configWith('${MINE}'), { MINE: at('mine'), DATABASE_URL: at('other') }],
+  ])('does not move a server from the database %s, and warns', (database, files, variables) => {
+    expect(under(files, variables)).toMatchObject({
+      database,
+      production: true,
+      warnings: [expect.stringContaining('Set APP_ENV=production')],
+    });
+  });
+
+  test('in .env counts too, unless .env.development overrules it', () => {
+    const files = {
+      ...naming('.env.development'),
+      '.env': `NODE_ENV=production\nDATABASE_URL=${at('p')}`,
+    };
+    expect(resolve({ files }).database).toBe('p');
+    const overruled = {
+      ...files,
+      '.env.development': `NODE_ENV=development\nDATABASE_URL=${at('d')}`,
+    };
+    expect(resolve({ files: overruled })).toMatchObject({ database: 'd', production: false });
+  });
+});
+
+describe('the .local files', () => {
+  const ranked = ['.env.development.local', '.env.local', '.env.development', '.env'];
+  const reading = config({ localEnvFiles: true });
+
+  test.each(ranked)('%s wins over all after it, and is named', (file) => {
+    const files = { ...reading, ...naming(...ranked.slice(ranked.indexOf(file))) };
+    expect(resolve({ files })).toMatchObject({ database: file, from: [file], warnings: [] });
+  });
+
+  test('Vite ranks .env.local below .env.NAME, and tests never get it', () => {
+    const files = { ...reading, ...naming('.env.local', '.env.development') };
+    const vite = { 'package.json': '{ "devDependencies": { "vite": "7" } }' };
+    expect(resolve({ files: { ...files, ...vite } }).database).toBe('.env.development');
+    expect(resolve({ files, env: 'test' }).database).toBe('embedded');
+  });
+
+  test('are not read unless asked for, and one that names another database gets a warning', () => {
+    const files = naming('.env', '.env.local');
+    const warnings = [expect.stringMatching(/^\.env\.local names another .*"localEnvFiles"/)];
+    expect(resolve({ files })).toMatchObject({ database: '.env', warnings });
+    expect(resolve({ files: naming('.env.local') })).toMatchObject({
+      database: 'embedded',
+      warnings,
+    });
+    const byPart = { '.env': `DATABASE_URL=${at('${DB}')}\nDB=a`, '.env.local': 'DB=b' };
+    expect(resolve({ files: byPart })).toMatchObject({ database: 'a', warnings });
+    for (const quiet of [
+      config({ localEnvFiles: false }),
+      { '.env.local': 'DATABASE_URL=postgres://me:pw@db.example:5432/.env' },
+      { '.env.local': 'API_KEY=1' },
+      { '.env.local': Buffer.from([0xff, 0, 0x80]) },
+    ])
+      expect(resolve({ files: { ...files, ...quiet } })).toMatchObject({
+        database: '.env',
+        warnings: [],
+      });
+  });
+
+  test('the command says which file chose the database, and warns', async () => {
+    const url = await createDatabase();
+    const project = new Project().write({ '.env': `DATABASE_URL=${url}`, ...naming('.env.local') });
+    const { stderr } = await project.poi('migrate', 'status');
+    expect(stderr).toMatch(
+      /\.env\.local names another.*\nEnvironment development, database \S+, from \.env\n/,
+    );
+    expect((await project.poi('migrate', 'status', '--database-url', url)).stderr).not.toContain(
+      '.env',
+    );
+  });
+});
+
+describe('a preloaded .env', () => {
+  const files = naming('.env', '.env.test');
+
+  test.each([
+    ['postgres://u:${PW}@h/app', 'postgres://u:${PW}@h/app', 's'],
+    ['postgres://u:$PW@h/app', 'postgres://u:$PW@h/app', 's'],
+    ['postgres://u:12#4@h/app', 'postgres://u:12', '12#4'],
+    ['postgres://u:${PW}@h/app', 'postgres://u:s@h/app', 's'],
+    ['postgres://u:a\\$PW@h/app', 'postgres://u:a$PW@h/app', 'a$PW'],
+    ['postgres://u:${NONE:-x}@h/app', 'postgres://u:x@h/app', 'x'],
+    ['postgres://u:pa$word@h/app', 'postgres://u:pa@h/app', 'pa$word'],
+  ])('%s, loaded as %s, is expanded and loses to .env.test', (written, loaded, password) => {
+    const setup = {
+      files: { ...files, '.env': `PW=s\nDATABASE_URL=${written}` },
+      variables: { PW: 's', DATABASE_URL: loaded },
+    };
+    expect(resolve(setup)).toMatchObject({ database: 'app', password, from: ['.env'] });
+    expect(resolve({ ...setup, env: 'test' }).database).toBe('.env.test');
+  });
+
+  test('gets the variables of .env.test, even if its loader has expanded it', () => {
+    const setup = {
+      files: { '.env': `DB=dev\nDATABASE_URL=${at('${DB}')}`, '.env.test': 'DB=test' },
+      variables: { DB: 'dev', DATABASE_URL: at('dev') },
+    };
+    expect(resolve({ ...setup, env: 'test' }).database).toBe('test');
+  });
+
+  test("a framework's .env.local stays in force for the app, and not for tests", () => {
+    const setup = {
+      files: { ...files, ...naming('.env.local', '.env.development') },
+      variables: { DATABASE_URL: at('.env.local') },
+    };
+    expect(resolve(setup)).toMatchObject({ database: '.env.local', warnings: [] });
+    expect(resolve({ ...setup, env: 'test' }).database).toBe('.env.test');
+  });
+
+  test('is not mistaken for a real variable, which wins', () => {
+    const variables = { DATABASE_URL: at('real') };
+    for (const shared of [at('.env'), '${OTHER}', '${DATABASE_URL:-x}']) {
+      const setup = { files: { ...files, '.env': `DATABASE_URL=${shared}` }, variables };
+      expect(resolve({ ...setup, env: 'test' })).toMatchObject({ database: 'real', from: [] });
+    }
+  });
+
+  describe('in a real process', async () => {
+    const [shared, own] = [await createDatabase(), await createDatabase()];
+    const nameOf = (url: string) => `${/poi_test_\w+/.exec(url)}\n`;
+    const project = new Project().write({
+      '.env': `DATABASE_URL=${shared}`,
+      '.env.test': `DATABASE_URL=${own}`,
+      '.env.staging': `DATABASE_URL=${own}`,
+      'app.js': `import { connect, sql } from 'poi-pg';
+        console.log((await connect().one(sql\`select current_database()::text as name\`)).name);`,
+    });
+
+    test.each(['test', 'staging'])('node --env-file loses to .env.%s', async (APP_ENV) => {
+      const { output } = await node(['--env-file=.env', 'app.js'], project.dir, { APP_ENV });
+      expect(output).toBe(nameOf(own));
+    });
+
+    test.runIf(process.platform === 'linux')(
+      "a shell's variable with the value of .env wins with a warning, except in tests",
+      async () => {
+        const run = (APP_ENV: string) =>
+          node(['app.js'], project.dir, { APP_ENV, DATABASE_URL: shared });
+        expect(await run('staging')).toMatchObject({
+          stdout: nameOf(shared),
+          stderr: expect.stringContaining('.env.staging names another database'),
+        });
+        expect((await run('test')).output).toBe(nameOf(own));
+      },
+    );
+  });
+});
+
+describe('$VARIABLE in a file', () => {
+  const read = (url: string) =>
+    resolve({
+      files: {
+        '.env': `PW=s\nDB=app\nPART=\${DB}_x\nWHOLE=postgres://u:$PW@h/$DB\nDATABASE_URL=${url}`,
+      },
+    });
+
+  test.each([
+    ['postgres://u:$PW@h/$DB', 's', 'app'],
+    ['$WHOLE', 's', 'app'],
+    ['postgres://u:p@h/${PART}', 'p', 'app_x'],
+    ['host=h password=$PW dbname=my_$DB', 's', 'my_app'],
+    ['postgres://u:a$PW@h/app$dev', 'a$PW', 'app$dev'],
+    ['postgres://u:$PW!$HOME@h/d', '$PW!$HOME', 'd'],
+    ['postgres://u:$UNSET_ONE@h/d', '$UNSET_ONE', 'd'],
+    ['postgres://u:$toString@h/d', '$toString', 'd'],
+    ['postgres://h/d?password=a$PW&user=u', 'a$PW', 'd'],
+    ["host=h dbname=d password='a $PW'", 'a $PW', 'd'],
+  ])('%s has the password %s and the database %s', (url, password, database) => {
+    expect(read(url)).toMatchObject({ password, database });
+  });
+
+  test.each([
+    ['postgres://h/app_$STAGE', 'DATABASE_URL in .env uses the variable STAGE'],
+    ['${DATABASE_URL}', 'refers to itself'],
+  ])('%s is refused', (url, message) => {
+    expect(() => read(url)).toThrow(message);
   });
 });
 
