@@ -65,6 +65,12 @@ export function explainFailure(error: unknown, target: Target, address: Address)
         'Turn on ssl there, or use sslmode=prefer.',
     );
   }
+  if (/protocol version|unsupported protocol|no protocols available/.test(reason)) {
+    return lasting(
+      `The server at ${server} takes none of the TLS versions that are allowed.\n` +
+        "Check ssl_min_protocol_version and ssl_max_protocol_version, and the server's own.",
+    );
+  }
   if (/^ERR_OSSL|^ERR_SSL_.*ALERT_(UNKNOWN_CA|.*CERTIFICATE)/.test(code)) {
     return lasting(
       `The client certificate can't be used for ${server}: ${reason.trim()}\n` +

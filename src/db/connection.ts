@@ -59,10 +59,13 @@ export class Connection {
   /** Connects to the first of the target's addresses that will serve. */
   static async open(target: Target): Promise<Connection> {
     let failure: unknown;
-    for (const address of target.addresses) {
+    const { sessionKind, addresses } = target;
+    const rounds = sessionKind === 'prefer-standby' ? (['standby', 'any'] as const) : [sessionKind];
+    const tries = rounds.flatMap((kind) => addresses.map((address) => ({ kind, address })));
+    for (const { kind, address } of tries) {
       try {
         const connection = new Connection(await dial(target, address), address);
-        await connection.#greet(target.sessionKind);
+        await connection.#greet(kind);
         return connection;
       } catch (error) {
         if (!(error instanceof ConnectFailure && error.passing)) throw error;
@@ -160,7 +163,7 @@ export class Connection {
     await this.#client.end();
   }
 
-  async #greet(kind: Target['sessionKind']): Promise<void> {
+  async #greet(kind: Exclude<Target['sessionKind'], 'prefer-standby'>): Promise<void> {
     try {
       const [[pid, recovering, readOnly, version] = []] = await this.rows(greeting);
       this.#pid = Number(pid);

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { ConnectionOptions } from 'node:tls';
+import { type ConnectionOptions, TLSSocket } from 'node:tls';
 import pg from 'pg';
 import { messageOf, PoiError } from '../base/errors.js';
 import { fileInHome } from '../project/home.js';
@@ -48,6 +48,7 @@ async function attempt(target: Target, address: Address, transport: Transport): 
     database: target.database,
     password: () => {
       binding.mustBeOffered();
+      mustHaveSentCertificate(client, target);
       return findPassword(target, address);
     },
     ssl: transport === 'tls' && tlsOptions(target.ssl),
@@ -68,11 +69,25 @@ async function attempt(target: Target, address: Address, transport: Transport): 
   try {
     await client.connect();
     binding.mustBeProven();
+    mustHaveSentCertificate(client, target);
     return client;
   } catch (error) {
     client.connection.stream.destroy();
     throw error;
   }
+}
+
+function mustHaveSentCertificate({ connection: { stream } }: pg.Client, { ssl }: Target): void {
+  if (ssl.certMode !== 'require') return;
+  // A client has shared signature algorithms only once the server has asked for a certificate.
+  const wasAsked = stream instanceof TLSSocket && stream.getSharedSigalgs().length > 0;
+  if (wasAsked && Object.keys(stream.getCertificate() ?? {}).length > 0) return;
+  throw new PoiError(
+    'connection_failed',
+    wasAsked
+      ? 'There is no client certificate to send, which sslcertmode=require demands.\nName it with sslcert=FILE and sslkey=FILE.'
+      : 'The server did not ask for a client certificate, which sslcertmode=require demands.\nIt needs TLS and ssl_ca_file there. Set those up, or use sslcertmode=allow.',
+  );
 }
 
 function findPassword(target: Target, address: Address): string {
@@ -85,8 +100,12 @@ function findPassword(target: Target, address: Address): string {
   );
 }
 
-function tlsOptions({ mode, rootCert, cert, key, passphrase }: Target['ssl']): ConnectionOptions {
-  const ca = rootCert === 'system' ? undefined : readPem('sslrootcert', rootCert, 'root.crt');
+function tlsOptions(ssl: Target['ssl']): ConnectionOptions {
+  const { mode, rootCert, cert, key, passphrase, certMode, minVersion, maxVersion } = ssl;
+  const ca =
+    rootCert === 'system' || mode === 'no-verify'
+      ? undefined
+      : readPem('sslrootcert', rootCert, 'root.crt');
   if (mode === 'verify-ca' && !ca) {
     throw new PoiError(
       'connection_failed',
@@ -95,9 +114,13 @@ function tlsOptions({ mode, rootCert, cert, key, passphrase }: Target['ssl']): C
   }
   return {
     ca,
-    cert: readPem('sslcert', cert, 'postgresql.crt'),
-    key: readPem('sslkey', key, 'postgresql.key'),
-    passphrase: passphrase(),
+    ...(certMode !== 'disable' && {
+      cert: readPem('sslcert', cert, 'postgresql.crt'),
+      key: readPem('sslkey', key, 'postgresql.key'),
+      passphrase: passphrase(),
+    }),
+    minVersion,
+    maxVersion,
     // As in libpq, a root certificate makes `require` verify the chain too.
     rejectUnauthorized: mode.startsWith('verify') || (mode === 'require' && ca !== undefined),
     ...(mode !== 'verify-full' && { checkServerIdentity: () => undefined }),

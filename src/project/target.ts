@@ -5,6 +5,7 @@ import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
 import { type Parameters, parseConnectionString } from './connection-string.js';
 import type { Variables } from './env-file.js';
+import { translateSslAccept } from './prisma-tls.js';
 
 export interface Address {
   /** A name, an IP address, or the folder of a Unix socket. */
@@ -12,8 +13,26 @@ export interface Address {
   readonly port: number;
 }
 
-const sslModes = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
-const sessionKinds = ['any', 'read-write', 'read-only', 'primary', 'standby'] as const;
+/** `no-verify` is pg's: like `require`, but it checks nothing even if there is a root certificate. */
+const sslModes = [
+  'disable',
+  'allow',
+  'prefer',
+  'no-verify',
+  'require',
+  'verify-ca',
+  'verify-full',
+] as const;
+const sessionKinds = [
+  'any',
+  'read-write',
+  'read-only',
+  'primary',
+  'standby',
+  'prefer-standby',
+] as const;
+const certificateModes = ['disable', 'allow', 'require'] as const;
+const tlsVersions = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 const demands = ['disable', 'prefer', 'require'] as const;
 
 export const usualConnectSeconds = 30;
@@ -33,6 +52,10 @@ export interface Target {
     readonly cert: string | undefined;
     readonly key: string | undefined;
     readonly passphrase: () => string | undefined;
+    /** Whether the client's certificate may be sent, or has to be. */
+    readonly certMode: (typeof certificateModes)[number];
+    readonly minVersion: (typeof tlsVersions)[number] | undefined;
+    readonly maxVersion: (typeof tlsVersions)[number] | undefined;
   };
   readonly sessionKind: (typeof sessionKinds)[number];
   readonly channelBinding: (typeof demands)[number];
@@ -58,6 +81,9 @@ const honoured = {
   sslcert: 'PGSSLCERT',
   sslkey: 'PGSSLKEY',
   sslpassword: '',
+  sslcertmode: 'PGSSLCERTMODE',
+  ssl_min_protocol_version: 'PGSSLMINPROTOCOLVERSION',
+  ssl_max_protocol_version: 'PGSSLMAXPROTOCOLVERSION',
   channel_binding: 'PGCHANNELBINDING',
   gssencmode: 'PGGSSENCMODE',
   target_session_attrs: 'PGTARGETSESSIONATTRS',
@@ -71,11 +97,12 @@ const unsupported = {
   requirepeer: 'PGREQUIREPEER',
   sslcrl: 'PGSSLCRL',
   sslcrldir: 'PGSSLCRLDIR',
+  sslidentity: '',
 };
 
 /** Those that tune other clients, and change neither where nor how safely poi connects. */
 const ignored =
-  /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|load_balance_hosts|sslsni|sslnegotiation|sslcompression|schema|pgbouncer|connection_limit|pool_timeout|uselibpqcompat)$/;
+  /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|load_balance_hosts|sslsni|sslnegotiation|sslcompression|schema|pgbouncer|connection_limit|pool_timeout|socket_timeout|statement_cache_size|max_(idle_)?connection_lifetime|supa|workaround|uselibpqcompat)$/;
 
 type Key = keyof typeof honoured;
 
@@ -119,6 +146,15 @@ export function parseTarget(text: string, variables: Variables, source: string):
   if (systemRoots && mode !== 'verify-full') {
     throw mustBe('sslmode', 'verify-full where sslrootcert is system');
   }
+  const tlsVersion = (key: Key) => {
+    const version = tlsVersions.find((each) => each.toLowerCase() === get(key)?.toLowerCase());
+    if (get(key) && !version) throw mustBe(key, listed(tlsVersions, 'or'));
+    return version;
+  };
+  const minVersion = tlsVersion('ssl_min_protocol_version');
+  const maxVersion = tlsVersion('ssl_max_protocol_version');
+  if (maxVersion && maxVersion < (minVersion ?? 'TLSv1.2'))
+    throw mustBe('ssl_max_protocol_version', 'at least ssl_min_protocol_version, or TLSv1.2');
   choose('gssencmode', ['disable', 'prefer'], 'disable');
 
   const user = get('user') ?? systemUser();
@@ -134,6 +170,9 @@ export function parseTarget(text: string, variables: Variables, source: string):
       cert: get('sslcert'),
       key: get('sslkey'),
       passphrase: () => get('sslpassword'),
+      certMode: choose('sslcertmode', certificateModes, 'allow'),
+      minVersion,
+      maxVersion,
     },
     sessionKind: choose('target_session_attrs', sessionKinds, 'any'),
     channelBinding: choose('channel_binding', demands, 'prefer'),
@@ -158,7 +197,10 @@ export function isSocket({ host }: Address): boolean {
 }
 
 function readParameters(text: string, variables: Variables, source: string): Parameters {
-  const given = parseConnectionString(text.trim(), (key) => key === 'ssl' || isKnown(key));
+  const given = parseConnectionString(
+    text.trim(),
+    (key) => /^ssl(accept)?$/.test(key) || isKnown(key),
+  );
   if (!given) throw malformed(source, text.trim() ? 'is not a PostgreSQL URL.' : 'is empty.');
   // The protocol ends each value with NUL, so the rest would pass for another parameter.
   if ([...given.values()].join().includes('\0')) throw malformed(source, 'holds a NUL character.');
@@ -166,6 +208,8 @@ function readParameters(text: string, variables: Variables, source: string): Par
     given.delete('ssl');
     if (!given.has('sslmode')) given.set('sslmode', 'require');
   }
+  const problem = translateSslAccept(given);
+  if (problem) throw malformed(source, problem);
 
   const unknown = [...given.keys()].find((key) => !isKnown(key));
   if (unknown !== undefined) {

@@ -42,6 +42,15 @@ test('readOnly goes to the standby, and all else to the primary', async () => {
   await expect(db.readOnly.all(write)).rejects.toMatchObject({ sqlState: '25006' });
 });
 
+test('prefer-standby finds the standby, and otherwise takes the primary', async () => {
+  const hostOf = (each: string) => /@(.*)\//.exec(each)?.[1];
+  const isStandby = async (...urls: string[]) => {
+    const both = `postgres://postgres@${urls.map(hostOf)}/poi_development?target_session_attrs=prefer-standby`;
+    return (await first.connect({ url: both }).one(where)).standby;
+  };
+  expect([await isStandby(url, replica), await isStandby(url)]).toEqual([true, false]);
+});
+
 test('readYourWrites passes over a standby that lags, until it has caught up', async () => {
   const [lagging, careful] = [false, true].map((readYourWrites) =>
     first.connect({ url, replicas: [replica], readYourWrites }),

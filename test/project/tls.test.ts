@@ -19,6 +19,8 @@ const files = new Project().write({
 });
 const file = (name: string) => encodeURIComponent(files.path(name));
 
+const identity = `sslcert=${file('client.crt')}&sslkey=${file('client.key')}&sslpassword=${secret}`;
+
 let server: OwnServer;
 const url = (query: string, user = 'app', name = 'localhost') =>
   `postgres://${user}:${secret}@${name}:${server.port}/postgres?${query}`;
@@ -113,9 +115,49 @@ describe('a server with TLS', () => {
     expect(await refusal(url(query, user))).toContain(message);
   });
 
+  test('no-verify encrypts, and checks nothing even with a root certificate', async () => {
+    setVariables({ PGSSLROOTCERT: files.path('other.crt') });
+    expect(await session(url('sslmode=no-verify'))).toMatchObject({ tls: true });
+    expect(await refusal(url('sslmode=no-verify', 'plain_only'))).toContain('pg_hba.conf');
+  });
+
+  test("sslaccept=strict checks the name, against Prisma's sslcert", async () => {
+    const strict = `sslaccept=strict&sslcert=${file('root.crt')}`;
+    expect(await session(url(strict))).toMatchObject({ tls: true });
+    expect(await refusal(url(strict, 'app', '127.0.0.1'))).toContain('does not match');
+    expect(await refusal(url('sslaccept=strict'))).toContain('sslrootcert=FILE');
+  });
+
+  test.each(['TLSv1.2', 'TLSv1.3'])('sslcertmode holds under %s', async (version) => {
+    const only = `ssl_min_protocol_version=${version}&ssl_max_protocol_version=${version}`;
+    const certified = (mode: string) =>
+      url(`${only}&${identity}&sslcertmode=${mode}`, 'by_certificate');
+    expect(await session(certified('require'))).toMatchObject({ role: 'by_certificate' });
+    expect(await refusal(certified('disable'))).toContain('requires a valid client certificate');
+    for (const user of ['app', 'trusted'])
+      expect(await refusal(url(`${only}&sslcertmode=require`, user))).toContain(
+        'no client certificate',
+      );
+  });
+
   test('a socket never uses it', async () => {
     const overSocket = `postgres://postgres@${server.socket}/postgres?sslmode=verify-full`;
     expect(await session(overSocket)).toMatchObject({ tls: false, socket: true });
+  });
+});
+
+describe('a server that stops at TLS 1.2, and asks for no certificate', () => {
+  beforeAll(async () => {
+    await server.stop();
+    server.port = 0;
+    await server.start('ssl=on', 'ssl_max_protocol_version=TLSv1.2');
+  });
+
+  test.each([
+    ['ssl_min_protocol_version=TLSv1.3', 'none of the TLS versions'],
+    [`${identity}&sslcertmode=require`, 'did not ask for a client certificate'],
+  ])('is refused under demand %#', async (query, message) => {
+    expect(await refusal(url(query))).toContain(message);
   });
 });
 
@@ -128,7 +170,8 @@ describe('a server without TLS', () => {
 
   test('is used in plain text by default, and refused under require', async () => {
     expect(await session(url(''))).toMatchObject({ tls: false });
-    expect(await refusal(url('sslmode=require'))).toContain('does not offer TLS');
+    for (const query of ['sslmode=require', 'sslmode=no-verify', 'sslaccept=strict'])
+      expect(await refusal(url(query))).toContain('does not offer TLS');
   });
 
   test('gives its own reason for a refusal', async () => {

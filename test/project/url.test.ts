@@ -36,6 +36,21 @@ test('ssl=true asks for TLS, and weakens no sslmode', () => {
   expect(parse('postgres://h?ssl=true&sslmode=verify-full').ssl.mode).toBe('verify-full');
 });
 
+test.each([
+  ['sslmode=require&supa=base-pooler.x', 'require'],
+  ['workaround=supabase-pooler.vercel', 'prefer'],
+  ['socket_timeout=5&statement_cache_size=0&pgbouncer=true', 'prefer'],
+  ['sslaccept=strict', 'verify-full'],
+  ['sslaccept=strict&sslmode=require', 'verify-full'],
+  ['sslaccept=strict&sslmode=disable', 'disable'],
+  ['sslaccept=accept_invalid_certs', 'prefer'],
+  ['sslaccept=accept_invalid_certs&sslmode=require', 'no-verify'],
+  ['sslaccept=accept_invalid_certs&sslmode=verify-full', 'verify-full'],
+])("a host's URL with %s has the sslmode %s", (query, mode) => {
+  const target = parse(`postgres://u:p@h/d?${query}`);
+  expect([describeTarget(target), target.ssl.mode]).toEqual(['u@h:5432/d', mode]);
+});
+
 test('any password survives, percent-encoded or as it is', () => {
   const unit = fc.constantFrom(...'a1:/@?#&=,[]\\\'" +$é😀');
   fc.assert(
@@ -64,7 +79,13 @@ test.each([
   ['host=a,b,c port=1,2', 'one for each host'],
   ['postgres://h?sslmod=require', 'unknown parameter "sslmod". Did you mean "sslmode"?'],
   ['postgres://h?ssl=false', 'Did you mean "sslmode"?'],
-  ['postgres://h?sslmode=no-verify', 'require, verify-ca or verify-full'],
+  ['postgres://h?sslmode=verify', 'require, verify-ca or verify-full'],
+  ['postgres://h?sslaccept=yes', 'strict or accept_invalid_certs'],
+  ['postgres://h?sslaccept=strict&sslmode=no-verify', 'has both'],
+  ['postgres://h?sslaccept=strict&sslmode=on', 'invalid sslmode'],
+  ['postgres://h?sslidentity=me.p12', 'sslidentity, which poi does not support'],
+  ['postgres://h?ssl_min_protocol_version=1.3', 'TLSv1.2 or TLSv1.3'],
+  ['postgres://h?ssl_max_protocol_version=TLSv1.1', 'at least ssl_min_protocol_version'],
   [`postgres://h?password=a&${secret}=b`, 'has an unknown parameter.'],
   [`password=a ${secret}=b`, 'has an unknown parameter.'],
   ['postgres://h?sslrootcert=system&sslmode=require', 'verify-full where sslrootcert is system'],
@@ -87,6 +108,7 @@ test('a fault in a variable is blamed on the variable', () => {
 test('the URL of a test database keeps every parameter', () => {
   const target = parse(
     'host=a,/b port=1,2 user=u password=p@ dbname=d passfile=f options=-x application_name=n connect_timeout=3 ' +
+      'sslcertmode=require ssl_min_protocol_version=tlsv1.2 ssl_max_protocol_version=TLSv1.3 ' +
       'sslmode=require sslrootcert=r sslcert=c sslkey=k sslpassword=s channel_binding=require target_session_attrs=primary',
   );
   const spelled = (each: typeof target) =>
