@@ -1,20 +1,29 @@
+// Finds the tables in which other tools list the migrations that they have applied.
 import { createHash } from 'node:crypto';
-import { crc32 } from 'node:zlib';
-import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
+import { listed } from '../base/words.js';
 import type { Connection } from '../db/connection.js';
-import type { TextRow } from '../db/exchange.js';
+import type { Layout } from '../project/layouts.js';
 import type { Folder } from './files/folder.js';
-import { identityOf, type Layout, versionOrder } from './files/migration.js';
+import { cannotAdopt, firstColumn } from './formats/history-format.js';
+import { historyFormats } from './formats/index.js';
+import { serviceHistories } from './formats/supabase.js';
 
 /** Another tool's history table. */
 export interface ForeignHistory {
-  readonly tool: string;
+  /** Undefined for a table with a tool's name, and columns that the tool never has. */
+  readonly tool: string | undefined;
+  readonly schema: string;
   /** As `schema.table`. */
   readonly table: string;
+  readonly owner: string;
   /** The layout of that tool's files. */
   readonly layout: Layout | undefined;
-  /** The versions that it says are applied, in order. Throws if one of them failed part-way. */
+  /** False where privileges or row-level security hide its rows. */
+  readonly readable: boolean;
+  /** SQL that is true if it lists any migration, or may. */
+  readonly listsWork: string;
+  /** The versions that it says are applied, in order. Throws if one failed, or if poi can't be sure. */
   applied(folder: Folder): Promise<string[]>;
 }
 
@@ -31,177 +40,153 @@ export function isAdoptionNote(comment: string | undefined): boolean {
   return comment?.startsWith(adoptedFrom) === true;
 }
 
+/** The table that a comment says was adopted, as `schema.table`. */
+export function adoptedTable(comment: string | undefined): string | undefined {
+  return new RegExp(`^${adoptedFrom}(.+) at \\w+$`, 's').exec(comment ?? '')?.[1];
+}
+
 const adoptedFrom = 'Adopted from ';
 
-interface Tool {
+/** The comment for a database whose other histories belong to other applications. */
+export const nothingAdopted = `${adoptedFrom}no other tool`;
+
+interface Table {
+  readonly schema: string;
   readonly name: string;
-  readonly table: string;
-  readonly layout?: Layout;
-  /** What tells its table, whatever that is called. They are selected in this order. */
   readonly columns: readonly string[];
-  readonly orderBy: string;
-  read(rows: readonly TextRow[], folder: Folder): string[];
 }
 
-function failed(tool: string, version: string | null | undefined): PoiError {
-  return new PoiError(
-    'history_foreign',
-    `${tool} has recorded that ${version} failed part-way, so nobody knows what state the database is in.\nSettle that with ${tool} first, then adopt.`,
+/** A table that a tool was told to name otherwise nearly always has this in its name. */
+const customName = 'migrat';
+
+/** @param chosen A person has named this table, so any name will do. */
+function formatOf({ schema, name, columns }: Table, chosen = false) {
+  const candidates = historyFormats
+    .filter((format) => (format.schema ?? schema) === schema)
+    .filter((format) => format.columns.every((column) => columns.includes(column)))
+    // Two tools can have the same columns, and then the one with its own schema is meant.
+    .toSorted((a, b) => Number(b.schema !== undefined) - Number(a.schema !== undefined));
+  const usual = candidates.find(({ table }) => table === name);
+  const exact = candidates.find(
+    (format) =>
+      (format.table === name ||
+        (!format.schema && (chosen || name.toLowerCase().includes(customName)))) &&
+      columns.every((column) =>
+        [...format.columns, ...(format.otherColumns ?? [])].includes(column),
+      ),
+  );
+  const format = exact ?? usual;
+  return format && { format, isExact: exact !== undefined };
+}
+
+/** Whether a table is another tool's history, or goes with one. */
+export function isForeignHistory(table: Table): boolean {
+  return formatOf(table) !== undefined || isCompanion(table);
+}
+
+export function isCompanion({ schema, name }: Pick<Table, 'schema' | 'name'>): boolean {
+  return historyFormats.some(({ companions }) =>
+    companions?.some((each) => each === name || each === `${schema}.${name}`),
   );
 }
 
-const firstColumn = (rows: readonly TextRow[]) => rows.map(([version]) => version ?? '');
-
-/** Everything on disk up to a version. */
-function through(last: string, { migrations }: Folder): string[] {
-  const order = versionOrder(migrations);
-  return migrations.map(({ version }) => version).filter((version) => order(version, last) <= 0);
+export interface Search {
+  /** `table` or `schema.table`: that table alone, whatever it is called. */
+  readonly named?: string | undefined;
+  /** Only in these schemas, and only under the tools' usual names, which an index can find. */
+  readonly schemas?: readonly string[] | undefined;
 }
 
-/** More particular shapes come first. */
-const tools: readonly Tool[] = [
-  {
-    name: 'Flyway',
-    table: 'flyway_schema_history',
-    layout: 'flyway',
-    columns: ['version', 'script', 'type', 'success', 'checksum', 'installed_rank'],
-    orderBy: 'installed_rank',
-    read(rows, folder) {
-      const applied = new Set<string>();
-      for (const [version, script, type, success, checksum] of rows) {
-        if (success !== 't') throw failed('Flyway', script);
-        const repeatable = folder.migrations.find(
-          (each) => each.repeatable && each.entry === script,
-        );
-        if (repeatable) {
-          // One that has changed since Flyway ran it is still to run.
-          const same =
-            (crc32([...repeatable.up.read()].join('').replace(/[\r\n]/g, '')) | 0) ===
-            Number(checksum);
-          applied[same ? 'add' : 'delete'](repeatable.version);
-        } else if (version && type?.includes('BASELINE')) {
-          for (const earlier of through(version, folder)) applied.add(earlier);
-        } else if (version && ['SQL', 'UNDO_SQL', 'DELETE'].includes(type ?? '')) {
-          applied[type === 'SQL' ? 'add' : 'delete'](version);
-        }
-      }
-      return [...applied];
-    },
-  },
-  {
-    name: 'Prisma',
-    table: '_prisma_migrations',
-    layout: 'prisma',
-    columns: ['migration_name', 'finished_at', 'rolled_back_at'],
-    orderBy: 'finished_at, migration_name',
-    read(rows) {
-      const standing = rows.filter(([, , rolledBack]) => rolledBack === null);
-      const applied = firstColumn(standing.filter(([, finished]) => finished !== null));
-      const broken = firstColumn(standing).find((name) => !applied.includes(name));
-      if (broken) throw failed('Prisma', broken);
-      return applied;
-    },
-  },
-  {
-    name: 'goose',
-    table: 'goose_db_version',
-    layout: 'goose',
-    columns: ['version_id', 'is_applied', 'id'],
-    orderBy: 'id',
-    read(rows, { strays }) {
-      const applied = new Set<string>();
-      for (const [version, isApplied] of rows)
-        applied[isApplied === 't' ? 'add' : 'delete'](version ?? '');
-      const inGo = strays
-        .filter((name) => name.endsWith('.go'))
-        .map((name) => identityOf(name.split('_')[0] ?? ''));
-      return [...applied].filter((version) => version !== '0' && !inGo.includes(version));
-    },
-  },
-  {
-    name: 'golang-migrate',
-    table: 'schema_migrations',
-    layout: 'pairs',
-    columns: ['version', 'dirty'],
-    orderBy: 'version',
-    read(rows, folder) {
-      const [version, dirty] = rows.at(-1) ?? [];
-      if (dirty === 't') throw failed('golang-migrate', version);
-      return version && version !== '-1' ? [...through(version, folder), version] : [];
-    },
-  },
-  {
-    name: 'node-pg-migrate',
-    table: 'pgmigrations',
-    layout: 'node-pg-migrate',
-    columns: ['name', 'run_on', 'id'],
-    orderBy: 'run_on, id',
-    read: (rows) => firstColumn(rows).map((name) => /^\d+/.exec(name)?.[0] ?? name),
-  },
-  {
-    name: 'knex',
-    table: 'knex_migrations',
-    columns: ['name', 'batch', 'migration_time'],
-    orderBy: 'batch',
-    read() {
-      throw new PoiError(
-        'history_foreign',
-        "knex's migrations are code, and poi runs only SQL.\nSave `pg_dump --schema-only` as the first migration, then mark it as applied with `poi migrate baseline`.",
-      );
-    },
-  },
-  {
-    name: 'Diesel',
-    table: '__diesel_schema_migrations',
-    layout: 'diesel',
-    columns: ['version', 'run_on'],
-    orderBy: 'run_on, version',
-    read: firstColumn,
-  },
-  {
-    name: 'dbmate',
-    table: 'schema_migrations',
-    layout: 'dbmate',
-    columns: ['version'],
-    orderBy: 'length(version::text), version',
-    read: firstColumn,
-  },
-];
-
-const foreignTableNames = tools.map(({ table }) => table);
-
-function toolOf(columns: readonly string[]): Tool | undefined {
-  return tools.find((tool) => tool.columns.every((column) => columns.includes(column)));
-}
-
-/** Whether a table is where another tool keeps its books. */
-export function isForeignHistory(name: string, columns: readonly string[]): boolean {
-  return (
-    name === 'knex_migrations_lock' ||
-    (foreignTableNames.includes(name) && toolOf(columns) !== undefined)
-  );
-}
-
-/** @param named `table` or `schema.table`, where the tool was told to use another name than its usual. */
+/** One query, however many schemas there are. */
 export async function findForeignHistories(
   connection: Connection,
-  named?: string,
+  { named, schemas }: Search = {},
 ): Promise<ForeignHistory[]> {
-  const candidates = await connection.rows(
-    `SELECT n.nspname, c.relname, pg_catalog.json_agg(a.attname)
+  const array = (parameter: string) =>
+    `ANY (ARRAY(SELECT pg_catalog.json_array_elements_text(${parameter}))::pg_catalog.name[])`;
+  const usualNames = JSON.stringify(historyFormats.map(({ table }) => table));
+  const [condition, ...values] =
+    named !== undefined
+      ? ["$1 IN (c.relname::text, n.nspname || '.' || c.relname)", named]
+      : schemas
+        ? [
+            `c.relname = ${array('$1')} AND n.nspname = ${array('$2')}`,
+            usualNames,
+            JSON.stringify(schemas),
+          ]
+        : [`(c.relname = ${array('$1')} OR c.relname ~* $2)`, usualNames, customName];
+  const rows = await connection.rows(
+    `SELECT n.nspname, c.relname, c.oid, pg_catalog.pg_get_userbyid(c.relowner),
+       (SELECT pg_catalog.json_agg(attname ORDER BY attnum) FROM pg_catalog.pg_attribute
+        WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
+       pg_catalog.has_table_privilege(c.oid, 'SELECT') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE')
+         AND NOT pg_catalog.row_security_active(c.oid)
      FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-       JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
-     WHERE c.relkind = 'r' AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE')
-       AND ($1::jsonb ? c.relname OR $1::jsonb ? (n.nspname || '.' || c.relname))
-     GROUP BY 1, 2 ORDER BY 1, 2`,
-    [JSON.stringify(named === undefined ? foreignTableNames : [named])],
+     WHERE c.relkind = 'r' AND c.relpersistence <> 't' AND ${condition} ORDER BY 1, 2`,
+    values,
   );
-  return candidates.flatMap(([schema, name, json]) => {
+  return rows.flatMap(([schema, name, oid, owner, json, readable]) => {
     const columns: string[] = JSON.parse(json ?? '[]');
-    const tool = toolOf(columns);
-    if (!tool || columns.includes('applied_order')) return [];
-    const select = `SELECT ${tool.columns} FROM ${quoteName(schema ?? '', name ?? '')} ORDER BY ${tool.orderBy}`;
-    const applied = async (folder: Folder) => tool.read(await connection.rows(select), folder);
-    return [{ tool: tool.name, table: `${schema}.${name}`, layout: tool.layout, applied }];
+    // Only poi's own history has this column.
+    if (columns.includes('applied_order')) return [];
+    const table = { schema: schema ?? '', name: name ?? '', columns };
+    const found = formatOf(table, named !== undefined);
+    if (!found) return [];
+
+    const { format, isExact } = found;
+    const label = `${schema}.${name}`;
+    const source = `${quoteName(table.schema, table.name)} history WHERE ${format.where ?? 'true'}`;
+    return {
+      tool: isExact ? format.tool : undefined,
+      schema: table.schema,
+      table: label,
+      owner: owner ?? '',
+      layout: isExact ? format.layout : undefined,
+      readable: readable === 't',
+      listsWork:
+        readable === 't'
+          ? `EXISTS (SELECT FROM ${source})`
+          : `pg_catalog.pg_relation_size(${oid}::pg_catalog.oid) > 0`,
+      async applied(folder) {
+        if (!isExact)
+          throw cannotAdopt(
+            `No tool that poi knows has the columns of ${label}: ${listed(columns)}.`,
+          );
+        if (readable !== 't')
+          throw cannotAdopt(
+            `This user may not read every row of ${label}. Adopt it as its owner, if you can.`,
+          );
+        const select = `SELECT ${format.select ?? format.columns} FROM ${source} ORDER BY ${format.orderBy}`;
+        return format.applied(await connection.rows(select), folder);
+      },
+    };
   });
+}
+
+/** Those that list any migration, or may. */
+export async function withWork(
+  connection: Connection,
+  histories: readonly ForeignHistory[],
+): Promise<ForeignHistory[]> {
+  if (histories.length === 0) return [];
+  const answers = firstColumn(
+    await connection.rows(
+      `SELECT pg_catalog.unnest(ARRAY[${histories.map(({ listsWork }) => listsWork)}])`,
+    ),
+  );
+  return histories.filter((_history, index) => answers[index] === 't');
+}
+
+/** Leaves out the histories of a host's own services. An app with dbmate may use those names too. */
+export function withoutServices(
+  histories: readonly ForeignHistory[],
+  { migrations }: Folder,
+): ForeignHistory[] {
+  const usesDbmate = migrations.some(({ layout }) => layout === 'dbmate');
+  return histories.filter(
+    ({ table, layout, owner }) =>
+      !serviceHistories.includes(table) ||
+      (layout !== undefined &&
+        (layout !== 'dbmate' || (usesDbmate && !owner.startsWith('supabase_')))),
+  );
 }

@@ -1,8 +1,8 @@
 import type { Connection } from '../db/connection.js';
 import { DatabaseError } from '../db/database-error.js';
 import { checksumOf } from './files/checksum.js';
-import { type Folder, readFolder } from './files/folder.js';
-import { identityOf, type Migration, type MigrationName, versionOrder } from './files/migration.js';
+import { asRecorded, type Folder, readFolder } from './files/folder.js';
+import { identityOf, type Migration, type MigrationName } from './files/migration.js';
 import { History, type HistoryRow } from './history.js';
 import { type Conflict, pairWithRecords } from './pairing.js';
 import { type Progress, ProgressTable } from './progress.js';
@@ -44,12 +44,13 @@ export async function readState({
     return folder;
   };
   // The folder is read while the server is at work.
-  const [history, folder] = await Promise.all([
+  const [history, files] = await Promise.all([
     History.read(connection, project.config.historyTable),
     Promise.resolve().then(readFiles),
   ]);
   // Only now: the history explains a missing privilege, which would fail this too.
   const progress = await new ProgressTable(history.name).read(connection);
+  const folder = asRecorded(files, progress ? [...history.rows, progress] : history.rows);
 
   const { records, conflicts } = pairWithRecords(folder.migrations, history.rows);
   const conflictOf = new Map<MigrationName, Conflict>();
@@ -78,8 +79,7 @@ export async function readState({
     const index = found < 0 ? known.length : found;
     known[index] = { ...(known[index] ?? entry(progress)), state: 'unfinished' };
   }
-  const order = versionOrder(folder.migrations);
-  known.sort((a, b) => order(a.version, b.version));
+  known.sort((a, b) => folder.order(a.version, b.version));
   return { folder, history, progress, known, conflicts };
 }
 

@@ -1,35 +1,92 @@
+// With an empty history of its own, poi would run again what another tool has run.
 import { PoiError } from '../base/errors.js';
-import { identityOf } from './files/migration.js';
-import { type ForeignHistory, findForeignHistories, isAdoptionNote } from './foreign.js';
+import { listed } from '../base/words.js';
+import { checksumOf } from './files/checksum.js';
+import {
+  type ForeignHistory,
+  findForeignHistories,
+  isAdoptionNote,
+  type Search,
+  withoutServices,
+  withWork,
+} from './foreign.js';
+import { History } from './history.js';
 import type { Site } from './site.js';
 import type { State } from './state.js';
 
-/** With an empty history of its own, poi would run again what another tool has run. */
-export async function mustNotRepeatAnotherTool(site: Site, state: State): Promise<void> {
-  const foreign = await unadoptedHistory(site, state);
-  if (foreign) throw new PoiError('history_foreign', pointToAdopt(foreign));
+type Scope = Pick<Search, 'schemas'>;
+
+export async function mustNotRepeatAnotherTool(
+  site: Site,
+  state: State,
+  scope: Scope = {},
+): Promise<void> {
+  const message = await objection(site, state, scope);
+  if (message) throw new PoiError('history_foreign', message);
 }
 
 /** For `status`, which would otherwise call pending what another tool has applied. */
-export async function warnOfAnotherTool(site: Site, state: State): Promise<void> {
-  const foreign = await unadoptedHistory(site, state);
-  if (foreign) site.emit({ type: 'warning', message: pointToAdopt(foreign) });
+export async function warnOfAnotherTool(
+  site: Site,
+  state: State,
+  scope: Scope = {},
+): Promise<void> {
+  const message = await objection(site, state, scope);
+  if (message) site.emit({ type: 'warning', message });
 }
 
-function pointToAdopt({ tool, table }: ForeignHistory): string {
-  return `${tool} has already applied some of these migrations, says ${table}, so poi runs none.\nTake over its history with \`poi migrate adopt\`.`;
+async function objection(site: Site, state: State, scope: Scope): Promise<string | undefined> {
+  const { connection } = site;
+  const { history, folder, progress } = state;
+  if (history.rows.length > 0 || progress || isAdoptionNote(history.comment)) return undefined;
+  const former = await formerHistory(site, state);
+  if (former) {
+    return `poi has applied some of these migrations, says ${former.label}, but the config has it keep its history in ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
+  }
+  const found = withoutServices(await findForeignHistories(connection, scope), folder);
+  const working = await withWork(connection, found);
+  return working.length > 0 ? pointToAdopt(working) : undefined;
 }
 
-async function unadoptedHistory(
+/**
+ * poi's history under one of its usual names, if that lists some of these files. `adopt` on one
+ * database changes the name for all of them, including those that poi itself has migrated.
+ */
+async function formerHistory(
   { connection }: Site,
   { history, folder }: State,
-): Promise<ForeignHistory | undefined> {
-  if (history.rows.length > 0 || isAdoptionNote(history.comment)) return undefined;
-  const versions = new Set(folder.migrations.map(({ version }) => identityOf(version)));
-  for (const foreign of await findForeignHistories(connection)) {
-    if (!folder.migrations.some(({ layout }) => layout === foreign.layout)) continue;
-    if ((await foreign.applied(folder)).some((version) => versions.has(identityOf(version))))
-      return foreign;
+): Promise<History | undefined> {
+  const { schema } = history.name;
+  const names = await connection.rows(
+    `SELECT c.relname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+       JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid AND a.attname = 'applied_order'
+     WHERE n.nspname = $1 AND c.relname <> $2 AND c.relname IN ('schema_migrations', 'poi_migrations')
+       AND pg_catalog.has_table_privilege(c.oid, 'SELECT')`,
+    [schema, history.name.name],
+  );
+  for (const [name] of names) {
+    const other = await History.read(connection, { schema, name: name ?? '' });
+    const checksums = new Map(other.rows.map(({ version, checksum }) => [version, checksum]));
+    if (folder.migrations.some(({ version, up }) => checksums.get(version) === checksumOf(up)))
+      return other;
   }
   return undefined;
+}
+
+const mostShown = 5;
+
+function pointToAdopt(histories: readonly ForeignHistory[]): string {
+  const tables = histories.slice(0, mostShown).map(({ table, tool, readable }) => {
+    const notes = [
+      tool ?? 'an unknown tool',
+      ...(readable ? [] : ['which this user may not read']),
+    ];
+    return `${table} (${notes.join(', ')})`;
+  });
+  if (histories.length > mostShown) tables.push(`${histories.length - mostShown} more`);
+  return (
+    `poi has no history in this database, but another tool has: ${listed(tables)}. poi might repeat its work, so it runs nothing.\n` +
+    'Take over its history with `poi migrate adopt`, or record what the database has with `poi migrate baseline`.\n' +
+    "If that history is another application's, say so with `poi migrate adopt --none`."
+  );
 }

@@ -28,6 +28,9 @@ const alwaysOrdinary = /^(insert|update|delete|merge|with|select|values|create\s
 /** How many semicolons are tried as the edge of a statement that doesn't parse. */
 const mostTries = 200;
 
+const stopOnError =
+  /^\\set\s+ON_ERROR_STOP(\s+('?)(on|On|ON|true|True|TRUE|yes|1)\2)?\s*;?\s*(--[^\\]*)?$/;
+
 /** A script's statements, one at a time, in memory that does not grow with the script. */
 export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator<SqlStatement> {
   const input = new Input(script);
@@ -199,11 +202,14 @@ class Input {
     );
   }
 
-  /** pg_dump's `\restrict` guards psql against commands, and poi runs none anyway. */
+  /**
+   * Two ask for what poi does anyway: pg_dump's `\restrict`, to run no commands of psql, and
+   * `\set ON_ERROR_STOP`.
+   */
   dropPsqlCommand(at: number): void {
     const [line = '', name] =
       /^\\([a-zA-Z_]+|\S?).*/.exec(this.#text.slice(at, this.#endOfLine(at))) ?? [];
-    if (name !== 'restrict' && name !== 'unrestrict') {
+    if (name !== 'restrict' && name !== 'unrestrict' && !stopOnError.test(line)) {
       const place = after(this.place, this.#text.slice(0, at));
       throw this.#invalid(
         `\\${name} is a command of psql, and not SQL.`,

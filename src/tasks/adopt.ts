@@ -2,9 +2,17 @@ import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import { checksumOf } from '../migrate/files/checksum.js';
-import { type Folder, readFolder } from '../migrate/files/folder.js';
+import { asRecorded, type Folder, readFolder } from '../migrate/files/folder.js';
 import { identityOf, type MigrationName } from '../migrate/files/migration.js';
-import { adoptionNote, type ForeignHistory, findForeignHistories } from '../migrate/foreign.js';
+import {
+  adoptionNote,
+  type ForeignHistory,
+  findForeignHistories,
+  isAdoptionNote,
+  nothingAdopted,
+  withoutServices,
+  withWork,
+} from '../migrate/foreign.js';
 import { History } from '../migrate/history.js';
 import {
   type CommonOptions,
@@ -15,15 +23,18 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { editConfig } from '../project/edit-config.js';
-import { displayPath } from '../project/project.js';
+import type { Project } from '../project/project.js';
 
 export interface AdoptOptions extends CommonOptions {
   /** The other tool's table, as `table` or `schema.table`, if poi can't find it or finds several. */
   readonly from?: string | undefined;
+  /** Takes over nothing, and notes that the other histories in this database are not this project's. */
+  readonly none?: boolean | undefined;
   readonly dryRun?: boolean | undefined;
 }
 
 export interface Adoption extends Where {
+  /** Empty with `none`, as `table` is. */
   readonly tool: string;
   /** The other tool's table, which is left as it was. */
   readonly table: string;
@@ -33,77 +44,114 @@ export interface Adoption extends Where {
   readonly settings: Readonly<Record<string, string | boolean>>;
 }
 
+/** What `adopt` is about to do. */
+interface Takeover extends Pick<Adoption, 'tool' | 'table' | 'settings'> {
+  readonly history: History;
+  readonly rows: readonly (MigrationName & { readonly checksum: string })[];
+  readonly note: string;
+}
+
 /** Takes over another tool's history. It runs no migration, and can be repeated. */
 export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
-  mustKnowOptions('adopt', options, 'from', 'dryRun');
+  mustKnowOptions('adopt', options, 'from', 'none', 'dryRun');
+  if (options.none && options.from !== undefined)
+    throw new PoiError('usage', 'Only one of --from and --none can be given.');
   return await withSite(options, options.dryRun ? 'read' : 'write', async (site) => {
-    const { project, connection, emit } = site;
-    const folder = readFolder(project);
-    for (const message of folder.warnings) emit({ type: 'warning', message });
-    const foreign = chooseHistory(
-      await findForeignHistories(connection, options.from),
-      folder,
-      options.from,
-    );
-    const versions = await foreign.applied(folder);
-    const applied = new Map(versions.map((version) => [identityOf(version), version]));
-
-    const onDisk = new Map(
-      folder.migrations.map((migration) => [identityOf(migration.version), migration]),
-    );
-    const absent = [...applied]
-      .filter(([identity]) => !onDisk.has(identity))
-      .map(([, version]) => version);
-    if (absent.length > 0 && absent.length === applied.size) {
-      throw new PoiError(
-        'migration_not_found',
-        `None of the migrations that ${foreign.table} lists is in ${displayPath(project, folder.path)} as SQL.\n` +
-          'Point "migrations" in poi.config.json at their folder. If they are code, save `pg_dump --schema-only` as the first migration and run `poi migrate baseline`.',
-      );
-    }
-    if (absent.length > 0)
-      emit({
-        type: 'warning',
-        message: `${foreign.tool} has applied ${listed(absent)}, which poi finds no file for.`,
-      });
-
-    const history = await ownHistory(site);
-    const recorded = new Set(history.rows.map(({ version }) => identityOf(version)));
-    const note = adoptionNote(foreign, versions);
-    const rows = [...applied]
-      .filter(([identity]) => history.comment !== note && !recorded.has(identity))
-      .map(([identity, version]) => {
-        const migration = onDisk.get(identity);
-        return {
-          version: migration?.version ?? version,
-          name: migration?.name ?? '',
-          checksum: migration ? checksumOf(migration.up) : '',
-          durationMs: 0,
-        };
-      });
+    const { project, connection } = site;
+    const { history, rows, note, tool, table, ...takeover } = options.none
+      ? await planNone(site)
+      : await planTakeover(site, options.from);
     const settings = {
       ...(history.name !== project.config.historyTable && { historyTable: history.name.name }),
-      // The files were written without poi's trigger, and a new database must come out like this one.
-      ...(project.config.updatedAtTrigger && { updatedAtTrigger: false }),
+      ...takeover.settings,
     };
 
     if (!options.dryRun) {
       await connection.rows('BEGIN');
       if (!history.exists) await history.create();
-      await connection.rows(
-        [...rows.map((row) => history.insertion(row)), history.commenting(note)].join(';'),
-      );
+      const insertions = rows.map((row) => history.insertion({ ...row, durationMs: 0 }));
+      await connection.rows([...insertions, history.commenting(note)].join(';'));
       if (Object.keys(settings).length > 0) editConfig(project.root, settings);
       await connection.rows('COMMIT');
     }
-    return {
-      ...whereOf(site),
-      tool: foreign.tool,
-      table: foreign.table,
-      migrations: rows.map(({ version, name }) => ({ version, name })),
-      settings,
-    };
+    const migrations = rows.map(({ version, name }) => ({ version, name }));
+    return { ...whereOf(site), tool, table, migrations, settings };
   });
+}
+
+async function planNone({ connection, project }: Site): Promise<Takeover> {
+  // Renaming the table for this one database would hide the history of the project's others.
+  const history = await History.read(connection, project.config.historyTable);
+  const note =
+    history.comment && isAdoptionNote(history.comment) ? history.comment : nothingAdopted;
+  return { tool: '', table: '', history, rows: [], note, settings: {} };
+}
+
+async function planTakeover(site: Site, from: string | undefined): Promise<Takeover> {
+  const { project, emit } = site;
+  const asFound = readFolder(project);
+  const foreign = await chooseHistory(site, asFound, from);
+  const history = await ownHistory(site);
+  const asTheTools = history.rows.length === 0 && readAsTheTool(project, asFound, foreign);
+  const folder = asRecorded(asTheTools || asFound, history.rows);
+  for (const message of folder.warnings) emit({ type: 'warning', message });
+
+  const versions = await foreign.applied(folder);
+  const tool = known(foreign.tool);
+  const applied = new Map(versions.map((version) => [identityOf(version), version]));
+  const onDisk = new Map(folder.migrations.map((each) => [identityOf(each.version), each]));
+  const absent = [...applied.values()].filter((version) => !onDisk.has(identityOf(version)));
+  if (absent.length > 0 && absent.length === applied.size) {
+    throw new PoiError(
+      'migration_not_found',
+      `None of the migrations that ${foreign.table} lists is in ${folder.file} as SQL.\n` +
+        'Point "migrations" in poi.config.json at their folder. If they are code, save `pg_dump --schema-only` as the first migration and run `poi migrate baseline`.',
+    );
+  }
+  if (absent.length > 0)
+    emit({
+      type: 'warning',
+      message: `${tool} has applied ${listed(absent)}, which poi finds no file for.`,
+    });
+
+  const recorded = new Set(history.rows.map(({ version }) => identityOf(version)));
+  const note = adoptionNote(foreign, versions);
+  const rows = [...applied]
+    .filter(([identity]) => history.comment !== note && !recorded.has(identity))
+    .map(([identity, version]) => {
+      const migration = onDisk.get(identity);
+      return {
+        version: migration?.version ?? version,
+        name: migration?.name ?? '',
+        checksum: migration ? checksumOf(migration.up) : '',
+      };
+    });
+  const settings = {
+    // The files were written without poi's trigger, and a new database must come out like this one.
+    ...(project.config.updatedAtTrigger && { updatedAtTrigger: false }),
+    ...(asTheTools && { layout: known(asTheTools.layout) }),
+  };
+  return { tool, table: foreign.table, history, rows, note, settings };
+}
+
+/** The folder in the tool's layout, if that runs other files than poi found, or in another order. */
+function readAsTheTool(
+  project: Project,
+  found: Folder,
+  { layout }: ForeignHistory,
+): Folder | undefined {
+  if (!layout || project.config.layout || layout === found.layout) return undefined;
+  const theirs = readFolder(project, layout);
+  if (!theirs.migrations.some((migration) => migration.layout === layout)) return undefined;
+  const differs = theirs.migrations.some(
+    ({ version }, at) => version !== found.migrations[at]?.version,
+  );
+  if (layout === 'drizzle' || found.layout === 'plain') return differs ? theirs : undefined;
+  // A tool that knows no markers would run a down section on the way up.
+  const downs = ({ migrations }: Folder) => migrations.filter(({ down }) => down).length;
+  return theirs.migrations.length > found.migrations.length && downs(theirs) >= downs(found)
+    ? theirs
+    : undefined;
 }
 
 /** Unless a table was chosen or is in use, one whose name no other tool and no old migration has. */
@@ -117,15 +165,25 @@ async function ownHistory({ connection, project: { config } }: Site): Promise<Hi
   return await History.read(connection, { schema: 'public', name: 'poi_migrations' });
 }
 
-function chooseHistory(
-  found: readonly ForeignHistory[],
-  { migrations }: Folder,
+async function chooseHistory(
+  { connection }: Site,
+  folder: Folder,
   from: string | undefined,
-): ForeignHistory {
-  const fitting = found.filter(({ layout }) =>
-    migrations.some((migration) => migration.layout === layout),
+): Promise<ForeignHistory> {
+  const found = await findForeignHistories(connection, { named: from });
+  const all = from === undefined ? withoutServices(found, folder) : found;
+  // An empty table must not be taken while another lists work: `up` would then repeat that.
+  const working = await withWork(connection, all);
+  const candidates = working.length > 0 ? working : all;
+  const fitting = candidates.filter(({ layout }) =>
+    folder.migrations.some((migration) => migration.layout === layout),
   );
-  const choices = fitting.length > 0 ? fitting : found;
+  // These two also read golang-migrate's files.
+  const isShared = candidates.some(({ layout }) => layout === 'sqlx' || layout === 'atlas');
+  const choices =
+    fitting.length > 0 && !(isShared && fitting[0]?.layout === 'golang-migrate')
+      ? fitting
+      : candidates;
   if (choices.length === 1) return known(choices[0]);
   if (choices.length > 1) {
     throw new PoiError(
@@ -135,7 +193,7 @@ function chooseHistory(
   }
   throw new PoiError(
     'migration_not_found',
-    `${from === undefined ? "This database has no other tool's history that poi knows" : `"${from}" is no history table that poi knows and may read`}.\n` +
+    `${from === undefined ? "This database has no other tool's history that poi knows" : `"${from}" is no table with the columns of a tool that poi knows`}.\n` +
       'Name its table with --from; or, to record migrations as applied without one, run `poi migrate baseline`.',
   );
 }

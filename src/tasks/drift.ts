@@ -4,7 +4,7 @@ import { redact } from '../base/redact.js';
 import { counted } from '../base/words.js';
 import { excluder } from '../generate/settings.js';
 import { labelOf } from '../migrate/files/migration.js';
-import { findForeignHistories } from '../migrate/foreign.js';
+import { adoptedTable, findForeignHistories } from '../migrate/foreign.js';
 import { planUp } from '../migrate/plan.js';
 import type { Planned } from '../migrate/run/runner.js';
 import {
@@ -112,11 +112,15 @@ async function readLive(site: Site) {
   );
   const roles = await connection.rows('SELECT rolname FROM pg_catalog.pg_roles');
   const { exists, rows } = state.history;
+  const adopted = adoptedTable(state.history.comment);
   const live = {
     objects: await readObjects(connection),
     roles: roles.map(([role]) => role ?? ''),
     migrator: historyOwner ?? site.target.user,
-    foreignHistories: (await findForeignHistories(connection)).map(({ table }) => table),
+    foreignHistories: [
+      ...(await findForeignHistories(connection)),
+      ...(adopted ? await findForeignHistories(connection, { named: adopted }) : []),
+    ],
     ranByPoi: exists && rows.every(({ durationMs }) => durationMs > 0),
   };
   await connection.rows('ROLLBACK');

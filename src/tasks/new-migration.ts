@@ -2,12 +2,20 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import { readFolder } from '../migrate/files/folder.js';
+import { type Folder, readFolder } from '../migrate/files/folder.js';
 import { scaffoldMarks } from '../migrate/files/inspect.js';
-import type { Direction, MigrationName } from '../migrate/files/migration.js';
-import { arrange } from '../migrate/scaffold/arrange.js';
+import {
+  type Direction,
+  identityOf,
+  type Migration,
+  type MigrationName,
+} from '../migrate/files/migration.js';
+import { versionOrder } from '../migrate/files/order.js';
+import type { Scaffold } from '../migrate/formats/format.js';
+import { formats, sortKeyOf } from '../migrate/formats/index.js';
 import { tableSql } from '../migrate/scaffold/table-sql.js';
 import { nextVersion } from '../migrate/scaffold/versions.js';
+import type { Layout } from '../project/layouts.js';
 import { displayPath, openProject, type Project } from '../project/project.js';
 import { writeWhole } from '../project/write-file.js';
 import { loadParser } from '../sqltext/parser.js';
@@ -51,22 +59,45 @@ export function writeMigration(
 ): NewMigration {
   const folder = readFolder(project);
   const last = folder.migrations.findLast(({ repeatable }) => !repeatable);
-  const version = nextVersion(last, new Date());
-  const layout = (last ?? folder.migrations[0])?.layout ?? 'pairs';
-  const files = Object.entries(arrange(layout, version, name, texts)).map(
-    ([file, text]) => [join(folder.path, file), text] as const,
-  );
+  const named = project.config.layout;
+  const layout =
+    named ?? (last ?? folder.migrations[0])?.layout ?? folder.layout ?? 'golang-migrate';
+  const format = formats[layout];
+  const number = (format.nextVersion ?? nextVersion)(last, new Date(), folder);
+  const scaffold = format.scaffold({ ...texts, version: number, name, last, folder });
+  const { version = number, updated = {} } = scaffold;
+  const [entry = ''] = Object.keys(scaffold.files);
+  if (last) mustRunLast({ version, entry, layout }, last, folder, named);
 
+  const located = (byName: Scaffold['files']) =>
+    Object.entries(byName).map(([file, text]) => [join(folder.path, file), text] as const);
+  const files = located(scaffold.files);
   const [taken] = files.find(([path]) => existsSync(path)) ?? [];
   if (taken)
     throw new PoiError(
       'file_access',
       `${displayPath(project, taken)} exists already.\nMove it, or choose another name.`,
     );
-  for (const [path, text] of files) writeWhole(path, text);
-  return {
-    version: layout === 'prisma' ? `${version}_${name}` : version,
-    name,
-    files: files.map(([path]) => displayPath(project, path)),
-  };
+  const written = [...files, ...located(updated)];
+  for (const [path, text] of written) writeWhole(path, text);
+  return { version, name, files: written.map(([path]) => displayPath(project, path)) };
+}
+
+/** Where names sort as text, no number may be left that sorts after the last. */
+function mustRunLast(
+  next: Pick<Migration, 'version' | 'entry' | 'layout'>,
+  last: Migration,
+  folder: Folder,
+  named: Layout | undefined,
+): void {
+  const migrations = [...folder.migrations, next];
+  const order = versionOrder(migrations, sortKeyOf({ ...folder, migrations }, named));
+  const isFree = folder.migrations.every(
+    ({ version }) => identityOf(version) !== identityOf(next.version),
+  );
+  if (isFree && order(last.version, next.version) < 0) return;
+  throw new PoiError(
+    'migration_invalid',
+    `These migrations run in the order of their names, and no next number sorts after ${last.entry}.\nCreate the new one by hand, under a name that does.`,
+  );
 }

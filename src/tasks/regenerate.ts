@@ -155,7 +155,7 @@ function isBookkeeping({ schema, name, columns }: CatalogTable, { historyTable }
   return (
     isOwn ||
     historyColumns.every((column) => names.includes(column)) ||
-    isForeignHistory(name, names)
+    isForeignHistory({ schema, name, columns: names })
   );
 }
 

@@ -1,19 +1,20 @@
 // What sets a live database apart from a replay of its migrations, though nobody has touched it.
+import { type ForeignHistory, isCompanion } from '../migrate/foreign.js';
 import type { Planned } from '../migrate/run/runner.js';
 import { functionName, triggerName } from '../migrate/updated-at.js';
 import type { Mismatch } from './schema/compare.js';
+import type { SchemaObject } from './schema/snapshot.js';
 
 interface Circumstances {
-  /** Other tools' history tables, as `schema.table`. */
-  readonly foreignHistories: readonly string[];
+  /** Other tools' history tables. `table` is `schema.table`. */
+  readonly foreignHistories: readonly Pick<ForeignHistory, 'schema' | 'table' | 'layout'>[];
   /** poi itself ran every migration that is recorded. */
   readonly ranByPoi: boolean;
 }
 
 export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): boolean {
-  const { kind, schema, name } = mismatch.object;
-  if (mismatch.change === 'extra')
-    return kind === 'table' && circumstances.foreignHistories.includes(`${schema}.${name}`);
+  const { kind, name } = mismatch.object;
+  if (mismatch.change === 'extra') return isAnotherTools(mismatch.object, circumstances);
   if (mismatch.change === 'missing')
     return !circumstances.ranByPoi && [triggerName, `${functionName}()`].includes(name);
   if (mismatch.change !== 'changed') return false;
@@ -26,6 +27,20 @@ export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): 
   // From 17 on, ALL has one privilege more.
   const older = (rights = '') => rights.replace(/MAINTAIN[A-Z ]*(, )?/, '');
   return property.startsWith('grant to ') && older(expected) === older(actual);
+}
+
+/** Its tables, and the schema that it made for them. Whatever else is in that schema still counts. */
+function isAnotherTools(
+  { kind, schema, name }: SchemaObject,
+  { foreignHistories }: Circumstances,
+): boolean {
+  if (kind === 'table' && isCompanion({ schema: schema ?? '', name })) return true;
+  return foreignHistories.some((history) => {
+    if (kind === 'schema') return history.schema === name;
+    // Hasura's server keeps all of its own tables and functions beside its history.
+    if (history.layout === 'hasura') return history.schema === schema;
+    return kind === 'table' && history.table === `${schema}.${name}`;
+  });
 }
 
 /**

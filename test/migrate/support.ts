@@ -143,3 +143,9 @@ export async function createRole(serverUrl: string) {
   atEnd(() => query(serverUrl, `DROP ROLE ${name}`));
   return name;
 }
+
+/** Drizzle's journal of these tags. The first was written at 1000 ms, the second at 2000, and so on. */
+export function journal(...tags: string[]) {
+  const entries = tags.map((tag, idx) => ({ idx, version: '7', when: (idx + 1) * 1000, tag }));
+  return { 'meta/_journal.json': JSON.stringify({ version: '7', dialect: 'postgresql', entries }) };
+}

@@ -10,23 +10,27 @@ export const adopt = command({
       requiresArg: true,
       describe: "That tool's table, if it has an unusual name",
     },
+    none: {
+      type: 'boolean',
+      describe: "Take over nothing: the other histories here are another application's",
+    },
     'dry-run': flags['dry-run'],
     ...connectionFlags,
     ...idleFlags,
     json: flags.json,
   },
   examples: [
-    [
-      'poi migrate adopt',
-      'From dbmate, golang-migrate, goose, node-pg-migrate, Prisma, Diesel or Flyway',
-    ],
+    ['poi migrate adopt', 'From Drizzle, Prisma, Supabase, dbmate, Flyway and others'],
+    ['poi migrate adopt --none', 'Let `up` start in a database that another application shares'],
   ],
   async run(args, report): Promise<undefined> {
     const task = await import('../../tasks/adopt.js');
-    const { from, dryRun } = args;
-    const result = await task.adopt({ ...commonOptions(args, report), from, dryRun });
+    const { from, none, dryRun } = args;
+    const result = await task.adopt({ ...commonOptions(args, report), from, none, dryRun });
     report.result(result, () => [
-      `${dryRun ? 'Would adopt' : 'Adopted'} ${counted(result.migrations.length, 'migration')} from ${result.tool}. Its table ${result.table} stays as it is.`,
+      none
+        ? `${dryRun ? 'Would note' : 'Noted'} that the other histories in this database are not this project's.`
+        : `${dryRun ? 'Would adopt' : 'Adopted'} ${counted(result.migrations.length, 'migration')} from ${result.tool}. Its table ${result.table} stays as it is.`,
       ...Object.entries(result.settings).map(
         ([key, value]) =>
           `${dryRun ? 'Would set' : 'Set'} "${key}": ${JSON.stringify(value)} in poi.config.json.`,

@@ -4,6 +4,7 @@ import { endOfPreamble } from '../../sqltext/comments.js';
 import { loadParser } from '../../sqltext/parser.js';
 import { excerpt, type Place, start } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
+import { asksForNoTransaction } from '../formats/index.js';
 import { concernsTriggers } from '../updated-at.js';
 import { type Directives, directivePattern, readDirectives } from './directives.js';
 import type { Half } from './migration.js';
@@ -31,10 +32,13 @@ export interface Inspection extends Readonly<Directives> {
 
 /** Reads a script through, and throws for whatever would keep it from running as its author meant. */
 export async function inspect(script: Half): Promise<Inspection> {
+  if (script.refusal) throw new PoiError('migration_invalid', script.refusal);
   const directives: Directives = {};
   const text = smallText(script);
   const preamble = text?.slice(0, endOfPreamble(text)) ?? '';
   const body = text?.slice(preamble.length);
+  const marked =
+    script.noTransaction || asksForNoTransaction(text === undefined ? headOf(script) : preamble);
   const statements = async () => split(await loadParser(), script);
 
   if (
@@ -47,7 +51,7 @@ export async function inspect(script: Half): Promise<Inspection> {
     readDirectives(script, preamble, start, directives);
     const empty = body === '';
     const scaffold = empty && Object.values(scaffoldMarks).some((mark) => text.includes(mark));
-    const stepwise = !empty && (script.noTransaction || directives.noTransaction === true);
+    const stepwise = !empty && (marked || directives.noTransaction === true);
     return { ...directives, script, stepwise, empty, scaffold, text, statements };
   }
 
@@ -63,7 +67,7 @@ export async function inspect(script: Half): Promise<Inspection> {
     );
   }
   const onlySolitary = kinds.has('solitary') && !kinds.has('ordinary');
-  const stepwise = script.noTransaction || directives.noTransaction === true || onlySolitary;
+  const stepwise = marked || directives.noTransaction === true || onlySolitary;
   return {
     ...directives,
     script,
@@ -82,4 +86,10 @@ function smallText(script: Half): string | undefined {
     if (text.length > largestUnsplit) return undefined;
   }
   return text;
+}
+
+/** The comments at the top of a script that is too large to hold. */
+function headOf(script: Half): string {
+  const [piece = ''] = script.read();
+  return piece.slice(0, endOfPreamble(piece));
 }

@@ -1,48 +1,48 @@
+import { memoize } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { byLikeness } from '../../base/nearest.js';
+import { readTextPieces } from '../../project/text-file.js';
 import { endOfPreamble } from '../../sqltext/comments.js';
-import type { Direction, Half, Layout } from './migration.js';
+import type { Entry } from './entries.js';
+import type { Direction, Half } from './migration.js';
 
-/** The lines that start a direction, in the layouts that keep both in one file. */
-const markers = {
-  dbmate: /^[ \t]*--[ \t]*migrate:(up|down)\b(.*)$/i,
-  goose: /^[ \t]*--[ \t]*\+goose[ \t]+(up|down)\b(.*)$/i,
-  'node-pg-migrate': /^[ \t]*--[ \t-]*(up|down)[ \t]+migration\b(.*)$/i,
-} satisfies Partial<Record<Layout, RegExp>>;
-
-type SingleFileLayout = keyof typeof markers;
-
-const downMarkers: Record<SingleFileLayout, string> = {
-  dbmate: '-- migrate:down',
-  goose: '-- +goose Down',
-  'node-pg-migrate': '-- Down Migration',
-};
-
-export interface Sections {
-  readonly layout: SingleFileLayout;
-  readonly up: Half;
-  readonly down: Half | undefined;
+/** How a layout marks the two directions within one file. */
+export interface Markers extends Readonly<Record<Direction, string>> {
+  /** Matches the line that starts a direction. It captures the direction and the rest of the line. */
+  readonly pattern: RegExp;
+  /** @param options The rest of each marker line of one direction. */
+  noTransaction?(options: readonly string[], text: string): boolean;
+  /** Turns the layout's own comments into the SQL that they stand for. */
+  rewrite?(sql: string): string;
 }
 
-/** Undefined for a file with no markers. */
-export function readSections(file: string, text: string): Sections | undefined {
-  const lines = text.split('\n');
-  const layouts = Object.keys(markers) as SingleFileLayout[];
-  const layout = layouts.find((candidate) => lines.some((line) => markers[candidate].test(line)));
-  if (!layout) return undefined;
+/** A file that may have both directions in it is read whole. */
+const largestSingleFile = 256 << 20;
 
+/** Read once, however many layouts look at it. */
+export const textOf = memoize(({ path, file }: Entry): string =>
+  [...readTextPieces(path, file, largestSingleFile)].join(''),
+);
+
+export function joinSections(markers: Markers, { up, down }: Record<Direction, string>): string {
+  return `${markers.up}\n${up}\n${markers.down}\n${down}`;
+}
+
+/** Undefined for a file without these markers. */
+export function readSections(
+  entry: Entry,
+  markers: Markers,
+): { up: Half; down: Half | undefined } | undefined {
+  const { file } = entry;
+  const text = textOf(entry);
+  const lines = text.split('\n');
   const marks = lines.flatMap((line, index) => {
-    const [, direction, options = ''] = markers[layout].exec(line) ?? [];
+    const [, direction, options = ''] = markers.pattern.exec(line) ?? [];
     return direction ? [{ direction: direction.toLowerCase(), options, index }] : [];
   });
-  if (layout === 'goose' && /^[ \t]*--[ \t]*\+goose[ \t]+envsub[ \t]+on/im.test(text)) {
-    throw new PoiError(
-      'migration_invalid',
-      `${file} uses goose's ENVSUB, and poi never puts variables into SQL.\nWrite the values into the file.`,
-    );
-  }
+  if (marks.length === 0) return undefined;
   if (!marks.some(({ direction }) => direction === 'down'))
-    mustNotMisspellDown(file, lines, downMarkers[layout]);
+    mustNotMisspellDown(file, lines, markers.down);
 
   const half = (direction: Direction): Half | undefined => {
     const sections = marks.flatMap((mark, at) => {
@@ -62,15 +62,13 @@ export function readSections(file: string, text: string): Sections | undefined {
       direction === 'down' && texts.length > 1
         ? texts.toReversed().join(';\n')
         : inPlace(sections, texts);
-    const marked =
-      layout === 'goose'
-        ? /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im.test(text)
-        : sections.some(({ options }) => /\btransaction:false\b/.test(options));
-    const sql = layout === 'goose' ? withStatementsEnded(body) : body;
+    const options = sections.map((section) => section.options);
+    const marked = markers.noTransaction?.(options, text) ?? false;
+    const sql = markers.rewrite?.(body) ?? body;
     return { file, read: () => [sql], sections: texts, noTransaction: marked };
   };
   const up = half('up');
-  return up && { layout, up, down: half('down') };
+  return up && { up, down: half('down') };
 }
 
 /** Under a misspelt marker, the way down would run as the end of the way up. */
@@ -85,13 +83,6 @@ function mustNotMisspellDown(file: string, lines: readonly string[], marker: str
   throw new PoiError(
     'migration_invalid',
     `${file}:${at + 1} is almost the marker of the way down, so the SQL below it would run on the way up.\nWrite it as \`${marker}\`, or reword the comment.`,
-  );
-}
-
-/** goose's StatementEnd ends a statement even where no semicolon does. */
-function withStatementsEnded(sql: string): string {
-  return sql.replace(/^[ \t]*--[ \t]*\+goose[ \t]+StatementEnd\b/gim, (marker, at: number) =>
-    sql.slice(0, at).trimEnd().endsWith(';') ? marker : `;${marker}`,
   );
 }
 

@@ -1,0 +1,67 @@
+// What poi needs to know about another migration tool.
+import type { Layout } from '../../project/layouts.js';
+import type { Entry, Listing } from '../files/entries.js';
+import type { Folder } from '../files/folder.js';
+import type { Direction, Half, Migration } from '../files/migration.js';
+import type { SortKey } from '../files/order.js';
+import type { HistoryFormat } from './history-format.js';
+
+/** What one entry gives to a migration: one direction, or both. */
+export interface Part
+  extends Pick<Migration, 'layout' | 'version' | 'alias' | 'name'>,
+    Partial<Record<Direction, Half | undefined>> {}
+
+/** A `stray` gets a warning with that reason. What is `ignored` belongs there, and gets none. */
+export type Reading = Part | { readonly stray: string } | 'ignored';
+
+/** A migration that `new` is about to write. */
+export interface Draft extends Readonly<Record<Direction, string>> {
+  readonly version: string;
+  readonly name: string;
+  readonly last: Migration | undefined;
+  readonly folder: Folder;
+}
+
+export interface Scaffold {
+  /** By path from the migrations folder. The first one holds the way up. */
+  readonly files: Readonly<Record<string, string>>;
+  /** Existing files that change too. */
+  readonly updated?: Readonly<Record<string, string>>;
+  /** Where it is not the draft's. */
+  readonly version?: string;
+}
+
+export interface Format {
+  /**
+   * Whether a folder is this tool's, when the config does not say.
+   *
+   * @param evident The layouts of the migrations in it whose own name or markers tell their layout.
+   */
+  claims?(listing: Listing, evident: ReadonlySet<Layout>): boolean;
+  /** The entries to read, for a tool that keeps its migrations in a subfolder. */
+  entries?(listing: Listing): readonly Entry[];
+  /** Undefined for an entry that is not this tool's. */
+  read(entry: Entry, listing: Listing): Reading | undefined;
+  /**
+   * Default: by number.
+   *
+   * @param named The config names this layout.
+   */
+  order?(
+    folder: Listing & { migrations: readonly Pick<Migration, 'version' | 'entry'>[] },
+    named: boolean,
+  ): SortKey;
+  /** A warning, for when the config names no layout and the order depends on it. */
+  doubtAboutOrder?(migrations: readonly Migration[]): string | undefined;
+  /** Matches the comments at the top of a file that is to run outside a transaction. */
+  readonly noTransaction?: RegExp;
+  /** Default: the next in the style of the last, or else the time. */
+  nextVersion?(last: Migration | undefined, now: Date, folder: Folder): string;
+  scaffold(draft: Draft): Scaffold;
+  readonly histories: readonly HistoryFormat[];
+}
+
+/** Whether these are all of one layout. */
+export function areAll(layout: Layout, evident: ReadonlySet<Layout>): boolean {
+  return evident.size === 1 && evident.has(layout);
+}

@@ -1,0 +1,56 @@
+import { PoiError } from '../../base/errors.js';
+import type { Entry } from '../files/entries.js';
+import { identityOf } from '../files/migration.js';
+import { joinSections, type Markers, readSections, textOf } from '../files/sections.js';
+import type { Format, Part } from './format.js';
+import { readPlainFile } from './plain.js';
+
+const markers: Markers = {
+  up: '-- +goose Up',
+  down: '-- +goose Down',
+  pattern: /^[ \t]*--[ \t]*\+goose[ \t]+(up|down)\b(.*)$/i,
+  noTransaction: (_options, text) => /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im.test(text),
+  // StatementEnd ends a statement even where no semicolon does.
+  rewrite: (sql) =>
+    sql.replace(/^[ \t]*--[ \t]*\+goose[ \t]+StatementEnd\b/gim, (marker, at: number) =>
+      sql.slice(0, at).trimEnd().endsWith(';') ? marker : `;${marker}`,
+    ),
+};
+
+export const goose = {
+  read(entry: Entry): Part | undefined {
+    const part = readPlainFile(entry, 'goose');
+    const sections = part && readSections(entry, markers);
+    if (sections && /^[ \t]*--[ \t]*\+goose[ \t]+envsub[ \t]+on/im.test(textOf(entry))) {
+      throw new PoiError(
+        'migration_invalid',
+        `${entry.file} uses goose's ENVSUB, and poi never puts variables into SQL.\nWrite the values into the file.`,
+      );
+    }
+    return sections && { ...part, ...sections };
+  },
+
+  scaffold: (draft) => ({
+    files: { [`${draft.version}_${draft.name}.sql`]: joinSections(markers, draft) },
+  }),
+
+  histories: [
+    {
+      tool: 'goose',
+      table: 'goose_db_version',
+      columns: ['version_id', 'is_applied', 'id'],
+      otherColumns: ['tstamp'],
+      where: "version_id::text <> '0'",
+      orderBy: 'id',
+      applied(rows, { strays }) {
+        const applied = new Set<string>();
+        for (const [version, isApplied] of rows)
+          applied[isApplied === 't' ? 'add' : 'delete'](version ?? '');
+        const inGo = strays
+          .filter((name) => name.endsWith('.go'))
+          .map((name) => identityOf(name.split('_')[0] ?? ''));
+        return [...applied].filter((version) => !inGo.includes(version));
+      },
+    },
+  ],
+} satisfies Format;

@@ -1,0 +1,108 @@
+// All the tools that poi knows, and how it tells whose a folder is.
+import { memoize } from '../../base/collections.js';
+import type { Layout } from '../../project/layouts.js';
+import type { Entry, Listing } from '../files/entries.js';
+import type { Migration } from '../files/migration.js';
+import { byNumber, byVersionText, type SortKey } from '../files/order.js';
+import { atlas } from './atlas.js';
+import { dbmate, readDbmateFile } from './dbmate.js';
+import { diesel } from './diesel.js';
+import { drizzle } from './drizzle.js';
+import { flyway } from './flyway.js';
+import type { Format, Part, Reading } from './format.js';
+import { golangMigrate } from './golang-migrate.js';
+import { goose } from './goose.js';
+import { graphileMigrate } from './graphile-migrate.js';
+import { hasura } from './hasura.js';
+import type { HistoryFormat } from './history-format.js';
+import { knexHistory } from './knex.js';
+import { nodePgMigrate, readNodePgMigrateFile } from './node-pg-migrate.js';
+import { plain } from './plain.js';
+import { postgrator } from './postgrator.js';
+import { prisma } from './prisma.js';
+import { sqlx } from './sqlx.js';
+import { supabase } from './supabase.js';
+
+/** The first that claims a folder gets it. */
+export const formats: Readonly<Record<Layout, Format>> = {
+  drizzle,
+  'graphile-migrate': graphileMigrate,
+  hasura,
+  atlas,
+  supabase,
+  postgrator,
+  'node-pg-migrate': nodePgMigrate,
+  dbmate,
+  plain,
+  sqlx,
+  'golang-migrate': golangMigrate,
+  goose,
+  prisma,
+  diesel,
+  flyway,
+};
+
+const layouts = Object.keys(formats) as Layout[];
+
+export const historyFormats: readonly (HistoryFormat & { readonly layout?: Layout })[] = [
+  ...layouts.flatMap((layout) => formats[layout].histories.map((each) => ({ ...each, layout }))),
+  knexHistory,
+];
+
+/** An entry whose own name or markers tell its layout. A folder may mix these. */
+const readEvident = memoize(
+  (entry: Entry): Part | null =>
+    golangMigrate.read(entry) ??
+    flyway.read(entry) ??
+    prisma.read(entry) ??
+    diesel.read(entry) ??
+    readDbmateFile(entry) ??
+    goose.read(entry) ??
+    readNodePgMigrateFile(entry) ??
+    null,
+);
+
+interface Reader {
+  readonly layout: Layout | undefined;
+  readonly listing: Listing;
+  read(entry: Entry): Reading | undefined;
+}
+
+export function readerOf(top: Listing, named: Layout | undefined): Reader {
+  const layout = named ?? detectLayout(top);
+  const format = layout && formats[layout];
+  const listing = { ...top, entries: format?.entries?.(top) ?? top.entries };
+  const read = (entry: Entry) => {
+    const evident = () => readEvident(entry) ?? undefined;
+    // These take any numbered file, but a marked one must not have its down run on the way up.
+    if (layout === 'plain' || layout === 'node-pg-migrate') {
+      const part = evident();
+      if (part?.up && part.layout !== layout) return part;
+    }
+    return format?.read(entry, listing) ?? evident();
+  };
+  return { layout, listing, read };
+}
+
+function detectLayout(listing: Listing): Layout | undefined {
+  const parts = listing.entries.map(readEvident);
+  const evident = new Set(parts.flatMap((part) => (part?.up ? part.layout : [])));
+  return layouts.find((layout) => formats[layout].claims?.(listing, evident));
+}
+
+interface Ordered extends Listing {
+  readonly layout: Layout | undefined;
+  readonly migrations: readonly Pick<Migration, 'version' | 'entry' | 'layout'>[];
+}
+
+export function sortKeyOf(folder: Ordered, named: Layout | undefined): SortKey {
+  // Their versions are no numbers, so they decide even in a mixed folder.
+  if (folder.migrations.some(({ layout }) => layout === 'prisma' || layout === 'diesel'))
+    return byVersionText;
+  return (folder.layout && formats[folder.layout].order?.(folder, named !== undefined)) ?? byNumber;
+}
+
+/** A tool's comment counts in every layout, since several tools can read the same files. */
+export function asksForNoTransaction(preamble: string): boolean {
+  return layouts.some((layout) => formats[layout].noTransaction?.test(preamble));
+}

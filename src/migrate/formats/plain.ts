@@ -1,0 +1,64 @@
+// N_name.sql, which is all the way up. Several tools build on this.
+import { memoize } from '../../base/collections.js';
+import type { Layout } from '../../project/layouts.js';
+import { type Entry, type Listing, wholeFile } from '../files/entries.js';
+import { disputedPair } from '../files/order.js';
+import type { Draft, Format, Part, Reading } from './format.js';
+
+/** Captures a version and a name. */
+export const numberedFile = /^(\d+)(?:[_-](.*))?\.sql$/is;
+
+/** The names of golang-migrate's files, which are never plain. */
+export const hasDirection = /\.(up|down)\.sql$/i;
+
+export function readPlainFile(
+  entry: Entry,
+  layout: Layout,
+  pattern = numberedFile,
+): Part | undefined {
+  const [, version, name = ''] = pattern.exec(entry.name) ?? [];
+  if (!version || entry.isFolder || hasDirection.test(entry.name)) return undefined;
+  return { layout, version, name, up: wholeFile(entry) };
+}
+
+const byName = memoize(({ entries }: Listing) => new Map(entries.map((each) => [each.name, each])));
+
+/** For tools that have no downs: poi takes X.down.sql as the down of X.sql. */
+export function withDownFiles(read: Format['read']): Format['read'] {
+  return (entry, listing): Reading | undefined => {
+    const upFile = byName(listing).get(entry.name.replace(/\.down\.sql$/i, '.sql'));
+    if (!upFile || upFile.name === entry.name) return read(entry, listing);
+    const up = read(upFile, listing);
+    if (typeof up !== 'object' || 'stray' in up) return up;
+    return { ...up, up: undefined, down: wholeFile(entry) };
+  };
+}
+
+export const plain = {
+  // Beside anything else with a number, a plain file may be a misnamed down or a leftover.
+  claims({ entries }, evident) {
+    const numbered = entries.filter(({ name }) => /^\d/.test(name));
+    return (
+      evident.size === 0 &&
+      numbered.some((entry) => readPlainFile(entry, 'plain')) &&
+      numbered.every(({ name, isFolder }) => !isFolder && numberedFile.test(name))
+    );
+  },
+
+  read: withDownFiles((entry) => readPlainFile(entry, 'plain')),
+
+  doubtAboutOrder(migrations) {
+    // Dates of two lengths. Short numbers can only be meant as numbers.
+    const [first, second] =
+      disputedPair(migrations.filter(({ version }) => version.length >= 8)) ?? [];
+    return (
+      first &&
+      `${first.up.file} runs after ${second?.up.file}, since its number is greater. Some tools go by the names. Set "layout" in poi.config.json to your tool, or to "plain" for this order.`
+    );
+  },
+
+  // These tools would run a down file as a migration.
+  scaffold: ({ version, name, up }: Draft) => ({ files: { [`${version}_${name}.sql`]: up } }),
+
+  histories: [],
+} satisfies Format;
