@@ -3,7 +3,9 @@ import { quoteName, quoteText } from '../base/quote.js';
 import type { Connection } from '../db/connection.js';
 import { SqlState, sqlStateOf } from '../db/database-error.js';
 import type { Config } from '../project/config.js';
-import type { MigrationName } from './files/migration.js';
+import type { Direction, MigrationName } from './files/migration.js';
+import { openTableWarnings, revokingWrites } from './privileges.js';
+import { progressTableName } from './progress.js';
 
 export interface HistoryRow extends MigrationName {
   readonly checksum: string;
@@ -40,6 +42,8 @@ export class History {
   readonly #table: string;
   #oid: string | undefined;
   #lastOrder = 0;
+  #hasGrants = false;
+  #mayRecord: Record<Direction, boolean> = { up: true, down: true };
 
   private constructor(connection: Connection, name: Config['historyTable']) {
     this.#connection = connection;
@@ -72,10 +76,28 @@ export class History {
     );
     await this.#explaining('create', () =>
       this.#connection.rows(
-        `${hasSchema ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')})`,
+        `${hasSchema ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')});
+         ${revokingWrites(this.#table)}`,
       ),
     );
     await this.#load();
+  }
+
+  /** Says which other roles can write to poi's tables, and how to revoke that. */
+  async privilegeWarnings(): Promise<string[]> {
+    if (!this.#hasGrants) return [];
+    const { schema, name } = this.name;
+    return await openTableWarnings(this.#connection, schema, [name, progressTableName(this.name)]);
+  }
+
+  /** A script that runs outside a transaction must not find this out when it is done. */
+  mustBeWritable(direction: Direction): void {
+    if (this.#mayRecord[direction]) return;
+    throw new PoiError(
+      'history_invalid',
+      `This user lacks the privilege to write to the history table ${this.label}, so nothing was run.\n` +
+        'Migrate as its owner or a member of that role, or have the owner GRANT this user INSERT, UPDATE and DELETE on it.',
+    );
   }
 
   /**
@@ -130,9 +152,12 @@ export class History {
   }
 
   async #load(): Promise<void> {
-    const [[oid, comment, names] = []] = await this.#connection.rows(
+    const [[oid, comment, names, hasGrants, up, down] = []] = await this.#connection.rows(
       `SELECT c.oid, pg_catalog.obj_description(c.oid, 'pg_class'),
-         (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0)
+         (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0),
+         c.relacl IS NOT NULL,
+         pg_catalog.has_any_column_privilege(c.oid, 'INSERT') AND pg_catalog.has_any_column_privilege(c.oid, 'UPDATE'),
+         pg_catalog.has_table_privilege(c.oid, 'DELETE')
        FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
        WHERE n.nspname = $1 AND c.relname = $2`,
       [this.name.schema, this.name.name],
@@ -147,6 +172,8 @@ export class History {
       );
     }
     this.#oid = oid;
+    this.#hasGrants = hasGrants === 't';
+    this.#mayRecord = { up: up === 't', down: down === 't' };
     this.comment = comment ?? undefined;
     // As one value: pg takes several times as long over a row for each.
     const json = await this.#explaining('read', () =>

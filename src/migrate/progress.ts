@@ -3,6 +3,7 @@ import type { Connection } from '../db/connection.js';
 import { SqlState, sqlStateOf } from '../db/database-error.js';
 import type { Config } from '../project/config.js';
 import type { Direction, MigrationName } from './files/migration.js';
+import { revokingWrites } from './privileges.js';
 
 /** A statement that was sent outside any transaction, and whose end was not recorded. */
 export interface InFlight {
@@ -27,7 +28,7 @@ export function progressTableName({ name }: Config['historyTable']): string {
   return `${name}_progress`;
 }
 
-/** A table of one row, which exists only while a migration is part-way. */
+/** A table that has one row while a migration is part-way. Otherwise it is absent, or else empty. */
 export class ProgressTable {
   readonly #table: string;
 
@@ -36,8 +37,13 @@ export class ProgressTable {
   }
 
   async read(connection: Connection): Promise<Progress | undefined> {
-    if (!(await connection.value('SELECT pg_catalog.to_regclass($1)', [this.#table])))
-      return undefined;
+    // One that was left empty must not stop a role that may read only the history.
+    const mayHaveRow = await connection.value(
+      `SELECT pg_catalog.has_table_privilege(t, 'SELECT') OR pg_catalog.pg_relation_size(t) > 0
+       FROM pg_catalog.to_regclass($1) t`,
+      [this.#table],
+    );
+    if (mayHaveRow !== 't') return undefined;
     const state = await connection
       .value(`SELECT state FROM ${this.#table}`)
       .catch((error: unknown) => {
@@ -50,7 +56,8 @@ export class ProgressTable {
 
   creation(progress: Progress): string {
     // The key lets it be updated under a publication of all tables.
-    return `CREATE TABLE ${this.#table} (version text PRIMARY KEY, state jsonb NOT NULL);
+    return `CREATE TABLE IF NOT EXISTS ${this.#table} (version text PRIMARY KEY, state jsonb NOT NULL);
+      ${revokingWrites(this.#table)};
       INSERT INTO ${this.#table} VALUES (${quoteText(progress.version)}, ${quoteText(JSON.stringify(progress))})`;
   }
 
@@ -58,7 +65,9 @@ export class ProgressTable {
     return `UPDATE ${this.#table} SET state = ${quoteText(JSON.stringify(progress))}`;
   }
 
+  /** It is emptied where it can't be dropped, as under an event trigger that forbids that. */
   get removal(): string {
-    return `DROP TABLE ${this.#table}`;
+    const table = this.#table;
+    return `DO ${quoteText(`BEGIN DROP TABLE ${table}; EXCEPTION WHEN OTHERS THEN TRUNCATE ${table}; END`)}`;
   }
 }

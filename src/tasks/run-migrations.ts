@@ -68,6 +68,8 @@ export async function up(options: RunOptions = {}): Promise<RunResult> {
     mustResumeFirst(state, { direction: 'up', version: pending[0]?.version });
     await mustNotRepeatAnotherTool(site, state);
     reportOddities(state, pending, site.emit);
+    for (const message of await state.history.privilegeWarnings())
+      site.emit({ type: 'warning', message });
     if (!options.dryRun) await recordRenames(site.connection, state);
     return await planUp(pending);
   });

@@ -40,8 +40,12 @@ export async function status(
     await warnOfAnotherTool(site, state);
     const { known: all, conflicts } = state;
     const folderError = folderErrorOf(site, state);
-    if (folderError) site.emit({ type: 'warning', message: folderError.message });
-    if (conflicts.length > 0) site.emit({ type: 'warning', message: describeConflicts(conflicts) });
+    const warnings = [
+      folderError?.message,
+      describeConflicts(conflicts),
+      ...(await state.history.privilegeWarnings()),
+    ];
+    for (const message of warnings) if (message) site.emit({ type: 'warning', message });
     const chosen = options.version === undefined ? all : matchVersion(options.version, all);
     return {
       ...whereOf(site),

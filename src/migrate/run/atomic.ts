@@ -3,7 +3,7 @@ import { DatabaseError } from '../../db/database-error.js';
 import { start } from '../../sqltext/script.js';
 import type { Inspection } from '../files/inspect.js';
 import { sendAbsorbing } from './absorb.js';
-import { placeOfError, StatementFailure } from './failure.js';
+import { indexOfUntranslatable, placeOfError, StatementFailure } from './failure.js';
 import type { Guard } from './guard.js';
 import type { Workbench } from './workbench.js';
 
@@ -24,7 +24,7 @@ export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
   await bench.patience.retrying(lockTimeout, () =>
     // A rollback does not undo all that an attempt did to the session, such as a PREPARE.
     bench.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
-      if (inspection.text === undefined)
+      if (inspection.text === undefined || bench.settings.concerns(inspection.text))
         await sendAbsorbing(bench, inspection.script, await inspection.statements());
       else await sendWhole(bench, inspection);
       await bench.settle(`${bench.reset}; ${limit}`, job.guard);
@@ -73,7 +73,8 @@ async function sendWhole(
     const wasPois = after !== '' && finished >= 0 && !failed;
     if (wasPois) throw error;
     // The server gives no position for most errors. The statement is the first that did not finish.
-    const place = error.position ? placeOfError(error, own, start, prefix.length) : failed?.place;
+    const located = error.position || (finished <= 0 && indexOfUntranslatable(error, own) >= 0);
+    const place = located ? placeOfError(error, own, start, prefix.length) : failed?.place;
     throw new StatementFailure(script, place ?? start, error);
   }
 }

@@ -6,6 +6,7 @@ import { after, excerpt, type Place, type Script } from '../../sqltext/script.js
 import type { MigrationRun } from '../events.js';
 
 const longestToken = 60;
+const untranslatableCharacter = '22P05';
 
 /** A statement of a script failed. */
 export class StatementFailure extends PoiError {
@@ -60,10 +61,27 @@ export class MigrationError extends PoiError {
 export function placeOfError(error: DatabaseError, text: string, place: Place, offset = 0): Place {
   if (error.position)
     return after(place, text.slice(0, indexOfCharacter(text, error.position - 1 - offset)));
+  const at = indexOfUntranslatable(error, text);
+  if (at >= 0) return after(place, text.slice(0, at));
   const dataLine = /^COPY .*?, \S+ (\d+)/m.exec(error.context ?? '')?.[1];
   return dataLine && /\bstdin\b/i.test(text)
     ? { line: after(place, text).line + Number(dataLine), column: 1 }
     : place;
+}
+
+/**
+ * Where a request has the character that the database's encoding lacks, or else -1. The server
+ * converts a whole request before it runs any of it, and gives no position.
+ */
+export function indexOfUntranslatable(error: DatabaseError, text: string): number {
+  const character = error.context === undefined ? untranslatable(error) : undefined;
+  return character === undefined ? -1 : text.indexOf(character);
+}
+
+/** The message gives its bytes, in every language. */
+function untranslatable({ sqlState, message }: DatabaseError): string | undefined {
+  const bytes = sqlState === untranslatableCharacter && message.match(/(?<=0x)[\da-f]{2}/g);
+  return bytes ? Buffer.from(bytes.join(''), 'hex').toString() : undefined;
 }
 
 function describeRefusal(error: DatabaseError, where: string): string {
@@ -107,6 +125,10 @@ function adviceOn({ sqlState, message }: DatabaseError): string[] {
       return [
         "The migration's user lacks a privilege for this. Have it granted, or migrate as the owner.",
       ];
+    case untranslatableCharacter:
+      return message.includes('0x')
+        ? ['Replace the character, even in a comment, or use a database whose encoding is UTF8.']
+        : [];
     case SqlState.duplicateTable:
       return message.includes('schema_migrations')
         ? [

@@ -13,23 +13,19 @@ export interface Guard {
 /**
  * Throws if a script has harmed the history, or lost the lock.
  *
- * @param extras For the same round trip: statements to run first, and an expression whose value to return.
+ * @param extras For the same round trip: statements to run first, and expressions whose values to return.
  */
 export async function mustHold(
   connection: Connection,
   { history, witness }: Guard,
-  { before = '', also = 'NULL' }: { before?: string; also?: string | undefined } = {},
-): Promise<string | null> {
-  const text = `${before} SELECT ${getsLock}, ${history.isIntact(witness)}, ${also}`;
-  const [[locked, intact, value = null] = []] = await connection
-    .rows(text)
-    .catch((error: unknown) => {
-      // Only a name in this text has a position in it, and the history's are the only ones that can go.
-      throw error instanceof DatabaseError && error.position !== undefined
-        ? history.harmed()
-        : error;
-    });
+  { before = '', also = [] }: { before?: string; also?: readonly string[] } = {},
+): Promise<(string | null)[]> {
+  const text = `${before} SELECT ${[getsLock, history.isIntact(witness), ...also].join(', ')}`;
+  const [[locked, intact, ...values] = []] = await connection.rows(text).catch((error: unknown) => {
+    // Only a name in this text has a position in it, and the history's are the only ones that can go.
+    throw error instanceof DatabaseError && error.position !== undefined ? history.harmed() : error;
+  });
   if (locked !== 't') throw lockLost();
   if (intact !== 't') throw history.harmed();
-  return value;
+  return values;
 }

@@ -1,7 +1,7 @@
 import { DatabaseError } from '../../db/database-error.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import { placeOfError, StatementFailure } from './failure.js';
+import { indexOfUntranslatable, placeOfError, StatementFailure } from './failure.js';
 import type { Workbench } from './workbench.js';
 
 const fullBatch = 1 << 17;
@@ -53,8 +53,11 @@ export class InsertBatch {
         this.#bench.connection.send({ text, discardRows: true, onStatement: () => finished++ }),
       );
     } catch (error) {
-      const failed = statements[finished];
-      if (!(error instanceof DatabaseError && failed)) throw error;
+      if (!(error instanceof DatabaseError)) throw error;
+      const failed =
+        statements.slice(finished).find((each) => indexOfUntranslatable(error, each.text) >= 0) ??
+        statements[finished];
+      if (!failed) throw error;
       let offset = 0;
       for (const each of statements.slice(0, finished))
         offset += [...each.text, ...separator].length;

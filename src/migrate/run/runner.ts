@@ -14,6 +14,7 @@ import { MigrationError } from './failure.js';
 import { Patience } from './patience.js';
 import { PlainScripts } from './plain.js';
 import { Stepwise } from './stepwise.js';
+import { StoredSettings } from './stored-settings.js';
 import { Workbench } from './workbench.js';
 
 /** One direction of one migration, checked and waiting its turn. */
@@ -32,9 +33,13 @@ export async function runPlan(
   plan: readonly Planned[],
 ): Promise<MigrationRun[]> {
   if (plan.length === 0) return [];
+  for (const { direction } of plan) state.history.mustBeWritable(direction);
   const bench = await setUpWorkbench(site);
   try {
-    return await runOn(bench, site, state, plan);
+    const completed = await runOn(bench, site, state, plan);
+    // For generation, which follows in this session. The migrations stand either way.
+    await bench.settings.apply(bench.reset).catch(() => {});
+    return completed;
   } finally {
     bench.patience.close();
   }
@@ -47,7 +52,8 @@ export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
   const triggers = project.config.updatedAtTrigger
     ? await UpdatedAtTriggers.watch(connection, project.config.historyTable.schema)
     : undefined;
-  return await Workbench.setUp({ connection, emit, signal, patience, triggers });
+  const settings = StoredSettings.of(connection, site.target);
+  return await Workbench.setUp({ connection, emit, signal, patience, settings, triggers });
 }
 
 export async function runOn(
@@ -57,6 +63,7 @@ export async function runOn(
   plan: readonly Planned[],
 ): Promise<MigrationRun[]> {
   const { history } = state;
+  const { settings } = bench;
   const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
   const plainScripts = new PlainScripts(connection, history);
   const completed: MigrationRun[] = [];
@@ -64,19 +71,20 @@ export async function runOn(
     const { version, name } = migration;
     const { file } = inspection.script;
     const began = performance.now();
+    const record = () =>
+      direction === 'up'
+        ? history.insertion({
+            version,
+            name,
+            checksum: checksumOf(migration.up),
+            durationMs: stepwise ? performance.now() - began : undefined,
+          })
+        : history.deletion(recorded.get(identityOf(version)) ?? version);
     const job: Job = {
       inspection,
       lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
       guard: { history, witness: recorded.values().next().value },
-      record: () =>
-        direction === 'up'
-          ? history.insertion({
-              version,
-              name,
-              checksum: checksumOf(migration.up),
-              durationMs: stepwise ? performance.now() - began : undefined,
-            })
-          : history.deletion(recorded.get(identityOf(version)) ?? version),
+      record: () => settings.around(record(), { keep: index < plan.length - 1 }),
     };
     const resumed = index === 0 ? state.progress : undefined;
     const stepwise: Stepwise | false | undefined =
@@ -90,6 +98,7 @@ export async function runOn(
     try {
       if (signal?.aborted) throw interrupted();
       if (inspection.scaffold) throw unfilled(file);
+      if (index === 0 || settings.outdated) await settings.apply(bench.reset);
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
       if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);

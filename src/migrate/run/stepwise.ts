@@ -71,9 +71,9 @@ export class Stepwise {
         if (index < resumeAt) await this.#restoreSettings(step);
         else await this.#runStep(step);
       }
-      await connection.rows(reset);
+      await this.#bench.resetSession();
       await connection.rows(
-        [this.#job.record(), ...(this.#stored ? [this.#table.removal] : [])].join('; '),
+        [...(this.#stored ? [this.#table.removal] : []), this.#job.record()].join('; '),
       );
     } catch (error) {
       const untouched = this.#stored && this.#progress.done === 0 && !this.#progress.inFlight;

@@ -11,6 +11,7 @@ import { placeOfError, StatementFailure } from './failure.js';
 import { type Guard, mustHold } from './guard.js';
 import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
 import type { Patience } from './patience.js';
+import { type StoredSettings, storedSettings } from './stored-settings.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
 const forgetSession =
@@ -21,6 +22,7 @@ export interface Tools {
   readonly emit: Emit;
   readonly signal: AbortSignal | undefined;
   readonly patience: Patience;
+  readonly settings: StoredSettings;
   readonly triggers: UpdatedAtTriggers | undefined;
 }
 
@@ -38,6 +40,7 @@ export interface Observer {
 export class Workbench {
   readonly connection: Connection;
   readonly patience: Patience;
+  readonly settings: StoredSettings;
   observer: Observer | undefined;
   readonly #tools: Tools;
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
@@ -47,6 +50,7 @@ export class Workbench {
   private constructor(tools: Tools) {
     this.connection = tools.connection;
     this.patience = tools.patience;
+    this.settings = tools.settings;
     this.#tools = tools;
   }
 
@@ -136,7 +140,8 @@ export class Workbench {
   }
 
   /** The extended protocol takes one statement only, so a wrong split could never hide a COMMIT. */
-  async #send(script: Script, { text, place, node, data }: SqlStatement): Promise<void> {
+  async #send(script: Script, statement: SqlStatement): Promise<void> {
+    const { text, place, node, data } = statement;
     if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
     const sent = (await this.#tools.triggers?.adjust(text, node)) ?? text;
     try {
@@ -159,6 +164,9 @@ export class Workbench {
     // By `set_config`, or in a DO block. The rest of the file would be garbled, without an error.
     if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");
     await mustNotHaveSkippedInvalid(this.connection, node);
+    await this.settings.afterStatement(node);
+    // Only a replay has an observer, and its database has another name than the one that scripts use.
+    if (this.observer) await this.settings.copyHere(statement);
   }
 
   /** As `send`, inside a transaction. */
@@ -186,13 +194,20 @@ export class Workbench {
    */
   async settle(reset: string, guard: Guard): Promise<void> {
     const { triggers } = this.#tools;
-    const locked = await this.forScript(() =>
+    const [stored = null, locked = null] = await this.forScript(() =>
       mustHold(this.connection, guard, {
         before: `SET CONSTRAINTS ALL IMMEDIATE; ${reset};`,
-        also: triggers && lockedRelations,
+        also: triggers ? [storedSettings, lockedRelations] : [storedSettings],
       }),
     );
+    this.settings.observe(stored);
     await triggers?.synchronise(locked);
+  }
+
+  /** Runs `reset`, at the end of a script that ran outside a transaction. */
+  async resetSession(): Promise<void> {
+    const stored = await this.connection.value(`${this.reset}; SELECT ${storedSettings}`);
+    this.settings.observe(stored ?? null);
   }
 
   /** pg_dump 17 and later turn off a timeout that earlier servers don't have, and would refuse. */
