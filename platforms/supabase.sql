@@ -48,21 +48,38 @@ create extension "uuid-ossp" schema extensions;
 create extension pg_stat_statements schema extensions;
 
 -- PostgreSQL does not come with these. An empty entry in the catalog lets a migration's
--- CREATE EXTENSION IF NOT EXISTS pass. Only a superuser can write one.
+-- CREATE EXTENSION IF NOT EXISTS pass. Where this file has none of an extension's functions, a server
+-- that has the real one gets no entry.
+create procedure extensions.poi_list_extensions() language sql as $$
+  insert into pg_catalog.pg_extension (oid, extname, extowner, extnamespace, extrelocatable, extversion)
+  select pg_nextoid('pg_extension', 'oid', 'pg_extension_oid_index'), name,
+    (select oid from pg_roles where rolname = current_user), home::regnamespace, false, 'stand-in'
+  from (values
+    ('http', 'extensions', false),
+    ('pg_cron', 'pg_catalog', true),
+    ('pg_graphql', 'graphql', false),
+    ('pg_net', 'extensions', true),
+    ('pgjwt', 'extensions', false),
+    ('pgsodium', 'pgsodium', false),
+    ('supabase_vault', 'vault', true)
+  ) absent (name, home, has_functions)
+  where name not in (select extname from pg_extension) and to_regnamespace(home) is not null
+    and (has_functions or name not in (select shipped.name from pg_available_extensions shipped))
+$$;
+
+create function extensions.poi_relist_extensions() returns event_trigger language plpgsql as $$
+begin
+  call extensions.poi_list_extensions();
+end
+$$;
+
+-- Only a superuser can write an entry. Histories drop pg_net and create it again, to move it.
 do $$
 begin
   if current_setting('is_superuser')::boolean then
-    insert into pg_extension (oid, extname, extowner, extnamespace, extrelocatable, extversion)
-    select pg_nextoid('pg_extension', 'oid', 'pg_extension_oid_index'), name,
-      (select oid from pg_roles where rolname = current_user), home::regnamespace, false, 'stand-in'
-    from (values
-      ('pg_cron', 'pg_catalog'),
-      ('pg_graphql', 'graphql'),
-      ('pg_net', 'extensions'),
-      ('pgjwt', 'extensions'),
-      ('pgsodium', 'pgsodium'),
-      ('supabase_vault', 'vault')
-    ) absent (name, home);
+    call extensions.poi_list_extensions();
+    create event trigger poi_relist_extensions on ddl_command_end when tag in ('DROP EXTENSION')
+      execute function extensions.poi_relist_extensions();
   end if;
 end
 $$;

@@ -100,6 +100,19 @@ describe('with a database that a URL names', () => {
     expect(await project.sql("select to_regnamespace('auth') as it")).toEqual([{ it: null }]);
   });
 
+  test('a dump will do as the file', async () => {
+    const dump = `\\restrict key
+      SET transaction_timeout = 0; SET client_encoding = 'UTF8';
+      SELECT pg_catalog.set_config('search_path', '', false);
+      ${auth}
+COPY auth.users (id) FROM stdin;
+${randomUUID()}
+\\.
+\\unrestrict key\n`;
+    const project = withPlatform(new Project(), dump, 'select 1 / count(*) from auth.users');
+    expect(await verifyOnTestServer(project)).toMatchObject({ ok: true });
+  });
+
   test('a shared scratch server keeps its own roles, and none of the new ones', async () => {
     const [old, added] = [0, 1].map(() => `host_${randomUUID().slice(0, 8)}`);
     const server = inject('serverUrl');
@@ -168,6 +181,7 @@ test('a Supabase project migrates, generates and verifies, and its policies work
   project.migration(
     'start',
     `create extension if not exists pg_graphql with schema graphql;
+     drop extension if exists pg_net; create extension if not exists pg_net with schema extensions;
      create extension if not exists "uuid-ossp" with schema extensions;
      create table users(id uuid primary key references auth.users, token uuid default uuid_generate_v4());
      alter table users enable row level security;

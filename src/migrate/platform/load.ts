@@ -108,6 +108,8 @@ async function send(
 ): Promise<void> {
   const kind = kindOf(node);
   if (kind === 'begin' || kind === 'commit' || kind === 'encoding') return;
+  // pg_dump 17 and later write this, and an earlier server would refuse it.
+  if (text === 'SET transaction_timeout = 0') return;
   if (kind === 'abandon' || kind === 'solitary') {
     throw new PoiError(
       'config_invalid',
