@@ -19,6 +19,7 @@ export interface ForeignHistory {
   readonly owner: string;
   /** The layout of that tool's files. */
   readonly layout: Layout | undefined;
+  readonly unordered: boolean;
   /** False where privileges or row-level security hide its rows. */
   readonly readable: boolean;
   /** SQL that is true if it lists any migration, or may. */
@@ -142,6 +143,7 @@ export async function findForeignHistories(
       table: label,
       owner: owner ?? '',
       layout: isExact ? format.layout : undefined,
+      unordered: format.unordered === true,
       readable: readable === 't',
       listsWork:
         readable === 't'

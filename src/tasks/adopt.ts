@@ -98,7 +98,8 @@ async function planTakeover(site: Site, from: string | undefined): Promise<Takeo
 
   const versions = await foreign.applied(folder);
   const tool = known(foreign.tool);
-  const applied = new Map(versions.map((version) => [identityOf(version), version]));
+  const inOrder = foreign.unordered ? versions.toSorted(folder.order) : versions;
+  const applied = new Map(inOrder.map((version) => [identityOf(version), version]));
   const onDisk = new Map(folder.migrations.map((each) => [identityOf(each.version), each]));
   const absent = [...applied.values()].filter((version) => !onDisk.has(identityOf(version)));
   if (absent.length > 0 && absent.length === applied.size) {

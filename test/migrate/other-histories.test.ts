@@ -304,6 +304,16 @@ describe('adopt', () => {
     expect(project.has('poi.config.json')).toBe(false);
   });
 
+  test("records dbmate's versions in the order of its files, which down follows", async () => {
+    const marked = '-- migrate:up\nSELECT 1;\n-- migrate:down\nSELECT 1;';
+    const project = await migrated(
+      { '10_a.sql': marked, '2_b.sql': marked },
+      table('schema_migrations', 'version varchar', "('2'), ('10')"),
+    );
+    await adopt(project.options);
+    expect(await project.down()).toEqual(['b']);
+  });
+
   test('refuses a named table of no known shape', async () => {
     const project = await migrated(
       folders,

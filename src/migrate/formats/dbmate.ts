@@ -63,6 +63,7 @@ export const dbmate: Format = {
       columns: ['version'],
       select: 'version, pg_catalog.pg_typeof(version)',
       orderBy: 'length(version::text), version',
+      unordered: true,
       applied(rows) {
         // Tools that store a number often keep only the latest.
         if (rows.some(([, type]) => type !== 'character varying' && type !== 'text'))

@@ -18,6 +18,8 @@ export interface HistoryFormat {
   /** Leaves out the rows that stand for no migration. */
   readonly where?: string;
   readonly orderBy: string;
+  /** It does not say in what order they ran, and `orderBy` need not be the order of the files. */
+  readonly unordered?: boolean;
   /** The tool's other tables: `schema.table`, or `table` for one in any schema. */
   readonly companions?: readonly string[];
   /** The versions that are applied, in order. Throws if one failed part-way, or if it can't be sure. */

@@ -32,6 +32,7 @@ export const supabase: Format = {
       // The hosted service adds the last three.
       otherColumns: ['statements', 'name', 'created_by', 'idempotency_key', 'rollback'],
       orderBy: 'version',
+      unordered: true,
       companions: ['supabase_migrations.seed_files'],
       applied: firstColumn,
     },
