@@ -11,7 +11,7 @@ import { serviceHistories } from './formats/supabase.js';
 
 /** Another tool's history table. */
 export interface ForeignHistory {
-  /** Undefined for a table with a tool's name, and columns that the tool never has. */
+  /** Undefined for a table with a tool's name, and other columns than that tool's. */
   readonly tool: string | undefined;
   readonly schema: string;
   /** As `schema.table`. */
@@ -76,7 +76,11 @@ function formatOf({ schema, name, columns }: Table, chosen = false) {
         [...format.columns, ...(format.otherColumns ?? [])].includes(column),
       ),
   );
-  const format = exact ?? usual;
+  // A name such as atlas_schema_revisions gives a table away, though another version may lack columns.
+  const branded = historyFormats.find(
+    ({ table, tool }) => table === name && name.includes(tool.toLowerCase()),
+  );
+  const format = exact ?? usual ?? (branded && { ...branded, where: 'true' });
   return format && { format, isExact: exact !== undefined };
 }
 

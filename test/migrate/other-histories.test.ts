@@ -193,6 +193,8 @@ describe('a first up', () => {
     sqlxTable('(7, true)', 'app_migrations'),
     table('knex_migrations', 'name text, batch int, migration_time date', "('1_a.js')"),
     table('app.schema_migrations', 'version bigint, inserted_at timestamp', '(7)'),
+    table('atlas_schema_revisions', 'version text, applied int, total int', "('7', 1, 1)"),
+    table('_prisma_migrations', 'migration_name text', "('7_a')"),
   ])('refuses whatever the versions are, and baseline is a way out: %s', async (sql) => {
     const project = await migrated(money, credit + sql);
     expect((await failure(project.up())).code).toBe('history_foreign');
@@ -294,6 +296,11 @@ describe('adopt', () => {
       'No tool that poi knows',
       folders,
       table('app.schema_migrations', 'version text, failed boolean', "('102', true)"),
+    ],
+    [
+      'No tool that poi knows',
+      folders,
+      table('atlas_schema_revisions', 'version text, error text', "('102', 'failed')"),
     ],
     ['hashes differ', graphile, graphileTable("('000001.sql', 'sha1:other')")],
     ['could stand for 0002_b or 0001_a', drizzle, drizzleTable(`('${sha('b')}', 1000)`)],
