@@ -105,6 +105,16 @@ test.each<[string, Files]>([
   expect(project.said).toContain(`migrations/${stray} is not run`);
 });
 
+test("Atlas's files don't run where those between two checkpoints are gone", async () => {
+  const project = await holding({
+    ...marked('-- atlas:checkpoint\n', '1_old.sql', '5_new.sql'),
+    ...empty('6_a.sql', 'atlas.sum'),
+  });
+  expect((await failure(project.up())).message).toContain('5_new.sql follows the checkpoint');
+  rmSync(project.path('migrations/1_old.sql'));
+  expect(await project.up()).toEqual(['new', 'a']);
+});
+
 describe('plain files', () => {
   test('run in production, with status 0', async () => {
     const project = await holding({ '0000_first.sql': 'create table notes(id int primary key);' });

@@ -1,5 +1,6 @@
 // VERSION_name.sql, beside atlas.sum. The version is whatever comes before the first "_".
 import { memoize } from '../../base/collections.js';
+import { PoiError } from '../../base/errors.js';
 import { endOfPreamble } from '../../sqltext/comments.js';
 import { type Entry, inside, type Listing, wholeFile } from '../files/entries.js';
 import { byFileName } from '../files/order.js';
@@ -24,15 +25,25 @@ function hasDirective(entry: Entry, name: string): boolean {
   return new RegExp(`^-- atlas:${name}\\b`, 'm').test(text.slice(0, endOfPreamble(text)));
 }
 
-const firstScript = memoize(({ entries }: Listing) => entries.find(isScript));
+const scriptsOf = memoize(({ entries }: Listing) => entries.filter(isScript));
+
+/** A checkpoint repeats the files before it. poi runs those instead, if there are any. */
+function repeatsEarlierFiles(checkpoint: Entry, listing: Listing): boolean {
+  const scripts = scriptsOf(listing);
+  const previous = scripts[scripts.indexOf(checkpoint) - 1];
+  if (!previous || !hasDirective(previous, 'checkpoint')) return previous !== undefined;
+  throw new PoiError(
+    'migration_invalid',
+    `${checkpoint.file} follows the checkpoint ${previous.file} with no migration between them, so poi would leave out what it adds.\nRestore the files between them, or delete all the files before it.`,
+  );
+}
 
 export const atlas: Format = {
   claims: (listing, evident) => evident.size === 0 && inside(listing, 'atlas.sum') !== undefined,
 
   read: withDownFiles((entry, listing) => {
     if (!isScript(entry)) return undefined;
-    // A checkpoint repeats all the files before it, and poi runs those.
-    if (hasDirective(entry, 'checkpoint') && entry !== firstScript(listing)) return 'ignored';
+    if (hasDirective(entry, 'checkpoint') && repeatsEarlierFiles(entry, listing)) return 'ignored';
     const version = versionOf(entry);
     const refusal = hasDirective(entry, 'txtar')
       ? `${entry.file} is an atlas:txtar archive, whose checks and down poi would run as part of the migration.\nKeep only the SQL of its migration.sql.`
