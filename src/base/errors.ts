@@ -43,13 +43,19 @@ export type ErrorCode =
   | 'scratch_failed'
   | 'generate_failed';
 
+const ownFrames = 20;
+
 /** Everything that poi throws. The message names the cause, then the next step. */
 export class PoiError extends Error {
   override readonly name: string = 'PoiError';
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    // poi's own frames would use up the usual ten before the caller's.
+    const { stackTraceLimit } = Error;
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit && stackTraceLimit + ownFrames);
     super(message, options);
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     this.code = code;
   }
 }

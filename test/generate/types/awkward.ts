@@ -138,8 +138,9 @@ await m.Rerun.create(db, { archivedId: showId });
 same<m.Advert['kind'], 'spot' | "o'clock" | null>();
 same<m.Request['via'], string | null>();
 await m.Listener.findOrCreate(db, { email: '', phone: '' }, { on: 'phone' });
-// @ts-expect-error a partial index is no key
 await m.Listener.findOrCreate(db, { email: '', nick: '' }, { on: 'nick' });
+// @ts-expect-error a partial index's condition is no key
+await m.Listener.findOrCreate(db, { email: '' }, { on: 'leftAt' });
 
 // T39 to T42
 const royalty = await m.Royalty.findSingle(db, {}, { with: { play: true } });
