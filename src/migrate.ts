@@ -7,6 +7,7 @@ export { AmbiguousMigrationError } from './migrate/match.js';
 export { MigrationError } from './migrate/run/failure.js';
 export type { CommonOptions } from './migrate/site.js';
 export type { MigrationState } from './migrate/state.js';
+export { TenantError } from './migrate/tenants.js';
 export { type Adoption, type AdoptOptions, adopt } from './tasks/adopt.js';
 export { type BaselineOptions, baseline } from './tasks/baseline.js';
 export {

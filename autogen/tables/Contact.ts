@@ -45,6 +45,7 @@ export const contactTable: poi.Table<{
   schema: 'public',
   name: 'contacts',
   model: 'Contact',
+  onSearchPath: true,
   columns: {
     id: { name: 'id', type: 'int4', default: true, readOnly: true },
     userId: { name: 'user_id', type: 'int4' },

@@ -60,6 +60,7 @@ export const productTable: poi.Table<{
   schema: 'public',
   name: 'products',
   model: 'Product',
+  onSearchPath: true,
   columns: {
     id: { name: 'id', type: 'int4', default: true, readOnly: true },
     tenantId: { name: 'tenant_id', type: 'int4' },

@@ -50,6 +50,7 @@ export const tenantTable: poi.Table<{
   schema: 'public',
   name: 'tenants',
   model: 'Tenant',
+  onSearchPath: true,
   columns: {
     id: { name: 'id', type: 'int4', default: true, readOnly: true },
     slug: { name: 'slug', type: 'varchar(40)' },

@@ -74,6 +74,7 @@ export const userTable: poi.Table<{
   schema: 'public',
   name: 'users',
   model: 'User',
+  onSearchPath: true,
   columns: {
     id: { name: 'id', type: 'int4', default: true, readOnly: true },
     tenantId: { name: 'tenant_id', type: 'int4', nullable: true },

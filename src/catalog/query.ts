@@ -8,7 +8,11 @@ import { selectTypes } from '../db/pg-types.js';
  * @param schemas Undefined for all of the user's.
  * @param version The server's, as a number.
  */
-export function catalogQuery(schemas: readonly string[] | undefined, version: number): string {
+export function catalogQuery(
+  schemas: readonly string[] | undefined,
+  without: readonly string[],
+  version: number,
+): string {
   // An extension may go on making tables in its own schema, and those are not its members.
   const isWanted = schemas
     ? `nspname::text IN (${schemas.map(quoteText)})`
@@ -17,6 +21,7 @@ export function catalogQuery(schemas: readonly string[] | undefined, version: nu
   return `
     WITH schemas AS (
       SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' AND ${isWanted}
+        AND nspname::text <> ALL (ARRAY[${without.map(quoteText)}]::text[])
     ), tables AS (
       SELECT oid FROM pg_class
       WHERE relkind IN ('r', 'p', 'f', 'v', 'm') AND NOT relispartition AND relnamespace IN (TABLE schemas)

@@ -6,6 +6,7 @@ import type { Connection } from '../db/connection.js';
 import { SqlState, sqlStateOf } from '../db/database-error.js';
 import { type PgType, TypeTable, type TypeUse } from '../db/pg-types.js';
 import type { Int8Mode } from '../values/sql-type.js';
+import { parseAliased, type SchemaAlias } from './alias.js';
 import { catalogQuery } from './query.js';
 import type {
   CatalogColumn,
@@ -25,6 +26,9 @@ type Owned<T> = T & { readonly owner: number };
 
 export interface CatalogOptions {
   readonly schemas?: readonly string[] | undefined;
+  /** Schemas to leave out, whatever `schemas` says. */
+  readonly without?: readonly string[];
+  readonly alias?: SchemaAlias | undefined;
   readonly int8: Int8Mode;
 }
 
@@ -59,13 +63,13 @@ type TypeRow = Omit<CatalogType, 'schema' | 'name' | 'type'> & { oid: number };
 /** One request, so that the caller can do other work until the server has done all of its own. */
 async function readSnapshot(
   connection: Connection,
-  { schemas, int8 }: CatalogOptions,
+  { schemas, without = [], alias, int8 }: CatalogOptions,
 ): Promise<Schema> {
-  const query = catalogQuery(schemas, connection.serverVersion);
+  const query = catalogQuery(schemas, without, connection.serverVersion);
   const [row] = await connection.rows(`${printingSettings}; ${query}`);
   const [tables, columns, constraints, triggers, pgTypes, details] = known(row).map((json) =>
-    JSON.parse(json ?? ''),
-  );
+    parseAliased(json ?? '', alias),
+  ) as [TableRow[], ColumnRow[], Owned<CatalogConstraint>[], TriggerRow[], PgType[], TypeRow[]];
   const types = new TypeTable(int8);
   types.add(pgTypes);
   return {

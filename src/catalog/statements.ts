@@ -1,6 +1,7 @@
 import type { Connection } from '../db/connection.js';
 import { TypeTable } from '../db/pg-types.js';
 import type { Int8Mode, SqlType } from '../values/sql-type.js';
+import { parseAliased, type SchemaAlias } from './alias.js';
 
 /** What the server says of a statement without running it. */
 export interface Description {
@@ -20,12 +21,17 @@ export interface Meanings {
 export function describer(
   connection: Connection,
   int8: Int8Mode,
+  alias: SchemaAlias | undefined,
 ): (text: string) => Promise<Description> {
   const types = new TypeTable(int8);
   return async (text) => {
     const { parameters, fields } = await connection.send({ text, values: [], describeOnly: true });
     const oids = [...parameters, ...fields.map(({ dataTypeID }) => dataTypeID)];
-    await types.learn(oids, (lookup, values) => connection.rows(lookup, values));
+    await types.learn(oids, async (lookup, values) =>
+      (await connection.rows(lookup, values)).map(([json]) => [
+        JSON.stringify(parseAliased(json ?? '', alias)),
+      ]),
+    );
     return {
       parameters: parameters.map((oid) => types.typeOfOid(oid)),
       columns: fields.map(({ name, dataTypeID }) => ({ name, type: types.typeOfOid(dataTypeID) })),
@@ -57,10 +63,14 @@ function outsideExtensions(alias: string): string {
 export async function readMeanings(
   connection: Connection,
   names: readonly string[],
+  alias: SchemaAlias | undefined,
 ): Promise<Meanings> {
   const rows = await connection.rows(meanings, [JSON.stringify(names)]);
+  const aliased = (schema: string) => (schema === alias?.schema ? alias.as : schema);
   return {
-    schemas: new Map(rows.flatMap(([name, , schema]) => (name && schema ? [[name, schema]] : []))),
+    schemas: new Map(
+      rows.flatMap(([name, , schema]) => (name && schema ? [[name, aliased(schema)]] : [])),
+    ),
     shadowed: new Set(rows.flatMap(([name, shadowed]) => (name && shadowed === 't' ? [name] : []))),
   };
 }

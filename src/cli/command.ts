@@ -20,6 +20,11 @@ export const flags = {
     requiresArg: true,
     describe: 'One migration alone: a fuzzy pattern or a regular expression',
   },
+  tenant: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'With the "tenants" setting: this schema alone',
+  },
 } as const satisfies Record<string, Options>;
 
 export const connectionFlags = {

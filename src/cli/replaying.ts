@@ -4,6 +4,7 @@ import type { Options } from 'yargs';
 import { printable } from '../base/words.js';
 import { labelOf } from '../migrate/files/migration.js';
 import type { ReplayProgress } from '../verify/replay.js';
+import { placeOf } from './report.js';
 import { isInteractive, showProgress, tell } from './terminal.js';
 
 export const scratchFlags = {
@@ -18,9 +19,7 @@ export const scratchFlags = {
 export function progressLines(): (progress: ReplayProgress) => void {
   let due = 0;
   return (progress) => {
-    const line = printable(
-      `[${progress.index + 1}/${progress.total}] Replaying ${labelOf(progress)}`,
-    );
+    const line = printable(`${placeOf(progress)}Replaying ${labelOf(progress)}`);
     if (isInteractive(process.stderr)) return showProgress(line);
     if (performance.now() < due) return;
     due = performance.now() + 3000;

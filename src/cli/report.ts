@@ -1,6 +1,6 @@
 import { formatDuration } from '../base/duration.js';
 import { counted, listed } from '../base/words.js';
-import type { MigrateEvent } from '../migrate/events.js';
+import type { InTenant, MigrateEvent } from '../migrate/events.js';
 import { labelOf } from '../migrate/files/migration.js';
 import type { Generated } from '../tasks/regenerate.js';
 import {
@@ -15,6 +15,18 @@ import {
 } from './terminal.js';
 
 const mostChangesListed = 25;
+
+/** How far a run has come: among the tenants if it has any, and otherwise among its migrations. */
+export function placeOf(
+  at: InTenant & { readonly index?: number; readonly total?: number },
+): string {
+  const { tenant, tenantIndex = at.index ?? 0, tenantCount = at.total } = at;
+  return `[${tenantIndex + 1}/${tenantCount}] ${tenant === undefined ? '' : `${tenant}: `}`;
+}
+
+export function inTenant({ tenant }: InTenant): string {
+  return tenant === undefined ? '' : ` in ${tenant}`;
+}
 
 /** Turns a command's events and results into output: lines for people, or one JSON document. */
 export class Report {
@@ -48,13 +60,13 @@ export class Report {
         break;
       case 'started':
         this.#tick(
-          `[${event.index + 1}/${event.total}] ${event.direction === 'up' ? 'Applying' : 'Undoing'} ${labelOf(event)}`,
+          `${placeOf(event)}${event.direction === 'up' ? 'Applying' : 'Undoing'} ${labelOf(event)}`,
         );
         break;
       case 'finished':
         this.stop();
         this.line(
-          `${event.direction === 'up' ? 'Applied' : 'Undid'} ${labelOf(event)} (${formatDuration(event.durationMs)})`,
+          `${event.tenant === undefined ? '' : placeOf(event)}${event.direction === 'up' ? 'Applied' : 'Undid'} ${labelOf(event)} (${formatDuration(event.durationMs)})`,
         );
     }
   };

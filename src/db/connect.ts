@@ -5,6 +5,7 @@ import { warnOnce } from '../base/warn.js';
 import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
+import { checkTenant } from '../project/search-path.js';
 import type { Db } from './db.js';
 import { Handle } from './handle.js';
 import { knexOn } from './knex.js';
@@ -93,6 +94,7 @@ export function connect(options: ConnectOptions = {}): Db {
   return new Handle(executor, {
     types: new ServerTypes(() => settled().project.config.int8),
     knexOn,
+    checkTenant: (name) => checkTenant(settled().project.config.tenants, name),
     strictExpressions: () => settled().project.config.strictExpressions,
   });
 }

@@ -26,6 +26,8 @@ export interface Notice {
   readonly hint: string | undefined;
 }
 
+type PgNotice = Record<'severity' | 'code' | 'message' | 'detail' | 'hint', string | undefined>;
+
 /** What pg's client has beyond its declared types. */
 interface Client extends pg.Client {
   readonly processID: number;
@@ -124,10 +126,12 @@ export class Connection {
     return (await this.rows(text, values))[0]?.[0] ?? undefined;
   }
 
-  onNotice(listener: (notice: Notice) => void): void {
-    this.#client.on('notice', ({ severity = 'NOTICE', code = '', message = '', detail, hint }) =>
-      listener({ severity, sqlState: code, message, detail, hint }),
-    );
+  /** Returns a function that ends the listening. */
+  onNotice(listener: (notice: Notice) => void): () => void {
+    const hear = ({ severity = 'NOTICE', code = '', message = '', detail, hint }: PgNotice) =>
+      listener({ severity, sqlState: code, message, detail, hint });
+    this.#client.on('notice', hear);
+    return () => this.#client.off('notice', hear);
   }
 
   /** Asks the server to stop the running statement. It needs no login, and passes through poolers. */

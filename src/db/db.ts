@@ -22,6 +22,13 @@ export interface ReadDb {
   transaction<T>(work: (tx: ReadDb) => Promise<T>, options?: TransactionOptions): Promise<T>;
   /** The same database, whose statements are cancelled on the server once the signal aborts. */
   withSignal(signal: AbortSignal): ReadDb;
+  /**
+   * The same database, with models, queries, SQL files and knex pointed at one tenant's schema.
+   *
+   * @example
+   * await Note.filter(db.withSchema('org_acme'));
+   */
+  withSchema(name: string): ReadDb;
   readonly readOnly: ReadDb;
   /**
    * The same database, where the server plans each statement for its own values and caches no plan.
@@ -52,6 +59,7 @@ export interface Db extends ReadDb {
    */
   transaction<T>(work: (tx: Db) => Promise<T>, options?: TransactionOptions): Promise<T>;
   withSignal(signal: AbortSignal): Db;
+  withSchema(name: string): Db;
   /** Served by the replicas where there are any. A transaction's stays in that transaction. */
   readonly readOnly: ReadDb;
   readonly unprepared: Db;

@@ -1,4 +1,5 @@
 import type pg from 'pg';
+import type { Table } from '../values/table.js';
 import { CopyIn, type CopySource } from './copy-in.js';
 import type { Wire } from './wire.js';
 
@@ -36,6 +37,14 @@ export interface Request {
   readonly describeOnly?: boolean;
   /** Gets a few rows at a time, inside a transaction. Only the first request opens the portal. */
   readonly portal?: { readonly name: string; readonly rows: number; readonly open: boolean };
+  /** The tables in the text whose schema depends on the `db`. */
+  readonly tables?: readonly Table[];
+  /** The schema of `withSchema`. */
+  readonly tenant?: string;
+  /** It begins or ends a transaction or a savepoint, and must work where no other statement would. */
+  readonly control?: boolean;
+  /** One statement to run first, in the same transaction and the same round trip. */
+  readonly before?: string;
   /** The server refuses the statement if it writes. Costs no round trip. */
   readonly readOnly?: boolean;
   /** It could not be sent again if a prepared form of it were out of date, so none is used. */
@@ -93,17 +102,18 @@ export class Exchange implements pg.Submittable {
 
   submit(connection: pg.Connection): void {
     const wire = connection as unknown as Wire;
-    const { text, values, describe, describeOnly, portal, readOnly } = this.request;
+    const { text, values, describe, describeOnly, portal, readOnly, before } = this.request;
     if (!values) {
-      wire.query(text);
+      wire.query(before ? `${before}; ${text}` : text);
       return;
     }
     const { name, prepared, close } = this.plan;
     wire.stream.cork();
     for (const stale of close) wire.close({ type: 'S', name: stale });
-    if (readOnly) {
+    for (const first of [readOnly && forbidWrites, before]) {
+      if (!first) continue;
       // Everything before a Sync is one transaction, so this holds for what follows and no longer.
-      wire.parse({ name: '', text: forbidWrites });
+      wire.parse({ name: '', text: first });
       wire.bind({ statement: '', values: [] });
       wire.execute();
     }

@@ -9,6 +9,8 @@ export interface Manner {
   readonly readOnly?: boolean;
   /** Each statement is planned for its own values. */
   readonly unprepared?: boolean;
+  /** The schema of `withSchema`. */
+  readonly tenant?: string;
   /** The part of its transaction that the handle was made for. */
   readonly section?: Section;
 }

@@ -22,6 +22,8 @@ export interface Services {
   readonly types: ServerTypes;
   readonly knexOn: (db: Handle) => Knex;
   readonly strictExpressions: () => boolean;
+  /** Throws for a name that `withSchema` must not take. */
+  readonly checkTenant: (name: string) => void;
 }
 
 type Query<Row> = Runnable<Row> | Pick<KnexQuery<Row>, 'toSQL'>;
@@ -82,11 +84,19 @@ export class Handle implements Db {
     return this.on(this.#executor, { signal: outer ? AbortSignal.any([outer, signal]) : signal });
   }
 
-  readonly #send = (request: Request): Promise<Reply> =>
-    this.#executor.run(
-      this.#manner.unprepared ? { ...request, once: true } : request,
+  withSchema(name: string): Handle {
+    this.#services.checkTenant(name);
+    return this.on(this.#executor, { tenant: name });
+  }
+
+  readonly #send = (request: Request): Promise<Reply> => {
+    const { unprepared, tenant } = this.#manner;
+    const planned = unprepared ? { ...request, once: true } : request;
+    return this.#executor.run(
+      tenant === undefined ? planned : { ...planned, tenant },
       this.#manner,
     );
+  };
 
   /** Warns of a statement's doubtful callbacks, or throws under `strictExpressions`. */
   checkDoubts(doubts: readonly Doubt[] | undefined): void {

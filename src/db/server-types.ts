@@ -39,8 +39,8 @@ export class ServerTypes {
 
   /** The request with its arrays and objects encoded as their types have it. That costs a round trip. */
   async bind(request: Request, run: Run): Promise<Request> {
-    const { text, values = [], structured = [] } = request;
-    const { parameters } = await run({ text, values: [], describeOnly: true });
+    const { text, values = [], structured = [], tables = [] } = request;
+    const { parameters } = await run({ text, values: [], tables, describeOnly: true });
     const types = await this.#typesOf(parameters, run);
     const encoded = values.map((guess, index) => {
       const [value, type] = [structured[index], types[index]];

@@ -7,6 +7,7 @@ import { Connection } from './connection.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
 import { Mutex } from './mutex.js';
+import { SearchPath, selectSearchPath } from './search-path.js';
 import type { Section } from './section.js';
 import { watchForSelfDeadlock } from './self-deadlock.js';
 import { StatementCache, unnamed } from './statement-cache.js';
@@ -64,9 +65,11 @@ export class Session {
   readonly #settings: SessionSettings;
   readonly #statements: StatementCache | undefined;
   readonly #mutex = new Mutex();
+  readonly #searchPath: SearchPath;
   #sent = 0;
 
-  private constructor(connection: Connection, settings: SessionSettings) {
+  private constructor(connection: Connection, settings: SessionSettings, searchPath: SearchPath) {
+    this.#searchPath = searchPath;
     this.connection = connection;
     this.#settings = settings;
     // Behind a pooler the next statement may reach a server process that never saw the name.
@@ -77,12 +80,12 @@ export class Session {
   static async open(target: Target, settings: SessionSettings): Promise<Session> {
     const connection = await Connection.open(target);
     try {
-      await connection.rows(pinFormats);
+      const [found = []] = await connection.rows(`${pinFormats}; ${selectSearchPath}`);
+      return new Session(connection, settings, await SearchPath.setUp(connection, target, found));
     } catch (error) {
       await connection.close();
       throw error;
     }
-    return new Session(connection, settings);
   }
 
   /** Requests take turns here, so that a limit counts, and a cancel stops, only the one that is running. */
@@ -100,8 +103,9 @@ export class Session {
     return () => clearInterval(timer);
   }
 
-  async #runNow(request: Request, signal: AbortSignal | undefined): Promise<Reply> {
+  async #runNow(given: Request, signal: AbortSignal | undefined): Promise<Reply> {
     if (signal?.aborted) throw abortedBy(signal);
+    const request = this.#searchPath.apply(given);
     this.#sent++;
     const surrounding = callers.current().filter(({ session }) => session !== this);
     const reusable =

@@ -30,7 +30,7 @@ export interface Doubted {
 
 export type Statement<Row> = SqlText &
   Doubted &
-  Pick<Request, 'structured'> &
+  Pick<Request, 'structured' | 'tables'> &
   ({ readonly decode: RowDecoder<Row> } | Described<Row> | Untyped<Row>);
 
 export const toStatement = Symbol('toStatement');

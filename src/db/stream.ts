@@ -60,14 +60,16 @@ export async function* textBatches(
   const held = db.current ? undefined : await holdTransaction(db);
   const tx = held?.tx ?? db;
   const name = `poi_portal_${++portals}`;
-  const { text, values, structured = [] } = statement;
+  const { text, values, structured = [], tables = [] } = statement;
   let finished = false;
   try {
     let fields: Reply['fields'] | undefined;
     for (let open = true, more = true; more; open = false) {
       const portal = { name, rows, open };
       const reply = await tx.run(
-        open ? { text, values, structured, portal, describe: true } : { text, values: [], portal },
+        open
+          ? { text, values, structured, tables, portal, describe: true }
+          : { text, values: [], portal },
       );
       fields ??= reply.fields;
       more = reply.suspended;

@@ -58,7 +58,7 @@ export class Transaction implements Executor {
     mustKnowKeys(options, ['isolation', 'retries'], 'db.transaction()');
     const { begin, commit, rollback } = this.#commands(options);
     if (this.#depth === 0 && options.retries === 0) this.#repeatable = false;
-    await this.#session.run({ text: begin }, this.#manner.signal);
+    await this.#session.run({ text: begin, control: true }, this.#manner.signal);
     try {
       const result = await work(this);
       if (this.#child) {
@@ -69,16 +69,18 @@ export class Transaction implements Executor {
       if (this.#running.size > 0) await Promise.allSettled(this.#running);
       this.#end();
       if (this.#failure) throw swallowed(this.#failure.error);
-      await this.#session.run({ text: commit }, this.#manner.signal).catch((error: unknown) => {
-        throw this.#translate(error);
-      });
+      await this.#session
+        .run({ text: commit, control: true }, this.#manner.signal)
+        .catch((error: unknown) => {
+          throw this.#translate(error);
+        });
       return result;
     } catch (error) {
       this.#end();
       const { connection } = this.#session;
       // A connection that can't roll back is in an unknown state, and must not be used again.
       if (!this.#abandoned)
-        await this.#session.run({ text: rollback }).catch(() => connection.close());
+        await this.#session.run({ text: rollback, control: true }).catch(() => connection.close());
       throw error;
     }
   }
@@ -193,9 +195,9 @@ export class Transaction implements Executor {
   /** The three requests are queued together, so nothing else can fall inside the savepoint. */
   async #runReadOnly(request: Request, signal: AbortSignal | undefined): Promise<Reply> {
     const [, reply] = await Promise.all([
-      this.#session.run({ text: 'SAVEPOINT poi_read; SET TRANSACTION READ ONLY' }),
+      this.#session.run({ text: 'SAVEPOINT poi_read; SET TRANSACTION READ ONLY', control: true }),
       this.#session.run(request, signal),
-      this.#session.run({ text: 'RELEASE poi_read' }).catch(() => {}),
+      this.#session.run({ text: 'RELEASE poi_read', control: true }).catch(() => {}),
     ]);
     return reply;
   }

@@ -14,7 +14,8 @@ export async function queryColumns(
 
   // With no row to show them, the columns come from the statement.
   const statement = statementOf(query);
-  const { fields } = await handle.run({ text: statement.text, values: [], describeOnly: true });
+  const { text, tables = [] } = statement;
+  const { fields } = await handle.run({ text, tables, values: [], describeOnly: true });
   const names = fields.map(({ name }) => name);
   if ('decode' in statement) {
     const blank = columnsOfRows([statement.decode(names.map(() => null)) ?? {}]);

@@ -31,6 +31,8 @@ export interface TablePlan extends Naming {
   readonly view: boolean;
   readonly fields: readonly FieldPlan[];
   readonly primaryKey: readonly FieldPlan[];
+  /** Only for a table in the first schema of the search path: the others that have one of its name. */
+  namesakes?: readonly string[];
   constraints: ReadonlyMap<string, Constraint>;
   relations: readonly RelationPlan[];
 }

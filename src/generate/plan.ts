@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { groupBy, known } from '../base/collections.js';
 import { compareText } from '../base/words.js';
 import {
   type CatalogTable,
@@ -36,6 +36,8 @@ import { inferViews, isView } from './views.js';
 export interface PlanInput {
   readonly schema: Schema;
   readonly config: Pick<Config, 'schemas' | 'exclude' | 'names' | 'columns'>;
+  /** The schema that comes first on the search path. */
+  readonly home: string | undefined;
   readonly manifest: Manifest;
   readonly csvFiles: readonly CsvPlan[];
   /** Tables that belong to a tool, and not to the application. */
@@ -58,6 +60,7 @@ export function needsParser({ tables, types }: Schema): boolean {
 export function planGeneration({
   schema,
   config,
+  home,
   manifest,
   csvFiles,
   isBookkeeping,
@@ -87,7 +90,12 @@ export function planGeneration({
   );
   const byName = (a: Naming, b: Naming) => compareText(a.name, b.name);
   const tables = [...plans.values()].sort(byName);
+  const schemasByName = groupBy(sources, ({ name }) => name);
   for (const table of tables) {
+    if (table.source.schema === home) {
+      const schemas = known(schemasByName.get(table.source.name)).map(({ schema }) => schema);
+      table.namesakes = schemas.filter((other) => other !== home).sort(compareText);
+    }
     addConstraints(table, parser);
     table.relations = planRelations(known(members.get(table.source)).relations, plans);
   }

@@ -9,6 +9,7 @@ import {
   type Schema,
 } from '../catalog/schema.js';
 import { configFile } from '../project/config.js';
+import { matchesPattern } from '../project/search-path.js';
 import { canBeVersion } from '../values/version.js';
 
 /** Looks objects and columns up in a setting such as `names`, and notices the keys that name none. */
@@ -48,16 +49,12 @@ export class Setting<T> {
 
 /** A pattern is a schema, a table or `schema.table`, and `*` in it stands for anything. */
 export function excluder(patterns: readonly string[]): (object: QualifiedName) => boolean {
-  const expressions = patterns.map(
-    (pattern) =>
-      new RegExp(`^${pattern.replace(/[\\^$.+?()[\]{}|]/g, '\\$&').replaceAll('*', '.*')}$`, 's'),
-  );
   return (object) =>
-    expressions.some(
-      (expression, index) =>
-        expression.test(keyOf(object)) ||
-        expression.test(object.name) ||
-        patterns[index] === object.schema,
+    patterns.some(
+      (pattern) =>
+        matchesPattern(pattern, keyOf(object)) ||
+        matchesPattern(pattern, object.name) ||
+        pattern === object.schema,
     );
 }
 

@@ -7,6 +7,15 @@ export interface MigrationRun extends MigrationName {
   readonly durationMs: number;
   /** In a dry run: its SQL, with any passwords hidden. */
   readonly sql?: string;
+  /** With the `tenants` setting. */
+  readonly tenant?: string;
+}
+
+/** With the `tenants` setting: whose migration an event is about, and that tenant's place among all, from 0. */
+export interface InTenant {
+  readonly tenant?: string;
+  readonly tenantIndex?: number;
+  readonly tenantCount?: number;
 }
 
 /** What happens while a command runs. */
@@ -23,8 +32,9 @@ export type MigrateEvent =
       readonly direction: Direction;
       readonly index: number;
       readonly total: number;
-    } & MigrationName)
-  | ({ readonly type: 'finished' } & MigrationRun)
+    } & MigrationName &
+      InTenant)
+  | ({ readonly type: 'finished' } & MigrationRun & InTenant)
   /** Of an import or an export. `fraction` is how much of the file has been read. */
   | { readonly type: 'progress'; readonly rows: number; readonly fraction?: number }
   | { readonly type: 'notice' | 'warning'; readonly message: string };

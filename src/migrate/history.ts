@@ -31,6 +31,13 @@ export const historyColumns: readonly string[] = Object.keys(columns);
 
 const transactionMs = `greatest(1, pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000)`;
 
+/** The comment on the first column says whose migrations a history lists. The first release wrote none. */
+const schemaComment = 'Migrations of the schema ';
+
+export function schemaInComment(comment: string | null | undefined): string | undefined {
+  return comment?.startsWith(schemaComment) ? comment.slice(schemaComment.length) : undefined;
+}
+
 /** The table of applied migrations, as one connection sees it. */
 export class History {
   /** In the order in which they were applied. */
@@ -70,13 +77,15 @@ export class History {
     const { schema } = this.name;
     const definitions = Object.entries(columns).map(([name, type]) => `${name} ${type}`);
     // IF NOT EXISTS would demand the right to create schemas even where there is nothing to create.
-    const hasSchema = await this.#connection.value(
-      'SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1',
+    const [[hasSchema, current] = []] = await this.#connection.rows(
+      'SELECT (SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1), pg_catalog.current_schema()',
       [schema],
     );
+    const comment = quoteText(schemaComment + (this.name.of ?? current ?? 'public'));
     await this.#explaining('create', () =>
       this.#connection.rows(
         `${hasSchema ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')});
+         COMMENT ON COLUMN ${this.#table}.version IS ${comment};
          ${revokingWrites(this.#table)}`,
       ),
     );
@@ -152,16 +161,18 @@ export class History {
   }
 
   async #load(): Promise<void> {
-    const [[oid, comment, names, hasGrants, up, down] = []] = await this.#connection.rows(
-      `SELECT c.oid, pg_catalog.obj_description(c.oid, 'pg_class'),
+    const [[oid, comment, names, hasGrants, up, down, about, path] = []] =
+      await this.#connection.rows(
+        `SELECT c.oid, pg_catalog.obj_description(c.oid, 'pg_class'),
          (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0),
          c.relacl IS NOT NULL,
          pg_catalog.has_any_column_privilege(c.oid, 'INSERT') AND pg_catalog.has_any_column_privilege(c.oid, 'UPDATE'),
-         pg_catalog.has_table_privilege(c.oid, 'DELETE')
+         pg_catalog.has_table_privilege(c.oid, 'DELETE'),
+         pg_catalog.col_description(c.oid, 1), pg_catalog.to_json(pg_catalog.current_schemas(false))
        FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
        WHERE n.nspname = $1 AND c.relname = $2`,
-      [this.name.schema, this.name.name],
-    );
+        [this.name.schema, this.name.name],
+      );
     if (!oid) return;
     const present: string[] = JSON.parse(names ?? '[]');
     if (!historyColumns.every((column) => present.includes(column))) {
@@ -171,6 +182,7 @@ export class History {
           'Take over its history with `poi migrate adopt`, or name another table with "historyTable" in poi.config.json.',
       );
     }
+    this.#mustBeOf(schemaInComment(about), JSON.parse(path ?? '[]'));
     this.#oid = oid;
     this.#hasGrants = hasGrants === 't';
     this.#mayRecord = { up: up === 't', down: down === 't' };
@@ -188,6 +200,26 @@ export class History {
       this.rows.push({ version, name, checksum, appliedAt: new Date(seconds * 1000), durationMs });
       this.#lastOrder = order;
     }
+  }
+
+  /** Another schema's history would pass this one's migrations off as applied. */
+  #mustBeOf(recorded: string | undefined, searchPath: readonly string[]): void {
+    const { of, schema, name } = this.name;
+    const current = of ?? searchPath[0] ?? 'public';
+    // One in the schema itself is that schema's, also after a rename or a copy.
+    if (recorded === undefined || recorded === current || (of === schema && of !== 'public'))
+      return;
+    // With no schema in the URL, a migration may have changed the search path, or an administrator be looking.
+    if (
+      of === undefined &&
+      ([recorded, current].includes('public') || searchPath.includes(recorded))
+    )
+      return;
+    throw new PoiError(
+      'history_invalid',
+      `${this.label} lists the migrations of the schema ${recorded}, and this connection works in ${current}. Nothing was run.\n` +
+        `Give ${current} its own history, with "historyTable": "${current}.${name}" in poi.config.json; or, for many schemas, set "tenants".`,
+    );
   }
 
   async #explaining<T>(verb: string, work: () => Promise<T>): Promise<T> {

@@ -11,8 +11,10 @@ import { locateDatabase } from '../project/locate.js';
 import { openProject, type Project } from '../project/project.js';
 import type { Target } from '../project/target.js';
 import type { Emit, MigrateEvent } from './events.js';
+import type { Folder } from './files/folder.js';
 import { mustHaveOwnSession, releaseLock, takeLock } from './lock.js';
 import { ensurePlatform } from './platform/load.js';
+import { inUrlSchema } from './schema.js';
 
 /** What every command that needs a database takes. */
 export interface CommonOptions {
@@ -39,6 +41,13 @@ export interface Site {
   readonly connection: Connection;
   readonly emit: Emit;
   readonly signal: AbortSignal | undefined;
+  /** What the connection's search path was set to, for a URL's schema or a tenant. */
+  readonly searchPath?: string;
+  readonly tenant?: string;
+  /** The migrations, where they were read once for many tenants. */
+  readonly folder?: Folder;
+  /** Why the history can't be trusted for this schema. Commands that need no history go on. */
+  readonly historyProblem?: PoiError;
 }
 
 /** Which database a result is about. */
@@ -106,7 +115,8 @@ export async function withSite<T>(
       await takeLock(connection, emit, signal);
       locked = true;
     }
-    return await work({ project, environment, target, database, connection, emit, signal });
+    const site = { project, environment, target, database, connection, emit, signal };
+    return await work(project.config.tenants === undefined ? await inUrlSchema(site) : site);
   } finally {
     if (locked) await releaseLock(connection);
     await connection.close();

@@ -37,9 +37,12 @@ export async function readState({
   project,
   connection,
   emit,
-}: Pick<Site, 'project' | 'connection' | 'emit'>): Promise<State> {
+  historyProblem,
+  folder: given,
+}: Pick<Site, 'project' | 'connection' | 'emit' | 'historyProblem' | 'folder'>): Promise<State> {
+  if (historyProblem) throw historyProblem;
   const readFiles = () => {
-    const folder = readFolder(project);
+    const folder = given ?? readFolder(project);
     for (const message of folder.warnings) emit({ type: 'warning', message });
     return folder;
   };

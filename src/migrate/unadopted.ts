@@ -6,36 +6,43 @@ import {
   type ForeignHistory,
   findForeignHistories,
   isAdoptionNote,
-  type Search,
   withoutServices,
   withWork,
 } from './foreign.js';
 import { History } from './history.js';
+import { schemasWithHistory } from './shared-history.js';
 import type { Site } from './site.js';
 import type { State } from './state.js';
 
-type Scope = Pick<Search, 'schemas'>;
-
-export async function mustNotRepeatAnotherTool(
-  site: Site,
-  state: State,
-  scope: Scope = {},
-): Promise<void> {
-  const message = await objection(site, state, scope);
+export async function mustNotRepeatAnotherTool(site: Site, state: State): Promise<void> {
+  const message = await objection(site, state);
   if (message) throw new PoiError('history_foreign', message);
 }
 
 /** For `status`, which would otherwise call pending what another tool has applied. */
-export async function warnOfAnotherTool(
-  site: Site,
-  state: State,
-  scope: Scope = {},
-): Promise<void> {
-  const message = await objection(site, state, scope);
+export async function warnOfAnotherTool(site: Site, state: State): Promise<void> {
+  const message = await objection(site, state);
   if (message) site.emit({ type: 'warning', message });
 }
 
-async function objection(site: Site, state: State, scope: Scope): Promise<string | undefined> {
+/** The other tools' histories that may be about the site's schema. */
+export async function foreignHistoriesOf({
+  connection,
+  project,
+  tenant,
+}: Site): Promise<ForeignHistory[]> {
+  const { of, name } = project.config.historyTable;
+  // A tool that migrated many schemas kept a history in each.
+  if (tenant !== undefined) return await findForeignHistories(connection, { schemas: [tenant] });
+  const found = await findForeignHistories(connection);
+  if (of === undefined || of === 'public') return found;
+  const adopted = await schemasWithHistory(connection, name);
+  return found.filter(
+    ({ schema }) => schema === of || schema === 'public' || !adopted.includes(schema),
+  );
+}
+
+async function objection(site: Site, state: State): Promise<string | undefined> {
   const { connection } = site;
   const { history, folder, progress } = state;
   if (history.rows.length > 0 || progress || isAdoptionNote(history.comment)) return undefined;
@@ -43,7 +50,7 @@ async function objection(site: Site, state: State, scope: Scope): Promise<string
   if (former) {
     return `poi has applied some of these migrations, says ${former.label}, but the config has it keep its history in ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
   }
-  const found = withoutServices(await findForeignHistories(connection, scope), folder);
+  const found = withoutServices(await foreignHistoriesOf(site), folder);
   const working = await withWork(connection, found);
   return working.length > 0 ? pointToAdopt(working) : undefined;
 }

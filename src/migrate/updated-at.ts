@@ -63,12 +63,15 @@ export function concernsTriggers(text: string): boolean {
   return mayConcernTriggers.test(text);
 }
 
+/** Read once for each session: for each of many tenants, it would scan the columns of all the others. */
+const stampedTables = new WeakMap<Connection, Set<string>>();
+
 /** Gives a table its trigger in the transaction that gives it `updated_at`, and takes it with the column. */
 export class UpdatedAtTriggers {
   readonly #connection: Connection;
   readonly #function: string;
   /** The tables that had the column before. One whose trigger was dropped on purpose stays so. */
-  readonly #stamped = new Set<string>();
+  #stamped = new Set<string>();
   /** What the open transaction changes in that set, and what there is to tell once it commits. */
   readonly #pending = new Map<string, boolean>();
   #messages: string[] = [];
@@ -80,8 +83,12 @@ export class UpdatedAtTriggers {
 
   static async watch(connection: Connection, schema: string): Promise<UpdatedAtTriggers> {
     const triggers = new UpdatedAtTriggers(connection, schema);
-    for (const [oid] of await connection.rows(`SELECT a.attrelid ${stampedColumn}`))
-      triggers.#stamped.add(String(oid));
+    triggers.#stamped =
+      stampedTables.get(connection) ??
+      new Set(
+        (await connection.rows(`SELECT a.attrelid ${stampedColumn}`)).map(([oid]) => String(oid)),
+      );
+    stampedTables.set(connection, triggers.#stamped);
     return triggers;
   }
 

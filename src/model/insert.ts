@@ -58,8 +58,8 @@ async function insertOne(
     if (statements.size < 100) statements.set(key, statement);
   }
   // A draft's changes are in column order, as are the parameters.
-  const { text, decode } = statement;
-  const request = { text, values: [...draft.changes.values()], decode };
+  const { text, tables, decode } = statement;
+  const request = { text, tables, values: [...draft.changes.values()], decode };
   const placeOf = (number: number) => ({ field: fields[number - 1] ?? '' });
   return rowsIn(await runExplained(model, db, request, placeOf), decode);
 }
@@ -96,7 +96,7 @@ function statementFor(
       return text === undefined ? undefined : textParameter(text, termIn(select, field));
     });
   const { returning, decode } = returningOf(select.shape, returned);
-  const { text, values } = Scope.render(
+  const { text, values, tables } = Scope.render(
     renderInsert({
       table,
       target: select.from,
@@ -106,7 +106,7 @@ function statementFor(
       returning,
     }),
   );
-  return { text, values, decode };
+  return { text, values, tables, decode };
 }
 
 /** Without a RETURNING, each row is empty. */

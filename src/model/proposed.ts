@@ -39,6 +39,8 @@ export function proposedRows(
   const names = [...columns.map(({ name }) => name), 'poi_place'];
   const from = subquery(table.name, (outer) => {
     const scope = outer.open([given.source]);
+    // For the sake of its types, whose schema is the table's.
+    scope.tableName(table);
     const list = given.columns.map(
       (term, index) =>
         `${rounded(term, term.type).sql(scope)} AS ${quoteName(known(names[index]))}`,

@@ -84,9 +84,10 @@ export async function findByPk(
       where,
     );
   }
-  const { text, keys, decode } = lookupOf(table);
+  const { text, tables, keys, decode } = lookupOf(table);
   const { rows } = await db.run({
     text,
+    tables,
     values: keys.map(([field, term]) => encodeSought(term, where[field])),
   });
   return decode(onlyByKey(table, rows, where)) as AnyRow;
@@ -98,7 +99,7 @@ const lookupOf = memoize((table: Table) => {
   const keys = known(table.primaryKey).map((field) => [field, termIn(select, field)] as const);
   const where = keys.map(([, term]) => compare(term, '=', textParameter(null, term)));
   return {
-    text: Scope.render(renderSelect({ ...select, where })).text,
+    ...Scope.render(renderSelect({ ...select, where })),
     keys,
     decode: decoderOf(select.shape),
   };

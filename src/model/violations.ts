@@ -8,7 +8,7 @@ import { type FieldError, type Flaw, faultOn, ValidationError } from '../validat
 import type { Rulebook } from '../validate/rulebook.js';
 import { leafRules, uniqueFaults } from '../validate/rules.js';
 import { required } from '../validate/type-rules.js';
-import { type Constraint, columnList, nameOfTable, type Table } from '../values/table.js';
+import { type Constraint, columnList, isNamed, nameOfTable, type Table } from '../values/table.js';
 
 /** The field, and in a bulk write the row, that each parameter of a statement holds. */
 export type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
@@ -87,7 +87,7 @@ function rowFaults(
   if (error.context !== undefined) return undefined;
   const kind = own(kinds, error.sqlState);
   const mentioned = fieldsIn(table, error.detail);
-  const exact = error.schema === table.schema && error.table === table.name;
+  const exact = isNamed(table, error.schema, error.table);
   const named = own(table.constraints ?? {}, error.constraint ?? '');
 
   if (kind === 'foreignKey') {
@@ -153,8 +153,8 @@ function stillReferenced(table: Table, error: DatabaseError): FieldError[] | und
   const incoming = Object.values(table.relations ?? {}).filter(
     ({ referencedBy }) => referencedBy !== undefined,
   );
-  const fromThere = incoming.filter(
-    (relation) => relation.table().name === error.table && relation.table().schema === error.schema,
+  const fromThere = incoming.filter((relation) =>
+    isNamed(relation.table(), error.schema, error.table),
   );
   const relation =
     fromThere.find(({ referencedBy }) => referencedBy === error.constraint) ??

@@ -24,6 +24,15 @@ export interface CsvSetting extends CsvFormat {
   readonly types?: ReadonlyMap<string, CsvType>;
 }
 
+export interface HistoryTable {
+  readonly schema: string;
+  readonly name: string;
+  /** The setting names its schema, so a URL's does not move it. */
+  readonly qualified?: boolean;
+  /** The schema whose migrations it lists, where a URL or a tenant names one. */
+  readonly of?: string | undefined;
+}
+
 /** `poi.config.json`, with its defaults filled in. poi.config.schema.json describes each key. */
 export interface Config {
   readonly migrations: string;
@@ -33,7 +42,9 @@ export interface Config {
   readonly queries: string;
   readonly schemas?: readonly string[];
   readonly exclude: readonly string[];
-  readonly historyTable: { readonly schema: string; readonly name: string };
+  readonly historyTable: HistoryTable;
+  /** A pattern of schemas, with at least one `*`. */
+  readonly tenants?: string;
   readonly updatedAtTrigger: boolean;
   readonly int8: 'string' | 'bigint' | 'number';
   readonly knexTypes: boolean;
@@ -55,7 +66,7 @@ const defaults: Config = {
   models: 'models',
   queries: 'queries',
   exclude: [],
-  historyTable: { schema: 'public', name: 'schema_migrations' },
+  historyTable: { schema: 'public', name: 'schema_migrations', qualified: false },
   updatedAtTrigger: true,
   int8: 'string',
   knexTypes: true,
@@ -145,10 +156,16 @@ const duration: Reader<number> = (value, at) => {
 };
 
 const historyTable: Reader<Config['historyTable']> = (value, at) => {
-  const [, schema = 'public', name] = /^(?:([^.]+)\.)?([^.]+)$/.exec(text(value, at)) ?? [];
+  const [, schema, name] = /^(?:([^.]+)\.)?([^.]+)$/.exec(text(value, at)) ?? [];
   // The progress table's name is this one with a suffix, and must fit in PostgreSQL's 63 bytes.
-  if (name && Buffer.byteLength(name) <= 54) return { schema, name };
+  if (name && Buffer.byteLength(name) <= 54)
+    return { schema: schema ?? 'public', name, qualified: schema !== undefined };
   throw invalid(at, '"table" or "schema.table", with a table name of at most 54 bytes');
+};
+
+const tenants: Reader<string> = (value, at) => {
+  if (text(value, at).includes('*')) return text(value, at);
+  throw invalid(at, 'a pattern of schemas with a *, such as "org_*"');
 };
 
 const codec: Reader<NonNullable<ColumnSetting['codec']>> = (value, at) => {
@@ -191,6 +208,7 @@ const settings = objectOf({
   schemas,
   exclude: texts,
   historyTable,
+  tenants,
   updatedAtTrigger: flag,
   int8: oneOf('string', 'bigint', 'number'),
   knexTypes: flag,

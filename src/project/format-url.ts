@@ -26,6 +26,8 @@ export function formatUrl(target: Target): string {
     channel_binding: target.channelBinding === 'prefer' ? undefined : target.channelBinding,
     passfile: target.passwordFile,
     options: target.options,
+    schema: target.schema,
+    search_path: target.searchPath,
     application_name: target.applicationName,
     connect_timeout:
       target.connectTimeout === usualConnectSeconds * 1000

@@ -60,6 +60,10 @@ export interface Target {
   readonly sessionKind: (typeof sessionKinds)[number];
   readonly channelBinding: (typeof demands)[number];
   readonly options: string | undefined;
+  /** Prisma's `schema=`: one name, as it is stored. */
+  readonly schema?: string | undefined;
+  /** `search_path=` or JDBC's `currentSchema=`: a list, as SQL writes it. */
+  readonly searchPath?: string | undefined;
   readonly applicationName: string | undefined;
   /** In milliseconds; 0 waits for ever. */
   readonly connectTimeout: number;
@@ -74,6 +78,9 @@ const honoured = {
   password: 'PGPASSWORD',
   passfile: 'PGPASSFILE',
   options: 'PGOPTIONS',
+  schema: '',
+  search_path: '',
+  currentSchema: '',
   application_name: 'PGAPPNAME',
   connect_timeout: 'PGCONNECT_TIMEOUT',
   sslmode: 'PGSSLMODE',
@@ -102,7 +109,7 @@ const unsupported = {
 
 /** Those that tune other clients, and change neither where nor how safely poi connects. */
 const ignored =
-  /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|load_balance_hosts|sslsni|sslnegotiation|sslcompression|schema|pgbouncer|connection_limit|pool_timeout|socket_timeout|statement_cache_size|max_(idle_)?connection_lifetime|supa|workaround|uselibpqcompat)$/;
+  /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|load_balance_hosts|sslsni|sslnegotiation|sslcompression|pgbouncer|connection_limit|pool_timeout|socket_timeout|statement_cache_size|max_(idle_)?connection_lifetime|supa|workaround|uselibpqcompat)$/;
 
 type Key = keyof typeof honoured;
 
@@ -157,6 +164,9 @@ export function parseTarget(text: string, variables: Variables, source: string):
     throw mustBe('ssl_max_protocol_version', 'at least ssl_min_protocol_version, or TLSv1.2');
   choose('gssencmode', ['disable', 'prefer'], 'disable');
 
+  const paths = (['schema', 'search_path', 'currentSchema'] as const).filter(get);
+  if (paths.length > 1) throw malformed(source, `has both ${listed(paths)}. Keep one of them.`);
+
   const user = get('user') ?? systemUser();
   return {
     addresses,
@@ -177,6 +187,8 @@ export function parseTarget(text: string, variables: Variables, source: string):
     sessionKind: choose('target_session_attrs', sessionKinds, 'any'),
     channelBinding: choose('channel_binding', demands, 'prefer'),
     options: get('options'),
+    schema: get('schema'),
+    searchPath: get('search_path') ?? get('currentSchema'),
     applicationName: get('application_name'),
     // A timer that is set beyond 2^31 ms fires at once.
     connectTimeout: Math.min(Math.max(0, connectSeconds * 1000), 2 ** 31 - 1),

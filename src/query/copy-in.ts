@@ -9,6 +9,7 @@ import { type CopyOptions, formatOf } from '../values/copy-format.js';
 import { columnOf, type Table, type TableLike, type TableTypes } from '../values/table.js';
 import { writableTable } from './assignments.js';
 import { RowWriter } from './copy-rows.js';
+import { Scope } from './scope.js';
 import type { Writable } from './types.js';
 
 type Source<Item> = Iterable<Item> | AsyncIterable<Item>;
@@ -100,8 +101,10 @@ async function copyInto(
   if (fields.length === 0)
     throw new PoiError('query_invalid', `A COPY into ${table.model} needs at least one field.`);
   const columns = fields.map((field) => quoteName(columnOf(table, field).name));
-  const text = `COPY ${quoteName(table.schema, table.name)} (${columns.join(', ')}) FROM STDIN${settings}`;
-  return rowsAffected(await db.run({ text, values: [], copyFrom }));
+  const statement = Scope.render(
+    (scope) => `COPY ${scope.tableName(table)} (${columns.join(', ')}) FROM STDIN${settings}`,
+  );
+  return rowsAffected(await db.run({ ...statement, copyFrom }));
 }
 
 /** The server would store it in the first cell. */

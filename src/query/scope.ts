@@ -2,7 +2,9 @@ import { PoiError } from '../base/errors.js';
 import { quoteName, quoteText } from '../base/quote.js';
 import { numbered } from '../base/words.js';
 import { type Doubt, warnOf } from '../db/doubt.js';
+import type { Request } from '../db/exchange.js';
 import type { Doubted, SqlText } from '../db/statement.js';
+import type { Table } from '../values/table.js';
 import { withoutOverflow } from './depth.js';
 
 /** A piece of SQL. Only when it is placed in a statement do its aliases and parameters get names. */
@@ -47,6 +49,7 @@ export interface Parameter {
 interface Rendering {
   readonly parameters: Map<Parameter, number>;
   readonly doubts: Set<Doubt>;
+  readonly tables: Table[];
   /** How many conditions are around the SQL that is being written. */
   conditions: number;
   /** A list of rows is being written, which may have more values than a statement has parameters. */
@@ -99,8 +102,13 @@ export class Scope {
     this.#taken = parent ? parent.#taken : undefined;
   }
 
-  static render(sql: Sql): SqlText & Doubted & { readonly structured: readonly unknown[] } {
-    const rendering: Rendering = { parameters: new Map(), doubts: new Set(), conditions: 0 };
+  static render(sql: Sql): SqlText & Doubted & Required<Pick<Request, 'structured' | 'tables'>> {
+    const rendering: Rendering = {
+      parameters: new Map(),
+      doubts: new Set(),
+      tables: [],
+      conditions: 0,
+    };
     let text: string;
     try {
       text = new Scope(rendering, { names: new Map(), definitions: [] }).statement(sql);
@@ -120,6 +128,7 @@ export class Scope {
       values: parameters.map((parameter) => parameter.text),
       structured: parameters.map((parameter) => parameter.structured),
       doubts: [...rendering.doubts],
+      tables: rendering.tables,
     };
   }
 
@@ -128,6 +137,13 @@ export class Scope {
     const { text, values, doubts } = Scope.render(sql);
     warnOf(doubts);
     return { text, values };
+  }
+
+  /** A table's name. Its schema may yet be replaced, as may that of its types, by the `db` that runs it. */
+  tableName(table: Table): string {
+    const { tables } = this.#rendering;
+    if (table.onSearchPath && !tables.includes(table)) tables.push(table);
+    return quoteName(table.schema, table.name);
   }
 
   place(parameter: Parameter): string {

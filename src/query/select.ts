@@ -35,8 +35,8 @@ export interface Select {
 
 export type TableColumns = Readonly<Record<string, Expr<unknown>>>;
 
-function tableSource({ schema, name }: Table): Source {
-  return { name, sql: () => quoteName(schema, name) };
+function tableSource(table: Table): Source {
+  return { name: table.name, sql: (scope) => scope.tableName(table) };
 }
 
 export function columnIn(source: Source, name: string): Sql {

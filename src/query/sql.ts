@@ -134,10 +134,7 @@ function interpolate(value: unknown): Sql {
   if (value instanceof Expr) return operand(value.term);
   if (value instanceof Order) return orderList([value]);
   if (isSubquery(value)) return (scope) => `(${scope.statement(value[toSubquery]())})`;
-  if (isTable(value)) {
-    const { schema, name } = tableOf(value);
-    return () => quoteName(schema, name);
-  }
+  if (isTable(value)) return (scope) => scope.tableName(tableOf(value));
   if (isColumn(value)) return () => quoteName(value.name);
   // Any other object is sent as JSON, and these would arrive as `{}`.
   if (isRecord(value) && (toStatement in value || typeof value.then === 'function')) {

@@ -22,10 +22,12 @@ import {
   whereOf,
   withSite,
 } from '../migrate/site.js';
+import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import { foreignHistoriesOf } from '../migrate/unadopted.js';
 import { editConfig } from '../project/edit-config.js';
 import type { Project } from '../project/project.js';
 
-export interface AdoptOptions extends CommonOptions {
+export interface AdoptOptions extends CommonOptions, TenantOptions {
   /** The other tool's table, as `table` or `schema.table`, if poi can't find it or finds several. */
   readonly from?: string | undefined;
   /** Takes over nothing, and notes that the other histories in this database are not this project's. */
@@ -39,7 +41,7 @@ export interface Adoption extends Where {
   /** The other tool's table, which is left as it was. */
   readonly table: string;
   /** Those that are now recorded as applied, and were not before. */
-  readonly migrations: readonly MigrationName[];
+  readonly migrations: readonly (MigrationName & OfTenant)[];
   /** What was set in poi.config.json. */
   readonly settings: Readonly<Record<string, string | boolean>>;
 }
@@ -53,30 +55,49 @@ interface Takeover extends Pick<Adoption, 'tool' | 'table' | 'settings'> {
 
 /** Takes over another tool's history. It runs no migration, and can be repeated. */
 export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
-  mustKnowOptions('adopt', options, 'from', 'none', 'dryRun');
+  mustKnowOptions('adopt', options, 'from', 'none', 'dryRun', 'tenant');
   if (options.none && options.from !== undefined)
     throw new PoiError('usage', 'Only one of --from and --none can be given.');
   return await withSite(options, options.dryRun ? 'read' : 'write', async (site) => {
-    const { project, connection } = site;
-    const { history, rows, note, tool, table, ...takeover } = options.none
-      ? await planNone(site)
-      : await planTakeover(site, options.from);
-    const settings = {
-      ...(history.name !== project.config.historyTable && { historyTable: history.name.name }),
-      ...takeover.settings,
-    };
+    const tenants = await Tenants.of(site, options);
+    const all = await tenants.each((each) => adoptIn(each, options));
+    const { tool, table } = all.find((each) => each.tool) ?? known(all[0]);
+    const migrations = all.flatMap((each) => each.migrations);
+    const settings = Object.fromEntries(all.flatMap((each) => Object.entries(each.settings)));
+    return { ...whereOf(site), tool, table, migrations, settings };
+  });
+}
 
-    if (!options.dryRun) {
-      await connection.rows('BEGIN');
+async function adoptIn(site: Site, options: AdoptOptions): Promise<Omit<Adoption, keyof Where>> {
+  const { project, connection, tenant, historyProblem } = site;
+  if (historyProblem) throw historyProblem;
+  const { history, rows, note, tool, table, ...takeover } = options.none
+    ? await planNone(site)
+    : await planTakeover(site, options.from);
+  const settings = {
+    ...(history.name !== project.config.historyTable && { historyTable: history.name.name }),
+    ...takeover.settings,
+  };
+
+  if (!options.dryRun) {
+    await connection.rows('BEGIN');
+    try {
       if (!history.exists) await history.create();
       const insertions = rows.map((row) => history.insertion({ ...row, durationMs: 0 }));
       await connection.rows([...insertions, history.commenting(note)].join(';'));
       if (Object.keys(settings).length > 0) editConfig(project.root, settings);
-      await connection.rows('COMMIT');
+    } catch (error) {
+      if (connection.usable) await connection.rows('ROLLBACK');
+      throw error;
     }
-    const migrations = rows.map(({ version, name }) => ({ version, name }));
-    return { ...whereOf(site), tool, table, migrations, settings };
-  });
+    await connection.rows('COMMIT');
+  }
+  const migrations = rows.map(({ version, name }) => ({
+    ...(tenant && { tenant }),
+    version,
+    name,
+  }));
+  return { tool, table, migrations, settings };
 }
 
 async function planNone({ connection, project }: Site): Promise<Takeover> {
@@ -158,20 +179,21 @@ function readAsTheTool(
 /** Unless a table was chosen or is in use, one whose name no other tool and no old migration has. */
 async function ownHistory({ connection, project: { config } }: Site): Promise<History> {
   const isDefault =
-    config.historyTable.schema === 'public' && config.historyTable.name === 'schema_migrations';
+    !config.historyTable.qualified && config.historyTable.name === 'schema_migrations';
   const configured = await History.read(connection, config.historyTable).catch((error: unknown) => {
     if (!(isDefault && error instanceof PoiError && error.code === 'history_foreign')) throw error;
   });
   if (configured && (!isDefault || configured.rows.length > 0)) return configured;
-  return await History.read(connection, { schema: 'public', name: 'poi_migrations' });
+  return await History.read(connection, { ...config.historyTable, name: 'poi_migrations' });
 }
 
 async function chooseHistory(
-  { connection }: Site,
+  site: Site,
   folder: Folder,
   from: string | undefined,
 ): Promise<ForeignHistory> {
-  const found = await findForeignHistories(connection, { named: from });
+  const { connection } = site;
+  const found = await historiesFor(site, from);
   const all = from === undefined ? withoutServices(found, folder) : found;
   // An empty table must not be taken while another lists work: `up` would then repeat that.
   const working = await withWork(connection, all);
@@ -196,5 +218,23 @@ async function chooseHistory(
     'migration_not_found',
     `${from === undefined ? "This database has no other tool's history that poi knows" : `"${from}" is no table with the columns of a tool that poi knows`}.\n` +
       'Name its table with --from; or, to record migrations as applied without one, run `poi migrate baseline`.',
+  );
+}
+
+/** One schema must not take over the history of another, which may have got further. */
+async function historiesFor(site: Site, from: string | undefined): Promise<ForeignHistory[]> {
+  const { connection, project, tenant } = site;
+  const { of } = project.config.historyTable;
+  const found = await (from === undefined
+    ? foreignHistoriesOf(site)
+    : findForeignHistories(connection, { named: from }));
+  if (of === undefined) return found;
+  const own = found.filter(({ schema }) => schema === of);
+  if (own.length > 0 || tenant !== undefined) return own;
+  if (from !== undefined || found.length === 0) return found;
+  throw new PoiError(
+    'history_foreign',
+    `The URL's schema, ${of}, has no history of another tool. Other schemas have: ${listed(found.map(({ table }) => table))}.\n` +
+      `If one of those lists the migrations of ${of}, name it with --from. If none does, run \`poi migrate adopt --none\`.`,
   );
 }

@@ -3,22 +3,18 @@ import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { counted } from '../base/words.js';
 import { excluder } from '../generate/settings.js';
-import { labelOf } from '../migrate/files/migration.js';
-import { adoptedTable, findForeignHistories } from '../migrate/foreign.js';
-import { planUp } from '../migrate/plan.js';
-import type { Planned } from '../migrate/run/runner.js';
 import {
   type CommonOptions,
   mustKnowOptions,
-  type Site,
   type Where,
   whereOf,
   withSite,
 } from '../migrate/site.js';
-import { readState, type State } from '../migrate/state.js';
-import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
+import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
+import { isTenant } from '../project/search-path.js';
 import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift.js';
 import { tryAnotherServer } from '../verify/failures.js';
+import { readLive } from '../verify/live.js';
 import { withoutPlatform } from '../verify/platform.js';
 import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
 import { compareSnapshots, type Mismatch } from '../verify/schema/compare.js';
@@ -30,13 +26,13 @@ import {
 } from '../verify/schema/snapshot.js';
 import { describeMismatch, inLiveDatabase, nameOf } from '../verify/schema/wording.js';
 
-export interface DriftOptions extends CommonOptions, ReplayOptions {
+export interface DriftOptions extends CommonOptions, ReplayOptions, TenantOptions {
   /** What to leave out: a schema, a name or `schema.name`. `*` matches any text. */
   readonly exclude?: readonly string[] | undefined;
 }
 
 /** One way in which the database is not as its migrations make it. */
-export interface DriftDifference {
+export interface DriftDifference extends OfTenant {
   /** `missing` from the database, `extra` in it, or `changed`. */
   readonly change: 'missing' | 'extra' | 'changed';
   readonly kind: ObjectKind;
@@ -52,26 +48,39 @@ export interface Drift extends Where {
   /** There is no difference. */
   readonly ok: boolean;
   readonly scratchVersion: string;
-  /** How many migrations were replayed. */
+  /** How many migrations were replayed, in all tenants together. */
   readonly replayed: number;
   readonly differences: readonly DriftDifference[];
 }
 
 /** Compares a database, which it only reads, with a replay of the migrations that it has applied. */
 export async function drift(options: DriftOptions = {}): Promise<Drift> {
-  mustKnowOptions('drift', options, 'scratchUrl', 'onProgress', 'exclude');
-  const { site, state, live } = await withSite(options, 'read', readLive);
+  mustKnowOptions('drift', options, 'scratchUrl', 'onProgress', 'exclude', 'tenant');
+  const live = await withSite(options, 'read', (site) => readLive(site, options));
+  const { site, histories } = live;
   const { project, emit, signal } = site;
-  const plan = await planApplied(site, state);
   const isExcluded = excluder(options.exclude ?? []);
+  const context = { project, emit, signal, placement: histories[0]?.placement };
 
-  return await Replay.with({ project, emit, signal }, options, async (replay) => {
-    for (const role of rolesAskedAfter(plan, live.roles)) await replay.standIn('role', role);
-    for (const up of withProgress(plan, options)) await replay.apply(up).catch(cannotReplay);
+  return await Replay.with(context, options, async (replay) => {
+    const applied = histories.flatMap(({ plan }) => plan);
+    const distinct = new Map(applied.map((up) => [up.migration.version, up])).values();
+    for (const role of rolesAskedAfter([...distinct], live.roles))
+      await replay.standIn('role', role);
+    for (const [tenantIndex, { tenant, placement, plan }] of histories.entries()) {
+      if (tenantIndex > 0) await replay.moveTo(placement);
+      const place =
+        tenant === undefined ? {} : { tenant, tenantIndex, tenantCount: histories.length };
+      for (const up of withProgress(plan, options, place))
+        await replay.apply(up).catch(cannotReplay);
+    }
 
     const { connection } = replay;
-    const migrators = [live.migrator, known(await connection.value('SELECT current_user'))];
-    const manner = { historyTable: project.config.historyTable, migrators };
+    const migrators = [
+      ...new Set(histories.map(({ migrator }) => migrator)),
+      known(await connection.value('SELECT current_user')),
+    ];
+    const manner = { ...project.config, migrators };
     const { expected, actual } = withoutPlatform({
       blank: snapshotOf(replay.platformObjects?.blank ?? [], manner),
       provided: snapshotOf(replay.platformObjects?.provided ?? [], manner),
@@ -79,7 +88,10 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
       actual: snapshotOf(live.objects, manner),
     });
     const mismatches = (await compareSnapshots(expected, actual, connection)).filter(
-      (each) => !isIncidental(each, live) && !namesOf(each.object).some(isExcluded),
+      (each) =>
+        live.covers(each.object.schema) &&
+        !isIncidental(each, live) &&
+        !namesOf(each.object).some(isExcluded),
     );
 
     const lasting = mismatches.filter((each) => !isPassingPartition(each, mismatches));
@@ -88,63 +100,15 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
       const message = `Left out ${counted(passing, 'partition')} that only one side has.`;
       emit({ type: 'notice', message });
     }
-    const differences = lasting.map(differenceOf);
+    const differences = lasting.map((each) => differenceOf(each, project.config.tenants));
     return {
       ...whereOf(site),
       ok: differences.length === 0,
       scratchVersion: await replay.serverVersion(),
-      replayed: plan.length,
+      replayed: applied.length,
       differences,
     };
   });
-}
-
-/** In one transaction, so that the schema is that of the history. */
-async function readLive(site: Site) {
-  const { connection, project } = site;
-  await connection.rows('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
-  const state = await readState(site);
-  await mustNotRepeatAnotherTool(site, state);
-  const { schema, name } = project.config.historyTable;
-  const historyOwner = await connection.value(
-    'SELECT tableowner FROM pg_catalog.pg_tables WHERE schemaname = $1 AND tablename = $2',
-    [schema, name],
-  );
-  const roles = await connection.rows('SELECT rolname FROM pg_catalog.pg_roles');
-  const { exists, rows } = state.history;
-  const adopted = adoptedTable(state.history.comment);
-  const live = {
-    objects: await readObjects(connection),
-    roles: roles.map(([role]) => role ?? ''),
-    migrator: historyOwner ?? site.target.user,
-    foreignHistories: [
-      ...(await findForeignHistories(connection)),
-      ...(adopted ? await findForeignHistories(connection, { named: adopted }) : []),
-    ],
-    ranByPoi: exists && rows.every(({ durationMs }) => durationMs > 0),
-  };
-  await connection.rows('ROLLBACK');
-  return { site, state, live };
-}
-
-const doubts = {
-  edited: 'was edited after it was applied, and is replayed as it is now',
-  missing: 'is applied, but its file is missing',
-  unfinished: 'stopped part-way',
-};
-
-/** In the order in which they were applied, which need not be that of their versions. */
-function planApplied({ emit }: Site, { known: all, history }: State): Promise<Planned[]> {
-  for (const each of all) {
-    // A repeatable migration is pending again once it is edited.
-    const state = each.state === 'pending' && each.row ? 'edited' : each.state;
-    if (state === 'applied' || state === 'pending') continue;
-    const message = `${labelOf(each)} ${doubts[state]}. That may be the cause of a difference.`;
-    emit({ type: 'warning', message });
-  }
-  const byRow = new Map(all.map((each) => [each.row, each]));
-  const applied = history.rows.map((row) => known(byRow.get(row)));
-  return planUp(applied.filter(({ migration }) => migration));
 }
 
 function cannotReplay(error: unknown): never {
@@ -162,11 +126,13 @@ function namesOf({ schema, owner, name }: SchemaObject): { schema: string; name:
   return names.map((each) => ({ schema: schema ?? '', name: each }));
 }
 
-function differenceOf(mismatch: Mismatch): DriftDifference {
+function differenceOf(mismatch: Mismatch, tenants: string | undefined): DriftDifference {
   const { change, object } = mismatch;
+  const { schema } = object;
   const { property = null, expected, actual } = mismatch.change === 'changed' ? mismatch : {};
   const shown = (value: string | undefined) => (value === undefined ? null : redact(value));
   return {
+    ...(tenants && schema && isTenant(tenants, schema) && { tenant: schema }),
     change,
     kind: object.kind,
     name: nameOf(object),

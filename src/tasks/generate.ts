@@ -2,6 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { counted } from '../base/words.js';
 import { type CommonOptions, mustKnowOptions, type Site, withSite } from '../migrate/site.js';
 import { readState } from '../migrate/state.js';
+import { Tenants } from '../migrate/tenants.js';
 import type { Generated } from './regenerate.js';
 
 export interface GenerateOptions extends CommonOptions {
@@ -25,7 +26,8 @@ export async function generate(options: GenerateOptions = {}): Promise<Generated
 /** Generating needs no history, so another tool may well be the one that keeps it. */
 async function countPending(site: Site): Promise<number> {
   try {
-    const { known } = await readState({ ...site, emit: () => {} });
+    const furthest = await (await Tenants.of(site, {})).enterFurthest();
+    const { known } = await readState({ ...furthest, emit: () => {} });
     return known.filter(({ state }) => state === 'pending').length;
   } catch (error) {
     if (error instanceof PoiError) return 0;

@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { compareText } from '../base/words.js';
+import type { SchemaAlias } from '../catalog/alias.js';
 import type { Schema } from '../catalog/schema.js';
 import { describer, readMeanings } from '../catalog/statements.js';
 import { DatabaseError } from '../db/database-error.js';
@@ -45,6 +46,7 @@ export async function planQueries(
   { connection, project }: Site,
   schema: Schema,
   blueprint: Blueprint,
+  alias: SchemaAlias | undefined,
 ): Promise<Queries> {
   const folder = resolve(project.root, project.config.queries);
   const paths = listFolder(folder)
@@ -85,10 +87,10 @@ export async function planQueries(
   const context = queryContext(
     schema,
     blueprint,
-    await readMeanings(connection, [...new Set(names)]),
+    await readMeanings(connection, [...new Set(names)], alias),
     parser,
   );
-  const describe = describer(connection, project.config.int8);
+  const describe = describer(connection, project.config.int8, alias);
   for (const { file, text, source } of sources.values()) {
     try {
       queries.plans.push(planQuery(source, await describe(source.numbered.text), context));

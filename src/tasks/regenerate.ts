@@ -19,6 +19,7 @@ import { type Config, configFile } from '../project/config.js';
 import { displayPath, type Project } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
 import { planCsvFiles } from './csv-files.js';
+import { type GenerationScope, generationScope } from './generation-scope.js';
 import { type BrokenFile, planQueries } from './query-files.js';
 
 /** Paths are from the project's root. Under `check`, they say what would have happened. */
@@ -38,6 +39,7 @@ export interface Generated {
 }
 
 interface Sources {
+  readonly scope: GenerationScope;
   readonly schema: Schema;
   /** As `schema.name`. They get no code, since the real host's differ from the platform file's. */
   readonly hostObjects: readonly string[];
@@ -47,25 +49,28 @@ interface Sources {
 }
 
 /** The output folder is read while the server is at work on the schema. */
-async function readSources({ connection, project }: Site): Promise<Sources> {
+async function readSources(site: Site): Promise<Sources> {
+  const { connection, project } = site;
+  const scope = await generationScope(site);
   const readFolder = async () => {
     const output = new Output(resolve(project.root, project.config.autogen));
     return { output, manifest: parseManifest(output.read(manifestFile)) };
   };
-  const [schema, found] = await Promise.all([readSchema(connection, project.config), readFolder()]);
+  const [schema, found] = await Promise.all([readSchema(connection, scope), readFolder()]);
   // To name a host's schema in `schemas` is to ask for its code.
   const isHosts = project.config.schemas ? () => false : await platformMatcher(project);
   const hostObjects = [...schema.tables, ...schema.types].filter(isHosts).map(keyOf);
-  return { schema, hostObjects, ...found };
+  return { scope, schema, hostObjects, ...found };
 }
 
 async function plan(
-  { schema, hostObjects, manifest }: Sources,
+  { scope, schema, hostObjects, manifest }: Sources,
   config: Config,
   csvFiles: readonly CsvPlan[],
 ): Promise<Blueprint> {
   return planGeneration({
     schema,
+    home: scope.home,
     config: { ...config, exclude: [...config.exclude, ...hostObjects] },
     manifest,
     csvFiles,
@@ -87,10 +92,17 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
   ]);
   const { schema, output, manifest: previous } = sources;
   const blueprint = await plan(sources, project.config, csv.plans);
-  const queries = await planQueries(site, schema, blueprint);
+  const queries = await planQueries(site, schema, blueprint, sources.scope.alias);
   const renderer = new Renderer(blueprint, places);
   const unrendered = renderer.blueprintFiles(project.config);
-  const inputs = [schema.digest, sources.hostObjects, project.config, places, csv.plans];
+  const inputs = [
+    schema.digest,
+    sources.scope,
+    sources.hostObjects,
+    project.config,
+    places,
+    csv.plans,
+  ];
   // A check takes nothing on trust.
   const rendered = check
     ? renderAll(unrendered)
@@ -150,8 +162,8 @@ function placesOf({ root, config }: Project): Places {
 function isBookkeeping({ schema, name, columns }: CatalogTable, { historyTable }: Config): boolean {
   const names = columns.map((column) => column.name);
   const isOwn =
-    schema === historyTable.schema &&
-    (name === historyTable.name || name === progressTableName(historyTable));
+    (schema === historyTable.schema && name === historyTable.name) ||
+    (name === progressTableName(historyTable) && names.join() === 'version,state');
   return (
     isOwn ||
     historyColumns.every((column) => names.includes(column)) ||

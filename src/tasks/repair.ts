@@ -12,17 +12,19 @@ import { stepsOf } from '../migrate/run/steps.js';
 import {
   type CommonOptions,
   mustKnowOptions,
+  type Site,
   type Where,
   whereOf,
   withSite,
 } from '../migrate/site.js';
 import { type Known, readState, type State } from '../migrate/state.js';
+import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 
 const settlements = ['skip', 'rerun', 'restart'] as const;
 
 type Settlement = (typeof settlements)[number];
 
-export interface RepairOptions extends CommonOptions, Pick<Selection, 'version'> {
+export interface RepairOptions extends CommonOptions, TenantOptions, Pick<Selection, 'version'> {
   readonly dryRun?: boolean | undefined;
   /**
    * Also drops the records of applied migrations whose files are gone. One that conflicts with a
@@ -36,7 +38,7 @@ export interface RepairOptions extends CommonOptions, Pick<Selection, 'version'>
   readonly unfinished?: Settlement | undefined;
 }
 
-export interface Repair extends MigrationName {
+export interface Repair extends MigrationName, OfTenant {
   readonly action: 'accepted' | 'forgotten' | Settlement;
   /** Where an `accepted` file has taken over the record of another version or name: that record. */
   readonly movedFrom?: MigrationName;
@@ -50,50 +52,59 @@ interface Fix extends Pick<Repair, 'action'> {
 export async function repair(
   options: RepairOptions = {},
 ): Promise<Where & { readonly repairs: readonly Repair[] }> {
-  mustKnowOptions('repair', options, 'version', 'dryRun', 'forget', 'unfinished');
-  const { unfinished, forget = false, dryRun } = options;
+  mustKnowOptions('repair', options, 'version', 'dryRun', 'forget', 'unfinished', 'tenant');
+  const { unfinished, dryRun } = options;
   if (unfinished !== undefined && !settlements.includes(unfinished))
     throw new PoiError('usage', '`unfinished` is "skip", "rerun" or "restart".');
 
   return await withSite(options, dryRun ? 'read' : 'write', async (site) => {
-    const state = await readState(site);
-    const { history, progress } = state;
-    // With the wrong folder, every record would seem to have lost its file.
-    if (forget) mustHaveUsableFolder(site, state);
-    const chosen = choose(state, options);
-    if (unfinished && !chosen.some(({ state }) => state === 'unfinished'))
-      throw new PoiError(
-        'migration_not_found',
-        `--${unfinished} is for a migration that stopped part-way, and there is none.`,
-      );
-
-    const named = options.version !== undefined;
-    const forgotten = forget ? chosen.filter((each) => mayForget(each, { named })) : [];
-    const moves = chooseMoves(state, chosen, forgotten, { named });
-    if (progress && unfinished !== 'restart') mustNotMoveUnfinished(progress, moves);
-
-    const table = new ProgressTable(history.name);
-    const fixOf = async (each: Known): Promise<Fix | undefined> => {
-      if (forgotten.includes(each))
-        return { action: 'forgotten', sql: history.deletion(each.version) };
-      if (each.state !== 'unfinished') return acceptEdit(history, each);
-      return unfinished
-        ? settle(table, known(progress), unfinished)
-        : await acceptFinishedSteps(table, known(progress), each, { named });
-    };
-    const repairs: Repair[] = [];
-    const statements: string[] = [];
-    for (const each of chosen) {
-      const fix = await fixOf(each);
-      if (!fix) continue;
-      repairs.push({ version: each.version, name: each.name, action: fix.action });
-      statements.push(fix.sql);
-    }
-    repairs.push(...moves.map(repairOf));
-    statements.push(...moving(history, moves));
-    if (!dryRun) await site.connection.rows(statements.join(';'));
-    return { ...whereOf(site), repairs };
+    const tenants = await Tenants.of(site, options);
+    // Whether a statement ran has to be looked up in each schema.
+    if (unfinished && tenants.names.length > 1)
+      throw new PoiError('usage', `--${unfinished} is for one tenant. Name it with --tenant.`);
+    return { ...whereOf(site), repairs: await tenants.list((each) => repairIn(each, options)) };
   });
+}
+
+async function repairIn(site: Site, options: RepairOptions): Promise<Repair[]> {
+  const { unfinished, forget = false, dryRun } = options;
+  const state = await readState(site);
+  const { history, progress } = state;
+  // With the wrong folder, every record would seem to have lost its file.
+  if (forget) mustHaveUsableFolder(site, state);
+  const chosen = choose(state, options);
+  if (unfinished && !chosen.some(({ state }) => state === 'unfinished'))
+    throw new PoiError(
+      'migration_not_found',
+      `--${unfinished} is for a migration that stopped part-way, and there is none.`,
+    );
+
+  const named = options.version !== undefined;
+  const forgotten = forget ? chosen.filter((each) => mayForget(each, { named })) : [];
+  const moves = chooseMoves(state, chosen, forgotten, { named });
+  if (progress && unfinished !== 'restart') mustNotMoveUnfinished(progress, moves);
+
+  const table = new ProgressTable(history.name);
+  const fixOf = async (each: Known): Promise<Fix | undefined> => {
+    if (forgotten.includes(each))
+      return { action: 'forgotten', sql: history.deletion(each.version) };
+    if (each.state !== 'unfinished') return acceptEdit(history, each);
+    return unfinished
+      ? settle(table, known(progress), unfinished)
+      : await acceptFinishedSteps(table, known(progress), each, { named });
+  };
+  const repairs: Repair[] = [];
+  const statements: string[] = [];
+  for (const each of chosen) {
+    const fix = await fixOf(each);
+    if (!fix) continue;
+    repairs.push({ version: each.version, name: each.name, action: fix.action });
+    statements.push(fix.sql);
+  }
+  repairs.push(...moves.map(repairOf));
+  statements.push(...moving(history, moves));
+  if (!dryRun) await site.connection.rows(statements.join(';'));
+  return repairs;
 }
 
 function choose({ known: all }: State, { version, forget }: RepairOptions): readonly Known[] {

@@ -1,7 +1,12 @@
 import { messageOf, PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import type { MigrationRun } from '../migrate/events.js';
-import { type Direction, labelOf, type MigrationName } from '../migrate/files/migration.js';
+import {
+  type Direction,
+  identityOf,
+  labelOf,
+  type MigrationName,
+} from '../migrate/files/migration.js';
 import { mustHaveNoConflicts } from '../migrate/pairing.js';
 import {
   chooseApplied,
@@ -26,12 +31,13 @@ import {
   whereOf,
   withSite,
 } from '../migrate/site.js';
-import { readState, recordRenames, type State } from '../migrate/state.js';
+import { type Known, readState, recordRenames, type State } from '../migrate/state.js';
+import { TenantError, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';
 import type { Generated } from './regenerate.js';
 
-export interface RunOptions extends CommonOptions, Selection {
+export interface RunOptions extends CommonOptions, Selection, TenantOptions {
   /** Changes nothing, and returns each migration's SQL. */
   readonly dryRun?: boolean | undefined;
   /** Default: as the environment is configured, which is yes outside production. */
@@ -55,12 +61,12 @@ export interface RunResult extends Where {
 /** Of each script in a dry run, which holds them all in memory. */
 const longestShown = 16 << 20;
 
-const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 'yes'];
+const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 'yes', 'tenant'];
 
 /** Applies the migrations that are not in the history. Throws `MigrationError` at the first that fails. */
 export async function up(options: RunOptions = {}): Promise<RunResult> {
   mustKnowOptions('up', options, ...runKeys);
-  return await migrate('up', options, async (site, state) => {
+  return await migrate('up', options, async () => async (site, state) => {
     mustHaveUsableFolder(site, state);
     mustHaveNoConflicts(state.conflicts);
     const pending = choosePending(state, options);
@@ -78,37 +84,65 @@ export async function up(options: RunOptions = {}): Promise<RunResult> {
 /** Undoes the migration that was applied last, or those that are chosen. */
 export async function down(options: UndoOptions = {}): Promise<RunResult> {
   mustKnowOptions('down', options, ...runKeys);
-  return await migrate('down', options, (site, state) =>
-    planUndo(site, state, options, { again: false }),
+  return await migrate('down', options, (tenants) =>
+    undoPlanner(tenants, options, { again: false }),
   );
 }
 
 /** `down`, then `up` on the same migrations. */
 export async function redo(options: UndoOptions = {}): Promise<RunResult> {
   mustKnowOptions('redo', options, ...runKeys);
-  return await migrate('down', options, (site, state) =>
-    planUndo(site, state, options, { again: true }),
+  return await migrate('down', options, (tenants) =>
+    undoPlanner(tenants, options, { again: true }),
   );
 }
 
-async function planUndo(
-  site: Site,
-  state: State,
+type Planner = (site: Site, state: State) => Promise<Planned[]>;
+
+async function undoPlanner(
+  tenants: Tenants,
   options: UndoOptions,
   { again }: { again: boolean },
-): Promise<Planned[]> {
-  const applied = chooseApplied(state, options);
-  mustResumeFirst(state, { direction: 'down', version: applied[0]?.version });
-  await mustNotRepeatAnotherTool(site, state);
-  const plan = [...(await planDown(applied)), ...(again ? await planUp(applied.toReversed()) : [])];
+): Promise<Planner> {
+  const plan = async (site: Site, state: State, applied: readonly Known[]) => {
+    mustResumeFirst(state, { direction: 'down', version: applied[0]?.version });
+    await mustNotRepeatAnotherTool(site, state);
+    return [...(await planDown(applied)), ...(again ? await planUp(applied.toReversed()) : [])];
+  };
+  const planConfirmed = async (site: Site, state: State) => {
+    const applied = chooseApplied(state, options);
+    const planned = await plan(site, state, applied);
+    await mustBeConfirmed(site, applied, options);
+    return planned;
+  };
+  if (tenants.names.length < 2) return planConfirmed;
 
+  // The tenant that is furthest decides. One that never got the last migration must not lose another.
+  const site = await tenants.enterFurthest();
+  const planned = await planConfirmed(site, await readState({ ...site, emit: () => {} }));
+  const chosen = new Set(planned.map(({ migration }) => identityOf(migration.version)));
+  return (each, state) => {
+    const applied = chooseApplied(state, { steps: state.known.length });
+    return plan(
+      each,
+      state,
+      applied.filter(({ version }) => chosen.has(identityOf(version))),
+    );
+  };
+}
+
+async function mustBeConfirmed(
+  site: Site,
+  applied: readonly Known[],
+  options: UndoOptions,
+): Promise<void> {
   const { yes = false, dryRun } = options;
-  if (plan.length === 0 || dryRun || !site.environment.production || yes === true) return plan;
+  if (applied.length === 0 || dryRun || !site.environment.production || yes === true) return;
   if (
     typeof yes === 'function' &&
     (await yes(applied.map(({ version, name }) => ({ version, name }))))
   )
-    return plan;
+    return;
   throw new PoiError(
     'confirmation_required',
     `This would undo ${applied.map(labelOf).join(', ')} in production, and was not confirmed. Nothing was run.\nPass --yes to go ahead.`,
@@ -118,7 +152,7 @@ async function planUndo(
 async function migrate(
   first: Direction,
   options: RunOptions,
-  makePlan: (site: Site, state: State) => Promise<Planned[]>,
+  plannerFor: (tenants: Tenants) => Promise<Planner>,
 ): Promise<RunResult> {
   mustBeOneSelection(options);
   const { dryRun = false } = options;
@@ -126,19 +160,27 @@ async function migrate(
     options,
     dryRun ? 'read' : first === 'up' ? 'create' : 'write',
     async (site) => {
-      const state = await readState(site);
-      const plan = await makePlan(site, state);
+      const tenants = await Tenants.of(site, options, { create: first === 'up' && !dryRun });
+      const makePlan = await plannerFor(tenants);
+      const runIn = async (each: Site) => {
+        const state = await readState(each);
+        const plan = await makePlan(each, state);
+        if (dryRun) return plan.map(rehearsed);
+        // What a file dropped on purpose is not put back by a run that has nothing to do.
+        if (first === 'up' && (plan.length > 0 || !state.history.exists))
+          await prepareDatabase(each, state);
+        return await runPlan(each, state, plan);
+      };
       const result = { ...whereOf(site), dryRun };
-      if (dryRun) return { ...result, migrations: plan.map(rehearsed), generated: undefined };
+      if (dryRun) return { ...result, migrations: await tenants.list(runIn), generated: undefined };
 
-      // What a file dropped on purpose is not put back by a run that has nothing to do.
-      if (first === 'up' && (plan.length > 0 || !state.history.exists))
-        await prepareDatabase(site, state);
       let migrations: MigrationRun[];
       try {
-        migrations = await runPlan(site, state, plan);
+        migrations = await tenants.list(runIn);
       } catch (error) {
-        if (error instanceof MigrationError && site.connection.usable) {
+        const errors =
+          error instanceof TenantError ? error.failures.map((each) => each.error) : [error];
+        if (errors.some((each) => each instanceof MigrationError) && site.connection.usable) {
           await regenerate(site, options).catch((failure: unknown) =>
             site.emit({ type: 'warning', message: messageOf(failure) }),
           );

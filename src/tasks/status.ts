@@ -10,9 +10,10 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { type Known, type MigrationState, readState } from '../migrate/state.js';
+import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { warnOfAnotherTool } from '../migrate/unadopted.js';
 
-export interface MigrationStatus extends MigrationName {
+export interface MigrationStatus extends MigrationName, OfTenant {
   readonly state: MigrationState;
   readonly file: string | null;
   readonly appliedAt: Date | null;
@@ -32,26 +33,29 @@ export interface Status extends Where {
 
 /** Holds the files against the history. It writes nothing, and takes no lock. */
 export async function status(
-  options: CommonOptions & Pick<Selection, 'version'> = {},
+  options: CommonOptions & TenantOptions & Pick<Selection, 'version'> = {},
 ): Promise<Status> {
-  mustKnowOptions('status', options, 'version');
+  mustKnowOptions('status', options, 'version', 'tenant');
   return await withSite(options, 'read', async (site) => {
-    const state = await readState(site);
-    await warnOfAnotherTool(site, state);
-    const { known: all, conflicts } = state;
-    const folderError = folderErrorOf(site, state);
-    const warnings = [
-      folderError?.message,
-      describeConflicts(conflicts),
-      ...(await state.history.privilegeWarnings()),
-    ];
-    for (const message of warnings) if (message) site.emit({ type: 'warning', message });
-    const chosen = options.version === undefined ? all : matchVersion(options.version, all);
-    return {
-      ...whereOf(site),
-      upToDate: !folderError && chosen.every((each) => each.state === 'applied'),
-      migrations: chosen.map(statusOf),
-    };
+    let isUsable = true;
+    const migrations = await (await Tenants.of(site, options)).list(async (each) => {
+      const state = await readState(each);
+      await warnOfAnotherTool(each, state);
+      const { known: all, conflicts } = state;
+      const folderError = folderErrorOf(each, state);
+      if (folderError) isUsable = false;
+      const warnings = [
+        folderError?.message,
+        describeConflicts(conflicts),
+        ...(await state.history.privilegeWarnings()),
+      ];
+      for (const message of warnings) if (message) each.emit({ type: 'warning', message });
+      return (options.version === undefined ? all : matchVersion(options.version, all)).map(
+        statusOf,
+      );
+    });
+    const upToDate = isUsable && migrations.every(({ state }) => state === 'applied');
+    return { ...whereOf(site), upToDate, migrations };
   });
 }
 

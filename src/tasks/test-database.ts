@@ -9,6 +9,7 @@ import { readFolder } from '../migrate/files/folder.js';
 import { readPlatform } from '../migrate/platform/file.js';
 import { loadPlatform } from '../migrate/platform/load.js';
 import { type Site, withSite } from '../migrate/site.js';
+import { testTenant } from '../migrate/tenants.js';
 import { chooseEnvironment } from '../project/environment.js';
 import { formatUrl } from '../project/format-url.js';
 import { locateDatabase } from '../project/locate.js';
@@ -72,13 +73,14 @@ async function ensureTemplate(
   { connection, project, target, environment }: Site,
   family: string,
 ): Promise<string> {
-  const { historyTable, updatedAtTrigger } = project.config;
+  const { historyTable, updatedAtTrigger, tenants } = project.config;
   const migrations = readFolder(project).migrations.map(({ version, up: script }) => [
     version,
     checksumOf(script),
   ]);
   const platform = readPlatform(project);
-  const inputs = [historyTable, updatedAtTrigger, migrations, ...(platform?.read() ?? [])];
+  const schemas = [tenants, target.schema, target.searchPath, target.options];
+  const inputs = [historyTable, updatedAtTrigger, schemas, migrations, ...(platform?.read() ?? [])];
   const template = `${family}_template_${digest(inputs).slice(0, 16)}`;
 
   const kin = await connection.rows(
@@ -98,6 +100,7 @@ async function ensureTemplate(
     cwd: project.root,
     env: environment.name,
     url: formatUrl({ ...target, database: draft }),
+    tenant: tenants && testTenant(tenants),
     generate: false,
   });
   await connection.rows(`ALTER DATABASE ${draft} RENAME TO ${template}`);

@@ -8,6 +8,7 @@ import { planUp } from '../migrate/plan.js';
 import type { CommonOptions } from '../migrate/site.js';
 import { openProject, type Project } from '../project/project.js';
 import type { VerifyFinding } from '../verify/findings.js';
+import { testPlacement } from '../verify/placement.js';
 import { Rehearsal, type VerifiedMigration } from '../verify/rehearsal.js';
 import { Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
 import { changedSince } from '../verify/since.js';
@@ -49,7 +50,8 @@ export async function verify(options: VerifyOptions = {}): Promise<Verification>
   if (needed.length === 0) return { ok: true, scratchVersion: null, migrations: [], findings: [] };
 
   const plan = await planUp(needed.map((migration) => ({ ...migration, migration })));
-  return await Replay.with({ project, emit, signal }, options, async (replay) => {
+  const placement = testPlacement(project.config);
+  return await Replay.with({ project, emit, signal, placement }, options, async (replay) => {
     const scratchVersion = await replay.serverVersion();
     const rehearsal = new Rehearsal(replay, emit, { expectsDowns: all.some(({ down }) => down) });
     for (const up of withProgress(plan, options)) {

@@ -36,6 +36,10 @@ export interface Table<T extends TableTypes = TableTypes> {
   readonly name: string;
   /** The row type's name, for messages. */
   readonly model: string;
+  /** Migrations make it in whichever schema comes first, so a URL or `withSchema` can name another. */
+  readonly onSearchPath?: boolean;
+  /** The other schemas whose table of this name has a model too. */
+  readonly namesakes?: readonly string[];
   readonly view?: boolean;
   readonly partitioned?: boolean;
   /** By field. */
@@ -128,8 +132,23 @@ export function tableOf(source: TableLike): Table {
 }
 
 /** As messages name a table. */
-export function nameOfTable({ schema, name }: Table): string {
-  return schema === 'public' ? name : `${schema}.${name}`;
+export function nameOfTable(table: Table): string {
+  const { schema, name } = table;
+  return schema === 'public' || isTenantTable(table) ? name : `${schema}.${name}`;
+}
+
+/** The schema of such a table is the pattern of the `tenants` setting. */
+export function isTenantTable({ onSearchPath, schema }: Table): boolean {
+  return onSearchPath === true && schema.includes('*');
+}
+
+/** Whether the server means this table by a schema and a name. */
+export function isNamed(
+  table: Table,
+  schema: string | undefined,
+  name: string | undefined,
+): boolean {
+  return name === table.name && (schema === table.schema || table.onSearchPath === true);
 }
 
 /** Whether ON CONFLICT can name a constraint. */

@@ -1,7 +1,9 @@
 import { known } from '../base/collections.js';
+import { quoteName } from '../base/quote.js';
 import { Connection, withConnection } from '../db/connection.js';
 import { DatabaseError, SqlState } from '../db/database-error.js';
 import type { TextRow } from '../db/exchange.js';
+import type { InTenant } from '../migrate/events.js';
 import type { MigrationName } from '../migrate/files/migration.js';
 import { History } from '../migrate/history.js';
 import { readPlatform } from '../migrate/platform/file.js';
@@ -11,14 +13,16 @@ import { ProgressTable } from '../migrate/progress.js';
 import { MigrationError } from '../migrate/run/failure.js';
 import { type Planned, type RunSite, runOn, setUpWorkbench } from '../migrate/run/runner.js';
 import type { Observer, Workbench } from '../migrate/run/workbench.js';
+import { inSchema } from '../migrate/schema.js';
 import type { Site } from '../migrate/site.js';
 import { typeOf } from '../sqltext/parser.js';
 import type { Script } from '../sqltext/script.js';
+import type { Placement } from './placement.js';
 import { readObjects, type Snapshot, snapshotOf } from './schema/snapshot.js';
 import { type Scratch, withScratch } from './scratch/scratch.js';
 
 /** The migration that a replay has come to. */
-export interface ReplayProgress extends MigrationName {
+export interface ReplayProgress extends MigrationName, InTenant {
   /** From 0. */
   readonly index: number;
   readonly total: number;
@@ -36,7 +40,9 @@ interface PlatformObjects {
   readonly provided: readonly TextRow[];
 }
 
-type Context = Pick<Site, 'project' | 'emit' | 'signal'>;
+interface Context extends Pick<Site, 'project' | 'emit' | 'signal'> {
+  readonly placement?: Placement | undefined;
+}
 
 /** No rollback undoes these, and a subscription would reach a real publisher. */
 const beyondTheDatabase =
@@ -44,7 +50,7 @@ const beyondTheDatabase =
 
 /** Migrations, run in a scratch database by the runner that `up` and `down` use. */
 export class Replay {
-  readonly #context: Context;
+  #context: Context;
   readonly #scratch: Scratch;
   readonly #applied: Planned[] = [];
   readonly #told = new Set<string>();
@@ -148,6 +154,14 @@ export class Replay {
     await runOn(bench, site, { history, progress }, [{ ...planned, inspection }]);
   }
 
+  /** Goes on in another schema of the same database, with a history of its own. */
+  async moveTo(placement: Placement | undefined): Promise<void> {
+    this.#context = { ...this.#context, placement };
+    this.#applied.length = 0;
+    known(this.#session).bench.close();
+    await this.#setUp(this.connection);
+  }
+
   /** Starts afresh and applies the history again, so that nothing is left of any `run`. */
   async rebuild(): Promise<void> {
     await this.#disconnect();
@@ -166,22 +180,29 @@ export class Replay {
 
   async #connect(): Promise<void> {
     if (this.#platform) await this.#loadPlatform(this.#platform);
-    const { target } = this.#scratch;
-    const connection = await Connection.open(target);
-    // A migration's own notices would bury the findings.
-    const site = { ...this.#context, emit: () => {}, target, connection };
+    const connection = await Connection.open(this.#scratch.target);
     try {
-      const history = await History.read(connection, site.project.config.historyTable);
-      await prepareDatabase(site, { history });
-      this.#session = { site, history, bench: await setUpWorkbench(site) };
+      await this.#setUp(connection);
     } catch (error) {
       await connection.close();
       throw error;
     }
   }
 
+  async #setUp(connection: Connection): Promise<void> {
+    const { placement, ...context } = this.#context;
+    // A migration's own notices would bury the findings.
+    const plain: RunSite = { ...context, emit: () => {}, target: this.#scratch.target, connection };
+    if (placement?.exists)
+      await connection.rows(`CREATE SCHEMA IF NOT EXISTS ${quoteName(known(placement.path[0]))}`);
+    const site = placement ? await inSchema(plain, placement.path, placement.history) : plain;
+    const history = await History.read(connection, site.project.config.historyTable);
+    await prepareDatabase(site, { history });
+    this.#session = { site, history, bench: await setUpWorkbench(site) };
+  }
+
   async #disconnect(): Promise<void> {
-    this.#session?.bench.patience.close();
+    this.#session?.bench.close();
     await this.#session?.site.connection.close();
     this.#session = undefined;
   }
@@ -196,10 +217,11 @@ export class Replay {
 export function* withProgress(
   plan: readonly Planned[],
   { onProgress }: ReplayOptions,
+  tenant: InTenant = {},
 ): Generator<Planned, void> {
   for (const [index, up] of plan.entries()) {
     const { version, name } = up.migration;
-    onProgress?.({ version, name, index, total: plan.length });
+    onProgress?.({ version, name, index, total: plan.length, ...tenant });
     yield up;
   }
 }

@@ -15,6 +15,7 @@ export const adopt = command({
       describe: "Take over nothing: the other histories here are another application's",
     },
     'dry-run': flags['dry-run'],
+    tenant: flags.tenant,
     ...connectionFlags,
     ...idleFlags,
     json: flags.json,
@@ -25,8 +26,8 @@ export const adopt = command({
   ],
   async run(args, report): Promise<undefined> {
     const task = await import('../../tasks/adopt.js');
-    const { from, none, dryRun } = args;
-    const result = await task.adopt({ ...commonOptions(args, report), from, none, dryRun });
+    const { from, none, dryRun, tenant } = args;
+    const result = await task.adopt({ ...commonOptions(args, report), from, none, dryRun, tenant });
     report.result(result, () => [
       none
         ? `${dryRun ? 'Would note' : 'Noted'} that the other histories in this database are not this project's.`

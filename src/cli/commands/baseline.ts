@@ -7,6 +7,7 @@ import {
   idleFlags,
   selectionFlags,
 } from '../command.js';
+import { inTenant } from '../report.js';
 
 export const baseline = command({
   usage: 'baseline',
@@ -14,6 +15,7 @@ export const baseline = command({
   flags: {
     ...selectionFlags,
     'dry-run': flags['dry-run'],
+    tenant: flags.tenant,
     ...connectionFlags,
     ...idleFlags,
     json: flags.json,
@@ -21,17 +23,18 @@ export const baseline = command({
   examples: [['poi migrate baseline --to initialSchema', 'The database has all of this already']],
   async run(args, report): Promise<undefined> {
     const task = await import('../../tasks/baseline.js');
-    const { version, to, steps, dryRun } = args;
+    const { version, to, steps, dryRun, tenant } = args;
     const result = await task.baseline({
       ...commonOptions(args, report),
       version,
       to,
       steps,
       dryRun,
+      tenant,
     });
     const lines = result.migrations.map(
       (each) =>
-        `${dryRun ? 'Would record' : 'Recorded'} ${labelOf(each)} as applied, without running it.`,
+        `${dryRun ? 'Would record' : 'Recorded'} ${labelOf(each)} as applied${inTenant(each)}, without running it.`,
     );
     report.result(result, () => (lines.length > 0 ? lines : ['Nothing is pending.']));
   },

@@ -21,6 +21,7 @@ export const drift = command({
       describe: 'Leave out a schema, a name or schema.name; * matches any text',
     },
     ...scratchFlags,
+    tenant: flags.tenant,
     ...connectionFlags,
     ...idleFlags,
     json: flags.json,
@@ -34,6 +35,7 @@ export const drift = command({
     const result = await tasks.drift({
       ...commonOptions(args, report),
       exclude: args.exclude,
+      tenant: args.tenant,
       scratchUrl: args.scratchUrl,
       signal: interruptSignal(),
       onProgress: progressLines(),

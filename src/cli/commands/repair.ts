@@ -1,6 +1,7 @@
 import { labelOf } from '../../migrate/files/migration.js';
 import type { Repair } from '../../tasks/repair.js';
 import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
+import { inTenant } from '../report.js';
 
 const outcomes: Record<Repair['action'], string> = {
   accepted: 'is accepted as its file now is',
@@ -32,6 +33,7 @@ export const repair = command({
     },
     restart: { type: 'boolean', describe: 'The finished statements have been undone by hand' },
     'dry-run': flags['dry-run'],
+    tenant: flags.tenant,
     ...connectionFlags,
     ...idleFlags,
     json: flags.json,
@@ -39,7 +41,7 @@ export const repair = command({
   examples: [['poi migrate repair', 'After correcting a comment in an applied file']],
   async run(args, report): Promise<undefined> {
     const tasks = await import('../../tasks/repair.js');
-    const { version, forget, dryRun } = args;
+    const { version, forget, dryRun, tenant } = args;
     const unfinished = (['skip', 'rerun', 'restart'] as const).find((choice) => args[choice]);
     const result = await tasks.repair({
       ...commonOptions(args, report),
@@ -47,9 +49,11 @@ export const repair = command({
       forget,
       dryRun,
       unfinished,
+      tenant,
     });
     const lines = result.repairs.map(
-      (each) => `${dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)} ${outcomeOf(each)}.`,
+      (each) =>
+        `${dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)}${inTenant(each)} ${outcomeOf(each)}.`,
     );
     report.result(result, () => (lines.length > 0 ? lines : ['Nothing to repair.']));
   },

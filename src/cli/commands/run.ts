@@ -10,7 +10,7 @@ import {
   interruptSignal,
   selectionFlags,
 } from '../command.js';
-import type { Report } from '../report.js';
+import { inTenant, type Report } from '../report.js';
 import { tell } from '../terminal.js';
 
 const runFlags = {
@@ -18,6 +18,7 @@ const runFlags = {
   'dry-run': { type: 'boolean', describe: 'Print the SQL, and change nothing' },
   generate: { type: 'boolean', describe: 'Regenerate afterwards; --no-generate does not' },
   yes: { type: 'boolean', alias: 'y', describe: 'Undo in production without asking' },
+  tenant: flags.tenant,
   ...connectionFlags,
   json: flags.json,
 } as const;
@@ -25,7 +26,7 @@ const runFlags = {
 function running(task: 'up' | 'down' | 'redo') {
   return async (args: Arguments<typeof runFlags>, report: Report): Promise<boolean> => {
     const tasks = await import('../../tasks/run-migrations.js');
-    const { version, to, steps, dryRun, generate, yes } = args;
+    const { version, to, steps, dryRun, generate, yes, tenant } = args;
     const signal = interruptSignal();
     const options = {
       version,
@@ -33,6 +34,7 @@ function running(task: 'up' | 'down' | 'redo') {
       steps,
       dryRun,
       generate,
+      tenant,
       signal,
       onGenerated: report.onGenerated,
     };
@@ -46,10 +48,10 @@ function running(task: 'up' | 'down' | 'redo') {
       if (result.migrations.length === 0)
         return [task === 'up' ? 'Nothing to apply.' : 'Nothing to undo.'];
       return dryRun
-        ? result.migrations.map(
-            ({ file, direction, sql }) =>
-              `-- ${file.replace(/[\n\r]/g, ' ')} (${direction})\n${sql}\n`,
-          )
+        ? result.migrations.map((each) => {
+            const title = `${each.file} (${each.direction})${inTenant(each)}`;
+            return `-- ${title.replace(/[\n\r]/g, ' ')}\n${each.sql}\n`;
+          })
         : [];
     });
     if (dryRun)
@@ -84,6 +86,7 @@ export const up = command({
   flags: runFlags,
   examples: [
     ['poi migrate up', 'Apply all'],
+    ['poi migrate up --tenant org_acme', 'Make a new tenant, or migrate one alone'],
     ['poi migrate up --to addPhone --dry-run', 'Print the SQL up to and including one'],
   ],
   run: running('up'),

@@ -1,6 +1,7 @@
-import { groupBy } from '../../base/collections.js';
+import { groupBy, known } from '../../base/collections.js';
+import { listed, printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
-import type { Status } from '../../tasks/status.js';
+import type { MigrationStatus, Status } from '../../tasks/status.js';
 import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
 import { paint } from '../terminal.js';
 
@@ -21,6 +22,7 @@ export const status = command({
       describe: 'Exit with 1 unless every migration is applied and unchanged',
     },
     version: flags.version,
+    tenant: flags.tenant,
     ...connectionFlags,
     ...idleFlags,
     json: flags.json,
@@ -28,7 +30,8 @@ export const status = command({
   examples: [['poi migrate status --check', 'Fail a build if the database is behind']],
   async run(args, report) {
     const task = await import('../../tasks/status.js');
-    const result = await task.status({ ...commonOptions(args, report), version: args.version });
+    const { version, tenant } = args;
+    const result = await task.status({ ...commonOptions(args, report), version, tenant });
     report.result(result, () => table(result));
     return !args.check || result.upToDate;
   },
@@ -39,17 +42,35 @@ function table({ migrations, upToDate }: Status): string[] {
   if (migrations.length === 0)
     return upToDate ? ['There are no migrations. Write one with `poi migrate new NAME`.'] : [];
   const width = migrations.reduce((widest, each) => Math.max(widest, labelOf(each).length), 0);
-  const lines = migrations.map((each) => {
-    const when = each.appliedAt
-      ? `${each.appliedAt.toISOString().slice(0, 19).replace('T', ' ')} UTC`
-      : '';
-    const conflict = each.conflictsWith ? `(conflicts with ${labelOf(each.conflictsWith)})` : '';
-    const notes = `${when} ${conflict}`.trim();
-    return `${paint(process.stdout, colours[each.state], each.state.padEnd(10))} ${labelOf(each).padEnd(width)}  ${notes}`.trimEnd();
-  });
-  const totals = Array.from(
-    groupBy(migrations, ({ state }) => state),
-    ([state, { length }]) => `${length} ${state}`,
+  const line = (each: MigrationStatus, notes: string) =>
+    `${paint(process.stdout, colours[each.state], each.state.padEnd(10))} ${labelOf(each).padEnd(width)}  ${notes}`.trimEnd();
+  const tenants = groupBy(migrations, ({ tenant }) => tenant);
+  if (tenants.size === 1) {
+    const totals = Array.from(
+      groupBy(migrations, ({ state }) => state),
+      ([state, { length }]) => `${length} ${state}`,
+    );
+    return [...migrations.map((each) => line(each, notesOf(each))), '', totals.join(', ')];
+  }
+
+  // A line for each migration and state, and not for each tenant, of which there may be hundreds.
+  const lines = [...groupBy(migrations, labelOf).values()]
+    .flatMap((all) => [...groupBy(all, ({ state }) => state).values()])
+    .map((same) => line(known(same[0]), same.length === tenants.size ? 'all' : namesOf(same)));
+  const current = [...tenants.values()].filter((own) =>
+    own.every(({ state }) => state === 'applied'),
   );
-  return [...lines, '', totals.join(', ')];
+  return [...lines, '', `${current.length} of ${tenants.size} tenants up to date`];
+}
+
+function notesOf({ appliedAt, conflictsWith }: MigrationStatus): string {
+  const when = appliedAt ? `${appliedAt.toISOString().slice(0, 19).replace('T', ' ')} UTC` : '';
+  const conflict = conflictsWith ? `(conflicts with ${labelOf(conflictsWith)})` : '';
+  return `${when} ${conflict}`.trim();
+}
+
+function namesOf(statuses: readonly MigrationStatus[]): string {
+  const names = statuses.slice(0, 3).map(({ tenant }) => printable(tenant ?? ''));
+  const more = statuses.length - names.length;
+  return listed(more > 0 ? [...names, `${more} more`] : names);
 }

@@ -45,9 +45,9 @@ export function nameObjects(objects: readonly Named[], context: NamingContext): 
     };
   };
 
-  const publicFirst = (a: Named, b: Named) =>
-    Number(b.schema === 'public') - Number(a.schema === 'public');
-  const grants = settle(objects.toSorted(publicFirst).map(claimOf));
+  // A tenant's tables, whose schema is a pattern, are the application's main ones.
+  const rank = ({ schema }: Named) => (schema.includes('*') ? 0 : schema === 'public' ? 1 : 2);
+  const grants = settle(objects.toSorted((a, b) => rank(a) - rank(b)).map(claimOf));
   return new Map(
     Array.from(grants, ([{ object, key, configured }, { name, lostTo }]) => {
       if (lostTo) {

@@ -51,6 +51,8 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
       schema,
       name,
       model: table.name,
+      onSearchPath: table.namesakes && true,
+      namesakes: table.namesakes?.length ? table.namesakes : undefined,
       view: table.view || undefined,
       partitioned: kind === 'partitioned' || undefined,
       columns: new Map(columns),

@@ -10,7 +10,9 @@ export function renderKnex(tables: readonly TablePlan[], speller: Speller): stri
   const entries = tables
     .filter(canBeNamed)
     .toSorted((a, b) => compareText(a.key, b.key))
-    .map((table) => entryOf(table, speller));
+    .flatMap((table) =>
+      namesOf(table, tables).map((name) => ({ name: property(name), ...entryOf(table, speller) })),
+    );
   return entries.length > 0 ? template({ tables: entries }) : declarations([]);
 }
 
@@ -19,8 +21,19 @@ function canBeNamed({ source: { schema, name } }: TablePlan): boolean {
   return [schema, name].every((part) => !/[.?]| as |^\*$|^\s|\s$/i.test(part));
 }
 
+/** A table on the search path needs no schema, and hides one of its name in public. */
+function namesOf(
+  { source: { schema, name }, namesakes }: TablePlan,
+  all: readonly TablePlan[],
+): string[] {
+  const qualified = `${schema}.${name}`;
+  if (namesakes) return schema === 'public' || schema.includes('*') ? [name] : [name, qualified];
+  const isHidden = () => all.some((other) => other.namesakes && other.source.name === name);
+  return [schema === 'public' && !isHidden() ? name : qualified];
+}
+
 function entryOf(table: TablePlan, speller: Speller) {
-  const { source, fields, view } = table;
+  const { fields, view } = table;
   const indent = ' '.repeat(view ? 6 : 8);
   const columns = fields.map(
     (field) =>
@@ -32,7 +45,6 @@ function entryOf(table: TablePlan, speller: Speller) {
     return names.length > 0 ? `\n${member(`      ${key}`, names)}` : '';
   };
   return {
-    name: property(source.schema === 'public' ? source.name : `${source.schema}.${source.name}`),
     generic: speller.imports.poiType(view ? 'KnexView' : 'KnexTable'),
     view,
     columns: columns.join('\n'),

@@ -24,7 +24,10 @@ export interface Planned {
   readonly inspection: Inspection;
 }
 
-export type RunSite = Pick<Site, 'project' | 'target' | 'connection' | 'emit' | 'signal'>;
+export type RunSite = Pick<
+  Site,
+  'project' | 'target' | 'connection' | 'emit' | 'signal' | 'searchPath'
+>;
 
 /** Runs a plan in order, under the lock, and stops at the first failure. */
 export async function runPlan(
@@ -41,11 +44,11 @@ export async function runPlan(
     await bench.settings.apply(bench.reset).catch(() => {});
     return completed;
   } finally {
-    bench.patience.close();
+    bench.close();
   }
 }
 
-/** One for each connection. Close its `patience` afterwards. */
+/** One at a time for each connection. Close it afterwards. */
 export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
   const { connection, emit, signal, project } = site;
   const patience = new Patience(site.target, connection.pid, emit, signal);
@@ -53,6 +56,7 @@ export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
     ? await UpdatedAtTriggers.watch(connection, project.config.historyTable.schema)
     : undefined;
   const settings = StoredSettings.of(connection, site.target);
+  settings.pinSearchPath(site.searchPath);
   return await Workbench.setUp({ connection, emit, signal, patience, settings, triggers });
 }
 

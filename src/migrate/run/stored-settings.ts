@@ -45,6 +45,7 @@ export class StoredSettings {
   /** The value of `storedSettings` that they were worked out from, and the latest one. */
   #basis: string | null | undefined;
   #latest: string | null = null;
+  #searchPath: string | undefined;
   #initial: ReadonlyMap<string, string> | undefined;
 
   private constructor(connection: Connection, target: Target) {
@@ -62,6 +63,12 @@ export class StoredSettings {
   /** The catalog has changed since the last `apply`. */
   get outdated(): boolean {
     return this.#basis !== this.#latest;
+  }
+
+  /** The search path of a URL or a tenant holds for every script, and is what a RESET goes back to. */
+  pinSearchPath(path: string | undefined): void {
+    if (path !== this.#searchPath) this.#basis = undefined;
+    this.#searchPath = path;
   }
 
   /** Takes the value of `storedSettings` after a script. */
@@ -129,6 +136,7 @@ export class StoredSettings {
       // Every connection sets these two, though pg_settings may not say so.
       'client_encoding',
       'session_authorization',
+      ...(this.#searchPath === undefined ? [] : ['search_path']),
     ]);
     // pg_settings lists neither `role` nor custom settings.
     const inherited = [...given.map(([name]) => name), ...this.#initial.keys()];
@@ -139,6 +147,7 @@ export class StoredSettings {
       const wanted = stored.get(name) ?? (await this.#serverDefault(name));
       if (await this.#differs(name, wanted)) overrides.set(name, wanted);
     }
+    if (this.#searchPath !== undefined) overrides.set('search_path', this.#searchPath);
     this.#overrides = overrides;
     this.#basis = value;
     this.#latest = value;

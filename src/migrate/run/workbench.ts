@@ -46,6 +46,7 @@ export class Workbench {
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
   #vigilance = '; SET client_connection_check_interval = 1000';
   #listening = false;
+  #stopHearing = () => {};
 
   private constructor(tools: Tools) {
     this.connection = tools.connection;
@@ -61,7 +62,7 @@ export class Workbench {
       if (!(error instanceof DatabaseError)) throw error;
       bench.#vigilance = '';
     });
-    tools.connection.onNotice(({ severity, message, detail, hint }) => {
+    bench.#stopHearing = tools.connection.onNotice(({ severity, message, detail, hint }) => {
       if (!bench.#listening) return;
       const lines = [
         `${severity}: ${message}`,
@@ -71,6 +72,11 @@ export class Workbench {
       tools.emit({ type: 'notice', message: redact(lines.filter(Boolean).join('\n')) });
     });
     return bench;
+  }
+
+  close(): void {
+    this.patience.close();
+    this.#stopHearing();
   }
 
   /** SQL that undoes whatever a script has done to the session. */

@@ -5,6 +5,7 @@ import type { Connection } from '../../db/connection.js';
 import type { TextRow } from '../../db/exchange.js';
 import { progressTableName } from '../../migrate/progress.js';
 import type { Config } from '../../project/config.js';
+import { isTenant } from '../../project/search-path.js';
 import { selectObjects } from './query.js';
 
 export type ObjectKind =
@@ -54,6 +55,7 @@ export type Snapshot = ReadonlyMap<string, SchemaObject>;
 
 interface SnapshotOptions {
   readonly historyTable: Config['historyTable'];
+  readonly tenants?: string | undefined;
   /** Roles that are to pass for one, since each ran the migrations on its own server. */
   readonly migrators?: readonly string[];
 }
@@ -80,14 +82,16 @@ export function readObjects(connection: Connection): Promise<TextRow[]> {
 /** Of all that `readObjects` found but poi's history. */
 export function snapshotOf(
   rows: readonly TextRow[],
-  { historyTable, migrators = [] }: SnapshotOptions,
+  { historyTable, tenants, migrators = [] }: SnapshotOptions,
 ): Snapshot {
   const ours = [historyTable.name, progressTableName(historyTable)];
+  const hasHistory = (schema: string) =>
+    schema === historyTable.schema || (tenants !== undefined && isTenant(tenants, schema));
   const snapshot = new Map<string, SchemaObject>();
   for (const row of rows) {
     const object = objectOf(row, migrators);
     const { kind, schema, owner, name } = object;
-    if (schema === historyTable.schema && ours.includes(owner ?? name)) continue;
+    if (ours.includes(owner ?? name) && hasHistory(schema ?? '')) continue;
     // A sequence can change hands, and is still the same one.
     const place = kind === 'sequence' || owner === null ? `${name}\0` : `${owner}\0${name}`;
     snapshot.set(`${schema}\0${place}\0${kind}`, object);

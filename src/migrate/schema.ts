@@ -1,0 +1,143 @@
+// Which schema a command works in, and where that schema's history is.
+import { PoiError } from '../base/errors.js';
+import { escapeRegExp, quoteName } from '../base/quote.js';
+import { listed } from '../base/words.js';
+import { joined, settingPath } from '../db/search-path.js';
+import type { HistoryTable } from '../project/config.js';
+import { hasPathInOptions, splitSearchPath } from '../project/search-path.js';
+import { readFolder } from './files/folder.js';
+import type { Migration } from './files/migration.js';
+import { findSharedHistory, type SharedHistory, schemasWithHistory } from './shared-history.js';
+import type { Site } from './site.js';
+
+/** The site with its connection's search path set, and with the history that belongs to that schema. */
+export async function inSchema<S extends Pick<Site, 'project' | 'connection'>>(
+  site: S,
+  path: readonly string[],
+  history: HistoryTable,
+): Promise<S> {
+  const searchPath = joined(path);
+  await site.connection.rows(settingPath(searchPath, { local: false }));
+  const config = { ...site.project.config, historyTable: history };
+  return { ...site, project: { ...site.project, config }, searchPath };
+}
+
+/** Honours a schema that the URL names. It gets a history of its own, unless it has one elsewhere. */
+export async function inUrlSchema(site: Site): Promise<Site> {
+  const { connection, target, project } = site;
+  const { historyTable: configured } = project.config;
+  const inOptions = !target.schema && !target.searchPath && hasPathInOptions(target);
+  if (!(target.schema || target.searchPath || inOptions)) return site;
+
+  const [[serverPath, user, current] = []] = await connection.rows(
+    `SELECT pg_catalog.current_setting('search_path'), current_user, pg_catalog.current_schema()`,
+  );
+  const exists = async (name: string) =>
+    (await connection.value('SELECT pg_catalog.to_regnamespace($1)', [quoteName(name)])) !==
+    undefined;
+  const own = user && (await exists(user)) ? [user] : [];
+  const named = splitSearchPath(target.searchPath ?? serverPath ?? '').flatMap((name) =>
+    name === '$user' ? own : name,
+  );
+  // Prisma's URLs all end in schema=public, and must keep the server's path for its extensions.
+  const [schema, ...rest] =
+    target.schema === 'public' ? ['public', ...named] : target.schema ? [target.schema] : named;
+  if (
+    schema === undefined ||
+    (target.schema === 'public' && current === 'public' && !configured.qualified)
+  )
+    return {
+      ...site,
+      project: {
+        ...project,
+        config: { ...project.config, historyTable: { ...configured, of: schema } },
+      },
+    };
+
+  const path = [schema, ...rest];
+  const inConfigured = () => inSchema(site, path, { ...configured, of: schema });
+  const inOwn = () => inSchema(site, path, { ...configured, schema, of: schema });
+  const isMovable = !configured.qualified && schema !== configured.schema;
+  if (isMovable && (await schemasWithHistory(connection, configured.name)).includes(schema))
+    return await inOwn();
+
+  const { migrations } = readFolder(project);
+  const shared = await findSharedHistory(connection, configured, migrations);
+  if (shared?.of === schema) return await inConfigured();
+  if (shared && shared.of === undefined) {
+    const verdict = judge(shared, {
+      path,
+      inOptions,
+      prisma: target.schema !== undefined,
+      configured,
+    });
+    if (verdict === 'ours') return await inConfigured();
+    if (verdict === 'ignored') {
+      site.emit({ type: 'warning', message: ignoredWarning(schema, configured) });
+      return site;
+    }
+    if (verdict === 'unsure' || !isMovable)
+      return { ...(await inConfigured()), historyProblem: unsure(schema, configured, shared) };
+  }
+  // poi must not take a schema from the migration that creates it.
+  const canHold = (await exists(schema)) || !(inOptions || createsSchema(migrations, schema));
+  return await (isMovable && canHold ? inOwn() : inConfigured());
+}
+
+/** The other schemas that have a history of their own, where a URL has given this one its own. */
+export async function siblingsOf({ connection, project }: Site): Promise<string[]> {
+  const { schema, name, of, qualified } = project.config.historyTable;
+  if (qualified || of !== schema || schema === 'public') return [];
+  return (await schemasWithHistory(connection, name)).filter((other) => other !== schema);
+}
+
+interface UrlSchema {
+  readonly path: readonly string[];
+  readonly inOptions: boolean;
+  /** It is from `schema=`, which the first release ignored. */
+  readonly prisma: boolean;
+  readonly configured: HistoryTable;
+}
+
+/** Whose history one from the first release is, by where the tables of its migrations are. */
+function judge(
+  { tables, isEmpty }: SharedHistory,
+  { path: [schema = '', ...rest], inOptions, prisma, configured }: UrlSchema,
+): 'ours' | 'theirs' | 'ignored' | 'unsure' {
+  const here = tables.get(schema) ?? 0;
+  if (here > 0) {
+    const hasRival = [...tables].some(([other, count]) => other !== schema && count >= here);
+    return hasRival && !configured.qualified ? 'unsure' : 'ours';
+  }
+  if (prisma) return schema === 'public' && tables.size === 0 ? 'ours' : 'ignored';
+  if (tables.size === 0) return inOptions || configured.qualified ? 'ours' : 'unsure';
+  if (!inOptions || !rest.some((later) => tables.has(later))) return 'theirs';
+  return isEmpty(schema) ? 'unsure' : 'ours';
+}
+
+export function createsSchema(migrations: readonly Migration[], schema: string): boolean {
+  const creation = new RegExp(`\\bcreate\\s+schema\\s+"?${escapeRegExp(schema)}(?![\\w$])`, 'i');
+  return migrations.some(({ up }) => [...up.read()].some((text) => creation.test(text)));
+}
+
+function ignoredWarning(schema: string, { schema: home, name }: HistoryTable): string {
+  return (
+    `The URL has schema=${schema}, but an earlier poi ignored that and migrated this database outside ${schema}, so poi goes on there.\n` +
+    `Take schema= out of the URL. Or, to migrate ${schema} from the start as well, set "historyTable": "${schema}.${name}" in poi.config.json, in place of ${home}.${name}.`
+  );
+}
+
+export function unsure(
+  schema: string,
+  { schema: home, name }: HistoryTable,
+  { tables }: SharedHistory,
+): PoiError {
+  const found =
+    tables.size > 0 ? ` Their tables are in ${listed([...tables.keys()].slice(0, 5))}.` : '';
+  return new PoiError(
+    'history_invalid',
+    `${home}.${name} lists these migrations, and does not say whether they ran in ${schema}.${found} Nothing was run.\n` +
+      `If they did, move it there: ALTER TABLE ${quoteName(home, name)} SET SCHEMA ${quoteName(schema)}. ` +
+      `If not, set "historyTable": "${schema}.${name}" in poi.config.json; or, for many schemas, "tenants".`,
+  );
+}

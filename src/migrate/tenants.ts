@@ -1,0 +1,195 @@
+// With the `tenants` setting, every matching schema gets every migration, and has its own history.
+import { known } from '../base/collections.js';
+import { messageOf, PoiError } from '../base/errors.js';
+import { interrupted } from '../base/interrupt.js';
+import { quoteName } from '../base/quote.js';
+import { compareText, counted, listed } from '../base/words.js';
+import type { HistoryTable } from '../project/config.js';
+import { checkTenant, isTenant, splitSearchPath } from '../project/search-path.js';
+import type { MigrateEvent } from './events.js';
+import { readFolder } from './files/folder.js';
+import { inSchema, unsure } from './schema.js';
+import { findSharedHistory, schemasWithHistory } from './shared-history.js';
+import type { Site } from './site.js';
+
+export interface TenantOptions {
+  /** With the `tenants` setting: only this schema. `up` creates it if it is missing. */
+  readonly tenant?: string | undefined;
+}
+
+/** A part of a result that is about one tenant. */
+export interface OfTenant {
+  /** Absent without the `tenants` setting. */
+  readonly tenant?: string;
+}
+
+/** The work failed for some tenants. The others are done, but for those that are `skipped`. */
+export class TenantError extends PoiError {
+  override readonly name: string = 'TenantError';
+  readonly failures: readonly { readonly tenant: string; readonly error: PoiError }[];
+  readonly skipped: readonly string[];
+
+  /** @internal */
+  constructor(failures: TenantError['failures'], skipped: readonly string[], total: number) {
+    const [first] = failures;
+    const outcome = [
+      `${counted(failures.length, 'tenant')} of ${total} failed: ${listed(failures.map(({ tenant }) => tenant))}.`,
+      skipped.length > 0 && `poi stopped there, and left ${skipped.length} more as they were.`,
+      'Mend the cause, and run the command again.',
+    ];
+    const causes = failures
+      .slice(0, 3)
+      .map(({ tenant, error }) => `In ${tenant}: ${messageOf(error)}`);
+    super(
+      first?.error.code ?? 'migration_failed',
+      [...causes, outcome.filter(Boolean).join(' ')].join('\n\n'),
+      {
+        cause: first?.error,
+      },
+    );
+    this.failures = failures;
+    this.skipped = skipped;
+  }
+}
+
+/** So many in a row point to the migration, and not to one tenant's data. */
+const mostFailuresInARow = 5;
+
+/** The schemas that a command covers: the tenants, or without that setting just the site's own. */
+export class Tenants {
+  readonly names: readonly string[];
+  readonly #site: Site;
+  readonly #enter: (name: string) => Promise<Site>;
+
+  private constructor(
+    site: Site,
+    names: readonly string[],
+    enter: (name: string) => Promise<Site>,
+  ) {
+    this.#site = site;
+    this.names = names;
+    this.#enter = enter;
+  }
+
+  static async of(
+    site: Site,
+    { tenant }: TenantOptions,
+    { create = false } = {},
+  ): Promise<Tenants> {
+    const { connection, project } = site;
+    const { tenants: pattern, historyTable } = project.config;
+    if (pattern === undefined) {
+      if (tenant === undefined) return new Tenants(site, [], async () => site);
+      throw new PoiError('usage', '--tenant needs the "tenants" setting in poi.config.json.');
+    }
+    const schemas = await connection.rows('SELECT nspname FROM pg_catalog.pg_namespace');
+    const all = schemas.map(([name]) => String(name)).filter((name) => isTenant(pattern, name));
+    if (tenant !== undefined) checkTenant(pattern, tenant);
+    const names = tenant === undefined ? all.sort(compareText) : [tenant];
+    const isMissing = !names.some((name) => all.includes(name));
+    if (isMissing && !(create && tenant !== undefined)) throw noTenant(pattern, tenant);
+    if (isMissing) await connection.rows(`CREATE SCHEMA ${quoteName(String(tenant))}`);
+
+    const folder = readFolder(project);
+    const owners = new Set(await schemasWithHistory(connection, historyTable.name));
+    const shared = owners.has(historyTable.schema)
+      ? await findSharedHistory(connection, historyTable, folder.migrations)
+      : undefined;
+    const serverPath = await connection.value(
+      `SELECT reset_val FROM pg_catalog.pg_settings WHERE name = 'search_path'`,
+    );
+    // Where public has these same tables, a DROP ... IF EXISTS in a tenant could reach them.
+    const isMigrated = (schema: string) => shared?.of === schema || shared?.tables.has(schema);
+    const common = splitSearchPath(serverPath ?? '').filter(
+      (schema) => !isTenant(pattern, schema) && !isMigrated(schema),
+    );
+    return new Tenants(site, names, async (name) => {
+      const entered = {
+        ...(await inSchema(site, [name, ...common], historyOf(name, historyTable))),
+        tenant: name,
+        folder,
+      };
+      if (owners.has(name) || !shared || !isMigrated(name)) return entered;
+      return { ...entered, historyProblem: unsure(name, historyTable, shared) };
+    });
+  }
+
+  /** Points the connection at the first of the tenants that have applied the most migrations. */
+  async enterFurthest(): Promise<Site> {
+    const { connection, project } = this.#site;
+    const { name: table } = project.config.historyTable;
+    if (this.names.length === 0) return this.#site;
+    const owners = new Set(await schemasWithHistory(connection, table));
+    let furthest = { name: known(this.names[0]), applied: -1 };
+    for (const name of this.names.filter((each) => owners.has(each))) {
+      const applied = Number(
+        await connection.value(`SELECT pg_catalog.count(*) FROM ${quoteName(name, table)}`),
+      );
+      if (applied > furthest.applied) furthest = { name, applied };
+    }
+    return await this.#enter(furthest.name);
+  }
+
+  /** Does `work` for each, one after another. A failure does not hold up the others. */
+  async each<T>(work: (site: Site) => Promise<T>): Promise<T[]> {
+    const { names } = this;
+    const { connection, signal, emit } = this.#site;
+    if (names.length === 0) return [await work(this.#site)];
+    const results: T[] = [];
+    const failures: TenantError['failures'][number][] = [];
+    const told = new Set<string>();
+    let inARow = 0;
+    for (const [index, tenant] of names.entries()) {
+      if (signal?.aborted && failures.length === 0) throw interrupted();
+      if (inARow === mostFailuresInARow || !connection.usable || signal?.aborted)
+        throw new TenantError(failures, names.slice(index), names.length);
+      const tagged = (event: MigrateEvent) => {
+        if (event.type === 'started' || event.type === 'finished')
+          return emit({ ...event, tenant, tenantIndex: index, tenantCount: names.length });
+        if (!('message' in event)) return emit(event);
+        // What the files give cause for is the same in every tenant.
+        if (!told.has(event.message)) emit({ ...event, message: `${tenant}: ${event.message}` });
+        told.add(event.message);
+      };
+      try {
+        results.push(await work({ ...(await this.#enter(tenant)), emit: tagged }));
+        inARow = 0;
+      } catch (error) {
+        if (!(error instanceof PoiError) || error.code === 'usage') throw error;
+        failures.push({ tenant, error });
+        inARow++;
+      }
+    }
+    if (failures.length > 0) throw new TenantError(failures, [], names.length);
+    return results;
+  }
+
+  /** As `each`, for work that gives a list. Each item says which tenant it is of. */
+  async list<T extends object>(
+    work: (site: Site) => Promise<readonly T[]>,
+  ): Promise<(T & OfTenant)[]> {
+    const lists = await this.each(async (site) =>
+      (await work(site)).map((item) =>
+        site.tenant === undefined ? item : { tenant: site.tenant, ...item },
+      ),
+    );
+    return lists.flat();
+  }
+}
+
+export function historyOf(tenant: string, { name }: HistoryTable): HistoryTable {
+  return { schema: tenant, name, of: tenant };
+}
+
+/** The one tenant of a test database, or of the scratch database of `verify`. */
+export function testTenant(pattern: string): string {
+  return pattern.replaceAll('*', 'test');
+}
+
+function noTenant(pattern: string, tenant: string | undefined): PoiError {
+  return new PoiError(
+    'config_invalid',
+    `This database has no schema ${tenant ?? `that matches "tenants" (${pattern})`}.\n` +
+      `Make ${tenant ? 'it' : 'one'} with \`poi migrate up --tenant ${tenant ?? pattern.replaceAll('*', 'acme')}\`.`,
+  );
+}

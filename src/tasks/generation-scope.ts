@@ -1,0 +1,42 @@
+import { known } from '../base/collections.js';
+import type { CatalogOptions } from '../catalog/read.js';
+import { settingPath } from '../db/search-path.js';
+import { siblingsOf } from '../migrate/schema.js';
+import { schemasWithHistory } from '../migrate/shared-history.js';
+import type { Site } from '../migrate/site.js';
+import { Tenants } from '../migrate/tenants.js';
+
+export interface GenerationScope extends CatalogOptions {
+  /** The schema in which migrations make the tables that they name without one. */
+  readonly home: string | undefined;
+}
+
+/**
+ * Which schemas code is generated from. Of many that get the same migrations, one stands for all.
+ * With tenants, it leaves the connection pointed at that one.
+ */
+export async function generationScope(site: Site): Promise<GenerationScope> {
+  const { connection, project } = site;
+  const { tenants: pattern, schemas, int8, historyTable } = project.config;
+  if (pattern === undefined) {
+    // A migration that failed may have left another.
+    if (site.searchPath) await connection.rows(settingPath(site.searchPath, { local: false }));
+    const current = await connection.value('SELECT pg_catalog.current_schema()');
+    // Where poi has run nothing, the search path is only a setting of whoever is looking.
+    const isMigrated = (await schemasWithHistory(connection, historyTable.name)).length > 0;
+    const home = site.searchPath || isMigrated ? current : 'public';
+    const others = (await siblingsOf(site)).filter((name) => !schemas?.includes(name));
+    return { schemas, without: others, int8, home };
+  }
+
+  const tenants = await Tenants.of(site, {});
+  // One whose last migration failed must not take that migration out of the code.
+  const template = known((await tenants.enterFurthest()).tenant);
+  return {
+    schemas: schemas && [...schemas, template],
+    without: tenants.names.filter((name) => name !== template),
+    alias: { schema: template, as: pattern },
+    int8,
+    home: pattern,
+  };
+}
