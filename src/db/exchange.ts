@@ -176,7 +176,11 @@ export class Exchange implements pg.Submittable {
 
   handleEmptyQuery(): void {}
 
-  handleError(error: Error): void {
+  handleError(error: Error & { position?: string }): void {
+    const { before, values } = this.request;
+    // In a script, the server counts from the start of `before`.
+    const position = before && !values ? Number(error.position) - [...`${before}; `].length : 0;
+    if (position > 0) error.position = String(position);
     this.#copy?.refused();
     this.reject(this.#copy?.sourceFailure ?? error);
   }

@@ -3,6 +3,7 @@
 import { memoize } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { escapeRegExp, quoteName } from '../base/quote.js';
+import { outsideStrings } from '../base/sql-quotes.js';
 import { warnOnce } from '../base/warn.js';
 import { partsOf, type SqlType } from '../values/sql-type.js';
 import { columnList, isTenantTable, type Table } from '../values/table.js';
@@ -16,7 +17,13 @@ export interface Destination {
 }
 
 /** @param tables Those in the text that are `onSearchPath`. */
-export function relocate(
+export function relocate(text: string, tables: readonly Table[], destination: Destination): string {
+  const { tenant, urlSchema } = destination;
+  if (tenant === undefined && urlSchema === undefined && !tables.some(isTenantTable)) return text;
+  return outsideStrings(text, (part) => withSchemasReplaced(part, tables, destination));
+}
+
+function withSchemasReplaced(
   text: string,
   tables: readonly Table[],
   { tenant, urlSchema }: Destination,

@@ -1,4 +1,7 @@
+import { PoiError } from '../base/errors.js';
 import { quoteName, quoteText } from '../base/quote.js';
+import { endOfPreamble } from '../base/sql-comments.js';
+import { semicolonsIn } from '../base/sql-quotes.js';
 import { hasPathInOptions, splitSearchPath } from '../project/search-path.js';
 import type { Target } from '../project/target.js';
 import type { Connection } from './connection.js';
@@ -38,7 +41,9 @@ export class SearchPath {
     // The server's path stays behind `schema=`, for extensions and for tables that an earlier poi made there.
     const behind = schema === undefined || schema === current ? path : joined([schema, ...names]);
     this.#usual = searchPath ?? behind;
-    this.#shared = names.filter((name) => name === 'public' || name !== inOptions);
+    this.#shared = splitSearchPath(this.#usual).filter(
+      (name) => name === 'public' || name !== this.#urlSchema,
+    );
     this.#setsEachTime = this.#usual !== path && connection.proxied;
   }
 
@@ -59,6 +64,7 @@ export class SearchPath {
     const { text, tables, tenant } = request;
     this.#changed = tenant !== undefined || (this.#changed && this.#connection.inTransaction);
     if (request.control) return request;
+    if (!request.values && (tenant !== undefined || this.#setsEachTime)) mustBeOneTransaction(text);
     const moved = tables?.length
       ? relocate(text, tables, { tenant, urlSchema: this.#urlSchema })
       : text;
@@ -77,6 +83,24 @@ export class SearchPath {
     return moved === text ? request : { ...request, text: moved };
   }
 }
+
+/** The path lasts until the transaction ends, so later statements would find another schema's tables. */
+function mustBeOneTransaction(script: string): void {
+  let from = 0;
+  for (const end of semicolonsIn(script)) {
+    const statement = script.slice(from, end);
+    from = end + 1;
+    if (!endsTransaction.test(statement.slice(endOfPreamble(statement)))) continue;
+    const rest = script.slice(from);
+    if (endOfPreamble(rest) === rest.length) return;
+    throw new PoiError(
+      'query_invalid',
+      'This SQL goes on after the end of a transaction, and would no longer be in its schema.\nSend each transaction on its own, or use db.transaction().',
+    );
+  }
+}
+
+const endsTransaction = /^(?:commit|end|abort|rollback(?![^;]*\bto\b)|prepare\s+transaction)\b/i;
 
 export function settingPath(path: string, { local }: { local: boolean }): string {
   return `SELECT pg_catalog.set_config('search_path', ${quoteText(path)}, ${local})`;

@@ -1,6 +1,6 @@
 import { groupBy } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { endOfPreamble } from '../sqltext/comments.js';
+import { endOfPreamble } from '../base/sql-comments.js';
 import { checksumOf } from './files/checksum.js';
 import { identityOf, isRepeatable, labelOf, type Migration } from './files/migration.js';
 import type { HistoryRow } from './history.js';

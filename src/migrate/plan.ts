@@ -50,10 +50,14 @@ export function choosePending(
 }
 
 /** The chosen migrations that are applied, the last applied first. */
-export function chooseApplied(state: State, selection: Selection): Known[] {
+export function chooseApplied(
+  state: State,
+  selection: Selection,
+  elsewhere?: ReadonlySet<string>,
+): Known[] {
   const pattern = selection.version ?? selection.to;
   if (pattern !== undefined) mustBeOutsideConflicts(matchVersion(pattern, state.known));
-  const chosen = selectApplied(state, selection);
+  const chosen = selectApplied(state, selection, elsewhere);
   mustBeOutsideConflicts(chosen);
   return chosen;
 }
@@ -65,6 +69,7 @@ function mustBeOutsideConflicts(chosen: readonly Known[]): void {
 function selectApplied(
   { known: all, history, progress }: State,
   { version, to, steps }: Selection,
+  elsewhere: ReadonlySet<string> | undefined,
 ): Known[] {
   const byRow = new Map(all.map((each) => [each.row, each]));
   const applied = history.rows
@@ -74,6 +79,11 @@ function selectApplied(
     applied.sort((a, b) => Number(b.state === 'unfinished') - Number(a.state === 'unfinished'));
   if (version === undefined && to === undefined) return applied.slice(0, steps ?? 1);
 
+  // `elsewhere` is what other tenants have applied, which `--to` and `--version` must reach too.
+  const others = all.filter(
+    (each) => !each.row && !isRepeatable(each.version) && elsewhere?.has(identityOf(each.version)),
+  );
+  applied.unshift(...others.toReversed());
   const target = matchOne(version ?? to ?? '', all);
   if (!applied.includes(target) && target.state !== 'unfinished') {
     throw new PoiError(

@@ -14,7 +14,8 @@ export async function prepareDatabase(
   }
   if (
     project.config.updatedAtTrigger &&
-    (await new UpdatedAtTriggers(connection, history.name.schema).ensureFunction()).created
+    (await new UpdatedAtTriggers(connection, { historyTable: history.name }).ensureFunction())
+      .created
   ) {
     created.push(`${history.name.schema}.update_modified_column()`);
   }

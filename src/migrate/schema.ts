@@ -22,39 +22,45 @@ export async function inSchema<S extends Pick<Site, 'project' | 'connection'>>(
   return { ...site, project: { ...site.project, config }, searchPath };
 }
 
+/** The search path that the URL asks for. Undefined if it asks for none. */
+async function pathInUrl({ connection, target }: Site): Promise<string[] | undefined> {
+  const { schema, searchPath } = target;
+  if (!(schema || searchPath || hasPathInOptions(target))) return undefined;
+  if (schema && schema !== 'public') return [schema];
+  const serverPath = await connection.value(`SELECT pg_catalog.current_setting('search_path')`);
+  const usersOwn = await connection.value(
+    'SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname = current_user',
+  );
+  const named = splitSearchPath(searchPath ?? serverPath ?? '').flatMap((name) =>
+    name === '$user' ? (usersOwn ?? []) : name,
+  );
+  // Prisma's URLs all end in schema=public, and must keep the server's path for its extensions.
+  return schema ? ['public', ...named] : named;
+}
+
+/** With `tenants`, a URL's schema chooses no history. It still says where `import` and `export` find a table. */
+export async function onUrlPath(site: Site): Promise<Site> {
+  const path = await pathInUrl(site);
+  return path?.length ? await inSchema(site, path, site.project.config.historyTable) : site;
+}
+
 /** Honours a schema that the URL names. It gets a history of its own, unless it has one elsewhere. */
 export async function inUrlSchema(site: Site): Promise<Site> {
   const { connection, target, project } = site;
   const { historyTable: configured } = project.config;
-  const inOptions = !target.schema && !target.searchPath && hasPathInOptions(target);
-  if (!(target.schema || target.searchPath || inOptions)) return site;
+  const path = await pathInUrl(site);
+  if (!path) return site;
+  const [schema] = path;
+  const inOptions = !target.schema && !target.searchPath;
+  const changesNothing =
+    target.schema === 'public' &&
+    !configured.qualified &&
+    (await connection.value('SELECT pg_catalog.current_schema()')) === 'public';
+  if (schema === undefined || changesNothing) {
+    const config = { ...project.config, historyTable: { ...configured, of: schema } };
+    return { ...site, project: { ...project, config } };
+  }
 
-  const [[serverPath, user, current] = []] = await connection.rows(
-    `SELECT pg_catalog.current_setting('search_path'), current_user, pg_catalog.current_schema()`,
-  );
-  const exists = async (name: string) =>
-    (await connection.value('SELECT pg_catalog.to_regnamespace($1)', [quoteName(name)])) !==
-    undefined;
-  const own = user && (await exists(user)) ? [user] : [];
-  const named = splitSearchPath(target.searchPath ?? serverPath ?? '').flatMap((name) =>
-    name === '$user' ? own : name,
-  );
-  // Prisma's URLs all end in schema=public, and must keep the server's path for its extensions.
-  const [schema, ...rest] =
-    target.schema === 'public' ? ['public', ...named] : target.schema ? [target.schema] : named;
-  if (
-    schema === undefined ||
-    (target.schema === 'public' && current === 'public' && !configured.qualified)
-  )
-    return {
-      ...site,
-      project: {
-        ...project,
-        config: { ...project.config, historyTable: { ...configured, of: schema } },
-      },
-    };
-
-  const path = [schema, ...rest];
   const inConfigured = () => inSchema(site, path, { ...configured, of: schema });
   const inOwn = () => inSchema(site, path, { ...configured, schema, of: schema });
   const isMovable = !configured.qualified && schema !== configured.schema;
@@ -80,7 +86,10 @@ export async function inUrlSchema(site: Site): Promise<Site> {
       return { ...(await inConfigured()), historyProblem: unsure(schema, configured, shared) };
   }
   // poi must not take a schema from the migration that creates it.
-  const canHold = (await exists(schema)) || !(inOptions || createsSchema(migrations, schema));
+  const exists = await connection.value('SELECT pg_catalog.to_regnamespace($1)', [
+    quoteName(schema),
+  ]);
+  const canHold = exists !== undefined || !(inOptions || createsSchema(migrations, schema));
   return await (isMovable && canHold ? inOwn() : inConfigured());
 }
 
@@ -93,13 +102,17 @@ export async function siblingsOf({ connection, project }: Site): Promise<string[
 
 interface UrlSchema {
   readonly path: readonly string[];
+  /** It is from `options=` or PGOPTIONS, which the first release passed on to the server. */
   readonly inOptions: boolean;
   /** It is from `schema=`, which the first release ignored. */
   readonly prisma: boolean;
   readonly configured: HistoryTable;
 }
 
-/** Whose history one from the first release is, by where the tables of its migrations are. */
+/**
+ * Which schema a history from the first release is for, by where the tables of its migrations are:
+ * the URL's (`ours`), another (`theirs`), or another because `schema=` was `ignored`.
+ */
 function judge(
   { tables, isEmpty }: SharedHistory,
   { path: [schema = '', ...rest], inOptions, prisma, configured }: UrlSchema,
@@ -111,6 +124,7 @@ function judge(
   }
   if (prisma) return schema === 'public' && tables.size === 0 ? 'ours' : 'ignored';
   if (tables.size === 0) return inOptions || configured.qualified ? 'ours' : 'unsure';
+  // The server passes over a missing schema, so that release may have used a later one on the path.
   if (!inOptions || !rest.some((later) => tables.has(later))) return 'theirs';
   return isEmpty(schema) ? 'unsure' : 'ours';
 }

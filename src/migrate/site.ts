@@ -14,7 +14,7 @@ import type { Emit, MigrateEvent } from './events.js';
 import type { Folder } from './files/folder.js';
 import { mustHaveOwnSession, releaseLock, takeLock } from './lock.js';
 import { ensurePlatform } from './platform/load.js';
-import { inUrlSchema } from './schema.js';
+import { inUrlSchema, onUrlPath } from './schema.js';
 
 /** What every command that needs a database takes. */
 export interface CommonOptions {
@@ -116,7 +116,9 @@ export async function withSite<T>(
       locked = true;
     }
     const site = { project, environment, target, database, connection, emit, signal };
-    return await work(project.config.tenants === undefined ? await inUrlSchema(site) : site);
+    return await work(
+      await (project.config.tenants === undefined ? inUrlSchema(site) : onUrlPath(site)),
+    );
   } finally {
     if (locked) await releaseLock(connection);
     await connection.close();

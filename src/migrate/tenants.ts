@@ -8,6 +8,8 @@ import type { HistoryTable } from '../project/config.js';
 import { checkTenant, isTenant, splitSearchPath } from '../project/search-path.js';
 import type { MigrateEvent } from './events.js';
 import { readFolder } from './files/folder.js';
+import { identityOf } from './files/migration.js';
+import { progressTableName } from './progress.js';
 import { inSchema, unsure } from './schema.js';
 import { findSharedHistory, schemasWithHistory } from './shared-history.js';
 import type { Site } from './site.js';
@@ -60,12 +62,16 @@ export class Tenants {
   readonly names: readonly string[];
   readonly #site: Site;
   readonly #enter: (name: string) => Promise<Site>;
+  /** `--tenant` chose one. */
+  readonly #chosen: boolean;
 
   private constructor(
     site: Site,
     names: readonly string[],
     enter: (name: string) => Promise<Site>,
+    chosen: boolean,
   ) {
+    this.#chosen = chosen;
     this.#site = site;
     this.names = names;
     this.#enter = enter;
@@ -79,7 +85,7 @@ export class Tenants {
     const { connection, project } = site;
     const { tenants: pattern, historyTable } = project.config;
     if (pattern === undefined) {
-      if (tenant === undefined) return new Tenants(site, [], async () => site);
+      if (tenant === undefined) return new Tenants(site, [], async () => site, false);
       throw new PoiError('usage', '--tenant needs the "tenants" setting in poi.config.json.');
     }
     const schemas = await connection.rows('SELECT nspname FROM pg_catalog.pg_namespace');
@@ -100,10 +106,13 @@ export class Tenants {
     );
     // Where public has these same tables, a DROP ... IF EXISTS in a tenant could reach them.
     const isMigrated = (schema: string) => shared?.of === schema || shared?.tables.has(schema);
-    const common = splitSearchPath(serverPath ?? '').filter(
-      (schema) => !isTenant(pattern, schema) && !isMigrated(schema),
+    const usualPath = site.target.searchPath ?? serverPath ?? '';
+    const common = splitSearchPath(usualPath).filter(
+      (schema) => schema !== schemaOfUrl(site) && !isTenant(pattern, schema) && !isMigrated(schema),
     );
-    return new Tenants(site, names, async (name) => {
+    if (create && isMigrated('public'))
+      site.emit({ type: 'warning', message: publicIsMigrated(pattern) });
+    const enter = async (name: string) => {
       const entered = {
         ...(await inSchema(site, [name, ...common], historyOf(name, historyTable))),
         tenant: name,
@@ -111,23 +120,35 @@ export class Tenants {
       };
       if (owners.has(name) || !shared || !isMigrated(name)) return entered;
       return { ...entered, historyProblem: unsure(name, historyTable, shared) };
-    });
+    };
+    return new Tenants(site, names, enter, tenant !== undefined);
   }
 
   /** Points the connection at the first of the tenants that have applied the most migrations. */
   async enterFurthest(): Promise<Site> {
+    if (this.names.length === 0) return this.#site;
+    let furthest = { name: known(this.names[0]), applied: -1 };
+    for await (const [name, { length: applied }] of this.#histories())
+      if (applied > furthest.applied) furthest = { name, applied };
+    return await this.#enter(furthest.name);
+  }
+
+  /** The identities of the migrations that any tenant has applied. */
+  async appliedAnywhere(): Promise<Set<string>> {
+    const all = new Set<string>();
+    for await (const [, versions] of this.#histories())
+      for (const version of versions) all.add(identityOf(version));
+    return all;
+  }
+
+  async *#histories(): AsyncGenerator<[tenant: string, versions: string[]]> {
     const { connection, project } = this.#site;
     const { name: table } = project.config.historyTable;
-    if (this.names.length === 0) return this.#site;
     const owners = new Set(await schemasWithHistory(connection, table));
-    let furthest = { name: known(this.names[0]), applied: -1 };
     for (const name of this.names.filter((each) => owners.has(each))) {
-      const applied = Number(
-        await connection.value(`SELECT pg_catalog.count(*) FROM ${quoteName(name, table)}`),
-      );
-      if (applied > furthest.applied) furthest = { name, applied };
+      const rows = await connection.rows(`SELECT version FROM ${quoteName(name, table)}`);
+      yield [name, rows.map(([version]) => String(version))];
     }
-    return await this.#enter(furthest.name);
   }
 
   /** Does `work` for each, one after another. A failure does not hold up the others. */
@@ -135,6 +156,7 @@ export class Tenants {
     const { names } = this;
     const { connection, signal, emit } = this.#site;
     if (names.length === 0) return [await work(this.#site)];
+    if (!this.#chosen) mustNotNameSchema(this.#site);
     const results: T[] = [];
     const failures: TenantError['failures'][number][] = [];
     const told = new Set<string>();
@@ -175,6 +197,53 @@ export class Tenants {
     );
     return lists.flat();
   }
+}
+
+/** Whether a tenant has no table but poi's own, as a new one has. */
+export async function isBlank({ connection, project }: Site): Promise<boolean> {
+  const history = project.config.historyTable;
+  // By pg_depend, since pg_class has no index that starts with the schema.
+  const table = await connection.value(
+    `SELECT 1 FROM pg_catalog.pg_depend d JOIN pg_catalog.pg_class c ON (c.tableoid, c.oid) = (d.classid, d.objid)
+     WHERE d.refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass AND d.refobjid = pg_catalog.to_regnamespace($1)
+       AND c.relkind <> 'S' AND c.relname <> $3
+       AND NOT (c.relname = $2 AND EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attname = 'applied_order'))
+     LIMIT 1`,
+    [quoteName(history.schema), history.name, progressTableName(history)],
+  );
+  return table === undefined;
+}
+
+/** `baseline` and `adopt` pass over a new tenant, which would else never get its tables, unless it is named. */
+export async function isLeftForUp(site: Site, { tenant: named }: TenantOptions): Promise<boolean> {
+  if (site.tenant === undefined || named !== undefined || !(await isBlank(site))) return false;
+  const message = `${site.tenant} has no tables, so it is left for \`poi migrate up\`.`;
+  site.emit({ type: 'notice', message });
+  return true;
+}
+
+/** The first schema of the URL's search path, unless that is public. */
+function schemaOfUrl({ searchPath = '' }: Site): string | undefined {
+  const [first] = splitSearchPath(searchPath);
+  return first === 'public' ? undefined : first;
+}
+
+/** Whoever names one schema does not expect a `down` in all of them. */
+function mustNotNameSchema(site: Site): void {
+  const schema = schemaOfUrl(site);
+  if (schema === undefined) return;
+  throw new PoiError(
+    'config_invalid',
+    `The URL names the schema ${schema}, but with "tenants" this command covers every tenant. Nothing was run.\n` +
+      'Choose one with --tenant, or take the schema out of the URL.',
+  );
+}
+
+function publicIsMigrated(pattern: string): string {
+  return (
+    'public has the tables of these migrations too, and gets no more of them. In an app, SQL files and knex find its table where a tenant lacks one.\n' +
+    `If its data is a tenant's, make it one: ALTER SCHEMA public RENAME TO ${quoteName(pattern.replaceAll('*', 'main'))}; CREATE SCHEMA public. Then move its extensions back to public.`
+  );
 }
 
 export function historyOf(tenant: string, { name }: HistoryTable): HistoryTable {

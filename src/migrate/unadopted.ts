@@ -1,6 +1,7 @@
 // With an empty history of its own, poi would run again what another tool has run.
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
+import { isTenant } from '../project/search-path.js';
 import { checksumOf } from './files/checksum.js';
 import {
   type ForeignHistory,
@@ -13,6 +14,7 @@ import { History } from './history.js';
 import { schemasWithHistory } from './shared-history.js';
 import type { Site } from './site.js';
 import type { State } from './state.js';
+import { isBlank } from './tenants.js';
 
 export async function mustNotRepeatAnotherTool(site: Site, state: State): Promise<void> {
   const message = await objection(site, state);
@@ -26,14 +28,18 @@ export async function warnOfAnotherTool(site: Site, state: State): Promise<void>
 }
 
 /** The other tools' histories that may be about the site's schema. */
-export async function foreignHistoriesOf({
-  connection,
-  project,
-  tenant,
-}: Site): Promise<ForeignHistory[]> {
-  const { of, name } = project.config.historyTable;
-  // A tool that migrated many schemas kept a history in each.
-  if (tenant !== undefined) return await findForeignHistories(connection, { schemas: [tenant] });
+export async function foreignHistoriesOf(site: Site): Promise<ForeignHistory[]> {
+  const { connection, project, tenant } = site;
+  const { tenants: pattern, historyTable } = project.config;
+  const { of, name } = historyTable;
+  if (pattern !== undefined && tenant !== undefined) {
+    // A tool that migrated many schemas kept a history in each, or one outside them for all.
+    const own = await findForeignHistories(connection, { schemas: [tenant] });
+    if (own.length > 0 || (await isBlank(site))) return own;
+    return (await findForeignHistories(connection)).filter(
+      ({ schema }) => !isTenant(pattern, schema),
+    );
+  }
   const found = await findForeignHistories(connection);
   if (of === undefined || of === 'public') return found;
   const adopted = await schemasWithHistory(connection, name);

@@ -1,5 +1,6 @@
 import { quoteName, quoteText } from '../base/quote.js';
 import type { Connection } from '../db/connection.js';
+import type { Config } from '../project/config.js';
 import { type Node, namesIn, relationName } from '../sqltext/parser.js';
 import type { SqlStatement } from '../sqltext/split.js';
 
@@ -47,6 +48,7 @@ export const lockedRelations = `(
 
 interface Table {
   readonly oid: string;
+  readonly schema: string;
   readonly qualified: string;
   readonly shown: string;
   /** It has the column. */
@@ -54,6 +56,8 @@ interface Table {
   /** `other` has the trigger's name or its function, and not both. */
   readonly trigger: 'none' | 'ours' | 'other';
 }
+
+type Settings = Pick<Config, 'historyTable' | 'tenants'>;
 
 const mayConcernTriggers =
   /update_modified_column|\battach\b|\b(?:alter|drop|rename)\b[^;]{0,200}updated_at/i;
@@ -69,20 +73,20 @@ const stampedTables = new WeakMap<Connection, Set<string>>();
 /** Gives a table its trigger in the transaction that gives it `updated_at`, and takes it with the column. */
 export class UpdatedAtTriggers {
   readonly #connection: Connection;
-  readonly #function: string;
+  readonly #settings: Settings;
   /** The tables that had the column before. One whose trigger was dropped on purpose stays so. */
   #stamped = new Set<string>();
   /** What the open transaction changes in that set, and what there is to tell once it commits. */
   readonly #pending = new Map<string, boolean>();
   #messages: string[] = [];
 
-  constructor(connection: Connection, schema: string) {
+  constructor(connection: Connection, settings: Settings) {
     this.#connection = connection;
-    this.#function = `${quoteName(schema, functionName)}()`;
+    this.#settings = settings;
   }
 
-  static async watch(connection: Connection, schema: string): Promise<UpdatedAtTriggers> {
-    const triggers = new UpdatedAtTriggers(connection, schema);
+  static async watch(connection: Connection, settings: Settings): Promise<UpdatedAtTriggers> {
+    const triggers = new UpdatedAtTriggers(connection, settings);
     triggers.#stamped =
       stampedTables.get(connection) ??
       new Set(
@@ -93,11 +97,11 @@ export class UpdatedAtTriggers {
   }
 
   /** Returns the function's source, and whether it had to be created. */
-  async ensureFunction(): Promise<{ source: string; created: boolean }> {
-    const source = await this.#source();
+  async ensureFunction(table?: Table): Promise<{ source: string; created: boolean }> {
+    const source = await this.#source(table);
     if (source !== undefined) return { source, created: false };
     await this.#connection.rows(
-      `CREATE FUNCTION ${this.#function} RETURNS trigger LANGUAGE plpgsql AS $$${body}$$`,
+      `CREATE FUNCTION ${this.#functionFor(table)} RETURNS trigger LANGUAGE plpgsql AS $$${body}$$`,
     );
     return { source: body, created: true };
   }
@@ -165,8 +169,9 @@ export class UpdatedAtTriggers {
     return !replace && namesIn(funcname).at(-1) === functionName && (await this.#source()) === body;
   }
 
-  async #add({ qualified, shown }: Table): Promise<void> {
-    if (!/updated_at/i.test((await this.ensureFunction()).source)) {
+  async #add(table: Table): Promise<void> {
+    const { qualified, shown } = table;
+    if (!/updated_at/i.test((await this.ensureFunction(table)).source)) {
       this.#messages.push(
         `${shown} gets no trigger: this database's own ${functionName}() does not set updated_at.`,
       );
@@ -174,7 +179,7 @@ export class UpdatedAtTriggers {
     }
     // OR REPLACE is for its partitions, which may have had the trigger as tables of their own.
     await this.#connection.rows(
-      `CREATE OR REPLACE TRIGGER ${triggerName} BEFORE UPDATE ON ${qualified} FOR EACH ROW EXECUTE FUNCTION ${this.#function}`,
+      `CREATE OR REPLACE TRIGGER ${triggerName} BEFORE UPDATE ON ${qualified} FOR EACH ROW EXECUTE FUNCTION ${this.#functionFor(table)}`,
     );
     this.#messages.push(
       `Added the trigger ${triggerName} to ${shown}, to keep its updated_at current.`,
@@ -198,6 +203,7 @@ export class UpdatedAtTriggers {
     const rows = await this.#connection.rows(lockedTables);
     return rows.map(([oid, schema, name, stamped, ours]) => ({
       oid: String(oid),
+      schema: String(schema),
       qualified: quoteName(schema ?? '', name ?? ''),
       shown: schema === 'public' ? `${name}` : `${schema}.${name}`,
       stamped: stamped === 't',
@@ -205,9 +211,16 @@ export class UpdatedAtTriggers {
     }));
   }
 
-  #source(): Promise<string | undefined> {
+  /** It is beside the history, except that a shared table must not lose its trigger when a tenant is dropped. */
+  #functionFor(table: Table | undefined): string {
+    const { tenants, historyTable } = this.#settings;
+    const schema = table && tenants !== undefined ? table.schema : historyTable.schema;
+    return `${quoteName(schema, functionName)}()`;
+  }
+
+  #source(table?: Table): Promise<string | undefined> {
     return this.#connection.value(
-      `SELECT prosrc FROM pg_catalog.pg_proc WHERE oid = pg_catalog.to_regprocedure(${quoteText(this.#function)})`,
+      `SELECT prosrc FROM pg_catalog.pg_proc WHERE oid = pg_catalog.to_regprocedure(${quoteText(this.#functionFor(table))})`,
     );
   }
 }

@@ -36,7 +36,13 @@ export function checkTenant(pattern: string | undefined, name: unknown): void {
   // The server would cut a longer name short, which could make it another tenant's.
   if (typeof name !== 'string' || !/^[^\0]+$/.test(name) || Buffer.byteLength(name) > 63)
     throw new PoiError('value_invalid', "A schema's name must be a string of 1 to 63 bytes.");
-  if (pattern === undefined || isTenant(pattern, name)) return;
+  if (pattern === undefined) return;
+  if (name.includes('*'))
+    throw new PoiError(
+      'value_invalid',
+      `${JSON.stringify(name)} is a pattern.\nName one tenant's schema.`,
+    );
+  if (isTenant(pattern, name)) return;
   throw new PoiError(
     'value_invalid',
     `${JSON.stringify(name)} is no tenant's schema.\nIt has to match "tenants" in poi.config.json, which is "${pattern}".`,

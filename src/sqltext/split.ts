@@ -1,9 +1,9 @@
 import type { RawStmt } from 'libpg-query';
 import { PoiError } from '../base/errors.js';
-import { endOfPreamble } from './comments.js';
+import { endOfPreamble } from '../base/sql-comments.js';
+import { semicolonsIn } from '../base/sql-quotes.js';
 import type { Node, Parser } from './parser.js';
 import { after, excerpt, type Place, type Script, start } from './script.js';
-import { semicolonsIn } from './unquoted.js';
 
 export interface SqlStatement {
   readonly text: string;

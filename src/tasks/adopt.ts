@@ -22,7 +22,7 @@ import {
   whereOf,
   withSite,
 } from '../migrate/site.js';
-import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { foreignHistoriesOf } from '../migrate/unadopted.js';
 import { editConfig } from '../project/edit-config.js';
 import type { Project } from '../project/project.js';
@@ -62,6 +62,7 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
     const tenants = await Tenants.of(site, options);
     const all = await tenants.each((each) => adoptIn(each, options));
     const { tool, table } = all.find((each) => each.tool) ?? known(all[0]);
+    if (!tool && !options.none) throw noHistory(options.from);
     const migrations = all.flatMap((each) => each.migrations);
     const settings = Object.fromEntries(all.flatMap((each) => Object.entries(each.settings)));
     return { ...whereOf(site), tool, table, migrations, settings };
@@ -71,6 +72,8 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
 async function adoptIn(site: Site, options: AdoptOptions): Promise<Omit<Adoption, keyof Where>> {
   const { project, connection, tenant, historyProblem } = site;
   if (historyProblem) throw historyProblem;
+  if (!options.none && (await isLeftForUp(site, options)))
+    return { tool: '', table: '', migrations: [], settings: {} };
   const { history, rows, note, tool, table, ...takeover } = options.none
     ? await planNone(site)
     : await planTakeover(site, options.from);
@@ -214,7 +217,11 @@ async function chooseHistory(
       `There are several histories: ${listed(choices.map(({ table }) => table))}.\nChoose one with --from.`,
     );
   }
-  throw new PoiError(
+  throw noHistory(from);
+}
+
+function noHistory(from: string | undefined): PoiError {
+  return new PoiError(
     'migration_not_found',
     `${from === undefined ? "This database has no other tool's history that poi knows" : `"${from}" is no table with the columns of a tool that poi knows`}.\n` +
       'Name its table with --from; or, to record migrations as applied without one, run `poi migrate baseline`.',

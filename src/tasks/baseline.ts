@@ -17,7 +17,7 @@ import {
   withSite,
 } from '../migrate/site.js';
 import { readState } from '../migrate/state.js';
-import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 
 export interface BaselineOptions extends CommonOptions, Selection, TenantOptions {
   readonly dryRun?: boolean | undefined;
@@ -36,6 +36,7 @@ export async function baseline(
 }
 
 async function record(site: Site, options: BaselineOptions): Promise<MigrationName[]> {
+  if (await isLeftForUp(site, options)) return [];
   const state = await readState(site);
   mustResumeFirst(state, { direction: 'up', version: undefined });
   const rows = choosePending(state, options).map(({ version, name, migration }) => ({

@@ -109,8 +109,8 @@ async function undoPlanner(
     await mustNotRepeatAnotherTool(site, state);
     return [...(await planDown(applied)), ...(again ? await planUp(applied.toReversed()) : [])];
   };
-  const planConfirmed = async (site: Site, state: State) => {
-    const applied = chooseApplied(state, options);
+  const planConfirmed = async (site: Site, state: State, elsewhere?: ReadonlySet<string>) => {
+    const applied = chooseApplied(state, options, elsewhere);
     const planned = await plan(site, state, applied);
     await mustBeConfirmed(site, applied, options);
     return planned;
@@ -119,7 +119,8 @@ async function undoPlanner(
 
   // The tenant that is furthest decides. One that never got the last migration must not lose another.
   const site = await tenants.enterFurthest();
-  const planned = await planConfirmed(site, await readState({ ...site, emit: () => {} }));
+  const furthest = await readState({ ...site, emit: () => {} });
+  const planned = await planConfirmed(site, furthest, await tenants.appliedAnywhere());
   const chosen = new Set(planned.map(({ migration }) => identityOf(migration.version)));
   return (each, state) => {
     const applied = chooseApplied(state, { steps: state.known.length });

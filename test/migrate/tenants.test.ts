@@ -1,5 +1,5 @@
 import { allRows, from, sql, unvalidated } from 'poi-pg';
-import { down, drift, repair, status, TenantError, up } from 'poi-pg/migrate';
+import { adopt, baseline, down, drift, repair, status, TenantError, up } from 'poi-pg/migrate';
 import { createTestDatabase } from 'poi-pg/testing';
 import { describe, expect, test } from 'vitest';
 import { poolerAbsent, poolerFor } from '../support/pooler.js';
@@ -97,6 +97,95 @@ describe('commands', () => {
     expect((await status(project.options)).upToDate).toBe(true);
   });
 
+  test('down --to and --version reach what only a tenant that is not the furthest has', async () => {
+    const project = await withTenants();
+    await up(project.options);
+    for (const name of ['one', 'two']) project.migration(name, 'select 1', 'select 1');
+    for (const selection of [{ to: 'notes' }, { version: 'two' }]) {
+      await up({ ...project.options, tenant: 'org_a', version: 'one' });
+      await up({ ...project.options, tenant: 'org_b', version: 'two' });
+      await down({ ...project.options, ...selection });
+      expect(await applied(project)).not.toContain('org_b two');
+    }
+    expect(await applied(project)).toContain('org_a one');
+  });
+
+  test('a migration that leaves its tenant is not recorded', async () => {
+    const project = await withTenants();
+    const options = { ...project.options, tenant: 'org_a' };
+    const file = project.migration('astray', '');
+    for (const leaving of [
+      'set search_path = public',
+      `set schema 'other'`,
+      `select pg_catalog.set_config('search_path', '', false)`,
+      '-- poi:no-transaction\nset search_path = public',
+    ]) {
+      project.write({ [file]: `${leaving}; create table if not exists public.astray ();` });
+      await expect(up(options)).rejects.toThrow("away from the tenant's schema");
+    }
+    project.write({
+      [file]: `reset search_path; create function one() returns int language sql set search_path = '' return 1`,
+    });
+    await up(options);
+    expect(await project.sql('select org_a.one()')).toEqual([{ one: 1 }]);
+  });
+
+  test('what is shared outlives the tenant that first ran its migration', async () => {
+    const project = await withTenants();
+    project.migration(
+      'shared',
+      `create extension if not exists citext; create table emails (email citext);
+       create table if not exists public.prices (id int, updated_at timestamptz)`,
+    );
+    await up(project.options);
+    await project.sql('drop schema org_a, other cascade; insert into prices values (1)');
+    expect(
+      await project.sql('update prices set id = 2 returning updated_at is not null as stamped'),
+    ).toEqual([{ stamped: true }]);
+    expect(await project.sql('select email from org_b.emails')).toEqual([]);
+    expect((await drift(project.options)).differences).toEqual([]);
+  });
+
+  test("a URL's schema is not taken for all tenants, and export follows it", async () => {
+    const project = await withTenants();
+    const url = new URL(project.url);
+    await up(project.options);
+    url.searchParams.set('schema', 'org_b');
+    await expect(down({ ...project.options, url: url.href })).rejects.toThrow(
+      'Choose one with --tenant',
+    );
+    await project.sql(`insert into org_b.notes (body) values ('of b')`);
+    expect((await project.poi('export', 'notes', { DATABASE_URL: url.href })).stdout).toContain(
+      'of b',
+    );
+    await expect(up({ ...project.options, tenant: 'org_*' })).rejects.toThrow('is a pattern');
+  });
+
+  test('baseline and adopt leave a new tenant for up, which minds a history that is for all', async () => {
+    const project = await withTenants();
+    const history = (
+      schema,
+    ) => `create table ${schema}.schema_migrations (version varchar(128) primary key);
+      insert into ${schema}.schema_migrations values ('20250101000001');`;
+    await project.sql(`create table org_a.notes (); ${history('org_a')}`);
+    expect((await adopt(project.options)).migrations.map(({ tenant }) => tenant)).toEqual([
+      'org_a',
+    ]);
+
+    await project.sql(`create table org_b.old (); ${history('public')}`);
+    await expect(up({ ...project.options, tenant: 'org_b' })).rejects.toThrow('another tool has');
+    await baseline(project.options);
+    expect((await up(project.options)).migrations.map(({ tenant }) => tenant)).toEqual(['org_c']);
+  });
+
+  test('up warns where public has the same tables', async () => {
+    const project = await Project.withSchema('create table notes (id int)');
+    const { stderr } = await project
+      .configure({ tenants: 'org_*' })
+      .poi('migrate', 'up', '--tenant', 'org_a');
+    expect(stderr).toContain('ALTER SCHEMA public RENAME TO "org_main"');
+  });
+
   test('drift compares each with its own history', async () => {
     const project = await withTenants();
     await project.sql('drop schema other');
@@ -188,6 +277,26 @@ describe('an app', async () => {
     await expect(db.withSchema('org_none').all(sql`select 1`)).rejects.toThrow('does not exist');
     for (const name of ['public', 'other', '', undefined, `org_a${'x'.repeat(70)}`])
       expect(() => db.withSchema(name)).toThrow(expect.objectContaining({ code: 'value_invalid' }));
+  });
+
+  test('keeps string constants as they are', async () => {
+    const query = sql`select '"org_*".a' as a, $x$"org_*".b$x$ as b, count(*) > -1 as c from ${Note}`;
+    expect(await db.withSchema('org_a').one(query)).toEqual({
+      a: '"org_*".a',
+      b: '"org_*".b',
+      c: true,
+    });
+  });
+
+  test('runs no part of a raw script outside its tenant', async () => {
+    const { knex } = db.withSchema('org_a');
+    await expect(knex.raw('select 1; commit; delete from notes')).rejects.toThrow(
+      'end of a transaction',
+    );
+    expect((await knex.raw(`select 1; select '; commit; ' as a`)).rows).toEqual([
+      { a: '; commit; ' },
+    ]);
+    await expect(knex.raw('select nope')).rejects.toMatchObject({ position: 8 });
   });
 
   test('gets a test database with one tenant', async () => {

@@ -1,6 +1,6 @@
 import { didYouMean } from '../../base/nearest.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
 import { camelCase, capitalize } from '../../base/words.js';
-import { endOfPreamble } from '../../sqltext/comments.js';
 import { type Numbered, numberParameters, type Piece } from '../../sqltext/named-parameters.js';
 import type { Node, Parser } from '../../sqltext/parser.js';
 import { isIdentifier, isReserved, isTypeName } from '../names/identifiers.js';

@@ -1,9 +1,9 @@
 import { parseDuration } from '../../base/duration.js';
 import { PoiError } from '../../base/errors.js';
 import { didYouMean } from '../../base/nearest.js';
+import { remarksIn } from '../../base/sql-quotes.js';
 import { listed } from '../../base/words.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
-import { remarksIn } from '../../sqltext/unquoted.js';
 import { type AllowableRule, allowableRules, isAllowable } from './rules.js';
 
 /** A finding of `verify` that its author accepts. */

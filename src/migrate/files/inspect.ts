@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
 import { kindOf, needsParsing, type StatementKind } from '../../sqltext/classify.js';
-import { endOfPreamble } from '../../sqltext/comments.js';
 import { loadParser } from '../../sqltext/parser.js';
 import { excerpt, type Place, start } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';

@@ -1,8 +1,8 @@
 import { memoize } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { byLikeness } from '../../base/nearest.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
 import { readTextPieces } from '../../project/text-file.js';
-import { endOfPreamble } from '../../sqltext/comments.js';
 import type { Entry } from './entries.js';
 import type { Direction, Half } from './migration.js';
 

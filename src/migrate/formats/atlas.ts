@@ -1,7 +1,7 @@
 // VERSION_name.sql, beside atlas.sum. The version is whatever comes before the first "_".
 import { memoize } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
-import { endOfPreamble } from '../../sqltext/comments.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
 import { type Entry, inside, type Listing, wholeFile } from '../files/entries.js';
 import { byFileName } from '../files/order.js';
 import { textOf } from '../files/sections.js';

@@ -2,9 +2,9 @@
 import { hash } from 'node:crypto';
 import { basename, dirname } from 'node:path';
 import { memoize } from '../../base/collections.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
+import { remarksIn } from '../../base/sql-quotes.js';
 import { readText } from '../../project/text-file.js';
-import { endOfPreamble } from '../../sqltext/comments.js';
-import { remarksIn } from '../../sqltext/unquoted.js';
 import {
   type Entry,
   inside,

@@ -24,7 +24,7 @@ export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
   await bench.patience.retrying(lockTimeout, () =>
     // A rollback does not undo all that an attempt did to the session, such as a PREPARE.
     bench.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
-      if (inspection.text === undefined || bench.settings.concerns(inspection.text))
+      if (inspection.text === undefined || bench.watches(inspection.text))
         await sendAbsorbing(bench, inspection.script, await inspection.statements());
       else await sendWhole(bench, inspection);
       await bench.settle(`${bench.reset}; ${limit}`, job.guard);

@@ -1,7 +1,7 @@
 import { quoteName } from '../../base/quote.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
+import { semicolonsIn } from '../../base/sql-quotes.js';
 import type { Connection } from '../../db/connection.js';
-import { endOfPreamble } from '../../sqltext/comments.js';
-import { semicolonsIn } from '../../sqltext/unquoted.js';
 import type { Inspection } from '../files/inspect.js';
 import type { History } from '../history.js';
 

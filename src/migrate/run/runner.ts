@@ -15,6 +15,7 @@ import { Patience } from './patience.js';
 import { PlainScripts } from './plain.js';
 import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';
+import { TenantPath } from './tenant-path.js';
 import { Workbench } from './workbench.js';
 
 /** One direction of one migration, checked and waiting its turn. */
@@ -52,12 +53,23 @@ export async function runPlan(
 export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
   const { connection, emit, signal, project } = site;
   const patience = new Patience(site.target, connection.pid, emit, signal);
-  const triggers = project.config.updatedAtTrigger
-    ? await UpdatedAtTriggers.watch(connection, project.config.historyTable.schema)
+  const { updatedAtTrigger, historyTable, tenants } = project.config;
+  const tenantPath =
+    tenants === undefined ? undefined : new TenantPath(connection, historyTable.schema);
+  const triggers = updatedAtTrigger
+    ? await UpdatedAtTriggers.watch(connection, project.config)
     : undefined;
   const settings = StoredSettings.of(connection, site.target);
   settings.pinSearchPath(site.searchPath);
-  return await Workbench.setUp({ connection, emit, signal, patience, settings, triggers });
+  return await Workbench.setUp({
+    connection,
+    emit,
+    signal,
+    patience,
+    settings,
+    triggers,
+    tenantPath,
+  });
 }
 
 export async function runOn(

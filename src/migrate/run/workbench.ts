@@ -12,6 +12,7 @@ import { type Guard, mustHold } from './guard.js';
 import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
 import type { Patience } from './patience.js';
 import { type StoredSettings, storedSettings } from './stored-settings.js';
+import type { TenantPath } from './tenant-path.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
 const forgetSession =
@@ -24,6 +25,7 @@ export interface Tools {
   readonly patience: Patience;
   readonly settings: StoredSettings;
   readonly triggers: UpdatedAtTriggers | undefined;
+  readonly tenantPath: TenantPath | undefined;
 }
 
 /** Follows a script's run on the same connection. */
@@ -82,6 +84,11 @@ export class Workbench {
   /** SQL that undoes whatever a script has done to the session. */
   get reset(): string {
     return `${forgetSession}${this.#vigilance}`;
+  }
+
+  /** Whether a script that could be sent whole has to go a statement at a time. */
+  watches(text: string): boolean {
+    return this.settings.concerns(text) || this.#tools.tenantPath?.concerns(text) === true;
   }
 
   notify(message: string): void {
@@ -149,16 +156,12 @@ export class Workbench {
   async #send(script: Script, statement: SqlStatement): Promise<void> {
     const { text, place, node, data } = statement;
     if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
-    const sent = (await this.#tools.triggers?.adjust(text, node)) ?? text;
+    const { triggers, tenantPath } = this.#tools;
+    const sent = (await triggers?.adjust(text, node)) ?? text;
+    const request = { text: sent, values: [], discardRows: true, ...(data && { copyFrom: data }) };
+    const send = () => this.forScript(() => this.connection.send(request));
     try {
-      await this.forScript(() =>
-        this.connection.send({
-          text: sent,
-          values: [],
-          discardRows: true,
-          ...(data && { copyFrom: data }),
-        }),
-      );
+      await (tenantPath ? tenantPath.around(statement, send) : send());
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
       throw new StatementFailure(
@@ -171,6 +174,7 @@ export class Workbench {
     if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");
     await mustNotHaveSkippedInvalid(this.connection, node);
     await this.settings.afterStatement(node);
+    await tenantPath?.mustLeadToTenant(script, statement);
     // Only a replay has an observer, and its database has another name than the one that scripts use.
     if (this.observer) await this.settings.copyHere(statement);
   }

@@ -1,4 +1,4 @@
-import { endOfBlockComment } from './comments.js';
+import { endOfBlockComment } from './sql-comments.js';
 
 const letter = 'a-zA-Z_\\x80-\\uffff';
 const openers = `[;"'\\\\]|--|/\\*|(?<![${letter}\\d$])(?:[eE]'|\\$(?:[${letter}][${letter}\\d]*)?\\$)`;
@@ -15,6 +15,20 @@ export function* semicolonsIn(text: string): Generator<number, void> {
 export function* remarksIn(text: string): Generator<{ text: string; at: number }, void> {
   for (const { opener, at, end } of openersIn(text))
     if (opener === '--') yield { text: text.slice(at, end).trimEnd(), at };
+}
+
+/** The text with `change` made to each part that is outside its string constants. */
+export function outsideStrings(text: string, change: (part: string) => string): string {
+  // Most statements have none.
+  if (!/'|\$\D/.test(text)) return change(text);
+  let result = '';
+  let from = 0;
+  for (const { opener, at, end } of openersIn(text)) {
+    if (!/['$]$/.test(opener)) continue;
+    result += change(text.slice(from, at)) + text.slice(at, end);
+    from = end;
+  }
+  return result + change(text.slice(from));
 }
 
 /** Each semicolon, and each quote, comment or psql command that is not inside another. */
