@@ -10,7 +10,7 @@ import {
   withoutServices,
   withWork,
 } from './foreign.js';
-import { History } from './history.js';
+import { History, schemaInComment } from './history.js';
 import { schemasWithHistory } from './shared-history.js';
 import type { Site } from './site.js';
 import type { State } from './state.js';
@@ -56,6 +56,10 @@ async function objection(site: Site, state: State): Promise<string | undefined> 
   if (former) {
     return `poi has applied some of these migrations, says ${former.label}, but the config has it keep its history in ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
   }
+  const twin = await migratedSchema(site, state);
+  if (twin) {
+    return `These migrations have run in the schema ${twin}, which neither the URL nor "tenants" names. poi would run them again outside it, so it runs nothing.\nAdd schema=${twin} to the URL; or schema=public, to migrate that as well.`;
+  }
   const found = withoutServices(await foreignHistoriesOf(site), folder);
   const working = await withWork(connection, found);
   return working.length > 0 ? pointToAdopt(working) : undefined;
@@ -79,11 +83,37 @@ async function formerHistory(
   );
   for (const [name] of names) {
     const other = await History.read(connection, { schema, name: name ?? '' });
-    const checksums = new Map(other.rows.map(({ version, checksum }) => [version, checksum]));
-    if (folder.migrations.some(({ version, up }) => checksums.get(version) === checksumOf(up)))
-      return other;
+    if (listsSome(other, folder)) return other;
   }
   return undefined;
+}
+
+/** A schema that was migrated under a URL that named it, where this URL names none. */
+async function migratedSchema(
+  { connection, project }: Site,
+  { folder }: State,
+): Promise<string | undefined> {
+  const { name, of, qualified, schema: home } = project.config.historyTable;
+  if (of !== undefined || qualified) return undefined;
+  const others = await connection.rows(
+    `SELECT n.nspname, pg_catalog.col_description(c.oid, 1)
+     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+     WHERE c.relname = $1 AND n.nspname <> $2
+       AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE')`,
+    [name, home],
+  );
+  for (const [found, comment] of others) {
+    const schema = schemaInComment(comment);
+    if (schema !== found || schema === undefined) continue;
+    if (listsSome(await History.read(connection, { schema, name, of: schema }), folder))
+      return schema;
+  }
+  return undefined;
+}
+
+function listsSome({ rows }: History, { migrations }: State['folder']): boolean {
+  const checksums = new Map(rows.map(({ version, checksum }) => [version, checksum]));
+  return migrations.some(({ version, up }) => checksums.get(version) === checksumOf(up));
 }
 
 const mostShown = 5;

@@ -1,6 +1,7 @@
 // A schema in the URL: for migrations, drift, models, SQL files and knex alike.
 import { randomUUID } from 'node:crypto';
 import { sql } from 'poi-pg';
+import { up } from 'poi-pg/migrate';
 import { describe, expect, test } from 'vitest';
 import { poolerAbsent, poolerFor } from '../support/pooler.js';
 import { atEnd, Project } from '../support/project.js';
@@ -63,6 +64,17 @@ test('a migration may create the URL’s schema itself', async () => {
     expect((await run(project, inOptions('app,public'), 'up')).stdout).toContain(expected);
   expect(await schemasOf(project, 'notes')).toEqual(['app']);
   expect((await run(project, inOptions('app,public'), 'drift')).stdout).toContain('No drift');
+});
+
+test('a URL that has lost its schema migrates no other, and a DROP spares the schema behind', async () => {
+  const project = await Project.create();
+  const under = (query) => ({ ...project.options, url: withQuery(project.url, query) });
+  project.migration('notes', 'drop table if exists notes; create table notes (id int);');
+  await up(under('schema=shop'));
+  await expect(up(project.options)).rejects.toThrow('Add schema=shop to the URL');
+  await up(under('schema=public'));
+  await up(under('search_path=acme,public'));
+  expect(await project.sql(`select from pg_tables where tablename = 'notes'`)).toHaveLength(3);
 });
 
 test('one history is never taken for two schemas', async () => {

@@ -130,6 +130,22 @@ describe('commands', () => {
     expect(await project.sql('select org_a.one()')).toEqual([{ one: 1 }]);
   });
 
+  test('a DROP without a schema spares what is shared', async () => {
+    const project = await withTenants();
+    await project.sql('create table users (); create function one(text) returns int return 1');
+    project.migration('plain', 'drop table if exists users; create table users (id int);');
+    project.migration(
+      'functions',
+      `drop function if exists one(text);
+       create function two(plans) returns int return 2; drop function if exists two(plans)`,
+    );
+    await up(project.options);
+    expect(await project.sql(`select one(''), (select count(*)::int from users)`)).toEqual([
+      { one: 1, count: 0 },
+    ]);
+    expect(await project.sql(`select from pg_proc where proname = 'two'`)).toEqual([]);
+  });
+
   test('what is shared outlives the tenant that first ran its migration', async () => {
     const project = await withTenants();
     project.migration(

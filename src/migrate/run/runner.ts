@@ -13,9 +13,9 @@ import { type Job, runAtomic, runPlain } from './atomic.js';
 import { MigrationError } from './failure.js';
 import { Patience } from './patience.js';
 import { PlainScripts } from './plain.js';
+import { SchemaFence } from './schema-fence.js';
 import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';
-import { TenantPath } from './tenant-path.js';
 import { Workbench } from './workbench.js';
 
 /** One direction of one migration, checked and waiting its turn. */
@@ -53,10 +53,8 @@ export async function runPlan(
 export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
   const { connection, emit, signal, project } = site;
   const patience = new Patience(site.target, connection.pid, emit, signal);
-  const { updatedAtTrigger, historyTable, tenants } = project.config;
-  const tenantPath =
-    tenants === undefined ? undefined : new TenantPath(connection, historyTable.schema);
-  const triggers = updatedAtTrigger
+  const fence = await SchemaFence.of(site);
+  const triggers = project.config.updatedAtTrigger
     ? await UpdatedAtTriggers.watch(connection, project.config)
     : undefined;
   const settings = StoredSettings.of(connection, site.target);
@@ -68,7 +66,7 @@ export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
     patience,
     settings,
     triggers,
-    tenantPath,
+    fence,
   });
 }
 
@@ -118,7 +116,8 @@ export async function runOn(
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
       if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);
-      const plain = await plainScripts.includes(inspection);
+      const plain =
+        (await plainScripts.includes(inspection)) && !bench.watches(inspection.text ?? '');
       await (stepwise ? stepwise.run() : (plain ? runPlain : runAtomic)(bench, job));
     } catch (error) {
       const left = stepwise

@@ -11,8 +11,8 @@ import { placeOfError, StatementFailure } from './failure.js';
 import { type Guard, mustHold } from './guard.js';
 import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
 import type { Patience } from './patience.js';
+import type { SchemaFence } from './schema-fence.js';
 import { type StoredSettings, storedSettings } from './stored-settings.js';
-import type { TenantPath } from './tenant-path.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
 const forgetSession =
@@ -25,7 +25,7 @@ export interface Tools {
   readonly patience: Patience;
   readonly settings: StoredSettings;
   readonly triggers: UpdatedAtTriggers | undefined;
-  readonly tenantPath: TenantPath | undefined;
+  readonly fence: SchemaFence | undefined;
 }
 
 /** Follows a script's run on the same connection. */
@@ -88,7 +88,7 @@ export class Workbench {
 
   /** Whether a script that could be sent whole has to go a statement at a time. */
   watches(text: string): boolean {
-    return this.settings.concerns(text) || this.#tools.tenantPath?.concerns(text) === true;
+    return this.settings.concerns(text) || this.#tools.fence?.concerns(text) === true;
   }
 
   notify(message: string): void {
@@ -156,12 +156,12 @@ export class Workbench {
   async #send(script: Script, statement: SqlStatement): Promise<void> {
     const { text, place, node, data } = statement;
     if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
-    const { triggers, tenantPath } = this.#tools;
+    const { triggers, fence } = this.#tools;
     const sent = (await triggers?.adjust(text, node)) ?? text;
     const request = { text: sent, values: [], discardRows: true, ...(data && { copyFrom: data }) };
     const send = () => this.forScript(() => this.connection.send(request));
     try {
-      await (tenantPath ? tenantPath.around(statement, send) : send());
+      await (fence ? fence.around(node, send) : send());
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;
       throw new StatementFailure(
@@ -174,7 +174,7 @@ export class Workbench {
     if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");
     await mustNotHaveSkippedInvalid(this.connection, node);
     await this.settings.afterStatement(node);
-    await tenantPath?.mustLeadToTenant(script, statement);
+    await fence?.mustLeadToTenant(script, statement);
     // Only a replay has an observer, and its database has another name than the one that scripts use.
     if (this.observer) await this.settings.copyHere(statement);
   }

@@ -1,0 +1,105 @@
+import { PoiError } from '../../base/errors.js';
+import type { Connection } from '../../db/connection.js';
+import { joined, settingPath } from '../../db/search-path.js';
+import { splitSearchPath } from '../../project/search-path.js';
+import { type Node, namesIn } from '../../sqltext/parser.js';
+import { excerpt, type Script } from '../../sqltext/script.js';
+import type { SqlStatement } from '../../sqltext/split.js';
+import { schemasWithHistory } from '../shared-history.js';
+import type { Site } from '../site.js';
+
+const mayChangePath = /search_path|\bset\s+(?:(?:local|session)\s+)?schema\b/i;
+
+const droppedByName =
+  /^OBJECT_(TABLE|FOREIGN_TABLE|VIEW|MATVIEW|INDEX|SEQUENCE|TYPE|DOMAIN|FUNCTION|PROCEDURE|ROUTINE)$/;
+
+/** Where many schemas get the same migrations, keeps a script from reaching those behind its own on the search path. */
+export class SchemaFence {
+  readonly #connection: Connection;
+  readonly #schema: string;
+  readonly #isTenant: boolean;
+
+  private constructor(connection: Connection, schema: string, isTenant: boolean) {
+    this.#connection = connection;
+    this.#schema = schema;
+    this.#isTenant = isTenant;
+  }
+
+  /** For a tenant, and for a URL's schema that has another with its own history behind it. */
+  static async of(
+    site: Pick<Site, 'project' | 'connection' | 'searchPath'>,
+  ): Promise<SchemaFence | undefined> {
+    const { connection, project, searchPath = '' } = site;
+    const { tenants, historyTable } = project.config;
+    const [first, ...behind] = splitSearchPath(searchPath);
+    if (first !== historyTable.schema) return undefined;
+    if (tenants !== undefined) return new SchemaFence(connection, first, true);
+    const migrated = await schemasWithHistory(connection, historyTable.name);
+    const hasTwin = !historyTable.qualified && behind.some((schema) => migrated.includes(schema));
+    return hasTwin ? new SchemaFence(connection, first, false) : undefined;
+  }
+
+  /** Whether a script has to be sent a statement at a time. */
+  concerns(text: string): boolean {
+    return mayChangePath.test(text) || /\b(?:drop|extension)\b/i.test(text);
+  }
+
+  async around(node: Node | undefined, send: () => Promise<unknown>): Promise<void> {
+    const own = await this.#pathFor(node);
+    if (own === undefined) return void (await send());
+    const usual = await this.#path();
+    await this.#setPath(own);
+    await send();
+    await this.#setPath(usual);
+  }
+
+  /** Otherwise the tenant's history would list a migration that ran in another schema. */
+  async mustLeadToTenant(script: Script, { text, place }: SqlStatement): Promise<void> {
+    if (!this.#isTenant || !mayChangePath.test(text)) return;
+    if ((await this.#path())[0] === this.#schema) return;
+    throw new PoiError(
+      'migration_invalid',
+      `This statement takes the search path away from the tenant's schema.\n${excerpt(script, place)}\n` +
+        "Remove it. Name a tenant's tables without a schema, and shared tables with theirs.",
+    );
+  }
+
+  /** Undefined for a statement that runs on the usual one. */
+  async #pathFor(node: Node | undefined): Promise<string[] | undefined> {
+    // A database has each extension once. No other tenant would find it in this one, and it would be dropped with it.
+    if (node && 'CreateExtensionStmt' in node && this.#isTenant)
+      return [...(await this.#path()).slice(1), 'public'];
+    if (!(node && 'DropStmt' in node && droppedByName.test(node.DropStmt.removeType ?? '')))
+      return undefined;
+    // In a new schema, DROP TABLE IF EXISTS would find another's table of that name.
+    return (await this.#needsSharedType(node.DropStmt.objects ?? []))
+      ? undefined
+      : (await this.#path()).slice(0, 1);
+  }
+
+  /** A function is known by the types of its arguments too. */
+  async #needsSharedType(objects: readonly Node[]): Promise<boolean> {
+    const types = objects
+      .flatMap((each) => ('ObjectWithArgs' in each ? (each.ObjectWithArgs.objargs ?? []) : []))
+      .map((type) => ('TypeName' in type ? namesIn(type.TypeName.names) : []))
+      .flatMap((names) => (names.length === 1 ? names : []));
+    if (types.length === 0) return false;
+    const shared = await this.#connection.value(
+      `SELECT 1 FROM pg_catalog.pg_type t JOIN pg_catalog.pg_namespace n ON n.oid = t.typnamespace
+       WHERE t.typname IN (SELECT pg_catalog.json_array_elements_text($1)::pg_catalog.name)
+         AND n.nspname NOT IN ('pg_catalog', $2) AND pg_catalog.pg_type_is_visible(t.oid) LIMIT 1`,
+      [JSON.stringify(types), this.#schema],
+    );
+    return shared !== undefined;
+  }
+
+  async #path(): Promise<string[]> {
+    return splitSearchPath((await this.#connection.value('SHOW search_path')) ?? '');
+  }
+
+  async #setPath(path: readonly string[]): Promise<void> {
+    await this.#connection.rows(
+      settingPath(joined(path), { local: this.#connection.inTransaction }),
+    );
+  }
+}
