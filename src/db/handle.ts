@@ -65,6 +65,11 @@ export class Handle implements Db {
     return this.#knex;
   }
 
+  /** The schema of `withSchema`. */
+  get tenant(): string | undefined {
+    return this.#manner.tenant;
+  }
+
   /** The transaction that this handle is in, if it is in one. */
   get current(): Transaction | undefined {
     return this.#executor instanceof Transaction ? this.#executor : undefined;

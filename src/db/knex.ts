@@ -81,7 +81,9 @@ type Dialect = new (
   parameter(value: unknown, ...context: unknown[]): string;
   transaction(work: TransactionWork, config?: object, outer?: object): unknown;
   queryCompiler(...context: unknown[]): Compilable;
-  raw(...parts: unknown[]): Compilable;
+  queryBuilder(): Builder;
+  schemaBuilder(): Builder;
+  raw(...parts: unknown[]): Compilable & Builder;
 };
 
 type TransactionWork = (trx: Knex.Transaction) => unknown;
@@ -90,8 +92,28 @@ interface Compilable {
   toSQL(...options: unknown[]): unknown;
 }
 
+interface Builder {
+  transacting(trx?: { readonly client?: Partial<InstanceType<Dialect>> }): unknown;
+}
+
+/** `transacting` hands a query over to the transaction's `db`, which may be for another schema. */
+function keepingTenant<B extends Builder>(builder: B, { tenant }: Handle): B {
+  if (tenant === undefined) return builder;
+  const { transacting } = builder;
+  builder.transacting = (trx) => {
+    const theirs = trx?.client?.config?.db?.();
+    if (!theirs || theirs.tenant === tenant) return transacting.call(builder, trx);
+    throw new PoiError(
+      'usage',
+      `This query is for the schema ${tenant}, and the knex transaction is not.\n` +
+        'Begin it on the same db, or use db.transaction() and tx.withSchema(name).knex.',
+    );
+  };
+  return builder;
+}
+
 /** knex searches the values of `where` and `raw` for `undefined` by recursion, before poi sees them. */
-function explainingOverflow(compilable: Compilable): Compilable {
+function explainingOverflow<C extends Compilable>(compilable: C): C {
   const { toSQL } = compilable;
   compilable.toSQL = (...options) => {
     try {
@@ -160,8 +182,16 @@ function loadKnex(): (db: Handle) => Knex {
       return explainingOverflow(super.queryCompiler(...context));
     }
 
-    override raw(...parts: unknown[]): Compilable {
-      return explainingOverflow(super.raw(...parts));
+    override queryBuilder(): Builder {
+      return keepingTenant(super.queryBuilder(), this.config.db());
+    }
+
+    override schemaBuilder(): Builder {
+      return keepingTenant(super.schemaBuilder(), this.config.db());
+    }
+
+    override raw(...parts: unknown[]): Compilable & Builder {
+      return keepingTenant(explainingOverflow(super.raw(...parts)), this.config.db());
     }
 
     /** knex would turn each object into JSON, also one that is meant for a range or a composite. */

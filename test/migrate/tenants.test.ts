@@ -315,6 +315,22 @@ describe('an app', async () => {
     await expect(knex.raw('select nope')).rejects.toMatchObject({ position: 8 });
   });
 
+  test("hands no query to another tenant's knex transaction", async () => {
+    const { knex } = db.withSchema('org_a');
+    const queries = () => [
+      knex('notes').clone(),
+      knex.raw('select 1'),
+      knex.schema.hasTable('notes'),
+    ];
+    await db.withSchema('org_b').knex.transaction(async (trx) => {
+      for (const query of queries())
+        expect(() => query.transacting(trx)).toThrow('for the schema org_a');
+    });
+    await knex.transaction(async (trx) => {
+      for (const query of queries()) await query.transacting(trx);
+    });
+  });
+
   test('gets a test database with one tenant', async () => {
     const { db: own, drop } = await createTestDatabase({ cwd: project.dir, url: project.url });
     expect(await Note.count(own.withSchema('org_test'))).toBe(0);
