@@ -93,13 +93,16 @@ interface Compilable {
 }
 
 interface Builder {
+  clone?(): Builder;
   transacting(trx?: { readonly client?: Partial<InstanceType<Dialect>> }): unknown;
 }
 
 /** `transacting` hands a query over to the transaction's `db`, which may be for another schema. */
-function keepingTenant<B extends Builder>(builder: B, { tenant }: Handle): B {
+function keepingTenant<B extends Builder>(builder: B, db: Handle): B {
+  const { tenant } = db;
   if (tenant === undefined) return builder;
-  const { transacting } = builder;
+  const { transacting, clone } = builder;
+  if (clone) builder.clone = () => keepingTenant(clone.call(builder), db);
   builder.transacting = (trx) => {
     const theirs = trx?.client?.config?.db?.();
     if (!theirs || theirs.tenant === tenant) return transacting.call(builder, trx);
