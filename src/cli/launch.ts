@@ -50,21 +50,21 @@ function readIfSealed(cache: string, code: Buffer): Buffer | undefined {
   }
 }
 
+/** Never throws: without a cache, a command only starts more slowly. */
 function save(cache: string, script: Script, code: Buffer): void {
   const draft = `${cache}.${process.pid}.cache`;
-  let file: number;
   try {
-    file = openSync(draft, 'wx', 0o644);
+    // First, so that a read-only install does not pay for making the data.
+    const file = openSync(draft, 'wx', 0o644);
+    try {
+      const data = script.createCachedData();
+      writeFileSync(file, Buffer.concat([data, sealOf(data, code)]));
+      closeSync(file);
+      renameSync(draft, cache);
+    } finally {
+      rmSync(draft, { force: true });
+    }
   } catch {
-    // A read-only install only starts more slowly.
-    return;
-  }
-  try {
-    const data = script.createCachedData();
-    writeFileSync(file, Buffer.concat([data, sealOf(data, code)]));
-    closeSync(file);
-    renameSync(draft, cache);
-  } catch {
-    rmSync(draft, { force: true });
+    // Inside Yarn's zip archives the file opens, and then both writing and removing it fail.
   }
 }

@@ -50,6 +50,21 @@ test('is replaced if it is damaged, which V8 would crash on', async () => {
   }
 });
 
+test.each(['openSync', 'writeFileSync rmSync', 'renameSync rmSync', 'closeSync'])(
+  "never fails a command where %s throws, as in Yarn's zip archives",
+  async (names) => {
+    const script = `for (const name of '${names}'.split(' ')) {
+        const real = fs[name];
+        fs[name] = (file, ...rest) => {
+          if (process._exiting) throw new Error('EROFS');
+          return real(file, ...rest);
+        };
+      }
+      require('./dist/launch.cjs').launch(['version']);`;
+    expect(await node(['-e', script], installed().dir)).toMatchObject({ status: 0, stderr: '' });
+  },
+);
+
 test('is code, so only its owner may write it, whatever the umask', async () => {
   const { dir, caches } = installed();
   await node(['-e', "process.umask(0); require('./dist/launch.cjs').launch(['version'])"], dir);
