@@ -15,6 +15,8 @@ export interface Numbered {
   readonly comments: readonly Piece[];
   /** Parameters that were numbered already. */
   readonly strays: readonly Piece[];
+  /** Where the old text first has a character such as a no-break space, outside quotes and comments. */
+  readonly invisibleAt: number | undefined;
   /** Where an index of the new text was in the old. */
   originalIndex(index: number): number;
 }
@@ -55,8 +57,25 @@ export function numberParameters(sql: string, parser: Parser): Numbered {
     names,
     comments: piecesOf('SQL_COMMENT'),
     strays: piecesOf('PARAM'),
+    invisibleAt: invisibleIn(sql, tokens),
     originalIndex: (index) => index + (shifts.findLast(({ after }) => after <= index)?.by ?? 0),
   };
+}
+
+const invisible = /(?![ \t\n\r\f\v\u200c\u200d])[\p{Cc}\p{Cf}\p{Z}]/u;
+
+/** To the server such a character is a letter, which joins the words around it. */
+function invisibleIn(sql: string, tokens: readonly ScanToken[]): number | undefined {
+  if (!invisible.test(sql)) return undefined;
+  // The scanner refuses one directly after a number.
+  if (tokens.length === 0) {
+    const at = sql.search(new RegExp(`(?<=\\d)${invisible.source}`, 'u'));
+    return at === -1 ? undefined : at;
+  }
+  const word = tokens.find(
+    ({ tokenName, text }) => tokenName === 'IDENT' && text[0] !== '"' && invisible.test(text),
+  );
+  return word && word.start + word.text.search(invisible);
 }
 
 function endsOperand({ text, tokenName, keywordKind }: ScanToken): boolean {

@@ -94,9 +94,17 @@ export async function planQueries(
   for (const { file, text, source } of sources.values()) {
     try {
       queries.plans.push(planQuery(source, await describe(source.numbered.text), context));
+      const invisible = invisibleFault(source, text);
+      if (invisible) warnings.push(brokenBy(invisible, file, text).message);
     } catch (error) {
       queries.broken.push(
-        brokenBy(error instanceof DatabaseError ? refusal(error, source) : error, file, text),
+        brokenBy(
+          error instanceof DatabaseError
+            ? (invisibleFault(source, text, error) ?? refusal(error, source))
+            : error,
+          file,
+          text,
+        ),
       );
     }
   }
@@ -110,6 +118,25 @@ function isSql(path: string): boolean {
 
 function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+/** The server's own message would quote what looks like sound SQL. */
+function invisibleFault(
+  { numbered: { invisibleAt: at } }: QuerySource,
+  text: string,
+  refused?: DatabaseError,
+): QueryFault | undefined {
+  if (at === undefined) return undefined;
+  const code = (text.codePointAt(at) ?? 0).toString(16).toUpperCase().padStart(4, '0');
+  const name = /^(00A0|202F)$/.test(code) ? 'a no-break space' : 'an invisible character';
+  const result = refused
+    ? `\nThe server says: ${redact(refused.message.split('\n', 1).join(''))} (${refused.sqlState})`
+    : '';
+  return new QueryFault(
+    `The query has ${name} (U+${code}), which PostgreSQL reads as a letter of a name.${result}`,
+    'Delete it, or type a space instead.',
+    at,
+  );
 }
 
 function refusal(
