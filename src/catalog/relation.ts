@@ -18,6 +18,7 @@ export interface RelationColumn {
   readonly name: string;
   readonly type: SqlType;
   readonly hasDefault: boolean;
+  readonly notNull: boolean;
   /** Worked out from the other columns. */
   readonly generated: boolean;
   /** The OID of the sequence that numbers it, whether or not it owns that. */
@@ -38,7 +39,7 @@ const columns = `
   SELECT pg_catalog.json_build_object('name', a.attname, 'oid', a.atttypid::int8,
     'spelled', pg_catalog.format_type(a.atttypid, a.atttypmod),
     'hasDefault', a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL,
-    'generated', a.attgenerated <> '',
+    'notNull', a.attnotnull, 'generated', a.attgenerated <> '',
     'keyPlace', (SELECT pg_catalog.array_position(conkey, a.attnum) FROM pg_catalog.pg_constraint
       WHERE conrelid = a.attrelid AND contype = 'p'),
     'sequence', CASE WHEN a.attidentity <> ''

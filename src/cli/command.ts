@@ -127,10 +127,16 @@ function parseWait(text: string): number {
   throw new PoiError('usage', '--wait takes a duration, such as 30s or 2min.');
 }
 
+const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Ctrl-C still ends the process, but not while it writes files: no listener runs during synchronous code. */
+export function deferSignals(): void {
+  for (const name of signals) process.once(name, () => process.kill(process.pid, name));
+}
+
 /** Ctrl-C stops the run in good order. A second one ends the process, as it would have anyway. */
 export function interruptSignal(): AbortSignal {
   const controller = new AbortController();
-  const signals = ['SIGINT', 'SIGTERM'] as const;
   const stop = () => {
     if (controller.signal.aborted) return;
     tell('Stopping: cancelling the running statement.');

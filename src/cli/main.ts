@@ -1,6 +1,5 @@
 import { createRequire } from 'node:module';
 import yargs, { type Argv, type CommandModule } from 'yargs';
-import { systemCodeOf } from '../base/errors.js';
 import { command } from './command.js';
 import { adopt } from './commands/adopt.js';
 import { baseline } from './commands/baseline.js';
@@ -20,6 +19,7 @@ import { verify } from './commands/verify.js';
 import { reportFailure } from './failure.js';
 import { asksForHelp } from './help.js';
 import { Report } from './report.js';
+import { watchStandardStreams } from './standard-streams.js';
 import { print } from './terminal.js';
 import { explainRejection, mustHeedEveryWord, plainerWords } from './usage.js';
 
@@ -70,12 +70,7 @@ const commands = [
 
 /** Leaves its exit status in `process.exitCode`: 0 done, 1 failed or found something, 2 wrong usage. */
 export async function main(words: readonly string[]): Promise<void> {
-  for (const stream of [process.stdout, process.stderr]) {
-    // A reader that has left, such as `head`, must not end a migration half-way.
-    stream.on('error', (error) => {
-      if (systemCodeOf(error) !== 'EPIPE') throw error;
-    });
-  }
+  watchStandardStreams();
   // After `migrate`, --version picks a migration.
   const asksVersion = words.length === 1 && ['--version', '-v'].includes(words[0] ?? '');
   try {

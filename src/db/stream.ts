@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
-import type { Reply } from './exchange.js';
+import type { Reply, Request } from './exchange.js';
 import type { Handle } from './handle.js';
 import { holdTransaction } from './held.js';
 import type { RowDecoder, Statement } from './statement.js';
@@ -34,7 +34,7 @@ async function* batchesOf<Row>(
   size: number,
 ): AsyncGenerator<Row[]> {
   let decode: RowDecoder<Row> | undefined;
-  for await (const { tx, fields, rows } of textBatches(db, statement, size)) {
+  for await (const { tx, fields, rows } of textBatches(db, statement, () => size)) {
     decode ??= await tx.decoderOf(statement, { fields });
     if (rows.length > 0) yield rows.map((row) => (decode as RowDecoder<Row>)(row));
   }
@@ -46,7 +46,8 @@ export interface TextBatch extends Pick<Reply, 'fields' | 'rows'> {
 }
 
 /**
- * Gives at least one batch, which may be empty.
+ * Gives at least one batch, which may be empty. `size` is asked before each. Rows that `decode`
+ * takes as they arrive are not in the batch.
  *
  * A named portal lives as long as its transaction, and leaves the connection free between batches:
  * the loop's body can use the same transaction, which it could not beside a pg-cursor.
@@ -54,7 +55,8 @@ export interface TextBatch extends Pick<Reply, 'fields' | 'rows'> {
 export async function* textBatches(
   db: Handle,
   statement: Statement<unknown>,
-  rows: number = usualBatch,
+  size: () => number,
+  decode?: Request['decode'],
 ): AsyncGenerator<TextBatch> {
   db.checkDoubts(statement.doubts);
   const held = db.current ? undefined : await holdTransaction(db);
@@ -65,11 +67,12 @@ export async function* textBatches(
   try {
     let fields: Reply['fields'] | undefined;
     for (let open = true, more = true; more; open = false) {
-      const portal = { name, rows, open };
+      const portal = { name, rows: size(), open };
+      const request = { text, portal, ...(decode && { decode }) };
       const reply = await tx.run(
         open
-          ? { text, values, structured, tables, portal, describe: true }
-          : { text, values: [], portal },
+          ? { ...request, values, structured, tables, describe: true }
+          : { ...request, values: [] },
       );
       fields ??= reply.fields;
       more = reply.suspended;

@@ -2,7 +2,7 @@ import { chmodSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { own } from '../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
-import { listFolder, writeWhole } from '../project/write-file.js';
+import { listFolder, writeTogether, writeWhole } from '../project/write-file.js';
 import { type Manifest, manifestFile, manifestNote } from './manifest.js';
 import { fold } from './names/identifiers.js';
 import { header } from './render/files.js';
@@ -140,9 +140,9 @@ export function writeModels(
   const present = new Set(listFolder(folder, { sweep: true }).map(fold));
   return [...models]
     .filter(({ name }) => !present.has(fold(`${name}.ts`)))
-    .flatMap(({ files }) => files().filter(([file]) => !present.has(fold(file))))
-    .map(([file, text]) => {
-      writeWhole(`${folder}/${file}`, text);
-      return file;
+    .flatMap(({ files }) => {
+      const missing = files().filter(([file]) => !present.has(fold(file)));
+      writeTogether(missing.map(([file, text]) => [`${folder}/${file}`, text]));
+      return missing.map(([file]) => file);
     });
 }

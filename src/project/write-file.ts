@@ -4,6 +4,7 @@ import {
   mkdirSync,
   readdirSync,
   renameSync,
+  rmdirSync,
   rmSync,
   writeFileSync,
 } from 'node:fs';
@@ -29,12 +30,34 @@ export function writeWhole(path: string, text: string, mode?: number): void {
     if (process.platform === 'win32' && existsSync(path)) chmodSync(path, 0o644);
     renameSync(draft, path);
   } catch (error) {
+    discard(draft);
     throw new PoiError(
       'file_access',
       `Can't write ${path}: ${messageOf(error)}\nCheck the folder's permissions, and that the disk has room.`,
       { cause: error },
     );
   }
+}
+
+type Texts = readonly (readonly [path: string, text: string])[];
+
+/** Writes new files that belong together, and then updates others. If that fails, the new ones are removed. */
+export function writeTogether(created: Texts, updated: Texts = []): void {
+  const newFolders = created.map(([path]) => dirname(path)).filter((path) => !existsSync(path));
+  try {
+    for (const [path, text] of [...created, ...updated]) writeWhole(path, text);
+  } catch (error) {
+    for (const [path] of created) discard(path);
+    for (const folder of newFolders) discard(folder, rmdirSync);
+    throw error;
+  }
+}
+
+/** Cleans up, and never throws, which would hide the failure that called for it. */
+export function discard(path: string, remove: (path: string) => void = rmSync): void {
+  try {
+    remove(path);
+  } catch {}
 }
 
 /** The names in a folder, which need not exist. It sweeps out what a killed `writeWhole` has left. */
@@ -54,7 +77,7 @@ export function listFolder(folder: string, { sweep = false } = {}): string[] {
   }
 }
 
-function isRunning(pid: number): boolean {
+export function isRunning(pid: number): boolean {
   try {
     return process.kill(pid, 0);
   } catch (error) {

@@ -4,16 +4,13 @@ import type { ReadDb } from '../db/db.js';
 import type { Field } from '../db/exchange.js';
 import { Handle, statementOf } from '../db/handle.js';
 import type { KnexQuery, Readable, Statement } from '../db/statement.js';
-import { textBatches } from '../db/stream.js';
 import { type CopyOptions, copyLine, formatOf } from '../values/copy-format.js';
 import { isTable, type TableLike, tableOf } from '../values/table.js';
 import { Expr } from './expr.js';
 import { Query } from './query.js';
 import { selectTable } from './select.js';
 import type { Shape } from './shape.js';
-
-/** A batch of large rows may not fit in one string. */
-const pieceLength = 1 << 24;
+import { textPieces } from './text-pieces.js';
 
 /**
  * A table or a query as COPY writes it, in pieces that are fetched as they are asked for.
@@ -33,23 +30,11 @@ export function copyOut(
   return {
     // COPY itself takes no parameters, and holds its connection until the last row. A cursor
     // gives the same texts.
-    async *[Symbol.asyncIterator]() {
-      let header = options.header ?? false;
-      for await (const { fields, rows } of textBatches(handle, statement)) {
-        const lines = header ? [headingsOf(fields), ...rows] : rows;
-        header = false;
-        let piece = '';
-        for (const cells of lines) {
-          const line = copyLine(format, cells);
-          if (piece && piece.length + line.length > pieceLength) {
-            yield piece;
-            piece = '';
-          }
-          piece += line;
-        }
-        if (piece) yield piece;
-      }
-    },
+    [Symbol.asyncIterator]: () =>
+      textPieces(handle, statement, {
+        header: (fields) => (options.header ? copyLine(format, headingsOf(fields)) : ''),
+        line: (row) => copyLine(format, row),
+      }),
   };
 }
 

@@ -1,6 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { pascalCase } from '../base/words.js';
+import { CsvError } from '../frame/csv/error.js';
 import { openCsv } from '../frame/csv/file.js';
 import { inferColumns } from '../frame/csv/infer.js';
 import { readFolder } from '../migrate/files/folder.js';
@@ -13,6 +14,8 @@ import {
   partsOfName,
 } from '../transfer/create-table.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
+import { openJsonLines } from '../transfer/json/file.js';
+import { forInference } from '../transfer/json/infer.js';
 import { columnNamesFor, ignoredIn } from '../transfer/match.js';
 import { rowsWithProgress } from '../transfer/progress.js';
 import { formatKeys } from '../values/csv-format.js';
@@ -29,9 +32,9 @@ export interface CsvMigration extends NewMigration {
   readonly columns: readonly NewColumn[];
 }
 
-/** Writes a migration that creates a table for a CSV file. It needs no database, and loads nothing. */
+/** Writes a migration that creates a table for a CSV or JSON Lines file. It needs no database, and loads nothing. */
 export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise<CsvMigration> {
-  const keys = ['file', 'table', 'ignore', 'cwd', 'signal', 'onEvent', ...formatKeys];
+  const keys = ['file', 'table', 'format', 'ignore', 'cwd', 'signal', 'onEvent', ...formatKeys];
   mustKnowKeys(options, keys, 'newMigrationFromCsv()');
   const { table = '', ignore = [] } = options;
   const parts = partsOfName(table);
@@ -45,14 +48,19 @@ export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise
     );
   }
 
-  return await withInput(options, async (source, size) => {
-    const opened = await openCsv(source);
+  return await withInput(options, async (source, size, format) => {
+    const json = format === 'jsonl' ? await openJsonLines(source) : undefined;
+    if (json?.headers.length === 0)
+      throw new CsvError('csv_invalid', source, {}, 'the file has no keys to make columns of.');
+    const { cells: opened, settled } = json ? forInference(json) : { cells: await openCsv(source) };
     const file = { ...opened, rows: () => rowsWithProgress(opened, size, options.onEvent) };
     const ignored = ignoredIn(file, ignore);
     // As text, nothing in an ignored column can be refused.
-    const chosen = (index: number) => (ignored.has(index) ? 'text' : undefined);
+    const chosen = (index: number) => (ignored.has(index) || settled?.(index) ? 'text' : undefined);
     const all = await inferColumns(file, columnNamesFor(file.headers), chosen);
-    const columns = all.filter(({ index }) => !ignored.has(index));
+    const columns = all
+      .filter(({ index }) => !ignored.has(index))
+      .map((column) => ({ ...column, type: settled?.(column.index) ?? column.type }));
     if (columns.length === 0)
       throw new PoiError('usage', `Every column of ${source.label} is ignored.\nLeave one in.`);
     const texts = await createTableSql(parts, file, columns, await loadParser());

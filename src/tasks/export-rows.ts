@@ -3,20 +3,22 @@ import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { type Relation, readRelation } from '../catalog/relation.js';
 import { Handle } from '../db/handle.js';
-import { textBatches } from '../db/stream.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../migrate/site.js';
+import { textPieces } from '../query/text-pieces.js';
 import { loadParser } from '../sqltext/parser.js';
 import { writes } from '../sqltext/writes.js';
 import { withDatabase } from '../transfer/database.js';
-import { csvLines, jsonLines } from '../transfer/lines.js';
-import { writeOut } from '../transfer/output.js';
+import { checkedFormat, type FileFormat, jsonLinesSuffix } from '../transfer/format.js';
+import { jsonLines } from '../transfer/json/lines.js';
+import { csvLines } from '../transfer/lines.js';
+import { gzipSuffix, writeOut } from '../transfer/output.js';
 
 export interface ExportOptions extends CommonOptions {
   /** A table or a view: `name` or `schema.name`. */
   readonly table?: string | undefined;
   /** In place of `table`: one statement that only reads. */
   readonly query?: string | undefined;
-  /** A path from `cwd`, or a stream, which is left open. */
+  /** A path from `cwd`, gzipped if it ends in `.gz`, or a stream, which is left open. */
   readonly output: string | NodeJS.WritableStream;
   /** Default: `jsonl` for a file named so, and otherwise `csv`. */
   readonly format?: 'csv' | 'jsonl' | undefined;
@@ -30,9 +32,6 @@ export interface Exported extends Where {
   readonly guardedCells: number;
   readonly warnings: readonly string[];
 }
-
-/** Few enough that rows of a megabyte fit in memory, and enough that round trips don't count. */
-const rowsPerBatch = 250;
 
 /** Streams a table or a query out, as of one moment, in a transaction that can't write. */
 export async function exportRows(options: ExportOptions): Promise<Exported> {
@@ -48,22 +47,21 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
     const db = Handle.of(handle.readOnly);
     const select = given ?? selectAll(await readRelation(site.connection, table ?? ''));
     const { fields } = await db.run({ text: select, values: [], describeOnly: true });
-    const lines = format === 'csv' ? csvLines(select, fields, exact) : jsonLines(select, fields);
+    const lines =
+      format === 'csv'
+        ? csvLines(select, fields, exact)
+        : await jsonLines(select, fields, exact, site.connection);
     const statement = { text: lines.statement, values: [], decode: () => undefined };
     let rows = 0;
-
-    async function* pieces(): AsyncGenerator<string> {
-      for await (const batch of textBatches(db, statement, rowsPerBatch)) {
-        // Only now, so that a query that fails at once leaves no output.
-        if (rows === 0) yield lines.header;
-        const texts = batch.rows.map(lines.line);
-        // Joined, long lines could pass the longest string.
-        yield* texts.some((text) => text.length > 1 << 16) ? texts : [texts.join('')];
-        rows += batch.rows.length;
+    const pieces = textPieces(db, statement, {
+      header: () => lines.header,
+      line: lines.line,
+      onBatch(count) {
+        rows += count;
         site.emit({ type: 'progress', rows });
-      }
-    }
-    await writeOut(pieces(), typeof output === 'string' ? resolve(cwd, output) : output);
+      },
+    });
+    await writeOut(pieces, typeof output === 'string' ? resolve(cwd, output) : output, site.signal);
     return {
       ...whereOf(site),
       rows,
@@ -73,15 +71,17 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
   });
 }
 
-function formatOf({ format, output }: ExportOptions): 'csv' | 'jsonl' {
-  if (format === 'csv' || format === 'jsonl') return format;
-  if (format !== undefined) throw new PoiError('usage', '--format must be csv or jsonl.');
+function formatOf({ format, output }: ExportOptions): FileFormat {
+  const given = checkedFormat(format);
+  if (given) return given;
   const name = typeof output === 'string' ? output : '';
-  if (!/\.(json|tsv|xlsx?|gz|zip|parquet|sql)$/i.test(name))
-    return /\.(jsonl|ndjson)$/i.test(name) ? 'jsonl' : 'csv';
+  if (
+    !/\.(json|tsv|xlsx?|gz|zip|tar|tgz|bz2|xz|zst|parquet|sql)$/i.test(name.replace(gzipSuffix, ''))
+  )
+    return jsonLinesSuffix.test(name) ? 'jsonl' : 'csv';
   throw new PoiError(
     'usage',
-    `poi writes CSV or JSON Lines, and ${name} is named as something else.\nEnd its name in .csv or .jsonl, or give --format.`,
+    `poi writes CSV or JSON Lines, and ${name} is named as something else.\nEnd its name in .csv or .jsonl, with .gz after that for gzip, or give --format.`,
   );
 }
 

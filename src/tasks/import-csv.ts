@@ -6,13 +6,16 @@ import { DatabaseError } from '../db/database-error.js';
 import { rowsAffected } from '../db/exchange.js';
 import type { Handle } from '../db/handle.js';
 import { CsvError } from '../frame/csv/error.js';
-import { openCsv } from '../frame/csv/file.js';
+import { type CsvFile, openCsv } from '../frame/csv/file.js';
 import { HeaderMatcher } from '../frame/csv/headers.js';
+import type { CsvSource } from '../frame/csv/source.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../migrate/site.js';
 import { withDatabase } from '../transfer/database.js';
+import type { FileFormat } from '../transfer/format.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
 import { Intake } from '../transfer/intake.js';
-import { matchColumns, type Pairing } from '../transfer/match.js';
+import { asCells, openJsonLines } from '../transfer/json/file.js';
+import { type Matching, matchColumns, type Pairing } from '../transfer/match.js';
 import { moneyFormOf } from '../transfer/money.js';
 import { rowsWithProgress } from '../transfer/progress.js';
 import { explainRefusal } from '../transfer/refusal.js';
@@ -41,21 +44,33 @@ export interface Imported extends Where {
 }
 
 /**
- * Streams a CSV file into a table, all of it or none. The database's constraints and triggers
+ * Streams a CSV or JSON Lines file into a table, all of it or none. The database's constraints and triggers
  * apply, and models' validations and hooks don't.
  */
 export async function importCsv(options: ImportOptions): Promise<Imported> {
-  mustKnowOptions('importCsv', options, 'file', 'table', 'ignore', 'timeZone', ...formatKeys);
+  mustKnowOptions(
+    'importCsv',
+    options,
+    'file',
+    'table',
+    'format',
+    'ignore',
+    'timeZone',
+    ...formatKeys,
+  );
   if (!options.table) throw new PoiError('usage', 'An import needs the name of a table.');
-  return await withInput(options, (source, size) =>
+  return await withInput(options, (source, size, format) =>
     withDatabase(options, async (db, site) => {
       const { connection, emit } = site;
       const table = await readRelation(connection, options.table);
       const timeZone = await checkedZone(connection, options.timeZone);
       const settings = { timeZone, money: await moneyFormOf(connection) };
-      const names = table.columns.map(({ name }) => name);
-      const file = await openCsv(source, new HeaderMatcher(names).recognizes);
-      const matching = matchColumns(file, table, options.ignore ?? []);
+      const opened = await openFor(table, source, format, options.ignore ?? []);
+      if (!opened) {
+        const nothing = { rows: 0, columns: [], sequences: [], warnings: [] };
+        return { ...whereOf(site), table: table.label, ...nothing };
+      }
+      const { file, matching } = opened;
       const { pairings } = matching;
       const intake = new Intake(file, matching, settings);
 
@@ -81,6 +96,27 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
       };
     }),
   );
+}
+
+/** Undefined for JSON Lines without a line, which is how an empty table is exported. */
+async function openFor(
+  table: Relation,
+  source: CsvSource,
+  format: FileFormat,
+  ignore: readonly string[],
+): Promise<{ file: CsvFile; matching: Matching } | undefined> {
+  if (format === 'csv') {
+    const names = table.columns.map(({ name }) => name);
+    const file = await openCsv(source, new HeaderMatcher(names).recognizes);
+    return { file, matching: matchColumns(file, table, ignore) };
+  }
+  const json = await openJsonLines(source);
+  if (json.isEmpty) return undefined;
+  const matching = matchColumns(json, table, ignore);
+  const targets = json.headers.map(
+    (_, at) => matching.pairings.find(({ index }) => index === at)?.column,
+  );
+  return { file: asCells(json, targets), matching };
 }
 
 function load(

@@ -17,7 +17,7 @@ import { tableSql } from '../migrate/scaffold/table-sql.js';
 import { nextVersion } from '../migrate/scaffold/versions.js';
 import type { Layout } from '../project/layouts.js';
 import { displayPath, openProject, type Project } from '../project/project.js';
-import { writeWhole } from '../project/write-file.js';
+import { listFolder, writeTogether } from '../project/write-file.js';
 import { loadParser } from '../sqltext/parser.js';
 
 export interface NewMigrationOptions {
@@ -79,7 +79,8 @@ export function writeMigration(
       `${displayPath(project, taken)} exists already.\nMove it, or choose another name.`,
     );
   const written = [...files, ...located(updated)];
-  for (const [path, text] of written) writeWhole(path, text);
+  listFolder(folder.path, { sweep: true });
+  writeTogether(files, located(updated));
   return { version, name, files: written.map(([path]) => displayPath(project, path)) };
 }
 

@@ -1,4 +1,5 @@
 import { PoiError } from '../base/errors.js';
+import { shown } from '../frame/csv/error.js';
 import type { CsvFile } from '../frame/csv/file.js';
 import type { InferredColumn } from '../frame/csv/infer.js';
 import { spellingOf } from '../frame/csv/spellings.js';
@@ -9,7 +10,9 @@ import { plainName, standardColumns } from '../migrate/scaffold/table-sql.js';
 import type { Parser } from '../sqltext/parser.js';
 import type { CsvType } from '../values/csv-format.js';
 
-const usualNames: Partial<Record<CsvType, string>> = {
+type FileColumn = Omit<InferredColumn, 'type'> & { readonly type: CsvType | 'jsonb' };
+
+const usualNames: Partial<Record<FileColumn['type'], string>> = {
   bool: 'boolean',
   int4: 'integer',
   int8: 'bigint',
@@ -29,7 +32,7 @@ export interface NewColumn {
   readonly nullable: boolean;
 }
 
-export function newColumn({ name, type, nullable }: InferredColumn): NewColumn {
+export function newColumn({ name, type, nullable }: FileColumn): NewColumn {
   return { name, type: usualNames[type] ?? type, nullable };
 }
 
@@ -50,14 +53,14 @@ const fitsName = (name: string) => Buffer.byteLength(name) <= 63;
 export async function createTableSql(
   name: readonly string[],
   file: CsvFile,
-  columns: readonly InferredColumn[],
+  columns: readonly FileColumn[],
   parser: Parser,
 ): Promise<Record<Direction, string>> {
   const table = name.map((part) => plainName(part, parser)).join('.');
   const id = columns.find((column) => column.name === 'id');
-  const key = id && (await isKey(file, id)) ? id : undefined;
-  if (id && !key)
-    file.source.notify('"id" is not made the primary key: it may repeat or be empty.');
+  const obstacle = id && (await whyNoKey(file, id));
+  if (obstacle) file.source.notify(`"id" is not made the primary key: ${obstacle}.`);
+  const key = obstacle ? undefined : id;
 
   const definitions = columns.map((column) => {
     const definition = `${plainName(column.name, parser)} ${newColumn(column).type}`;
@@ -74,20 +77,26 @@ export async function createTableSql(
   };
 }
 
-async function isKey(file: CsvFile, column: InferredColumn): Promise<boolean> {
-  if (column.nullable || !/^(int[48]|uuid|text)$/.test(column.type)) return false;
+/** Undefined if the column can be the primary key. */
+async function whyNoKey(file: CsvFile, column: FileColumn): Promise<string | undefined> {
+  if (column.nullable) return 'some rows have no value for it';
+  if (/^(numeric|float8)$/.test(column.type))
+    return 'it is written with decimals or an exponent. If those are whole numbers such as 1.0, make it an integer key in the migration, and the file imports as it is';
+  if (!/^(int[48]|uuid|text)$/.test(column.type)) return `its type is ${newColumn(column).type}`;
   const seen = new Set<string>();
   let [last, ascending] = ['', true];
   for await (const rows of valuesOf(file, [{ ...column, spelling: spellingOf(column.type) }])) {
-    for (const { cells } of rows) {
+    for (const { cells, line } of rows) {
       const value = cells[0] ?? '';
       const key = column.type === 'uuid' ? value.toLowerCase() : value;
       ascending &&= key.length > last.length || (key.length === last.length && key > last);
       last = key;
-      if (seen.has(key) || key.length > longestKey || (seen.size >= mostKeysHeld && !ascending))
-        return false;
+      if (seen.has(key)) return `line ${line} repeats ${shown(value)}`;
+      if (key.length > longestKey) return `on line ${line} it has over ${longestKey} characters`;
+      if (seen.size >= mostKeysHeld && !ascending)
+        return `it has over ${mostKeysHeld.toLocaleString('en')} values that are not in order, too many to check for repeats`;
       if (seen.size < mostKeysHeld) seen.add(key);
     }
   }
-  return true;
+  return undefined;
 }

@@ -1,24 +1,29 @@
 import { createReadStream, createWriteStream } from 'node:fs';
-import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { PoiError } from '../base/errors.js';
+import { messageOf, PoiError } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
 import { printable, snakeCase } from '../base/words.js';
+import { mustBeIntact } from '../frame/csv/bytes.js';
 import { type CsvSource, csvSource, unreadable } from '../frame/csv/source.js';
 import type { CommonOptions } from '../migrate/site.js';
 import type { CsvFormat } from '../values/csv-format.js';
+import { checkedFormat, detectFormat, type FileFormat } from './format.js';
+import { withTemporaryFile } from './temporary-file.js';
 
 export interface InputOptions extends CsvFormat, Pick<CommonOptions, 'cwd' | 'signal' | 'onEvent'> {
   /** A path from `cwd`, or a stream of the file's bytes. */
   readonly file: string | NodeJS.ReadableStream;
+  /** Default: by how the file starts. Either may be gzipped. */
+  readonly format?: FileFormat | undefined;
 }
 
 /** A stream or a pipe goes to a temporary file first, since a file may have to be read twice. */
 export async function withInput<T>(
   options: InputOptions,
-  work: (source: CsvSource, bytes: number) => Promise<T>,
+  work: (source: CsvSource, bytes: number, format: FileFormat) => Promise<T>,
 ): Promise<T> {
   const { file, cwd = '.', signal, onEvent } = options;
   if (!file) throw new PoiError('usage', 'An import needs a file.');
@@ -31,21 +36,37 @@ export async function withInput<T>(
     setting: asFlag,
     signal,
   });
-  const fail = (error: unknown): never => {
-    throw signal?.aborted ? interrupted() : unreadable(source, error);
+  const format = checkedFormat(options.format);
+  const statOf = (path: string) =>
+    stat(path).catch((error: unknown) => {
+      throw unreadable(source, error);
+    });
+  const read = async (path: string) => {
+    const stored = { ...source, path };
+    await mustBeIntact(stored);
+    return await work(stored, (await statOf(path)).size, format ?? (await detectFormat(stored)));
   };
+  if (typeof file === 'string' && (await statOf(source.path)).isFile())
+    return await read(source.path);
 
-  const found = typeof file === 'string' ? await stat(source.path).catch(fail) : undefined;
-  if (found?.isFile()) return await work(source, found.size);
-  const folder = await mkdtemp(join(tmpdir(), 'poi-import-')).catch(fail);
-  try {
-    const path = join(folder, 'input.csv');
+  const folder = tmpdir();
+  let saved = false;
+  return await withTemporaryFile({ folder, mode: 0o600, signal }, async (path) => {
     const stream = typeof file === 'string' ? createReadStream(source.path) : file;
-    await pipeline(stream, createWriteStream(path), { signal }).catch(fail);
-    return await work({ ...source, path }, (await stat(path)).size);
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+    await pipeline(stream, createWriteStream(path, { flags: 'r+' }), { signal });
+    saved = true;
+    return await read(path);
+  }).catch((error: unknown) => {
+    if (saved) throw error;
+    if (signal?.aborted) throw interrupted();
+    if (!/^(open|write)$/.test((error as NodeJS.ErrnoException)?.syscall ?? ''))
+      throw unreadable(source, error);
+    throw new PoiError(
+      'file_access',
+      `Can't save ${label} to a temporary file in ${folder}: ${messageOf(error)}\nMake room there, set TMPDIR to another folder, or import from a file.`,
+      { cause: error },
+    );
+  });
 }
 
 /** Quoted for a shell where it must be. */

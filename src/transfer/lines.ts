@@ -1,4 +1,3 @@
-import { PoiError } from '../base/errors.js';
 import { counted } from '../base/words.js';
 import type { Field, TextRow } from '../db/exchange.js';
 import { isTooLong, longestRow } from '../frame/csv/records.js';
@@ -49,29 +48,15 @@ export function csvLines(query: string, fields: readonly Field[], exact: boolean
           `Put an apostrophe before ${counted(guarded, 'cell')} that a spreadsheet would run as a formula. --exact writes every value as it is.`,
         nullRows > 0 &&
           `Found ${counted(nullRows, 'row')} of NULLs alone. Such a row is written ${written}.`,
-        overlong > 0 &&
-          `Wrote ${counted(overlong, 'row')} over the ${longestRow >> 20} MiB that \`poi import\` takes.`,
+        overlongWarning(overlong),
       ].filter((warning) => warning !== false);
     },
   };
 }
 
-/** The server writes the JSON, so numbers keep all their digits, and arrays and records nest. */
-export function jsonLines(query: string, fields: readonly Field[]): LineFormat {
-  const names = fields.map(({ name }) => name);
-  const repeated = names.find((name, index) => names.indexOf(name) < index);
-  if (repeated !== undefined) {
-    throw new PoiError(
-      'usage',
-      `The query has two columns named "${repeated}", and an object can hold only one.\nRename one with AS.`,
-    );
-  }
-  return {
-    statement: `WITH poi_row AS (${query}\n) SELECT pg_catalog.row_to_json(poi_row.*) FROM poi_row`,
-    header: '',
-    // A `json` value keeps its line ends, and in JSON they can only be spacing.
-    line: ([json]) => `${json?.replace(/[\r\n]/g, ' ')}\n`,
-    guardedCells: () => 0,
-    warnings: () => [],
-  };
+export function overlongWarning(rows: number): string | false {
+  return (
+    rows > 0 &&
+    `Wrote ${counted(rows, 'row')} over the ${longestRow >> 20} MiB that \`poi import\` takes.`
+  );
 }

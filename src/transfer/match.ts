@@ -6,6 +6,7 @@ import type { Relation, RelationColumn } from '../catalog/relation.js';
 import { CsvError, shown } from '../frame/csv/error.js';
 import type { CsvFile } from '../frame/csv/file.js';
 import { folded, HeaderMatcher, namesFor } from '../frame/csv/headers.js';
+import type { JsonFile } from './json/file.js';
 
 /** A column of the file, and the table's column that it goes into. */
 export interface Pairing {
@@ -29,7 +30,10 @@ export function columnNamesFor(headers: readonly string[]): string[] {
 }
 
 /** The places of the headers that the user wants left out. */
-export function ignoredIn({ source, headers }: CsvFile, ignore: readonly string[]): Set<number> {
+export function ignoredIn(
+  { source, headers }: CsvFile | JsonFile,
+  ignore: readonly string[],
+): Set<number> {
   const coined = namesFor(headers);
   const places = ignore.flatMap((name) => {
     const exact = headers.flatMap((header, index) => (header === name ? [index] : []));
@@ -44,10 +48,17 @@ export function ignoredIn({ source, headers }: CsvFile, ignore: readonly string[
 }
 
 /** Every header must find a column. A column without a header is left to its default or a trigger. */
-export function matchColumns(file: CsvFile, table: Relation, ignore: readonly string[]): Matching {
+export function matchColumns(
+  file: CsvFile | JsonFile,
+  table: Relation,
+  ignore: readonly string[],
+): Matching {
   const { source, headers, headerLine } = file;
-  const refuse = (problem: string, advice: string) =>
-    new CsvError('csv_invalid', source, { line: headerLine }, `${problem}\n${advice}`);
+  const keys = 'keys' in file ? file.keys : undefined;
+  const refuse = (problem: string, advice: string, header = '') => {
+    const line = keys?.get(header)?.line ?? headerLine;
+    return new CsvError('csv_invalid', source, { line }, `${problem}\n${advice}`);
+  };
   const names = table.columns.map(({ name }) => name);
   const matches = new HeaderMatcher(names).match(headers, columnNamesFor(headers));
   const ignored = ignoredIn(file, ignore);
@@ -61,17 +72,19 @@ export function matchColumns(file: CsvFile, table: Relation, ignore: readonly st
     const column = table.columns.find((each) => each.name === name);
     const earlier = pairings.find((pairing) => pairing.column === column);
     if (!column) {
-      if (header.trim() === '') unnamed.push(index);
+      if (header.trim() === '' && !keys) unnamed.push(index);
       else strangers.push(header);
     } else if (rival !== undefined) {
       throw refuse(
         `${shown(header)} fits both ${shown(column.name)} and ${shown(rival)}.`,
         'Write it just as the table does.',
+        header,
       );
     } else if (earlier) {
       throw refuse(
         `${shown(earlier.header)} and ${shown(header)} both stand for ${column.name}.`,
         `Rename one, or leave out the second with ${source.setting('ignore', known(namesFor(headers)[index]))}.`,
+        header,
       );
     } else if (column.generated) {
       source.notify(`${shown(header)} is left out, since the database computes ${column.name}.`);
@@ -85,14 +98,17 @@ export function matchColumns(file: CsvFile, table: Relation, ignore: readonly st
   if (pairings.length === 0) {
     throw refuse(
       `this names none of the columns of ${table.label} that can be written: ${firstFew(names)}.`,
-      `Add a header that does. Or say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
+      keys
+        ? 'Rename the keys, or choose another table.'
+        : `Add a header that does. Or say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
     );
   }
   if (stranger !== undefined) {
     const free = unfilled.map(({ name }) => name);
     throw refuse(
       `${table.label} has no column ${firstFew(strangers, 'or')}.${didYouMean(stranger, free)}`,
-      `Correct the header, or leave the column out with ${source.setting('ignore', stranger)}.`,
+      `Correct the ${keys ? 'key' : 'header'}, or leave the column out with ${source.setting('ignore', stranger)}.`,
+      stranger,
     );
   }
   return { pairings, unnamed };

@@ -1,5 +1,6 @@
+import { Frame } from 'poi-pg/frame';
 import { importCsv, newMigrationFromCsv, up } from 'poi-pg/migrate';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Project } from '../support/project.js';
 
 const offline = new Project();
@@ -104,6 +105,55 @@ test('an id that repeats is no key, and a file without one gets one', async () =
   const sqlOf = async (content: string) => offline.read((await inferred(content)).files[0]);
   expect(await sqlOf('id,a\n2,x\n1,y\n2,z\n')).not.toContain('primary key');
   expect(await sqlOf('a\nx\n')).toContain('id bigint generated always as identity primary key,');
+});
+
+test.each([
+  ['1.0,x|2.0,y', 'written with decimals .* such as 1.0, make it an integer key'],
+  ['2,x|1,y|2,z', 'line 4 repeats "2"'],
+  ['1,x|,y', 'some rows have no value'],
+  ['2025-01-31,x', 'its type is date'],
+])('an id of %s is no key, and the notice says why', async (rows, cause) => {
+  offline.write({ 'ids.csv': `id,a\n${rows.replaceAll('|', '\n')}\n` });
+  const { stderr } = await offline.poi('import', 'ids.csv', '--table', `t${++tables}`, '--create');
+  expect(stderr).toMatch(new RegExp(`"id" is not made the primary key: .*${cause}`));
+});
+
+describe('1,2 as a decimal or a list', () => {
+  const lists = 'price,tags\n9.99,"1,2"\n1.50,3\n2.25,"2,10"\n';
+
+  test('lists beside prices stay text, in a migration and in a frame', async () => {
+    offline.write({ 'lists.csv': lists });
+    const { stdout, stderr } = await offline.poi('import', 'lists.csv', '--table', 'l', '--create');
+    expect(offline.read(stdout.split('\n')[0])).toMatch(/price numeric.*\n.*tags text/);
+    expect(stderr).toContain('"1,2" may be a list');
+    const frame = await Frame.fromCsv(offline.path('lists.csv'));
+    expect(frame.toCsv()).toBe('price,tags\n9.99,"1,2"\n1.5,3\n2.25,"2,10"\n');
+  });
+
+  test.each([
+    ['x,"1,2"|y,"2,10"', 'text text'],
+    ['1.234,"1,2"|2.500,"2,10"', 'numeric text'],
+    ['9.99;1,2|1.5;2,10', 'numeric text'],
+    ['x;1,2|y;2,10', 'text numeric'],
+    ['x,"9,99"|y,"12,5"|z,3', 'text numeric'],
+    ['1.234,"9,99"|2.500,"12,50"', 'integer numeric'],
+    ['52.52;9,99|48.1;12,50', 'numeric numeric'],
+    ['52.52,"9,05"|48.1,"1,5"', 'numeric numeric'],
+    ['52.52,"1.204,50"|48.1,"1,5"', 'numeric numeric'],
+  ])('%s is %s', async (rows, types) => {
+    const header = rows.includes(';') ? 'a;b' : 'a,b';
+    const { columns } = await inferred(`${header}\n${rows.replaceAll('|', '\n')}\n`);
+    expect(columns.map(({ type }) => type).join(' ')).toBe(types);
+  });
+
+  test.each(['a,b\n9.99,"1,2"\n', 'a;b\n9.99;1,2\n', 'a,b\n1.234,"1,2"\n', 'a,b\n9.99,"10,12"\n'])(
+    '%j is a question, which --decimal answers',
+    async (content) => {
+      await expect(inferred(content)).rejects.toThrow('either a decimal or a list');
+      expect((await inferred(content, { decimal: 'point' })).columns[1].type).toBe('text');
+      expect((await inferred(content, { decimal: 'comma' })).columns[1].type).toBe('numeric');
+    },
+  );
 });
 
 test('the migration is for review, and then the same file imports', async () => {

@@ -93,14 +93,17 @@ test('a reader that leaves early ends an endless export quietly', async () => {
   expect([status, stderr]).toEqual([0, expect.not.stringContaining('error')]);
 });
 
-describe('an exact export imports to identical rows', () => {
+describe('an exact export imports to identical rows, as CSV and as JSON Lines', () => {
   async function roundTrip(table: string) {
-    await project.sql(`CREATE TABLE ${table}_copy (LIKE ${table} INCLUDING ALL)`);
-    await exported({ table, exact: true });
-    await importCsv({ ...project.options, file: 'out.csv', table: `${table}_copy` });
     const rowsOf = (name: string) => project.sql(`SELECT t::text FROM ${name} t ORDER BY 1`);
     const rows = await rowsOf(table);
-    expect(await rowsOf(`${table}_copy`)).toEqual(rows);
+    for (const format of ['csv', 'jsonl']) {
+      const [file, copy] = [`out.${format}`, `${table}_${format}`];
+      await project.sql(`CREATE TABLE ${copy} (LIKE ${table} INCLUDING ALL)`);
+      await exported({ table, exact: true, output: file });
+      await importCsv({ ...project.options, file, table: copy });
+      expect(await rowsOf(copy), format).toEqual(rows);
+    }
     return rows.length;
   }
 

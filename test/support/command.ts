@@ -24,7 +24,11 @@ export function cleanEnvironment(extra: NodeJS.ProcessEnv = {}) {
 
 /** Runs Node. It resolves whatever the exit status is. */
 export function node(args: string[], cwd: string, env: NodeJS.ProcessEnv = {}): Running {
-  const child = spawn(process.execPath, args, { cwd, env: cleanEnvironment(env), stdio: 'pipe' });
+  return run(process.execPath, args, cwd, env);
+}
+
+export function run(program: string, args: string[], cwd: string, env: NodeJS.ProcessEnv): Running {
+  const child = spawn(program, args, { cwd, env: cleanEnvironment(env), stdio: 'pipe' });
   const seen = { stdout: '', stderr: '', output: '' };
   for (const stream of ['stdout', 'stderr'] as const) {
     child[stream].setEncoding('utf8').on('data', (chunk) => {

@@ -13,7 +13,7 @@ import { dirname, join } from 'node:path';
 import { type ConnectOptions, connect } from 'poi-pg';
 import { up } from 'poi-pg/migrate';
 import { inject } from 'vitest';
-import { node, poiBin, repository } from './command.js';
+import { node, poiBin, repository, run } from './command.js';
 import { query } from './query.js';
 
 type Files = Record<string, string | Uint8Array>;
@@ -144,6 +144,16 @@ export class Project {
     return node([poiBin, ...words], this.dir, {
       ...this.env,
       ...args.find((arg) => typeof arg === 'object'),
+    });
+  }
+
+  /** A line of `sh`, in which `poi` is the real command. */
+  shell(line: string, env: NodeJS.ProcessEnv = {}) {
+    const script = `poi() { "$0" "$POI_BIN" "$@"; }; ${line}`;
+    return run('sh', ['-c', script, process.execPath], this.dir, {
+      ...this.env,
+      POI_BIN: poiBin,
+      ...env,
     });
   }
 

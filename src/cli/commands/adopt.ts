@@ -1,5 +1,12 @@
 import { counted } from '../../base/words.js';
-import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
+import {
+  command,
+  commonOptions,
+  connectionFlags,
+  deferSignals,
+  flags,
+  idleFlags,
+} from '../command.js';
 
 export const adopt = command({
   usage: 'adopt',
@@ -25,6 +32,7 @@ export const adopt = command({
     ['poi migrate adopt --none', 'Let `up` start in a database that another application shares'],
   ],
   async run(args, report): Promise<undefined> {
+    deferSignals();
     const task = await import('../../tasks/adopt.js');
     const { from, none, dryRun, tenant } = args;
     const result = await task.adopt({ ...commonOptions(args, report), from, none, dryRun, tenant });

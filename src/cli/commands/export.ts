@@ -3,6 +3,7 @@ import { counted } from '../../base/words.js';
 import type { MigrateEvent } from '../../migrate/events.js';
 import type { ExportOptions } from '../../tasks/export-rows.js';
 import { command, commonOptions, connectionFlags, flags, interruptSignal } from '../command.js';
+import { hasOutputFailed } from '../standard-streams.js';
 import { warn } from '../terminal.js';
 import { wrongUsage } from '../usage.js';
 
@@ -19,7 +20,8 @@ export const exportTable = command({
       type: 'string',
       alias: 'o',
       requiresArg: true,
-      describe: 'A file, which appears whole or not at all; default: standard output',
+      describe:
+        'A file, which appears whole or not at all, gzipped if named .gz; default: standard output',
     },
     format: {
       type: 'string',
@@ -59,6 +61,7 @@ export const exportTable = command({
       if (file !== undefined)
         report.result(result, () => [`Exported ${counted(result.rows, 'row')} to ${file}.`]);
     } catch (error) {
+      if (file === undefined && hasOutputFailed()) return;
       // The reader, such as `head`, has all that it wants.
       if (!(error instanceof PoiError && systemCodeOf(error.cause) === 'EPIPE')) throw error;
     }

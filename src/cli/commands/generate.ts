@@ -1,4 +1,4 @@
-import { command, commonOptions, connectionFlags, flags } from '../command.js';
+import { command, commonOptions, connectionFlags, deferSignals, flags } from '../command.js';
 import { complain, warn } from '../terminal.js';
 
 export const generate = command({
@@ -14,6 +14,7 @@ export const generate = command({
   },
   examples: [['poi generate --check', 'Fail a build if someone forgot to commit autogen/']],
   async run(args, report) {
+    deferSignals();
     const task = await import('../../tasks/generate.js');
     const result = await task.generate({ ...commonOptions(args, report), check: args.check });
     const stale = [...result.written, ...result.removed];

@@ -1,4 +1,5 @@
 import { counted } from '../../base/words.js';
+import type { FileFormat } from '../../transfer/format.js';
 import { type CsvFormat, formatChoices } from '../../values/csv-format.js';
 import { command, commonOptions, connectionFlags, flags, interruptSignal } from '../command.js';
 import { warn } from '../terminal.js';
@@ -7,18 +8,21 @@ const text = (describe: string) => ({ type: 'string', requiresArg: true, describ
 
 export const importFile = command({
   usage: 'import <file>',
-  summary: 'Load a CSV file into a table, all of it or none',
+  summary: 'Load a CSV or JSON Lines file into a table, all of it or none',
   details:
     "Headers match columns whatever their case, spacing or order. The database's constraints and " +
     "triggers apply, and models' validations and hooks don't. A row, and so a field, can have at " +
     'most 16 MiB, and a file at most 1,600 columns.',
-  positionals: { file: 'With a header line; - for standard input' },
+  positionals: {
+    file: 'CSV with a header line, or JSON Lines; may be gzipped; - for standard input',
+  },
   flags: {
     table: { ...text('The table: name or schema.name'), demandOption: true },
     create: {
       type: 'boolean',
       describe: 'Load nothing: infer the types, and write a migration for the table',
     },
+    format: text('csv or jsonl; default: detected'),
     ignore: { ...text('A column of the file to leave out; repeatable'), array: true, nargs: 1 },
     'date-order': text('dmy, mdy or ymd, where the file does not show it'),
     decimal: text('The decimal mark, point or comma, where the file does not show it'),
@@ -30,7 +34,11 @@ export const importFile = command({
     ...connectionFlags,
     json: flags.json,
   },
-  offers: { 'date-order': formatChoices.dateOrder, decimal: formatChoices.decimal },
+  offers: {
+    format: ['csv', 'jsonl'],
+    'date-order': formatChoices.dateOrder,
+    decimal: formatChoices.decimal,
+  },
   examples: [
     ['poi import users.csv --table users', 'As a spreadsheet saved it'],
     ['poi import sales.csv --table sales --create', 'Write a migration to review'],
@@ -46,6 +54,7 @@ export const importFile = command({
       delimiter,
       encoding,
       headerLine,
+      format: args.format as FileFormat | undefined,
       null: args.null,
       decimal: args.decimal as CsvFormat['decimal'],
       dateOrder: args.dateOrder as CsvFormat['dateOrder'],

@@ -1,4 +1,4 @@
-import { command, flags } from '../command.js';
+import { command, deferSignals, flags } from '../command.js';
 
 export const newMigration = command({
   usage: 'new <name> [columns..]',
@@ -14,6 +14,7 @@ export const newMigration = command({
     ['poi migrate new addPhoneToUsers phone:text', 'A column'],
   ],
   async run(args, report): Promise<undefined> {
+    deferSignals();
     const task = await import('../../tasks/new-migration.js');
     const result = await task.newMigration({
       name: args.name as string,

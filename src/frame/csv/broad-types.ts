@@ -1,6 +1,7 @@
 import type { CsvFormat, CsvType } from '../../values/csv-format.js';
 import type { Witness } from './conventions.js';
 import { readMoment } from './dates.js';
+import { CommaEvidence } from './decimal-commas.js';
 import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile } from './file.js';
 import { readNumber } from './numbers.js';
@@ -32,6 +33,9 @@ interface Trial {
   fits: number;
   /** The first cell that is a number under one decimal mark only. */
   witness?: Witness;
+  /** The first cell such as 1.234, which a decimal comma elsewhere would make a thousand times larger. */
+  dotted?: string;
+  readonly commas: CommaEvidence;
   readonly strays: { readonly cell: string; readonly line: number }[];
 }
 
@@ -48,7 +52,9 @@ export async function broadTypes(
   const { source, headers } = file;
   const types = Object.keys(suggests) as Trial['type'][];
   const columns = headers.map((_, index) => ({
-    trials: isOpen(index) ? types.map((type): Trial => ({ type, fits: 0, strays: [] })) : [],
+    trials: isOpen(index)
+      ? types.map((type): Trial => ({ type, fits: 0, strays: [], commas: new CommaEvidence() }))
+      : [],
     filled: false,
     /** The first few, in lower case. */
     values: new Set<string>(),
@@ -72,12 +78,22 @@ export async function broadTypes(
   }
 
   const cleanOf = (trials: readonly Trial[]) => trials.find(({ strays }) => strays.length === 0);
-  const witnesses = columns.map(({ trials }) => cleanOf(trials)?.witness);
-  if (source.format.decimal === undefined) mustShareMarks(witnesses, headers, source);
+  const numbers = columns.map(({ trials }) => cleanOf(trials));
+  const lists = source.format.decimal === undefined ? listsAmong(numbers, file) : new Set();
+  if (source.format.decimal === undefined) {
+    const rest = numbers.map((trial, index) => (lists.has(index) ? undefined : trial));
+    mustShareMarks(
+      rest.map((trial) => trial?.witness),
+      headers,
+      source,
+    );
+    mustBeDecimals(rest, file);
+  }
 
   return columns.map(({ trials, filled, values }, index) => {
     if (!filled) return undefined;
-    const [clean, witness, { decimal }] = [cleanOf(trials), witnesses[index], source.format];
+    if (lists.has(index)) return 'text';
+    const [clean, witness, { decimal }] = [cleanOf(trials), numbers[index]?.witness, source.format];
     if (witness && decimal && witness.convention !== decimal) {
       const place = describePlace(source, { line: witness.line, column: headers[index] });
       source.notify(
@@ -100,11 +116,68 @@ export async function broadTypes(
 
 /** A column of 1.2 and 1.100.200 holds no numbers. */
 function agrees(trial: Trial, reading: NonNullable<Reading>, cell: string, line: number): boolean {
+  if (trial.type === 'numeric') trial.commas.add(cell);
   if (typeof reading === 'string' || reading.topic !== 'decimal') return true;
   const [only, other] = reading.meanings;
+  if (other && cell.includes('.')) trial.dotted ??= cell;
   if (!only || other) return true;
   trial.witness ??= { topic: 'decimal', convention: only[0], cell, line };
   return trial.witness.convention === only[0];
+}
+
+/** The column's first cell such as 1,2, unless another shows that it holds decimals and not lists. */
+function doubtfulComma(trial: Trial | undefined): Witness | undefined {
+  const witness = trial?.witness;
+  const isDoubtful = witness?.convention === 'comma' && witness.cell.includes(',');
+  return isDoubtful && !trial?.commas.certain ? witness : undefined;
+}
+
+/** Where the file has decimal points, or commas as its delimiter, "1,2" and "2,10" are lists. */
+function listsAmong(trials: readonly (Trial | undefined)[], file: CsvFile): Set<number> {
+  const { source, headers, delimiter } = file;
+  const lists = new Set<number>();
+  if (delimiter !== ',' && !trials.some((trial) => trial?.witness?.convention === 'point'))
+    return lists;
+  for (const [index, trial] of trials.entries()) {
+    const witness = doubtfulComma(trial);
+    if (!witness || !trial?.commas.ragged) continue;
+    lists.add(index);
+    source.notify(
+      `${describePlace(source, { line: witness.line, column: headers[index] })}: ${shown(witness.cell)} may be a list, and makes the column text. If it is a number, use ${source.setting('decimal', 'comma')}.`,
+    );
+  }
+  return lists;
+}
+
+/** 1,2 may be a list, so it neither outweighs another column's 9.99 nor makes thousands of its 1.234. */
+function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): void {
+  const { source, headers, delimiter } = file;
+  const point = trials.find((trial) => trial?.witness?.convention === 'point')?.witness?.cell;
+  const dotted = trials.find((trial) => trial?.dotted && !trial.witness)?.dotted;
+  const isShown = trials.some(
+    (trial) => trial?.witness?.convention === 'comma' && !doubtfulComma(trial),
+  );
+  for (const [index, trial] of trials.entries()) {
+    const witness = doubtfulComma(trial);
+    if (!witness || isShown) continue;
+    const place = { line: witness.line, column: headers[index] };
+    // Commas between cells speak against decimal commas, and a fixed width speaks for them.
+    const doubts = Number(delimiter === ',') + Number(!trial?.commas.fixed);
+    const rival = (doubts > 0 ? point : undefined) ?? (doubts > 1 ? dotted : undefined);
+    if (rival !== undefined) {
+      throw new CsvError(
+        'csv_ambiguous',
+        source,
+        place,
+        `${shown(witness.cell)} is either a decimal or a list, since another column has ${shown(rival)}.\nUse ${source.setting('decimal', 'point')} to keep this column as text, or ${source.setting('decimal', 'comma')} if it holds numbers.`,
+      );
+    }
+    if (doubts > 1 || point !== undefined) {
+      source.notify(
+        `${describePlace(source, place)}: ${shown(witness.cell)} is read with a decimal comma. If it is a list, use ${source.setting('decimal', 'point')}.`,
+      );
+    }
+  }
 }
 
 /** Beside a column of 1.10, one of 1.234.567 is as likely to hold versions or codes, or the other is. */

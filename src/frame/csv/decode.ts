@@ -1,18 +1,16 @@
 import { isAscii } from 'node:buffer';
-import { createReadStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
 import { TextDecoder } from 'node:util';
-import { PoiError } from '../../base/errors.js';
-import { interrupted } from '../../base/interrupt.js';
 import { countLineEnds, detectEncoding } from '../../project/text-file.js';
+import { bytesOf } from './bytes.js';
 import { CsvError, shown } from './error.js';
-import { type CsvSource, unreadable } from './source.js';
+import type { CsvSource } from './source.js';
 
 /** By their first bytes: what people take for CSV files. */
 const otherFormats: readonly (readonly [hex: RegExp, what: string])[] = [
   [/^504b0304/, 'an Excel workbook or a zip archive.\nSave the sheet as CSV.'],
   [/^d0cf11e0/, 'an Excel workbook.\nSave the sheet as CSV.'],
-  [/^1f8b/, 'compressed.\nUnpack it with gunzip.'],
+  [/^1f8b/, 'gzipped twice.\nUnpack it once with gunzip.'],
+  [/^(28b52ffd|fd377a58)/, 'compressed, and not with gzip.\nUnpack it.'],
   [/^(fffe0000|0000feff)/, 'in UTF-32.\nSave it as UTF-8.'],
 ];
 
@@ -62,8 +60,7 @@ export async function* textOf(
     }
   };
 
-  for await (const block of blocksOf(source)) {
-    if (source.signal?.aborted) throw interrupted();
+  for await (const block of blocksOf(bytesOf(source, onRead))) {
     if (first) decoder = declaredDecoder(block, source);
     // ASCII is the same in both, so the choice waits for the first byte that is not.
     if (!decoder && !isAscii(block)) {
@@ -81,7 +78,6 @@ export async function* textOf(
     const odd = guessed ? text.search(notWestern) : -1;
     if (odd !== -1) throw refuse(text, odd, 'the file is neither all UTF-8 nor Windows-1252.');
     line += countLineEnds(text);
-    onRead?.(block.length);
     yield first ? text.replace(/^\uFEFF+/, '') : text;
     first = false;
   }
@@ -89,32 +85,15 @@ export async function* textOf(
 }
 
 /** No block but the last ends in a short run of high bytes, too few to tell an encoding by. */
-async function* blocksOf(source: CsvSource): AsyncGenerator<Buffer> {
-  await mustBeFile(source);
+async function* blocksOf(bytes: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let held: Buffer = Buffer.alloc(0);
-  try {
-    for await (const read of createReadStream(source.path)) {
-      const block: Buffer = held.length > 0 ? Buffer.concat([held, read]) : read;
-      const cut = block.findLastIndex((byte) => byte < 0x80) + 1;
-      held = block.subarray(cut > 0 && block.length - cut < 8 ? cut : block.length);
-      yield block.subarray(0, block.length - held.length);
-    }
-  } catch (error) {
-    throw unreadable(source, error);
+  for await (const read of bytes) {
+    const block: Buffer = held.length > 0 ? Buffer.concat([held, read]) : read;
+    const cut = block.findLastIndex((byte) => byte < 0x80) + 1;
+    held = block.subarray(cut > 0 && block.length - cut < 8 ? cut : block.length);
+    yield block.subarray(0, block.length - held.length);
   }
   if (held.length > 0) yield held;
-}
-
-/** A pipe gives its bytes once, and a second reading would miss some or wait for ever. */
-async function mustBeFile(source: CsvSource): Promise<void> {
-  const found = await stat(source.path).catch((error: unknown) => {
-    throw unreadable(source, error);
-  });
-  if (found.isFile()) return;
-  throw new PoiError(
-    'file_access',
-    `Can't read ${source.label}: it is not a regular file.\nName a file, which can be read more than once.`,
-  );
 }
 
 /** A byte order mark outranks the setting: it is the file's own word. */

@@ -7,7 +7,7 @@ import { type CsvRecord, lineEnd, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
 
 /** As many as a table can have. */
-const mostColumns = 1600;
+export const mostColumns = 1600;
 
 /** In each cell of a row that is all NULL, which would otherwise pass for a blank one. */
 export const nullMark = '\\N';

@@ -1,4 +1,5 @@
 import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
+import { interrupted } from '../../base/interrupt.js';
 import { type CsvFormat, faultOf } from '../../values/csv-format.js';
 
 /** A file to read, and how to speak of it. */
@@ -44,7 +45,8 @@ export function csvSource({
   };
 }
 
-export function unreadable({ label }: CsvSource, cause: unknown): PoiError {
+export function unreadable({ label, signal }: CsvSource, cause: unknown): PoiError {
+  if (signal?.aborted) return interrupted();
   const why = systemCodeOf(cause) === 'ENOENT' ? 'there is no such file.' : messageOf(cause);
   return new PoiError('file_access', `Can't read ${label}: ${why}`, { cause });
 }

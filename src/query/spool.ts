@@ -1,0 +1,57 @@
+import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+/** In characters. Short lines are joined up to this, so that a write is worth its cost. */
+const pieceLength = 1 << 16;
+
+/** In characters. */
+const mostInMemory = 8 << 20;
+
+/** A queue of text that overflows into a temporary file. The file has no name, so no crash leaves it behind. */
+export class Spool {
+  #pieces: string[] = [];
+  #length = 0;
+  #file: number | undefined;
+  /** The size in bytes of each piece in the file. They come before those in memory. */
+  #spilled: number[] = [];
+
+  add(text: string): void {
+    const last = this.#pieces.length - 1;
+    if ((this.#pieces[last]?.length ?? Infinity) + text.length <= pieceLength)
+      this.#pieces[last] += text;
+    else this.#pieces.push(text);
+    this.#length += text.length;
+  }
+
+  /** If it throws, nothing is lost, and it must not be called again before `drain`. */
+  spillIfFull(): void {
+    if (this.#length < mostInMemory) return;
+    if (this.#file === undefined) {
+      const path = join(tmpdir(), `poi-${crypto.randomUUID()}.tmp`);
+      this.#file = openSync(path, 'wx+', 0o600);
+      unlinkSync(path);
+    }
+    for (const piece of this.#pieces) writeFileSync(this.#file, piece);
+    for (const piece of this.#pieces) this.#spilled.push(Buffer.byteLength(piece));
+    [this.#pieces, this.#length] = [[], 0];
+  }
+
+  *drain(): Generator<string> {
+    let position = 0;
+    for (const size of this.#spilled) {
+      const bytes = Buffer.allocUnsafe(size);
+      if (readSync(this.#file as number, bytes, 0, size, position) < size)
+        throw new Error('a temporary file was cut short');
+      position += size;
+      yield bytes.toString();
+    }
+    yield* this.#pieces;
+    this.clear();
+  }
+
+  clear(): void {
+    if (this.#file !== undefined) closeSync(this.#file);
+    [this.#file, this.#spilled, this.#pieces, this.#length] = [undefined, [], [], 0];
+  }
+}

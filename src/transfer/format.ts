@@ -1,0 +1,24 @@
+import { PoiError } from '../base/errors.js';
+import { textOf } from '../frame/csv/decode.js';
+import type { CsvSource } from '../frame/csv/source.js';
+
+export type FileFormat = 'csv' | 'jsonl';
+
+export const jsonLinesSuffix = /\.(jsonl|ndjson)(\.gz)?$/i;
+
+export function checkedFormat(format: string | undefined): FileFormat | undefined {
+  if (format === undefined || format === 'csv' || format === 'jsonl') return format;
+  throw new PoiError('usage', '--format must be csv or jsonl.');
+}
+
+/** By how the file starts. Its name counts only where that is unclear, as in an empty file. */
+export async function detectFormat(source: CsvSource): Promise<FileFormat> {
+  let start = '';
+  for await (const text of textOf(source)) {
+    start = (start + text).trimStart();
+    if (start.length > 100) break;
+  }
+  // An array of objects is not JSON Lines, but that reader says best what to do about it.
+  if (/^(\[\s*)?\{\s*("(?:[^"\\]|\\.){0,1000}"\s*:|\}\s*(\n|$))/.test(start)) return 'jsonl';
+  return jsonLinesSuffix.test(source.label) && /^([[{]|$)/.test(start) ? 'jsonl' : 'csv';
+}

@@ -1,0 +1,118 @@
+import { known } from '../../base/collections.js';
+import type { RelationColumn } from '../../catalog/relation.js';
+import { CsvError, shown } from '../../frame/csv/error.js';
+import { type CsvFile, type CsvRow, mostColumns } from '../../frame/csv/file.js';
+import type { CsvSource } from '../../frame/csv/source.js';
+import { ValueFault } from '../../values/codec.js';
+import { isJson, scalarName } from '../../values/sql-type.js';
+import { isNull } from './members.js';
+import { objectsOf } from './objects.js';
+import { textFromJson } from './values.js';
+
+export type JsonKind = 'boolean' | 'number' | 'moment' | 'uuid' | 'string' | 'nested';
+
+export interface JsonKey {
+  readonly index: number;
+  /** Where it first appears. */
+  readonly line: number;
+  /** Of its values, null aside. */
+  readonly kinds: Set<JsonKind>;
+}
+
+/** A JSON Lines file, whose headers are all the keys that its objects have. */
+export interface JsonFile extends Pick<CsvFile, 'source' | 'headers' | 'headerLine'> {
+  readonly keys: ReadonlyMap<string, JsonKey>;
+  readonly isEmpty: boolean;
+}
+
+/** Reads the whole file, since any line may bring a new key. */
+export async function openJsonLines(source: CsvSource): Promise<JsonFile> {
+  const keys = new Map<string, JsonKey>();
+  const lastLines: number[] = [];
+  let firstLine: number | undefined;
+  for await (const objects of objectsOf(source)) {
+    for (const { line, members } of objects) {
+      firstLine ??= line;
+      for (const [name, json] of members) {
+        let key = keys.get(name);
+        if (!key) {
+          key = { index: keys.size, line, kinds: new Set() };
+          keys.set(name, key);
+        }
+        if (lastLines[key.index] === line) {
+          const problem = `the object has the key ${shown(name)} twice.\nRemove one.`;
+          throw new CsvError('csv_invalid', source, { line }, problem);
+        }
+        lastLines[key.index] = line;
+        if (!isNull(json)) key.kinds.add(kindOf(json));
+      }
+      if (keys.size > mostColumns) {
+        const problem = `the objects have over ${mostColumns} different keys, which is the limit.\nNest them under one key, for a jsonb column.`;
+        throw new CsvError('file_too_large', source, { line }, problem);
+      }
+    }
+  }
+  const isEmpty = firstLine === undefined;
+  return { source, keys, isEmpty, headers: [...keys.keys()], headerLine: firstLine ?? 1 };
+}
+
+function kindOf(json: string): JsonKind {
+  if (json[0] === '{' || json[0] === '[') return 'nested';
+  if (json[0] === 't' || json[0] === 'f') return 'boolean';
+  if (json[0] !== '"' || /^"(NaN|-?Infinity)"$/.test(json)) return 'number';
+  if (/^"\d{4}-\d\d-\d\d["T ]/.test(json)) return 'moment';
+  return /^"[\da-f-]{36}"$/i.test(json) ? 'uuid' : 'string';
+}
+
+type Target = Pick<RelationColumn, 'type' | 'hasDefault' | 'notNull'>;
+
+/**
+ * The file as rows of cells, for all that reads CSV.
+ *
+ * @param targets By header: the column that its values are for. Without one, its cells are null.
+ */
+export function asCells(file: JsonFile, targets: readonly (Target | undefined)[]): CsvFile {
+  const { source, keys, headers, headerLine } = file;
+  const readers = targets.map((target) => target && cellReader(target, source));
+  return {
+    source,
+    headers,
+    headerLine,
+    delimiter: ',',
+    async *rows(onRead) {
+      for await (const objects of objectsOf(source, onRead)) {
+        yield objects.map(({ line, members }): CsvRow => {
+          const values: (string | undefined)[] = [];
+          for (const [name, json] of members) values[known(keys.get(name)).index] = json;
+          const cells = headers.map((column, index) => {
+            try {
+              return readers[index]?.(values[index]) ?? null;
+            } catch (error) {
+              if (!(error instanceof ValueFault)) throw error;
+              const problem = `${error.message}.\nCorrect it in the file.`;
+              throw new CsvError('csv_invalid', source, { line, column }, problem);
+            }
+          });
+          return { line, cells };
+        });
+      }
+    },
+  };
+}
+
+function cellReader({ type, hasDefault, notNull }: Target, { format }: CsvSource) {
+  const isNumeric = /^(int[248]|float[48]|numeric)$/.test(scalarName(type) ?? '');
+  const nullText = format.null === undefined ? undefined : JSON.stringify(format.null);
+  return (json: string | undefined): string | null => {
+    if (json === undefined && hasDefault) {
+      throw new ValueFault(
+        'other objects have this key and this one lacks it, which could mean NULL or the default',
+      );
+    }
+    if (json === undefined || json === nullText) return null;
+    if (notNull && isNull(json) && isJson(type)) return 'null';
+    // In a cell, 1.234 could be over a thousand. With an exponent it can't.
+    if (isNumeric && /^-?[1-9]\d{0,2}\.\d{3}$/.test(json)) return `${json}e0`;
+    return textFromJson(json, type);
+  };
+}

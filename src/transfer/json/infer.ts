@@ -1,0 +1,26 @@
+import type { CsvFile } from '../../frame/csv/file.js';
+import { asCells, type JsonFile, type JsonKind } from './file.js';
+
+const textual: readonly JsonKind[] = ['string', 'moment', 'uuid'];
+
+/**
+ * A JSON Lines file as cells to infer types from, and by header the type that JSON itself settles:
+ * "007" is text whatever it looks like, and nested or mixed values are `jsonb`.
+ */
+export function forInference(file: JsonFile): {
+  cells: CsvFile;
+  settled: (index: number) => 'text' | 'jsonb' | undefined;
+} {
+  const types = Array.from(file.keys.values(), ({ kinds }) => {
+    const [only, other] = kinds;
+    if (only !== undefined && other === undefined && only !== 'nested' && only !== 'string')
+      return undefined;
+    return [...kinds].every((kind) => textual.includes(kind)) ? 'text' : 'jsonb';
+  });
+  const format = { ...file.source.format, decimal: 'point' } as const;
+  const cells = asCells(
+    { ...file, source: { ...file.source, format } },
+    types.map((type) => ({ type: type ?? 'text', hasDefault: false, notNull: false })),
+  );
+  return { cells, settled: (index) => types[index] };
+}

@@ -1,0 +1,53 @@
+// Takes valid JSON apart without parsing its values, which would round numbers and reorder keys.
+
+/**
+ * How JSON Lines tell a JSON null in a `json` column from SQL's NULL. To any other reader the tab is
+ * spacing.
+ */
+export const jsonNull = 'null\t';
+
+/** The text of each element of an array, or of each key and value of an object in turn. */
+export function partsOf(json: string): string[] {
+  const parts: string[] = [];
+  let [depth, start] = [0, 0];
+  for (let at = 0; at < json.length; at++) {
+    const character = json[at];
+    if (character === '"') at = endOfString(json, at);
+    else if (character === '{' || character === '[') {
+      if (++depth === 1) start = at + 1;
+    } else if (
+      character === '}' || character === ']'
+        ? --depth === 0
+        : depth === 1 && (character === ',' || character === ':')
+    ) {
+      const part = json.slice(start, at).trimStart();
+      if (part !== '') parts.push(part === jsonNull ? part : part.trimEnd());
+      start = at + 1;
+    }
+  }
+  return parts;
+}
+
+export function membersOf(object: string): [key: string, json: string][] {
+  const parts = partsOf(object);
+  const members: [string, string][] = [];
+  for (let at = 0; at < parts.length; at += 2)
+    members.push([stringIn(parts[at] as string), parts[at + 1] as string]);
+  return members;
+}
+
+export function stringIn(json: string): string {
+  return json.includes('\\') ? JSON.parse(json) : json.slice(1, -1);
+}
+
+export function isNull(json: string): boolean {
+  return json[0] === 'n';
+}
+
+function endOfString(json: string, start: number): number {
+  for (let at = json.indexOf('"', start + 1); ; at = json.indexOf('"', at + 1)) {
+    let backslashes = 0;
+    while (json[at - 1 - backslashes] === '\\') backslashes++;
+    if (backslashes % 2 === 0) return at;
+  }
+}
