@@ -67,7 +67,10 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
       const settings = { timeZone, money: await moneyFormOf(connection) };
       const opened = await openFor(table, source, format, options.ignore ?? []);
       if (!opened) {
-        const nothing = { rows: 0, columns: [], sequences: [], warnings: [] };
+        const warnings = [
+          `${source.label} is empty, as the export of an empty table is, or a failed one.`,
+        ];
+        const nothing = { rows: 0, columns: [], sequences: [], warnings };
         return { ...whereOf(site), table: table.label, ...nothing };
       }
       const { file, matching } = opened;

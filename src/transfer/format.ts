@@ -11,7 +11,7 @@ export function checkedFormat(format: string | undefined): FileFormat | undefine
   throw new PoiError('usage', '--format must be csv or jsonl.');
 }
 
-/** By how the file starts. Its name counts only where that is unclear, as in an empty file. */
+/** By how the file starts. Its name counts only where that is unclear, as in an empty file or under a comment. */
 export async function detectFormat(source: CsvSource): Promise<FileFormat> {
   let start = '';
   for await (const text of textOf(source)) {
@@ -20,5 +20,5 @@ export async function detectFormat(source: CsvSource): Promise<FileFormat> {
   }
   // An array of objects is not JSON Lines, but that reader says best what to do about it.
   if (/^(\[\s*)?\{\s*("(?:[^"\\]|\\.){0,1000}"\s*:|\}\s*(\n|$))/.test(start)) return 'jsonl';
-  return jsonLinesSuffix.test(source.label) && /^([[{]|$)/.test(start) ? 'jsonl' : 'csv';
+  return jsonLinesSuffix.test(source.label) && /^([[{]|$)|\n\{"/.test(start) ? 'jsonl' : 'csv';
 }

@@ -45,7 +45,16 @@ test('what JSON cannot show is counted, and --exact keeps it', async () => {
 test('an empty table goes there and back', async () => {
   const line =
     'poi export --query "select 1 where false" -o none.jsonl; poi import none.jsonl --table odd';
-  expect((await project.shell(line)).stdout).toContain('Imported 0 rows');
+  expect(await project.shell(line)).toMatchObject({
+    stdout: expect.stringContaining('Imported 0 rows'),
+    stderr: expect.stringContaining('warning: none.jsonl is empty'),
+  });
+});
+
+test('a comment does not make a .jsonl file CSV', async () => {
+  project.write({ 'noted.jsonl': '// mine\n{"a":[1]}\n' });
+  const { stderr } = await project.poi('import', 'noted.jsonl', '--table', 'odd');
+  expect(stderr).toContain('line 1: this is not a whole JSON object');
 });
 
 test('keys come in any order, and one that is missing is NULL', async () => {

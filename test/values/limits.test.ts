@@ -181,7 +181,7 @@ describe('length', () => {
       sql`select repeat('x', 6000000) from generate_series(1, 3)`,
     ))
       lengths.push(piece.length);
-    expect(lengths).toEqual([12_000_002, 6_000_001]);
+    expect(lengths).toEqual([6_000_001, 6_000_001, 6_000_001]);
   });
 
   test('values that are too long together are refused', async () => {
