@@ -27,7 +27,7 @@ export interface CsvSetting extends CsvFormat {
 export interface HistoryTable {
   readonly schema: string;
   readonly name: string;
-  /** The setting names its schema, so a URL's does not move it. */
+  /** The setting names its schema and is not the default, so a URL's does not move it. */
   readonly qualified?: boolean;
   /** The schema whose migrations it lists, where a URL or a tenant names one. */
   readonly of?: string | undefined;
@@ -159,7 +159,11 @@ const historyTable: Reader<Config['historyTable']> = (value, at) => {
   const [, schema, name] = /^(?:([^.]+)\.)?([^.]+)$/.exec(text(value, at)) ?? [];
   // The progress table's name is this one with a suffix, and must fit in PostgreSQL's 63 bytes.
   if (name && Buffer.byteLength(name) <= 54)
-    return { schema: schema ?? 'public', name, qualified: schema !== undefined };
+    return {
+      schema: schema ?? 'public',
+      name,
+      qualified: schema !== undefined && value !== 'public.schema_migrations',
+    };
   throw invalid(at, '"table" or "schema.table", with a table name of at most 54 bytes');
 };
 
