@@ -43,20 +43,29 @@ export type ErrorCode =
   | 'scratch_failed'
   | 'generate_failed';
 
+type Outcome = 'done' | 'unknown';
+
 const ownFrames = 20;
 
 /** Everything that poi throws. The message names the cause, then the next step. */
 export class PoiError extends Error {
   override readonly name: string = 'PoiError';
   readonly code: ErrorCode;
+  /** Set if a write may stand in spite of the error: it is `done`, or the server never said. */
+  declare readonly outcome?: Outcome;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options?: ErrorOptions & { outcome?: Outcome | undefined },
+  ) {
     // poi's own frames would use up the usual ten before the caller's.
     const { stackTraceLimit } = Error;
     Reflect.set(Error, 'stackTraceLimit', stackTraceLimit && stackTraceLimit + ownFrames);
     super(message, options);
     Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     this.code = code;
+    if (options?.outcome) this.outcome = options.outcome;
   }
 }
 

@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PoiError } from './errors.js';
 
+/** How long a command waits for the server after an interrupt, before it closes its connection. */
+export const stopLimit = 5000;
+
 export function interrupted(): PoiError {
   return new PoiError('aborted', 'Interrupted.');
 }

@@ -14,6 +14,20 @@ export class ConnectFailure extends PoiError {
   }
 }
 
+/** @param limit The name of the setting that has run out. */
+export function noAnswer(address: Address | Target, limit: string): ConnectFailure {
+  const servers = 'addresses' in address ? address.addresses : [address];
+  return new ConnectFailure(
+    `The server at ${servers.map(describeAddress).join(', ')} did not answer in time.\n` +
+      `Check the host, the port, any firewall and whether a pooler is full, or raise ${limit}.`,
+    true,
+  );
+}
+
+/** PgBouncer has one code for all its refusals, a wrong password included. Waiting may mend these. */
+const transientAtPooler =
+  /no more connections|timeout|cannot connect|connect failed|try again|shutting down|crashed|disabled|does not allow/;
+
 export function refusedTls(error: unknown): boolean {
   return messageOf(error).includes('does not support SSL');
 }
@@ -24,7 +38,9 @@ export function explainFailure(error: unknown, target: Target, address: Address)
   const server = describeAddress(address);
   if (error instanceof pg.DatabaseError) {
     const passing =
-      error.code === SqlState.cannotConnectNow || error.code === SqlState.tooManyConnections;
+      error.code === SqlState.tooManyConnections ||
+      /^57P0[123]$/.test(error.code ?? '') ||
+      (error.code === SqlState.protocolViolation && transientAtPooler.test(error.message));
     return new ConnectFailure(
       explainRefusal(error, target, server),
       passing,
@@ -51,12 +67,6 @@ export function explainFailure(error: unknown, target: Target, address: Address)
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
     return passing(
       `The host "${address.host}" was not found.\nCheck its name in the database URL.`,
-    );
-  }
-  if (code === 'ETIMEDOUT' || reason === 'timeout expired') {
-    return passing(
-      `The server at ${server} did not answer in time.\n` +
-        'Check the host, the port and any firewall, or raise connect_timeout.',
     );
   }
   if (refusedTls(error)) {

@@ -6,10 +6,14 @@ import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
 import { checkTenant } from '../project/search-path.js';
+import type { Target } from '../project/target.js';
+import { gracePeriod } from './abort.js';
+import { noAnswer } from './connect-failure.js';
 import type { Db } from './db.js';
+import type { Password } from './dial.js';
 import { Handle } from './handle.js';
 import { knexOn } from './knex.js';
-import { Pool } from './pool.js';
+import { type Opener, Pool } from './pool.js';
 import { Pooled } from './pooled.js';
 import { Replicated } from './replicated.js';
 import { ServerTypes } from './server-types.js';
@@ -18,6 +22,8 @@ import { type QueryEvent, Session } from './session.js';
 export interface ConnectOptions {
   /** If absent, the database is found as the `poi` command finds it. */
   readonly url?: string | undefined;
+  /** Stands in for the URL's. A function is asked for each new connection, as IAM tokens need. */
+  readonly password?: Password | undefined;
   /** Stands in for `APP_ENV`. */
   readonly env?: string | undefined;
   /** A folder of the project, if the process does not run in one. */
@@ -28,8 +34,10 @@ export interface ConnectOptions {
   readonly readYourWrites?: boolean | undefined;
   /** The most connections to each server. Default: 10. */
   readonly poolSize?: number | undefined;
-  /** Milliseconds to wait for a free connection. Default: 10,000. */
+  /** Milliseconds to wait for a free connection, and if it is given, for a new one. Default: 10,000. */
   readonly poolTimeout?: number | undefined;
+  /** Milliseconds within which a connection is replaced, or 0 for never. Default: 30 minutes. */
+  readonly maxLifetime?: number | undefined;
   /** Milliseconds after which a statement is cancelled. Default: none. */
   readonly statementTimeout?: number | undefined;
   /** Whether to keep statements prepared. Default: yes, unless there is a pooler in between. */
@@ -41,12 +49,14 @@ export interface ConnectOptions {
 
 const optionKeys: readonly (keyof ConnectOptions)[] = [
   'url',
+  'password',
   'env',
   'cwd',
   'replicas',
   'readYourWrites',
   'poolSize',
   'poolTimeout',
+  'maxLifetime',
   'statementTimeout',
   'prepare',
   'onQuery',
@@ -68,22 +78,31 @@ export function connect(options: ConnectOptions = {}): Db {
   mustKnowKeys(options, optionKeys, 'connect()');
   const { poolSize: size = 10, poolTimeout: timeout = 10_000, replicas = [] } = options;
   mustBeAtLeast(1, { poolSize: size, poolTimeout: timeout });
-  mustBeAtLeast(0, { statementTimeout: options.statementTimeout ?? 0 });
+  const { maxLifetime: lifetime = 30 * 60_000, statementTimeout = 0, password } = options;
+  mustBeAtLeast(0, { statementTimeout, maxLifetime: lifetime });
+  if (!['string', 'function', 'undefined'].includes(typeof password))
+    throw new PoiError('usage', 'connect() needs a string or a function for password.');
 
   const { cwd = process.cwd(), onNotice: notify = (message) => console.error(message) } = options;
-  let settings: ReturnType<typeof readSettings> | undefined;
+  let read: ReturnType<typeof readSettings> | undefined;
   const settled = () => {
-    settings ??= readSettings(cwd, options);
-    return settings;
+    read ??= readSettings(cwd, options);
+    return read;
   };
   const serverAt = (url: string | undefined) => {
-    // Located anew for each connection, so that an embedded server that has stopped starts again.
-    const open = async () => {
+    const open: Opener = async (opening, preferWritable) => {
       const { project, environment } = settled();
+      // Located anew for each connection, so that an embedded server that has stopped starts again.
       const { target } = await locateDatabase(project, environment, { url, notify });
-      return await Session.open(target, options);
+      const settings = { ...options, tenants: project.config.tenants };
+      const timer = limitOpening(target, options, opening);
+      return await Session.open(target, settings, {
+        signal: opening.signal,
+        preferWritable,
+        password,
+      }).finally(() => clearTimeout(timer));
     };
-    return new Pooled(new Pool(open, { size, timeout }));
+    return new Pooled(new Pool(open, { size, timeout, lifetime }));
   };
 
   const primary = serverAt(options.url);
@@ -97,6 +116,18 @@ export function connect(options: ConnectOptions = {}): Db {
     checkTenant: (name) => checkTenant(settled().project.config.tenants, name),
     strictExpressions: () => settled().project.config.strictExpressions,
   });
+}
+
+/** The shorter of the limits that were given also ends the wait for a new connection. */
+function limitOpening(
+  target: Target,
+  { poolTimeout = Infinity, statementTimeout }: ConnectOptions,
+  opening: AbortController,
+): NodeJS.Timeout | undefined {
+  const limit = Math.min(poolTimeout, statementTimeout || Infinity);
+  if (limit + gracePeriod >= 2 ** 31) return undefined;
+  const name = limit === poolTimeout ? 'poolTimeout' : 'statementTimeout';
+  return setTimeout(() => opening.abort(noAnswer(target, name)), limit + gracePeriod);
 }
 
 function readSettings(cwd: string, { env, url }: ConnectOptions) {

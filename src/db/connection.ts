@@ -1,11 +1,13 @@
-import { connect as openSocket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { messageOf, PoiError } from '../base/errors.js';
-import { type Address, describeAddress, isSocket, type Target } from '../project/target.js';
-import { ConnectFailure } from './connect-failure.js';
+import { type Address, describeAddress, type Target } from '../project/target.js';
+import { abortedBy, gracePeriod, onAbort } from './abort.js';
+import { cancellerOf } from './cancel.js';
+import { ConnectFailure, noAnswer } from './connect-failure.js';
 import { SourceFailure } from './copy-in.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
-import { dial } from './dial.js';
+import { dial, type Password } from './dial.js';
 import {
   Exchange,
   OversizedResult,
@@ -14,7 +16,9 @@ import {
   type Request,
   type TextRow,
 } from './exchange.js';
+import { hostsToTry, type SessionKind, watchForSilence } from './hosts.js';
 import { Mutex } from './mutex.js';
+import { ConnectionLost } from './outcome.js';
 import { mustFitOneMessage, resultTooLarge } from './oversized.js';
 import { unnamed } from './statement-cache.js';
 
@@ -28,10 +32,20 @@ export interface Notice {
 
 type PgNotice = Record<'severity' | 'code' | 'message' | 'detail' | 'hint', string | undefined>;
 
+export interface OpenOptions {
+  readonly signal?: AbortSignal | undefined;
+  /** Stands in for the target's. */
+  readonly password?: Password | undefined;
+  /** Of several hosts, one that is read-only is taken only if all are. */
+  readonly preferWritable?: boolean;
+  /** Counts as a part of connecting, and so falls under its limits. */
+  readonly setUp?: (connection: Connection) => Promise<void>;
+}
+
 /** What pg's client has beyond its declared types. */
 interface Client extends pg.Client {
   readonly processID: number;
-  readonly secretKey: number;
+  readonly readyForQuery: boolean;
   ref(): void;
   unref(): void;
 }
@@ -39,7 +53,8 @@ interface Client extends pg.Client {
 const greeting = `SELECT pg_catalog.pg_backend_pid(), pg_catalog.pg_is_in_recovery(),
   pg_catalog.current_setting('transaction_read_only'), pg_catalog.current_setting('server_version_num')`;
 
-const cancelRequestCode = 80877102;
+/** A cancel request that arrives just before its statement does is lost, so it is sent again. */
+const cancelInterval = 200;
 
 /** One session on a server. Requests run one after another, in the order in which they are made. */
 export class Connection {
@@ -49,32 +64,76 @@ export class Connection {
   #pid = 0;
   #serverVersion = 0;
   readonly #mutex = new Mutex();
+  readonly #requestCancel: () => Promise<void>;
+  #openedReadOnly = false;
+  #turnedReadOnly = false;
 
   private constructor(client: pg.Client, address: Address) {
     this.#client = client as Client;
     this.#address = address;
+    this.#requestCancel = cancellerOf(client, address);
     client.on('error', (error) => {
       this.#lost ??= error;
+    });
+    client.connection.on('parameterStatus', ({ parameterName, parameterValue }) => {
+      if (/^(default_transaction_read_only|in_hot_standby)$/.test(parameterName))
+        this.#turnedReadOnly = parameterValue === 'on';
     });
   }
 
   /** Connects to the first of the target's addresses that will serve. */
-  static async open(target: Target): Promise<Connection> {
+  static async open(target: Target, options: OpenOptions = {}): Promise<Connection> {
     let failure: unknown;
-    const { sessionKind, addresses } = target;
-    const rounds = sessionKind === 'prefer-standby' ? (['standby', 'any'] as const) : [sessionKind];
-    const tries = rounds.flatMap((kind) => addresses.map((address) => ({ kind, address })));
-    for (const { kind, address } of tries) {
+    for (const { kind, address } of hostsToTry(target, options.preferWritable ?? false)) {
       try {
-        const connection = new Connection(await dial(target, address), address);
-        await connection.#greet(kind);
-        return connection;
+        return await Connection.#openAt(target, address, kind, options);
       } catch (error) {
-        if (!(error instanceof ConnectFailure && error.passing)) throw error;
+        if (!(error instanceof ConnectFailure && error.passing) || options.signal?.aborted)
+          throw error;
         failure = error;
       }
     }
     throw failure;
+  }
+
+  /** `connect_timeout` lasts until the first answers are in, which a full pooler can hold back. */
+  static async #openAt(
+    target: Target,
+    address: Address,
+    kind: SessionKind,
+    { signal, password, setUp }: OpenOptions,
+  ): Promise<Connection> {
+    const attempt = new AbortController();
+    const { connectTimeout } = target;
+    const timer =
+      connectTimeout > 0
+        ? setTimeout(() => attempt.abort(noAnswer(address, 'connect_timeout')), connectTimeout)
+        : undefined;
+    const watches = [
+      watchForSilence(address),
+      onAbort(signal, (given) =>
+        attempt.abort(given.reason instanceof PoiError ? given.reason : abortedBy(given)),
+      ),
+    ];
+    let connection: Connection | undefined;
+    try {
+      connection = new Connection(
+        await dial(target, address, { signal: attempt.signal, password }),
+        address,
+      );
+      await connection.#greet(kind);
+      await setUp?.(connection);
+      return connection;
+    } catch (error) {
+      void connection?.close();
+      attempt.signal.throwIfAborted();
+      throw error instanceof ConnectionLost
+        ? new ConnectFailure(error.message, true, error.cause)
+        : error;
+    } finally {
+      clearTimeout(timer);
+      for (const end of watches) end();
+    }
   }
 
   /** The server process that answered first. */
@@ -96,23 +155,37 @@ export class Connection {
     return this.#lost === undefined;
   }
 
-  /** As of the last request that succeeded. */
+  get openedReadOnly(): boolean {
+    return this.#openedReadOnly;
+  }
+
+  /** Whether the server refuses all writes, as far as it has said. */
+  get readOnly(): boolean {
+    return this.#openedReadOnly || this.#turnedReadOnly;
+  }
+
+  /** As of the last request that was answered. */
   get inTransaction(): boolean {
     return this.#client.getTransactionStatus() !== 'I';
   }
 
   async send(request: Request, plan: Plan = unnamed): Promise<Reply> {
     mustFitOneMessage(request);
+    let exchange: Exchange | undefined;
     try {
       return await this.#mutex.run(
         () =>
-          new Promise<Reply>((resolve, reject) =>
-            this.#client.query(new Exchange(request, plan, resolve, reject)),
-          ),
+          new Promise<Reply>((resolve, reject) => {
+            exchange = new Exchange(request, plan, resolve, (error) =>
+              this.#onceReady(() => reject(error)),
+            );
+            this.#client.query(exchange);
+          }),
       );
     } catch (error) {
       // Errors are made here, after the wait, so that their stack leads back to the caller.
-      throw error instanceof SourceFailure ? error.cause : this.#explain(error);
+      if (error instanceof SourceFailure) throw error.cause;
+      throw this.#explain(error, exchange?.isSent === true && this.#commits(request));
     }
   }
 
@@ -134,25 +207,22 @@ export class Connection {
     return () => this.#client.off('notice', hear);
   }
 
-  /** Asks the server to stop the running statement. It needs no login, and passes through poolers. */
-  cancel(): Promise<void> {
-    const { host, port } = this.#address;
-    const request = Buffer.alloc(16);
-    const words = [
-      request.length,
-      cancelRequestCode,
-      this.#client.processID,
-      this.#client.secretKey,
-    ];
-    for (const [index, word] of words.entries()) request.writeInt32BE(word, index * 4);
-    return new Promise((resolve) => {
-      const socket = isSocket(this.#address)
-        ? openSocket(`${host}/.s.PGSQL.${port}`)
-        : openSocket(port, host);
-      socket.setTimeout(5000, () => socket.destroy());
-      socket.on('error', () => {}).on('close', () => resolve());
-      socket.resume().write(request);
+  /**
+   * Asks the server to stop what is `running`. If that has not ended within `limit` milliseconds, the
+   * connection is closed. So it is if a request is still on its way, and could hit the next statement.
+   */
+  async cancel(running: Promise<unknown>, limit: number): Promise<void> {
+    let isOver = false;
+    const ended = Promise.allSettled([running]).then(() => {
+      isOver = true;
     });
+    const ask = async () => {
+      while (!isOver && this.usable) {
+        await this.#requestCancel();
+        await Promise.race([ended, sleep(cancelInterval, undefined, { ref: false })]);
+      }
+    };
+    if (!(await endsWithin(limit, ask()))) this.giveUp();
   }
 
   /** Whether this connection keeps the process alive. */
@@ -163,47 +233,78 @@ export class Connection {
 
   async close(): Promise<void> {
     this.#lost ??= new Error('it was closed');
-    this.#client.ref();
-    await this.#client.end();
+    if (!(await endsWithin(gracePeriod, this.#client.end()))) this.giveUp();
   }
 
-  async #greet(kind: Exclude<Target['sessionKind'], 'prefer-standby'>): Promise<void> {
-    try {
-      const [[pid, recovering, readOnly, version] = []] = await this.rows(greeting);
-      this.#pid = Number(pid);
-      this.#serverVersion = Number(version);
-      const is = {
-        any: true,
-        primary: recovering === 'f',
-        standby: recovering === 't',
-        'read-only': readOnly === 'on',
-        'read-write': readOnly === 'off',
-      };
-      if (is[kind]) return;
-      const server = describeAddress(this.#address);
-      throw new ConnectFailure(
-        `The server at ${server} is not ${kind}, as target_session_attrs demands.`,
-        true,
-      );
-    } catch (error) {
-      await this.close();
-      throw error;
-    }
+  /** Closes the connection without waiting for the server. A running request fails. */
+  giveUp(): void {
+    this.#lost ??= new Error('the server did not answer in time');
+    this.#client.connection.stream.destroy();
   }
 
-  #explain(error: unknown): PoiError {
-    if (error instanceof OversizedResult) return resultTooLarge();
-    const refusal =
-      error instanceof pg.DatabaseError ? new DatabaseError(error, adviceOn(error)) : undefined;
-    // Classes 57P and 08 end the session. The severity would say so too, but it is translated.
-    if (refusal && !/^(57P|08(?!P01)|25P0[34])/.test(refusal.sqlState)) return refusal;
-    this.#lost ??= refusal ?? (error instanceof Error ? error : new Error(String(error)));
-    return new PoiError(
-      'connection_lost',
-      `The connection to ${describeAddress(this.#address)} was lost: ${messageOf(this.#lost)}`,
-      { cause: this.#lost },
+  async #greet(kind: SessionKind): Promise<void> {
+    const [[pid, recovering, readOnly, version] = []] = await this.rows(greeting);
+    this.#pid = Number(pid);
+    this.#serverVersion = Number(version);
+    this.#openedReadOnly = readOnly === 'on';
+    const is = {
+      any: true,
+      primary: recovering === 'f',
+      standby: recovering === 't',
+      'read-only': readOnly === 'on',
+      'read-write': readOnly === 'off',
+    };
+    if (is[kind]) return;
+    const server = describeAddress(this.#address);
+    throw new ConnectFailure(
+      `The server at ${server} is not ${kind}, as target_session_attrs demands.`,
+      true,
     );
   }
+
+  /** After an error the server says that it is ready, or hangs up. Only that tells whether the session lives. */
+  #onceReady(listener: () => void): void {
+    const { connection: wire, readyForQuery } = this.#client;
+    if (readyForQuery || wire.stream.destroyed || !this.usable) {
+      listener();
+      return;
+    }
+    const call = () => {
+      wire.off('readyForQuery', call).off('end', call);
+      listener();
+    };
+    wire.on('readyForQuery', call).on('end', call);
+  }
+
+  /** Whether the server would commit something by carrying out a request. */
+  #commits({ text, control, readOnly, describeOnly }: Request): boolean {
+    if (readOnly || describeOnly) return false;
+    return /(^|;)\s*(commit|end)\b/i.test(text) || !(control || this.inTransaction);
+  }
+
+  #explain(error: unknown, mayHaveCommitted: boolean): PoiError {
+    if (error instanceof OversizedResult) return resultTooLarge();
+    let cause = this.#lost ?? (error instanceof Error ? error : new Error(String(error)));
+    if (error instanceof pg.DatabaseError) {
+      const refusal = new DatabaseError(error, adviceOn(error));
+      // An ERROR stands, whatever became of the connection afterwards. A pooler's can be its goodbye.
+      if (this.usable || (error.severity === 'ERROR' && !/^(57P|08)/.test(refusal.sqlState)))
+        return refusal;
+      cause = refusal;
+    }
+    this.#lost = cause;
+    const message = `The connection to ${describeAddress(this.#address)} was lost: ${messageOf(cause)}`;
+    return new ConnectionLost(message, cause, mayHaveCommitted);
+  }
+}
+
+/** Its timer keeps the process alive meanwhile. */
+async function endsWithin(limit: number, work: Promise<unknown>): Promise<boolean> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<boolean>((resolve) => {
+    timer = setTimeout(resolve, limit, false);
+  });
+  return await Promise.race([work.then(() => true), late]).finally(() => clearTimeout(timer));
 }
 
 function adviceOn(error: pg.DatabaseError): string | undefined {

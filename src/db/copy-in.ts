@@ -11,6 +11,8 @@ const bytesPerTurn = 1 << 20;
 /** The sending of one COPY's data, no faster than the socket takes it. */
 export class CopyIn {
   sourceFailure: SourceFailure | undefined;
+  /** The server has been told that the data is complete. */
+  isSent = false;
   readonly #wire: Wire;
   readonly #source: CopySource | undefined;
   readonly #extendedProtocol: boolean;
@@ -46,7 +48,8 @@ export class CopyIn {
       this.sourceFailure = new SourceFailure('', { cause });
     }
     if (this.#ended) return;
-    if (this.#source && !this.sourceFailure) wire.endCopyFrom();
+    this.isSent = this.#source !== undefined && !this.sourceFailure;
+    if (this.isSent) wire.endCopyFrom();
     else wire.sendCopyFail('there is no data to copy');
     this.#end();
   }

@@ -36,6 +36,7 @@ export class DatabaseError extends PoiError {
 
 /** The SQLSTATE codes that poi acts on. */
 export const SqlState = {
+  protocolViolation: '08P01',
   cardinalityViolation: '21000',
   restrictViolation: '23001',
   notNullViolation: '23502',
@@ -44,6 +45,7 @@ export const SqlState = {
   checkViolation: '23514',
   exclusionViolation: '23P01',
   activeTransaction: '25001',
+  readOnlyTransaction: '25006',
   failedTransaction: '25P02',
   invalidAuthorization: '28000',
   invalidPassword: '28P01',

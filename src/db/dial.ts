@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { type ConnectionOptions, TLSSocket } from 'node:tls';
 import pg from 'pg';
 import { messageOf, PoiError } from '../base/errors.js';
+import { redact } from '../base/redact.js';
 import { fileInHome } from '../project/home.js';
 import { passwordFromFile } from '../project/password-file.js';
 import { type Address, isSocket, type Target } from '../project/target.js';
@@ -10,12 +11,30 @@ import { explainFailure, refusedTls } from './connect-failure.js';
 import { SqlState } from './database-error.js';
 import { skipOversizedMessages } from './oversized.js';
 
-/** Opens a client on one address, trying TLS and plain text in the order that `sslmode` asks for. */
-export async function dial(target: Target, address: Address): Promise<pg.Client> {
+/** A password, or a function that is asked for one each time that a server wants it. */
+export type Password =
+  string | ((server: Address & { readonly user: string }) => string | Promise<string>);
+
+interface DialOptions {
+  /** Destroys the client's socket, also after the login. */
+  readonly signal: AbortSignal;
+  readonly password: Password | undefined;
+}
+
+/**
+ * Opens a client on one address, trying TLS and plain text in the order that `sslmode` asks for.
+ *
+ * @internal Its declaration would need pg's types, which users don't have.
+ */
+export async function dial(
+  target: Target,
+  address: Address,
+  options: DialOptions,
+): Promise<pg.Client> {
   const failures: Partial<Record<Transport, unknown>> = {};
   for (const transport of transportsFor(target, address)) {
     try {
-      return await attempt(target, address, transport);
+      return await attempt(target, address, transport, options);
     } catch (error) {
       if (!blamesTransport(error)) throw explainFailure(error, target, address);
       failures[transport] = error;
@@ -41,7 +60,13 @@ function blamesTransport(error: unknown): boolean {
   return refusedTls(error);
 }
 
-async function attempt(target: Target, address: Address, transport: Transport): Promise<pg.Client> {
+async function attempt(
+  target: Target,
+  address: Address,
+  transport: Transport,
+  { signal, password }: DialOptions,
+): Promise<pg.Client> {
+  signal.throwIfAborted();
   const client: pg.Client = new pg.Client({
     ...address,
     user: target.user,
@@ -49,7 +74,9 @@ async function attempt(target: Target, address: Address, transport: Transport): 
     password: () => {
       binding.mustBeOffered();
       mustHaveSentCertificate(client, target);
-      return findPassword(target, address);
+      return password === undefined
+        ? findPassword(target, address)
+        : askFor(password, target, address);
     },
     ssl: transport === 'tls' && tlsOptions(target.ssl),
     // Or pg would read PGSSLNEGOTIATION, and refuse every connection without TLS.
@@ -58,7 +85,6 @@ async function attempt(target: Target, address: Address, transport: Transport): 
     options: target.options,
     application_name: target.applicationName,
     fallback_application_name: 'poi',
-    connectionTimeoutMillis: target.connectTimeout,
     keepAlive: true,
     keepAliveInitialDelayMillis: 30_000,
   });
@@ -66,6 +92,7 @@ async function attempt(target: Target, address: Address, transport: Transport): 
   const binding = watchChannelBinding(client, target);
   // An error event that nobody hears ends the process.
   client.on('error', () => {});
+  signal.addEventListener('abort', () => client.connection.stream.destroy());
   try {
     await client.connect();
     binding.mustBeProven();
@@ -87,6 +114,28 @@ function mustHaveSentCertificate({ connection: { stream } }: pg.Client, { ssl }:
     wasAsked
       ? 'There is no client certificate to send, which sslcertmode=require demands.\nName it with sslcert=FILE and sslkey=FILE.'
       : 'The server did not ask for a client certificate, which sslcertmode=require demands.\nIt needs TLS and ssl_ca_file there. Set those up, or use sslcertmode=allow.',
+  );
+}
+
+async function askFor(
+  password: Password,
+  { user }: Target,
+  { host, port }: Address,
+): Promise<string> {
+  let answer: unknown;
+  try {
+    answer = typeof password === 'function' ? await password({ host, port, user }) : password;
+  } catch (cause) {
+    throw new PoiError(
+      'connection_failed',
+      `The password function of connect() failed: ${redact(messageOf(cause))}`,
+      { cause },
+    );
+  }
+  if (typeof answer === 'string' && answer !== '') return answer;
+  throw new PoiError(
+    'connection_failed',
+    'The password of connect() is empty, or no string.\nHave its function return one.',
   );
 }
 

@@ -43,8 +43,8 @@ export interface Request {
   readonly tenant?: string;
   /** It begins or ends a transaction or a savepoint, and must work where no other statement would. */
   readonly control?: boolean;
-  /** One statement to run first, in the same transaction and the same round trip. */
-  readonly before?: string;
+  /** Statements to run first, in the same transaction and the same round trip. */
+  readonly before?: readonly string[];
   /** The server refuses the statement if it writes. Costs no round trip. */
   readonly readOnly?: boolean;
   /** It could not be sent again if a prepared form of it were out of date, so none is used. */
@@ -92,6 +92,7 @@ export class Exchange implements pg.Submittable {
   #complete = false;
   #oversized = false;
   #copy: CopyIn | undefined;
+  #submitted = false;
 
   constructor(
     private readonly request: Request,
@@ -100,17 +101,23 @@ export class Exchange implements pg.Submittable {
     private readonly reject: (error: Error) => void,
   ) {}
 
+  /** Whether the server may have got all that it needs to carry the request out. */
+  get isSent(): boolean {
+    return this.#submitted && (this.#copy?.isSent ?? true);
+  }
+
   submit(connection: pg.Connection): void {
+    this.#submitted = true;
     const wire = connection as unknown as Wire;
     const { text, values, describe, describeOnly, portal, readOnly, before } = this.request;
     if (!values) {
-      wire.query(before ? `${before}; ${text}` : text);
+      wire.query(before ? [...before, text].join('; ') : text);
       return;
     }
     const { name, prepared, close } = this.plan;
     wire.stream.cork();
     for (const stale of close) wire.close({ type: 'S', name: stale });
-    for (const first of [readOnly && forbidWrites, before]) {
+    for (const first of [readOnly && forbidWrites, ...(before ?? [])]) {
       if (!first) continue;
       // Everything before a Sync is one transaction, so this holds for what follows and no longer.
       wire.parse({ name: '', text: first });

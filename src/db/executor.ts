@@ -11,6 +11,8 @@ export interface Manner {
   readonly unprepared?: boolean;
   /** The schema of `withSchema`. */
   readonly tenant?: string;
+  /** How much of the primary's log a replica must have replayed. */
+  readonly position?: bigint;
   /** The part of its transaction that the handle was made for. */
   readonly section?: Section;
 }
@@ -23,5 +25,5 @@ export interface Executor {
     options: TransactionOptions,
     manner: Manner,
   ): Promise<T>;
-  close(): Promise<void>;
+  close(signal: AbortSignal | undefined): Promise<void>;
 }

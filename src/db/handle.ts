@@ -124,7 +124,13 @@ export class Handle implements Db {
   ): Promise<RowDecoder<Row>> {
     if ('decode' in statement) return statement.decode;
     if ('decoderFor' in statement) return statement.decoderFor(fields);
-    return await this.#services.types.decoderFor(fields, statement, this.#send);
+    try {
+      return await this.#services.types.decoderFor(fields, statement, this.#send);
+    } catch (error) {
+      if (this.current || this.#manner.readOnly || !(error instanceof PoiError)) throw error;
+      const message = `The statement is done and committed, but the types of its result could not be looked up: ${error.message.split('\n')[0]}`;
+      throw new PoiError(error.code, message, { cause: error, outcome: 'done' });
+    }
   }
 
   async all<Row>(query: Query<Row>): Promise<Row[]> {
@@ -183,7 +189,7 @@ export class Handle implements Db {
   }
 
   close(): Promise<void> {
-    return this.#executor.close();
+    return this.#executor.close(this.#manner.signal);
   }
 
   async #bindAndSend(request: Request): Promise<Reply> {

@@ -1,21 +1,29 @@
 import { formatDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import { counted } from '../base/words.js';
-import { abortedBy } from './abort.js';
+import { abortedBy, afterAbort, gracePeriod, onAbort, unlessAborted } from './abort.js';
 import type { Session } from './session.js';
 
 export interface PoolLimits {
   readonly size: number;
   /** How long a caller waits for a busy pool, in milliseconds. */
   readonly timeout: number;
+  /** The age at which a session is replaced, at the latest. 0 is never. */
+  readonly lifetime: number;
 }
 
-interface Waiter {
-  /** Without a session, the waiter is given the room to open one. */
-  wake(session?: Session): void;
-}
+export type Opener = (opening: AbortController, preferWritable: boolean) => Promise<Session>;
+
+/** Without a session, the waiter is given the room to open one. */
+type Waiter = (given: Session | undefined | 'gave up') => void;
 
 const idleLifetime = 30_000;
+
+/** For how long a server counts as down after a connection to it has failed. */
+const restAfterFailure = 5000;
+
+/** Where every host is read-only, a stream of writes must not become a stream of logins. */
+const shortestLifetime = 1000;
 
 /**
  * Lends sessions, first come first served. It opens none until one is wanted, and an idle one never
@@ -23,52 +31,61 @@ const idleLifetime = 30_000;
  * modes, and knows no AbortSignal.
  */
 export class Pool {
-  readonly #open: () => Promise<Session>;
+  readonly #open: Opener;
   readonly #limits: PoolLimits;
+  /** Every open session, with the times at which it was opened and is to be replaced. */
+  readonly #sessions = new Map<Session, { readonly opened: number; expires: number }>();
   readonly #idle: Session[] = [];
+  readonly #openings = new Set<AbortController>();
   readonly #waiters = new Set<Waiter>();
   /** Sessions that are lent or being opened. */
   #busy = 0;
   /** The fewest idle sessions since the last sweep: so many were not needed. */
   #spare = 0;
   #sweeper: NodeJS.Timeout | undefined;
+  #downUntil = 0;
+  #preferWritable = false;
   #closing: Promise<void> | undefined;
   #drained: (() => void) | undefined;
 
-  constructor(open: () => Promise<Session>, limits: PoolLimits) {
+  constructor(open: Opener, limits: PoolLimits) {
     this.#open = open;
     this.#limits = limits;
   }
 
+  /** Whether a connection has just failed. */
+  get isDown(): boolean {
+    return performance.now() < this.#downUntil;
+  }
+
   async acquire(signal?: AbortSignal): Promise<Session> {
-    if (this.#closing) {
-      throw new PoiError('connection_closed', 'This database was closed.\nCall connect() again.');
-    }
+    if (this.#closing) throw closed();
     if (signal?.aborted) throw abortedBy(signal);
-    let session: Session | undefined;
-    if (this.#busy < this.#limits.size) {
-      this.#busy++;
-      session = this.#takeIdle();
-    } else {
-      session = await this.#wait(signal);
-    }
-    try {
-      return session ?? (await this.#open());
-    } catch (error) {
-      this.#vacate();
-      throw error;
-    }
+    if (this.#busy >= this.#limits.size)
+      return (await this.#wait(signal)) ?? (await this.#openFor(signal));
+    this.#busy++;
+    return this.#takeIdle() ?? (await this.#openFor(signal));
   }
 
   release(session: Session): void {
     const { connection } = session;
-    const reusable = connection.usable && !connection.inTransaction;
-    if (!reusable) void connection.close();
+    if (!connection.usable) this.#noteFailure();
+    const reusable = this.#isFit(session) && !connection.inTransaction;
+    if (!reusable) void this.#drop(session);
     this.#vacate(reusable ? session : undefined);
   }
 
-  /** Lets work that has been asked for finish, then closes every connection. */
-  close(): Promise<void> {
+  /** After a failover, the old primary may stay up and refuse writes. New connections can find the new one. */
+  seekWritable(): void {
+    this.#preferWritable = true;
+    for (const [{ connection }, times] of this.#sessions) {
+      const end = times.opened + (connection.openedReadOnly ? shortestLifetime : 0);
+      times.expires = Math.min(times.expires, end);
+    }
+  }
+
+  /** Lets work that has been asked for finish, or until the signal aborts. Then closes every connection. */
+  async close(signal: AbortSignal | undefined): Promise<void> {
     this.#closing ??= (async () => {
       if (this.#busy > 0) {
         await new Promise<void>((resolve) => {
@@ -76,15 +93,67 @@ export class Pool {
         });
       }
       clearInterval(this.#sweeper);
-      await Promise.all(this.#idle.splice(0).map(({ connection }) => connection.close()));
+      await Promise.all([...this.#sessions.keys()].map((session) => this.#drop(session)));
     })();
-    return this.#closing;
+    const stopWatching = onAbort(signal, () => {
+      for (const waiter of this.#waiters) waiter('gave up');
+      for (const opening of this.#openings) opening.abort(closed());
+      this.#drained?.();
+    });
+    await this.#closing.finally(stopWatching);
+  }
+
+  async #openFor(signal: AbortSignal | undefined): Promise<Session> {
+    const opening = new AbortController();
+    // It goes on a little without its caller, or callers with short signals would never get a first one.
+    const stopWatching = afterAbort(signal, gracePeriod, () => opening.abort());
+    const opened = this.#openSession(opening).finally(stopWatching);
+    try {
+      return await unlessAborted(opened, signal);
+    } catch (error) {
+      opened.then(
+        (session) => this.release(session),
+        () => this.#vacate(),
+      );
+      throw error;
+    }
+  }
+
+  async #openSession(opening: AbortController): Promise<Session> {
+    this.#openings.add(opening);
+    try {
+      const session = await this.#open(opening, this.#preferWritable);
+      const opened = performance.now();
+      // Sessions that were opened together must not all be replaced together.
+      const lifetime = (this.#limits.lifetime || Infinity) * (1 - Math.random() / 4);
+      this.#sessions.set(session, { opened, expires: opened + lifetime });
+      return session;
+    } catch (error) {
+      this.#noteFailure();
+      throw error;
+    } finally {
+      this.#openings.delete(opening);
+    }
+  }
+
+  #noteFailure(): void {
+    this.#downUntil = performance.now() + restAfterFailure;
+  }
+
+  #isFit(session: Session): boolean {
+    const expires = this.#sessions.get(session)?.expires ?? 0;
+    return session.connection.usable && performance.now() < expires;
+  }
+
+  #drop(session: Session): Promise<void> {
+    this.#sessions.delete(session);
+    return session.connection.close();
   }
 
   #takeIdle(): Session | undefined {
     let session = this.#idle.pop();
-    while (session && !session.connection.usable) {
-      void session.connection.close();
+    while (session && !this.#isFit(session)) {
+      void this.#drop(session);
       session = this.#idle.pop();
     }
     this.#spare = Math.min(this.#spare, this.#idle.length);
@@ -95,7 +164,7 @@ export class Pool {
   #vacate(session?: Session): void {
     if (this.#waiters.size > 0) {
       const [next] = this.#waiters;
-      next?.wake(session);
+      next?.(session);
       return;
     }
     if (session) {
@@ -107,31 +176,37 @@ export class Pool {
   }
 
   #sweep(): void {
-    for (const { connection } of this.#idle.splice(0, this.#spare)) void connection.close();
+    for (const session of this.#idle.splice(0, this.#spare)) void this.#drop(session);
     this.#spare = this.#idle.length;
   }
 
   async #wait(signal: AbortSignal | undefined): Promise<Session | undefined> {
-    const outcome = await new Promise<Session | undefined | 'gave up'>((resolve) => {
-      const settle = (result: Session | undefined | 'gave up') => {
+    const { size, timeout } = this.#limits;
+    let isLate = false;
+    const given = await new Promise<Parameters<Waiter>[0]>((resolve) => {
+      const waiter: Waiter = (result) => {
         this.#waiters.delete(waiter);
         clearTimeout(timer);
-        signal?.removeEventListener('abort', giveUp);
+        stopWatching();
         resolve(result);
       };
-      const giveUp = () => settle('gave up');
-      const waiter: Waiter = { wake: settle };
-      const timer = setTimeout(giveUp, this.#limits.timeout);
-      signal?.addEventListener('abort', giveUp);
+      const timer = setTimeout(() => {
+        isLate = true;
+        waiter('gave up');
+      }, timeout);
+      const stopWatching = onAbort(signal, () => waiter('gave up'));
       this.#waiters.add(waiter);
     });
-    if (outcome !== 'gave up') return outcome;
-    if (signal?.aborted) throw abortedBy(signal);
-    const { size, timeout } = this.#limits;
+    if (given !== 'gave up') return given;
+    if (!isLate) throw signal?.aborted ? abortedBy(signal) : closed();
     throw new PoiError(
       'pool_timeout',
       `No connection came free in ${formatDuration(timeout)}: the pool has ${counted(size, 'connection')}, all in use.\n` +
         'Look for a slow query, or for `db` used inside a transaction in place of `tx`; or raise poolSize.',
     );
   }
+}
+
+function closed(): PoiError {
+  return new PoiError('connection_closed', 'This database was closed.\nCall connect() again.');
 }

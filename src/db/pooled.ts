@@ -1,12 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { backoff } from '../base/duration.js';
 import { messageOf, PoiError } from '../base/errors.js';
+import { pause } from '../base/interrupt.js';
 import { SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
 import type { Pool } from './pool.js';
-import { isOutdatedPlan } from './session.js';
+import { isOutdatedPlan, type Session } from './session.js';
 import { Transaction, type TransactionOptions } from './transaction.js';
+import { checkingReplay, mustHaveReplayed } from './wal-position.js';
 
 /** Runs each statement and each transaction on a session that it borrows from one server's pool. */
 export class Pooled implements Executor {
@@ -16,10 +17,18 @@ export class Pooled implements Executor {
     this.#pool = pool;
   }
 
-  async run(request: Request, { signal, readOnly }: Manner): Promise<Reply> {
+  get isDown(): boolean {
+    return this.#pool.isDown;
+  }
+
+  async run(request: Request, manner: Manner): Promise<Reply> {
+    const { signal, readOnly, position } = manner;
     const session = await this.#pool.acquire(signal);
-    const sent = readOnly ? { ...request, readOnly } : request;
+    let sent = readOnly ? { ...request, readOnly } : request;
     try {
+      if (position) await mustHaveReplayed(session, position, signal);
+      if (position && session.connection.proxied)
+        sent = { ...sent, before: [checkingReplay(position)] };
       let reply: Reply;
       try {
         reply = await session.run(sent, signal);
@@ -34,7 +43,7 @@ export class Pooled implements Executor {
           'Use db.transaction(async (tx) => ...).',
       );
     } finally {
-      this.#pool.release(session);
+      this.#release(session, manner);
     }
   }
 
@@ -44,26 +53,41 @@ export class Pooled implements Executor {
     manner: Manner,
   ): Promise<T> {
     const { retries = 10 } = options;
+    const { signal, position } = manner;
     for (let attempt = 1; ; attempt++) {
-      const session = await this.#pool.acquire(manner.signal);
+      const session = await this.#pool.acquire(signal);
       const transaction = new Transaction(session, manner);
       let result: T;
       try {
-        result = await transaction.perform(work, options);
+        if (position) await mustHaveReplayed(session, position, signal);
+        const checked = async () => {
+          await transaction.run({ text: checkingReplay(position ?? 0n) }, manner);
+          return await work(transaction);
+        };
+        result = await transaction.perform(
+          position && session.connection.proxied ? checked : work,
+          options,
+        );
       } catch (error) {
-        this.#pool.release(session);
+        this.#release(session, manner);
         if (attempt > retries || !isWorthRetrying(error)) throw error;
-        await sleep(backoff(attempt, 10, 1000));
+        // A signal that ends the pause is reported by the pool.
+        await pause(backoff(attempt, 10, 1000), signal).catch(() => {});
         continue;
       }
-      this.#pool.release(session);
+      this.#release(session, manner);
       await runCommitted(transaction.afterCommit);
       return result;
     }
   }
 
-  close(): Promise<void> {
-    return this.#pool.close();
+  close(signal: AbortSignal | undefined): Promise<void> {
+    return this.#pool.close(signal);
+  }
+
+  #release(session: Session, { readOnly }: Manner): void {
+    if (session.refusesWrites && !readOnly) this.#pool.seekWritable();
+    this.#pool.release(session);
   }
 }
 
@@ -81,11 +105,12 @@ async function runCommitted(callbacks: readonly (() => unknown)[]): Promise<void
   throw new PoiError(
     'after_commit_failed',
     `The changes were committed, and then an afterCommit hook failed: ${messageOf(errors[0])}`,
-    { cause: errors.length === 1 ? errors[0] : new AggregateError(errors) },
+    { cause: errors.length === 1 ? errors[0] : new AggregateError(errors), outcome: 'done' },
   );
 }
 
 function isWorthRetrying(error: unknown): boolean {
+  if (error instanceof PoiError && error.outcome) return false;
   const state = sqlStateOf(error);
   return (
     state === SqlState.serializationFailure || state === SqlState.deadlock || isOutdatedPlan(error)

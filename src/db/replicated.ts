@@ -2,35 +2,32 @@ import { PoiError } from '../base/errors.js';
 import { SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
 import type { Executor, Manner } from './executor.js';
+import type { Pooled } from './pooled.js';
 import type { Transaction, TransactionOptions } from './transaction.js';
+import { isBehind, WritePosition } from './wal-position.js';
 
-interface Replica {
-  readonly executor: Executor;
-  downUntil: number;
-  /** How far it is known to have replayed the primary's log. */
-  replayed: bigint;
-}
-
-/** How long a replica that failed is passed over. */
-const restAfterFailure = 5000;
+type Work<T> = (executor: Executor, manner: Manner) => Promise<T>;
 
 /** Sends read-only work to the replicas in turn, and all else, or what none can take, to the primary. */
 export class Replicated implements Executor {
-  readonly #primary: Executor;
-  readonly #replicas: Replica[];
-  readonly #readYourWrites: boolean;
+  readonly #primary: Pooled;
+  readonly #replicas: readonly Pooled[];
+  /** Only under `readYourWrites`. */
+  readonly #writes: WritePosition | undefined;
   #turn = 0;
-  /** A position past this handle's writes. Undefined when more may have happened since. */
-  #written: Promise<bigint> | undefined = Promise.resolve(0n);
 
-  constructor(primary: Executor, replicas: readonly Executor[], readYourWrites: boolean) {
+  constructor(primary: Pooled, replicas: readonly Pooled[], readYourWrites: boolean) {
     this.#primary = primary;
-    this.#replicas = replicas.map((executor) => ({ executor, downUntil: 0, replayed: 0n }));
-    this.#readYourWrites = readYourWrites;
+    this.#replicas = replicas;
+    this.#writes = readYourWrites ? new WritePosition(primary) : undefined;
   }
 
-  run(request: Request, manner: Manner): Promise<Reply> {
-    return this.#route(manner, (executor) => executor.run(request, manner));
+  async run(request: Request, manner: Manner): Promise<Reply> {
+    if (manner.readOnly)
+      return await this.#read(manner, (executor, how) => executor.run(request, how));
+    const reply = await this.#write(() => this.#primary.run(request, manner));
+    this.#writes?.noteWrite({ acknowledged: true });
+    return reply;
   }
 
   transaction<T>(
@@ -38,68 +35,51 @@ export class Replicated implements Executor {
     options: TransactionOptions,
     manner: Manner,
   ): Promise<T> {
+    if (manner.readOnly) {
+      const run: Work<T> = (executor, how) => executor.transaction(work, options, how);
+      // A standby can't run a serializable transaction.
+      return options.isolation === 'serializable'
+        ? run(this.#primary, manner)
+        : this.#read(manner, run);
+    }
     const noted = (transaction: Transaction) => {
       // Ahead of the user's own afterCommit hooks, which may read.
-      if (!manner.readOnly) transaction.afterCommit.push(() => this.#noteWrite());
+      transaction.afterCommit.push(() => this.#writes?.noteWrite({ acknowledged: true }));
       return work(transaction);
     };
-    const run = (executor: Executor) => executor.transaction(noted, options, manner);
-    // A standby can't run a serializable transaction.
-    return options.isolation === 'serializable' ? run(this.#primary) : this.#route(manner, run);
+    return this.#write(() => this.#primary.transaction(noted, options, manner));
   }
 
-  async close(): Promise<void> {
-    const executors = [this.#primary, ...this.#replicas.map(({ executor }) => executor)];
-    await Promise.all(executors.map((executor) => executor.close()));
+  async close(signal: AbortSignal | undefined): Promise<void> {
+    await Promise.all([this.#primary, ...this.#replicas].map((server) => server.close(signal)));
   }
 
-  async #route<T>(manner: Manner, work: (executor: Executor) => Promise<T>): Promise<T> {
-    if (!manner.readOnly) {
-      try {
-        return await work(this.#primary);
-      } finally {
-        this.#noteWrite();
-      }
+  async #write<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      // It may have been committed all the same.
+      this.#writes?.noteWrite({ acknowledged: false });
+      throw error;
     }
-    const needed = this.#readYourWrites ? await this.#writtenPosition() : 0n;
+  }
+
+  async #read<T>(manner: Manner, work: Work<T>): Promise<T> {
+    const position = this.#writes ? await this.#writes.current(manner.signal) : 0n;
+    if (position === undefined) return await work(this.#primary, manner);
     const first = this.#turn++ % this.#replicas.length;
     for (const replica of [...this.#replicas.slice(first), ...this.#replicas.slice(0, first)]) {
-      if (replica.downUntil > Date.now()) continue;
+      if (replica.isDown) continue;
       try {
-        if (replica.replayed < needed) {
-          replica.replayed = await logPosition(replica.executor, 'pg_last_wal_replay_lsn');
-        }
-        if (replica.replayed >= needed) return await work(replica.executor);
+        return await work(replica, position > 0n ? { ...manner, position } : manner);
       } catch (error) {
         // On a standby this state means that replay needed rows that the query was reading.
-        if (sqlStateOf(error) === SqlState.serializationFailure) continue;
-        if (!isOutage(error)) throw error;
-        replica.downUntil = Date.now() + restAfterFailure;
-        replica.replayed = 0n;
+        const hasConflict = sqlStateOf(error) === SqlState.serializationFailure;
+        if (!(hasConflict || isBehind(error) || (isOutage(error) && replica.isDown))) throw error;
       }
     }
-    return await work(this.#primary);
+    return await work(this.#primary, manner);
   }
-
-  #noteWrite(): void {
-    this.#written = undefined;
-  }
-
-  #writtenPosition(): Promise<bigint> {
-    this.#written ??= logPosition(this.#primary, 'pg_current_wal_insert_lsn').catch(
-      (error: unknown) => {
-        this.#noteWrite();
-        throw error;
-      },
-    );
-    return this.#written;
-  }
-}
-
-async function logPosition(executor: Executor, source: string): Promise<bigint> {
-  const text = `SELECT pg_catalog.${source}() - '0/0'`;
-  const { rows } = await executor.run({ text, values: [] }, {});
-  return BigInt(rows[0]?.[0] ?? 0);
 }
 
 function isOutage(error: unknown): boolean {

@@ -2,7 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { quoteName, quoteText } from '../base/quote.js';
 import { endOfPreamble } from '../base/sql-comments.js';
 import { semicolonsIn } from '../base/sql-quotes.js';
-import { hasPathInOptions, splitSearchPath } from '../project/search-path.js';
+import { hasPathInOptions, isTenant, splitSearchPath } from '../project/search-path.js';
 import type { Target } from '../project/target.js';
 import type { Connection } from './connection.js';
 import type { Request } from './exchange.js';
@@ -10,6 +10,12 @@ import { relocate } from './relocate.js';
 
 /** A query for what `SearchPath.setUp` needs to know. */
 export const selectSearchPath = `SELECT pg_catalog.current_setting('search_path'), pg_catalog.current_schema()`;
+
+interface Origin {
+  readonly target: Target;
+  /** The setting's pattern. */
+  readonly tenants: string | undefined;
+}
 
 /**
  * Gives each statement of a session the search path of its URL or its tenant. A tenant's is set for
@@ -20,7 +26,7 @@ export class SearchPath {
   readonly #urlSchema: string | undefined;
   /** The path of a statement that is for no tenant. */
   readonly #usual: string;
-  /** What follows a tenant's schema. */
+  /** What follows a tenant's schema. Never another tenant's, even if a role's path has one. */
   readonly #shared: readonly string[];
   /** A pooler would hand the URL's path on to other clients, so there each statement sets it. */
   readonly #setsEachTime: boolean;
@@ -29,7 +35,7 @@ export class SearchPath {
 
   private constructor(
     connection: Connection,
-    target: Target,
+    { target, tenants }: Origin,
     path: string,
     current: string | null,
   ) {
@@ -42,7 +48,8 @@ export class SearchPath {
     const behind = schema === undefined || schema === current ? path : joined([schema, ...names]);
     this.#usual = searchPath ?? behind;
     this.#shared = splitSearchPath(this.#usual).filter(
-      (name) => name === 'public' || name !== this.#urlSchema,
+      (name) =>
+        name === 'public' || !(name === this.#urlSchema || (tenants && isTenant(tenants, name))),
     );
     this.#setsEachTime = this.#usual !== path && connection.proxied;
   }
@@ -50,10 +57,10 @@ export class SearchPath {
   /** @param found The row of `selectSearchPath`. */
   static async setUp(
     connection: Connection,
-    target: Target,
+    origin: Origin,
     [path = '', current = null]: readonly (string | null)[],
   ): Promise<SearchPath> {
-    const paths = new SearchPath(connection, target, path ?? '', current);
+    const paths = new SearchPath(connection, origin, path ?? '', current);
     if (paths.#usual !== path && !connection.proxied)
       await connection.rows(settingPath(paths.#usual, { local: false }));
     return paths;
@@ -61,7 +68,7 @@ export class SearchPath {
 
   /** The request as it is to be sent. */
   apply(request: Request): Request {
-    const { text, tables, tenant } = request;
+    const { text, tables, tenant, before = [] } = request;
     this.#changed = tenant !== undefined || (this.#changed && this.#connection.inTransaction);
     if (request.control) return request;
     if (!request.values && (tenant !== undefined || this.#setsEachTime)) mustBeOneTransaction(text);
@@ -75,11 +82,15 @@ export class SearchPath {
         // A prepared statement keeps the types that it was first given, so each tenant needs its own.
         text: `${moved}\n-- ${JSON.stringify(tenant)}`,
         // The cast fails for a missing schema, which a search path would pass over.
-        before: `${path}, ${quoteText(quoteName(tenant))}::pg_catalog.regnamespace`,
+        before: [...before, `${path}, ${quoteText(quoteName(tenant))}::pg_catalog.regnamespace`],
       };
     }
     if (this.#changed || this.#setsEachTime)
-      return { ...request, text: moved, before: settingPath(this.#usual, { local: true }) };
+      return {
+        ...request,
+        text: moved,
+        before: [...before, settingPath(this.#usual, { local: true })],
+      };
     return moved === text ? request : { ...request, text: moved };
   }
 }

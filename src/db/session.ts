@@ -1,12 +1,14 @@
+import { known } from '../base/collections.js';
 import { formatDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import type { Target } from '../project/target.js';
-import { abortedBy } from './abort.js';
+import { abortedBy, afterAbort, gracePeriod, onAbort } from './abort.js';
 import { callers } from './callers.js';
-import { Connection } from './connection.js';
+import { Connection, type OpenOptions } from './connection.js';
 import { DatabaseError, SqlState, sqlStateOf } from './database-error.js';
 import type { Reply, Request } from './exchange.js';
 import { Mutex } from './mutex.js';
+import { withOutcome } from './outcome.js';
 import { SearchPath, selectSearchPath } from './search-path.js';
 import type { Section } from './section.js';
 import { watchForSelfDeadlock } from './self-deadlock.js';
@@ -22,6 +24,7 @@ export interface QueryEvent {
 }
 
 export interface SessionSettings {
+  readonly tenants?: string | undefined;
   readonly prepare?: boolean | undefined;
   readonly statementTimeout?: number | undefined;
   readonly onQuery?: ((event: QueryEvent) => void) | undefined;
@@ -44,9 +47,6 @@ const pinFormats = `
   WHERE pg_catalog.current_setting(name) NOT LIKE pattern
     OR pg_catalog.current_setting(name) = '0'`;
 
-/** How long a server gets to honour a cancel request before its connection is cut. */
-const cancelGrace = 5000;
-
 /** How long a transaction may send nothing before poi looks for a deadlock in the program. */
 const idleLimit = 5000;
 
@@ -67,6 +67,7 @@ export class Session {
   readonly #mutex = new Mutex();
   readonly #searchPath: SearchPath;
   #sent = 0;
+  #refusedWrite = false;
 
   private constructor(connection: Connection, settings: SessionSettings, searchPath: SearchPath) {
     this.#searchPath = searchPath;
@@ -77,20 +78,36 @@ export class Session {
     this.#statements = prepare ? new StatementCache() : undefined;
   }
 
-  static async open(target: Target, settings: SessionSettings): Promise<Session> {
-    const connection = await Connection.open(target);
-    try {
-      const [found = []] = await connection.rows(`${pinFormats}; ${selectSearchPath}`);
-      return new Session(connection, settings, await SearchPath.setUp(connection, target, found));
-    } catch (error) {
-      await connection.close();
-      throw error;
-    }
+  static async open(
+    target: Target,
+    settings: SessionSettings,
+    options: OpenOptions,
+  ): Promise<Session> {
+    let searchPath: SearchPath | undefined;
+    const setUp = async (opened: Connection) => {
+      const [found = []] = await opened.rows(`${pinFormats}; ${selectSearchPath}`);
+      searchPath = await SearchPath.setUp(opened, { target, tenants: settings.tenants }, found);
+    };
+    const connection = await Connection.open(target, { ...options, setUp });
+    return new Session(connection, settings, known(searchPath));
+  }
+
+  /** Whether a write was refused because the server, and not just the transaction, is read-only. */
+  get refusesWrites(): boolean {
+    // A pooler need not pass on what the server says of itself.
+    return this.#refusedWrite && (this.connection.readOnly || this.connection.proxied);
   }
 
   /** Requests take turns here, so that a limit counts, and a cancel stops, only the one that is running. */
   run(request: Request, signal?: AbortSignal): Promise<Reply> {
-    return this.#mutex.run(() => this.#runNow(request, signal));
+    return this.#mutex.run(() => this.#runNow(request, signal), signal);
+  }
+
+  /** It is sent even if the signal has aborted. Closing the connection is the other way to roll back. */
+  async rollBack(text: string, signal: AbortSignal | undefined): Promise<void> {
+    const stopWatching = afterAbort(signal, gracePeriod, () => this.connection.giveUp());
+    await this.run({ text, control: true }).catch(() => this.connection.close());
+    stopWatching();
   }
 
   /** Calls `listener` after each spell in which no statement ran. Returns the end of the watch. */
@@ -116,14 +133,19 @@ export class Session {
       !request.once;
     const plan = (reusable && this.#statements?.plan(request.text)) || unnamed;
     const started = this.#settings.onQuery ? performance.now() : 0;
-    try {
-      const sent = this.connection.send(request, plan);
-      const reply = await (signal || this.#settings.statementTimeout || surrounding.length > 0
+    const sent = this.connection.send(request, plan);
+    const watch =
+      signal || this.#settings.statementTimeout || surrounding.length > 0
         ? this.#watch(sent, { text: request.text, signal, surrounding })
-        : sent);
+        : undefined;
+    const stop = watch && (await watch);
+    try {
+      const reply = await sent;
       this.#report(request, started);
       return reply;
-    } catch (error) {
+    } catch (failure) {
+      const error = withOutcome(failure, stop);
+      this.#refusedWrite ||= sqlStateOf(error) === SqlState.readOnlyTransaction;
       this.#statements?.forget(request.text);
       if (plan.prepared && error instanceof DatabaseError && mayBeOutdated(error)) {
         this.#statements?.clear();
@@ -134,41 +156,35 @@ export class Session {
     }
   }
 
-  /** The limit is kept here and not by `SET`, which a pooler would pass on to other clients. */
-  async #watch<T>(running: Promise<T>, { text, signal, surrounding }: Watched): Promise<T> {
+  /**
+   * Waits until a statement has ended, and returns the reason for which it was cancelled, if it was.
+   * The limit is kept here and not by `SET`, which a pooler would pass on to other clients.
+   */
+  async #watch(
+    running: Promise<unknown>,
+    { text, signal, surrounding }: Watched,
+  ): Promise<PoiError | undefined> {
+    const { connection } = this;
     const { statementTimeout = 0 } = this.#settings;
-    let stop: { reason: PoiError; sent: Promise<void>; cut: NodeJS.Timeout } | undefined;
+    let stop: { reason: PoiError; done: Promise<void> } | undefined;
     const stopWith = (reason: PoiError) => {
-      stop ??= {
-        reason,
-        sent: this.connection.cancel(),
-        cut: setTimeout(() => this.connection.close(), cancelGrace),
-      };
+      stop ??= { reason, done: connection.cancel(running, gracePeriod) };
     };
-    const onAbort = () => signal && stopWith(abortedBy(signal));
     const timer =
       statementTimeout > 0
         ? setTimeout(() => stopWith(timedOut(statementTimeout)), statementTimeout)
         : undefined;
-    signal?.addEventListener('abort', onAbort);
-    const watches = surrounding.map((section) =>
-      watchForSelfDeadlock({ section, connection: this.connection, text }, stopWith),
-    );
-    try {
-      return await running;
-    } catch (error) {
-      const stopped = sqlStateOf(error) === SqlState.queryCanceled || !this.connection.usable;
-      throw stop && stopped
-        ? new PoiError(stop.reason.code, stop.reason.message, { cause: stop.reason.cause ?? error })
-        : error;
-    } finally {
-      for (const end of watches) end();
-      clearTimeout(timer);
-      clearTimeout(stop?.cut);
-      signal?.removeEventListener('abort', onAbort);
-      // A request that is still on its way would cancel the connection's next statement.
-      await stop?.sent;
-    }
+    const watches = [
+      onAbort(signal, (aborted) => stopWith(abortedBy(aborted))),
+      ...surrounding.map((section) =>
+        watchForSelfDeadlock({ section, connection, text }, stopWith),
+      ),
+    ];
+    await running.catch(() => {});
+    for (const end of watches) end();
+    clearTimeout(timer);
+    await stop?.done;
+    return stop?.reason;
   }
 
   #report({ text, values = [] }: Request, started: number, error?: unknown): void {

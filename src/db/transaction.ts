@@ -77,10 +77,7 @@ export class Transaction implements Executor {
       return result;
     } catch (error) {
       this.#end();
-      const { connection } = this.#session;
-      // A connection that can't roll back is in an unknown state, and must not be used again.
-      if (!this.#abandoned)
-        await this.#session.run({ text: rollback, control: true }).catch(() => connection.close());
+      if (!this.#abandoned) await this.#session.rollBack(rollback, this.#manner.signal);
       throw error;
     }
   }

@@ -1,8 +1,9 @@
 import { formatDuration } from '../base/duration.js';
 import { messageOf, PoiError } from '../base/errors.js';
-import { pause } from '../base/interrupt.js';
+import { pause, stopLimit } from '../base/interrupt.js';
 import { mustKnowKeys } from '../base/options.js';
 import { quoteName } from '../base/quote.js';
+import { afterAbort } from '../db/abort.js';
 import { ConnectFailure } from '../db/connect-failure.js';
 import { Connection, isMissingDatabase, withConnection } from '../db/connection.js';
 import { SqlState, sqlStateOf } from '../db/database-error.js';
@@ -101,13 +102,14 @@ export async function withSite<T>(
 
   const connection = await waitingFor(wait, notify, signal, async () => {
     try {
-      return await Connection.open(target);
+      return await Connection.open(target, { signal });
     } catch (error) {
       if (access !== 'create' || environment.production || !isMissingDatabase(error)) throw error;
       if (await createDatabase(target)) notify(`Created the database ${target.database}.`);
-      return await Connection.open(target);
+      return await Connection.open(target, { signal });
     }
   });
+  const stopWatching = afterAbort(signal, stopLimit, () => connection.giveUp());
   let locked = false;
   try {
     if (access !== 'read') {
@@ -121,6 +123,7 @@ export async function withSite<T>(
     );
   } finally {
     if (locked) await releaseLock(connection);
+    stopWatching();
     await connection.close();
   }
 }

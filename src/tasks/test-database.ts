@@ -17,7 +17,7 @@ import { openProject } from '../project/project.js';
 import { up } from './run-migrations.js';
 
 /** `url` and `env` say which server to use; `env` is `test` by default. The rest is for `db`. */
-export type TestDatabaseOptions = Omit<ConnectOptions, 'replicas' | 'readYourWrites'>;
+export type TestDatabaseOptions = Omit<ConnectOptions, 'replicas' | 'readYourWrites' | 'password'>;
 
 export interface TestDatabase {
   readonly db: Db;

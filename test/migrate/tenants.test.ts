@@ -331,6 +331,14 @@ describe('an app', async () => {
     });
   });
 
+  test("never finds another tenant's table, even on the server's own search path", async () => {
+    await project.sql('create table org_a.secrets (id int)');
+    const url = `${project.url}${project.url.includes('?') ? '&' : '?'}search_path=public,org_a`;
+    const other = project.connect({ url }).withSchema('org_b');
+    await expect(other.all(sql`select * from secrets`)).rejects.toThrow('does not exist');
+    await project.sql('drop table org_a.secrets');
+  });
+
   test('gets a test database with one tenant', async () => {
     const { db: own, drop } = await createTestDatabase({ cwd: project.dir, url: project.url });
     expect(await Note.count(own.withSchema('org_test'))).toBe(0);

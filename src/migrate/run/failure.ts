@@ -1,6 +1,7 @@
 import { type ErrorCode, messageOf, PoiError } from '../../base/errors.js';
 import { redact } from '../../base/redact.js';
 import { DatabaseError, SqlState } from '../../db/database-error.js';
+import { ConnectionLost } from '../../db/outcome.js';
 import { indexOfCharacter } from '../../sqltext/parser.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
 import type { MigrationRun } from '../events.js';
@@ -45,6 +46,7 @@ export class MigrationError extends PoiError {
     const message = cause.includes(file) ? cause : `${file}: ${cause}`;
     super(code, `${message}\n${outcome}`.trimEnd(), {
       cause: error instanceof StatementFailure ? error.cause : error,
+      outcome: error instanceof ConnectionLost && error.mayHaveCommitted ? 'unknown' : undefined,
     });
     this.file = file;
     this.line = error instanceof StatementFailure ? error.place.line : undefined;

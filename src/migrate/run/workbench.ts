@@ -1,5 +1,6 @@
-import { interrupted } from '../../base/interrupt.js';
+import { interrupted, stopLimit } from '../../base/interrupt.js';
 import { redact } from '../../base/redact.js';
+import { onAbort } from '../../db/abort.js';
 import type { Connection } from '../../db/connection.js';
 import { DatabaseError } from '../../db/database-error.js';
 import { kindOf } from '../../sqltext/classify.js';
@@ -123,23 +124,19 @@ export class Workbench {
   async forScript<T>(work: () => Promise<T>): Promise<T> {
     const { signal } = this.#tools;
     if (signal?.aborted) throw interrupted();
-    let cancelling: Promise<void> | undefined;
-    let again: NodeJS.Timeout | undefined;
-    const cancel = () => {
-      cancelling = this.connection.cancel();
-      // A request that arrives just before its statement does is lost.
-      again = setTimeout(cancel, 500);
-    };
-    signal?.addEventListener('abort', cancel);
     this.#listening = true;
+    const running = work();
+    let cancelling: Promise<void> | undefined;
+    const stopWatching = onAbort(signal, () => {
+      cancelling = this.connection.cancel(running, stopLimit);
+    });
     try {
-      return await work();
+      return await running;
     } catch (error) {
       throw signal?.aborted && error instanceof DatabaseError ? interrupted() : error;
     } finally {
       this.#listening = false;
-      signal?.removeEventListener('abort', cancel);
-      clearTimeout(again);
+      stopWatching();
       await cancelling;
     }
   }
