@@ -1,6 +1,6 @@
 // poi-pg/frame: small typed tables in memory, from queries and CSV files.
 /// <reference types="node" preserve="true" />
-export { CsvError } from './frame/csv/error.js';
+export { CsvError } from './csv/error.js';
 export { decimal } from './frame/decimal.js';
 export { type CsvReader, defineCsv } from './frame/define-csv.js';
 export { Frame, type FrameGroup, type GroupedFrame } from './frame/frame.js';

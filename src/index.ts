@@ -3,7 +3,7 @@ import { checkCallbacksWith } from './query/callback/ask.js';
 import { checkOf } from './query/callback/check.js';
 
 export { type ConnectOptions, connect } from './db/connect.js';
-export type { QueryEvent } from './db/session.js';
+export type { QueryEvent } from './db/session/session.js';
 export * from './portable.js';
 
 // For this, package.json lists this file under `sideEffects`.
@@ -12,3 +12,8 @@ checkCallbacksWith(checkOf);
 /** The tables that `db.knex` knows. autogen/knex.ts adds yours. */
 // biome-ignore lint/suspicious/noEmptyInterface: it is there to be augmented
 export interface KnexTables {}
+
+// Generated code adds its tables by way of poi, because under pnpm it can't name knex itself.
+declare module 'knex/types/tables.js' {
+  interface Tables extends KnexTables {}
+}

@@ -1,13 +1,14 @@
 // poi-pg/migrate: what the command does, as functions that return data and print nothing.
 /// <reference types="node" preserve="true" />
-export { CsvError } from './frame/csv/error.js';
-export type { MigrateEvent, MigrationRun } from './migrate/events.js';
-export type { MigrationName } from './migrate/files/migration.js';
+
+export type { CommonOptions } from './context/context.js';
+export type { MigrateEvent, MigrationName, MigrationRun } from './context/events.js';
+export { CsvError } from './csv/error.js';
+export type { MigrationState } from './migrate/history/state.js';
 export { AmbiguousMigrationError } from './migrate/match.js';
 export { MigrationError } from './migrate/run/failure.js';
-export type { CommonOptions } from './migrate/site.js';
-export type { MigrationState } from './migrate/state.js';
 export { TenantError } from './migrate/tenants.js';
+export type { ReplayProgress } from './scratch/replay.js';
 export { type Adoption, type AdoptOptions, adopt } from './tasks/adopt.js';
 export { type BaselineOptions, baseline } from './tasks/baseline.js';
 export {
@@ -39,6 +40,5 @@ export {
 } from './tasks/run-migrations.js';
 export { type MigrationStatus, type Status, status } from './tasks/status.js';
 export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';
-export type { TableLock, VerifyFinding, VerifyRule } from './verify/findings.js';
+export type { TableLock, VerifyFinding, VerifyRule } from './verify/findings/findings.js';
 export type { VerifiedMigration } from './verify/rehearsal.js';
-export type { ReplayProgress } from './verify/replay.js';

@@ -6,12 +6,12 @@ export {
   StaleRowError,
   TooManyRowsError,
 } from './base/errors.js';
-export { DatabaseError } from './db/database-error.js';
-export type { Db, ReadDb } from './db/db.js';
-export type { KnexTable, KnexView } from './db/knex-types.js';
-export type { KnexQuery, Readable, Runnable, SqlText } from './db/statement.js';
-export type { RowStream } from './db/stream.js';
-export type { TransactionOptions } from './db/transaction.js';
+export type { Db, ReadDb } from './db/handle/db.js';
+export type { RowStream } from './db/handle/stream.js';
+export type { KnexTable, KnexView } from './db/knex/types.js';
+export type { TransactionOptions } from './db/session/transaction.js';
+export type { KnexQuery, Readable, Runnable, SqlText } from './db/statement/statement.js';
+export { DatabaseError } from './db/wire/database-error.js';
 export { defineModel } from './model/define-model.js';
 export type {
   Filter,
@@ -21,21 +21,21 @@ export type {
   ModelOptions,
   Page,
 } from './model/types.js';
-export { copyOut } from './query/copy-out.js';
-export type { Condition, Expr } from './query/expr.js';
+export { copyOut } from './query/copy/copy-out.js';
+export type { Condition, Expr } from './query/expr/expr.js';
+export type { Order } from './query/expr/order.js';
+export type { Columns, RowOf } from './query/expr/types.js';
 export { defineFunction, literal, when } from './query/functions.js';
-export type { Group, Grouping } from './query/grouping.js';
-export type { Order } from './query/order.js';
-export { from, type Query } from './query/query.js';
-export type { Write } from './query/returning.js';
-export { cte, recursive, values } from './query/sources.js';
+export type { Group, Grouping } from './query/select/grouping.js';
+export { from, type Query } from './query/select/query.js';
+export { cte, recursive, values } from './query/select/sources.js';
+export { exists, many, optional, scalar } from './query/select/subqueries.js';
+export { over } from './query/select/window.js';
 export { type Fragment, sql } from './query/sql.js';
-export { exists, many, optional, scalar } from './query/subqueries.js';
 export { defineQuery, type TypedRead, type TypedWrite } from './query/typed-sql.js';
-export type { Columns, RowOf } from './query/types.js';
 export { unvalidated } from './query/unvalidated.js';
-export { over } from './query/window.js';
-export { allRows } from './query/write.js';
+export type { Write } from './query/write/returning.js';
+export { allRows } from './query/write/write.js';
 export { type FaultCode, type FieldError, ValidationError } from './validate/fault.js';
 export { defineKey, type KeyConstructor } from './validate/key-constructor.js';
 export type { Rule, Validators } from './validate/rules.js';

@@ -4,58 +4,76 @@ import { dirname, join, normalize } from 'node:path';
 import { expect, test } from 'vitest';
 import { repository } from './support/command.js';
 
-/** From the top down. A folder imports only from the floors below its own. */
-const floors = [
+/** From the top down. A folder imports only from the layers below its own. */
+const layers = [
   ['cli'],
   ['tasks'],
   ['verify', 'transfer'],
+  ['scratch'],
   ['migrate', 'generate'],
-  ['catalog', 'sqltext'],
+  ['context', 'schema'],
+  ['sqltext'],
   ['model', 'frame'],
-  ['query', 'validate'],
+  ['query', 'validate', 'csv'],
   ['db'],
   ['project'],
-  ['values'],
+  ['url', 'values'],
   ['base'],
 ];
 
-const floorOf = (folder: string) => floors.findIndex((floor) => floor.includes(folder));
+const layerOf = (path: string) => layers.findIndex((layer) => layer.includes(path.split('/')[0]));
 
 const sources = readdirSync(join(repository, 'src'), { recursive: true, encoding: 'utf8' })
-  .filter((path) => path.endsWith('.ts') && path.includes('/'))
+  .filter((path) => path.endsWith('.ts'))
   .map((path) => ({
     path,
-    folder: path.split('/')[0],
     code: readFileSync(join(repository, 'src', path), 'utf8').replace(/\/\*\*[\s\S]*?\*\//g, ''),
   }));
 
+/** Type imports count too. */
+const imports = sources.flatMap(({ path, code }) =>
+  Array.from(code.matchAll(/(?:from |import\(?\s*)'(\.[^']+)'/g), ([, to]) => ({
+    from: path,
+    to: normalize(join(dirname(path), to)),
+  })),
+);
+
 test('a folder imports only folders below it', () => {
-  expect(new Set(sources.map(({ folder }) => folder))).toEqual(new Set(floors.flat()));
-  const upward = sources.flatMap(({ path, folder, code }) =>
-    Array.from(code.matchAll(/(?:from |import\()'(\.[^']+)'/g), ([, to]) =>
-      normalize(join(dirname(path), to)),
-    )
-      .filter((to) => !to.startsWith(`${folder}/`) && floorOf(to.split('/')[0]) <= floorOf(folder))
-      .map((to) => `${path} -> ${to}`),
+  const folders = sources
+    .filter(({ path }) => path.includes('/'))
+    .map(({ path }) => path.split('/')[0]);
+  expect(new Set(folders)).toEqual(new Set(layers.flat()));
+  const upward = imports.filter(
+    ({ from, to }) =>
+      from.split('/')[0] !== to.split('/')[0] && from.includes('/') && layerOf(to) <= layerOf(from),
   );
-  // Both take only a type: the interface that generated code adds to, and the package as a whole.
-  expect(upward.sort()).toEqual([
-    'db/knex-types.ts -> index.js',
-    'tasks/load-models.ts -> index.js',
-  ]);
+  expect(upward).toEqual([]);
+});
+
+test('no imports lead in a loop between folders, at any depth', () => {
+  const between = imports.filter(({ from, to }) => dirname(from) !== dirname(to));
+  const reachedFrom = (start: string) => {
+    const reached = new Set([start]);
+    for (const folder of reached)
+      for (const { from, to } of between) if (dirname(from) === folder) reached.add(dirname(to));
+    return reached;
+  };
+  const folders = new Set(between.map(({ to }) => dirname(to)));
+  const reach = new Map(Array.from(folders, (folder) => [folder, reachedFrom(folder)]));
+  expect(between.filter(({ from, to }) => reach.get(dirname(to)).has(dirname(from)))).toEqual([]);
 });
 
 test('only cli/ prints or exits, but for the notice that the embedded server has started', () => {
   const loud = sources.filter(
-    ({ folder, code }) =>
-      folder !== 'cli' && /console\.\w+\(|process\.(exit|stdout|stderr)/.test(code),
+    ({ path, code }) =>
+      !path.startsWith('cli/') && /console\.\w+\(|process\.(exit|stdout|stderr)/.test(code),
   );
   expect(loud.map(({ path }) => path).sort()).toEqual(['db/connect.ts', 'tasks/test-database.ts']);
 });
 
-test('the manual draws these floors', () => {
+test('the manual draws these layers', () => {
   const drawn = readFileSync(join(repository, 'docs/architecture.md'), 'utf8').matchAll(
     /^\| (`\w+\/`[^|]*)\|/gm,
   );
-  expect(Array.from(drawn, ([, cell]) => cell.match(/\w+/g))).toEqual(floors);
+  expect(Array.from(drawn, ([, cell]) => cell.match(/\w+/g))).toEqual(layers);
 });

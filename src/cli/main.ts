@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import yargs, { type Argv, type CommandModule } from 'yargs';
-import { command } from './command.js';
 import { adopt } from './commands/adopt.js';
 import { baseline } from './commands/baseline.js';
+import { command } from './commands/command.js';
 import { openConsole } from './commands/console.js';
 import * as db from './commands/db.js';
 import { diagram } from './commands/diagram.js';
@@ -16,12 +16,12 @@ import { repair } from './commands/repair.js';
 import { down, redo, up } from './commands/run.js';
 import { status } from './commands/status.js';
 import { verify } from './commands/verify.js';
-import { reportFailure } from './failure.js';
 import { asksForHelp } from './help.js';
-import { Report } from './report.js';
-import { watchStandardStreams } from './standard-streams.js';
-import { print } from './terminal.js';
-import { explainRejection, mustHeedEveryWord, plainerWords } from './usage.js';
+import { reportFailure } from './output/failure.js';
+import { Report } from './output/report.js';
+import { watchStandardStreams } from './output/standard-streams.js';
+import { print } from './output/terminal.js';
+import { explainRejection, mustHeedEveryWord, plainerWords } from './output/usage.js';
 
 const commands = [
   group('migrate', 'Write, apply and undo migrations', 'poi migrate up', [

@@ -1,3 +1,4 @@
+import { gracePeriod } from '../base/abort.js';
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
@@ -5,19 +6,18 @@ import { warnOnce } from '../base/warn.js';
 import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
-import { checkTenant } from '../project/search-path.js';
-import type { Target } from '../project/target.js';
-import { gracePeriod } from './abort.js';
-import { noAnswer } from './connect-failure.js';
-import type { Db } from './db.js';
-import type { Password } from './dial.js';
-import { Handle } from './handle.js';
-import { knexOn } from './knex.js';
-import { type Opener, Pool } from './pool.js';
-import { Pooled } from './pooled.js';
-import { Replicated } from './replicated.js';
-import { ServerTypes } from './server-types.js';
-import { type QueryEvent, Session } from './session.js';
+import { checkTenant } from '../url/search-path.js';
+import type { Target } from '../url/target.js';
+import { noAnswer } from './connection/connect-failure.js';
+import type { Password } from './connection/dial.js';
+import type { Db } from './handle/db.js';
+import { Handle } from './handle/handle.js';
+import { knexOn } from './knex/knex.js';
+import { type Opener, Pool } from './pool/pool.js';
+import { Pooled } from './pool/pooled.js';
+import { Replicated } from './pool/replicated.js';
+import { type QueryEvent, Session } from './session/session.js';
+import { ServerTypes } from './statement/server-types.js';
 
 export interface ConnectOptions {
   /** If absent, the database is found as the `poi` command finds it. */

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
+import { type CsvField, decodedRows } from '../csv/typed-rows.js';
 import { findRoot } from '../project/project.js';
 import type { CsvFormat } from '../values/csv-format.js';
-import { type CsvField, decodedRows } from './csv/typed-rows.js';
 import { Frame } from './frame.js';
 import { type CsvOptions, loadColumns, sourceOf } from './from-csv.js';
 

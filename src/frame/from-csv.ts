@@ -1,11 +1,11 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { listed } from '../base/words.js';
+import { inferFields } from '../csv/fields.js';
+import { type CsvSource, csvSource } from '../csv/source.js';
+import { type CsvField, decodedRows } from '../csv/typed-rows.js';
 import { type CsvFormat, type CsvType, csvTypes, formatKeys } from '../values/csv-format.js';
 import type { Columns } from './columns.js';
-import { inferFields } from './csv/fields.js';
-import { type CsvSource, csvSource } from './csv/source.js';
-import { type CsvField, decodedRows } from './csv/typed-rows.js';
 
 export interface CsvOptions extends CsvFormat {
   /** Hears what was taken for granted, such as an encoding or a title above the header. */

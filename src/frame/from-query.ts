@@ -1,7 +1,7 @@
 import { distinctKeys } from '../base/words.js';
-import type { ReadDb } from '../db/db.js';
-import { Handle, statementOf } from '../db/handle.js';
-import type { KnexQuery, Readable } from '../db/statement.js';
+import type { ReadDb } from '../db/handle/db.js';
+import { Handle, statementOf } from '../db/handle/handle.js';
+import type { KnexQuery, Readable } from '../db/statement/statement.js';
 import { type Columns, columnsOfRows } from './columns.js';
 
 export async function queryColumns(

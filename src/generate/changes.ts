@@ -1,4 +1,4 @@
-import type { Manifest, Remembered, RememberedObject } from './manifest.js';
+import type { Manifest, Remembered, RememberedObject } from './plan/manifest.js';
 
 /** What a program sees differently after a generation, a line for each type: `User: + phone, - fax`. */
 export function describeChanges(before: Manifest, after: Manifest): string[] {

@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
-import type { Blueprint, FieldPlan, TablePlan } from './blueprint.js';
+import type { Blueprint, FieldPlan, TablePlan } from './plan/plan.js';
 
 /** A Mermaid diagram of all tables, or of the named ones and their neighbours. */
 export function renderDiagram({ tables }: Blueprint, names: readonly string[]): string {

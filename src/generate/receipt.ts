@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeWhole } from '../project/write-file.js';
-import { manifestFile } from './manifest.js';
+import { manifestFile } from './plan/manifest.js';
 import { renderAll, type Unrendered } from './render/files.js';
 import type { Output } from './writer.js';
 

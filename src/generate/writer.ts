@@ -3,8 +3,8 @@ import { basename, join } from 'node:path';
 import { own } from '../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 import { listFolder, writeTogether, writeWhole } from '../project/write-file.js';
-import { type Manifest, manifestFile, manifestNote } from './manifest.js';
 import { fold } from './names/identifiers.js';
+import { type Manifest, manifestFile, manifestNote } from './plan/manifest.js';
 import { header } from './render/files.js';
 import { tableFile } from './render/speller.js';
 

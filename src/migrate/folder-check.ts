@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { displayPath, type Project } from '../project/project.js';
-import type { Folder } from './files/folder.js';
+import type { Folder } from './formats/read-folder.js';
 
 /** Any SQL file, or numbered code. */
 const meantToRun = /\.(?:pg|p)?sql$|^V?\d.*\.(?:go|[cm]?[jt]s|java|rb|py)$/i;

@@ -1,6 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { byLikeness } from '../base/nearest.js';
-import { identityOf, labelOf, type MigrationName } from './files/migration.js';
+import type { MigrationName } from '../context/events.js';
+import { identityOf, labelOf } from './files/migration.js';
 
 /** A pattern that must name one migration named several. */
 export class AmbiguousMigrationError extends PoiError {

@@ -1,15 +1,15 @@
 import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { Emit } from './events.js';
+import type { Site } from '../context/context.js';
+import type { Emit } from '../context/events.js';
 import { checksumOf } from './files/checksum.js';
-import { inspect } from './files/inspect.js';
 import { identityOf, isRepeatable, labelOf } from './files/migration.js';
 import { folderError } from './folder-check.js';
+import { mustHaveNoConflicts } from './history/pairing.js';
+import type { Known, State } from './history/state.js';
 import { matchOne, matchVersion } from './match.js';
-import { mustHaveNoConflicts } from './pairing.js';
+import { inspect } from './run/inspect.js';
 import type { Planned } from './run/runner.js';
-import type { Site } from './site.js';
-import type { Known, State } from './state.js';
 
 /** Which migrations a command is about. At most one of the three may be given. */
 export interface Selection {

@@ -1,6 +1,6 @@
-import type { Site } from './site.js';
-import type { State } from './state.js';
-import { UpdatedAtTriggers } from './updated-at.js';
+import type { Site } from '../context/context.js';
+import type { State } from './history/state.js';
+import { UpdatedAtTriggers } from './run/updated-at.js';
 
 /** Creates what poi needs in a database, where it is absent. Returns the names of what it created. */
 export async function prepareDatabase(

@@ -2,13 +2,17 @@
 import { PoiError } from '../base/errors.js';
 import { escapeRegExp, quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
-import { joined, settingPath } from '../db/search-path.js';
+import type { Site } from '../context/context.js';
+import { joined, settingPath } from '../db/session/search-path.js';
 import type { HistoryTable } from '../project/config.js';
-import { hasPathInOptions, splitSearchPath } from '../project/search-path.js';
-import { readFolder } from './files/folder.js';
+import { hasPathInOptions, splitSearchPath } from '../url/search-path.js';
 import type { Migration } from './files/migration.js';
-import { findSharedHistory, type SharedHistory, schemasWithHistory } from './shared-history.js';
-import type { Site } from './site.js';
+import { readFolder } from './formats/read-folder.js';
+import {
+  findSharedHistory,
+  type SharedHistory,
+  schemasWithHistory,
+} from './history/shared-history.js';
 
 /** The site with its connection's search path set, and with the history that belongs to that schema. */
 export async function inSchema<S extends Pick<Site, 'project' | 'connection'>>(

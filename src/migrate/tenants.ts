@@ -4,15 +4,15 @@ import { messageOf, PoiError } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
 import { quoteName } from '../base/quote.js';
 import { compareText, counted, listed } from '../base/words.js';
+import type { Site } from '../context/context.js';
+import type { MigrateEvent } from '../context/events.js';
 import type { HistoryTable } from '../project/config.js';
-import { checkTenant, isTenant, splitSearchPath } from '../project/search-path.js';
-import type { MigrateEvent } from './events.js';
-import { readFolder } from './files/folder.js';
+import { progressTableName } from '../project/config.js';
+import { checkTenant, isTenant, splitSearchPath } from '../url/search-path.js';
 import { identityOf } from './files/migration.js';
-import { progressTableName } from './progress.js';
+import { readFolder } from './formats/read-folder.js';
+import { findSharedHistory, schemasWithHistory } from './history/shared-history.js';
 import { inSchema, unsure } from './schema.js';
-import { findSharedHistory, schemasWithHistory } from './shared-history.js';
-import type { Site } from './site.js';
 
 export interface TenantOptions {
   /** With the `tenants` setting: only this schema. `up` creates it if it is missing. */

@@ -1,7 +1,8 @@
 // With an empty history of its own, poi would run again what another tool has run.
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
-import { isTenant } from '../project/search-path.js';
+import type { Site } from '../context/context.js';
+import { isTenant } from '../url/search-path.js';
 import { checksumOf } from './files/checksum.js';
 import {
   type ForeignHistory,
@@ -9,11 +10,10 @@ import {
   isAdoptionNote,
   withoutServices,
   withWork,
-} from './foreign.js';
-import { History, schemaInComment } from './history.js';
-import { schemasWithHistory } from './shared-history.js';
-import type { Site } from './site.js';
-import type { State } from './state.js';
+} from './history/foreign.js';
+import { History, schemaInComment } from './history/history.js';
+import { schemasWithHistory } from './history/shared-history.js';
+import type { State } from './history/state.js';
 import { isBlank } from './tenants.js';
 
 export async function mustNotRepeatAnotherTool(site: Site, state: State): Promise<void> {

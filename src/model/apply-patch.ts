@@ -3,9 +3,9 @@
 // written. So the write checks each computed field, and a row that has changed is worked out again.
 import { known } from '../base/collections.js';
 import { StaleRowError } from '../base/errors.js';
-import type { Handle } from '../db/handle.js';
-import { literalRows } from '../query/literal-rows.js';
-import { compare, junction } from '../query/term.js';
+import type { Handle } from '../db/handle/handle.js';
+import { compare, junction } from '../query/expr/term.js';
+import { literalRows } from '../query/select/literal-rows.js';
 import { type Draft, draftOf } from '../validate/draft.js';
 import type { Table } from '../values/table.js';
 import { batchesOf } from './batch.js';

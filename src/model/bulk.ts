@@ -1,8 +1,8 @@
 // The server says which constraint a statement broke, and not which of its rows did.
 import { known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { DatabaseError, sqlStateOf } from '../db/database-error.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
+import { DatabaseError, sqlStateOf } from '../db/wire/database-error.js';
 import { type Draft, textIn } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import type { Table } from '../values/table.js';

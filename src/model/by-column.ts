@@ -1,4 +1,4 @@
-import type { Parameter, Sql } from '../query/scope.js';
+import type { Parameter, Sql } from '../query/expr/scope.js';
 import type { Draft } from '../validate/draft.js';
 import { quoteElement } from '../values/literals.js';
 import { baseOf, castName, type SqlType, scalarName } from '../values/sql-type.js';

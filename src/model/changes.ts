@@ -1,7 +1,7 @@
 // Tells the caller's changes to a row from the values that were merely read.
 import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
 import { isUnchanged } from '../validate/draft.js';
 import { decodeNullable, ValueFault } from '../values/codec.js';
 import { type LastSave, type Original, originalOf, rememberOriginal } from '../values/original.js';

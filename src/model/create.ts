@@ -1,5 +1,5 @@
 import { known } from '../base/collections.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import type { AnyRow } from '../values/table.js';
 import { inputList, writeInBulk } from './bulk.js';

@@ -1,5 +1,5 @@
 import { PoiError } from '../base/errors.js';
-import type { Order } from '../query/order.js';
+import type { Order } from '../query/expr/order.js';
 import { flawsOf } from '../validate/type-rules.js';
 import { unencodable } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';

@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import type { ReadDb } from '../db/db.js';
-import { Handle } from '../db/handle.js';
+import type { ReadDb } from '../db/handle/db.js';
+import { Handle } from '../db/handle/handle.js';
 import { ValidationError } from '../validate/fault.js';
 import { inputSchema } from '../validate/input-schema.js';
 import { mustNameFields, rulebookKey } from '../validate/rulebook.js';

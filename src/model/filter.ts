@@ -1,15 +1,8 @@
 import { isRecord, known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
-import { askCondition } from '../query/condition.js';
-import { encodeSought } from '../query/out-of-range.js';
-import {
-  expose,
-  lastBinding,
-  type Select,
-  selectTable,
-  type TableColumns,
-} from '../query/select.js';
+import { askCondition } from '../query/callback/condition.js';
+import { encodeSought } from '../query/expr/out-of-range.js';
 import {
   call,
   compare,
@@ -20,8 +13,15 @@ import {
   postfix,
   type Term,
   textParameter,
-} from '../query/term.js';
-import { allRows } from '../query/write.js';
+} from '../query/expr/term.js';
+import {
+  expose,
+  lastBinding,
+  type Select,
+  selectTable,
+  type TableColumns,
+} from '../query/select/select.js';
+import { allRows } from '../query/write/write.js';
 import { jsonNull } from '../values/json.js';
 import { isJson } from '../values/sql-type.js';
 import { type AnyRow, columnOf, type Table } from '../values/table.js';

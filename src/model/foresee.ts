@@ -1,7 +1,7 @@
 import { known, sameMembers } from '../base/collections.js';
-import type { Handle } from '../db/handle.js';
-import { selectTable } from '../query/select.js';
-import { cast, compare, textParameter } from '../query/term.js';
+import type { Handle } from '../db/handle/handle.js';
+import { cast, compare, textParameter } from '../query/expr/term.js';
+import { selectTable } from '../query/select/select.js';
 import { type Draft, textIn } from '../validate/draft.js';
 import { type FieldError, faultOn } from '../validate/fault.js';
 import type { Rulebook } from '../validate/rulebook.js';

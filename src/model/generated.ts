@@ -1,8 +1,8 @@
 import { known } from '../base/collections.js';
-import type { Handle } from '../db/handle.js';
-import { Scope } from '../query/scope.js';
-import { listOf, renderSelect } from '../query/select.js';
-import { cast, ofType } from '../query/term.js';
+import type { Handle } from '../db/handle/handle.js';
+import { Scope } from '../query/expr/scope.js';
+import { cast, ofType } from '../query/expr/term.js';
+import { listOf, renderSelect } from '../query/select/select.js';
 import { type Draft, isSetByUpdate, textIn } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import { decodeNullable, undecodable } from '../values/codec.js';

@@ -1,10 +1,11 @@
 import { known, memoize } from '../base/collections.js';
-import { decodedRows, type Reply, rowsAffected } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
-import { Scope, type Sql } from '../query/scope.js';
-import { selectTable } from '../query/select.js';
-import { textParameter } from '../query/term.js';
-import { type Insert, renderInsert, valuesList } from '../query/write.js';
+import type { Handle } from '../db/handle/handle.js';
+import { decodedRows, type Reply, rowsAffected } from '../db/wire/exchange.js';
+import { Scope, type Sql } from '../query/expr/scope.js';
+import { textParameter } from '../query/expr/term.js';
+import { valuesList } from '../query/select/literal-rows.js';
+import { selectTable } from '../query/select/select.js';
+import { type Insert, renderInsert } from '../query/write/write.js';
 import type { Draft } from '../validate/draft.js';
 import { type AnyRow, columnList, type Table } from '../values/table.js';
 import { batchesOf } from './batch.js';

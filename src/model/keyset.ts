@@ -1,7 +1,6 @@
 import { isRecord, known, own } from '../base/collections.js';
-import type { Order } from '../query/order.js';
-import { encodeSought } from '../query/out-of-range.js';
-import { enclose, listOf, type Select, subquery } from '../query/select.js';
+import type { Order } from '../query/expr/order.js';
+import { encodeSought } from '../query/expr/out-of-range.js';
 import {
   cast,
   comparable,
@@ -13,7 +12,8 @@ import {
   postfix,
   type Term,
   textParameter,
-} from '../query/term.js';
+} from '../query/expr/term.js';
+import { enclose, listOf, type Select, subquery } from '../query/select/select.js';
 import { codecFor } from '../values/codecs.js';
 import { baseOf, isJson } from '../values/sql-type.js';
 import type { Position } from './cursor.js';

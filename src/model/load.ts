@@ -4,10 +4,11 @@ import { didYouMean } from '../base/nearest.js';
 import { mustKnowKeys } from '../base/options.js';
 import { listed } from '../base/words.js';
 import { ask } from '../query/callback/ask.js';
-import { withoutOverflow } from '../query/depth.js';
-import { Expr } from '../query/expr.js';
-import { nest } from '../query/nest.js';
-import type { Order } from '../query/order.js';
+import { withoutOverflow } from '../query/expr/depth.js';
+import { Expr } from '../query/expr/expr.js';
+import type { Order } from '../query/expr/order.js';
+import { compare } from '../query/expr/term.js';
+import { nest } from '../query/select/nest.js';
 import {
   expose,
   lastBinding,
@@ -15,8 +16,7 @@ import {
   rowCount,
   type Select,
   type TableColumns,
-} from '../query/select.js';
-import { compare } from '../query/term.js';
+} from '../query/select/select.js';
 import { columnOf, type Table } from '../values/table.js';
 import { selectWhere, type TableSelect, termIn } from './filter.js';
 import type { RowLock } from './types.js';

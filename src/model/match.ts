@@ -2,10 +2,10 @@
 // as it will be stored.
 import { known } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
-import type { Handle } from '../db/handle.js';
-import { Scope } from '../query/scope.js';
-import { columnIn, listOf, renderSelect, selectTable, subquery } from '../query/select.js';
-import { call, cast, compare, junction, ofType, postfix, type Term } from '../query/term.js';
+import type { Handle } from '../db/handle/handle.js';
+import { Scope } from '../query/expr/scope.js';
+import { call, cast, compare, junction, ofType, postfix, type Term } from '../query/expr/term.js';
+import { columnIn, listOf, renderSelect, selectTable, subquery } from '../query/select/select.js';
 import { type Constraint, columnOf, type Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
 import { type TableSelect, termIn } from './filter.js';

@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import type { Handle } from '../db/handle.js';
-import { Expr } from '../query/expr.js';
+import type { Handle } from '../db/handle/handle.js';
+import { Expr } from '../query/expr/expr.js';
 import { codecFor } from '../values/codecs.js';
 import type { AnyRow, Table } from '../values/table.js';
 import { type Position, readCursor, writeCursor } from './cursor.js';

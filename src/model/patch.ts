@@ -1,12 +1,12 @@
 import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
 import { ask } from '../query/callback/ask.js';
-import { Expr } from '../query/expr.js';
-import { doubtsOf } from '../query/scope.js';
-import { expose, lastBinding, type TableColumns } from '../query/select.js';
-import { cast, type Term, valueFor } from '../query/term.js';
-import { mustHoldNoExpression } from '../query/value-parts.js';
+import { Expr } from '../query/expr/expr.js';
+import { doubtsOf } from '../query/expr/scope.js';
+import { cast, type Term, valueFor } from '../query/expr/term.js';
+import { mustHoldNoExpression } from '../query/expr/value-parts.js';
+import { expose, lastBinding, type TableColumns } from '../query/select/select.js';
 import type { Draft } from '../validate/draft.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import { decodeNullable, undecodable } from '../values/codec.js';

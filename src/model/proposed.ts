@@ -1,9 +1,9 @@
 import { known } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
-import type { TextRow } from '../db/exchange.js';
-import { literalRows } from '../query/literal-rows.js';
-import { aliased, columnIn, columnsIn, subquery } from '../query/select.js';
-import { type Like, ofType, operand, type Term } from '../query/term.js';
+import type { TextRow } from '../db/wire/exchange.js';
+import { type Like, ofType, operand, type Term } from '../query/expr/term.js';
+import { literalRows } from '../query/select/literal-rows.js';
+import { aliased, columnIn, columnsIn, subquery } from '../query/select/select.js';
 import type { Draft } from '../validate/draft.js';
 import { baseOf, type SqlType } from '../values/sql-type.js';
 import { columnOf, type Table } from '../values/table.js';

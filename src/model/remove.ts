@@ -1,7 +1,7 @@
-import { type Reply, rowsAffected } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
-import { Scope } from '../query/scope.js';
-import { renderDelete } from '../query/write.js';
+import type { Handle } from '../db/handle/handle.js';
+import { type Reply, rowsAffected } from '../db/wire/exchange.js';
+import { Scope } from '../query/expr/scope.js';
+import { renderDelete } from '../query/write/write.js';
 import type { AnyRow } from '../values/table.js';
 import { keyFilter, keyOfRow, selectToWrite, selectWhere, type TableSelect } from './filter.js';
 import { onlyByKey } from './read.js';

@@ -1,7 +1,7 @@
 import { known, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { warnOnce } from '../base/warn.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
 import { faultOn, ValidationError } from '../validate/fault.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import { type AnyRow, columnList, columnOf, type Table } from '../values/table.js';

@@ -1,7 +1,7 @@
 // The one road to a write: `prepareDrafts`, then the statement, then `finishSaves`. For a model with
 // hooks, all three run in one transaction.
 import { PoiError } from '../base/errors.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
 import { amend, type Draft } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import { leafRules } from '../validate/rules.js';

@@ -1,11 +1,11 @@
 import { known } from '../base/collections.js';
-import type { TextRow } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
-import { Order } from '../query/order.js';
-import { Scope } from '../query/scope.js';
-import { columnIn, listOf, renderSelect } from '../query/select.js';
-import { decoderOf, termsOf } from '../query/shape.js';
-import { ofType, type Term } from '../query/term.js';
+import type { Handle } from '../db/handle/handle.js';
+import type { TextRow } from '../db/wire/exchange.js';
+import { Order } from '../query/expr/order.js';
+import { Scope } from '../query/expr/scope.js';
+import { decoderOf, termsOf } from '../query/expr/shape.js';
+import { ofType, type Term } from '../query/expr/term.js';
+import { columnIn, listOf, renderSelect } from '../query/select/select.js';
 import type { Draft, Stored } from '../validate/draft.js';
 import type { AnyRow, Table } from '../values/table.js';
 import { type TableSelect, termIn } from './filter.js';

@@ -1,8 +1,8 @@
 import { known } from '../base/collections.js';
-import { SqlState, sqlStateOf } from '../db/database-error.js';
-import type { TextRow } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
-import { columnIn } from '../query/select.js';
+import type { Handle } from '../db/handle/handle.js';
+import { SqlState, sqlStateOf } from '../db/wire/database-error.js';
+import type { TextRow } from '../db/wire/exchange.js';
+import { columnIn } from '../query/select/select.js';
 import type { Draft } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import {

@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { Db, ReadDb } from '../db/db.js';
+import type { Db, ReadDb } from '../db/handle/db.js';
 import type {
   Assignments,
   OnlyWritable,
@@ -7,8 +7,8 @@ import type {
   Predicate,
   RowColumns,
   UniqueKey,
-} from '../query/types.js';
-import type { allRows } from '../query/write.js';
+} from '../query/expr/types.js';
+import type { allRows } from '../query/write/write.js';
 import type { FieldError, ValidationError } from '../validate/fault.js';
 import type { Rule, Validators } from '../validate/rules.js';
 import type { Table, TableTypes, TypesOf } from '../values/table.js';

@@ -1,9 +1,9 @@
 import { known, sameMembers } from '../base/collections.js';
-import type { Handle } from '../db/handle.js';
-import { literalRows } from '../query/literal-rows.js';
-import { Scope } from '../query/scope.js';
-import { listOf, renderSelect, selectTable } from '../query/select.js';
-import { junction, ofType } from '../query/term.js';
+import type { Handle } from '../db/handle/handle.js';
+import { Scope } from '../query/expr/scope.js';
+import { junction, ofType } from '../query/expr/term.js';
+import { literalRows } from '../query/select/literal-rows.js';
+import { listOf, renderSelect, selectTable } from '../query/select/select.js';
 import { type Draft, textIn } from '../validate/draft.js';
 import type { Rulebook } from '../validate/rulebook.js';
 import type { UniqueRule } from '../validate/rules.js';

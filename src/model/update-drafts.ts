@@ -1,10 +1,10 @@
 import { groupBy, known } from '../base/collections.js';
-import type { Handle } from '../db/handle.js';
-import { literalRows } from '../query/literal-rows.js';
-import { Scope } from '../query/scope.js';
-import { selectTable } from '../query/select.js';
-import { cast, compare, ofType, type Term } from '../query/term.js';
-import { renderUpdate } from '../query/write.js';
+import type { Handle } from '../db/handle/handle.js';
+import { Scope } from '../query/expr/scope.js';
+import { cast, compare, ofType, type Term } from '../query/expr/term.js';
+import { literalRows } from '../query/select/literal-rows.js';
+import { selectTable } from '../query/select/select.js';
+import { renderUpdate } from '../query/write/write.js';
 import type { Draft } from '../validate/draft.js';
 import type { AnyRow } from '../values/table.js';
 import { batchesOf } from './batch.js';

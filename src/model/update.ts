@@ -1,10 +1,10 @@
 import { isRecord, known, own } from '../base/collections.js';
-import { rowsAffected } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
-import { writableColumn } from '../query/assignments.js';
-import { Scope } from '../query/scope.js';
-import { textParameter } from '../query/term.js';
-import { renderUpdate } from '../query/write.js';
+import type { Handle } from '../db/handle/handle.js';
+import { rowsAffected } from '../db/wire/exchange.js';
+import { Scope } from '../query/expr/scope.js';
+import { textParameter } from '../query/expr/term.js';
+import { writableColumn } from '../query/write/assignments.js';
+import { renderUpdate } from '../query/write/write.js';
 import type { Draft } from '../validate/draft.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import { isJson } from '../values/sql-type.js';

@@ -1,7 +1,7 @@
 import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { Handle } from '../db/handle.js';
-import { uniqueKeyOf } from '../query/write.js';
+import type { Handle } from '../db/handle/handle.js';
+import { uniqueKeyOf } from '../query/write/write.js';
 import type { AnyRow } from '../values/table.js';
 import { inputList } from './bulk.js';
 import type { Definition } from './saving.js';

@@ -3,8 +3,8 @@
 // again: a rival may have just made that row, or the server may change the key.
 import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { TextRow } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
+import type { TextRow } from '../db/wire/exchange.js';
 import { type Draft, textIn } from '../validate/draft.js';
 import { ValidationError } from '../validate/fault.js';
 import { normalisedDraft } from '../validate/rulebook.js';

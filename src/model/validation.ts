@@ -1,6 +1,6 @@
 import { groupBy, isRecord, known } from '../base/collections.js';
 import { mustKnowKeys } from '../base/options.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
 import { couldHold, type Draft } from '../validate/draft.js';
 import { type FieldError, notAnObject, ValidationError } from '../validate/fault.js';
 import { assess, customFaults, normalisedDraft, type Rulebook } from '../validate/rulebook.js';

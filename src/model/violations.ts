@@ -1,8 +1,8 @@
 import { memoize, own, sameMembers } from '../base/collections.js';
-import { DatabaseError, SqlState } from '../db/database-error.js';
-import type { Reply, Request } from '../db/exchange.js';
-import type { Handle } from '../db/handle.js';
-import type { Translator } from '../db/transaction.js';
+import type { Handle } from '../db/handle/handle.js';
+import type { Translator } from '../db/session/transaction.js';
+import { DatabaseError, SqlState } from '../db/wire/database-error.js';
+import type { Reply, Request } from '../db/wire/exchange.js';
 import { checkFlaw } from '../validate/describe-check.js';
 import { type FieldError, type Flaw, faultOn, ValidationError } from '../validate/fault.js';
 import type { Rulebook } from '../validate/rulebook.js';

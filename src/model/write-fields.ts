@@ -2,10 +2,10 @@
 // grants and insert-only policies allow it wherever they allow the plain SQL.
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import type { Sql } from '../query/scope.js';
-import { listOf, type TableColumns } from '../query/select.js';
-import { decoderOf, termsOf } from '../query/shape.js';
-import type { Term } from '../query/term.js';
+import type { Sql } from '../query/expr/scope.js';
+import { decoderOf, termsOf } from '../query/expr/shape.js';
+import type { Term } from '../query/expr/term.js';
+import { listOf, type TableColumns } from '../query/select/select.js';
 import { leafRules } from '../validate/rules.js';
 import { type AnyRow, columnOf } from '../values/table.js';
 import { pick } from './filter.js';

@@ -225,3 +225,7 @@ const settings = objectOf({
   localEnvFiles: flag,
   environments: mapOf(objectOf({ url: text, generate: flag })),
 });
+
+export function progressTableName({ name }: HistoryTable): string {
+  return `${name}_progress`;
+}

@@ -1,8 +1,8 @@
 // Which setting names an environment's database.
 import { PoiError } from '../base/errors.js';
+import { parseTarget, type Target } from '../url/target.js';
 import { type Config, configFile } from './config.js';
 import { expand } from './expand.js';
-import { parseTarget, type Target } from './target.js';
 import type { MergedVariables } from './variables.js';
 
 /** All that can name an environment's database. */

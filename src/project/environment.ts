@@ -1,5 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
+import { describeTarget, parseTarget, type Target } from '../url/target.js';
 import { configFile } from './config.js';
 import {
   configuredUrl,
@@ -8,9 +9,9 @@ import {
   settingOf,
   urlKey,
 } from './database-url.js';
+import { embeddedEnvironments } from './embedded/environments.js';
 import { readEnvFile } from './env-file.js';
 import type { Project } from './project.js';
-import { describeTarget, parseTarget, type Target } from './target.js';
 import { type MergeOptions, mergeVariables } from './variables.js';
 
 export interface Environment extends DatabaseSettings {
@@ -22,8 +23,6 @@ export interface Environment extends DatabaseSettings {
   /** Of settings that name another database than the one in use, and may be the ones that are meant. */
   readonly warnings: readonly string[];
 }
-
-export const embeddedEnvironments: readonly string[] = ['development', 'test'];
 
 /** What `identify` gives for settings that can't be read. */
 const invalid = 'invalid';

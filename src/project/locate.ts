@@ -1,6 +1,6 @@
+import { describeTarget, type Target } from '../url/target.js';
 import { configuredDatabase, type Environment } from './environment.js';
 import type { Project } from './project.js';
-import { describeTarget, type Target } from './target.js';
 
 export interface Location {
   readonly target: Target;

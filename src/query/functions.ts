@@ -2,13 +2,13 @@ import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
-import { isInt4, widestOf } from './arithmetic.js';
-import { builtBy } from './callback/usage.js';
-import { type CastTypes, castType } from './cast-types.js';
-import { conditionOf } from './condition.js';
-import { Expr, type Operand, termBeside, termOf } from './expr.js';
-import { call, cast, type Like, ofType, parameter, type Term } from './term.js';
-import type { Predicate } from './types.js';
+import { conditionOf } from './callback/condition.js';
+import { isInt4, widestOf } from './expr/arithmetic.js';
+import { type CastTypes, castType } from './expr/cast-types.js';
+import { Expr, type Operand, termBeside, termOf } from './expr/expr.js';
+import { call, cast, type Like, ofType, parameter, type Term } from './expr/term.js';
+import type { Predicate } from './expr/types.js';
+import { builtBy } from './expr/usage.js';
 
 type Constant = string | number | boolean | bigint | Date;
 

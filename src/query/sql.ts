@@ -2,19 +2,24 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
-import { type Readable, type SqlText, type Statement, toStatement } from '../db/statement.js';
-import { isStructured, untyped } from '../db/untyped.js';
+import {
+  type Readable,
+  type SqlText,
+  type Statement,
+  toStatement,
+} from '../db/statement/statement.js';
+import { isStructured, untyped } from '../db/statement/untyped.js';
 import { undecodable } from '../values/codec.js';
 import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
-import { builtBy } from './callback/usage.js';
-import { type CastTypes, castType } from './cast-types.js';
-import { isSubquery, Piece, toSubquery } from './embedded.js';
-import { Expr } from './expr.js';
-import { Order, orderList } from './order.js';
-import { type Parameter, Scope, type Sql } from './scope.js';
-import { cast, encodeLike, gapOf, ofType, operand, parameter } from './term.js';
+import { type CastTypes, castType } from './expr/cast-types.js';
+import { isSubquery, Piece, toSubquery } from './expr/embedded.js';
+import { Expr } from './expr/expr.js';
+import { Order, orderList } from './expr/order.js';
+import { type Parameter, Scope, type Sql } from './expr/scope.js';
+import { cast, encodeLike, gapOf, ofType, operand, parameter } from './expr/term.js';
+import { builtBy } from './expr/usage.js';
 
 /** SQL written by hand: a statement to run, or a part of another. */
 export class Fragment<Row = Record<string, unknown>> extends Piece implements Readable<Row> {

@@ -1,7 +1,6 @@
 import { isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
-import type { Field } from '../db/exchange.js';
 import {
   objectDecoder,
   type Readable,
@@ -9,7 +8,8 @@ import {
   type Runnable,
   type SqlText,
   toStatement,
-} from '../db/statement.js';
+} from '../db/statement/statement.js';
+import type { Field } from '../db/wire/exchange.js';
 import { unencodable, ValueFault } from '../values/codec.js';
 import { type Column, codecOfColumn, encodeColumn } from '../values/table.js';
 

@@ -1,18 +1,18 @@
 import { PoiError } from '../base/errors.js';
-import { toStatement } from '../db/statement.js';
+import { toStatement } from '../db/statement/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
-import { changesOf, writableTable } from './assignments.js';
 import { ask } from './callback/ask.js';
-import { conditionOf } from './condition.js';
-import { copy, copyText } from './copy-in.js';
-import { InsertInto } from './insert.js';
-import { type Joinable, type ShapeOf, sideOf } from './query.js';
-import { Returnable } from './returning.js';
-import type { Binding, Source } from './scope.js';
-import { selectTable } from './select.js';
-import { bind, type Shape } from './shape.js';
-import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './types.js';
-import { allRows, renderDelete, renderUpdate, type Update } from './write.js';
+import { conditionOf } from './callback/condition.js';
+import { copy, copyText } from './copy/copy-in.js';
+import type { Binding, Source } from './expr/scope.js';
+import { bind, type Shape } from './expr/shape.js';
+import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './expr/types.js';
+import { type Joinable, type ShapeOf, sideOf } from './select/query.js';
+import { selectTable } from './select/select.js';
+import { changesOf, writableTable } from './write/assignments.js';
+import { InsertInto } from './write/insert.js';
+import { Returnable } from './write/returning.js';
+import { allRows, renderDelete, renderUpdate, type Update } from './write/write.js';
 
 /** The table that is written to, and the others that the statement reads. */
 interface Reach {

@@ -1,9 +1,18 @@
 import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
+import {
+  type CommonOptions,
+  mustKnowOptions,
+  type Site,
+  type Where,
+  whereOf,
+} from '../context/context.js';
+import type { MigrationName } from '../context/events.js';
+import { withSite } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
-import { asRecorded, type Folder, readFolder } from '../migrate/files/folder.js';
-import { identityOf, type MigrationName } from '../migrate/files/migration.js';
+import { identityOf } from '../migrate/files/migration.js';
+import { asRecorded, type Folder, readFolder } from '../migrate/formats/read-folder.js';
 import {
   adoptionNote,
   type ForeignHistory,
@@ -12,16 +21,8 @@ import {
   nothingAdopted,
   withoutServices,
   withWork,
-} from '../migrate/foreign.js';
-import { History } from '../migrate/history.js';
-import {
-  type CommonOptions,
-  mustKnowOptions,
-  type Site,
-  type Where,
-  whereOf,
-  withSite,
-} from '../migrate/site.js';
+} from '../migrate/history/foreign.js';
+import { History } from '../migrate/history/history.js';
 import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { foreignHistoriesOf } from '../migrate/unadopted.js';
 import { editConfig } from '../project/edit-config.js';

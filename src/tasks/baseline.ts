@@ -1,6 +1,15 @@
 import { known } from '../base/collections.js';
+import {
+  type CommonOptions,
+  mustKnowOptions,
+  type Site,
+  type Where,
+  whereOf,
+} from '../context/context.js';
+import type { MigrationName } from '../context/events.js';
+import { withSite } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
-import type { MigrationName } from '../migrate/files/migration.js';
+import { readState } from '../migrate/history/state.js';
 import {
   choosePending,
   mustBeOneSelection,
@@ -8,15 +17,6 @@ import {
   type Selection,
 } from '../migrate/plan.js';
 import { prepareDatabase } from '../migrate/prepare.js';
-import {
-  type CommonOptions,
-  mustKnowOptions,
-  type Site,
-  type Where,
-  whereOf,
-  withSite,
-} from '../migrate/site.js';
-import { readState } from '../migrate/state.js';
 import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 
 export interface BaselineOptions extends CommonOptions, Selection, TenantOptions {

@@ -1,8 +1,9 @@
 import { known } from '../base/collections.js';
-import type { Handle } from '../db/handle.js';
-import { holdTransaction } from '../db/held.js';
-import { Sandbox } from '../db/sandbox.js';
-import { type CommonOptions, withSite } from '../migrate/site.js';
+import type { CommonOptions } from '../context/context.js';
+import type { Handle } from '../db/handle/handle.js';
+import { holdTransaction } from '../db/handle/held.js';
+import { Sandbox } from '../db/pool/sandbox.js';
+import { withSite } from '../migrate/context.js';
 import { loadModels } from './load-models.js';
 
 /** What a console starts with. */

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
-import { CsvError } from '../frame/csv/error.js';
-import type { CsvPlan } from '../generate/blueprint.js';
+import { CsvError } from '../csv/error.js';
 import { fold, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
+import type { CsvPlan } from '../generate/plan/plan.js';
 import { type CsvSetting, configFile } from '../project/config.js';
 import type { Project } from '../project/project.js';
 import type { BrokenFile } from './query-files.js';
@@ -50,8 +50,8 @@ async function planCsv(
 ): Promise<CsvPlan> {
   const notify = (message: string) => warnings.push(message);
   // Most projects have no such file, and need not load a CSV parser.
-  const { csvSource } = await import('../frame/csv/source.js');
-  const { inferFields } = await import('../frame/csv/fields.js');
+  const { csvSource } = await import('../csv/source.js');
+  const { inferFields } = await import('../csv/fields.js');
   const source = csvSource({ path: resolve(root, file), label: file, format, notify });
   const fields = await inferFields(source, config.int8, types);
   return {

@@ -1,10 +1,10 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { pascalCase } from '../base/words.js';
-import { CsvError } from '../frame/csv/error.js';
-import { openCsv } from '../frame/csv/file.js';
-import { inferColumns } from '../frame/csv/infer.js';
-import { readFolder } from '../migrate/files/folder.js';
+import { CsvError } from '../csv/error.js';
+import { openCsv } from '../csv/file.js';
+import { inferColumns } from '../csv/infer.js';
+import { readFolder } from '../migrate/formats/read-folder.js';
 import { openProject } from '../project/project.js';
 import { loadParser } from '../sqltext/parser.js';
 import {

@@ -1,4 +1,5 @@
-import { type CommonOptions, mustKnowOptions, withSite } from '../migrate/site.js';
+import { type CommonOptions, mustKnowOptions } from '../context/context.js';
+import { withSite } from '../migrate/context.js';
 
 export interface DiagramOptions extends CommonOptions {
   /** Only these and their neighbours. */

@@ -2,29 +2,24 @@ import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { counted } from '../base/words.js';
-import { excluder } from '../generate/settings.js';
-import {
-  type CommonOptions,
-  mustKnowOptions,
-  type Where,
-  whereOf,
-  withSite,
-} from '../migrate/site.js';
+import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
+import { excluder } from '../generate/plan/settings.js';
+import { withSite } from '../migrate/context.js';
 import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
-import { isTenant } from '../project/search-path.js';
-import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift.js';
-import { tryAnotherServer } from '../verify/failures.js';
-import { readLive } from '../verify/live.js';
-import { withoutPlatform } from '../verify/platform.js';
-import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
-import { compareSnapshots, type Mismatch } from '../verify/schema/compare.js';
+import { compareSnapshots, type Mismatch } from '../schema/snapshot/compare.js';
 import {
   type ObjectKind,
   readObjects,
   type SchemaObject,
   snapshotOf,
-} from '../verify/schema/snapshot.js';
-import { describeMismatch, inLiveDatabase, nameOf } from '../verify/schema/wording.js';
+} from '../schema/snapshot/snapshot.js';
+import { describeMismatch, inLiveDatabase, nameOf } from '../schema/snapshot/wording.js';
+import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
+import { isTenant } from '../url/search-path.js';
+import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift/incidental.js';
+import { readLive } from '../verify/drift/live.js';
+import { withoutPlatform } from '../verify/drift/platform.js';
+import { tryAnotherServer } from '../verify/findings/failures.js';
 
 export interface DriftOptions extends CommonOptions, ReplayOptions, TenantOptions {
   /** What to leave out: a schema, a name or `schema.name`. `*` matches any text. */

@@ -2,12 +2,13 @@
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
-import { withConnection } from '../db/connection.js';
+import { withConnection } from '../db/connection/connection.js';
 import { ensurePlatform } from '../migrate/platform/load.js';
 import { settingOf } from '../project/database-url.js';
+import { embeddedEnvironments } from '../project/embedded/environments.js';
 import type { EmbeddedDatabase } from '../project/embedded/postmaster.js';
 import { openEmbedded, stopEmbedded } from '../project/embedded/server.js';
-import { chooseEnvironment, embeddedEnvironments, mayEmbed } from '../project/environment.js';
+import { chooseEnvironment, mayEmbed } from '../project/environment.js';
 import { findRoot, openProject } from '../project/project.js';
 
 interface StartedDatabase extends EmbeddedDatabase {

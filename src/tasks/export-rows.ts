@@ -1,15 +1,15 @@
 import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
-import { type Relation, readRelation } from '../catalog/relation.js';
-import { Handle } from '../db/handle.js';
-import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../migrate/site.js';
-import { textPieces } from '../query/text-pieces.js';
+import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
+import { Handle } from '../db/handle/handle.js';
+import { textPieces } from '../query/copy/text-pieces.js';
+import { type Relation, readRelation } from '../schema/relation.js';
 import { loadParser } from '../sqltext/parser.js';
 import { writes } from '../sqltext/writes.js';
 import { withDatabase } from '../transfer/database.js';
 import { checkedFormat, type FileFormat, jsonLinesSuffix } from '../transfer/format.js';
-import { jsonLines } from '../transfer/json/lines.js';
+import { jsonLines } from '../transfer/json-lines.js';
 import { csvLines } from '../transfer/lines.js';
 import { gzipSuffix, writeOut } from '../transfer/output.js';
 

@@ -1,7 +1,8 @@
 import { PoiError } from '../base/errors.js';
 import { counted } from '../base/words.js';
-import { type CommonOptions, mustKnowOptions, type Site, withSite } from '../migrate/site.js';
-import { readState } from '../migrate/state.js';
+import { type CommonOptions, mustKnowOptions, type Site } from '../context/context.js';
+import { withSite } from '../migrate/context.js';
+import { readState } from '../migrate/history/state.js';
 import { Tenants } from '../migrate/tenants.js';
 import type { Generated } from './regenerate.js';
 

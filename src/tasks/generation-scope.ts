@@ -1,10 +1,10 @@
 import { known } from '../base/collections.js';
-import type { CatalogOptions } from '../catalog/read.js';
-import { settingPath } from '../db/search-path.js';
+import type { Site } from '../context/context.js';
+import { settingPath } from '../db/session/search-path.js';
+import { schemasWithHistory } from '../migrate/history/shared-history.js';
 import { siblingsOf } from '../migrate/schema.js';
-import { schemasWithHistory } from '../migrate/shared-history.js';
-import type { Site } from '../migrate/site.js';
 import { Tenants } from '../migrate/tenants.js';
+import type { CatalogOptions } from '../schema/read.js';
 
 export interface GenerationScope extends CatalogOptions {
   /** The schema in which migrations make the tables that they name without one. */

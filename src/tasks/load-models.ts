@@ -2,10 +2,12 @@ import { basename, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { createJiti } from 'jiti';
 import { messageOf } from '../base/errors.js';
+import type { connect } from '../db/connect.js';
 import { displayPath, type Project } from '../project/project.js';
 import { listFolder } from '../project/write-file.js';
 
-type Library = typeof import('../index.js');
+/** All that `poi-pg` exports. */
+type Library = { readonly connect: typeof connect } & Readonly<Record<string, unknown>>;
 
 export interface Loaded {
   /** The copy of poi that the models use, which need not be the one that is running. */

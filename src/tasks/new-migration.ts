@@ -2,17 +2,13 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import { type Folder, readFolder } from '../migrate/files/folder.js';
-import { scaffoldMarks } from '../migrate/files/inspect.js';
-import {
-  type Direction,
-  identityOf,
-  type Migration,
-  type MigrationName,
-} from '../migrate/files/migration.js';
+import type { Direction, MigrationName } from '../context/events.js';
+import { identityOf, type Migration } from '../migrate/files/migration.js';
 import { versionOrder } from '../migrate/files/order.js';
 import type { Scaffold } from '../migrate/formats/format.js';
 import { formats, sortKeyOf } from '../migrate/formats/index.js';
+import { type Folder, readFolder } from '../migrate/formats/read-folder.js';
+import { scaffoldMarks } from '../migrate/run/inspect.js';
 import { tableSql } from '../migrate/scaffold/table-sql.js';
 import { nextVersion } from '../migrate/scaffold/versions.js';
 import type { Layout } from '../project/layouts.js';

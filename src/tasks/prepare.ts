@@ -1,12 +1,7 @@
+import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
+import { withSite } from '../migrate/context.js';
+import { readState } from '../migrate/history/state.js';
 import { prepareDatabase } from '../migrate/prepare.js';
-import {
-  type CommonOptions,
-  mustKnowOptions,
-  type Where,
-  whereOf,
-  withSite,
-} from '../migrate/site.js';
-import { readState } from '../migrate/state.js';
 import { Tenants } from '../migrate/tenants.js';
 
 /** Creates the history table and the `updated_at` function; outside production, the database too. */

@@ -4,12 +4,10 @@ import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { endOfPreamble } from '../base/sql-comments.js';
 import { compareText } from '../base/words.js';
-import type { SchemaAlias } from '../catalog/alias.js';
-import type { Schema } from '../catalog/schema.js';
-import { describer, readMeanings } from '../catalog/statements.js';
-import { DatabaseError } from '../db/database-error.js';
-import type { Blueprint } from '../generate/blueprint.js';
+import type { Site } from '../context/context.js';
+import { DatabaseError } from '../db/wire/database-error.js';
 import { fold } from '../generate/names/identifiers.js';
+import type { Blueprint } from '../generate/plan/plan.js';
 import { queryContext } from '../generate/queries/context.js';
 import { planQuery, type QueryPlan } from '../generate/queries/plan.js';
 import {
@@ -18,10 +16,12 @@ import {
   queryNameOf,
   readQuery,
 } from '../generate/queries/source.js';
-import type { Site } from '../migrate/site.js';
 import { displayPath } from '../project/project.js';
 import { readText } from '../project/text-file.js';
 import { listFolder } from '../project/write-file.js';
+import type { SchemaAlias } from '../schema/alias.js';
+import type { Schema } from '../schema/schema.js';
+import { describer, readMeanings } from '../schema/statements.js';
 import { bareNamesIn } from '../sqltext/names.js';
 import { indexOfCharacter, loadParser } from '../sqltext/parser.js';
 import { after, excerpt, start } from '../sqltext/script.js';

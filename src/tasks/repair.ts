@@ -1,23 +1,24 @@
 import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { checksumOf } from '../migrate/files/checksum.js';
-import { inspect } from '../migrate/files/inspect.js';
-import { identityOf, labelOf, type MigrationName } from '../migrate/files/migration.js';
-import type { History } from '../migrate/history.js';
-import { matchVersion } from '../migrate/match.js';
-import { type Conflict, mustHaveNoConflicts } from '../migrate/pairing.js';
-import { mustHaveUsableFolder, type Selection } from '../migrate/plan.js';
-import { type Progress, ProgressTable } from '../migrate/progress.js';
-import { stepsOf } from '../migrate/run/steps.js';
 import {
   type CommonOptions,
   mustKnowOptions,
   type Site,
   type Where,
   whereOf,
-  withSite,
-} from '../migrate/site.js';
-import { type Known, readState, type State } from '../migrate/state.js';
+} from '../context/context.js';
+import type { MigrationName } from '../context/events.js';
+import { withSite } from '../migrate/context.js';
+import { checksumOf } from '../migrate/files/checksum.js';
+import { identityOf, labelOf } from '../migrate/files/migration.js';
+import type { History } from '../migrate/history/history.js';
+import { type Conflict, mustHaveNoConflicts } from '../migrate/history/pairing.js';
+import { type Progress, ProgressTable } from '../migrate/history/progress.js';
+import { type Known, readState, type State } from '../migrate/history/state.js';
+import { matchVersion } from '../migrate/match.js';
+import { mustHaveUsableFolder, type Selection } from '../migrate/plan.js';
+import { inspect } from '../migrate/run/inspect.js';
+import { stepsOf } from '../migrate/run/steps.js';
 import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 
 const settlements = ['skip', 'rerun', 'restart'] as const;

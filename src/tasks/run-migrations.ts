@@ -1,13 +1,17 @@
 import { messageOf, PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
-import type { MigrationRun } from '../migrate/events.js';
 import {
-  type Direction,
-  identityOf,
-  labelOf,
-  type MigrationName,
-} from '../migrate/files/migration.js';
-import { mustHaveNoConflicts } from '../migrate/pairing.js';
+  type CommonOptions,
+  mustKnowOptions,
+  type Site,
+  type Where,
+  whereOf,
+} from '../context/context.js';
+import type { Direction, MigrationName, MigrationRun } from '../context/events.js';
+import { withSite } from '../migrate/context.js';
+import { identityOf, labelOf } from '../migrate/files/migration.js';
+import { mustHaveNoConflicts } from '../migrate/history/pairing.js';
+import { type Known, readState, recordRenames, type State } from '../migrate/history/state.js';
 import {
   chooseApplied,
   choosePending,
@@ -23,15 +27,6 @@ import {
 import { prepareDatabase } from '../migrate/prepare.js';
 import { MigrationError } from '../migrate/run/failure.js';
 import { type Planned, runPlan } from '../migrate/run/runner.js';
-import {
-  type CommonOptions,
-  mustKnowOptions,
-  type Site,
-  type Where,
-  whereOf,
-  withSite,
-} from '../migrate/site.js';
-import { type Known, readState, recordRenames, type State } from '../migrate/state.js';
 import { TenantError, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';

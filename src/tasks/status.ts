@@ -1,15 +1,10 @@
-import type { MigrationName } from '../migrate/files/migration.js';
+import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
+import type { MigrationName } from '../context/events.js';
+import { withSite } from '../migrate/context.js';
+import { describeConflicts } from '../migrate/history/pairing.js';
+import { type Known, type MigrationState, readState } from '../migrate/history/state.js';
 import { matchVersion } from '../migrate/match.js';
-import { describeConflicts } from '../migrate/pairing.js';
 import { folderErrorOf, type Selection } from '../migrate/plan.js';
-import {
-  type CommonOptions,
-  mustKnowOptions,
-  type Where,
-  whereOf,
-  withSite,
-} from '../migrate/site.js';
-import { type Known, type MigrationState, readState } from '../migrate/state.js';
 import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { warnOfAnotherTool } from '../migrate/unadopted.js';
 

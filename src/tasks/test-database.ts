@@ -1,19 +1,20 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
+import type { Site } from '../context/context.js';
 import { type ConnectOptions, connect } from '../db/connect.js';
-import { type Connection, withConnection } from '../db/connection.js';
-import type { Db } from '../db/db.js';
+import { type Connection, withConnection } from '../db/connection/connection.js';
+import type { Db } from '../db/handle/db.js';
+import { withSite } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
-import { readFolder } from '../migrate/files/folder.js';
+import { readFolder } from '../migrate/formats/read-folder.js';
 import { readPlatform } from '../migrate/platform/file.js';
 import { loadPlatform } from '../migrate/platform/load.js';
-import { type Site, withSite } from '../migrate/site.js';
 import { testTenant } from '../migrate/tenants.js';
 import { chooseEnvironment } from '../project/environment.js';
-import { formatUrl } from '../project/format-url.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
+import { formatUrl } from '../url/format-url.js';
 import { up } from './run-migrations.js';
 
 /** `url` and `env` say which server to use; `env` is `test` by default. The rest is for `db`. */

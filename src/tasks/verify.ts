@@ -1,16 +1,16 @@
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
-import { type Folder, readFolder } from '../migrate/files/folder.js';
+import type { CommonOptions } from '../context/context.js';
 import type { Migration } from '../migrate/files/migration.js';
 import { folderError } from '../migrate/folder-check.js';
+import { type Folder, readFolder } from '../migrate/formats/read-folder.js';
 import { matchOne } from '../migrate/match.js';
 import { planUp } from '../migrate/plan.js';
-import type { CommonOptions } from '../migrate/site.js';
 import { openProject, type Project } from '../project/project.js';
-import type { VerifyFinding } from '../verify/findings.js';
-import { testPlacement } from '../verify/placement.js';
+import { testPlacement } from '../scratch/placement.js';
+import { Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
+import type { VerifyFinding } from '../verify/findings/findings.js';
 import { Rehearsal, type VerifiedMigration } from '../verify/rehearsal.js';
-import { Replay, type ReplayOptions, withProgress } from '../verify/replay.js';
 import { changedSince } from '../verify/since.js';
 
 export interface VerifyOptions

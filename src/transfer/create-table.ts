@@ -1,10 +1,10 @@
 import { PoiError } from '../base/errors.js';
-import { shown } from '../frame/csv/error.js';
-import type { CsvFile } from '../frame/csv/file.js';
-import type { InferredColumn } from '../frame/csv/infer.js';
-import { spellingOf } from '../frame/csv/spellings.js';
-import { valuesOf } from '../frame/csv/values.js';
-import type { Direction } from '../migrate/files/migration.js';
+import type { Direction } from '../context/events.js';
+import { shown } from '../csv/error.js';
+import type { CsvFile } from '../csv/file.js';
+import type { InferredColumn } from '../csv/infer.js';
+import { spellingOf } from '../csv/spellings.js';
+import { valuesOf } from '../csv/values.js';
 import createTable from '../migrate/scaffold/create-table.hbs';
 import { plainName, standardColumns } from '../migrate/scaffold/table-sql.js';
 import type { Parser } from '../sqltext/parser.js';

@@ -1,6 +1,7 @@
+import type { CommonOptions, Site } from '../context/context.js';
 import { connect } from '../db/connect.js';
-import { Handle } from '../db/handle.js';
-import { type CommonOptions, type Site, withSite } from '../migrate/site.js';
+import { Handle } from '../db/handle/handle.js';
+import { withSite } from '../migrate/context.js';
 
 /** A site, with a handle such as an app has: its formats are pinned, and the signal cancels its work. */
 export async function withDatabase<T>(

@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
-import { textOf } from '../frame/csv/decode.js';
-import type { CsvSource } from '../frame/csv/source.js';
+import { textOf } from '../csv/decode.js';
+import type { CsvSource } from '../csv/source.js';
 
 export type FileFormat = 'csv' | 'jsonl';
 

@@ -1,15 +1,9 @@
 import { counted } from '../base/words.js';
-import { hasOffset } from '../frame/csv/dates.js';
-import { CsvError, describePlace, shown } from '../frame/csv/error.js';
-import type { CsvFile, CsvRow } from '../frame/csv/file.js';
-import {
-  andThen,
-  type CsvColumn,
-  type Spelling,
-  spellingOf,
-  trimmed,
-} from '../frame/csv/spellings.js';
-import { valuesOf } from '../frame/csv/values.js';
+import { hasOffset } from '../csv/dates.js';
+import { CsvError, describePlace, shown } from '../csv/error.js';
+import type { CsvFile, CsvRow } from '../csv/file.js';
+import { andThen, type CsvColumn, type Spelling, spellingOf, trimmed } from '../csv/spellings.js';
+import { valuesOf } from '../csv/values.js';
 import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';
 import type { Matching, Pairing } from './match.js';

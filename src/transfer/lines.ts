@@ -1,7 +1,7 @@
 import { counted } from '../base/words.js';
-import type { Field, TextRow } from '../db/exchange.js';
-import { isTooLong, longestRow } from '../frame/csv/records.js';
-import { CsvWriter } from '../frame/csv/writer.js';
+import { isTooLong, longestRow } from '../csv/records.js';
+import { CsvWriter } from '../csv/writer.js';
+import type { Field, TextRow } from '../db/wire/exchange.js';
 
 /** How the rows of a query become the lines of a file. */
 export interface LineFormat {

@@ -2,10 +2,10 @@ import { known } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
-import type { Relation, RelationColumn } from '../catalog/relation.js';
-import { CsvError, shown } from '../frame/csv/error.js';
-import type { CsvFile } from '../frame/csv/file.js';
-import { folded, HeaderMatcher, namesFor } from '../frame/csv/headers.js';
+import { CsvError, shown } from '../csv/error.js';
+import type { CsvFile } from '../csv/file.js';
+import { folded, HeaderMatcher, namesFor } from '../csv/headers.js';
+import type { Relation, RelationColumn } from '../schema/relation.js';
 import type { JsonFile } from './json/file.js';
 
 /** A column of the file, and the table's column that it goes into. */

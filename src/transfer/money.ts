@@ -1,7 +1,7 @@
 import { known } from '../base/collections.js';
-import type { Connection } from '../db/connection.js';
-import { readNumber } from '../frame/csv/numbers.js';
-import type { Reading } from '../frame/csv/reading.js';
+import { readNumber } from '../csv/numbers.js';
+import type { Reading } from '../csv/reading.js';
+import type { Connection } from '../db/connection/connection.js';
 
 /** How the server writes `money`, which its `lc_monetary` decides. */
 export interface MoneyForm {

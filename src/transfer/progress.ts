@@ -1,5 +1,5 @@
-import type { CsvFile, CsvRow } from '../frame/csv/file.js';
-import type { Emit } from '../migrate/events.js';
+import type { Emit } from '../context/events.js';
+import type { CsvFile, CsvRow } from '../csv/file.js';
 
 /** One reading of a file of `size` bytes, with an event for each batch of rows. */
 export async function* rowsWithProgress(

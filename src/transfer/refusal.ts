@@ -1,10 +1,10 @@
 import { known } from '../base/collections.js';
 import { printable } from '../base/words.js';
-import { constraintColumns, type Relation } from '../catalog/relation.js';
-import type { Connection } from '../db/connection.js';
-import { type DatabaseError, SqlState } from '../db/database-error.js';
-import { CsvError } from '../frame/csv/error.js';
-import type { CsvFile, CsvRow } from '../frame/csv/file.js';
+import { CsvError } from '../csv/error.js';
+import type { CsvFile, CsvRow } from '../csv/file.js';
+import type { Connection } from '../db/connection/connection.js';
+import { type DatabaseError, SqlState } from '../db/wire/database-error.js';
+import { constraintColumns, type Relation } from '../schema/relation.js';
 import type { Pairing } from './match.js';
 
 interface Attempt {

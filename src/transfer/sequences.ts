@@ -1,8 +1,8 @@
 import type pg from 'pg';
 import { quoteName } from '../base/quote.js';
-import type { Relation, RelationColumn } from '../catalog/relation.js';
-import { DatabaseError, SqlState, sqlStateOf } from '../db/database-error.js';
-import type { Handle } from '../db/handle.js';
+import type { Handle } from '../db/handle/handle.js';
+import { DatabaseError, SqlState, sqlStateOf } from '../db/wire/database-error.js';
+import type { Relation, RelationColumn } from '../schema/relation.js';
 import { scalarName } from '../values/sql-type.js';
 
 /**

@@ -1,15 +1,14 @@
 import { PoiError } from '../base/errors.js';
-import type { Emit } from '../migrate/events.js';
-import { type Inspection, inspect } from '../migrate/files/inspect.js';
-import type { MigrationName } from '../migrate/files/migration.js';
+import type { Emit, MigrationName } from '../context/events.js';
+import { type Inspection, inspect } from '../migrate/run/inspect.js';
 import type { Planned } from '../migrate/run/runner.js';
+import type { Snapshot } from '../schema/snapshot/snapshot.js';
+import { isScriptFault, type Replay } from '../scratch/replay.js';
 import { lineOf, type Script } from '../sqltext/script.js';
-import { StatementAllowances } from './allowances.js';
-import { concernOverFailure } from './failures.js';
-import type { Concern, TableLock, VerifyFinding, VerifyRule } from './findings.js';
-import { isScriptFault, type Replay } from './replay.js';
+import { StatementAllowances } from './findings/allowances.js';
+import { concernOverFailure } from './findings/failures.js';
+import type { Concern, TableLock, VerifyFinding, VerifyRule } from './findings/findings.js';
 import { reverse } from './reversal.js';
-import type { Snapshot } from './schema/snapshot.js';
 import { Trace } from './trace/trace.js';
 
 export interface VerifiedMigration extends MigrationName {

@@ -1,12 +1,12 @@
 // Reversible? Down, compare with the schema from before the up, and up again.
 import { PoiError } from '../base/errors.js';
 import type { Planned } from '../migrate/run/runner.js';
-import { concernOverFailure } from './failures.js';
-import type { Concern } from './findings.js';
-import { isScriptFault, type Replay } from './replay.js';
-import { compareSnapshots } from './schema/compare.js';
-import type { Snapshot } from './schema/snapshot.js';
-import { afterDown, afterRedo, describeMismatch } from './schema/wording.js';
+import { compareSnapshots } from '../schema/snapshot/compare.js';
+import type { Snapshot } from '../schema/snapshot/snapshot.js';
+import { afterDown, afterRedo, describeMismatch } from '../schema/snapshot/wording.js';
+import { isScriptFault, type Replay } from '../scratch/replay.js';
+import { concernOverFailure } from './findings/failures.js';
+import type { Concern } from './findings/findings.js';
 
 interface RoundTrip {
   readonly up: Planned;

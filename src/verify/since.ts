@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import { resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
-import type { Folder } from '../migrate/files/folder.js';
 import type { Migration } from '../migrate/files/migration.js';
+import type { Folder } from '../migrate/formats/read-folder.js';
 import type { Project } from '../project/project.js';
 
 /** The migrations that were added or edited, committed or not, since this branch left `reference`. */

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { formatUrl } from '../../src/project/format-url.js';
-import { describeTarget, parseTarget } from '../../src/project/target.js';
+import { formatUrl } from '../../src/url/format-url.js';
+import { describeTarget, parseTarget } from '../../src/url/target.js';
 import { mustHideSecret, secret } from './support/session.js';
 
 const parse = (text: string, variables = {}) =>

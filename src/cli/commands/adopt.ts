@@ -6,7 +6,7 @@ import {
   deferSignals,
   flags,
   idleFlags,
-} from '../command.js';
+} from './command.js';
 
 export const adopt = command({
   usage: 'adopt',

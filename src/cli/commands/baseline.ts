@@ -1,4 +1,5 @@
 import { labelOf } from '../../migrate/files/migration.js';
+import { inTenant } from '../output/report.js';
 import {
   command,
   commonOptions,
@@ -6,8 +7,7 @@ import {
   flags,
   idleFlags,
   selectionFlags,
-} from '../command.js';
-import { inTenant } from '../report.js';
+} from './command.js';
 
 export const baseline = command({
   usage: 'baseline',

@@ -1,5 +1,5 @@
-import { command, commonOptions, connectionFlags } from '../command.js';
-import { tell, warn } from '../terminal.js';
+import { tell, warn } from '../output/terminal.js';
+import { command, commonOptions, connectionFlags } from './command.js';
 
 export const openConsole = command({
   usage: 'console',
@@ -12,7 +12,7 @@ export const openConsole = command({
   async run(args, report): Promise<undefined> {
     const [{ withConsole }, { runRepl }] = await Promise.all([
       import('../../tasks/console.js'),
-      import('../repl.js'),
+      import('../output/repl.js'),
     ]);
     const sandbox = args.sandbox ?? false;
     await withConsole(

@@ -1,5 +1,5 @@
-import { command, flags } from '../command.js';
-import { print, tell, warn } from '../terminal.js';
+import { print, tell, warn } from '../output/terminal.js';
+import { command, flags } from './command.js';
 
 const loadTasks = () => import('../../tasks/embedded.js');
 

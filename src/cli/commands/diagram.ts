@@ -1,5 +1,5 @@
-import { command, commonOptions, connectionFlags } from '../command.js';
-import { print } from '../terminal.js';
+import { print } from '../output/terminal.js';
+import { command, commonOptions, connectionFlags } from './command.js';
 
 export const diagram = command({
   usage: 'diagram [tables..]',

@@ -1,5 +1,6 @@
 import { counted, printable } from '../../base/words.js';
 import type { Drift } from '../../tasks/drift.js';
+import { progressLines, scratchFlags } from '../output/replaying.js';
 import {
   command,
   commonOptions,
@@ -7,8 +8,7 @@ import {
   flags,
   idleFlags,
   interruptSignal,
-} from '../command.js';
-import { progressLines, scratchFlags } from '../replaying.js';
+} from './command.js';
 
 export const drift = command({
   usage: 'drift',

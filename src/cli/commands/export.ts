@@ -1,11 +1,11 @@
 import { PoiError, systemCodeOf } from '../../base/errors.js';
 import { counted } from '../../base/words.js';
-import type { MigrateEvent } from '../../migrate/events.js';
+import type { MigrateEvent } from '../../context/events.js';
 import type { ExportOptions } from '../../tasks/export-rows.js';
-import { command, commonOptions, connectionFlags, flags, interruptSignal } from '../command.js';
-import { hasOutputFailed } from '../standard-streams.js';
-import { warn } from '../terminal.js';
-import { wrongUsage } from '../usage.js';
+import { hasOutputFailed } from '../output/standard-streams.js';
+import { warn } from '../output/terminal.js';
+import { wrongUsage } from '../output/usage.js';
+import { command, commonOptions, connectionFlags, flags, interruptSignal } from './command.js';
 
 export const exportTable = command({
   usage: 'export [table]',

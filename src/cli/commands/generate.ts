@@ -1,5 +1,5 @@
-import { command, commonOptions, connectionFlags, deferSignals, flags } from '../command.js';
-import { complain, warn } from '../terminal.js';
+import { complain, warn } from '../output/terminal.js';
+import { command, commonOptions, connectionFlags, deferSignals, flags } from './command.js';
 
 export const generate = command({
   usage: 'generate',

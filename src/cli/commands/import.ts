@@ -1,8 +1,8 @@
 import { counted } from '../../base/words.js';
 import type { FileFormat } from '../../transfer/format.js';
 import { type CsvFormat, formatChoices } from '../../values/csv-format.js';
-import { command, commonOptions, connectionFlags, flags, interruptSignal } from '../command.js';
-import { warn } from '../terminal.js';
+import { warn } from '../output/terminal.js';
+import { command, commonOptions, connectionFlags, flags, interruptSignal } from './command.js';
 
 const text = (describe: string) => ({ type: 'string', requiresArg: true, describe }) as const;
 

@@ -1,4 +1,4 @@
-import { command, deferSignals, flags } from '../command.js';
+import { command, deferSignals, flags } from './command.js';
 
 export const newMigration = command({
   usage: 'new <name> [columns..]',

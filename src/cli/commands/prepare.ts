@@ -1,5 +1,5 @@
 import { listed } from '../../base/words.js';
-import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
+import { command, commonOptions, connectionFlags, flags, idleFlags } from './command.js';
 
 export const prepare = command({
   usage: 'prepare',

@@ -1,7 +1,7 @@
 import { labelOf } from '../../migrate/files/migration.js';
 import type { Repair } from '../../tasks/repair.js';
-import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
-import { inTenant } from '../report.js';
+import { inTenant } from '../output/report.js';
+import { command, commonOptions, connectionFlags, flags, idleFlags } from './command.js';
 
 const outcomes: Record<Repair['action'], string> = {
   accepted: 'is accepted as its file now is',

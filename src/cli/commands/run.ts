@@ -1,6 +1,9 @@
 // up, down and redo, which differ in little but their direction.
 import { counted } from '../../base/words.js';
-import { labelOf, type MigrationName } from '../../migrate/files/migration.js';
+import type { MigrationName } from '../../context/events.js';
+import { labelOf } from '../../migrate/files/migration.js';
+import { inTenant, type Report } from '../output/report.js';
+import { tell } from '../output/terminal.js';
 import {
   type Arguments,
   command,
@@ -9,9 +12,7 @@ import {
   flags,
   interruptSignal,
   selectionFlags,
-} from '../command.js';
-import { inTenant, type Report } from '../report.js';
-import { tell } from '../terminal.js';
+} from './command.js';
 
 const runFlags = {
   ...selectionFlags,

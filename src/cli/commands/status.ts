@@ -2,8 +2,8 @@ import { groupBy, known } from '../../base/collections.js';
 import { listed, printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import type { MigrationStatus, Status } from '../../tasks/status.js';
-import { command, commonOptions, connectionFlags, flags, idleFlags } from '../command.js';
-import { paint } from '../terminal.js';
+import { paint } from '../output/terminal.js';
+import { command, commonOptions, connectionFlags, flags, idleFlags } from './command.js';
 
 const colours = {
   applied: 'green',

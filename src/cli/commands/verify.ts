@@ -1,7 +1,7 @@
 import { findRoot } from '../../project/project.js';
-import { command, flags, idleFlags, interruptSignal } from '../command.js';
-import { forGitHub, forTerminal, summaryOf } from '../findings.js';
-import { progressLines, scratchFlags } from '../replaying.js';
+import { forGitHub, forTerminal, summaryOf } from '../output/findings.js';
+import { progressLines, scratchFlags } from '../output/replaying.js';
+import { command, flags, idleFlags, interruptSignal } from './command.js';
 
 export const verify = command({
   usage: 'verify',

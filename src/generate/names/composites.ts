@@ -1,5 +1,5 @@
 import { camelCase } from '../../base/words.js';
-import { type CatalogType, keyOf } from '../../catalog/schema.js';
+import { type CatalogType, keyOf } from '../../schema/schema.js';
 import { clash } from './context.js';
 
 /** No setting names these fields: a query that has no generated code must give them the same keys. */

@@ -1,7 +1,7 @@
 import { PoiError } from '../../base/errors.js';
 import { configFile } from '../../project/config.js';
-import type { Manifest, Remembered } from '../manifest.js';
-import type { Setting } from '../settings.js';
+import type { Manifest, Remembered } from '../plan/manifest.js';
+import type { Setting } from '../plan/settings.js';
 
 /** What naming goes by, and where it reports collisions. */
 export interface NamingContext {

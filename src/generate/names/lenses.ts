@@ -1,6 +1,6 @@
 import { groupBy, known } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
-import type { LensPlan, TablePlan } from '../blueprint.js';
+import type { LensPlan, TablePlan } from '../plan/plan.js';
 import { settle } from './claims.js';
 import { collision, type NamingContext } from './context.js';
 import { lensNameOf, namesOfLens } from './identifiers.js';

@@ -1,8 +1,8 @@
 import { known } from '../../base/collections.js';
 import { camelCase } from '../../base/words.js';
-import { type CatalogTable, keyOf } from '../../catalog/schema.js';
-import type { Naming } from '../blueprint.js';
-import type { LinkEnd } from '../links.js';
+import { type CatalogTable, keyOf } from '../../schema/schema.js';
+import type { LinkEnd } from '../plan/links.js';
+import type { Naming } from '../plan/plan.js';
 import { type Claim, settle } from './claims.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import { relationCandidates } from './relations.js';

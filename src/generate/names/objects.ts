@@ -1,7 +1,7 @@
 import { known } from '../../base/collections.js';
 import { pascalCase } from '../../base/words.js';
-import { type CatalogTable, type CatalogType, keyOf } from '../../catalog/schema.js';
-import type { Naming } from '../blueprint.js';
+import { type CatalogTable, type CatalogType, keyOf } from '../../schema/schema.js';
+import type { Naming } from '../plan/plan.js';
 import { type Claim, settle } from './claims.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import {

@@ -1,11 +1,11 @@
-import { keyOf, type Schema } from '../../catalog/schema.js';
-import type { Meanings } from '../../catalog/statements.js';
-import type { Origin } from '../../sqltext/facts.js';
-import type { Surroundings } from '../../sqltext/nullability.js';
+import { keyOf, type Schema } from '../../schema/schema.js';
+import type { Meanings } from '../../schema/statements.js';
 import type { Parser } from '../../sqltext/parser.js';
 import type { SqlType } from '../../values/sql-type.js';
-import { type Blueprint, type FieldPlan, fieldOf } from '../blueprint.js';
-import { isView, tableOutputs } from '../views.js';
+import type { Origin } from '../infer/facts.js';
+import type { Surroundings } from '../infer/nullability.js';
+import { type Blueprint, type FieldPlan, fieldOf } from '../plan/plan.js';
+import { isView, tableOutputs } from '../plan/views.js';
 
 /** What the SQL files of one generation are typed against. */
 export interface QueryContext extends Pick<Meanings, 'shadowed'> {

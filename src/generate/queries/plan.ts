@@ -1,11 +1,8 @@
 import { groupBy, known } from '../../base/collections.js';
 import { didYouMean } from '../../base/nearest.js';
 import { camelCase, numbered } from '../../base/words.js';
-import type { Description } from '../../catalog/statements.js';
-import { isSimpleType, type Origin, unproven } from '../../sqltext/facts.js';
+import type { Description } from '../../schema/statements.js';
 import { qualifyNames } from '../../sqltext/names.js';
-import { outputOf } from '../../sqltext/nullability.js';
-import type { ParameterUse } from '../../sqltext/parameter-uses.js';
 import { writes } from '../../sqltext/writes.js';
 import {
   baseOf,
@@ -14,7 +11,10 @@ import {
   type SqlType,
   scalarName,
 } from '../../values/sql-type.js';
-import type { FieldPlan } from '../blueprint.js';
+import { isSimpleType, type Origin, unproven } from '../infer/facts.js';
+import { outputOf } from '../infer/nullability.js';
+import type { ParameterUse } from '../infer/parameter-uses.js';
+import type { FieldPlan } from '../plan/plan.js';
 import type { QueryContext } from './context.js';
 import { QueryFault, type QuerySource } from './source.js';
 

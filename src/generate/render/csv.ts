@@ -1,5 +1,5 @@
-import type { CsvPlan } from '../blueprint.js';
 import { readerNameOf } from '../names/identifiers.js';
+import type { CsvPlan } from '../plan/plan.js';
 import template from '../templates/csv.hbs';
 import { doc, literal, property } from './code.js';
 import type { Speller } from './speller.js';

@@ -1,5 +1,5 @@
 import { scalarName } from '../../values/sql-type.js';
-import type { TablePlan } from '../blueprint.js';
+import type { TablePlan } from '../plan/plan.js';
 import { Code } from './code.js';
 import type { Speller } from './speller.js';
 

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import type { Config } from '../../project/config.js';
-import type { Blueprint, TablePlan } from '../blueprint.js';
-import { formatManifest, type Manifest, manifestFile } from '../manifest.js';
 import { namesOfTable } from '../names/identifiers.js';
+import { formatManifest, type Manifest, manifestFile } from '../plan/manifest.js';
+import type { Blueprint, TablePlan } from '../plan/plan.js';
 import type { QueryPlan } from '../queries/plan.js';
 import model from '../templates/model.hbs';
 import modelTypes from '../templates/model-types.hbs';

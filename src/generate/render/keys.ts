@@ -1,7 +1,7 @@
 import { baseOf } from '../../values/sql-type.js';
-import type { TablePlan } from '../blueprint.js';
-import { brandedKeyOf } from '../keys.js';
 import { namesOfTable } from '../names/identifiers.js';
+import { brandedKeyOf } from '../plan/keys.js';
+import type { TablePlan } from '../plan/plan.js';
 import { assignment, declarations, literal, quoted } from './code.js';
 import type { Speller } from './speller.js';
 

@@ -1,6 +1,6 @@
 import { compareText } from '../../base/words.js';
-import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../blueprint.js';
-import { isOwnKey } from '../keys.js';
+import { isOwnKey } from '../plan/keys.js';
+import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../plan/plan.js';
 import template from '../templates/knex.hbs';
 import { declarations, doc, member, property, quoted } from './code.js';
 import { orNull, type Speller } from './speller.js';

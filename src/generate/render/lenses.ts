@@ -1,6 +1,6 @@
 import { compareText } from '../../base/words.js';
-import type { FieldPlan, LensPlan } from '../blueprint.js';
 import { namesOfLens } from '../names/identifiers.js';
+import type { FieldPlan, LensPlan } from '../plan/plan.js';
 import { assignment, declarations, property, quoted } from './code.js';
 import type { Speller } from './speller.js';
 

@@ -1,6 +1,6 @@
 import { known } from '../../base/collections.js';
-import type { Blueprint, FieldPlan, TablePlan, TypePlan } from '../blueprint.js';
-import type { Manifest, Remembered, RememberedObject } from '../manifest.js';
+import type { Manifest, Remembered, RememberedObject } from '../plan/manifest.js';
+import type { Blueprint, FieldPlan, TablePlan, TypePlan } from '../plan/plan.js';
 import { quoted } from './code.js';
 import type { Speller } from './speller.js';
 

@@ -1,5 +1,5 @@
 import { capitalize, numbered } from '../../base/words.js';
-import type { FieldPlan } from '../blueprint.js';
+import type { FieldPlan } from '../plan/plan.js';
 import type { ParameterPlan, QueryPlan } from '../queries/plan.js';
 import template from '../templates/query.hbs';
 import { Code, doc, literal, multiline, property, union } from './code.js';

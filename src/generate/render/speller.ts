@@ -8,9 +8,9 @@ import {
   representationOf,
   type SqlType,
 } from '../../values/sql-type.js';
-import type { FieldPlan, TablePlan, TypePlan } from '../blueprint.js';
-import { brandedKeyOf } from '../keys.js';
 import { isIdentifier, namesOfTable, namesOfType } from '../names/identifiers.js';
+import { brandedKeyOf } from '../plan/keys.js';
+import type { FieldPlan, TablePlan, TypePlan } from '../plan/plan.js';
 import { Code, property, quoted } from './code.js';
 import { type ImportExtension, Imports } from './imports.js';
 

@@ -1,5 +1,5 @@
 import { compareText } from '../../base/words.js';
-import type { TablePlan } from '../blueprint.js';
+import type { TablePlan } from '../plan/plan.js';
 import { Code, literal, quoted } from './code.js';
 import type { Speller } from './speller.js';
 

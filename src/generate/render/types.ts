@@ -1,6 +1,6 @@
 import { partsOf, type SqlType } from '../../values/sql-type.js';
-import type { TypePlan } from '../blueprint.js';
 import { namesOfType } from '../names/identifiers.js';
+import type { TypePlan } from '../plan/plan.js';
 import { Code, declarations, doc, literal, property, quoted, union } from './code.js';
 import type { Speller } from './speller.js';
 

@@ -1,8 +1,7 @@
 import { memoizeText } from '../../base/collections.js';
+import type { MigrationName } from '../../context/events.js';
 import type { Layout } from '../../project/layouts.js';
 import type { Script } from '../../sqltext/script.js';
-
-export type Direction = 'up' | 'down';
 
 /** One direction of a migration. */
 export interface Half extends Script {
@@ -27,12 +26,6 @@ export interface Migration {
   readonly down: Half | undefined;
   /** Flyway's `R__` files run after all others, and again whenever they change. */
   readonly repeatable: boolean;
-}
-
-/** What results and messages know a migration by. */
-export interface MigrationName {
-  readonly version: string;
-  readonly name: string;
 }
 
 export function labelOf({ version, name }: MigrationName): string {

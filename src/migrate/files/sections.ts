@@ -2,9 +2,10 @@ import { memoize } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { byLikeness } from '../../base/nearest.js';
 import { endOfPreamble } from '../../base/sql-comments.js';
+import type { Direction } from '../../context/events.js';
 import { readTextPieces } from '../../project/text-file.js';
 import type { Entry } from './entries.js';
-import type { Direction, Half } from './migration.js';
+import type { Half } from './migration.js';
 
 /** How a layout marks the two directions within one file. */
 export interface Markers extends Readonly<Record<Direction, string>> {

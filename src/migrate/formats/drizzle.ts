@@ -6,7 +6,6 @@ import { listed } from '../../base/words.js';
 import { parseJson } from '../../project/json-file.js';
 import { readText } from '../../project/text-file.js';
 import { inside, type Listing, listEntries, wholeFile } from '../files/entries.js';
-import type { Folder } from '../files/folder.js';
 import type { Half, Migration } from '../files/migration.js';
 import { byVersionText, padNumbers } from '../files/order.js';
 import { nextVersion } from '../scaffold/versions.js';
@@ -14,6 +13,7 @@ import { areAll, type Format } from './format.js';
 import { cannotAdopt } from './history-format.js';
 import { withDownFiles } from './plain.js';
 import { prisma } from './prisma.js';
+import type { Folder } from './read-folder.js';
 
 const journalFile = 'meta/_journal.json';
 

@@ -1,10 +1,12 @@
 // What poi needs to know about another migration tool.
+
+import type { Direction } from '../../context/events.js';
 import type { Layout } from '../../project/layouts.js';
 import type { Entry, Listing } from '../files/entries.js';
-import type { Folder } from '../files/folder.js';
-import type { Direction, Half, Migration } from '../files/migration.js';
+import type { Half, Migration } from '../files/migration.js';
 import type { SortKey } from '../files/order.js';
 import type { HistoryFormat } from './history-format.js';
+import type { Folder } from './read-folder.js';
 
 /** What one entry gives to a migration: one direction, or both. */
 export interface Part

@@ -3,11 +3,11 @@ import { basename } from 'node:path';
 import { isRecord, own } from '../../base/collections.js';
 import { listed } from '../../base/words.js';
 import { type Entry, type Listing, withContentsOf } from '../files/entries.js';
-import type { Folder } from '../files/folder.js';
 import { nextVersion } from '../scaffold/versions.js';
 import { readFolderOfFiles } from './diesel.js';
 import { areAll, type Format } from './format.js';
 import { cannotAdopt, failedPartWay, firstColumn } from './history-format.js';
+import type { Folder } from './read-folder.js';
 
 /** With several databases, only the config can say which one is meant. */
 function hasOnlyDefault({ entries }: Listing): boolean {

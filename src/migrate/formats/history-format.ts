@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
-import type { TextRow } from '../../db/exchange.js';
-import type { Folder } from '../files/folder.js';
+import type { TextRow } from '../../db/wire/exchange.js';
+import type { Folder } from './read-folder.js';
 
 /** The table in which another tool lists what it has applied. */
 export interface HistoryFormat {

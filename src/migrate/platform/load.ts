@@ -1,14 +1,14 @@
 import { hash } from 'node:crypto';
 import { messageOf, PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
-import { type Connection, withConnection } from '../../db/connection.js';
-import { DatabaseError, SqlState, sqlStateOf } from '../../db/database-error.js';
+import { type Connection, withConnection } from '../../db/connection/connection.js';
+import { DatabaseError, SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Project } from '../../project/project.js';
-import type { Target } from '../../project/target.js';
 import { kindOf } from '../../sqltext/classify.js';
 import { loadParser, type Node } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
+import type { Target } from '../../url/target.js';
 import { placeOfError, StatementFailure } from '../run/failure.js';
 import { readPlatform } from './file.js';
 

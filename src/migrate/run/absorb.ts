@@ -1,5 +1,5 @@
 import { quoteName } from '../../base/quote.js';
-import { DatabaseError } from '../../db/database-error.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';

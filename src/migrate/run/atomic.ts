@@ -1,10 +1,10 @@
 import { known } from '../../base/collections.js';
-import { DatabaseError } from '../../db/database-error.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
 import { start } from '../../sqltext/script.js';
-import type { Inspection } from '../files/inspect.js';
 import { sendAbsorbing } from './absorb.js';
 import { indexOfUntranslatable, placeOfError, StatementFailure } from './failure.js';
 import type { Guard } from './guard.js';
+import type { Inspection } from './inspect.js';
 import type { Workbench } from './workbench.js';
 
 /** One direction of one migration, ready to run. */

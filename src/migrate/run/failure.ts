@@ -1,10 +1,10 @@
 import { type ErrorCode, messageOf, PoiError } from '../../base/errors.js';
 import { redact } from '../../base/redact.js';
-import { DatabaseError, SqlState } from '../../db/database-error.js';
-import { ConnectionLost } from '../../db/outcome.js';
+import type { MigrationRun } from '../../context/events.js';
+import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
+import { ConnectionLost } from '../../db/wire/outcome.js';
 import { indexOfCharacter } from '../../sqltext/parser.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
-import type { MigrationRun } from '../events.js';
 
 const longestToken = 60;
 const untranslatableCharacter = '22P05';

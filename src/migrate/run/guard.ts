@@ -1,7 +1,7 @@
-import type { Connection } from '../../db/connection.js';
-import { DatabaseError } from '../../db/database-error.js';
-import type { History } from '../history.js';
-import { getsLock, lockLost } from '../lock.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
+import type { History } from '../history/history.js';
+import { getsLock, lockLost } from './lock.js';
 
 /** What a script must leave as it found it, besides the lock. */
 export interface Guard {

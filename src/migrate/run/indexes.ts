@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
-import type { Connection } from '../../db/connection.js';
+import type { Connection } from '../../db/connection/connection.js';
 import { type Node, namesIn, relationName } from '../../sqltext/parser.js';
 
 export interface Index {

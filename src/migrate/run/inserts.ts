@@ -1,4 +1,4 @@
-import { DatabaseError } from '../../db/database-error.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { indexOfUntranslatable, placeOfError, StatementFailure } from './failure.js';

@@ -1,5 +1,5 @@
 import { quoteName } from '../../base/quote.js';
-import type { Connection } from '../../db/connection.js';
+import type { Connection } from '../../db/connection/connection.js';
 import type { Node } from '../../sqltext/parser.js';
 
 /** A script's temporary tables that a COMMIT drops or empties. The catalog does not say which do. */

@@ -2,10 +2,10 @@ import { backoff, formatDuration } from '../../base/duration.js';
 import { messageOf, PoiError } from '../../base/errors.js';
 import { pause } from '../../base/interrupt.js';
 import { redact } from '../../base/redact.js';
-import { Connection } from '../../db/connection.js';
-import { SqlState, sqlStateOf } from '../../db/database-error.js';
-import type { Target } from '../../project/target.js';
-import type { Emit } from '../events.js';
+import type { Emit } from '../../context/events.js';
+import { Connection } from '../../db/connection/connection.js';
+import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
+import type { Target } from '../../url/target.js';
 
 const mostAttempts = 8;
 

@@ -1,9 +1,9 @@
 import { quoteName } from '../../base/quote.js';
 import { endOfPreamble } from '../../base/sql-comments.js';
 import { semicolonsIn } from '../../base/sql-quotes.js';
-import type { Connection } from '../../db/connection.js';
-import type { Inspection } from '../files/inspect.js';
-import type { History } from '../history.js';
+import type { Connection } from '../../db/connection/connection.js';
+import type { History } from '../history/history.js';
+import type { Inspection } from './inspect.js';
 
 const definition =
   /^(?:(?:create|alter|drop)\s+(?:table|(?:unique\s+)?index)|create\s+(?:type|sequence)|comment\s+on)\b/i;

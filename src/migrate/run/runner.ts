@@ -1,21 +1,21 @@
 import { PoiError } from '../../base/errors.js';
 import { interrupted } from '../../base/interrupt.js';
 import { counted } from '../../base/words.js';
-import type { MigrationRun } from '../events.js';
+import type { Site } from '../../context/context.js';
+import type { Direction, MigrationRun } from '../../context/events.js';
 import { checksumOf } from '../files/checksum.js';
-import type { Inspection } from '../files/inspect.js';
-import { type Direction, identityOf, type Migration } from '../files/migration.js';
-import { ProgressTable } from '../progress.js';
-import type { Site } from '../site.js';
-import type { State } from '../state.js';
-import { UpdatedAtTriggers } from '../updated-at.js';
+import { identityOf, type Migration } from '../files/migration.js';
+import { ProgressTable } from '../history/progress.js';
+import type { State } from '../history/state.js';
 import { type Job, runAtomic, runPlain } from './atomic.js';
 import { MigrationError } from './failure.js';
+import type { Inspection } from './inspect.js';
 import { Patience } from './patience.js';
 import { PlainScripts } from './plain.js';
 import { SchemaFence } from './schema-fence.js';
 import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';
+import { UpdatedAtTriggers } from './updated-at.js';
 import { Workbench } from './workbench.js';
 
 /** One direction of one migration, checked and waiting its turn. */

@@ -1,12 +1,12 @@
 import { PoiError } from '../../base/errors.js';
-import type { Connection } from '../../db/connection.js';
-import { joined, settingPath } from '../../db/search-path.js';
-import { splitSearchPath } from '../../project/search-path.js';
+import type { Site } from '../../context/context.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { joined, settingPath } from '../../db/session/search-path.js';
 import { type Node, namesIn } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import { schemasWithHistory } from '../shared-history.js';
-import type { Site } from '../site.js';
+import { splitSearchPath } from '../../url/search-path.js';
+import { schemasWithHistory } from '../history/shared-history.js';
 
 const mayChangePath = /search_path|\bset\s+(?:(?:local|session)\s+)?schema\b/i;
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { kindOf } from '../../sqltext/classify.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { Inspection } from '../files/inspect.js';
+import type { Inspection } from './inspect.js';
 
 /** What a script that runs outside a transaction finishes at once: a statement, or its own BEGIN to COMMIT. */
 export interface Step {

@@ -1,10 +1,10 @@
 import { PoiError } from '../../base/errors.js';
 import { counted } from '../../base/words.js';
-import { SqlState, sqlStateOf } from '../../db/database-error.js';
+import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import { isConcurrent, isMaintenance, kindOf } from '../../sqltext/classify.js';
 import { excerpt } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { InFlight, Progress, ProgressTable } from '../progress.js';
+import type { InFlight, Progress, ProgressTable } from '../history/progress.js';
 import { sendAbsorbing } from './absorb.js';
 import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
-import { type Connection, withConnection } from '../../db/connection.js';
-import { DatabaseError, SqlState } from '../../db/database-error.js';
-import type { Target } from '../../project/target.js';
+import { type Connection, withConnection } from '../../db/connection/connection.js';
+import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
 import type { Node } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
+import type { Target } from '../../url/target.js';
 
 const catalogRows = `
   FROM pg_catalog.pg_db_role_setting

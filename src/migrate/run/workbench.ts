@@ -1,19 +1,19 @@
+import { onAbort } from '../../base/abort.js';
 import { interrupted, stopLimit } from '../../base/interrupt.js';
 import { redact } from '../../base/redact.js';
-import { onAbort } from '../../db/abort.js';
-import type { Connection } from '../../db/connection.js';
-import { DatabaseError } from '../../db/database-error.js';
+import type { Emit } from '../../context/events.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { Emit } from '../events.js';
-import { lockedRelations, type UpdatedAtTriggers } from '../updated-at.js';
 import { placeOfError, StatementFailure } from './failure.js';
 import { type Guard, mustHold } from './guard.js';
 import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
 import type { Patience } from './patience.js';
 import type { SchemaFence } from './schema-fence.js';
 import { type StoredSettings, storedSettings } from './stored-settings.js';
+import { lockedRelations, type UpdatedAtTriggers } from './updated-at.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
 const forgetSession =

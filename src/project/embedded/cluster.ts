@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { messageOf, systemCodeOf } from '../../base/errors.js';
-import { embeddedEnvironments } from '../environment.js';
 import { type Account, handOver } from './account.js';
+import { embeddedEnvironments } from './environments.js';
 import { EmbeddedFailure, useAnotherServer } from './failure.js';
 import { type Launch, launchIn } from './launch.js';
 

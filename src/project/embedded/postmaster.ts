@@ -14,7 +14,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { systemCodeOf } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
-import { parseTarget, type Target } from '../target.js';
+import { parseTarget, type Target } from '../../url/target.js';
 import { type Account, handOver, privateFolder } from './account.js';
 import { EmbeddedFailure } from './failure.js';
 import { launchIn } from './launch.js';

@@ -1,11 +1,11 @@
 import { PoiError } from '../../base/errors.js';
-import { type Doubt, doubtHere } from '../../db/doubt.js';
-import { isGroup } from '../aggregates.js';
-import { withoutOverflow } from '../depth.js';
-import { Expr } from '../expr.js';
-import { type Binding, noteDoubt } from '../scope.js';
-import { type Shape, watched } from '../shape.js';
-import { recordTo, type Tracked, Usage } from './usage.js';
+import { type Doubt, doubtHere } from '../../db/statement/doubt.js';
+import { isGroup } from '../expr/aggregates.js';
+import { withoutOverflow } from '../expr/depth.js';
+import { Expr } from '../expr/expr.js';
+import { type Binding, noteDoubt } from '../expr/scope.js';
+import { type Shape, watched } from '../expr/shape.js';
+import { recordTo, type Tracked, Usage } from '../expr/usage.js';
 
 export interface Check {
   /** The callback passes columns or rows to other functions. */

@@ -1,9 +1,9 @@
 // Works out where each value in a callback's source may come from. The order of statements is
 // ignored: a variable may hold whatever is assigned to it anywhere.
 import type { CallExpression, MemberExpression } from 'acorn';
-import { Expr } from '../expr.js';
+import { Expr } from '../expr/expr.js';
+import { templateBuilder } from '../expr/usage.js';
 import { branchesOf, isFunction, keyOf, type Node, nameOf, type Syntax } from './syntax.js';
-import { templateBuilder } from './usage.js';
 
 export interface Origin {
   /**

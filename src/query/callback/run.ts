@@ -1,9 +1,9 @@
 // What one call of a callback showed, against which the guesses from its source are checked.
-import { isGroup } from '../aggregates.js';
-import { Expr } from '../expr.js';
-import { findPart } from '../value-parts.js';
+import { isGroup } from '../expr/aggregates.js';
+import { Expr } from '../expr/expr.js';
+import { Tracked, type Usage } from '../expr/usage.js';
+import { findPart } from '../expr/value-parts.js';
 import type { Origin } from './origins.js';
-import { Tracked, type Usage } from './usage.js';
 
 export class Run {
   readonly #rows: readonly unknown[];

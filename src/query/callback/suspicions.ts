@@ -1,6 +1,7 @@
 // Finds the JavaScript operators in a callback's source that may have an expression for an operand.
 // An expression is an object, and so always truthy; nothing at run time can see it being tested.
 import type { BinaryExpression } from 'acorn';
+import { templateBuilder } from '../expr/usage.js';
 import { isOwn, type Origin, Origins } from './origins.js';
 import type { Run } from './run.js';
 import {
@@ -13,7 +14,6 @@ import {
   type Span,
   Syntax,
 } from './syntax.js';
-import { templateBuilder } from './usage.js';
 
 /** `possible` where a correct program could look the same. */
 export type Verdict = 'certain' | 'possible' | false;

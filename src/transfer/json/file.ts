@@ -1,8 +1,8 @@
 import { known } from '../../base/collections.js';
-import type { RelationColumn } from '../../catalog/relation.js';
-import { CsvError, shown } from '../../frame/csv/error.js';
-import { type CsvFile, type CsvRow, mostColumns } from '../../frame/csv/file.js';
-import type { CsvSource } from '../../frame/csv/source.js';
+import { CsvError, shown } from '../../csv/error.js';
+import { type CsvFile, type CsvRow, mostColumns } from '../../csv/file.js';
+import type { CsvSource } from '../../csv/source.js';
+import type { RelationColumn } from '../../schema/relation.js';
 import { ValueFault } from '../../values/codec.js';
 import { isJson, scalarName } from '../../values/sql-type.js';
 import { isNull } from './members.js';

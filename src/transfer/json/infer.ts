@@ -1,4 +1,4 @@
-import type { CsvFile } from '../../frame/csv/file.js';
+import type { CsvFile } from '../../csv/file.js';
 import { asCells, type JsonFile, type JsonKind } from './file.js';
 
 const textual: readonly JsonKind[] = ['string', 'moment', 'uuid'];

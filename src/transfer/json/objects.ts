@@ -1,9 +1,9 @@
 import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/words.js';
-import { textOf } from '../../frame/csv/decode.js';
-import { CsvError } from '../../frame/csv/error.js';
-import { isTooLong, longestRow } from '../../frame/csv/records.js';
-import type { CsvSource } from '../../frame/csv/source.js';
+import { textOf } from '../../csv/decode.js';
+import { CsvError } from '../../csv/error.js';
+import { isTooLong, longestRow } from '../../csv/records.js';
+import type { CsvSource } from '../../csv/source.js';
 import { membersOf } from './members.js';
 
 export interface JsonObject {

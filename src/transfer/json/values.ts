@@ -1,4 +1,4 @@
-import { shown } from '../../frame/csv/error.js';
+import { shown } from '../../csv/error.js';
 import { ValueFault } from '../../values/codec.js';
 import {
   type ArrayType,

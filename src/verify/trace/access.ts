@@ -1,8 +1,9 @@
 // What a statement's plans say of one table: how they find its rows, and what they do to them.
-import { qualified } from '../schema/wording.js';
+
+import type { Table } from '../../schema/activity.js';
+import { qualified } from '../../schema/schema.js';
 import { type Condition, confines, readCondition, sameColumn } from './conditions.js';
 import type { Plan, PlanNode } from './plans.js';
-import type { Table } from './tables.js';
 
 interface Visit {
   readonly node: PlanNode;

@@ -2,7 +2,7 @@
 import { groupBy } from '../../base/collections.js';
 import { listed } from '../../base/words.js';
 import type { Node } from '../../sqltext/parser.js';
-import type { Concern, TableLock } from '../findings.js';
+import type { Concern, TableLock } from '../findings/findings.js';
 import { type Effect, newlyValid } from './effects.js';
 import { inBatches, indexAdvice, rewriteAdvice, scanAdvice } from './safe-ways.js';
 

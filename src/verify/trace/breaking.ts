@@ -1,10 +1,11 @@
 // Safe for the code that is running? A statement is judged by what stands when its migration ends,
 // since a later one may put a view in a table's place, or give a new column its default.
+
+import { type Column, isRetyped, type Table, type Tables } from '../../schema/activity.js';
 import type { Node } from '../../sqltext/parser.js';
-import type { Concern, Harm } from '../findings.js';
+import type { Concern, Harm } from '../findings/findings.js';
 import type { Effect } from './effects.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
-import { type Column, isRetyped, type Table, type Tables } from './tables.js';
 
 export interface Step {
   readonly line: number;

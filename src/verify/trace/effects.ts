@@ -1,7 +1,7 @@
+import type { Reading, Table, Tables } from '../../schema/activity.js';
 import type { Node } from '../../sqltext/parser.js';
 import { changesTo, readsOf } from './access.js';
 import type { Plan } from './plans.js';
-import type { Reading, Table, Tables } from './tables.js';
 
 /** What one statement did to a table that was there before its migration. */
 export interface Effect {

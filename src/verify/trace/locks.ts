@@ -1,7 +1,7 @@
+import type { Table } from '../../schema/activity.js';
 import { isConcurrent } from '../../sqltext/classify.js';
-import type { TableLock } from '../findings.js';
+import type { TableLock } from '../findings/findings.js';
 import type { Effect, Observation } from './effects.js';
-import type { Table } from './tables.js';
 
 /** The modes that conflict with a write, the strongest first. Only that one conflicts with a read. */
 const blockingModes = new Map([

@@ -1,6 +1,7 @@
 // Functions, sequences and parts of types that running code can no longer reach when a migration ends.
-import type { Concern, Harm } from '../findings.js';
-import type { Named, Names } from './names.js';
+
+import type { Named, Names } from '../../schema/names.js';
+import type { Concern, Harm } from '../findings/findings.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
 
 /** The names that a migration found, and the line that first changed each. */

@@ -1,6 +1,6 @@
 // The plans of the queries that a statement runs. An empty table's counts can't tell one row from all.
-import type { Connection } from '../../db/connection.js';
-import { DatabaseError } from '../../db/database-error.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
 import { typeOf } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 

@@ -1,7 +1,8 @@
 // How to do the same without holding up the app, chosen by what the statement was seen to do.
+
+import { type Column, isRetyped } from '../../schema/activity.js';
 import type { Node } from '../../sqltext/parser.js';
 import { type Effect, newlyValid } from './effects.js';
-import { type Column, isRetyped } from './tables.js';
 
 export const inBatches =
   'Write a few thousand rows at a time: from the app, or from a DO block that commits after each batch, in a file with `-- poi:no-transaction`.';

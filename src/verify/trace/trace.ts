@@ -1,17 +1,22 @@
-import type { Connection } from '../../db/connection.js';
+import type { Connection } from '../../db/connection/connection.js';
 import type { Observer } from '../../migrate/run/workbench.js';
+import {
+  type Reading,
+  readAllTables,
+  readLockedTables,
+  type Tables,
+} from '../../schema/activity.js';
+import { mayTakeNames, readNames } from '../../schema/names.js';
 import { kindOf } from '../../sqltext/classify.js';
 import { after as placeAfter } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { Concern, TableLock } from '../findings.js';
+import type { Concern, TableLock } from '../findings/findings.js';
 import { blockingConcerns } from './blocking.js';
 import { breakingConcerns, type Step } from './breaking.js';
 import { effectsOf } from './effects.js';
 import { HeldLocks } from './locks.js';
 import { NameChanges } from './lost-names.js';
-import { mayTakeNames, readNames } from './names.js';
 import { type Plan, sendForPlans } from './plans.js';
-import { type Reading, readAllTables, readLockedTables, type Tables } from './tables.js';
 
 /**
  * On a tiny table any plan is as good as another. This leaves the planner bitmap scans, which need

@@ -1,0 +1,151 @@
+import type { ArgumentsCamelCase, Argv, CommandModule, InferredOptionTypes, Options } from 'yargs';
+import { parseDuration } from '../../base/duration.js';
+import { PoiError } from '../../base/errors.js';
+import type { CommonOptions } from '../../context/context.js';
+import { mayPass, reportFailure } from '../output/failure.js';
+import { Report } from '../output/report.js';
+import { tell } from '../output/terminal.js';
+import { mustHaveOneValueEach } from '../output/usage.js';
+
+export const flags = {
+  env: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'The environment; default: APP_ENV, or development',
+  },
+  json: { type: 'boolean', describe: 'Print the result as JSON' },
+  'dry-run': { type: 'boolean', describe: 'Say what would be done, and change nothing' },
+  version: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'One migration alone: a fuzzy pattern or a regular expression',
+  },
+  tenant: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'With the "tenants" setting: this schema alone',
+  },
+} as const satisfies Record<string, Options>;
+
+export const connectionFlags = {
+  env: flags.env,
+  'database-url': {
+    type: 'string',
+    requiresArg: true,
+    describe: "Use this database in place of the environment's",
+  },
+  wait: {
+    type: 'string',
+    describe: 'Wait for a server that is starting: 60s, or as long as given',
+  },
+} as const satisfies Record<string, Options>;
+
+export const selectionFlags = {
+  version: flags.version,
+  to: {
+    type: 'string',
+    requiresArg: true,
+    describe: 'Go until this migration is the last one applied',
+  },
+  steps: { type: 'number', requiresArg: true, describe: 'This many migrations' },
+} as const satisfies Record<string, Options>;
+
+/** So that a script can pass the same flags to every `migrate` command. */
+export const idleFlags = {
+  yes: { type: 'boolean', hidden: true },
+  // As an alias it would not be hidden from completion.
+  y: { type: 'boolean', hidden: true },
+  generate: { type: 'boolean', hidden: true },
+} as const satisfies Record<string, Options>;
+
+type Flags = Readonly<Record<string, Options>>;
+
+export type Arguments<F extends Flags> = ArgumentsCamelCase<InferredOptionTypes<F>>;
+
+interface Definition<F extends Flags> {
+  /** With its positional arguments, as yargs spells them. */
+  readonly usage: string;
+  readonly summary: string;
+  /** Closes its help. */
+  readonly details?: string;
+  readonly flags: F;
+  readonly positionals?: Readonly<Record<string, string>>;
+  /** The values that completion offers for a flag. The task checks them, in its own words. */
+  readonly offers?: { readonly [Name in keyof F]?: readonly string[] };
+  readonly examples: readonly (readonly [command: string, explanation: string])[];
+  /** Errors that are wrong usage here, since exit status 1 would pass for a finding. */
+  readonly usageErrors?: readonly PoiError['code'][];
+  /** Returns false where it found something, for exit status 1. */
+  run(args: Arguments<F>, report: Report): Promise<boolean | undefined>;
+}
+
+/** A command imports what it needs inside `run`, so that no other command pays for loading it. */
+export function command<const F extends Flags>(definition: Definition<F>): CommandModule {
+  return {
+    command: definition.usage,
+    describe: definition.summary,
+    builder(yargs: Argv) {
+      for (const [name, describe] of Object.entries(definition.positionals ?? {}))
+        yargs.positional(name, { describe, type: 'string' });
+      if (definition.details) yargs.epilogue(definition.details);
+      if (process.argv.includes('--get-yargs-completions'))
+        for (const [name, values = []] of Object.entries(definition.offers ?? {}))
+          yargs.choices(name, values);
+      return yargs
+        .options(definition.flags)
+        .check((given) => mustHaveOneValueEach(definition.flags, given))
+        .example(definition.examples.map(([line, explanation]) => [line, explanation]));
+    },
+    async handler(args) {
+      const report = new Report(args.json === true);
+      try {
+        if ((await definition.run(args as Arguments<F>, report)) === false) process.exitCode = 1;
+      } catch (error) {
+        const status = reportFailure(error, report);
+        if ('wait' in definition.flags && args.wait === undefined && mayPass(error))
+          tell('If the server is starting or busy, --wait keeps trying.');
+        const misused = error instanceof PoiError && definition.usageErrors?.includes(error.code);
+        process.exitCode = misused ? 2 : status;
+      } finally {
+        report.stop();
+      }
+    },
+  };
+}
+
+export function commonOptions(
+  { env, databaseUrl, wait }: Arguments<typeof connectionFlags>,
+  { onEvent }: Report,
+): CommonOptions {
+  return { env, url: databaseUrl, wait: wait === undefined ? 0 : parseWait(wait), onEvent };
+}
+
+/** A bare `--wait` is a minute, and a bare number is seconds. */
+function parseWait(text: string): number {
+  const milliseconds = parseDuration(/^[\d.]*$/.test(text) ? `${text || 60}s` : text);
+  if (milliseconds !== undefined) return milliseconds;
+  throw new PoiError('usage', '--wait takes a duration, such as 30s or 2min.');
+}
+
+const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Ctrl-C still ends the process, but not while it writes files: no listener runs during synchronous code. */
+export function deferSignals(): void {
+  for (const name of signals) process.once(name, () => process.kill(process.pid, name));
+}
+
+/** Ctrl-C stops the run in good order. A second one ends the process, as it would have anyway. */
+export function interruptSignal(): AbortSignal {
+  const controller = new AbortController();
+  const stop = () => {
+    if (controller.signal.aborted) return;
+    tell('Stopping: cancelling the running statement.');
+    controller.abort();
+    // npm passes on a signal that the terminal has already sent to both of us.
+    setTimeout(() => {
+      for (const name of signals) process.off(name, stop);
+    }, 500).unref();
+  };
+  for (const name of signals) process.on(name, stop);
+  return controller.signal;
+}

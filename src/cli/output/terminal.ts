@@ -1,0 +1,47 @@
+import { styleText } from 'node:util';
+import { redact } from '../../base/redact.js';
+
+type Style = Parameters<typeof styleText>[0];
+
+/** Whether standard error ends in a progress line, which the next output has to erase. */
+let transient = false;
+
+export const isInteractive = (stream: NodeJS.WriteStream): boolean =>
+  stream.isTTY === true && process.env.TERM !== 'dumb';
+
+export function paint(stream: NodeJS.WriteStream, style: Style, text: string): string {
+  return isInteractive(stream) && !process.env.NO_COLOR
+    ? styleText(style, text, { validateStream: false })
+    : text;
+}
+
+export function clearProgress(): void {
+  if (transient) process.stderr.write('\r\x1b[K');
+  transient = false;
+}
+
+/** A result. */
+export function print(text: string): void {
+  clearProgress();
+  process.stdout.write(`${text}\n`);
+}
+
+/** Progress and notices. */
+export function tell(text: string): void {
+  clearProgress();
+  process.stderr.write(`${redact(text)}\n`);
+}
+
+export function warn(message: string): void {
+  tell(`${paint(process.stderr, 'yellow', 'warning:')} ${message}`);
+}
+
+export function complain(message: string): void {
+  tell(`${paint(process.stderr, 'red', 'error:')} ${message}`);
+}
+
+export function showProgress(text: string): void {
+  clearProgress();
+  process.stderr.write(text.slice(0, Math.max(20, (process.stderr.columns || 80) - 1)));
+  transient = true;
+}

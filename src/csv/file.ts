@@ -1,0 +1,177 @@
+import { counted } from '../base/words.js';
+import { copyLine } from '../values/copy-format.js';
+import { textOf } from './decode.js';
+import { CsvError, shown } from './error.js';
+import { findLayout, type Layout, type Recognizer } from './layout.js';
+import { type CsvRecord, lineEnd, recordsOf } from './records.js';
+import type { CsvSource } from './source.js';
+
+/** As many as a table can have. */
+export const mostColumns = 1600;
+
+/** In each cell of a row that is all NULL, which would otherwise pass for a blank one. */
+export const nullMark = '\\N';
+
+export interface CsvRow {
+  /** Where it starts. */
+  readonly line: number;
+  /** A cell with nothing in it is null, and `""` is the empty string. */
+  readonly cells: readonly (string | null)[];
+}
+
+/** A file whose header has been found. */
+export interface CsvFile {
+  readonly source: CsvSource;
+  readonly delimiter: string;
+  readonly headerLine: number;
+  /** Empty for a column without a name. */
+  readonly headers: readonly string[];
+  /** Reads the file anew, in constant memory. Each row has a cell for each header. */
+  rows(onRead?: (bytes: number) => void): AsyncGenerator<CsvRow[]>;
+}
+
+export async function openCsv(source: CsvSource, recognizes?: Recognizer): Promise<CsvFile> {
+  const layout = await findLayout(source, recognizes);
+  const { header, titles, padded, delimiter } = layout;
+  const { label, notify, setting } = source;
+  if (header.fields.length > mostColumns) {
+    throw new CsvError(
+      'file_too_large',
+      source,
+      { line: header.line },
+      `the header has ${header.fields.length} columns, and the limit is ${mostColumns}.\nSplit the file, or turn its columns into rows.`,
+    );
+  }
+  if (titles[0]) {
+    notify(
+      `${label}: line ${header.line} is taken for the header, and the ${titles.length > 1 ? `${titles.length} lines` : 'line'} above it for a title. If that is wrong, use ${setting('headerLine', titles[0].line)}.`,
+    );
+  }
+  if (padded) notify(`${label}: the header has spaces around its names, so all cells are trimmed.`);
+  return {
+    source,
+    delimiter,
+    headerLine: header.line,
+    headers: header.fields,
+    rows: (onRead) => rowsOf(source, layout, onRead),
+  };
+}
+
+async function* rowsOf(
+  source: CsvSource,
+  layout: Layout,
+  onRead: ((bytes: number) => void) | undefined,
+): AsyncGenerator<CsvRow[]> {
+  const { header, body } = layout;
+  const width = header.fields.length;
+  const endsInDelimiter = ({ fields }: CsvRecord) =>
+    fields.length === width + 1 && fields[width] === '';
+  // In one row alone, it is more likely that a stray delimiter has moved the cells along.
+  const rowsEndInDelimiter = body.length > 1 && body.every(endsInDelimiter);
+  const named = header.fields.findLastIndex((name) => name !== '') + 1;
+  const isAllQuoted = ({ quoted }: CsvRecord) => quoted.length > 0 && !quoted.includes(false);
+  // A program that quotes everything has no other way to write an empty cell than "".
+  const quotesAll =
+    isAllQuoted(header) && header.fields.some((name) => /^\w([\w ]*\w)?$/.test(name));
+
+  const repeatsHeader = repetitionTest(header.raw, header.fields);
+
+  let blanks = 0;
+  let last: CsvRow | undefined;
+  const texts = fromLine(header.line, textOf(source, onRead));
+  for await (const records of recordsOf(texts, layout, source, header.line)) {
+    const rows: CsvRow[] = [];
+    for (const record of records) {
+      const { line, fields } = record;
+      if (line === header.line) continue;
+      const quoted = quotesAll && isAllQuoted(record) ? [] : record.quoted;
+      if (fields.every((field, index) => !quoted[index] && isBlank(field))) {
+        blanks++;
+        continue;
+      }
+      if (repeatsHeader(record.raw)) {
+        yield rows;
+        throw new CsvError(
+          'csv_ambiguous',
+          source,
+          { line },
+          'this repeats the header, as where two files were joined.\nRemove the line. If it is data, quote its cells differently from the header.',
+        );
+      }
+      const fits = fields.length >= named && fields.length <= width;
+      if (!fits && !(rowsEndInDelimiter && endsInDelimiter(record))) {
+        // An earlier row may have a fault of its own, and that comes first.
+        yield rows;
+        throw misfit(record, layout, source);
+      }
+      const allNull = record.quoted.length === 0 && fields.every((field) => field === nullMark);
+      const cells = header.fields.map((_, index) => {
+        const field = fields[index] ?? '';
+        const empty = field === '' && !quoted[index];
+        return empty || allNull || field === source.format.null ? null : field;
+      });
+      rows.push({ line, cells });
+    }
+    last = rows.at(-1) ?? last;
+    yield rows;
+  }
+  if (last && saysTotal(last.cells.find(Boolean) ?? ''))
+    source.notify(
+      `${source.label}: line ${last.line} looks like a row of totals, and is read as data.`,
+    );
+  if (blanks > 0) source.notify(`${source.label}: skipped ${counted(blanks, 'blank row')}.`);
+}
+
+/** Tells whether a line is the header once more, letter for letter. */
+export function repetitionTest(
+  header: string,
+  names: readonly string[],
+): (line: string) => boolean {
+  // Where every name needs quotes, a row of data with these values can be written in no other way.
+  if (names.every((name) => copyLine('csv', [name]).startsWith('"'))) return () => false;
+  const bare = (line: string) => line.replace(/^[\r\n]*\uFEFF?|[\r\n]+$/g, '');
+  const text = bare(header);
+  return (line) => line.length < text.length + 8 && line.includes(text) && bare(line) === text;
+}
+
+export function saysTotal(cell: string): boolean {
+  return /^\s*((grand |sub)?totals?|sum|summe|gesamt):?\s*$/i.test(cell);
+}
+
+/** DOS ends a file with Ctrl-Z. */
+export function isBlank(field: string): boolean {
+  return field.trim() === '' || field === '\x1a';
+}
+
+/** A title need not be sound CSV, so the parser never sees it. */
+async function* fromLine(line: number, texts: AsyncIterable<string>): AsyncGenerator<string> {
+  let start: string | undefined = line > 1 ? '' : undefined;
+  for await (const text of texts) {
+    if (start === undefined) {
+      yield text;
+      continue;
+    }
+    start += text;
+    const end = [...start.matchAll(lineEnd)][line - 2];
+    const rest: string = end ? start.slice(end.index + end[0].length) : '';
+    // A line end may go on in the next piece.
+    if (!/[^\r]/.test(rest)) continue;
+    start = undefined;
+    yield rest;
+  }
+}
+
+function misfit({ line, fields }: CsvRecord, { header, delimiter }: Layout, source: CsvSource) {
+  const advice =
+    fields.length > header.fields.length
+      ? `Put quotes around a value that has ${shown(delimiter)} in it.`
+      : 'Give it a cell for each column, also the empty ones, or remove it if it is a note or a total.';
+  // A file of one column does not show its delimiter.
+  const other = header.fields.length === 1 ? ` Or use ${source.setting('delimiter', ';')}.` : '';
+  return new CsvError(
+    'csv_invalid',
+    source,
+    { line },
+    `the row has ${counted(fields.length, 'cell')}, and the header has ${header.fields.length}.\n${advice}${other}`,
+  );
+}

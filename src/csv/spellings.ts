@@ -1,0 +1,159 @@
+import { own } from '../base/collections.js';
+import { listed } from '../base/words.js';
+import { baseOf, type SqlType, scalarName } from '../values/sql-type.js';
+import { timestamp } from '../values/timestamp.js';
+import { asDate, asTimestamp, hasOffset, readMoment } from './dates.js';
+import { shown } from './error.js';
+import { asWhole, readNumber } from './numbers.js';
+import type { Reading } from './reading.js';
+
+/** How people write the values of a type. */
+export interface Spelling {
+  /** Completes "is not ...". */
+  readonly expected: string;
+  /** Null for a cell that stands for no value. */
+  readonly read: (cell: string) => Reading | null;
+  /** Fits a reading to the type, once its meaning is settled. Undefined if it does not fit. */
+  readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
+  /** The type holds fewer than three decimals, so 1.000 may well be a thousand. */
+  readonly coarse?: boolean;
+}
+
+/** A column of a file, and the type that it is read as. */
+export interface CsvColumn {
+  readonly index: number;
+  readonly header: string;
+  readonly spelling: Spelling;
+}
+
+/** What databases, R and spreadsheets write for a missing value. In a text they may be meant. */
+export function isNullWord(cell: string): boolean {
+  return cell.length <= 4 && /^(|null|\\N|NA|#?N\/A)$/i.test(cell);
+}
+
+const truths = new Map(
+  Object.entries({
+    t: 'true t yes y on 1 wahr ja vrai oui verdadero sí si vero waar verdadeiro sim',
+    f: 'false f no n off 0 falsch nein faux non falso onwaar nee não',
+  }).flatMap(([truth, words]) => words.split(' ').map((word) => [word, truth] as const)),
+);
+
+export function readBoolean(cell: string): string | undefined {
+  return truths.get(cell.toLowerCase());
+}
+
+/** East Asian keyboards type １２３ for 123. */
+function halfWidth(text: string): string {
+  return text.replace(/[！-～]/g, (wide) => wide.normalize('NFKC'));
+}
+
+/** For a type in which spaces mean nothing, and `NA` can only mean no value. */
+export function trimmed(
+  expected: string,
+  read: (cell: string) => Reading,
+  narrow?: Spelling['narrow'],
+): Spelling {
+  return {
+    expected,
+    narrow,
+    read(cell) {
+      const text = cell.trim();
+      return isNullWord(text) ? null : (read(text) ?? read(halfWidth(text)));
+    },
+  };
+}
+
+/** Adds a step for the values that fit. */
+export function andThen(spelling: Spelling, step: NonNullable<Spelling['narrow']>): Spelling {
+  const { narrow } = spelling;
+  return {
+    ...spelling,
+    narrow(text, line) {
+      const fitted = narrow ? narrow(text, line) : text;
+      return fitted === undefined ? undefined : step(fitted, line);
+    },
+  };
+}
+
+/** The server would drop the offset. poi holds such a column in UTC. */
+function inUtc(moment: string): string {
+  if (!hasOffset(moment)) return asTimestamp(moment);
+  return timestamp.encode(timestamp.decode(moment)).replace('T', ' ').replace('Z', '');
+}
+
+const verbatim: Spelling = { expected: 'text', read: (cell) => cell };
+const integer: Spelling = {
+  ...trimmed('a whole number with all of its digits', readNumber, asWhole),
+  coarse: true,
+};
+const number = trimmed('a number', readNumber);
+const aMoment = 'a date and time, such as 2025-04-03 15:30';
+
+/** The server would drop a date or a zone from a `time`. */
+const time = trimmed('a time of day with no date or zone, such as 15:30', (cell) =>
+  /^T?\d[\d:.]*\s*([ap]m)?$/i.test(cell) ? cell : undefined,
+);
+
+/** The server would drop a date, and lend its own zone to a time without one. */
+const zonedTime = trimmed('a time of day with an offset, such as 15:30+02', (cell) =>
+  /^T?\d[\d:.]*\s*([ap]m\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)$/i.test(cell) && !/^\d{4}-/.test(cell)
+    ? cell
+    : undefined,
+);
+
+/** To the server, "1,5 hours" is a day and five hours, and a bare number is seconds. */
+const interval = trimmed(
+  'an interval with a unit and no comma in its numbers, such as 1.5 hours',
+  (cell) =>
+    /\d,\d|(^|\s),\d/.test(cell) || (/^[+-]?[\d.]+$/.test(cell) && Number(cell) !== 0)
+      ? undefined
+      : cell,
+);
+
+/** The server judges these. None of them can be blank. */
+const token = trimmed('a value', (cell) => cell);
+const structure: Spelling = { ...verbatim, read: (cell) => (cell.trim() === '' ? null : cell) };
+
+const byName: Record<string, Spelling> = {
+  int2: integer,
+  int4: integer,
+  int8: integer,
+  float4: number,
+  float8: number,
+  numeric: number,
+  bool: trimmed('true or false', readBoolean),
+  date: trimmed('a date with no time of day, such as 2025-04-03', readMoment, asDate),
+  timestamp: trimmed(aMoment, readMoment, inUtc),
+  timestamptz: trimmed(aMoment, readMoment, asTimestamp),
+  time,
+  timetz: zonedTime,
+  interval,
+  uuid: token,
+  inet: token,
+  cidr: token,
+  macaddr: token,
+  json: structure,
+  jsonb: structure,
+};
+
+export function spellingOf(type: SqlType): Spelling {
+  const base = baseOf(type);
+  if (typeof base === 'object' && base.kind === 'enum') return enumSpelling(base.labels);
+  const name = scalarName(base);
+  return name === undefined ? structure : (own(byName, name) ?? verbatim);
+}
+
+function enumSpelling(labels: readonly string[]): Spelling {
+  const exact = new Set(labels);
+  const more = labels.length > 12 ? ['...'] : [];
+  const fold = (text: string) => text.trim().normalize().toLowerCase();
+  return {
+    expected: listed([...labels.slice(0, 12).map(shown), ...more], 'or'),
+    read(cell) {
+      if (exact.has(cell)) return cell;
+      const [label, rival] = labels.filter((each) => fold(each) === fold(cell));
+      if (label === undefined && isNullWord(cell.trim())) return null;
+      return rival === undefined ? label : undefined;
+    },
+  };
+}

@@ -1,0 +1,74 @@
+import { known } from '../base/collections.js';
+import { didYouMean } from '../base/nearest.js';
+import { ValueFault } from '../values/codec.js';
+import { codecFor } from '../values/codecs.js';
+import type { SqlType } from '../values/sql-type.js';
+import { CsvError, shown } from './error.js';
+import { type CsvFile, openCsv } from './file.js';
+import { HeaderMatcher, namesFor } from './headers.js';
+import type { CsvSource } from './source.js';
+import { storedSpellingOf } from './stored.js';
+import { valuesOf } from './values.js';
+
+/** Users commit these in `autogen/`, so the format may grow but never change. */
+export interface CsvField {
+  /** Its name in a row. */
+  readonly key: string;
+  /** Its header, in snake_case. */
+  readonly name: string;
+  readonly type: SqlType;
+  readonly nullable?: boolean;
+}
+
+const regenerate = "If a generated reader's own file has changed, run `poi generate`.";
+
+/** Batches of rows, each with a decoded value for each field. Other columns of the file are left out. */
+export async function* decodedRows(
+  source: CsvSource,
+  fields: readonly CsvField[],
+): AsyncGenerator<unknown[][]> {
+  const matcher = new HeaderMatcher(fields.map(({ name }) => name));
+  const file = await openCsv(source, matcher.recognizes);
+  const matches = matcher.match(file.headers, namesFor(file.headers));
+  const columns = fields.map((field) => {
+    const index = placeOf(field, matches, file);
+    const [spelling, codec] = [storedSpellingOf(field.type), codecFor(field.type)];
+    return { ...field, index, header: known(file.headers[index]), spelling, codec };
+  });
+
+  for await (const rows of valuesOf(file, columns)) {
+    yield rows.map(({ line, cells }) =>
+      columns.map(({ header, codec, nullable }, at) => {
+        const text = cells[at] ?? null;
+        try {
+          if (text === null && !nullable)
+            throw new ValueFault('is empty, which its type rules out');
+          return text === null ? null : codec.decode(text);
+        } catch (error) {
+          if (!(error instanceof ValueFault)) throw error;
+          const problem = `the cell ${error.message}.\nCorrect the cell or its type. ${regenerate}`;
+          throw new CsvError('csv_invalid', source, { line, column: header }, problem);
+        }
+      }),
+    );
+  }
+}
+
+function placeOf(
+  { name }: CsvField,
+  matches: readonly (readonly string[])[],
+  { source, headers, headerLine }: CsvFile,
+): number {
+  const places = matches.flatMap((names, index) => (names.includes(name) ? [index] : []));
+  if (places.length === 1) return known(places[0]);
+  const problem =
+    places.length === 0
+      ? `there is no column ${shown(name)}.${didYouMean(name, namesFor(headers))}`
+      : `there is more than one column ${shown(name)}.`;
+  throw new CsvError(
+    'csv_invalid',
+    source,
+    { line: headerLine },
+    `${problem}\nCorrect the header. ${regenerate}`,
+  );
+}

@@ -1,0 +1,35 @@
+import type { TransactionOptions } from '../session/transaction.js';
+import type { Handle } from './handle.js';
+
+/** A transaction that ends when it is told to, for work that does not fit in a callback. */
+export interface HeldTransaction {
+  readonly tx: Handle;
+  commit(): Promise<void>;
+  rollback(): Promise<void>;
+}
+
+export function holdTransaction(
+  db: Handle,
+  options: TransactionOptions = {},
+): Promise<HeldTransaction> {
+  return new Promise((resolve, reject) => {
+    const abandoned = new Error('The transaction was rolled back.');
+    let decide: (commit: boolean) => void = () => {};
+    const decision = new Promise<boolean>((decided) => {
+      decide = decided;
+    });
+    const end = (commit: boolean) => () => {
+      decide(commit);
+      return ended.catch((error: unknown) => {
+        if (error !== abandoned) throw error;
+      });
+    };
+    const work = async (tx: Handle) => {
+      resolve({ tx, commit: end(true), rollback: end(false) });
+      if (!(await decision)) throw abandoned;
+    };
+    // What the holder has done can't be done again.
+    const ended = db.begin(work, { ...options, retries: 0 });
+    ended.catch(reject);
+  });
+}

@@ -1,0 +1,90 @@
+import { PoiError } from '../../base/errors.js';
+import type { Executor, Manner } from '../session/executor.js';
+import type { Transaction, TransactionOptions } from '../session/transaction.js';
+import { SqlState, sqlStateOf } from '../wire/database-error.js';
+import type { Reply, Request } from '../wire/exchange.js';
+import type { Pooled } from './pooled.js';
+import { isBehind, WritePosition } from './wal-position.js';
+
+type Work<T> = (executor: Executor, manner: Manner) => Promise<T>;
+
+/** Sends read-only work to the replicas in turn, and all else, or what none can take, to the primary. */
+export class Replicated implements Executor {
+  readonly #primary: Pooled;
+  readonly #replicas: readonly Pooled[];
+  /** Only under `readYourWrites`. */
+  readonly #writes: WritePosition | undefined;
+  #turn = 0;
+
+  constructor(primary: Pooled, replicas: readonly Pooled[], readYourWrites: boolean) {
+    this.#primary = primary;
+    this.#replicas = replicas;
+    this.#writes = readYourWrites ? new WritePosition(primary) : undefined;
+  }
+
+  async run(request: Request, manner: Manner): Promise<Reply> {
+    if (manner.readOnly)
+      return await this.#read(manner, (executor, how) => executor.run(request, how));
+    const reply = await this.#write(() => this.#primary.run(request, manner));
+    this.#writes?.noteWrite({ acknowledged: true });
+    return reply;
+  }
+
+  transaction<T>(
+    work: (transaction: Transaction) => Promise<T>,
+    options: TransactionOptions,
+    manner: Manner,
+  ): Promise<T> {
+    if (manner.readOnly) {
+      const run: Work<T> = (executor, how) => executor.transaction(work, options, how);
+      // A standby can't run a serializable transaction.
+      return options.isolation === 'serializable'
+        ? run(this.#primary, manner)
+        : this.#read(manner, run);
+    }
+    const noted = (transaction: Transaction) => {
+      // Ahead of the user's own afterCommit hooks, which may read.
+      transaction.afterCommit.push(() => this.#writes?.noteWrite({ acknowledged: true }));
+      return work(transaction);
+    };
+    return this.#write(() => this.#primary.transaction(noted, options, manner));
+  }
+
+  async close(signal: AbortSignal | undefined): Promise<void> {
+    await Promise.all([this.#primary, ...this.#replicas].map((server) => server.close(signal)));
+  }
+
+  async #write<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      // It may have been committed all the same.
+      this.#writes?.noteWrite({ acknowledged: false });
+      throw error;
+    }
+  }
+
+  async #read<T>(manner: Manner, work: Work<T>): Promise<T> {
+    const position = this.#writes ? await this.#writes.current(manner.signal) : 0n;
+    if (position === undefined) return await work(this.#primary, manner);
+    const first = this.#turn++ % this.#replicas.length;
+    for (const replica of [...this.#replicas.slice(first), ...this.#replicas.slice(0, first)]) {
+      if (replica.isDown) continue;
+      try {
+        return await work(replica, position > 0n ? { ...manner, position } : manner);
+      } catch (error) {
+        // On a standby this state means that replay needed rows that the query was reading.
+        const hasConflict = sqlStateOf(error) === SqlState.serializationFailure;
+        if (!(hasConflict || isBehind(error) || (isOutage(error) && replica.isDown))) throw error;
+      }
+    }
+    return await work(this.#primary, manner);
+  }
+}
+
+function isOutage(error: unknown): boolean {
+  return (
+    error instanceof PoiError &&
+    (error.code === 'connection_failed' || error.code === 'connection_lost')
+  );
+}

@@ -1,0 +1,29 @@
+import type { Reply, Request } from '../wire/exchange.js';
+import type { Section } from './section.js';
+import type { Transaction, TransactionOptions } from './transaction.js';
+
+/** What a handle asks of all its statements, whichever executor runs them. */
+export interface Manner {
+  readonly signal?: AbortSignal | undefined;
+  /** The server refuses writes, and a replica may serve. */
+  readonly readOnly?: boolean;
+  /** Each statement is planned for its own values. */
+  readonly unprepared?: boolean;
+  /** The schema of `withSchema`. */
+  readonly tenant?: string;
+  /** How much of the primary's log a replica must have replayed. */
+  readonly position?: bigint;
+  /** The part of its transaction that the handle was made for. */
+  readonly section?: Section;
+}
+
+/** Where statements go: to a pool, to the replicas, or into one transaction. */
+export interface Executor {
+  run(request: Request, manner: Manner): Promise<Reply>;
+  transaction<T>(
+    work: (transaction: Transaction) => Promise<T>,
+    options: TransactionOptions,
+    manner: Manner,
+  ): Promise<T>;
+  close(signal: AbortSignal | undefined): Promise<void>;
+}

@@ -1,0 +1,171 @@
+import type { A_Expr } from 'libpg-query';
+import { type Node, namesIn, type Parser } from '../../sqltext/parser.js';
+import type { Check, Comparison, Operand, Ordering } from '../../values/check.js';
+import { baseOf, type SqlType, scalarName, splitModifiers } from '../../values/sql-type.js';
+import { builtInName } from '../infer/facts.js';
+
+/** A column that a check may read, by its name in SQL. */
+export type Subjects = (
+  column: string,
+) => { field: string; type: SqlType; looseEquality: boolean } | undefined;
+
+/** An operand, and the type that it has in the comparison. */
+interface Typed {
+  readonly operand: Operand;
+  readonly type: string;
+}
+
+export function parseExpression(parser: Parser, text: string): Node | undefined {
+  const statement = parser.parse(`SELECT ${text}`).statements?.[0]?.stmt;
+  const target =
+    statement && 'SelectStmt' in statement ? statement.SelectStmt.targetList?.[0] : undefined;
+  return target && 'ResTarget' in target ? target.ResTarget.val : undefined;
+}
+
+/**
+ * A check as the server prints it, where poi can evaluate it with the very same result. The server
+ * prints every cast that it makes, so an expression with none but harmless ones means what it says.
+ */
+export function translateCheck(node: Node | undefined, subjects: Subjects): Check | undefined {
+  // What can't be translated in an AND at the top is left to the server, and the rest still holds.
+  if (!(node && 'BoolExpr' in node && node.BoolExpr.boolop === 'AND_EXPR'))
+    return exactly(node, subjects);
+  const parts = (node.BoolExpr.args ?? []).flatMap((part) => translateCheck(part, subjects) ?? []);
+  return parts.length > 1 ? { and: parts } : parts[0];
+}
+
+function exactly(node: Node | undefined, subjects: Subjects): Check | undefined {
+  if (!node) return undefined;
+  if ('BoolExpr' in node) {
+    const parts = (node.BoolExpr.args ?? []).map((part) => exactly(part, subjects));
+    if (!parts.every((part) => part !== undefined) || !parts[0]) return undefined;
+    if (node.BoolExpr.boolop === 'NOT_EXPR') return { not: parts[0] };
+    return node.BoolExpr.boolop === 'AND_EXPR' ? { and: parts } : { or: parts };
+  }
+  if ('NullTest' in node) {
+    const subject = subjects(columnName(node.NullTest.arg) ?? '');
+    const base = subject && baseOf(subject.type);
+    // A composite "is null" when its fields are.
+    if (!subject || (typeof base === 'object' && base.kind === 'composite')) return undefined;
+    return node.NullTest.nulltesttype === 'IS_NULL'
+      ? { isNull: subject.field }
+      : { not: { isNull: subject.field } };
+  }
+  if ('A_Expr' in node) return comparison(node.A_Expr, subjects);
+  const flag = typed(node, subjects);
+  return flag?.type === 'bool' ? { compare: [flag.operand, '=', 't'], as: 'text' } : undefined;
+}
+
+function comparison({ kind, name, lexpr, rexpr }: A_Expr, subjects: Subjects): Check | undefined {
+  const operator = builtInName(name) as Comparison;
+  const left = typed(lexpr, subjects);
+  if (!left || !['=', '<>', '<', '<=', '>', '>='].includes(operator)) return undefined;
+
+  if (kind === 'AEXPR_OP') {
+    const right = typed(rexpr, subjects);
+    const as = right && orderingOf(left, right, operator);
+    return as && { compare: [left.operand, operator, right.operand], as };
+  }
+  // IN is printed as = ANY, and NOT IN as <> ALL.
+  const negated = kind === 'AEXPR_OP_ALL' && operator === '<>';
+  if (!negated && !(kind === 'AEXPR_OP_ANY' && operator === '=')) return undefined;
+  const items = elementsOf(rexpr)?.map((item) => typed(item, subjects)) ?? [];
+  const choices = items.flatMap((item) =>
+    typeof item?.operand === 'string' && orderingOf(left, item, '=') ? [item.operand] : [],
+  );
+  const as = items[0] && orderingOf(left, items[0], '=');
+  if (!as || choices.length < items.length) return undefined;
+  const oneOf: Check = { oneOf: [left.operand, choices], as };
+  return negated ? { not: oneOf } : oneOf;
+}
+
+function elementsOf(node: Node | undefined): Node[] | undefined {
+  if (node && 'TypeCast' in node)
+    return builtInName(node.TypeCast.typeName?.names) === 'text'
+      ? elementsOf(node.TypeCast.arg)
+      : undefined;
+  return node && 'A_ArrayExpr' in node ? node.A_ArrayExpr.elements : undefined;
+}
+
+const isExactNumber = (type: string) => /^(int[248]|numeric)$/.test(type);
+const isFloat = (type: string) => type === 'float4' || type === 'float8';
+const isText = (type: string) => type === 'text' || type === 'varchar';
+
+function orderingOf(
+  { type: a }: Typed,
+  { type: b }: Typed,
+  operator: Comparison,
+): Ordering | undefined {
+  if ((isExactNumber(a) && isExactNumber(b)) || (isFloat(a) && isFloat(b))) return 'number';
+  if (a === b && a === 'date') return 'date';
+  if (a === b && a.startsWith('timestamp')) return 'timestamp';
+  const sameKind = (isText(a) && isText(b)) || (a === b && (a === 'bool' || a.startsWith('enum ')));
+  return sameKind && (operator === '=' || operator === '<>') ? 'text' : undefined;
+}
+
+export function columnName(node: Node | undefined): string | undefined {
+  const names = node && 'ColumnRef' in node ? namesIn(node.ColumnRef.fields) : [];
+  return names.length === 1 ? names[0] : undefined;
+}
+
+function typed(node: Node | undefined, subjects: Subjects): Typed | undefined {
+  if (!node) return undefined;
+  if ('A_Const' in node) {
+    const { ival, fval, sval, boolval } = node.A_Const;
+    if (ival) return { operand: String(ival.ival ?? 0), type: 'int4' };
+    if (fval) return { operand: fval.fval ?? '', type: 'numeric' };
+    if (boolval) return { operand: boolval.boolval ? 't' : 'f', type: 'bool' };
+    return sval && { operand: sval.sval ?? '', type: 'unknown' };
+  }
+  if ('FuncCall' in node) {
+    const [argument, ...others] = (node.FuncCall.args ?? []).map((each) => typed(each, subjects));
+    const counts =
+      /^(length|char_length|character_length)$/.test(builtInName(node.FuncCall.funcname) ?? '') &&
+      others.length === 0;
+    const text = counts && argument && isText(argument.type) ? argument.operand : undefined;
+    return typeof text === 'object' && 'field' in text
+      ? { operand: { length: text.field }, type: 'int4' }
+      : undefined;
+  }
+  if ('TypeCast' in node) {
+    const { arg, typeName } = node.TypeCast;
+    const inner = typed(arg, subjects);
+    if (!inner || typeName?.typmods || typeName?.arrayBounds) return undefined;
+    return converted(
+      inner,
+      builtInName(typeName?.names) ?? `enum ${namesIn(typeName?.names).join('.')}`,
+    );
+  }
+  const subject = subjects(columnName(node) ?? '');
+  if (!subject || subject.looseEquality) return undefined;
+  const base = baseOf(subject.type);
+  if (typeof base === 'object' && base.kind === 'enum')
+    return { operand: { field: subject.field }, type: `enum ${base.name.replaceAll('"', '')}` };
+  // A timestamp with a precision is rounded on its way in.
+  const rounded =
+    typeof base === 'string' &&
+    base.startsWith('timestamp') &&
+    splitModifiers(base).modifiers.length > 0;
+  const type = rounded ? undefined : scalarName(base);
+  return type === undefined ? undefined : { operand: { field: subject.field }, type };
+}
+
+/** The cast's result, if the cast keeps the value as it is or is of a constant. */
+function converted({ operand, type: from }: Typed, type: string): Typed | undefined {
+  if (
+    typeof operand === 'string' &&
+    isFloat(type) &&
+    (from === 'unknown' || isExactNumber(from) || isFloat(from))
+  ) {
+    return {
+      operand: String(type === 'float4' ? Math.fround(Number(operand)) : Number(operand)),
+      type,
+    };
+  }
+  const widens =
+    (from.startsWith('int') && isExactNumber(type) && type >= from) ||
+    (from === 'float4' && type === 'float8');
+  return from === 'unknown' || from === type || widens || (isText(from) && isText(type))
+    ? { operand, type }
+    : undefined;
+}

@@ -1,0 +1,64 @@
+import { groupBy, known } from '../../base/collections.js';
+import { type CatalogConstraint, type CatalogTable, keyOf } from '../../schema/schema.js';
+
+/** A foreign key between two tables that both get code. */
+export interface Link {
+  readonly constraint: CatalogConstraint;
+  readonly from: CatalogTable;
+  readonly to: CatalogTable;
+  /** The columns of `to`, in the order of the constraint's own. */
+  readonly referenced: readonly string[];
+}
+
+/** A link as one of its two tables sees it. Each end becomes a relation. */
+export interface LinkEnd extends Link {
+  /** The table that holds the foreign key has the forward end. */
+  readonly forward: boolean;
+  /** The same for as long as the foreign key is, whatever the constraint is called. */
+  readonly identity: string;
+}
+
+export function linkEndsAmong(tables: readonly CatalogTable[]): Map<CatalogTable, LinkEnd[]> {
+  const byKey = new Map(tables.map((table) => [keyOf(table), table]));
+  const ends = tables.flatMap((from) =>
+    from.constraints.flatMap((constraint): LinkEnd[] => {
+      const to = constraint.references && byKey.get(keyOf(constraint.references));
+      if (!to) return [];
+      const referenced = constraint.references.columns;
+      const end = (forward: boolean, identity: string) => ({
+        constraint,
+        from,
+        to,
+        referenced,
+        forward,
+        identity,
+      });
+      return [
+        end(true, `${constraint.columns} -> ${keyOf(to)}(${referenced})`),
+        end(false, `${referenced} <- ${keyOf(from)}(${constraint.columns})`),
+      ];
+    }),
+  );
+  const byTable = groupBy(ends, ({ forward, from, to }) => (forward ? from : to));
+  return new Map(tables.map((table) => [table, inClaimingOrder(byTable.get(table) ?? [])]));
+}
+
+/** Forward ends first, and only one of a foreign key that was declared twice. */
+function inClaimingOrder(ends: readonly LinkEnd[]): LinkEnd[] {
+  return [...groupBy(ends, ({ identity }) => identity).values()]
+    .map(([first]) => known(first))
+    .sort((a, b) => Number(b.forward) - Number(a.forward));
+}
+
+/** Whether a unique key lets at most one row refer to any other through this link. */
+export function isOneToOne({ constraint, from }: Link): boolean {
+  return from.constraints.some(
+    ({ kind, columns, expressions, predicate, deferrable, valid }) =>
+      (kind === 'primaryKey' || kind === 'unique') &&
+      valid &&
+      predicate === null &&
+      !deferrable &&
+      expressions.length === 0 &&
+      columns.every((column) => constraint.columns.includes(column)),
+  );
+}

@@ -1,0 +1,100 @@
+import type { ColumnSetting } from '../../project/config.js';
+import type { CatalogTable, CatalogType } from '../../schema/schema.js';
+import type { Check } from '../../values/check.js';
+import type { CsvFormat } from '../../values/csv-format.js';
+import type { SqlType } from '../../values/sql-type.js';
+import type { Column, Constraint } from '../../values/table.js';
+
+/** A schema with everything decided that the generated code will say. */
+export interface Blueprint {
+  /** Each by name. */
+  readonly tables: readonly TablePlan[];
+  readonly types: readonly TypePlan[];
+  readonly csvFiles: readonly CsvPlan[];
+  readonly lenses: readonly LensPlan[];
+  readonly warnings: readonly string[];
+}
+
+export interface Naming {
+  readonly name: string;
+  /** The `names` setting chose it. */
+  readonly configured: boolean;
+  /** Of a configured relation: its name without the setting, by which the setting knows it. */
+  readonly usual?: string | undefined;
+}
+
+/** Its name is that of its row type, from which its other names follow. */
+export interface TablePlan extends Naming {
+  readonly source: CatalogTable;
+  /** `schema.table`. */
+  readonly key: string;
+  readonly view: boolean;
+  readonly fields: readonly FieldPlan[];
+  readonly primaryKey: readonly FieldPlan[];
+  /** Only for a table in the first schema of the search path: the others that have one of its name. */
+  namesakes?: readonly string[];
+  constraints: ReadonlyMap<string, Constraint>;
+  relations: readonly RelationPlan[];
+}
+
+export interface FieldPlan {
+  readonly column: string;
+  readonly key: string;
+  readonly configured: boolean;
+  readonly comment: string | null;
+  type: SqlType;
+  nullable: boolean;
+  readonly default: Column['default'];
+  readonly readOnly: boolean;
+  readonly version?: boolean;
+  expression?: Column['expression'];
+  codec: ColumnSetting['codec'];
+  /** The tables whose key this is a value of. */
+  brands: readonly TablePlan[];
+  /** The only values that a check lets it have. */
+  literals?: readonly string[] | undefined;
+  /** A check keeps NULL out of this array. */
+  noNullElements?: boolean | undefined;
+}
+
+export interface RelationPlan extends Naming {
+  /** The same for as long as the foreign key is. */
+  readonly identity: string;
+  readonly kind: 'one' | 'optional' | 'many';
+  readonly table: TablePlan;
+  readonly on: readonly (readonly [string, string])[];
+  readonly referencedBy: string | undefined;
+}
+
+export interface TypePlan extends Naming {
+  readonly source: CatalogType;
+  readonly key: string;
+  readonly checks: Readonly<Record<string, Check>>;
+}
+
+/** Its name is that of its row type. */
+export interface CsvPlan {
+  readonly name: string;
+  /** From the project's root. */
+  readonly file: string;
+  readonly format: CsvFormat;
+  readonly fields: readonly FieldPlan[];
+}
+
+export interface LensPlan {
+  /** The name of the fields that it reads. */
+  readonly key: string;
+  readonly name: string;
+  readonly fields: readonly FieldPlan[];
+}
+
+export function fieldOf(
+  { fields }: Pick<TablePlan, 'fields'>,
+  column: string | undefined,
+): FieldPlan | undefined {
+  return fields.find((field) => field.column === column);
+}
+
+export function isOptionalOnInsert(field: FieldPlan): boolean {
+  return field.nullable || field.default !== undefined || field.version === true;
+}

@@ -1,0 +1,43 @@
+import { known } from '../../base/collections.js';
+import { compareText } from '../../base/words.js';
+import type { CatalogTable } from '../../schema/schema.js';
+import { isOneToOne, type LinkEnd } from './links.js';
+import { fieldOf, type Naming, type RelationPlan, type TablePlan } from './plan.js';
+
+/** A table's relations, by name. */
+export function planRelations(
+  ends: ReadonlyMap<LinkEnd, Naming>,
+  plans: ReadonlyMap<CatalogTable, TablePlan>,
+): RelationPlan[] {
+  const relations = Array.from(ends, ([end, naming]): RelationPlan => {
+    const { constraint, referenced, forward, identity } = end;
+    const [from, to] = [known(plans.get(end.from)), known(plans.get(end.to))];
+    const pairs = constraint.columns.map(
+      (column, index) =>
+        [known(fieldOf(from, column)), known(fieldOf(to, referenced[index]))] as const,
+    );
+    const alwaysFound =
+      constraint.valid &&
+      !constraint.deferrable &&
+      !to.source.rowSecurity &&
+      pairs.every(([{ nullable }]) => !nullable);
+    return forward
+      ? {
+          ...naming,
+          identity,
+          kind: alwaysFound ? 'one' : 'optional',
+          table: to,
+          on: pairs.map(([here, there]) => [here.key, there.key]),
+          referencedBy: undefined,
+        }
+      : {
+          ...naming,
+          identity,
+          kind: isOneToOne(end) ? 'optional' : 'many',
+          table: from,
+          on: pairs.map(([there, here]) => [here.key, there.key]),
+          referencedBy: constraint.name,
+        };
+  });
+  return relations.sort((a, b) => compareText(a.name, b.name));
+}

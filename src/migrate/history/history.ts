@@ -1,0 +1,239 @@
+import { PoiError } from '../../base/errors.js';
+import { quoteName, quoteText } from '../../base/quote.js';
+import type { Direction, MigrationName } from '../../context/events.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
+import type { Config } from '../../project/config.js';
+import { progressTableName } from '../../project/config.js';
+import { openTableWarnings, revokingWrites } from './privileges.js';
+
+export interface HistoryRow extends MigrationName {
+  readonly checksum: string;
+  readonly appliedAt: Date;
+  readonly durationMs: number;
+}
+
+type NewRow = Omit<HistoryRow, 'appliedAt' | 'durationMs'> & { durationMs: number | undefined };
+type StoredRow = Omit<HistoryRow, 'appliedAt'> & { seconds: number; order: number };
+
+/** Users' databases hold this table, so columns may be added and never changed. */
+const columns = {
+  version: 'text PRIMARY KEY',
+  name: 'text NOT NULL',
+  checksum: 'text NOT NULL',
+  applied_at: 'timestamptz NOT NULL',
+  duration_ms: 'integer NOT NULL',
+  // Clocks can jump, and `down` must know what came last.
+  applied_order: 'integer NOT NULL',
+};
+
+export const historyColumns: readonly string[] = Object.keys(columns);
+
+const transactionMs = `greatest(1, pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000)`;
+
+/** The comment on the first column says whose migrations a history lists. The first release wrote none. */
+const schemaComment = 'Migrations of the schema ';
+
+export function schemaInComment(comment: string | null | undefined): string | undefined {
+  return comment?.startsWith(schemaComment) ? comment.slice(schemaComment.length) : undefined;
+}
+
+/** The table of applied migrations, as one connection sees it. */
+export class History {
+  /** In the order in which they were applied. */
+  readonly rows: HistoryRow[] = [];
+  readonly name: Config['historyTable'];
+  /** The table's comment, where `adopt` notes what it took over. */
+  comment: string | undefined;
+  readonly #connection: Connection;
+  readonly #table: string;
+  #oid: string | undefined;
+  #lastOrder = 0;
+  #hasGrants = false;
+  #mayRecord: Record<Direction, boolean> = { up: true, down: true };
+
+  private constructor(connection: Connection, name: Config['historyTable']) {
+    this.#connection = connection;
+    this.name = name;
+    this.#table = quoteName(name.schema, name.name);
+  }
+
+  /** A table that does not exist yet reads as empty. Another tool's is refused. */
+  static async read(connection: Connection, name: Config['historyTable']): Promise<History> {
+    const history = new History(connection, name);
+    await history.#load();
+    return history;
+  }
+
+  get exists(): boolean {
+    return this.#oid !== undefined;
+  }
+
+  get label(): string {
+    return `${this.name.schema}.${this.name.name}`;
+  }
+
+  async create(): Promise<void> {
+    const { schema } = this.name;
+    const definitions = Object.entries(columns).map(([name, type]) => `${name} ${type}`);
+    // IF NOT EXISTS would demand the right to create schemas even where there is nothing to create.
+    const [[hasSchema, current] = []] = await this.#connection.rows(
+      'SELECT (SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1), pg_catalog.current_schema()',
+      [schema],
+    );
+    const comment = quoteText(schemaComment + (this.name.of ?? current ?? 'public'));
+    await this.#explaining('create', () =>
+      this.#connection.rows(
+        `${hasSchema ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')});
+         COMMENT ON COLUMN ${this.#table}.version IS ${comment};
+         ${revokingWrites(this.#table)}`,
+      ),
+    );
+    await this.#load();
+  }
+
+  /** Says which other roles can write to poi's tables, and how to revoke that. */
+  async privilegeWarnings(): Promise<string[]> {
+    if (!this.#hasGrants) return [];
+    const { schema, name } = this.name;
+    return await openTableWarnings(this.#connection, schema, [name, progressTableName(this.name)]);
+  }
+
+  /** A script that runs outside a transaction must not find this out when it is done. */
+  mustBeWritable(direction: Direction): void {
+    if (this.#mayRecord[direction]) return;
+    throw new PoiError(
+      'history_invalid',
+      `This user lacks the privilege to write to the history table ${this.label}, so nothing was run.\n` +
+        'Migrate as its owner or a member of that role, or have the owner GRANT this user INSERT, UPDATE and DELETE on it.',
+    );
+  }
+
+  /**
+   * SQL that records a migration. A repeatable one's row is replaced.
+   *
+   * Without `durationMs`, it took as long as the open transaction has. 0 says that it was never run.
+   */
+  insertion({ version, name, checksum, durationMs }: NewRow): string {
+    const values = [
+      ...[version, name, checksum].map(quoteText),
+      'pg_catalog.clock_timestamp()',
+      durationMs === undefined ? transactionMs : Math.ceil(durationMs),
+      ++this.#lastOrder,
+    ];
+    const renewed = historyColumns.slice(1).map((column) => `${column} = excluded.${column}`);
+    return `INSERT INTO ${this.#table} (${historyColumns}) VALUES (${values}) ON CONFLICT (version) DO UPDATE SET ${renewed}`;
+  }
+
+  deletion(version: string): string {
+    return `DELETE FROM ${this.#table} WHERE version = ${quoteText(version)}`;
+  }
+
+  /** SQL that makes the record of a version describe another file. */
+  amendment(of: string, { version, name, checksum }: Omit<NewRow, 'durationMs'>): string {
+    const values = [version, name, checksum].map(quoteText);
+    return `UPDATE ${this.#table} SET (version, name, checksum) = (${values}) WHERE version = ${quoteText(of)}`;
+  }
+
+  commenting(text: string): string {
+    return `COMMENT ON TABLE ${this.#table} IS ${quoteText(text)}`;
+  }
+
+  /**
+   * SQL that is true unless the open transaction has replaced or emptied the table. If that has
+   * dropped it, the SQL may also fail.
+   *
+   * @param witness The version of a row that should be there, if any should.
+   */
+  isIntact(witness: string | undefined): string {
+    const same = `pg_catalog.to_regclass(${quoteText(this.#table)})::pg_catalog.oid = '${this.#oid}'`;
+    return witness === undefined
+      ? same
+      : `${same} AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(witness)})`;
+  }
+
+  harmed(): PoiError {
+    return new PoiError(
+      'history_invalid',
+      `It drops, renames or empties ${this.label}, where poi keeps its history.\n` +
+        'Keep the history elsewhere, with "historyTable" in poi.config.json. Rename the table to match if it has rows.',
+    );
+  }
+
+  async #load(): Promise<void> {
+    const [[oid, comment, names, hasGrants, up, down, about, path] = []] =
+      await this.#connection.rows(
+        `SELECT c.oid, pg_catalog.obj_description(c.oid, 'pg_class'),
+         (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0),
+         c.relacl IS NOT NULL,
+         pg_catalog.has_any_column_privilege(c.oid, 'INSERT') AND pg_catalog.has_any_column_privilege(c.oid, 'UPDATE'),
+         pg_catalog.has_table_privilege(c.oid, 'DELETE'),
+         pg_catalog.col_description(c.oid, 1), pg_catalog.to_json(pg_catalog.current_schemas(false))
+       FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+       WHERE n.nspname = $1 AND c.relname = $2`,
+        [this.name.schema, this.name.name],
+      );
+    if (!oid) return;
+    const present: string[] = JSON.parse(names ?? '[]');
+    if (!historyColumns.every((column) => present.includes(column))) {
+      throw new PoiError(
+        'history_foreign',
+        `${this.label} is another tool's table, and poi never writes to it.\n` +
+          'Take over its history with `poi migrate adopt`, or name another table with "historyTable" in poi.config.json.',
+      );
+    }
+    this.#mustBeOf(schemaInComment(about), JSON.parse(path ?? '[]'));
+    this.#oid = oid;
+    this.#hasGrants = hasGrants === 't';
+    this.#mayRecord = { up: up === 't', down: down === 't' };
+    this.comment = comment ?? undefined;
+    // As one value: pg takes several times as long over a row for each.
+    const json = await this.#explaining('read', () =>
+      this.#connection.value(
+        `SELECT pg_catalog.json_agg(h ORDER BY "order", version) FROM (
+           SELECT version, name, checksum, extract(epoch FROM applied_at) AS seconds,
+             duration_ms AS "durationMs", applied_order AS "order" FROM ${this.#table}) h`,
+      ),
+    );
+    const stored: StoredRow[] = JSON.parse(json ?? '[]');
+    for (const { version, name, checksum, seconds, durationMs, order } of stored) {
+      this.rows.push({ version, name, checksum, appliedAt: new Date(seconds * 1000), durationMs });
+      this.#lastOrder = order;
+    }
+  }
+
+  /** Another schema's history would pass this one's migrations off as applied. */
+  #mustBeOf(recorded: string | undefined, searchPath: readonly string[]): void {
+    const { of, schema, name } = this.name;
+    const current = of ?? searchPath[0] ?? 'public';
+    // One in the schema itself is that schema's, also after a rename or a copy.
+    if (recorded === undefined || recorded === current || (of === schema && of !== 'public'))
+      return;
+    // With no schema in the URL, a migration may have changed the search path, or an administrator be looking.
+    if (
+      of === undefined &&
+      ([recorded, current].includes('public') || searchPath.includes(recorded))
+    )
+      return;
+    throw new PoiError(
+      'history_invalid',
+      `${this.label} lists the migrations of the schema ${recorded}, and this connection works in ${current}. Nothing was run.\n` +
+        `Give ${current} its own history, with "historyTable": "${current}.${name}" in poi.config.json; or, for many schemas, set "tenants".`,
+    );
+  }
+
+  async #explaining<T>(verb: string, work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      if (sqlStateOf(error) !== SqlState.insufficientPrivilege || !(error instanceof Error))
+        throw error;
+      throw new PoiError(
+        'history_invalid',
+        `This user lacks the privilege to ${verb} the history table ${this.label}: ${error.message}.\n` +
+          'Have it granted, or name a table in another schema with "historyTable" in poi.config.json.',
+        { cause: error },
+      );
+    }
+  }
+}

@@ -1,0 +1,124 @@
+import { known } from '../../base/collections.js';
+import { PoiError } from '../../base/errors.js';
+import {
+  baseOf,
+  castName,
+  type Int8Mode,
+  int8Type,
+  type SqlType,
+  scalarName,
+} from '../../values/sql-type.js';
+import { cast, infix, type Like, ofType, parameter, type Term } from './term.js';
+
+/** In the order in which PostgreSQL widens them. */
+const numericTypes = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
+
+/** What JavaScript holds a numeric type as. Undefined for any other type. */
+export function heldAs(type: SqlType): Int8Mode | undefined {
+  const base = baseOf(type);
+  if (typeof base === 'object') return base.kind === 'int8' ? base.as : undefined;
+  const name = scalarName(base) ?? '';
+  if (!numericTypes.includes(name)) return undefined;
+  return name === 'int8' || name === 'numeric' ? 'string' : 'number';
+}
+
+export function isWhole(type: SqlType): boolean {
+  return /^int[248]$/.test(scalarName(type) ?? '');
+}
+
+/** SQL would work on the stored value, while the compiler types the result by the codec's. */
+export function mustHaveNoCodec({ codec, type, origin }: Term, operation: string): void {
+  if (!codec.custom) return;
+  const subject = origin ? `${origin.table.model}.${origin.field}` : 'a value';
+  throw new PoiError(
+    'query_invalid',
+    `${operation} can't work on ${subject}, which has a codec that SQL would pass by.\nTo work on the stored value, write .cast('${castName(type)}') first.`,
+  );
+}
+
+/** A JavaScript value as an operand beside `left`. */
+export function literalBeside(left: Term, value: unknown): Term {
+  const like = ofType(typeBeside(baseOf(left.type), value));
+  return cast(parameter(value, like), like);
+}
+
+function typeBeside(type: SqlType, value: unknown): SqlType {
+  const held = heldAs(type);
+  if (held === undefined)
+    return scalarName(type) === 'date' && typeof value === 'number' ? 'int4' : 'interval';
+  if (typeof value === 'string' && held !== 'string') return 'numeric';
+  if (!isWhole(type)) return type;
+  if (!/^-?\d+$/.test(String(value))) return held === 'number' ? 'float8' : 'numeric';
+  if (typeof value !== 'number') return type;
+  // As in SQL, a whole number is an int4 unless it needs more.
+  if (held === 'number' && !isInt4(value)) return int8Type('number');
+  return type === 'int2' ? 'int4' : type;
+}
+
+export function isInt4(value: number): boolean {
+  return (value | 0) === value;
+}
+
+/** A number that the type of `like` can't hold gets a type that can. */
+export function operandBeside(like: Term, value: unknown): Term {
+  const fits =
+    like.codec.custom ||
+    typeof value !== 'number' ||
+    heldAs(like.type) !== 'number' ||
+    !isWhole(like.type) ||
+    (isInt4(value) && (scalarName(like.type) !== 'int2' || Math.abs(value) < 2 ** 15));
+  return fits ? parameter(value, like) : literalBeside(like, value);
+}
+
+function rank({ type }: Like): number {
+  return numericTypes.indexOf(scalarName(type) ?? '');
+}
+
+/** What the server makes of values that are alternatives: of numbers, the widest. */
+export function widestOf(first: Term, ...others: readonly Term[]): Like & Pick<Term, 'nested'> {
+  const { nested } = first;
+  if (others.some((other) => other.nested && other.nested !== nested)) {
+    throw new PoiError(
+      'query_invalid',
+      'Nested rows that stand in for each other must select the same fields, in one order and with the same types.',
+    );
+  }
+  const { type, codec } = others.reduce(
+    (widest, each) => (rank(each) > rank(widest) && rank(widest) >= 0 ? each : widest),
+    first,
+  );
+  return { type, codec, nested };
+}
+
+/** The result is held as a string if either side is, and otherwise as the left side is. */
+export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Term): Term {
+  for (const side of [left, right]) mustHaveNoCodec(side, `"${operator}"`);
+  const name = scalarName(left.type) ?? '';
+  const shifts = operator === '+' || operator === '-';
+  if (shifts && /^(date|time|timestamp|timestamptz|interval)$/.test(name)) {
+    const moved = infix(left, operator, right, ofType(name));
+    if (name === 'date' && scalarName(right.type) !== 'date') return cast(moved, moved);
+    if (scalarName(right.type) === 'interval') return moved;
+  }
+
+  const held = [heldAs(left.type), heldAs(right.type)];
+  if (held.includes(undefined)) {
+    throw new PoiError(
+      'query_invalid',
+      `"${operator}" needs two numbers, or a time and an interval.\nCast a side first, or join text with concat.`,
+    );
+  }
+  const widest = scalarName(widestOf(left, right).type) ?? '';
+  const wanted = held.includes('string') ? 'string' : held[0];
+  if (wanted === 'bigint' && !isWhole(widest)) {
+    throw new PoiError(
+      'query_invalid',
+      `A bigint can't hold the result of "${operator}" with a fraction.\nCast it first.`,
+    );
+  }
+  const type = widest === 'int8' ? int8Type(known(wanted)) : widest;
+  const result = infix(left, operator, right, ofType(type));
+  return wanted === 'string' && widest.startsWith('float')
+    ? cast(result, ofType('numeric'))
+    : result;
+}

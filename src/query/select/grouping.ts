@@ -1,0 +1,95 @@
+import { ask } from '../callback/ask.js';
+import { askCondition } from '../callback/condition.js';
+import {
+  type Average,
+  aggregatesEnding,
+  type Sum,
+  type Summable,
+  termOfExpr,
+} from '../expr/aggregates.js';
+import { Expr } from '../expr/expr.js';
+import type { Binding } from '../expr/scope.js';
+import { comparable, junction, type Term } from '../expr/term.js';
+import type { Predicate, Selectable } from '../expr/types.js';
+import type { Query } from './query.js';
+import { expose, lastBinding, type Select } from './select.js';
+
+/** The rows of a group, which only aggregates can reach. `Empty` is null if there may be none. */
+export interface Group<Args extends readonly unknown[], Empty extends null = never> {
+  /** The rows, or the values that are not null. */
+  count(value?: (...rows: Args) => Expr<unknown>): Expr<number>;
+  countDistinct(value: (...rows: Args) => Expr<unknown>): Expr<number>;
+  sum<T extends Summable>(value: (...rows: Args) => Expr<T>): Sum<T, Empty>;
+  avg<T extends Summable>(value: (...rows: Args) => Expr<T>): Average<T, Empty>;
+  min<T>(value: (...rows: Args) => Expr<T>): Expr<T | Empty>;
+  max<T>(value: (...rows: Args) => Expr<T>): Expr<T | Empty>;
+  /** Only some of the rows: SQL's FILTER. */
+  where(condition: (...rows: Args) => Predicate): Group<Args, null>;
+}
+
+/** The rows that are grouped, as the callbacks of the query with `binding` take them. */
+interface Members<Args> {
+  readonly rows: Args;
+  readonly binding: Binding;
+}
+
+export function groupOver<Args extends readonly unknown[], Empty extends null>(
+  { rows, binding }: Members<Args>,
+  filters: readonly Term[] = [],
+): Group<Args, Empty> {
+  const over = aggregatesEnding(
+    (scope) => (filters.length > 0 ? ` FILTER (WHERE ${junction('AND', filters).sql(scope)})` : ''),
+    binding,
+  );
+  const termOf = (value: (...rows: Args) => unknown) => termOfExpr(ask(value, rows, undefined));
+  return {
+    count: (value) => new Expr(over.counting('count', value ? termOf(value).sql : () => '*')),
+    countDistinct(value) {
+      const { sql } = comparable(termOf(value));
+      return new Expr(over.counting('count', (scope) => `DISTINCT ${sql(scope)}`));
+    },
+    sum: (value) => new Expr(over.sum(termOf(value))),
+    avg: (value) => new Expr(over.avg(termOf(value))),
+    min: (value) => new Expr(over.extreme('min', termOf(value))),
+    max: (value) => new Expr(over.extreme('max', termOf(value))),
+    where: (condition) =>
+      groupOver({ rows, binding }, [...filters, askCondition(condition, rows, undefined)]),
+  };
+}
+
+type Finish = <S>(node: Select, shape: S) => Query<[S]>;
+
+/**
+ * A query between its `groupBy` and its `select`.
+ *
+ * @example
+ * from(User)
+ *   .groupBy((u) => u.country)
+ *   .select((country, users) => ({ country, oldest: users.max((u) => u.age) }));
+ */
+export class Grouping<Key, Args extends readonly unknown[]> {
+  readonly #node: Select;
+  readonly #rows: Members<Args>;
+  readonly #finish: Finish;
+
+  /** @internal */
+  constructor(node: Select, rows: Members<Args>, finish: Finish) {
+    this.#node = node;
+    this.#rows = rows;
+    this.#finish = finish;
+  }
+
+  having(condition: (key: Key, group: Group<Args>) => Predicate): Grouping<Key, Args> {
+    const [node, key] = expose(this.#node);
+    const having = [
+      ...(node.having ?? []),
+      askCondition(condition, [key as Key, groupOver(this.#rows)], lastBinding(node)),
+    ];
+    return new Grouping({ ...node, having }, this.#rows, this.#finish);
+  }
+
+  select<S extends Selectable>(shape: (key: Key, group: Group<Args>) => S): Query<[S]> {
+    const [node, key] = expose(this.#node);
+    return this.#finish(node, ask(shape, [key as Key, groupOver(this.#rows)], lastBinding(node)));
+  }
+}

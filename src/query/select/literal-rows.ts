@@ -1,0 +1,37 @@
+import { known } from '../../base/collections.js';
+import type { Source, Sql } from '../expr/scope.js';
+import { cast, type Like, type Term, textParameter } from '../expr/term.js';
+import { columnIn, subquery } from './select.js';
+
+/** Rows of texts as a table to join to. */
+export function literalRows(
+  likes: readonly Like[],
+  rows: readonly (readonly (string | null)[])[],
+): { source: Source; columns: Term[] } {
+  const list = valuesList(
+    rows.map((row) => likes.map((like, index) => typed(textParameter(known(row[index]), like)))),
+  );
+  const source = subquery('given', list);
+  const columns = likes.map(({ type, codec }, index) => ({
+    type,
+    codec,
+    sql: columnIn(source, `column${index + 1}`),
+  }));
+  return { source, columns };
+}
+
+/** A domain's checks then run as the parameter is read, and the server says which one broke them. */
+function typed(parameter: Term): Term {
+  const { type } = parameter;
+  if (typeof type === 'string' || type.kind !== 'domain') return cast(parameter, parameter);
+  return { ...parameter, sql: (scope) => `${parameter.sql(scope)}::${type.name}` };
+}
+
+/** Undefined stands for DEFAULT. */
+export function valuesList(rows: readonly (readonly (Term | undefined)[])[]): Sql {
+  return (scope) => {
+    // VALUES needs a row and a column, and a query needs neither.
+    if (!rows[0]?.length) return `SELECT FROM pg_catalog.generate_series(1, ${rows.length})`;
+    return `VALUES ${rows.map((row) => `(${row.map((term) => term?.sql(scope) ?? 'DEFAULT').join(', ')})`).join(', ')}`;
+  };
+}

@@ -1,0 +1,95 @@
+import { own } from '../../base/collections.js';
+import { castName } from '../../values/sql-type.js';
+import { type Column, codecOfColumn, isColumn } from '../../values/table.js';
+import { type CastTypes, castType } from '../expr/cast-types.js';
+import type { Subquery } from '../expr/embedded.js';
+import { Expr } from '../expr/expr.js';
+import type { CommonTable, Source } from '../expr/scope.js';
+import { mapTerms } from '../expr/shape.js';
+import { cast, encodeLike, keyword, type Like } from '../expr/term.js';
+import type { ResultOf, RowColumns } from '../expr/types.js';
+import { setOperation } from './clauses.js';
+import { literalRows } from './literal-rows.js';
+import { Query, selectOf } from './query.js';
+import { enclose, selectOver } from './select.js';
+
+type ColumnTypes = Readonly<Record<string, keyof CastTypes | Column>>;
+
+type LiteralRow<Types> = {
+  readonly [K in keyof Types]: Types[K] extends keyof CastTypes
+    ? CastTypes[Types[K]] | null
+    : unknown;
+};
+
+/**
+ * Rows from the program, as a query. Each column's type is a name, or a table's column.
+ *
+ * @example
+ * values({ country: 'text', rate: 'numeric' }, [{ country: 'IN', rate: '0.18' }]);
+ */
+export function values<const Types extends ColumnTypes, Row extends LiteralRow<Types>>(
+  types: Types,
+  rows: readonly Row[],
+): Query<[RowColumns<Pick<Row, keyof Types>>]> {
+  const columns = Object.entries(types).map(([key, type]): Like & { key: string } =>
+    isColumn(type)
+      ? { key, type: type.type, codec: codecOfColumn(type) }
+      : { key, ...castType(type) },
+  );
+  const texts = rows.map((row) =>
+    columns.map((column) => encodeLike(column, own<unknown>(row, column.key))),
+  );
+  // VALUES needs a row, so an empty list is one that is then left out.
+  const given = literalRows(columns, texts.length > 0 ? texts : [columns.map(() => null)]);
+  const shape = Object.fromEntries(
+    given.columns.map((term, index) => [columns[index]?.key, new Expr({ ...term, plain: true })]),
+  );
+  return new Query({
+    from: given.source,
+    shape,
+    bindings: [],
+    where: texts.length > 0 ? [] : [keyword('FALSE', 'bool')],
+  });
+}
+
+export function commonSource(table: CommonTable): Source {
+  return { name: table.name, sql: (scope) => scope.sourceOf(table) };
+}
+
+/** The same rows, from a WITH clause: however often a statement uses them, they are worked out once. */
+export function cte<Args extends readonly unknown[]>(query: Query<Args>): Query<Args> {
+  return query.rebuilt((node) => enclose(node, (name, body) => commonSource({ name, body })));
+}
+
+/**
+ * The rows of `start`, and all that `step` reaches from them. A row that was reached before is
+ * dropped, so a cycle ends unless its rows differ, as they do by a depth.
+ *
+ * @example
+ * recursive(from(Team).where((t) => t.id.eq(root)), (found) =>
+ *   found.join(Team, (parent, t) => t.parentId.eq(parent.id)).select((_, t) => t),
+ * );
+ */
+export function recursive<Args extends readonly unknown[]>(
+  start: Query<Args>,
+  step: (found: Query<Args>) => Subquery<ResultOf<Args>>,
+): Query<Args> {
+  return start.rebuilt((first) => {
+    const table: CommonTable = {
+      name: first.from.name,
+      recursive: true,
+      body: (scope) => sql(scope),
+    };
+    // The server wants one type from both parts, and a step rarely keeps a length or a domain.
+    const loose = mapTerms(first.shape, (term) =>
+      castName(term.type) === term.type ? term : { ...cast(term, term), origin: term.origin },
+    );
+    const { names, shape, sql } = setOperation(
+      { ...first, shape: loose },
+      'UNION',
+      (found, columns) =>
+        selectOf(step(start.rebuilt(() => selectOver(commonSource(table), found, columns)))),
+    );
+    return selectOver(commonSource(table), shape, names);
+  });
+}

@@ -1,0 +1,123 @@
+import { hash } from 'node:crypto';
+import { groupBy, known } from '../base/collections.js';
+import { messageOf, PoiError } from '../base/errors.js';
+import { compareText } from '../base/words.js';
+import type { Connection } from '../db/connection/connection.js';
+import { type PgType, TypeTable, type TypeUse } from '../db/statement/pg-types.js';
+import { SqlState, sqlStateOf } from '../db/wire/database-error.js';
+import type { Int8Mode } from '../values/sql-type.js';
+import { parseAliased, type SchemaAlias } from './alias.js';
+import { catalogQuery } from './query.js';
+import type {
+  CatalogColumn,
+  CatalogConstraint,
+  CatalogTable,
+  CatalogType,
+  Schema,
+} from './schema.js';
+
+/** Whatever the server prints, such as a default or a view, must not depend on its settings. */
+export const printingSettings = `
+  SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL TimeZone = 'UTC';
+  SET LOCAL DateStyle = 'ISO, MDY'; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 1;
+  SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; SET LOCAL quote_all_identifiers = off`;
+
+type Owned<T> = T & { readonly owner: number };
+
+export interface CatalogOptions {
+  readonly schemas?: readonly string[] | undefined;
+  /** Schemas to leave out, whatever `schemas` says. */
+  readonly without?: readonly string[];
+  readonly alias?: SchemaAlias | undefined;
+  readonly int8: Int8Mode;
+}
+
+const mostAttempts = 5;
+
+/**
+ * The server prints views and expressions from the catalog as it is now, and not from the snapshot.
+ * So reading fails if another session drops an object meanwhile, and then starts again.
+ */
+export async function readSchema(connection: Connection, options: CatalogOptions): Promise<Schema> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await readSnapshot(connection, options);
+    } catch (error) {
+      const state = sqlStateOf(error);
+      if (state !== SqlState.internalError && state !== SqlState.deadlock) throw error;
+      if (attempt < mostAttempts) continue;
+      throw new PoiError(
+        'generate_failed',
+        `Can't read the catalog: ${messageOf(error)}\nIf another session is changing the schema, try again when it has finished.`,
+        { cause: error },
+      );
+    }
+  }
+}
+
+type TableRow = Omit<CatalogTable, 'columns' | 'constraints' | 'beforeTriggers'> & { oid: number };
+type TriggerRow = Owned<CatalogTable['beforeTriggers'][number]>;
+type ColumnRow = Owned<Omit<CatalogColumn, 'type'> & Required<TypeUse>>;
+type TypeRow = Omit<CatalogType, 'schema' | 'name' | 'type'> & { oid: number };
+
+/** One request, so that the caller can do other work until the server has done all of its own. */
+async function readSnapshot(
+  connection: Connection,
+  { schemas, without = [], alias, int8 }: CatalogOptions,
+): Promise<Schema> {
+  const query = catalogQuery(schemas, without, connection.serverVersion);
+  const [row] = await connection.rows(`${printingSettings}; ${query}`);
+  const [tables, columns, constraints, triggers, pgTypes, details] = known(row).map((json) =>
+    parseAliased(json ?? '', alias),
+  ) as [TableRow[], ColumnRow[], Owned<CatalogConstraint>[], TriggerRow[], PgType[], TypeRow[]];
+  const types = new TypeTable(int8);
+  types.add(pgTypes);
+  return {
+    tables: assembleTables(tables, { columns, constraints, triggers }, types),
+    types: assembleTypes(pgTypes, details, types),
+    digest: hash('sha256', known(row).join()),
+  };
+}
+
+function assembleTables(
+  tables: readonly TableRow[],
+  parts: { columns: ColumnRow[]; constraints: Owned<CatalogConstraint>[]; triggers: TriggerRow[] },
+  types: TypeTable,
+): CatalogTable[] {
+  const byOwner = <T>(rows: Owned<T>[]) => groupBy(rows, ({ owner }) => owner);
+  const columns = byOwner(parts.columns);
+  const constraints = byOwner(parts.constraints);
+  const triggers = byOwner(parts.triggers);
+  return tables.map((table) => ({
+    ...table,
+    beforeTriggers: triggers.get(table.oid) ?? [],
+    columns: (columns.get(table.oid) ?? []).map((column) =>
+      Object.assign(column, { type: types.typeOf(column) }),
+    ),
+    constraints: (constraints.get(table.oid) ?? []).sort(
+      (a, b) => compareText(a.name, b.name) || compareText(a.kind, b.kind),
+    ),
+  }));
+}
+
+function assembleTypes(
+  rows: readonly PgType[],
+  details: readonly TypeRow[],
+  types: TypeTable,
+): CatalogType[] {
+  const detailOf = new Map(details.map(({ oid, ...detail }) => [oid, detail]));
+  return rows
+    .filter(({ kind }) => kind === 'e' || kind === 'd' || kind === 'c')
+    .sort((a, b) => a.oid - b.oid)
+    .map(({ oid, schema, name }) => ({
+      schema,
+      name,
+      type: types.typeOf({ oid }) as CatalogType['type'],
+      ...(detailOf.get(oid) ?? {
+        standalone: false,
+        comment: null,
+        looseEquality: false,
+        checks: [],
+      }),
+    }));
+}

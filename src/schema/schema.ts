@@ -1,0 +1,91 @@
+import type { CompositeType, DomainType, EnumType, SqlType } from '../values/sql-type.js';
+
+/** What a database holds, as one plain value. Tables and types are in the order of their creation. */
+export interface Schema {
+  readonly tables: readonly CatalogTable[];
+  readonly types: readonly CatalogType[];
+  /** Of what the server said. Two schemas with one digest are the same. */
+  readonly digest: string;
+}
+
+export interface QualifiedName {
+  readonly schema: string;
+  readonly name: string;
+}
+
+export interface CatalogTable extends QualifiedName {
+  readonly kind: 'table' | 'partitioned' | 'foreign' | 'view' | 'materialized';
+  readonly comment: string | null;
+  /** A view's query, with every name qualified. */
+  readonly definition: string | null;
+  readonly rowSecurity: boolean;
+  /** The functions of the triggers that run for each row before it is written, here or on a partition. */
+  readonly beforeTriggers: readonly {
+    readonly function: string;
+    readonly setsUpdatedAt: boolean;
+    readonly onInsert: boolean;
+    readonly onUpdate: boolean;
+  }[];
+  readonly hasRules: boolean;
+  readonly columns: readonly CatalogColumn[];
+  /** With the unique indexes, which bind rows just as well. */
+  readonly constraints: readonly CatalogConstraint[];
+}
+
+export interface CatalogColumn {
+  readonly name: string;
+  readonly type: SqlType;
+  /** The type as SQL spells it. */
+  readonly spelled: string;
+  /** Of the column itself, and true of every row. */
+  readonly notNull: boolean;
+  /** Its own default, or else its domain's. */
+  readonly default: string | null;
+  readonly generated: 'always' | 'by default' | null;
+  /** Its collation may take different texts for equal. */
+  readonly looseEquality: boolean;
+  readonly comment: string | null;
+}
+
+export interface CatalogConstraint {
+  readonly name: string;
+  readonly kind: 'primaryKey' | 'unique' | 'foreignKey' | 'check' | 'exclusion';
+  /** In the constraint's own order. */
+  readonly columns: readonly string[];
+  /** An index's other keys. */
+  readonly expressions: readonly string[];
+  /** The WHERE of a partial index. */
+  readonly predicate: string | null;
+  readonly nullsNotDistinct: boolean;
+  readonly deferrable: boolean;
+  /** Whether it is known to hold for every row that is there. */
+  readonly valid: boolean;
+  readonly check: string | null;
+  /** Of a foreign key whose columns equal those of one row. */
+  readonly references: (QualifiedName & { readonly columns: readonly string[] }) | null;
+}
+
+/** An enum, a domain or a composite. */
+export interface CatalogType extends QualifiedName {
+  readonly type: EnumType | DomainType | CompositeType;
+  /** A user's own type, as against that of a table's rows or one from an extension. */
+  readonly standalone: boolean;
+  readonly comment: string | null;
+  readonly looseEquality: boolean;
+  readonly checks: readonly { readonly name: string; readonly check: string }[];
+}
+
+/** The SQL of a generated column. An identity has none. */
+export function generationExpression(column: CatalogColumn): string | undefined {
+  return column.generated === 'always' ? (column.default ?? undefined) : undefined;
+}
+
+/** `schema.name`, and never the same for two objects. */
+export function keyOf({ schema, name }: QualifiedName): string {
+  return `${/[."]/.test(schema) ? JSON.stringify(schema) : schema}.${name}`;
+}
+
+/** A name as messages show it: without quotes, and without the schema `public`. */
+export function qualified(schema: string | null, name: string): string {
+  return schema === null || schema === 'public' ? name : `${schema}.${name}`;
+}

@@ -1,0 +1,64 @@
+import { compareText } from '../../base/words.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { meanTheSame } from './equivalence.js';
+import type { SchemaObject, Snapshot } from './snapshot.js';
+
+/** One way in which a schema is not as it should be. */
+export type Mismatch =
+  | { readonly change: 'missing' | 'extra'; readonly object: SchemaObject }
+  | {
+      readonly change: 'changed';
+      readonly object: SchemaObject;
+      readonly property: string;
+      readonly expected: string | undefined;
+      readonly actual: string | undefined;
+    };
+
+/**
+ * A table or a type that one side lacks stands for its columns, its indexes and the like.
+ *
+ * @param scratch Where SQL that is spelt in two ways can be tried out.
+ */
+export async function compareSnapshots(
+  expected: Snapshot,
+  actual: Snapshot,
+  scratch: Connection,
+): Promise<Mismatch[]> {
+  const keys = [...new Set([...expected.keys(), ...actual.keys()])].filter(
+    (key) => expected.get(key)?.fingerprint !== actual.get(key)?.fingerprint,
+  );
+  const mismatches: Mismatch[] = [];
+  for (const key of keys.sort(compareText)) {
+    const [wanted, found] = [expected.get(key), actual.get(key)];
+    if (wanted && found) mismatches.push(...(await changesBetween(wanted, found, scratch)));
+    else if (wanted) mismatches.push({ change: 'missing', object: wanted });
+    else if (found) mismatches.push({ change: 'extra', object: found });
+  }
+  const wholes = new Set(
+    mismatches
+      .filter(({ change, object }) => change !== 'changed' && object.owner === null)
+      .filter(({ object }) => object.kind !== 'schema')
+      .map(({ object }) => `${object.schema}\0${object.name}`),
+  );
+  return mismatches.filter(
+    ({ object: { schema, owner } }) => owner === null || !wholes.has(`${schema}\0${owner}`),
+  );
+}
+
+async function changesBetween(
+  wanted: SchemaObject,
+  found: SchemaObject,
+  scratch: Connection,
+): Promise<Mismatch[]> {
+  const [before, after] = [wanted.facts(), found.facts()];
+  const changes: Mismatch[] = [];
+  for (const property of new Set([...before.keys(), ...after.keys()])) {
+    const [expected, actual] = [before.get(property), after.get(property)];
+    if (expected === actual) continue;
+    // A view that is made WITH NO DATA is there to be refreshed.
+    if (property === 'data' && expected === undefined) continue;
+    if (expected && actual && (await meanTheSame(scratch, property, [wanted, found]))) continue;
+    changes.push({ change: 'changed', object: found, property, expected, actual });
+  }
+  return changes;
+}

@@ -1,0 +1,80 @@
+import type { Connection } from '../../db/connection/connection.js';
+import { DatabaseError } from '../../db/wire/database-error.js';
+import { loadParser } from '../../sqltext/parser.js';
+import { aside, type SchemaObject } from './snapshot.js';
+
+const isExpression = /^(default|generation expression|.* condition)$/;
+const isOtherSql = /^(query|definition|partition key|body|arguments|result|type)$/;
+
+/**
+ * Whether two objects mean the same by a property that they spell differently. Each version of
+ * PostgreSQL prints in its own way, and even one version prints otherwise what came from a dump.
+ *
+ * @param scratch A database that has what both refer to.
+ */
+export async function meanTheSame(
+  scratch: Connection,
+  property: string,
+  pair: readonly [SchemaObject, SchemaObject],
+): Promise<boolean> {
+  if (!isExpression.test(property) && !isOtherSql.test(property)) return false;
+  const inSql = (object: SchemaObject) =>
+    /^(sql|plpgsql)$/.test(object.facts().get('language') ?? '');
+  if (property === 'body' && !pair.every(inSql)) return false;
+  const [first, second] = pair;
+  if (await sameTokens(first.facts().get(property), second.facts().get(property))) return true;
+  try {
+    return await sameTokens(
+      await reprinted(scratch, first, property),
+      await reprinted(scratch, second, property),
+    );
+  } catch (error) {
+    // It refers to something that only its own side has.
+    if (error instanceof DatabaseError) return false;
+    throw error;
+  }
+}
+
+/** Layout, comments, case and needless quotes aside. */
+async function sameTokens(...texts: [string | undefined, string | undefined]): Promise<boolean> {
+  const parser = await loadParser();
+  const [first, second] = texts.map((text) =>
+    (text ? parser.tokens(text) : undefined)
+      ?.filter((token) => !/^(--|\/\*)/.test(token.text))
+      .map(({ text: word }) =>
+        /^\w+$/.test(word) ? word.toLowerCase() : word.replace(/^"([a-z_][a-z\d_]*)"$/, '$1'),
+      )
+      .join(' '),
+  );
+  return first !== undefined && first === second;
+}
+
+/** The property, with each piece of SQL in it as the scratch server prints that after reading it. */
+async function reprinted(
+  scratch: Connection,
+  object: SchemaObject,
+  property: string,
+): Promise<string | undefined> {
+  // With values, a request can hold only one statement.
+  const printedAfter = (statement: string, printing: string, ...values: string[]) =>
+    aside(scratch, async () => {
+      await scratch.rows(statement, []);
+      return (await scratch.value(`SELECT ${printing}`, values)) ?? '';
+    });
+  const asView = (query: string) =>
+    printedAfter(`CREATE TEMP VIEW probe AS ${query}`, "pg_get_viewdef('pg_temp.probe'::regclass)");
+
+  let text = object.facts().get(property) ?? '';
+  if (property === 'query') return await asView(text);
+  if (property === 'body') {
+    const [creation, signature = ''] = object.expressions();
+    if (!creation) return undefined;
+    return await printedAfter(creation, 'pg_get_function_sqlbody($1::regprocedure)', signature);
+  }
+  const expressions = isExpression.test(property) ? [text] : object.expressions();
+  for (const expression of object.scope === null ? [] : expressions) {
+    const printed = await asView(`SELECT ${expression} AS probe FROM ${object.scope}`);
+    text = text.replace(expression, () => printed);
+  }
+  return text;
+}

@@ -1,0 +1,137 @@
+import { groupBy } from '../../base/collections.js';
+import { compareText } from '../../base/words.js';
+import type { Connection } from '../../db/connection/connection.js';
+import type { TextRow } from '../../db/wire/exchange.js';
+import type { Config } from '../../project/config.js';
+import { progressTableName } from '../../project/config.js';
+import { isTenant } from '../../url/search-path.js';
+import { printingSettings } from '../read.js';
+import { selectObjects } from './query.js';
+
+export type ObjectKind =
+  | 'schema'
+  | 'extension'
+  | 'table'
+  | 'partition'
+  | 'foreign table'
+  | 'view'
+  | 'materialized view'
+  | 'column'
+  | 'constraint'
+  | 'index'
+  | 'sequence'
+  | 'trigger'
+  | 'rule'
+  | 'policy'
+  | 'statistics'
+  | 'enum'
+  | 'domain'
+  | 'type'
+  | 'function'
+  | 'procedure'
+  | 'aggregate'
+  | 'event trigger'
+  | 'default privileges';
+
+/** Anything that a migration can create. */
+export interface SchemaObject {
+  readonly kind: ObjectKind;
+  readonly schema: string | null;
+  /** The table, view or type that it goes with; or the role, for default privileges. */
+  readonly owner: string | null;
+  readonly name: string;
+  /** The same for two objects of which there is nothing more to ask. */
+  readonly fingerprint: string;
+  /** By property. One that it lacks is absent, and one that takes no value, as NOT NULL, is empty. */
+  facts(): ReadonlyMap<string, string>;
+  /** The expressions inside its definition. For a routine with a parsed body: its SQL and signature. */
+  expressions(): readonly string[];
+  /** The FROM clause in which those mean something. */
+  readonly scope: string | null;
+}
+
+/** By a key that is the same for the same object in another database. */
+export type Snapshot = ReadonlyMap<string, SchemaObject>;
+
+interface SnapshotOptions {
+  readonly historyTable: Config['historyTable'];
+  readonly tenants?: string | undefined;
+  /** Roles that are to pass for one, since each ran the migrations on its own server. */
+  readonly migrators?: readonly string[];
+}
+
+const migrator = 'the migrating role';
+
+/** Does `work` under fixed settings, and undoes it. A transaction that is open goes on afterwards. */
+export async function aside<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+  const [open, undo] = connection.inTransaction
+    ? ['SAVEPOINT aside', 'ROLLBACK TO aside; RELEASE aside']
+    : ['BEGIN', 'ROLLBACK'];
+  await connection.rows(`${open}; ${printingSettings}`);
+  try {
+    return await work();
+  } finally {
+    if (connection.usable) await connection.rows(undo);
+  }
+}
+
+export function readObjects(connection: Connection): Promise<TextRow[]> {
+  return aside(connection, () => connection.rows(selectObjects));
+}
+
+/** Of all that `readObjects` found but poi's history. */
+export function snapshotOf(
+  rows: readonly TextRow[],
+  { historyTable, tenants, migrators = [] }: SnapshotOptions,
+): Snapshot {
+  const ours = [historyTable.name, progressTableName(historyTable)];
+  const hasHistory = (schema: string) =>
+    schema === historyTable.schema || (tenants !== undefined && isTenant(tenants, schema));
+  const snapshot = new Map<string, SchemaObject>();
+  for (const row of rows) {
+    const object = objectOf(row, migrators);
+    const { kind, schema, owner, name } = object;
+    if (ours.includes(owner ?? name) && hasHistory(schema ?? '')) continue;
+    // A sequence can change hands, and is still the same one.
+    const place = kind === 'sequence' || owner === null ? `${name}\0` : `${owner}\0${name}`;
+    snapshot.set(`${schema}\0${place}\0${kind}`, object);
+  }
+  return snapshot;
+}
+
+/** Few objects are ever looked into, so their JSON is parsed only then. */
+function objectOf(row: TextRow, migrators: readonly string[]): SchemaObject {
+  const [kind, schema = null, owner = null, name, scope = null, facts, grants, expressions] = row;
+  const alias = (role: string) => (migrators.includes(role) ? migrator : role);
+  return {
+    kind: kind as ObjectKind,
+    schema,
+    owner: kind === 'default privileges' ? alias(owner ?? '') : owner,
+    name: name ?? '',
+    scope,
+    fingerprint: `${facts}${grants}`,
+    facts() {
+      const { roles, ...plain }: Record<string, string> & { roles?: string[] } = JSON.parse(
+        facts ?? '{}',
+      );
+      const found = new Map(Object.entries(plain));
+      if (roles) found.set('roles', sortedList(roles.map(alias)));
+      const granted: [role: string, right: string, grantable: boolean][] = JSON.parse(
+        grants ?? '[]',
+      );
+      for (const [role, rights] of groupBy(granted, ([grantee]) => grantee)) {
+        if (migrators.includes(role)) continue;
+        const names = rights.map(([, right, more]) =>
+          more ? `${right} WITH GRANT OPTION` : right,
+        );
+        found.set(`grant to ${role}`, sortedList(names));
+      }
+      return found;
+    },
+    expressions: () => JSON.parse(expressions ?? '[]'),
+  };
+}
+
+function sortedList(items: readonly string[]): string {
+  return [...new Set(items)].sort(compareText).join(', ');
+}

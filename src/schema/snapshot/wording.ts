@@ -1,0 +1,104 @@
+import { redact } from '../../base/redact.js';
+import { listed } from '../../base/words.js';
+import { qualified } from '../schema.js';
+import type { Mismatch } from './compare.js';
+import type { SchemaObject } from './snapshot.js';
+
+/** How one kind of comparison speaks. `what` is a property, with its value if that is short. */
+interface Voice {
+  missing(object: string): string;
+  extra(object: string): string;
+  lacks(object: string, what: string): string;
+  gains(object: string, what: string): string;
+  differs(object: string, what: string, expected: string | undefined): string;
+}
+
+export const afterDown: Voice = {
+  missing: (object) => `down does not bring back ${object}`,
+  extra: (object) => `down leaves ${object} behind`,
+  lacks: (object, what) => `${object} comes back without its ${what}`,
+  gains: (object, what) => `down leaves ${what} on ${object}`,
+  differs: (object, what, expected) =>
+    `${object} comes back with ${what}${expected ? `, where it had ${expected}` : ''}`,
+};
+
+export const afterRedo: Voice = {
+  missing: (object) => `the second up does not make ${object}`,
+  extra: (object) => `only the second up leaves ${object}`,
+  lacks: (object, what) => `the second up leaves ${object} without its ${what}`,
+  gains: (object, what) => `only the second up leaves ${what} on ${object}`,
+  differs: (object, what, expected) =>
+    `the second up gives ${object} ${what}${expected ? `, where the first gave ${expected}` : ''}`,
+};
+
+export const inLiveDatabase: Voice = {
+  missing: (object) => `${object} is missing`,
+  extra: (object) => `${object} comes from no migration`,
+  lacks: (object, what) => `${object} has lost its ${what}`,
+  gains: (object, what) => `${object} has ${what}, which no migration gives it`,
+  differs: (object, what, expected) =>
+    `${object} has ${what}${expected ? `, where the migrations give it ${expected}` : ''}`,
+};
+
+const longestValue = 200;
+
+export function describeMismatch(mismatch: Mismatch, voice: Voice): string {
+  const { object } = mismatch;
+  const label = labelOf(object);
+  if (mismatch.change !== 'changed') return voice[mismatch.change](label);
+
+  const subject = object.kind === 'column' ? nameOf(object) : label;
+  const { property, expected, actual } = mismatch;
+  const what = (value: string | undefined) =>
+    value && isShort(value) ? `${property} ${shown(property, value)}` : property;
+  if (actual === undefined) return voice.lacks(subject, what(expected));
+  if (expected === undefined)
+    return voice.gains(subject, actual ? `the ${what(actual)}` : property);
+
+  if (property === 'values') {
+    const [added, lost] = [valuesOnlyIn(actual, expected), valuesOnlyIn(expected, actual)];
+    if (added && !lost) return voice.gains(subject, `the ${added}`);
+    if (lost && !added) return voice.lacks(subject, lost);
+  }
+  return /^(body|query)$/.test(property) || !isShort(expected) || !isShort(actual)
+    ? voice.differs(
+        subject,
+        `a different ${property.replace(/^values$/, 'list of values')}`,
+        undefined,
+      )
+    : voice.differs(subject, `the ${what(actual)}`, shown(property, expected));
+}
+
+export function nameOf({ kind, schema, owner, name }: SchemaObject): string {
+  if (kind === 'schema') return name;
+  if (kind === 'default privileges')
+    return `${name}${schema === null ? '' : ` in ${schema}`} of ${owner}`;
+  if (owner === null || kind === 'index' || kind === 'sequence') return qualified(schema, name);
+  const table = qualified(schema, owner);
+  return kind === 'column' ? `${table}.${name}` : `${name} on ${table}`;
+}
+
+function labelOf(object: SchemaObject): string {
+  const kind = object.kind === 'default privileges' ? 'the default access to' : object.kind;
+  return `${kind} ${nameOf(object)}`;
+}
+
+function isShort(value: string): boolean {
+  return value.length <= longestValue;
+}
+
+function shown(property: string, value: string): string {
+  const text = redact(value).replace(/\s+/g, ' ');
+  if (property === 'comment') return `"${text}"`;
+  return property.startsWith('grant to ') ? `(${text})` : text;
+}
+
+/** Of two lists of an enum's quoted labels. */
+function valuesOnlyIn(list: string, other: string): string | undefined {
+  const labelsOf = (text: string): string[] => text.match(/E?'(?:[^']|'')*'/g) ?? [];
+  const others = labelsOf(other);
+  const only = labelsOf(list).filter((label) => !others.includes(label));
+  return only.length === 0
+    ? undefined
+    : `${only.length === 1 ? 'value' : 'values'} ${listed(only)}`;
+}

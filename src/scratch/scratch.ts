@@ -1,0 +1,108 @@
+import { randomBytes } from 'node:crypto';
+import { known } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { interrupted } from '../base/interrupt.js';
+import { quoteName } from '../base/quote.js';
+import { type Connection, withConnection } from '../db/connection/connection.js';
+import { DatabaseError } from '../db/wire/database-error.js';
+import { parseTarget, type Target } from '../url/target.js';
+import { withThrowawayServer } from './server.js';
+import { ServerObjects } from './server-objects.js';
+
+interface ScratchOptions {
+  readonly scratchUrl?: string | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** A run names its session after its database, so one without such a session was left by a kill. */
+const abandoned = `
+  SELECT datname FROM pg_catalog.pg_database
+  WHERE datname ~ '^poi_scratch_[0-9a-f]{16}$' AND pg_catalog.pg_get_userbyid(datdba) = current_user
+    AND datname NOT IN (SELECT application_name FROM pg_catalog.pg_stat_activity WHERE application_name IS NOT NULL)`;
+
+/** A database that can be thrown away and begun again. */
+export class Scratch {
+  readonly target: Target;
+  readonly objects: ServerObjects;
+  readonly #admin: Connection;
+
+  constructor(admin: Connection, target: Target, objects: ServerObjects) {
+    this.target = target;
+    this.objects = objects;
+    this.#admin = admin;
+  }
+
+  /** Leaves the database empty, and the server as it was found. */
+  async reset(): Promise<void> {
+    await this.remove();
+    await this.#create('database', this.target.database);
+  }
+
+  async remove(): Promise<void> {
+    await dropDatabase(this.#admin, this.target.database);
+    await this.objects.dropRoles();
+  }
+
+  /** Makes an empty role or database, in place of one that a migration expects. Returns whether it did. */
+  async standIn(kind: 'role' | 'database', name: string): Promise<boolean> {
+    if (kind === 'database' && this.objects.shared) return false;
+    try {
+      await this.#create(kind, name);
+      return true;
+    } catch (error) {
+      if (error instanceof PoiError && error.code === 'scratch_failed') return false;
+      throw error;
+    }
+  }
+
+  async #create(kind: 'role' | 'database', name: string): Promise<void> {
+    await this.#admin.rows(`CREATE ${kind} ${quoteName(name)}`).catch((error: unknown) => {
+      if (!(error instanceof DatabaseError)) throw error;
+      throw new PoiError(
+        'scratch_failed',
+        `The scratch ${kind} can't be created: ${error.message}\n--scratch-url needs a server that takes writes, and a user with CREATEDB.`,
+        { cause: error },
+      );
+    });
+    const lookup =
+      kind === 'role' ? 'pg_roles WHERE rolname = $1' : 'pg_database WHERE datname = $1';
+    this.objects.claim(
+      known(await this.#admin.value(`SELECT oid FROM pg_catalog.${lookup}`, [name])),
+    );
+  }
+}
+
+export async function withScratch<T>(
+  { scratchUrl, signal }: ScratchOptions,
+  work: (scratch: Scratch) => Promise<T>,
+): Promise<T> {
+  const embedded = scratchUrl === undefined;
+  const database = `poi_scratch_${randomBytes(8).toString('hex')}`;
+  const on = (server: Target) =>
+    withConnection({ ...server, applicationName: database }, async (admin) => {
+      if (signal?.aborted) throw interrupted();
+      const objects = await ServerObjects.watch(admin, { shared: !embedded });
+      const scratch = new Scratch(admin, { ...server, database }, objects);
+      for (const [name] of await admin.rows(abandoned)) await dropDatabase(admin, name ?? '');
+      try {
+        await scratch.reset();
+        return await work(scratch);
+      } finally {
+        if (!embedded) await scratch.remove();
+      }
+    });
+  try {
+    return await (embedded
+      ? withThrowawayServer(on)
+      : on(parseTarget(scratchUrl, process.env, 'The scratch URL')));
+  } catch (error) {
+    // A terminal's Ctrl-C also reaches initdb, whose failure is then beside the point.
+    throw signal?.aborted ? interrupted() : error;
+  }
+}
+
+/** It asks first, so that a server which takes no writes fails at the CREATE, which explains that. */
+async function dropDatabase(admin: Connection, name: string): Promise<void> {
+  if (await admin.value('SELECT 1 FROM pg_catalog.pg_database WHERE datname = $1', [name]))
+    await admin.rows(`DROP DATABASE IF EXISTS ${quoteName(name)} WITH (FORCE)`);
+}

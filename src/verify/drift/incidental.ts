@@ -1,0 +1,78 @@
+// What sets a live database apart from a replay of its migrations, though nobody has touched it.
+import { type ForeignHistory, isCompanion } from '../../migrate/history/foreign.js';
+import type { Planned } from '../../migrate/run/runner.js';
+import { functionName, triggerName } from '../../migrate/run/updated-at.js';
+import type { Mismatch } from '../../schema/snapshot/compare.js';
+import type { SchemaObject } from '../../schema/snapshot/snapshot.js';
+
+interface Circumstances {
+  /** Other tools' history tables. `table` is `schema.table`. */
+  readonly foreignHistories: readonly Pick<ForeignHistory, 'schema' | 'table' | 'layout'>[];
+  /** poi itself ran every migration that is recorded. */
+  readonly ranByPoi: boolean;
+}
+
+export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): boolean {
+  const { kind, name } = mismatch.object;
+  if (mismatch.change === 'extra') return isAnotherTools(mismatch.object, circumstances);
+  if (mismatch.change === 'missing')
+    return !circumstances.ranByPoi && [triggerName, `${functionName}()`].includes(name);
+  if (mismatch.change !== 'changed') return false;
+
+  const { property, expected, actual } = mismatch;
+  // Each server installs the version that it ships with.
+  if (kind === 'extension') return property === 'version';
+  // These depend on the version that first made the database.
+  if (kind === 'schema' && name === 'public') return /^(comment|grant to PUBLIC)$/.test(property);
+  // From 17 on, ALL has one privilege more.
+  const older = (rights = '') => rights.replace(/MAINTAIN[A-Z ]*(, )?/, '');
+  return property.startsWith('grant to ') && older(expected) === older(actual);
+}
+
+/** Its tables, and the schema that it made for them. Whatever else is in that schema still counts. */
+function isAnotherTools(
+  { kind, schema, name }: SchemaObject,
+  { foreignHistories }: Circumstances,
+): boolean {
+  if (kind === 'table' && isCompanion({ schema: schema ?? '', name })) return true;
+  return foreignHistories.some((history) => {
+    if (kind === 'schema') return history.schema === name;
+    // Hasura's server keeps all of its own tables and functions beside its history.
+    if (history.layout === 'hasura') return history.schema === schema;
+    return kind === 'table' && history.table === `${schema}.${name}`;
+  });
+}
+
+/**
+ * Apps, jobs and migrations that look at the date make and drop partitions as a matter of course.
+ * None drops a default or a hash partition, unless its parent goes too.
+ */
+export function isPassingPartition(
+  { change, object }: Mismatch,
+  all: readonly Mismatch[],
+): boolean {
+  if (change === 'changed' || object.kind !== 'partition') return false;
+  const facts = object.facts();
+  if (change === 'extra' || !/^(DEFAULT|FOR VALUES WITH)/.test(facts.get('partition bound') ?? ''))
+    return true;
+  const parent = facts.get('parent')?.replaceAll('"', '');
+  return all.some(
+    (other) =>
+      other.change === 'missing' && `${other.object.schema}.${other.object.name}` === parent,
+  );
+}
+
+/** The roles that a migration asks after, as in "grant this if there is such a role", and none creates. */
+export function rolesAskedAfter(plan: readonly Planned[], roles: readonly string[]): string[] {
+  const asked = new Set<string>();
+  const created = new Set<string>();
+  for (const { inspection } of plan) {
+    for (const text of inspection.script.read()) {
+      for (const [, name = ''] of text.matchAll(/\bcreate\s+(?:role|user|group)\s+"?([^\s";']+)/gi))
+        created.add(name.toLowerCase());
+      if (!/\b(pg_roles|pg_user|pg_authid|to_regrole)\b/i.test(text)) continue;
+      for (const role of roles) if (text.includes(`'${role}'`)) asked.add(role);
+    }
+  }
+  return [...asked].filter((role) => !created.has(role.toLowerCase()));
+}

@@ -1,0 +1,110 @@
+// What `drift` reads from the database that it checks.
+import { known } from '../../base/collections.js';
+import { quoteName } from '../../base/quote.js';
+import type { Site } from '../../context/context.js';
+import type { TextRow } from '../../db/wire/exchange.js';
+import { labelOf } from '../../migrate/files/migration.js';
+import {
+  adoptedTable,
+  type ForeignHistory,
+  findForeignHistories,
+} from '../../migrate/history/foreign.js';
+import type { History } from '../../migrate/history/history.js';
+import { readState, type State } from '../../migrate/history/state.js';
+import { planUp } from '../../migrate/plan.js';
+import type { Planned } from '../../migrate/run/runner.js';
+import { siblingsOf } from '../../migrate/schema.js';
+import { type TenantOptions, Tenants } from '../../migrate/tenants.js';
+import { mustNotRepeatAnotherTool } from '../../migrate/unadopted.js';
+import { readObjects } from '../../schema/snapshot/snapshot.js';
+import { type Placement, placementOf } from '../../scratch/placement.js';
+
+/** What one history says was run, by whom, and where. */
+interface LiveHistory {
+  readonly tenant: string | undefined;
+  readonly history: History;
+  readonly plan: readonly Planned[];
+  readonly migrator: string;
+  readonly placement: Placement | undefined;
+}
+
+export interface LiveDatabase {
+  readonly site: Site;
+  /** One, or one for each tenant. */
+  readonly histories: readonly LiveHistory[];
+  readonly objects: readonly TextRow[];
+  readonly roles: readonly string[];
+  readonly foreignHistories: readonly ForeignHistory[];
+  /** poi itself ran every migration that is recorded. */
+  readonly ranByPoi: boolean;
+  /** False for a schema that has a history of its own, and was not asked for. */
+  covers(schema: string | null): boolean;
+}
+
+/** In one transaction, so that the schema is that of the history. */
+export async function readLive(site: Site, options: TenantOptions): Promise<LiveDatabase> {
+  const { connection } = site;
+  await connection.rows('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
+  const histories = await (await Tenants.of(site, options)).each(readHistory);
+  const foreignHistories = await findForeignHistories(connection);
+  for (const { history } of histories) {
+    const named = adoptedTable(history.comment);
+    if (named && !foreignHistories.some(({ table }) => table === named))
+      foreignHistories.push(...(await findForeignHistories(connection, { named })));
+  }
+  const roles = await connection.rows('SELECT rolname FROM pg_catalog.pg_roles');
+  const siblings = new Set<string | null>(await siblingsOf(site));
+  const objects = await readObjects(connection);
+  await connection.rows('ROLLBACK');
+  return {
+    site,
+    histories,
+    objects,
+    roles: roles.map(([role]) => role ?? ''),
+    foreignHistories,
+    ranByPoi: histories.every(
+      ({ history }) => history.exists && history.rows.every(({ durationMs }) => durationMs > 0),
+    ),
+    covers: (schema) =>
+      options.tenant === undefined ? !siblings.has(schema) : schema === options.tenant,
+  };
+}
+
+async function readHistory(site: Site): Promise<LiveHistory> {
+  const state = await readState(site);
+  await mustNotRepeatAnotherTool(site, state);
+  const { history, folder } = state;
+  const owner = await site.connection.value(
+    `SELECT pg_catalog.pg_get_userbyid(relowner) FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass($1)`,
+    [quoteName(history.name.schema, history.name.name)],
+  );
+  const migrator = owner ?? site.target.user;
+  const placement = await placementOf(site, migrator, folder.migrations);
+  return {
+    tenant: site.tenant,
+    history,
+    plan: await planApplied(site, state),
+    migrator,
+    placement,
+  };
+}
+
+const doubts = {
+  edited: 'was edited after it was applied, and is replayed as it is now',
+  missing: 'is applied, but its file is missing',
+  unfinished: 'stopped part-way',
+};
+
+/** In the order in which they were applied, which need not be that of their versions. */
+function planApplied({ emit }: Site, { known: all, history }: State): Promise<Planned[]> {
+  for (const each of all) {
+    // A repeatable migration is pending again once it is edited.
+    const state = each.state === 'pending' && each.row ? 'edited' : each.state;
+    if (state === 'applied' || state === 'pending') continue;
+    const message = `${labelOf(each)} ${doubts[state]}. That may be the cause of a difference.`;
+    emit({ type: 'warning', message });
+  }
+  const byRow = new Map(all.map((each) => [each.row, each]));
+  const applied = history.rows.map((row) => known(byRow.get(row)));
+  return planUp(applied.filter(({ migration }) => migration));
+}
