@@ -63,6 +63,13 @@ test('no imports lead in a loop between folders, at any depth', () => {
   expect(between.filter(({ from, to }) => reach.get(dirname(to)).has(dirname(from)))).toEqual([]);
 });
 
+test('an exported type has one meaning', () => {
+  const names = sources.flatMap(
+    ({ code }) => code.match(/(?<=^export (?:class|interface|type) )\w+/gm) ?? [],
+  );
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
+});
+
 test('only cli/ prints or exits, but for the notice that the embedded server has started', () => {
   const loud = sources.filter(
     ({ path, code }) =>

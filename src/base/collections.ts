@@ -11,12 +11,12 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
 
 /** Runs `compute` once for each object that it is given. */
 export function memoize<K extends object, V>(compute: (key: K) => V): (key: K) => V {
-  const known = new WeakMap<K, V>();
+  const assertDefined = new WeakMap<K, V>();
   return (key) => {
-    let value = known.get(key);
+    let value = assertDefined.get(key);
     if (value === undefined) {
       value = compute(key);
-      known.set(key, value);
+      assertDefined.set(key, value);
     }
     return value;
   };
@@ -24,13 +24,13 @@ export function memoize<K extends object, V>(compute: (key: K) => V): (key: K) =
 
 /** For a function of a name, which a schema asks the same few thousand things many times over. */
 export function memoizeText<V>(compute: (text: string) => V): (text: string) => V {
-  const known = new Map<string, V>();
+  const assertDefined = new Map<string, V>();
   return (text) => {
-    let value = known.get(text);
+    let value = assertDefined.get(text);
     if (value === undefined) {
-      if (known.size >= 20_000) known.clear();
+      if (assertDefined.size >= 20_000) assertDefined.clear();
       value = compute(text);
-      known.set(text, value);
+      assertDefined.set(text, value);
     }
     return value;
   };
@@ -50,7 +50,7 @@ export function sameMembers(a: readonly string[], b: readonly string[]): boolean
 }
 
 /** For a lookup that cannot miss, in a way that the compiler can't see. */
-export function known<T>(value: T | undefined): T {
+export function assertDefined<T>(value: T | undefined): T {
   if (value === undefined) throw new Error('poi expected a value here. Please report this fault.');
   return value;
 }

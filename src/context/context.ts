@@ -22,7 +22,7 @@ export interface CommonOptions {
 }
 
 /** A project, connected to one environment's database. */
-export interface Site {
+export interface CommandContext {
   readonly project: Project;
   readonly environment: Environment;
   readonly target: Target;
@@ -45,7 +45,7 @@ export interface Where {
   readonly database: string;
 }
 
-export function whereOf({ environment, database }: Site): Where {
+export function whereOf({ environment, database }: CommandContext): Where {
   return { environment: environment.name, database };
 }
 

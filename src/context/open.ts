@@ -9,7 +9,7 @@ import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject, type Project } from '../project/project.js';
 import type { Target } from '../url/target.js';
-import type { CommonOptions, Site } from './context.js';
+import type { CommandContext, CommonOptions } from './context.js';
 
 interface OpenSteps {
   /** Makes a missing database, outside production. */
@@ -19,7 +19,10 @@ interface OpenSteps {
 }
 
 /** Finds the project and its database, and connects. It takes no lock. The caller closes the connection. */
-export async function openContext(options: CommonOptions, steps: OpenSteps): Promise<Site> {
+export async function openContext(
+  options: CommonOptions,
+  steps: OpenSteps,
+): Promise<CommandContext> {
   const { onEvent: emit = () => {}, signal, wait = 0 } = options;
   const project = openProject(options.cwd);
   const environment = chooseEnvironment(project, options.env);
@@ -66,7 +69,7 @@ async function waitingFor<T>(
     try {
       return await connect();
     } catch (error) {
-      if (!(error instanceof ConnectFailure && error.passing) || Date.now() >= deadline)
+      if (!(error instanceof ConnectFailure && error.transient) || Date.now() >= deadline)
         throw error;
       if (first) notify(`Waiting up to ${formatDuration(limit)} for the server.`);
       await pause(250, signal);

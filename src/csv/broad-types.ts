@@ -5,7 +5,7 @@ import { CommaEvidence } from './decimal-commas.js';
 import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile } from './file.js';
 import { readNumber } from './numbers.js';
-import type { Reading } from './reading.js';
+import type { CsvReading } from './reading.js';
 import type { CsvSource } from './source.js';
 import { isNullWord, readBoolean } from './spellings.js';
 
@@ -22,7 +22,7 @@ const suggests = {
     return (typeof reading !== 'object' || !reading.shortYear || !!dateOrder) && reading;
   },
   uuid: (cell: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(cell) && cell,
-} satisfies Partial<Record<CsvType, (cell: string, format: CsvFormat) => Reading | false>>;
+} satisfies Partial<Record<CsvType, (cell: string, format: CsvFormat) => CsvReading | false>>;
 
 /** With more cells than this against a type, a column is plainly not of it. */
 const mostStrays = 5;
@@ -115,7 +115,12 @@ export async function broadTypes(
 }
 
 /** A column of 1.2 and 1.100.200 holds no numbers. */
-function agrees(trial: Trial, reading: NonNullable<Reading>, cell: string, line: number): boolean {
+function agrees(
+  trial: Trial,
+  reading: NonNullable<CsvReading>,
+  cell: string,
+  line: number,
+): boolean {
   if (trial.type === 'numeric') trial.commas.add(cell);
   if (typeof reading === 'string' || reading.topic !== 'decimal') return true;
   const [only, other] = reading.meanings;

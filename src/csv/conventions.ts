@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { listed } from '../base/words.js';
 import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile, CsvRow } from './file.js';
@@ -41,7 +41,7 @@ export class Conventions {
     if (given === undefined && meanings.length === 1) {
       this.#note(reading, column, cell, line);
       this.#mustAgree(column);
-      return known(meanings[0])[1];
+      return assertDefined(meanings[0])[1];
     }
     const convention = given ?? this.#settled.get(column);
     if (convention === undefined) return undefined;
@@ -74,7 +74,7 @@ export class Conventions {
 
     this.#settled.set(column, convention);
     this.#mustAgree(column);
-    const text = known(this.meaningOf(reading, column, cell, line));
+    const text = assertDefined(this.meaningOf(reading, column, cell, line));
     const read = `${describePlace(source, { line, column: column.header })}: ${shown(cell)} is read`;
     if (witness && !own && (text !== cell || coarse))
       source.notify(`${read} as ${text}, going by ${shown(witness.cell)} in another column.`);
@@ -105,7 +105,7 @@ export class Conventions {
   }
 
   #note({ topic, meanings }: Alternatives, column: CsvColumn, cell: string, line: number): void {
-    const [convention] = known(meanings[0]);
+    const [convention] = assertDefined(meanings[0]);
     const first = this.#first.get(column);
     if (!first) this.#first.set(column, { topic, convention, cell, line });
     else if (first.convention !== convention && !this.#contrary.has(column))
@@ -116,7 +116,7 @@ export class Conventions {
   #mustAgree(column: CsvColumn): void {
     const contrary = this.#contrary.get(column);
     if (!contrary) return;
-    const first = known(this.#first.get(column));
+    const first = assertDefined(this.#first.get(column));
     const what = first.topic === 'decimal' ? 'decimal marks' : 'orders of day and month';
     throw new CsvError(
       'csv_ambiguous',

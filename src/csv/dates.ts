@@ -1,4 +1,4 @@
-import { type Reading, readingOf, shortYearReading } from './reading.js';
+import { type CsvReading, readingOf, shortYearReading } from './reading.js';
 
 const months =
   'january february march april may june july august september october november december'.split(
@@ -25,7 +25,7 @@ type Parts = readonly [year: string, month: string | number, day: string];
  * A date, with any time and offset, as `2025-04-03 15:04:05.6+02:00`. Names such as CST, which stand
  * for several zones, and words such as "today", are not read.
  */
-export function readMoment(cell: string): Reading {
+export function readMoment(cell: string): CsvReading {
   if (usual.test(cell)) return cell;
   if (/^-?infinity$/i.test(cell)) return cell.toLowerCase();
   if (cell.length > 80) return undefined;

@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import type { CsvSource } from './source.js';
 
-export interface Place {
+export interface CsvPlace {
   readonly line?: number | undefined;
   /** As the header names it. */
   readonly column?: string | undefined;
@@ -22,7 +22,7 @@ export class CsvError extends PoiError {
   constructor(
     code: Code,
     source: CsvSource,
-    place: Place,
+    place: CsvPlace,
     problem: string,
     options?: ErrorOptions,
   ) {
@@ -33,7 +33,7 @@ export class CsvError extends PoiError {
   }
 }
 
-export function describePlace({ label }: CsvSource, { line, column }: Place): string {
+export function describePlace({ label }: CsvSource, { line, column }: CsvPlace): string {
   const parts = [label, line && `line ${line}`, column !== undefined && `column ${shown(column)}`];
   return parts.filter(Boolean).join(', ');
 }

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { distinctKeys } from '../base/words.js';
@@ -30,11 +30,11 @@ export async function inferFields(
       `${source.label} has no field "${stray}".${didYouMean(stray, keys)}\nCorrect "types".`,
     );
   }
-  const columns = await inferColumns(file, names, (index) => types.get(known(keys[index])));
+  const columns = await inferColumns(file, names, (index) => types.get(assertDefined(keys[index])));
   return columns.map(({ index, name, type, nullable, fitsDouble }) => {
     const held = type === 'numeric' && fitsDouble ? 'float8' : type;
     return {
-      key: known(keys[index]),
+      key: assertDefined(keys[index]),
       name,
       type: held === 'int8' ? int8Type(int8) : held,
       nullable,

@@ -2,7 +2,7 @@ import { counted } from '../base/words.js';
 import { copyLine } from '../values/copy-format.js';
 import { textOf } from './decode.js';
 import { CsvError, shown } from './error.js';
-import { findLayout, type Layout, type Recognizer } from './layout.js';
+import { type CsvLayout, findLayout, type Recognizer } from './layout.js';
 import { type CsvRecord, lineEnd, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
 
@@ -59,7 +59,7 @@ export async function openCsv(source: CsvSource, recognizes?: Recognizer): Promi
 
 async function* rowsOf(
   source: CsvSource,
-  layout: Layout,
+  layout: CsvLayout,
   onRead: ((bytes: number) => void) | undefined,
 ): AsyncGenerator<CsvRow[]> {
   const { header, body } = layout;
@@ -161,7 +161,7 @@ async function* fromLine(line: number, texts: AsyncIterable<string>): AsyncGener
   }
 }
 
-function misfit({ line, fields }: CsvRecord, { header, delimiter }: Layout, source: CsvSource) {
+function misfit({ line, fields }: CsvRecord, { header, delimiter }: CsvLayout, source: CsvSource) {
   const advice =
     fields.length > header.fields.length
       ? `Put quotes around a value that has ${shown(delimiter)} in it.`

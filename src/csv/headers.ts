@@ -1,4 +1,4 @@
-import { groupBy, known } from '../base/collections.js';
+import { assertDefined, groupBy } from '../base/collections.js';
 import { numbered, snakeCase } from '../base/words.js';
 
 /** PostgreSQL's 63 bytes, less room for a number. */
@@ -49,7 +49,7 @@ export class HeaderMatcher {
     // Where names were coined for "A" and "a", the second is `a2`, and must not take `a` by its spelling.
     const claimed = new Set(coined.filter((_, index) => !exact[index]));
     return headers.map((header, index) => {
-      const own = known(coined[index]);
+      const own = assertDefined(coined[index]);
       if (this.#names.has(own) && (!exact[index] || claimed.has(header))) return [own];
       return exact[index] ? [header] : (this.#byFolded.get(folded(header)) ?? []);
     });

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import type { CsvType } from '../values/csv-format.js';
 import { broadTypes } from './broad-types.js';
 import { asDate, hasOffset } from './dates.js';
@@ -29,7 +29,7 @@ export async function inferColumns(
 ): Promise<InferredColumn[]> {
   const columns = (await broadTypes(file, (index) => chosen(index) === undefined)).flatMap(
     (broad, index) => {
-      const [header, name] = [known(file.headers[index]), known(names[index])];
+      const [header, name] = [assertDefined(file.headers[index]), assertDefined(names[index])];
       if (header === '' && broad === undefined) return [];
       const fixed = chosen(index);
       const type = fixed ?? broad ?? 'text';

@@ -8,7 +8,7 @@ import type { CsvSource } from './source.js';
 import { isNullWord } from './spellings.js';
 
 /** What the start of a file shows of how it is laid out. */
-export interface Layout extends Dialect {
+export interface CsvLayout extends Dialect {
   readonly header: CsvRecord;
   /** The records of the sample that follow the header. */
   readonly body: readonly CsvRecord[];
@@ -37,7 +37,7 @@ interface Candidate {
 }
 
 /** Tries each delimiter on the start of the file, and takes the one that makes the most sense of it. */
-export async function findLayout(source: CsvSource, recognizes?: Recognizer): Promise<Layout> {
+export async function findLayout(source: CsvSource, recognizes?: Recognizer): Promise<CsvLayout> {
   const { headerLine } = source.format;
   const sample = await sampleOf(source);
   const declared = sepLine.exec(sample)?.[1];
@@ -168,7 +168,7 @@ function isPadded({ raw }: CsvRecord, delimiter: string): boolean {
 }
 
 /** A line next to the header that could as well be it, where no expected names tell them apart. */
-function rivalHeader({ header, titles, body }: Layout): CsvRecord | undefined {
+function rivalHeader({ header, titles, body }: CsvLayout): CsvRecord | undefined {
   const isValue = (cell: string) => (readNumber(cell) ?? readMoment(cell)) !== undefined;
   const isName = (cell = '') => !isNullWord(cell) && !isValue(cell);
   const [above, below] = [titles.at(-1), body[0]];

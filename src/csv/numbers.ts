@@ -1,5 +1,5 @@
 import { parseDecimal, rescale } from '../values/decimal.js';
-import { type Reading, readingOf } from './reading.js';
+import { type CsvReading, readingOf } from './reading.js';
 
 const whole = /^-?\d+$/;
 /** A point that can't be one that groups thousands. */
@@ -19,7 +19,7 @@ const conventions = [
 ] as const;
 
 /** Also `1.234,5`, `1 234`, and an accountant's `(12.50)` or `12.50-`. No digit is lost. */
-export function readNumber(cell: string): Reading {
+export function readNumber(cell: string): CsvReading {
   if (whole.test(cell)) return cell;
   if (plainDecimal.test(cell)) return { topic: 'decimal', meanings: [['point', cell]] };
   if (/^nan$/i.test(cell)) return 'NaN';

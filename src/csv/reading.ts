@@ -8,12 +8,12 @@ export interface Alternatives {
 }
 
 /** A cell in PostgreSQL's text form, or undefined if it is not of the type. */
-export type Reading = string | Alternatives | undefined;
+export type CsvReading = string | Alternatives | undefined;
 
 type Tried = readonly (readonly [convention: string, text: string | undefined])[];
 
 /** Plain text where the conventions agree. */
-export function readingOf(topic: Alternatives['topic'], tried: Tried): Reading {
+export function readingOf(topic: Alternatives['topic'], tried: Tried): CsvReading {
   const meanings = meaningsIn(tried);
   const [first, second] = meanings;
   if (!first) return undefined;
@@ -21,7 +21,7 @@ export function readingOf(topic: Alternatives['topic'], tried: Tried): Reading {
 }
 
 /** Never plain text: even where the orders agree, the user has to accept the century. */
-export function shortYearReading(tried: Tried): Reading {
+export function shortYearReading(tried: Tried): CsvReading {
   const meanings = meaningsIn(tried);
   return meanings.length > 0 ? { topic: 'dateOrder', meanings, shortYear: true } : undefined;
 }

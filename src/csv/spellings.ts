@@ -5,14 +5,14 @@ import { timestamp } from '../values/timestamp.js';
 import { asDate, asTimestamp, hasOffset, readMoment } from './dates.js';
 import { shown } from './error.js';
 import { asWhole, readNumber } from './numbers.js';
-import type { Reading } from './reading.js';
+import type { CsvReading } from './reading.js';
 
 /** How people write the values of a type. */
 export interface Spelling {
   /** Completes "is not ...". */
   readonly expected: string;
   /** Null for a cell that stands for no value. */
-  readonly read: (cell: string) => Reading | null;
+  readonly read: (cell: string) => CsvReading | null;
   /** Fits a reading to the type, once its meaning is settled. Undefined if it does not fit. */
   readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
   /** The type holds fewer than three decimals, so 1.000 may well be a thousand. */
@@ -50,7 +50,7 @@ function halfWidth(text: string): string {
 /** For a type in which spaces mean nothing, and `NA` can only mean no value. */
 export function trimmed(
   expected: string,
-  read: (cell: string) => Reading,
+  read: (cell: string) => CsvReading,
   narrow?: Spelling['narrow'],
 ): Spelling {
   return {

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { didYouMean } from '../base/nearest.js';
 import { ValueFault } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';
@@ -33,7 +33,7 @@ export async function* decodedRows(
   const columns = fields.map((field) => {
     const index = placeOf(field, matches, file);
     const [spelling, codec] = [storedSpellingOf(field.type), codecFor(field.type)];
-    return { ...field, index, header: known(file.headers[index]), spelling, codec };
+    return { ...field, index, header: assertDefined(file.headers[index]), spelling, codec };
   });
 
   for await (const rows of valuesOf(file, columns)) {
@@ -60,7 +60,7 @@ function placeOf(
   { source, headers, headerLine }: CsvFile,
 ): number {
   const places = matches.flatMap((names, index) => (names.includes(name) ? [index] : []));
-  if (places.length === 1) return known(places[0]);
+  if (places.length === 1) return assertDefined(places[0]);
   const problem =
     places.length === 0
       ? `there is no column ${shown(name)}.${didYouMean(name, namesFor(headers))}`

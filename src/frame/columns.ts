@@ -3,10 +3,10 @@ import { PoiError } from '../base/errors.js';
 import { inheritKind } from './text-kind.js';
 
 /** A frame's data: by name, arrays of one length, which are shared and never changed. */
-export type Columns = ReadonlyMap<string, readonly unknown[]>;
+export type ColumnArrays = ReadonlyMap<string, readonly unknown[]>;
 
 /** Without `names`, a column for each key that any row has. What a row lacks is null. */
-export function columnsOfRows(rows: readonly unknown[], names?: readonly string[]): Columns {
+export function columnsOfRows(rows: readonly unknown[], names?: readonly string[]): ColumnArrays {
   const keys = new Set(names);
   for (const row of rows) {
     if (!isRecord(row) || row instanceof Date || row instanceof Uint8Array) {
@@ -22,7 +22,7 @@ export function columnsOfRows(rows: readonly unknown[], names?: readonly string[
 }
 
 /** The rows at these places, in this order. A place of -1 gives nulls. */
-export function take(columns: Columns, places: readonly number[]): Columns {
+export function take(columns: ColumnArrays, places: readonly number[]): ColumnArrays {
   return new Map(
     Array.from(columns, ([name, values]) => [
       name,

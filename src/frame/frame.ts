@@ -1,4 +1,4 @@
-import { groupBy, known, own } from '../base/collections.js';
+import { assertDefined, groupBy, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { mustKnowKeys } from '../base/options.js';
@@ -8,7 +8,7 @@ import type { ReadDb } from '../db/handle/db.js';
 import type { KnexQuery, Readable } from '../db/statement/statement.js';
 import { avg, extreme, sum } from './aggregates.js';
 import { keysOf, textsAt } from './cells.js';
-import { type Columns, columnsOfRows, take } from './columns.js';
+import { type ColumnArrays, columnsOfRows, take } from './columns.js';
 import { type FromCsvOptions, inferredColumns } from './from-csv.js';
 import { queryColumns } from './from-query.js';
 import { joined } from './join.js';
@@ -18,24 +18,24 @@ import type {
   CsvValue,
   Derived,
   Flat,
+  FrameSum,
   Held,
-  Joinable,
+  JoinableRows,
   Mean,
   Name,
   NoClash,
   Nullable,
   Renamed,
   Sortable,
-  Sum,
-  Summable,
+  SummableColumn,
 } from './types.js';
 
 type OneOrMore<T> = readonly [T, ...T[]];
 
 /** The rows that share a key. There is at least one, so an aggregate is null only if its column can be. */
 export type FrameGroup<Row extends object> = {
-  sum<K extends Summable<Row>>(column: K): Sum<Row[K]>;
-  avg<K extends Summable<Row>>(column: K): Mean<Row[K]>;
+  sum<K extends SummableColumn<Row>>(column: K): FrameSum<Row[K]>;
+  avg<K extends SummableColumn<Row>>(column: K): Mean<Row[K]>;
   min<K extends Sortable<Row>>(column: K): Row[K];
   max<K extends Sortable<Row>>(column: K): Row[K];
 } & Frame<Row>;
@@ -55,12 +55,12 @@ export interface GroupedFrame<Row extends object, Key extends Name<Row>> {
  * console.log(users.groupBy('country').aggregate({ oldest: (group) => group.max('age') }));
  */
 export class Frame<Row extends object> implements Iterable<Row> {
-  readonly #columns: Columns;
+  readonly #columns: ColumnArrays;
   /** The number of rows. */
   readonly length: number;
 
   /** @internal */
-  constructor(columns: Columns, length = [...columns.values()][0]?.length ?? 0) {
+  constructor(columns: ColumnArrays, length = [...columns.values()][0]?.length ?? 0) {
     this.#columns = columns;
     this.length = length;
   }
@@ -179,7 +179,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     const keyColumns = this.#pick(names);
     const keys = keysOf([...keyColumns.values()]);
     const groups = [...groupBy(keys.keys(), (place) => keys[place]).values()];
-    const firsts = groups.map(([first]) => known(first));
+    const firsts = groups.map(([first]) => assertDefined(first));
     return {
       aggregate: (functions) => {
         const entries = Object.entries(functions);
@@ -194,12 +194,12 @@ export class Frame<Row extends object> implements Iterable<Row> {
   }
 
   /** Exact for numeric strings and bigints. Like the other aggregates, it leaves nulls out. */
-  sum<K extends Summable<Row>>(column: K): Sum<Row[K]> | null {
-    return sum(this.#values(column), column) as Sum<Row[K]> | null;
+  sum<K extends SummableColumn<Row>>(column: K): FrameSum<Row[K]> | null {
+    return sum(this.#values(column), column) as FrameSum<Row[K]> | null;
   }
 
   /** Of numeric strings and bigints, a string with at least 16 decimal places. */
-  avg<K extends Summable<Row>>(column: K): Mean<Row[K]> | null {
+  avg<K extends SummableColumn<Row>>(column: K): Mean<Row[K]> | null {
     return avg(this.#values(column)) as Mean<Row[K]> | null;
   }
 
@@ -213,7 +213,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   /** Each pair of rows that are equal in the columns `on`, which both frames have. */
   join<Other extends object, K extends Name<Row> & keyof Other>(
-    other: Frame<Other> & Joinable<Row, Other, K>,
+    other: Frame<Other> & JoinableRows<Row, Other, K>,
     ...on: OneOrMore<K>
   ): Frame<Flat<Row & Omit<Other, K>>> {
     return new Frame(this.#join(other, on, 'inner'));
@@ -221,7 +221,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   /** As `join`, and a row without a partner stays, with nulls in the other frame's columns. */
   leftJoin<Other extends object, K extends Name<Row> & keyof Other>(
-    other: Frame<Other> & Joinable<Row, Other, K>,
+    other: Frame<Other> & JoinableRows<Row, Other, K>,
     ...on: OneOrMore<K>
   ): Frame<Flat<Row & Nullable<Omit<Other, K>>>> {
     return new Frame(this.#join(other, on, 'left'));
@@ -276,7 +276,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     return this.length === 0 && this.#columns.size === 0;
   }
 
-  #pick(names: readonly string[]): Columns {
+  #pick(names: readonly string[]): ColumnArrays {
     return new Map(names.map((name) => [name, this.#values(name)]));
   }
 
@@ -314,7 +314,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   }
 }
 
-function distinct(entries: readonly (readonly [string, readonly unknown[]])[]): Columns {
+function distinct(entries: readonly (readonly [string, readonly unknown[]])[]): ColumnArrays {
   const columns = new Map<string, readonly unknown[]>();
   for (const [name, values] of entries) {
     if (columns.has(name))

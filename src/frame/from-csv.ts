@@ -5,7 +5,7 @@ import { inferFields } from '../csv/fields.js';
 import { type CsvSource, csvSource } from '../csv/source.js';
 import { type CsvField, decodedRows } from '../csv/typed-rows.js';
 import { type CsvFormat, type CsvType, csvTypes, formatKeys } from '../values/csv-format.js';
-import type { Columns } from './columns.js';
+import type { ColumnArrays } from './columns.js';
 
 export interface CsvOptions extends CsvFormat {
   /** Hears what was taken for granted, such as an encoding or a title above the header. */
@@ -26,7 +26,7 @@ export function sourceOf(file: string, options: CsvOptions): CsvSource {
 export async function loadColumns(
   source: CsvSource,
   fields: readonly CsvField[],
-): Promise<Columns> {
+): Promise<ColumnArrays> {
   const columns = fields.map(({ key }) => [key, [] as unknown[]] as const);
   for await (const rows of decodedRows(source, fields))
     for (const [index, [, values]] of columns.entries())
@@ -34,7 +34,10 @@ export async function loadColumns(
   return new Map(columns);
 }
 
-export async function inferredColumns(file: string, options: FromCsvOptions): Promise<Columns> {
+export async function inferredColumns(
+  file: string,
+  options: FromCsvOptions,
+): Promise<ColumnArrays> {
   mustKnowKeys(options, [...formatKeys, 'onNotice', 'types'], 'Frame.fromCsv()');
   const { types = {}, ...rest } = options;
   const chosen = new Map(Object.entries(types));

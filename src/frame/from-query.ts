@@ -2,12 +2,12 @@ import { distinctKeys } from '../base/words.js';
 import type { ReadDb } from '../db/handle/db.js';
 import { Handle, statementOf } from '../db/handle/handle.js';
 import type { KnexQuery, Readable } from '../db/statement/statement.js';
-import { type Columns, columnsOfRows } from './columns.js';
+import { type ColumnArrays, columnsOfRows } from './columns.js';
 
 export async function queryColumns(
   db: ReadDb,
   query: Readable<unknown> | KnexQuery<unknown>,
-): Promise<Columns> {
+): Promise<ColumnArrays> {
   const handle = Handle.of(db);
   const rows = await handle.all(query);
   if (rows.length > 0) return columnsOfRows(rows);

@@ -2,10 +2,10 @@ import { groupBy } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import { keysOf } from './cells.js';
-import { type Columns, take } from './columns.js';
+import { type ColumnArrays, take } from './columns.js';
 
 interface Side {
-  readonly columns: Columns;
+  readonly columns: ColumnArrays;
   /** The values of the columns that it is joined on. */
   readonly keys: readonly (readonly unknown[])[];
 }
@@ -16,7 +16,7 @@ export function joined(
   right: Side,
   on: readonly string[],
   kind: 'inner' | 'left',
-): Columns {
+): ColumnArrays {
   const added = new Map([...right.columns].filter(([name]) => !on.includes(name)));
   const shared = [...added.keys()].filter((name) => left.columns.has(name));
   if (shared.length > 0) {

@@ -1,12 +1,12 @@
 import { counted } from '../base/words.js';
 import { cellText } from './cells.js';
-import type { Columns } from './columns.js';
+import type { ColumnArrays } from './columns.js';
 
 const mostRows = 20;
 const widestCell = 40;
 
 /** A table for a terminal. A long frame shows its first and its last rows. */
-export function printed(columns: Columns, length: number): string {
+export function printed(columns: ColumnArrays, length: number): string {
   const cut = length > mostRows;
   const places = Array.from({ length: Math.min(length, mostRows) }, (_, index) =>
     cut && index >= mostRows / 2 ? length - mostRows + index : index,

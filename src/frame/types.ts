@@ -7,14 +7,14 @@ type NameOf<Row, Value> = {
   [K in Name<Row>]: string extends K ? K : NonNullable<Row[K]> extends Value ? K : never;
 }[Name<Row>];
 
-export type Summable<Row> = NameOf<Row, Numeric>;
+export type SummableColumn<Row> = NameOf<Row, Numeric>;
 export type Sortable<Row> = NameOf<Row, Numeric | boolean | Date>;
 
 /** Shows an intersection as one object. */
 export type Flat<Row> = { readonly [K in keyof Row]: Row[K] } & {};
 
 /** A sum is held as its operand is, without any brand. */
-export type Sum<Value> = Value extends number
+export type FrameSum<Value> = Value extends number
   ? number
   : Value extends bigint
     ? bigint
@@ -22,7 +22,7 @@ export type Sum<Value> = Value extends number
       ? string
       : null;
 
-export type Mean<Value> = Value extends bigint ? string : Sum<Value>;
+export type Mean<Value> = Value extends bigint ? string : FrameSum<Value>;
 
 /** A frame has one way to say "no value". */
 export type Held<Value> = Value extends undefined ? null : Value;
@@ -63,7 +63,7 @@ type NoneShared<Left, Right, Key> = string extends keyof Left | keyof Right
     : `Both frames have "${Exclude<Name<Left> & keyof Right, Key>}": rename or drop one`;
 
 /** Adds nothing to a type, unless the rows can't be joined on these columns: then it says why. */
-export type Joinable<Left, Right, Key> = [Key] extends [JoinKey<Left, Right>]
+export type JoinableRows<Left, Right, Key> = [Key] extends [JoinKey<Left, Right>]
   ? NoneShared<Left, Right, Key>
   : `"${Exclude<Key, JoinKey<Left, Right>> & string}" has another type in each frame: derive one to match`;
 

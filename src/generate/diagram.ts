@@ -1,9 +1,9 @@
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
-import type { Blueprint, FieldPlan, TablePlan } from './plan/plan.js';
+import type { FieldPlan, GenerationPlan, TablePlan } from './plan/plan.js';
 
 /** A Mermaid diagram of all tables, or of the named ones and their neighbours. */
-export function renderDiagram({ tables }: Blueprint, names: readonly string[]): string {
+export function renderDiagram({ tables }: GenerationPlan, names: readonly string[]): string {
   const chosen = new Set(names.length > 0 ? names.flatMap((name) => named(tables, name)) : tables);
   const shown = tables.filter(
     (table) => chosen.has(table) || table.relations.some((relation) => chosen.has(relation.table)),

@@ -1,4 +1,4 @@
-import { groupBy, known } from '../base/collections.js';
+import { assertDefined, groupBy } from '../base/collections.js';
 import { compareText } from '../base/words.js';
 import type { ColumnSetting, Config } from '../project/config.js';
 import {
@@ -22,10 +22,10 @@ import { inheritKeyTypes } from './plan/keys.js';
 import { linkEndsAmong } from './plan/links.js';
 import type { Manifest } from './plan/manifest.js';
 import {
-  type Blueprint,
   type CsvPlan,
   type FieldPlan,
   fieldOf,
+  type GenerationPlan,
   type Naming,
   type TablePlan,
 } from './plan/plan.js';
@@ -65,8 +65,8 @@ export function planGeneration({
   csvFiles,
   isBookkeeping,
   parser: loaded,
-}: PlanInput): Blueprint {
-  const parser = () => known(loaded);
+}: PlanInput): GenerationPlan {
+  const parser = () => assertDefined(loaded);
   const isExcluded = excluder(config.exclude);
   const sources = schema.tables.filter((table) => !isBookkeeping(table) && !isExcluded(table));
   const typeSources = typesToDeclare(schema.types, sources, isExcluded);
@@ -85,7 +85,7 @@ export function planGeneration({
   const plans = new Map(
     Array.from(members, ([source, { fields }]) => [
       source,
-      planTable(source, known(namings.get(source)), fields, columns),
+      planTable(source, assertDefined(namings.get(source)), fields, columns),
     ]),
   );
   const byName = (a: Naming, b: Naming) => compareText(a.name, b.name);
@@ -93,11 +93,13 @@ export function planGeneration({
   const schemasByName = groupBy(sources, ({ name }) => name);
   for (const table of tables) {
     if (table.source.schema === home) {
-      const schemas = known(schemasByName.get(table.source.name)).map(({ schema }) => schema);
+      const schemas = assertDefined(schemasByName.get(table.source.name)).map(
+        ({ schema }) => schema,
+      );
       table.namesakes = schemas.filter((other) => other !== home).sort(compareText);
     }
     addConstraints(table, parser);
-    table.relations = planRelations(known(members.get(table.source)).relations, plans);
+    table.relations = planRelations(assertDefined(members.get(table.source)).relations, plans);
   }
   inheritKeyTypes(tables);
   inferViews(tables, schema.tables, parser);
@@ -105,7 +107,7 @@ export function planGeneration({
   const types = typeSources.map((source) => ({
     source,
     key: keyOf(source),
-    ...known(namings.get(source)),
+    ...assertDefined(namings.get(source)),
     checks: domainChecks(source, parser),
   }));
   return {
@@ -133,7 +135,7 @@ function planTable(
   settings: Setting<ColumnSetting>,
 ): TablePlan {
   const fields = source.columns.map((column): FieldPlan => {
-    const { name: key, configured } = known(keys.get(column.name));
+    const { name: key, configured } = assertDefined(keys.get(column.name));
     const { codec, readOnly = false, version = false } = settings.get(source, column.name) ?? {};
     if (version) assertCanBeVersion(source, column, codec !== undefined);
     return {
@@ -153,7 +155,7 @@ function planTable(
     };
   });
   const keyColumns = source.constraints.find(({ kind }) => kind === 'primaryKey')?.columns ?? [];
-  const primaryKey = keyColumns.map((column) => known(fieldOf({ fields }, column)));
+  const primaryKey = keyColumns.map((column) => assertDefined(fieldOf({ fields }, column)));
   return {
     source,
     key: keyOf(source),

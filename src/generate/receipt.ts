@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { writeWhole } from '../project/write-file.js';
 import { manifestFile } from './plan/manifest.js';
 import { renderAll, type Unrendered } from './render/files.js';
-import type { Output } from './writer.js';
+import type { OutputFolder } from './writer.js';
 
 /**
  * As `renderAll`, but takes the texts from the output folder if the project's receipt covers them.
@@ -15,7 +15,7 @@ import type { Output } from './writer.js';
  */
 export function renderUnlessCovered(
   files: Unrendered,
-  { root, output, inputs }: { root: string; output: Output; inputs: readonly unknown[] },
+  { root, output, inputs }: { root: string; output: OutputFolder; inputs: readonly unknown[] },
 ): Map<string, string> {
   const modules = join(root, 'node_modules');
   // Any install changes it, and may have brought another version of a package that poi uses.

@@ -6,7 +6,7 @@ import { listFolder, writeTogether, writeWhole } from '../project/write-file.js'
 import { fold } from './names/identifiers.js';
 import { type Manifest, manifestFile, manifestNote } from './plan/manifest.js';
 import { header } from './render/files.js';
-import { tableFile } from './render/speller.js';
+import { tableFile } from './render/type-printer.js';
 
 const readOnly = 0o444;
 
@@ -42,7 +42,7 @@ interface Found {
 }
 
 /** The output folder. It is read once, when it is opened. */
-export class Output {
+export class OutputFolder {
   readonly #folder: string;
   readonly #found = new Map<string, Found>();
   /** The paths of all its entries, as a file system that ignores case has them. */

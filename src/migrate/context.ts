@@ -1,6 +1,6 @@
 import { afterAbort } from '../base/abort.js';
 import { stopLimit } from '../base/interrupt.js';
-import type { CommonOptions, Site } from '../context/context.js';
+import type { CommandContext, CommonOptions } from '../context/context.js';
 import { openContext } from '../context/open.js';
 import { ensurePlatform } from './platform/load.js';
 import { withLock } from './run/lock.js';
@@ -10,21 +10,21 @@ import { inUrlSchema, onUrlPath } from './schema.js';
 type Access = 'read' | 'write' | 'create';
 
 /** Runs one command: connects, takes the lock if it writes, and enters the URL's schema. */
-export async function withSite<T>(
+export async function withContext<T>(
   options: CommonOptions,
   access: Access,
-  work: (site: Site) => Promise<T>,
+  work: (context: CommandContext) => Promise<T>,
 ): Promise<T> {
-  const site = await openContext(options, {
+  const context = await openContext(options, {
     create: access === 'create',
     prepareEmbedded: ensurePlatform,
   });
-  const { connection, project, signal } = site;
+  const { connection, project, signal } = context;
   const stopWatching = afterAbort(signal, stopLimit, () => connection.giveUp());
   const enter = project.config.tenants === undefined ? inUrlSchema : onUrlPath;
-  const run = async () => await work(await enter(site));
+  const run = async () => await work(await enter(context));
   try {
-    return await (access === 'read' ? run() : withLock(site, run));
+    return await (access === 'read' ? run() : withLock(context, run));
   } finally {
     stopWatching();
     await connection.close();

@@ -1,12 +1,12 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import type { Emit } from '../context/events.js';
 import { checksumOf } from './files/checksum.js';
 import { identityOf, isRepeatable, labelOf } from './files/migration.js';
 import { folderError } from './folder-check.js';
 import { mustHaveNoConflicts } from './history/pairing.js';
-import type { Known, State } from './history/state.js';
+import type { State, TrackedMigration } from './history/state.js';
 import { matchOne, matchVersion } from './match.js';
 import { inspect } from './run/inspect.js';
 import type { Planned } from './run/runner.js';
@@ -31,9 +31,9 @@ export function mustBeOneSelection({ version, to, steps }: Selection): void {
 
 /** The chosen migrations that are not applied, in the order in which they run. */
 export function choosePending(
-  { known: all, conflicts }: State,
+  { migrations: all, conflicts }: State,
   { version, to, steps }: Selection,
-): Known[] {
+): TrackedMigration[] {
   const upTo = to === undefined ? all : all.slice(0, all.indexOf(matchOne(to, all)) + 1);
   const chosen = version === undefined ? upTo : matchVersion(version, all);
   const unfinished = chosen.filter(({ state }) => state === 'unfinished');
@@ -54,27 +54,27 @@ export function chooseApplied(
   state: State,
   selection: Selection,
   elsewhere?: ReadonlySet<string>,
-): Known[] {
+): TrackedMigration[] {
   const pattern = selection.version ?? selection.to;
-  if (pattern !== undefined) mustBeOutsideConflicts(matchVersion(pattern, state.known));
+  if (pattern !== undefined) mustBeOutsideConflicts(matchVersion(pattern, state.migrations));
   const chosen = selectApplied(state, selection, elsewhere);
   mustBeOutsideConflicts(chosen);
   return chosen;
 }
 
-function mustBeOutsideConflicts(chosen: readonly Known[]): void {
+function mustBeOutsideConflicts(chosen: readonly TrackedMigration[]): void {
   mustHaveNoConflicts([...new Set(chosen.flatMap(({ conflict }) => conflict ?? []))]);
 }
 
 function selectApplied(
-  { known: all, history, progress }: State,
+  { migrations: all, history, progress }: State,
   { version, to, steps }: Selection,
   elsewhere: ReadonlySet<string> | undefined,
-): Known[] {
+): TrackedMigration[] {
   const byRow = new Map(all.map((each) => [each.row, each]));
   const applied = history.rows
     .toReversed()
-    .flatMap((row) => (isRepeatable(row.version) ? [] : [known(byRow.get(row))]));
+    .flatMap((row) => (isRepeatable(row.version) ? [] : [assertDefined(byRow.get(row))]));
   if (progress)
     applied.sort((a, b) => Number(b.state === 'unfinished') - Number(a.state === 'unfinished'));
   if (version === undefined && to === undefined) return applied.slice(0, steps ?? 1);
@@ -98,18 +98,18 @@ function selectApplied(
 
 /** Only a new project, outside production, may have no folder. */
 export function folderErrorOf(
-  { project, environment }: Site,
-  { folder, known: all }: State,
+  { project, environment }: CommandContext,
+  { folder, migrations: all }: State,
 ): PoiError | undefined {
   return folderError(project, folder, { mustExist: environment.production || all.length > 0 });
 }
 
-export function mustHaveUsableFolder(site: Site, state: State): void {
-  const error = folderErrorOf(site, state);
+export function mustHaveUsableFolder(context: CommandContext, state: State): void {
+  const error = folderErrorOf(context, state);
   if (error) throw error;
 }
 
-export function mustBeUnedited({ known: all }: State): void {
+export function mustBeUnedited({ migrations: all }: State): void {
   const edited = all
     .filter(({ state }) => state === 'edited')
     .map(({ migration }) => `  ${migration?.up.file}`);
@@ -140,8 +140,8 @@ export function mustResumeFirst(
 }
 
 export function reportOddities(
-  { known: all, folder }: State,
-  pending: readonly Known[],
+  { migrations: all, folder }: State,
+  pending: readonly TrackedMigration[],
   emit: Emit,
 ): void {
   if (!folder.exists)
@@ -160,13 +160,13 @@ export function reportOddities(
   for (const each of pending.filter((candidate) => late.has(candidate))) {
     emit({
       type: 'notice',
-      message: `${labelOf(each)} is older than ${labelOf(known(all[newest]))}, which is applied. It runs now, out of order.`,
+      message: `${labelOf(each)} is older than ${labelOf(assertDefined(all[newest]))}, which is applied. It runs now, out of order.`,
     });
   }
 }
 
 export async function planUp(
-  chosen: readonly Pick<Known, 'version' | 'name' | 'migration'>[],
+  chosen: readonly Pick<TrackedMigration, 'version' | 'name' | 'migration'>[],
 ): Promise<Planned[]> {
   const plan: Planned[] = [];
   for (const each of chosen) {
@@ -184,7 +184,7 @@ export async function planUp(
 }
 
 /** Every way back is checked before the first is taken. */
-export async function planDown(chosen: readonly Known[]): Promise<Planned[]> {
+export async function planDown(chosen: readonly TrackedMigration[]): Promise<Planned[]> {
   const plan: Planned[] = [];
   for (const each of chosen) {
     const { migration } = each;

@@ -1,10 +1,10 @@
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import type { State } from './history/state.js';
 import { UpdatedAtTriggers } from './run/updated-at.js';
 
 /** Creates what poi needs in a database, where it is absent. Returns the names of what it created. */
 export async function prepareDatabase(
-  { connection, project }: Pick<Site, 'connection' | 'project'>,
+  { connection, project }: Pick<CommandContext, 'connection' | 'project'>,
   { history }: Pick<State, 'history'>,
 ): Promise<string[]> {
   const created: string[] = [];

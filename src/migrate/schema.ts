@@ -2,7 +2,7 @@
 import { PoiError } from '../base/errors.js';
 import { escapeRegExp, quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import { joined, settingPath } from '../db/session/search-path.js';
 import type { HistoryTable } from '../project/config.js';
 import { hasPathInOptions, splitSearchPath } from '../url/search-path.js';
@@ -14,20 +14,20 @@ import {
   schemasWithHistory,
 } from './history/shared-history.js';
 
-/** The site with its connection's search path set, and with the history that belongs to that schema. */
-export async function inSchema<S extends Pick<Site, 'project' | 'connection'>>(
-  site: S,
+/** The context with its connection's search path set, and with the history that belongs to that schema. */
+export async function inSchema<S extends Pick<CommandContext, 'project' | 'connection'>>(
+  context: S,
   path: readonly string[],
   history: HistoryTable,
 ): Promise<S> {
   const searchPath = joined(path);
-  await site.connection.rows(settingPath(searchPath, { local: false }));
-  const config = { ...site.project.config, historyTable: history };
-  return { ...site, project: { ...site.project, config }, searchPath };
+  await context.connection.rows(settingPath(searchPath, { local: false }));
+  const config = { ...context.project.config, historyTable: history };
+  return { ...context, project: { ...context.project, config }, searchPath };
 }
 
 /** The search path that the URL asks for. Undefined if it asks for none. */
-async function pathInUrl({ connection, target }: Site): Promise<string[] | undefined> {
+async function pathInUrl({ connection, target }: CommandContext): Promise<string[] | undefined> {
   const { schema, searchPath } = target;
   if (!(schema || searchPath || hasPathInOptions(target))) return undefined;
   if (schema && schema !== 'public') return [schema];
@@ -43,17 +43,19 @@ async function pathInUrl({ connection, target }: Site): Promise<string[] | undef
 }
 
 /** With `tenants`, a URL's schema chooses no history. It still says where `import` and `export` find a table. */
-export async function onUrlPath(site: Site): Promise<Site> {
-  const path = await pathInUrl(site);
-  return path?.length ? await inSchema(site, path, site.project.config.historyTable) : site;
+export async function onUrlPath(context: CommandContext): Promise<CommandContext> {
+  const path = await pathInUrl(context);
+  return path?.length
+    ? await inSchema(context, path, context.project.config.historyTable)
+    : context;
 }
 
 /** Honours a schema that the URL names. It gets a history of its own, unless it has one elsewhere. */
-export async function inUrlSchema(site: Site): Promise<Site> {
-  const { connection, target, project } = site;
+export async function inUrlSchema(context: CommandContext): Promise<CommandContext> {
+  const { connection, target, project } = context;
   const { historyTable: configured } = project.config;
-  const path = await pathInUrl(site);
-  if (!path) return site;
+  const path = await pathInUrl(context);
+  if (!path) return context;
   const [schema] = path;
   const inOptions = !target.schema && !target.searchPath;
   const changesNothing =
@@ -62,11 +64,11 @@ export async function inUrlSchema(site: Site): Promise<Site> {
     (await connection.value('SELECT pg_catalog.current_schema()')) === 'public';
   if (schema === undefined || changesNothing) {
     const config = { ...project.config, historyTable: { ...configured, of: schema } };
-    return { ...site, project: { ...project, config } };
+    return { ...context, project: { ...project, config } };
   }
 
-  const inConfigured = () => inSchema(site, path, { ...configured, of: schema });
-  const inOwn = () => inSchema(site, path, { ...configured, schema, of: schema });
+  const inConfigured = () => inSchema(context, path, { ...configured, of: schema });
+  const inOwn = () => inSchema(context, path, { ...configured, schema, of: schema });
   const isMovable = !configured.qualified && schema !== configured.schema;
   if (isMovable && (await schemasWithHistory(connection, configured.name)).includes(schema))
     return await inOwn();
@@ -83,8 +85,8 @@ export async function inUrlSchema(site: Site): Promise<Site> {
     });
     if (verdict === 'ours') return await inConfigured();
     if (verdict === 'ignored') {
-      site.emit({ type: 'warning', message: ignoredWarning(schema, configured) });
-      return site;
+      context.emit({ type: 'warning', message: ignoredWarning(schema, configured) });
+      return context;
     }
     if (verdict === 'unsure' || !isMovable)
       return { ...(await inConfigured()), historyProblem: unsure(schema, configured, shared) };
@@ -98,7 +100,7 @@ export async function inUrlSchema(site: Site): Promise<Site> {
 }
 
 /** The other schemas that have a history of their own, where a URL has given this one its own. */
-export async function siblingsOf({ connection, project }: Site): Promise<string[]> {
+export async function siblingsOf({ connection, project }: CommandContext): Promise<string[]> {
   const { schema, name, of, qualified } = project.config.historyTable;
   if (qualified || of !== schema || schema === 'public') return [];
   return (await schemasWithHistory(connection, name)).filter((other) => other !== schema);

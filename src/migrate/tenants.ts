@@ -1,10 +1,10 @@
 // With the `tenants` setting, every matching schema gets every migration, and has its own history.
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { messageOf, PoiError } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
 import { quoteName } from '../base/quote.js';
 import { compareText, counted, listed } from '../base/words.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import type { MigrateEvent } from '../context/events.js';
 import type { HistoryTable } from '../project/config.js';
 import { progressTableName } from '../project/config.js';
@@ -57,35 +57,35 @@ export class TenantError extends PoiError {
 /** So many in a row point to the migration, and not to one tenant's data. */
 const mostFailuresInARow = 5;
 
-/** The schemas that a command covers: the tenants, or without that setting just the site's own. */
+/** The schemas that a command covers: the tenants, or without that setting just the context's own. */
 export class Tenants {
   readonly names: readonly string[];
-  readonly #site: Site;
-  readonly #enter: (name: string) => Promise<Site>;
+  readonly #context: CommandContext;
+  readonly #enter: (name: string) => Promise<CommandContext>;
   /** `--tenant` chose one. */
   readonly #chosen: boolean;
 
   private constructor(
-    site: Site,
+    context: CommandContext,
     names: readonly string[],
-    enter: (name: string) => Promise<Site>,
+    enter: (name: string) => Promise<CommandContext>,
     chosen: boolean,
   ) {
     this.#chosen = chosen;
-    this.#site = site;
+    this.#context = context;
     this.names = names;
     this.#enter = enter;
   }
 
   static async of(
-    site: Site,
+    context: CommandContext,
     { tenant }: TenantOptions,
     { create = false } = {},
   ): Promise<Tenants> {
-    const { connection, project } = site;
+    const { connection, project } = context;
     const { tenants: pattern, historyTable } = project.config;
     if (pattern === undefined) {
-      if (tenant === undefined) return new Tenants(site, [], async () => site, false);
+      if (tenant === undefined) return new Tenants(context, [], async () => context, false);
       throw new PoiError('usage', '--tenant needs the "tenants" setting in poi.config.json.');
     }
     const schemas = await connection.rows('SELECT nspname FROM pg_catalog.pg_namespace');
@@ -106,28 +106,29 @@ export class Tenants {
     );
     // Where public has these same tables, a DROP ... IF EXISTS in a tenant could reach them.
     const isMigrated = (schema: string) => shared?.of === schema || shared?.tables.has(schema);
-    const usualPath = site.target.searchPath ?? serverPath ?? '';
+    const usualPath = context.target.searchPath ?? serverPath ?? '';
     const common = splitSearchPath(usualPath).filter(
-      (schema) => schema !== schemaOfUrl(site) && !isTenant(pattern, schema) && !isMigrated(schema),
+      (schema) =>
+        schema !== schemaOfUrl(context) && !isTenant(pattern, schema) && !isMigrated(schema),
     );
     if (create && isMigrated('public'))
-      site.emit({ type: 'warning', message: publicIsMigrated(pattern) });
+      context.emit({ type: 'warning', message: publicIsMigrated(pattern) });
     const enter = async (name: string) => {
       const entered = {
-        ...(await inSchema(site, [name, ...common], historyOf(name, historyTable))),
+        ...(await inSchema(context, [name, ...common], historyOf(name, historyTable))),
         tenant: name,
         folder,
       };
       if (owners.has(name) || !shared || !isMigrated(name)) return entered;
       return { ...entered, historyProblem: unsure(name, historyTable, shared) };
     };
-    return new Tenants(site, names, enter, tenant !== undefined);
+    return new Tenants(context, names, enter, tenant !== undefined);
   }
 
   /** Points the connection at the first of the tenants that have applied the most migrations. */
-  async enterFurthest(): Promise<Site> {
-    if (this.names.length === 0) return this.#site;
-    let furthest = { name: known(this.names[0]), applied: -1 };
+  async enterFurthest(): Promise<CommandContext> {
+    if (this.names.length === 0) return this.#context;
+    let furthest = { name: assertDefined(this.names[0]), applied: -1 };
     for await (const [name, { length: applied }] of this.#histories())
       if (applied > furthest.applied) furthest = { name, applied };
     return await this.#enter(furthest.name);
@@ -142,7 +143,7 @@ export class Tenants {
   }
 
   async *#histories(): AsyncGenerator<[tenant: string, versions: string[]]> {
-    const { connection, project } = this.#site;
+    const { connection, project } = this.#context;
     const { name: table } = project.config.historyTable;
     const owners = new Set(await schemasWithHistory(connection, table));
     for (const name of this.names.filter((each) => owners.has(each))) {
@@ -152,11 +153,11 @@ export class Tenants {
   }
 
   /** Does `work` for each, one after another. A failure does not hold up the others. */
-  async each<T>(work: (site: Site) => Promise<T>): Promise<T[]> {
+  async each<T>(work: (context: CommandContext) => Promise<T>): Promise<T[]> {
     const { names } = this;
-    const { connection, signal, emit } = this.#site;
-    if (names.length === 0) return [await work(this.#site)];
-    if (!this.#chosen) mustNotNameSchema(this.#site);
+    const { connection, signal, emit } = this.#context;
+    if (names.length === 0) return [await work(this.#context)];
+    if (!this.#chosen) mustNotNameSchema(this.#context);
     const results: T[] = [];
     const failures: TenantError['failures'][number][] = [];
     const told = new Set<string>();
@@ -188,11 +189,11 @@ export class Tenants {
 
   /** As `each`, for work that gives a list. Each item says which tenant it is of. */
   async list<T extends object>(
-    work: (site: Site) => Promise<readonly T[]>,
+    work: (context: CommandContext) => Promise<readonly T[]>,
   ): Promise<(T & OfTenant)[]> {
-    const lists = await this.each(async (site) =>
-      (await work(site)).map((item) =>
-        site.tenant === undefined ? item : { tenant: site.tenant, ...item },
+    const lists = await this.each(async (context) =>
+      (await work(context)).map((item) =>
+        context.tenant === undefined ? item : { tenant: context.tenant, ...item },
       ),
     );
     return lists.flat();
@@ -200,7 +201,7 @@ export class Tenants {
 }
 
 /** Whether a tenant has no table but poi's own, as a new one has. */
-export async function isBlank({ connection, project }: Site): Promise<boolean> {
+export async function isBlank({ connection, project }: CommandContext): Promise<boolean> {
   const history = project.config.historyTable;
   // By pg_depend, since pg_class has no index that starts with the schema.
   const table = await connection.value(
@@ -215,22 +216,26 @@ export async function isBlank({ connection, project }: Site): Promise<boolean> {
 }
 
 /** `baseline` and `adopt` pass over a new tenant, which would else never get its tables, unless it is named. */
-export async function isLeftForUp(site: Site, { tenant: named }: TenantOptions): Promise<boolean> {
-  if (site.tenant === undefined || named !== undefined || !(await isBlank(site))) return false;
-  const message = `${site.tenant} has no tables, so it is left for \`poi migrate up\`.`;
-  site.emit({ type: 'notice', message });
+export async function isLeftForUp(
+  context: CommandContext,
+  { tenant: named }: TenantOptions,
+): Promise<boolean> {
+  if (context.tenant === undefined || named !== undefined || !(await isBlank(context)))
+    return false;
+  const message = `${context.tenant} has no tables, so it is left for \`poi migrate up\`.`;
+  context.emit({ type: 'notice', message });
   return true;
 }
 
 /** The first schema of the URL's search path, unless that is public. */
-function schemaOfUrl({ searchPath = '' }: Site): string | undefined {
+function schemaOfUrl({ searchPath = '' }: CommandContext): string | undefined {
   const [first] = splitSearchPath(searchPath);
   return first === 'public' ? undefined : first;
 }
 
 /** Whoever names one schema does not expect a `down` in all of them. */
-function mustNotNameSchema(site: Site): void {
-  const schema = schemaOfUrl(site);
+function mustNotNameSchema(context: CommandContext): void {
+  const schema = schemaOfUrl(context);
   if (schema === undefined) return;
   throw new PoiError(
     'config_invalid',

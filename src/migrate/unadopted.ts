@@ -1,7 +1,7 @@
 // With an empty history of its own, poi would run again what another tool has run.
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import { isTenant } from '../url/search-path.js';
 import { checksumOf } from './files/checksum.js';
 import {
@@ -16,26 +16,29 @@ import { schemasWithHistory } from './history/shared-history.js';
 import type { State } from './history/state.js';
 import { isBlank } from './tenants.js';
 
-export async function mustNotRepeatAnotherTool(site: Site, state: State): Promise<void> {
-  const message = await objection(site, state);
+export async function mustNotRepeatAnotherTool(
+  context: CommandContext,
+  state: State,
+): Promise<void> {
+  const message = await objection(context, state);
   if (message) throw new PoiError('history_foreign', message);
 }
 
 /** For `status`, which would otherwise call pending what another tool has applied. */
-export async function warnOfAnotherTool(site: Site, state: State): Promise<void> {
-  const message = await objection(site, state);
-  if (message) site.emit({ type: 'warning', message });
+export async function warnOfAnotherTool(context: CommandContext, state: State): Promise<void> {
+  const message = await objection(context, state);
+  if (message) context.emit({ type: 'warning', message });
 }
 
-/** The other tools' histories that may be about the site's schema. */
-export async function foreignHistoriesOf(site: Site): Promise<ForeignHistory[]> {
-  const { connection, project, tenant } = site;
+/** The other tools' histories that may be about the context's schema. */
+export async function foreignHistoriesOf(context: CommandContext): Promise<ForeignHistory[]> {
+  const { connection, project, tenant } = context;
   const { tenants: pattern, historyTable } = project.config;
   const { of, name } = historyTable;
   if (pattern !== undefined && tenant !== undefined) {
     // A tool that migrated many schemas kept a history in each, or one outside them for all.
     const own = await findForeignHistories(connection, { schemas: [tenant] });
-    if (own.length > 0 || (await isBlank(site))) return own;
+    if (own.length > 0 || (await isBlank(context))) return own;
     return (await findForeignHistories(connection)).filter(
       ({ schema }) => !isTenant(pattern, schema),
     );
@@ -48,19 +51,19 @@ export async function foreignHistoriesOf(site: Site): Promise<ForeignHistory[]> 
   );
 }
 
-async function objection(site: Site, state: State): Promise<string | undefined> {
-  const { connection } = site;
+async function objection(context: CommandContext, state: State): Promise<string | undefined> {
+  const { connection } = context;
   const { history, folder, progress } = state;
   if (history.rows.length > 0 || progress || isAdoptionNote(history.comment)) return undefined;
-  const former = await formerHistory(site, state);
+  const former = await formerHistory(context, state);
   if (former) {
     return `poi has applied some of these migrations, says ${former.label}, but the config has it keep its history in ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
   }
-  const twin = await migratedSchema(site, state);
+  const twin = await migratedSchema(context, state);
   if (twin) {
     return `These migrations have run in the schema ${twin}, which neither the URL nor "tenants" names. poi would run them again outside it, so it runs nothing.\nAdd schema=${twin} to the URL; or schema=public, to migrate that as well.`;
   }
-  const found = withoutServices(await foreignHistoriesOf(site), folder);
+  const found = withoutServices(await foreignHistoriesOf(context), folder);
   const working = await withWork(connection, found);
   return working.length > 0 ? pointToAdopt(working) : undefined;
 }
@@ -70,7 +73,7 @@ async function objection(site: Site, state: State): Promise<string | undefined> 
  * database changes the name for all of them, including those that poi itself has migrated.
  */
 async function formerHistory(
-  { connection }: Site,
+  { connection }: CommandContext,
   { history, folder }: State,
 ): Promise<History | undefined> {
   const { schema } = history.name;
@@ -90,7 +93,7 @@ async function formerHistory(
 
 /** A schema that was migrated under a URL that named it, where this URL names none. */
 async function migratedSchema(
-  { connection, project }: Site,
+  { connection, project }: CommandContext,
   { folder }: State,
 ): Promise<string | undefined> {
   const { name, of, qualified, schema: home } = project.config.historyTable;

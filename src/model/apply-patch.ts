@@ -1,7 +1,7 @@
 // The server works out a patch's expressions as it locks the rows, so that rules see their results.
 // A lock does not hold off its own transaction: a hook or a trigger may change a row before it is
 // written. So the write checks each computed field, and a row that has changed is worked out again.
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { StaleRowError } from '../base/errors.js';
 import type { Handle } from '../db/handle/handle.js';
 import { compare, junction } from '../query/expr/term.js';
@@ -12,7 +12,7 @@ import { batchesOf } from './batch.js';
 import { writeInBulk } from './bulk.js';
 import { draftFor, type Patch } from './patch.js';
 import { type Definition, type Saved, validated } from './saving.js';
-import { type Located, locatorOf, readStored, storedOf } from './stored.js';
+import { type LocatedRow, locatorOf, readStored, storedOf } from './stored.js';
 import { guardsOf, updateDrafts } from './update-drafts.js';
 import type { Fields } from './write-fields.js';
 
@@ -31,7 +31,7 @@ export function readForPatch(
   db: Handle,
   { select, expressions }: Patch,
   { fields, guarded }: PatchPlan,
-): Promise<Located[]> {
+): Promise<LocatedRow[]> {
   const computed = [...guardsOf(select, guarded), ...expressions.values()];
   return readStored(table, db, select, { lock: true, fields, computed });
 }
@@ -75,14 +75,17 @@ async function redrafted(
 ): Promise<Draft[]> {
   const { table } = model;
   const locator = locatorOf(table, patch.select);
-  const guardOf = ({ computed }: Located) => JSON.stringify(computed.slice(0, plan.guarded.length));
+  const guardOf = ({ computed }: LocatedRow) =>
+    JSON.stringify(computed.slice(0, plan.guarded.length));
   const drafts: Draft[] = [];
   for (const batch of batchesOf(missed, locator.length)) {
     const given = literalRows(
       locator,
       batch.map((draft) => storedOf(draft).locator),
     );
-    const on = locator.map((term, index) => compare(term, '=', known(given.columns[index])));
+    const on = locator.map((term, index) =>
+      compare(term, '=', assertDefined(given.columns[index])),
+    );
     const join = { kind: 'JOIN', source: given.source, on: junction('AND', on) } as const;
     const select = { ...patch.select, where: [], joins: [join] };
     const rows = await readForPatch(table, db, { ...patch, select }, plan);

@@ -1,5 +1,5 @@
 // The server says which constraint a statement broke, and not which of its rows did.
-import { known, own } from '../base/collections.js';
+import { assertDefined, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle/handle.js';
 import { DatabaseError, sqlStateOf } from '../db/wire/database-error.js';
@@ -126,5 +126,5 @@ function draftWithKey(
 function withIndex(error: ValidationError, { intent: { index } }: Draft): ValidationError {
   if (index === undefined) return error;
   const faults = error.errors.map((fault) => ({ ...fault, index }));
-  return new ValidationError(error.model, faults, { cause: known(error.cause) });
+  return new ValidationError(error.model, faults, { cause: assertDefined(error.cause) });
 }

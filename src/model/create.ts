@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { normalisedDraft } from '../validate/rulebook.js';
 import type { AnyRow } from '../values/table.js';
@@ -8,16 +8,16 @@ import { type Definition, finishSaves, prepareDrafts } from './saving.js';
 import {
   allSelected,
   fieldsToReturn,
+  type RawWriteOptions,
   selected,
   selectOption,
-  type WriteOptions,
 } from './write-fields.js';
 
 export async function create(
   model: Definition,
   db: Handle,
   input: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<AnyRow | undefined> {
   const select = selectOption(model, 'create', options);
   const draft = normalisedDraft(model, input, { kind: 'insert' });
@@ -25,7 +25,7 @@ export async function create(
     const ready = await prepareDrafts(model, tx, [draft]);
     const rows = await insertDrafts(model, tx, ready, { returned: fieldsToReturn(model, select) });
     await finishSaves(model, tx, allInserted(model.table, ready, rows));
-    return selected(known(rows[0]), select);
+    return selected(assertDefined(rows[0]), select);
   };
   // One statement is atomic by itself.
   return await (model.beforeSave || model.afterSave || model.afterCommit
@@ -37,7 +37,7 @@ export async function createMany(
   model: Definition,
   db: Handle,
   inputs: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<AnyRow[] | undefined> {
   const select = selectOption(model, 'createMany', options);
   const drafts = inputList(model, 'createMany', inputs).map((input, index) =>

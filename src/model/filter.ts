@@ -1,4 +1,4 @@
-import { isRecord, known, own } from '../base/collections.js';
+import { assertDefined, isRecord, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import { askCondition } from '../query/callback/condition.js';
@@ -29,7 +29,7 @@ import { type AnyRow, columnOf, type Table } from '../values/table.js';
 export type TableSelect = Select & { readonly shape: TableColumns };
 
 export function termIn({ shape }: TableSelect, field: string): Term {
-  return known(own(shape, field)).term;
+  return assertDefined(own(shape, field)).term;
 }
 
 export function selectWhere(table: Table, filter: unknown): TableSelect {
@@ -77,8 +77,8 @@ export function selectToWrite(table: Table, filter: unknown): TableSelect {
 
 /** A primary key as an object filter. */
 export function keyFilter(table: Table, key: unknown): AnyRow {
-  const fields = known(table.primaryKey);
-  if (fields.length === 1) return { [known(fields[0])]: key };
+  const fields = assertDefined(table.primaryKey);
+  if (fields.length === 1) return { [assertDefined(fields[0])]: key };
   if (isRecord(key)) return pick(key, fields);
   throw new PoiError(
     'value_invalid',
@@ -88,7 +88,7 @@ export function keyFilter(table: Table, key: unknown): AnyRow {
 
 /** The primary key of a row that was given to `method`, as an object filter. */
 export function keyOfRow(table: Table, row: unknown, method: string): AnyRow {
-  const key = isRecord(row) ? pick(row, known(table.primaryKey)) : {};
+  const key = isRecord(row) ? pick(row, assertDefined(table.primaryKey)) : {};
   if (isRecord(row) && !Object.values(key).includes(undefined)) return key;
   throw new PoiError(
     'usage',

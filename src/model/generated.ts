@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { Scope } from '../query/expr/scope.js';
 import { cast, ofType } from '../query/expr/term.js';
@@ -50,7 +50,7 @@ async function newTexts(
   drafts: readonly Draft[],
 ): Promise<Map<Draft, string | null>> {
   const { table } = rulebook;
-  const { sql, fields } = known(expression);
+  const { sql, fields } = assertDefined(expression);
   const wanted = drafts.flatMap((draft) => {
     const isOpen = draft.regenerated.has(field) && draft.regenerated.get(field) === undefined;
     // An invalid value could make the expression fail, and so hide its own fault.
@@ -64,7 +64,8 @@ async function newTexts(
     const value = rounded(cast(catalogTerm(sql), ofType(type)), type);
     const request = Scope.render(renderSelect(select, listOf([place, value])));
     const { rows } = await runExplained(rulebook, db, request, placeOf);
-    for (const [at, text] of rows) found.set(known(batch[Number(at)]).draft, known(text));
+    for (const [at, text] of rows)
+      found.set(assertDefined(batch[Number(at)]).draft, assertDefined(text));
   }
   return found;
 }

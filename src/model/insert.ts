@@ -1,4 +1,4 @@
-import { known, memoize } from '../base/collections.js';
+import { assertDefined, memoize } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { decodedRows, type Reply, rowsAffected } from '../db/wire/exchange.js';
 import { Scope, type Sql } from '../query/expr/scope.js';
@@ -28,7 +28,7 @@ export async function insertDrafts(
   options: InsertOptions,
 ): Promise<AnyRow[]> {
   if (drafts.length === 1 && !options.onConflict)
-    return await insertOne(model, db, known(drafts[0]), options);
+    return await insertOne(model, db, assertDefined(drafts[0]), options);
   const batches: AnyRow[][] = [];
   for (const batch of batchesOf(drafts, fieldsOf(model.table, drafts).length))
     batches.push(await insertBatch(model, db, batch, options));
@@ -38,7 +38,7 @@ export async function insertDrafts(
 /** Pairs drafts with their rows. It throws if any was kept out, since the order then says nothing. */
 export function allInserted(table: Table, drafts: readonly Draft[], rows: AnyRow[]): Saved[] {
   if (rows.length !== drafts.length) throw skippedByTrigger(table, rows.length, drafts.length);
-  return drafts.map((draft, index) => ({ draft, row: known(rows[index]) }));
+  return drafts.map((draft, index) => ({ draft, row: assertDefined(rows[index]) }));
 }
 
 /** Statements for single rows, by the fields that they write and return. */

@@ -1,4 +1,4 @@
-import { isRecord, known, own } from '../base/collections.js';
+import { assertDefined, isRecord, own } from '../base/collections.js';
 import type { Order } from '../query/expr/order.js';
 import { encodeSought } from '../query/expr/out-of-range.js';
 import {
@@ -35,7 +35,7 @@ interface Key extends Pick<Order, 'term' | 'descending' | 'nullsFirst'> {
  * @param filter What the select's conditions were made from.
  */
 export function seek(select: Select, position: Position, filter: unknown): Select {
-  const keys = known(select.order).map((order, index): Key => {
+  const keys = assertDefined(select.order).map((order, index): Key => {
     const text = position[index] ?? null;
     const value = text === null ? undefined : keyValue(text, order.term);
     return { ...order, value, fixed: isFixedBy(filter, order.term, text) };
@@ -47,7 +47,7 @@ export function seek(select: Select, position: Position, filter: unknown): Selec
         where: [...select.where, ...tiedOn(keys.slice(0, index)), later],
         // Where it expects few ties, the planner would fetch them all and sort them. Under a limit
         // that it can't see, it takes the plan that starts fastest, which is the index.
-        limit: index > 0 ? hidden(known(select.limit)) : select.limit,
+        limit: index > 0 ? hidden(assertDefined(select.limit)) : select.limit,
       }),
     ),
   );
@@ -72,7 +72,7 @@ function isFixedBy(filter: unknown, key: Term, text: string | null): boolean {
 
 /** The ways to come after the cursor by one key. No row meets two of them. */
 function laterBy(keys: readonly Key[], index: number): Term[] {
-  const { term, value, nullsFirst, fixed } = known(keys[index]);
+  const { term, value, nullsFirst, fixed } = assertDefined(keys[index]);
   if (fixed) return [];
   if (!value) return nullsFirst ? [nullTest(term, false)] : [];
   // A subquery can be null, whatever the column that it selects.
@@ -95,14 +95,14 @@ function compareRun(keys: readonly Key[], start: number): Term {
   let end = start + 1;
   while (continuesRun(keys, end)) end++;
   const run = keys.slice(start, end);
-  const values = run.map(({ value }) => known(value));
+  const values = run.map(({ value }) => assertDefined(value));
   const row = (terms: readonly Term[]): Term => ({
     ...ofType('record'),
     sql: (scope) => `(${listOf(terms.map(comparable))(scope)})`,
   });
   return infix(
     row(run.map(({ term }) => term)),
-    known(run[0]).descending ? '<' : '>',
+    assertDefined(run[0]).descending ? '<' : '>',
     // The planner estimates by one column alone, which misleads it wherever there are ties.
     row(end > 1 ? values.map(hidden) : values),
   );

@@ -1,6 +1,6 @@
 // Matches new rows to stored ones as a unique index does, so that an upsert can validate each row
 // as it will be stored.
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
 import type { Handle } from '../db/handle/handle.js';
 import { Scope } from '../query/expr/scope.js';
@@ -11,7 +11,7 @@ import { batchesOf } from './batch.js';
 import { type TableSelect, termIn } from './filter.js';
 import { catalogTerm, type DraftTexts, proposedRows } from './proposed.js';
 import type { Definition } from './saving.js';
-import { type Located, type ReadOptions, readStored } from './stored.js';
+import { type LocatedRow, type ReadOptions, readStored } from './stored.js';
 import { runExplained } from './violations.js';
 
 /** The fields that decide whether two rows clash on a key. */
@@ -38,9 +38,9 @@ export async function findMatches<Row extends DraftTexts>(
   key: Constraint,
   rows: readonly Row[],
   options: ReadOptions,
-): Promise<Map<Row, Located>> {
+): Promise<Map<Row, LocatedRow>> {
   const { table } = model;
-  const matches = new Map<Row, Located>();
+  const matches = new Map<Row, LocatedRow>();
   for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
     const { select: proposed, place, placeOf } = proposedRows(table, fieldsOfKey(key), batch);
     // Under names of their own, so that the index's SQL can only mean the table's columns.
@@ -55,7 +55,7 @@ export async function findMatches<Row extends DraftTexts>(
       ({ type, codec }, at): Term => ({ type, codec, sql: columnIn(source, `poi_${at}`) }),
     );
     const stored = selectTable(table);
-    const on = keyTerms(key, stored).map((term, at) => equal(key, term, known(sought[at])));
+    const on = keyTerms(key, stored).map((term, at) => equal(key, term, assertDefined(sought[at])));
     const found = await readStored(
       table,
       { run: (request) => runExplained(model, db, request, placeOf) },
@@ -64,9 +64,9 @@ export async function findMatches<Row extends DraftTexts>(
         joins: [{ kind: 'JOIN', source, on: junction('AND', on) }],
         where: predicateOf(key),
       },
-      { ...options, computed: [known(given)] },
+      { ...options, computed: [assertDefined(given)] },
     );
-    for (const row of found) matches.set(known(batch[Number(row.computed[0])]), row);
+    for (const row of found) matches.set(assertDefined(batch[Number(row.computed[0])]), row);
   }
   return matches;
 }
@@ -90,7 +90,8 @@ export async function keyTextsOf<Row extends DraftTexts>(
     const where = [...predicateOf(key), ...notNull];
     const request = Scope.render(renderSelect({ ...select, where }, listOf([place, text])));
     const reply = await runExplained(model, db, request, placeOf);
-    for (const [at, found] of reply.rows) texts.set(known(batch[Number(at)]), String(found));
+    for (const [at, found] of reply.rows)
+      texts.set(assertDefined(batch[Number(at)]), String(found));
   }
   return texts;
 }

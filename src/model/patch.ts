@@ -3,7 +3,7 @@ import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle/handle.js';
 import { ask } from '../query/callback/ask.js';
 import { Expr } from '../query/expr/expr.js';
-import { doubtsOf } from '../query/expr/scope.js';
+import { warningsOf } from '../query/expr/scope.js';
 import { cast, type Term, valueFor } from '../query/expr/term.js';
 import { mustHoldNoExpression } from '../query/expr/value-parts.js';
 import { expose, lastBinding, type TableColumns } from '../query/select/select.js';
@@ -15,7 +15,7 @@ import { isDecoded } from '../values/timestamp.js';
 import { type TableSelect, termIn } from './filter.js';
 import type { Definition } from './saving.js';
 import { isStale, versionFields } from './stale.js';
-import type { Located } from './stored.js';
+import type { LocatedRow } from './stored.js';
 
 /** What an update sets, and in which rows. */
 export interface Patch {
@@ -42,7 +42,7 @@ export function patchOf(table: Table, db: Handle, chosen: TableSelect, change: u
   }
   for (const [field, value] of Object.entries(isRecord(patch) ? patch : {}))
     mustHoldNoExpression(value, valueFor(table, field));
-  db.checkDoubts(doubtsOf(select.bindings));
+  db.checkWarnings(warningsOf(select.bindings));
   const expressions = new Map<string, Term>();
   if (!isRecord(patch)) return { select, values: patch, expressions };
   const values: AnyRow = { ...patch };
@@ -92,7 +92,7 @@ export function hasOldTimestamp({ updatedAt }: Table, values: unknown, stored: A
 export function draftFor(
   model: Definition,
   { values, expressions }: Patch,
-  stored: Located,
+  stored: LocatedRow,
   index?: number,
 ): Draft {
   const results = Array.from(expressions, ([field, { codec }], at) => {

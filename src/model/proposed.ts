@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
 import type { TextRow } from '../db/wire/exchange.js';
 import { type Like, ofType, operand, type Term } from '../query/expr/term.js';
@@ -43,7 +43,7 @@ export function proposedRows(
     scope.tableName(table);
     const list = given.columns.map(
       (term, index) =>
-        `${rounded(term, term.type).sql(scope)} AS ${quoteName(known(names[index]))}`,
+        `${rounded(term, term.type).sql(scope)} AS ${quoteName(assertDefined(names[index]))}`,
     );
     return `SELECT ${list.join(', ')} FROM ${aliased(given.source)(scope)}`;
   });

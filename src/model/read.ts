@@ -1,4 +1,4 @@
-import { known, memoize } from '../base/collections.js';
+import { assertDefined, memoize } from '../base/collections.js';
 import { NotFoundError, PoiError, TooManyRowsError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import { listed } from '../base/words.js';
@@ -96,7 +96,9 @@ export async function findByPk(
 /** The commonest read of all is rendered once. */
 const lookupOf = memoize((table: Table) => {
   const select = selectTable(table);
-  const keys = known(table.primaryKey).map((field) => [field, termIn(select, field)] as const);
+  const keys = assertDefined(table.primaryKey).map(
+    (field) => [field, termIn(select, field)] as const,
+  );
   const where = keys.map(([, term]) => compare(term, '=', textParameter(null, term)));
   return {
     ...Scope.render(renderSelect({ ...select, where })),
@@ -132,7 +134,7 @@ export function onlyByKey<Row>(table: Table, rows: readonly Row[], key: AnyRow):
 }
 
 function only<Row>({ model }: Table, rows: readonly Row[], predicate: () => string): Row {
-  if (rows.length === 1) return known(rows[0]);
+  if (rows.length === 1) return assertDefined(rows[0]);
   if (rows.length === 0) throw new NotFoundError(`No ${model} ${predicate()}.`);
   throw new TooManyRowsError(
     `More than one ${model} ${predicate()}.\nNarrow the filter, or use findFirst.`,

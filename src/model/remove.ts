@@ -7,13 +7,13 @@ import { keyFilter, keyOfRow, selectToWrite, selectWhere, type TableSelect } fro
 import { onlyByKey } from './read.js';
 import type { Definition } from './saving.js';
 import { runExplained } from './violations.js';
-import { type Fields, returningOf, selectOption, type WriteOptions } from './write-fields.js';
+import { type Fields, type RawWriteOptions, returningOf, selectOption } from './write-fields.js';
 
 export function deleteRow(
   model: Definition,
   db: Handle,
   row: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<AnyRow | undefined> {
   const key = keyOfRow(model.table, row, 'delete');
   return deleteOne(model, db, key, selectOption(model, 'delete', options));
@@ -23,7 +23,7 @@ export function deleteByPk(
   model: Definition,
   db: Handle,
   key: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<AnyRow | undefined> {
   const where = keyFilter(model.table, key);
   return deleteOne(model, db, where, selectOption(model, 'deleteByPk', options));
@@ -34,7 +34,7 @@ export async function deleteWhere(
   model: Definition,
   db: Handle,
   where: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<number | AnyRow[]> {
   const select = selectOption(model, 'deleteWhere', options) ?? [];
   const { reply, rows } = await runDelete(model, db, selectToWrite(model.table, where), select);

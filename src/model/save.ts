@@ -1,4 +1,4 @@
-import { known, own } from '../base/collections.js';
+import { assertDefined, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { warnOnce } from '../base/warn.js';
 import type { Handle } from '../db/handle/handle.js';
@@ -15,9 +15,9 @@ import { rowAfter, updateDrafts } from './update-drafts.js';
 import {
   fieldsToRead,
   fieldsToReturn,
+  type RawWriteOptions,
   selected,
   selectOption,
-  type WriteOptions,
 } from './write-fields.js';
 
 /** Saving one of these again is harmless. Any other stale row may hold a rival's equal change. */
@@ -27,7 +27,7 @@ export async function save(
   model: Definition,
   db: Handle,
   given: unknown,
-  options?: WriteOptions & { readonly original?: unknown },
+  options?: RawWriteOptions & { readonly original?: unknown },
 ): Promise<AnyRow | undefined> {
   const { table } = model;
   const select = selectOption(model, 'save', options, ['original']);
@@ -61,7 +61,7 @@ export async function save(
     }
     const ready = await prepareDrafts(model, tx, [draft]);
     const saved = await updateDrafts(model, tx, ready, { returned: fieldsToReturn(model, select) });
-    const after = rowAfter(model, known(ready[0]), saved);
+    const after = rowAfter(model, assertDefined(ready[0]), saved);
     savedRows.add(row);
     tx.current?.afterCommit.push(changes.saved());
     await finishSaves(model, tx, saved);

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import type { TextRow } from '../db/wire/exchange.js';
 import { Order } from '../query/expr/order.js';
@@ -12,7 +12,7 @@ import { type TableSelect, termIn } from './filter.js';
 import { type Fields, narrowed } from './write-fields.js';
 
 /** A stored row, with what an update needs to find it again. */
-export interface Located extends Stored {
+export interface LocatedRow extends Stored {
   /** The texts of its `locatorOf`. */
   readonly locator: TextRow;
   /** The texts of the further terms that were asked for. */
@@ -27,8 +27,8 @@ export interface ReadOptions {
   readonly computed?: readonly Term[];
 }
 
-export function storedOf({ intent }: Draft): Located {
-  return known(intent.stored) as Located;
+export function storedOf({ intent }: Draft): LocatedRow {
+  return assertDefined(intent.stored) as LocatedRow;
 }
 
 /** What tells one row from another. Without a key it is the row's place, which a lock keeps still. */
@@ -46,7 +46,7 @@ export async function readStored(
   db: Pick<Handle, 'run'>,
   select: TableSelect,
   { lock, fields: wanted, key = table.primaryKey, computed = [] }: ReadOptions,
-): Promise<Located[]> {
+): Promise<LocatedRow[]> {
   const shape = narrowed(select.shape, wanted);
   const fields = Object.keys(shape);
   const locator = locatorOf(table, select, key);
@@ -60,7 +60,7 @@ export async function readStored(
   const decode = decoderOf(shape);
   return rows.map((texts) => ({
     row: decode(texts) as AnyRow,
-    texts: new Map(fields.map((field, index) => [field, known(texts[index])])),
+    texts: new Map(fields.map((field, index) => [field, assertDefined(texts[index])])),
     locator: texts.slice(fields.length, fields.length + locator.length),
     computed: texts.slice(fields.length + locator.length),
   }));

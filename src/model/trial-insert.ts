@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { SqlState, sqlStateOf } from '../db/wire/database-error.js';
 import type { TextRow } from '../db/wire/exchange.js';
@@ -65,7 +65,7 @@ export async function keysByTrial(
     const rows = await dryRun(db, (tx) => writeInBulk(model, tx, drafts, attempt));
     if (rows.length !== drafts.length) return undefined;
     return rows.map((row) =>
-      fields.map((field) => encodeColumn(columnOf(table, field), known(row[field]))),
+      fields.map((field) => encodeColumn(columnOf(table, field), assertDefined(row[field]))),
     );
   } catch (error) {
     if (error instanceof ValidationError) return error;

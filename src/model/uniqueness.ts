@@ -1,4 +1,4 @@
-import { known, sameMembers } from '../base/collections.js';
+import { assertDefined, sameMembers } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { Scope } from '../query/expr/scope.js';
 import { junction, ofType } from '../query/expr/term.js';
@@ -10,7 +10,7 @@ import type { UniqueRule } from '../validate/rules.js';
 import type { Table } from '../values/table.js';
 import { batchesOf } from './batch.js';
 import { sameKey, termIn } from './filter.js';
-import { type Located, locatorOf } from './stored.js';
+import { type LocatedRow, locatorOf } from './stored.js';
 import { runExplained } from './violations.js';
 
 /** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
@@ -29,7 +29,7 @@ export async function findRepeats(
     if (!texts.every((text) => typeof text === 'string')) return [];
     const identity = JSON.stringify(
       texts.map((text, index) =>
-        caseless.includes(known(rule.fields[index])) ? text.toLowerCase() : text,
+        caseless.includes(assertDefined(rule.fields[index])) ? text.toLowerCase() : text,
       ),
     );
     if (seen.has(identity)) repeats.add(draft);
@@ -39,7 +39,7 @@ export async function findRepeats(
 
   // The rows that are being changed count by their new values, above, and not by their old.
   const changing = new Set(
-    drafts.map(({ intent }) => JSON.stringify((intent.stored as Located | undefined)?.locator)),
+    drafts.map(({ intent }) => JSON.stringify((intent.stored as LocatedRow | undefined)?.locator)),
   );
   const select = selectTable(table);
   const terms = rule.fields.map((field) => termIn(select, field));
@@ -50,21 +50,24 @@ export async function findRepeats(
     );
     const [number, ...values] = given.columns;
     const same = rule.fields.map((field, index) =>
-      sameKey(termIn(select, field), known(values[index]), { caseless: caseless.includes(field) }),
+      sameKey(termIn(select, field), assertDefined(values[index]), {
+        caseless: caseless.includes(field),
+      }),
     );
     const joined = {
       ...select,
       joins: [{ kind: 'JOIN', source: given.source, on: junction('AND', same) }],
     } as const;
     const request = Scope.render(
-      renderSelect(joined, listOf([known(number), ...locatorOf(table, select)])),
+      renderSelect(joined, listOf([assertDefined(number), ...locatorOf(table, select)])),
     );
     const { rows } = await runExplained(rulebook, db, request, (parameter) => {
       const field = rule.fields[((parameter - 1) % given.columns.length) - 1];
       return field === undefined ? undefined : { field };
     });
     for (const [index, ...locator] of rows) {
-      if (!changing.has(JSON.stringify(locator))) repeats.add(known(batch[Number(index)]).draft);
+      if (!changing.has(JSON.stringify(locator)))
+        repeats.add(assertDefined(batch[Number(index)]).draft);
     }
   }
   return repeats;

@@ -1,4 +1,4 @@
-import { groupBy, known } from '../base/collections.js';
+import { assertDefined, groupBy } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { Scope } from '../query/expr/scope.js';
 import { cast, compare, ofType, type Term } from '../query/expr/term.js';
@@ -42,7 +42,7 @@ export async function updateDrafts(
   const saved: Saved[] = [];
 
   for (const group of groupBy(changed, ({ changes }) => [...changes.keys()].join('\0')).values()) {
-    const fields = [...known(group[0]).changes.keys()];
+    const fields = [...assertDefined(group[0]).changes.keys()];
     const likes = [
       ...fields.map((field) => termIn(select, field)),
       ...locator,
@@ -64,10 +64,14 @@ export async function updateDrafts(
       const statement = renderUpdate({
         table,
         target: select.from,
-        set: new Map(fields.map((field, index) => [field, known(given.columns[index])])),
+        set: new Map(fields.map((field, index) => [field, assertDefined(given.columns[index])])),
         others: [given.source],
         where: [...locator, ...guards].map((term, index) =>
-          compare(term, index < locator.length ? '=' : 'IS NOT DISTINCT FROM', known(old[index])),
+          compare(
+            term,
+            index < locator.length ? '=' : 'IS NOT DISTINCT FROM',
+            assertDefined(old[index]),
+          ),
         ),
         returning,
       });
@@ -77,7 +81,7 @@ export async function updateDrafts(
       };
       const { rows } = await runExplained(model, db, Scope.render(statement), placeOf);
       for (const row of rows)
-        saved.push({ draft: known(batch[Number(row.at(-1))]), row: decode(row) });
+        saved.push({ draft: assertDefined(batch[Number(row.at(-1))]), row: decode(row) });
     }
   }
   return saved;

@@ -1,4 +1,4 @@
-import { isRecord, known, own } from '../base/collections.js';
+import { assertDefined, isRecord, own } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { rowsAffected } from '../db/wire/exchange.js';
 import { Scope } from '../query/expr/scope.js';
@@ -15,7 +15,7 @@ import { draftFor, fieldsOf, hasOldTimestamp, type Patch, patchOf, versionsIn } 
 import { onlyByKey } from './read.js';
 import { type Definition, finishSaves, hasAsyncChecks, prepareDrafts } from './saving.js';
 import { isStale, lockFields, staleRow } from './stale.js';
-import type { Located } from './stored.js';
+import type { LocatedRow } from './stored.js';
 import { rowAfter } from './update-drafts.js';
 import { mustBeValid } from './validation.js';
 import { runExplained } from './violations.js';
@@ -24,10 +24,10 @@ import {
   type Fields,
   fieldsToRead,
   fieldsToReturn,
+  type RawWriteOptions,
   returningOf,
   selected,
   selectOption,
-  type WriteOptions,
 } from './write-fields.js';
 
 export async function update(
@@ -35,7 +35,7 @@ export async function update(
   db: Handle,
   key: unknown,
   change: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<AnyRow | undefined> {
   const { table } = model;
   const select = selectOption(model, 'update', options);
@@ -53,7 +53,7 @@ export async function update(
     if (hasOldTimestamp(table, patch.values, stored.row)) throw staleRow(table);
     const ready = await prepareDrafts(model, tx, [freshDraft(model, patch, stored)]);
     const saved = await applyPatch(model, tx, patch, ready, plan);
-    const row = rowAfter(model, known(ready[0]), saved);
+    const row = rowAfter(model, assertDefined(ready[0]), saved);
     await finishSaves(model, tx, saved);
     return selected(row, select);
   });
@@ -65,7 +65,7 @@ export async function updateWhere(
   db: Handle,
   where: unknown,
   change: unknown,
-  options?: WriteOptions,
+  options?: RawWriteOptions,
 ): Promise<number | AnyRow[]> {
   const { table } = model;
   const select = selectOption(model, 'updateWhere', options);
@@ -87,7 +87,7 @@ export async function updateWhere(
   });
 }
 
-function freshDraft(model: Definition, patch: Patch, stored: Located, index?: number): Draft {
+function freshDraft(model: Definition, patch: Patch, stored: LocatedRow, index?: number): Draft {
   const { table } = model;
   if (isStale(versionsIn(table, patch.values), patch.values as AnyRow, stored.row))
     throw staleRow(table, index);

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle/handle.js';
 import { uniqueKeyOf } from '../query/write/write.js';
@@ -10,12 +10,12 @@ import {
   allSelected,
   type Fields,
   fieldList,
+  type RawWriteOptions,
   selected,
   selectOption,
-  type WriteOptions,
 } from './write-fields.js';
 
-interface Options extends WriteOptions {
+interface Options extends RawWriteOptions {
   readonly on?: unknown;
   readonly keep?: Fields;
   readonly skipDuplicates?: boolean | undefined;
@@ -62,7 +62,7 @@ async function upsertOne(
   plan: UpsertPlan,
 ): Promise<AnyRow | undefined> {
   const [row] = await db.atomically((tx) => new Upserts(model, tx, plan, [input]).run());
-  return selected(known(row), plan.select);
+  return selected(assertDefined(row), plan.select);
 }
 
 function planOf(model: Definition, method: string, options: Options, keys: string[]): UpsertPlan {

@@ -1,7 +1,7 @@
 // Not one `ON CONFLICT DO UPDATE`, whose row nobody could validate. Rows are looked up, and then
 // updated or inserted. An insert gives way to a row that the lookup missed, and all is looked up
 // again: a rival may have just made that row, or the server may change the key.
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { Handle } from '../db/handle/handle.js';
 import type { TextRow } from '../db/wire/exchange.js';
@@ -30,7 +30,7 @@ import {
   skippedByTrigger,
 } from './saving.js';
 import { isStale, staleRow } from './stale.js';
-import type { Located } from './stored.js';
+import type { LocatedRow } from './stored.js';
 import { keysByTrial } from './trial-insert.js';
 import { updateDrafts } from './update-drafts.js';
 import { mustBeValid } from './validation.js';
@@ -55,7 +55,7 @@ interface Entry {
   texts: TextRow | undefined;
   /** The texts come from a trial insert. */
   tried?: boolean;
-  stored?: Located;
+  stored?: LocatedRow;
   /** An earlier input has the same key. */
   repeated?: boolean;
   /** What to write, once it has passed the rules and `beforeSave`. */
@@ -165,7 +165,7 @@ export class Upserts {
     const faults = repeats.flatMap(({ draft }) =>
       uniqueFaults({ fields: key.fields, message }).map((fault) => ({
         ...fault,
-        index: known(draft.intent.index),
+        index: assertDefined(draft.intent.index),
       })),
     );
     throw new ValidationError(this.#model.table.model, faults);
@@ -204,7 +204,8 @@ export class Upserts {
       const { draft, stored, repeated, ready } = entry;
       if (ready) return [];
       if (!stored && !repeated) return [{ entry, draft }];
-      if (existing === 'update') return [{ entry, draft: this.#updateOf(entry, known(stored)) }];
+      if (existing === 'update')
+        return [{ entry, draft: this.#updateOf(entry, assertDefined(stored)) }];
       // A malformed row is reported, also where it would have been skipped.
       return existing === 'skip' && draft.faults.length > 0 ? [{ entry, draft }] : [];
     });
@@ -213,13 +214,16 @@ export class Upserts {
     for (const [at, { entry }] of pending.entries()) entry.ready = prepared[at];
   }
 
-  #updateOf({ input, draft, tried, texts }: Entry, stored: Located): Draft {
+  #updateOf({ input, draft, tried, texts }: Entry, stored: LocatedRow): Draft {
     const { table } = this.#model;
     const { key, keep } = this.#plan;
     const { index } = draft.intent;
     const versions = versionsIn(table, input).filter((field) => !keep.includes(field));
     if (isStale(versions, input, stored.row)) throw staleRow(table, index);
-    const patch = { ...input, ...(tried && keyAfterTrial(table, key, input, known(texts))) };
+    const patch = {
+      ...input,
+      ...(tried && keyAfterTrial(table, key, input, assertDefined(texts))),
+    };
     for (const field of [...keep, ...(table.primaryKey ?? [])])
       if (!columnOf(table, field).readOnly) delete patch[field];
     return normalisedDraft(this.#model, patch, { kind: 'patch', stored, index });
@@ -257,7 +261,7 @@ export class Upserts {
     );
     return entries
       .filter(({ stored }) => !stored || existing !== 'skip')
-      .map(({ ready, stored }) => known((ready && byDraft.get(ready)) ?? stored).row);
+      .map(({ ready, stored }) => assertDefined((ready && byDraft.get(ready)) ?? stored).row);
   }
 }
 

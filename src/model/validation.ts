@@ -1,4 +1,4 @@
-import { groupBy, isRecord, known } from '../base/collections.js';
+import { assertDefined, groupBy, isRecord } from '../base/collections.js';
 import { mustKnowKeys } from '../base/options.js';
 import type { Handle } from '../db/handle/handle.js';
 import { couldHold, type Draft } from '../validate/draft.js';
@@ -7,8 +7,8 @@ import { assess, customFaults, normalisedDraft, type Rulebook } from '../validat
 import { uniqueFaults } from '../validate/rules.js';
 import { columnOf, type Table } from '../values/table.js';
 import { pick, selectWhere } from './filter.js';
-import { foreseeViolations } from './foresee.js';
 import { withGenerated } from './generated.js';
+import { precheckViolations } from './precheck.js';
 import { readStored } from './stored.js';
 import { findRepeats } from './uniqueness.js';
 
@@ -50,7 +50,7 @@ export async function mustBeValid(
   if (rulebook.rules.length === 0 && drafts.every(({ faults }) => faults.length === 0)) return;
   const found = await faultsOf(rulebook, db, drafts);
   const faults = drafts.flatMap(({ intent: { index } }, at) =>
-    known(found[at]).map((fault) => (index === undefined ? fault : { ...fault, index })),
+    assertDefined(found[at]).map((fault) => (index === undefined ? fault : { ...fault, index })),
   );
   if (faults.length > 0) throw new ValidationError(rulebook.table.model, faults);
 }
@@ -70,11 +70,11 @@ export async function validate(
     stored ? { kind: 'row', stored } : { kind: 'insert' },
   );
   try {
-    const draft = known((await withGenerated(rulebook, db, [given]))[0]);
-    const faults = known((await faultsOf(rulebook, db, [draft]))[0]);
+    const draft = assertDefined((await withGenerated(rulebook, db, [given]))[0]);
+    const faults = assertDefined((await faultsOf(rulebook, db, [draft]))[0]);
     return inColumnOrder(rulebook.table, [
       ...faults,
-      ...(await foreseeViolations(rulebook, db, draft, faults)),
+      ...(await precheckViolations(rulebook, db, draft, faults)),
     ]);
   } catch (error) {
     // The server could not read a value that a unique rule had it look up.

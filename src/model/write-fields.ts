@@ -14,7 +14,7 @@ import type { Definition } from './saving.js';
 /** Some fields of a row, or undefined for all. */
 export type Fields = readonly string[] | undefined;
 
-export interface WriteOptions {
+export interface RawWriteOptions {
   readonly select?: Fields;
 }
 
@@ -22,7 +22,7 @@ export interface WriteOptions {
 export function selectOption(
   { table }: Definition,
   method: string,
-  options: WriteOptions | undefined,
+  options: RawWriteOptions | undefined,
   otherKeys: readonly string[] = [],
 ): Fields {
   if (options == null) return undefined;

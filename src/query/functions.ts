@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
@@ -65,7 +65,7 @@ export class Case<T> {
       const term = like ? termBeside(like, each) : parameter(each, typeHolding(results));
       return each instanceof Expr ? term : cast(term, term);
     });
-    const widest = widestOf(like ?? known(terms[0]), ...terms);
+    const widest = widestOf(like ?? assertDefined(terms[0]), ...terms);
     const sql: Term['sql'] = (scope) => {
       const branches = this.#branches.map(
         ({ condition }, index) => `WHEN ${condition.sql(scope)} THEN ${terms[index]?.sql(scope)}`,

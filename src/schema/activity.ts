@@ -2,7 +2,7 @@ import type { Connection } from '../db/connection/connection.js';
 import { qualified } from './schema.js';
 import { firstUserOid } from './sql.js';
 
-export interface Column {
+export interface ColumnState {
   readonly number: number;
   readonly name: string;
   readonly typeOid: string;
@@ -19,12 +19,12 @@ export interface Column {
   readonly generated: boolean;
 }
 
-export function isRetyped(was: Column, is: Column): boolean {
+export function isRetyped(was: ColumnState, is: ColumnState): boolean {
   return is.typeOid !== was.typeOid || is.typeModifier !== was.typeModifier;
 }
 
 /** A table or a view, as a session sees it at one moment. */
-export interface Table {
+export interface TableState {
   readonly oid: string;
   readonly name: string;
   readonly kind: 'table' | 'partitioned' | 'foreign' | 'view' | 'materialized';
@@ -51,14 +51,14 @@ export interface Table {
     readonly kind: 'check' | 'foreignKey' | 'index';
     readonly valid: boolean;
   }[];
-  readonly columns: readonly Column[];
+  readonly columns: readonly ColumnState[];
 }
 
 /** By OID. */
-export type Tables = ReadonlyMap<string, Table>;
+export type TableStates = ReadonlyMap<string, TableState>;
 
-export interface Reading {
-  readonly tables: Tables;
+export interface Activity {
+  readonly tables: TableStates;
   /** The modes in which this session holds each relation, as `pg_locks` spells them. */
   readonly locks: ReadonlyMap<string, readonly string[]>;
   /** A count like `fullScans`. A rewrite drops the table that it worked in, and TRUNCATE does not. */
@@ -105,24 +105,24 @@ const selectLocked = selectReading(
   'c.oid = ANY (ARRAY(SELECT relation FROM held WHERE relation = ANY ($1::oid[])))',
 );
 
-export function readAllTables(connection: Connection): Promise<Reading> {
+export function readAllTables(connection: Connection): Promise<Activity> {
   return read(connection, selectAll, []);
 }
 
 /** A transaction can have changed only what it has locked, so no other table is read again. */
 export async function readLockedTables(
   connection: Connection,
-  earlier: Tables,
-  among: Tables,
-): Promise<Reading> {
+  earlier: TableStates,
+  among: TableStates,
+): Promise<Activity> {
   const reading = await read(connection, selectLocked, [`{${[...among.keys()]}}`]);
   const untouched = [...earlier].filter(([oid]) => !reading.locks.has(oid));
   return { ...reading, tables: new Map([...untouched, ...reading.tables]) };
 }
 
-async function read(connection: Connection, query: string, values: string[]): Promise<Reading> {
+async function read(connection: Connection, query: string, values: string[]): Promise<Activity> {
   const [[tablesJson, locksJson, dropped] = []] = await connection.rows(query, values);
-  const tables: (Table & { schema: string })[] = JSON.parse(tablesJson ?? '[]');
+  const tables: (TableState & { schema: string })[] = JSON.parse(tablesJson ?? '[]');
   const locks: { relation: string; modes: string[] }[] = JSON.parse(locksJson ?? '[]');
   return {
     tables: new Map(

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { groupBy, known } from '../base/collections.js';
+import { assertDefined, groupBy } from '../base/collections.js';
 import { messageOf, PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
 import type { Connection } from '../db/connection/connection.js';
@@ -67,15 +67,15 @@ async function readSnapshot(
 ): Promise<Schema> {
   const query = catalogQuery(schemas, without, connection.serverVersion);
   const [row] = await connection.rows(`${printingSettings}; ${query}`);
-  const [tables, columns, constraints, triggers, pgTypes, details] = known(row).map((json) =>
-    parseAliased(json ?? '', alias),
+  const [tables, columns, constraints, triggers, pgTypes, details] = assertDefined(row).map(
+    (json) => parseAliased(json ?? '', alias),
   ) as [TableRow[], ColumnRow[], Owned<CatalogConstraint>[], TriggerRow[], PgType[], TypeRow[]];
   const types = new TypeTable(int8);
   types.add(pgTypes);
   return {
     tables: assembleTables(tables, { columns, constraints, triggers }, types),
     types: assembleTypes(pgTypes, details, types),
-    digest: hash('sha256', known(row).join()),
+    digest: hash('sha256', assertDefined(row).join()),
   };
 }
 

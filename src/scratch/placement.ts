@@ -1,6 +1,6 @@
 // A replay has to put each table in the schema in which the real run put it.
 import { quoteName } from '../base/quote.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import type { Migration } from '../migrate/files/migration.js';
 import { createsSchema } from '../migrate/schema.js';
 import { historyOf, testTenant } from '../migrate/tenants.js';
@@ -24,25 +24,25 @@ export function testPlacement({ tenants, historyTable }: Config): Placement | un
 
 /** @param migrator The role that ran the migrations, which need not be the one that is looking. */
 export async function placementOf(
-  site: Site,
+  context: CommandContext,
   migrator: string,
   migrations: readonly Migration[],
 ): Promise<Placement | undefined> {
-  const { connection, searchPath, project } = site;
+  const { connection, searchPath, project } = context;
   // A replay follows such a migration by itself.
   if (searchPath === undefined && migrations.some(storesSearchPath)) return undefined;
   const stored = searchPath ?? (await connection.value(selectPathOfRole, [quoteName(migrator)]));
   const path = splitSearchPath(stored ?? '').map((name) => (name === '$user' ? migrator : name));
   if (searchPath === undefined) {
     // Most paths start with a "$user" that names no schema.
-    while (path[0] && path[0] !== 'public' && !(await isInUse(site, path[0]))) path.shift();
+    while (path[0] && path[0] !== 'public' && !(await isInUse(context, path[0]))) path.shift();
     if (path[0] === 'public') return undefined;
   }
   const [first] = path;
   if (first === undefined) return undefined;
   const exists =
-    site.tenant !== undefined ||
-    (!createsSchema(migrations, first) && (await isInUse(site, first)));
+    context.tenant !== undefined ||
+    (!createsSchema(migrations, first) && (await isInUse(context, first)));
   return { path, history: project.config.historyTable, exists };
 }
 
@@ -62,7 +62,7 @@ function storesSearchPath({ up }: Migration): boolean {
 }
 
 /** Whether the schema exists, and has anything in it. */
-async function isInUse({ connection }: Site, schema: string): Promise<boolean> {
+async function isInUse({ connection }: CommandContext, schema: string): Promise<boolean> {
   const found = await connection.value(
     `SELECT 1 FROM pg_catalog.pg_depend WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass
        AND refobjid = pg_catalog.to_regnamespace($1) LIMIT 1`,

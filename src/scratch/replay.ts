@@ -1,6 +1,6 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import type { InTenant, MigrationName } from '../context/events.js';
 import { Connection, withConnection } from '../db/connection/connection.js';
 import { DatabaseError, SqlState } from '../db/wire/database-error.js';
@@ -11,8 +11,8 @@ import { readPlatform } from '../migrate/platform/file.js';
 import { loadPlatform } from '../migrate/platform/load.js';
 import { prepareDatabase } from '../migrate/prepare.js';
 import { MigrationError } from '../migrate/run/failure.js';
-import { type Planned, type RunSite, runOn, setUpWorkbench } from '../migrate/run/runner.js';
-import type { Observer, Workbench } from '../migrate/run/workbench.js';
+import { type Planned, type RunContext, runOn, setUpSession } from '../migrate/run/runner.js';
+import type { MigrationSession, Observer } from '../migrate/run/session.js';
 import { inSchema } from '../migrate/schema.js';
 import { readObjects, type Snapshot, snapshotOf } from '../schema/snapshot/snapshot.js';
 import { typeOf } from '../sqltext/parser.js';
@@ -39,7 +39,7 @@ interface PlatformObjects {
   readonly provided: readonly TextRow[];
 }
 
-interface Context extends Pick<Site, 'project' | 'emit' | 'signal'> {
+interface Context extends Pick<CommandContext, 'project' | 'emit' | 'signal'> {
   readonly placement?: Placement | undefined;
 }
 
@@ -55,7 +55,7 @@ export class Replay {
   readonly #told = new Set<string>();
   readonly #platform: Script | undefined;
   #platformObjects: PlatformObjects | undefined;
-  #session: { site: RunSite; bench: Workbench; history: History } | undefined;
+  #current: { context: RunContext; session: MigrationSession; history: History } | undefined;
 
   private constructor(context: Context, scratch: Scratch) {
     this.#context = context;
@@ -81,7 +81,7 @@ export class Replay {
 
   /** Another one after each `rebuild`. */
   get connection(): Connection {
-    return known(this.#session).site.connection;
+    return assertDefined(this.#current).context.connection;
   }
 
   /** Undefined in a project without a platform file. */
@@ -91,7 +91,7 @@ export class Replay {
 
   /** Such as `18.1`. */
   async serverVersion(): Promise<string> {
-    return known(await this.connection.value('SHOW server_version')).replace(/\s.*/, '');
+    return assertDefined(await this.connection.value('SHOW server_version')).replace(/\s.*/, '');
   }
 
   async snapshot(): Promise<Snapshot> {
@@ -123,18 +123,18 @@ export class Replay {
 
   /** Runs a script that is no part of the history, such as a down. */
   async run(planned: Planned, observer: Observer = {}): Promise<void> {
-    const session = known(this.#session);
-    const { site, bench } = session;
-    const { connection, project } = site;
+    const current = assertDefined(this.#current);
+    const { context, session } = current;
+    const { connection, project } = context;
     const { file } = planned.inspection.script;
     // The runner needs only the first row, by which it knows that a script has not emptied the table.
     if (this.#applied.length < 2)
-      session.history = await History.read(connection, project.config.historyTable);
-    const { history } = session;
+      current.history = await History.read(connection, project.config.historyTable);
+    const { history } = current;
     const progress = planned.inspection.stepwise
       ? await new ProgressTable(history.name).read(connection)
       : undefined;
-    bench.observer = {
+    session.observer = {
       ...observer,
       sending: async (statement, send) => {
         if (!beyondTheDatabase.test(typeOf(statement.node)))
@@ -150,14 +150,14 @@ export class Replay {
     };
     // Without its whole text, a script goes to the server a statement at a time.
     const inspection = { ...planned.inspection, text: undefined };
-    await runOn(bench, site, { history, progress }, [{ ...planned, inspection }]);
+    await runOn(session, context, { history, progress }, [{ ...planned, inspection }]);
   }
 
   /** Goes on in another schema of the same database, with a history of its own. */
   async moveTo(placement: Placement | undefined): Promise<void> {
     this.#context = { ...this.#context, placement };
     this.#applied.length = 0;
-    known(this.#session).bench.close();
+    assertDefined(this.#current).session.close();
     await this.#setUp(this.connection);
   }
 
@@ -189,21 +189,28 @@ export class Replay {
   }
 
   async #setUp(connection: Connection): Promise<void> {
-    const { placement, ...context } = this.#context;
+    const { placement, ...given } = this.#context;
     // A migration's own notices would bury the findings.
-    const plain: RunSite = { ...context, emit: () => {}, target: this.#scratch.target, connection };
+    const plain: RunContext = {
+      ...given,
+      emit: () => {},
+      target: this.#scratch.target,
+      connection,
+    };
     if (placement?.exists)
-      await connection.rows(`CREATE SCHEMA IF NOT EXISTS ${quoteName(known(placement.path[0]))}`);
-    const site = placement ? await inSchema(plain, placement.path, placement.history) : plain;
-    const history = await History.read(connection, site.project.config.historyTable);
-    await prepareDatabase(site, { history });
-    this.#session = { site, history, bench: await setUpWorkbench(site) };
+      await connection.rows(
+        `CREATE SCHEMA IF NOT EXISTS ${quoteName(assertDefined(placement.path[0]))}`,
+      );
+    const context = placement ? await inSchema(plain, placement.path, placement.history) : plain;
+    const history = await History.read(connection, context.project.config.historyTable);
+    await prepareDatabase(context, { history });
+    this.#current = { context, history, session: await setUpSession(context) };
   }
 
   async #disconnect(): Promise<void> {
-    this.#session?.bench.close();
-    await this.#session?.site.connection.close();
-    this.#session = undefined;
+    this.#current?.session.close();
+    await this.#current?.context.connection.close();
+    this.#current = undefined;
   }
 
   #tellOnce(message: string): void {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
 import { quoteName } from '../base/quote.js';
@@ -67,7 +67,7 @@ export class Scratch {
     const lookup =
       kind === 'role' ? 'pg_roles WHERE rolname = $1' : 'pg_database WHERE datname = $1';
     this.objects.claim(
-      known(await this.#admin.value(`SELECT oid FROM pg_catalog.${lookup}`, [name])),
+      assertDefined(await this.#admin.value(`SELECT oid FROM pg_catalog.${lookup}`, [name])),
     );
   }
 }

@@ -10,10 +10,10 @@ export type StatementKind =
   /** It names the encoding of a file, which poi has decoded already. */
   | 'encoding'
   /** PostgreSQL refuses it inside a transaction. */
-  | 'solitary'
+  | 'nonTransactional'
   | 'ordinary';
 
-const alwaysSolitary = [
+const alwaysNonTransactional = [
   'CreatedbStmt',
   'DropdbStmt',
   'CreateTableSpaceStmt',
@@ -30,12 +30,12 @@ export function kindOf(node: Node | undefined): StatementKind {
     if (/_(BEGIN|START)$/.test(kind)) return 'begin';
     if (kind.endsWith('_COMMIT')) return 'commit';
     if (/_(ROLLBACK|PREPARE)$/.test(kind)) return 'abandon';
-    return kind.endsWith('_PREPARED') ? 'solitary' : 'ordinary';
+    return kind.endsWith('_PREPARED') ? 'nonTransactional' : 'ordinary';
   }
   if ('VariableSetStmt' in node)
     return node.VariableSetStmt.name?.toLowerCase() === 'client_encoding' ? 'encoding' : 'setting';
   if (isSetConfig(node)) return 'setting';
-  return isSolitary(node) ? 'solitary' : 'ordinary';
+  return isNonTransactional(node) ? 'nonTransactional' : 'ordinary';
 }
 
 /** Whether it waits for other transactions without holding up any. */
@@ -56,7 +56,7 @@ export function isMaintenance(node: Node | undefined): boolean {
   return ['VacuumStmt', 'ReindexStmt', 'ClusterStmt', 'AlterSystemStmt'].includes(typeOf(node));
 }
 
-function isSolitary(node: Node): boolean {
+function isNonTransactional(node: Node): boolean {
   if ('VacuumStmt' in node) return node.VacuumStmt.is_vacuumcmd === true;
   if ('ClusterStmt' in node) return node.ClusterStmt.relation === undefined;
   if ('DiscardStmt' in node) return node.DiscardStmt.target === 'DISCARD_ALL';
@@ -65,7 +65,7 @@ function isSolitary(node: Node): boolean {
     return /_(REFRESH|PUBLICATION)$/.test(node.AlterSubscriptionStmt.kind ?? '');
   if ('ReindexStmt' in node && /SCHEMA|SYSTEM|DATABASE/.test(node.ReindexStmt.kind ?? ''))
     return true;
-  return isConcurrent(node) || alwaysSolitary.includes(typeOf(node));
+  return isConcurrent(node) || alwaysNonTransactional.includes(typeOf(node));
 }
 
 function hasOption(options: readonly Node[] | undefined, name: string): boolean {

@@ -2,7 +2,7 @@ import type { ScanToken } from 'libpg-query';
 import type { Parser } from './parser.js';
 
 /** A token, by its indexes in the text. */
-export interface Piece {
+export interface SqlPiece {
   readonly text: string;
   readonly at: number;
 }
@@ -12,9 +12,9 @@ export interface Numbered {
   readonly text: string;
   /** That of `$1` first. */
   readonly names: readonly string[];
-  readonly comments: readonly Piece[];
+  readonly comments: readonly SqlPiece[];
   /** Parameters that were numbered already. */
-  readonly strays: readonly Piece[];
+  readonly strays: readonly SqlPiece[];
   /** Where the old text first has a character such as a no-break space, outside quotes and comments. */
   readonly invisibleAt: number | undefined;
   /** Where an index of the new text was in the old. */

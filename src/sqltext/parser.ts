@@ -4,14 +4,14 @@ import { quoteName } from '../base/quote.js';
 
 export type { Node };
 
-export type Parsed =
+export type ParsedStatement =
   | { readonly statements: readonly RawStmt[] }
   /** `at` is an index into the text. `unfinished` says that more text might have made it valid. */
   | { readonly statements?: undefined; readonly at: number; readonly unfinished: boolean };
 
 /** PostgreSQL's own parser. */
 export interface Parser {
-  parse(sql: string): Parsed;
+  parse(sql: string): ParsedStatement;
   /** Undefined if the text ends inside a string or a comment. */
   tokens(sql: string): ScanToken[] | undefined;
 }

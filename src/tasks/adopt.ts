@@ -1,15 +1,15 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import {
+  type CommandContext,
   type CommonOptions,
   mustKnowOptions,
-  type Site,
   type Where,
   whereOf,
 } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { identityOf } from '../migrate/files/migration.js';
 import { asRecorded, type Folder, readFolder } from '../migrate/formats/read-folder.js';
@@ -59,25 +59,28 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
   mustKnowOptions('adopt', options, 'from', 'none', 'dryRun', 'tenant');
   if (options.none && options.from !== undefined)
     throw new PoiError('usage', 'Only one of --from and --none can be given.');
-  return await withSite(options, options.dryRun ? 'read' : 'write', async (site) => {
-    const tenants = await Tenants.of(site, options);
+  return await withContext(options, options.dryRun ? 'read' : 'write', async (context) => {
+    const tenants = await Tenants.of(context, options);
     const all = await tenants.each((each) => adoptIn(each, options));
-    const { tool, table } = all.find((each) => each.tool) ?? known(all[0]);
+    const { tool, table } = all.find((each) => each.tool) ?? assertDefined(all[0]);
     if (!tool && !options.none) throw noHistory(options.from);
     const migrations = all.flatMap((each) => each.migrations);
     const settings = Object.fromEntries(all.flatMap((each) => Object.entries(each.settings)));
-    return { ...whereOf(site), tool, table, migrations, settings };
+    return { ...whereOf(context), tool, table, migrations, settings };
   });
 }
 
-async function adoptIn(site: Site, options: AdoptOptions): Promise<Omit<Adoption, keyof Where>> {
-  const { project, connection, tenant, historyProblem } = site;
+async function adoptIn(
+  context: CommandContext,
+  options: AdoptOptions,
+): Promise<Omit<Adoption, keyof Where>> {
+  const { project, connection, tenant, historyProblem } = context;
   if (historyProblem) throw historyProblem;
-  if (!options.none && (await isLeftForUp(site, options)))
+  if (!options.none && (await isLeftForUp(context, options)))
     return { tool: '', table: '', migrations: [], settings: {} };
   const { history, rows, note, tool, table, ...takeover } = options.none
-    ? await planNone(site)
-    : await planTakeover(site, options.from);
+    ? await planNone(context)
+    : await planTakeover(context, options.from);
   const settings = {
     ...(history.name !== project.config.historyTable && { historyTable: history.name.name }),
     ...takeover.settings,
@@ -104,7 +107,7 @@ async function adoptIn(site: Site, options: AdoptOptions): Promise<Omit<Adoption
   return { tool, table, migrations, settings };
 }
 
-async function planNone({ connection, project }: Site): Promise<Takeover> {
+async function planNone({ connection, project }: CommandContext): Promise<Takeover> {
   // Renaming the table for this one database would hide the history of the project's others.
   const history = await History.read(connection, project.config.historyTable);
   const note =
@@ -112,17 +115,17 @@ async function planNone({ connection, project }: Site): Promise<Takeover> {
   return { tool: '', table: '', history, rows: [], note, settings: {} };
 }
 
-async function planTakeover(site: Site, from: string | undefined): Promise<Takeover> {
-  const { project, emit } = site;
+async function planTakeover(context: CommandContext, from: string | undefined): Promise<Takeover> {
+  const { project, emit } = context;
   const asFound = readFolder(project);
-  const foreign = await chooseHistory(site, asFound, from);
-  const history = await ownHistory(site);
+  const foreign = await chooseHistory(context, asFound, from);
+  const history = await ownHistory(context);
   const asTheTools = history.rows.length === 0 && readAsTheTool(project, asFound, foreign);
   const folder = asRecorded(asTheTools || asFound, history.rows);
   for (const message of folder.warnings) emit({ type: 'warning', message });
 
   const versions = await foreign.applied(folder);
-  const tool = known(foreign.tool);
+  const tool = assertDefined(foreign.tool);
   const inOrder = foreign.unordered ? versions.toSorted(folder.order) : versions;
   const applied = new Map(inOrder.map((version) => [identityOf(version), version]));
   const onDisk = new Map(folder.migrations.map((each) => [identityOf(each.version), each]));
@@ -155,7 +158,7 @@ async function planTakeover(site: Site, from: string | undefined): Promise<Takeo
   const settings = {
     // The files were written without poi's trigger, and a new database must come out like this one.
     ...(project.config.updatedAtTrigger && { updatedAtTrigger: false }),
-    ...(asTheTools && { layout: known(asTheTools.layout) }),
+    ...(asTheTools && { layout: assertDefined(asTheTools.layout) }),
   };
   return { tool, table: foreign.table, history, rows, note, settings };
 }
@@ -181,7 +184,7 @@ function readAsTheTool(
 }
 
 /** Unless a table was chosen or is in use, one whose name no other tool and no old migration has. */
-async function ownHistory({ connection, project: { config } }: Site): Promise<History> {
+async function ownHistory({ connection, project: { config } }: CommandContext): Promise<History> {
   const isDefault =
     !config.historyTable.qualified && config.historyTable.name === 'schema_migrations';
   const configured = await History.read(connection, config.historyTable).catch((error: unknown) => {
@@ -192,12 +195,12 @@ async function ownHistory({ connection, project: { config } }: Site): Promise<Hi
 }
 
 async function chooseHistory(
-  site: Site,
+  context: CommandContext,
   folder: Folder,
   from: string | undefined,
 ): Promise<ForeignHistory> {
-  const { connection } = site;
-  const found = await historiesFor(site, from);
+  const { connection } = context;
+  const found = await historiesFor(context, from);
   const all = from === undefined ? withoutServices(found, folder) : found;
   // An empty table must not be taken while another lists work: `up` would then repeat that.
   const working = await withWork(connection, all);
@@ -211,7 +214,7 @@ async function chooseHistory(
     fitting.length > 0 && !(isShared && fitting[0]?.layout === 'golang-migrate')
       ? fitting
       : candidates;
-  if (choices.length === 1) return known(choices[0]);
+  if (choices.length === 1) return assertDefined(choices[0]);
   if (choices.length > 1) {
     throw new PoiError(
       'history_foreign',
@@ -230,11 +233,14 @@ function noHistory(from: string | undefined): PoiError {
 }
 
 /** One schema must not take over the history of another, which may have got further. */
-async function historiesFor(site: Site, from: string | undefined): Promise<ForeignHistory[]> {
-  const { connection, project, tenant } = site;
+async function historiesFor(
+  context: CommandContext,
+  from: string | undefined,
+): Promise<ForeignHistory[]> {
+  const { connection, project, tenant } = context;
   const { of } = project.config.historyTable;
   const found = await (from === undefined
-    ? foreignHistoriesOf(site)
+    ? foreignHistoriesOf(context)
     : findForeignHistories(connection, { named: from }));
   if (of === undefined) return found;
   const own = found.filter(({ schema }) => schema === of);

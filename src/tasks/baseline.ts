@@ -1,13 +1,13 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import {
+  type CommandContext,
   type CommonOptions,
   mustKnowOptions,
-  type Site,
   type Where,
   whereOf,
 } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { readState } from '../migrate/history/state.js';
 import {
@@ -29,25 +29,25 @@ export async function baseline(
 ): Promise<Where & { readonly migrations: readonly (MigrationName & OfTenant)[] }> {
   mustKnowOptions('baseline', options, 'version', 'to', 'steps', 'dryRun', 'tenant');
   mustBeOneSelection(options);
-  return await withSite(options, options.dryRun ? 'read' : 'write', async (site) => {
-    const tenants = await Tenants.of(site, options);
-    return { ...whereOf(site), migrations: await tenants.list((each) => record(each, options)) };
+  return await withContext(options, options.dryRun ? 'read' : 'write', async (context) => {
+    const tenants = await Tenants.of(context, options);
+    return { ...whereOf(context), migrations: await tenants.list((each) => record(each, options)) };
   });
 }
 
-async function record(site: Site, options: BaselineOptions): Promise<MigrationName[]> {
-  if (await isLeftForUp(site, options)) return [];
-  const state = await readState(site);
+async function record(context: CommandContext, options: BaselineOptions): Promise<MigrationName[]> {
+  if (await isLeftForUp(context, options)) return [];
+  const state = await readState(context);
   mustResumeFirst(state, { direction: 'up', version: undefined });
   const rows = choosePending(state, options).map(({ version, name, migration }) => ({
     version,
     name,
-    checksum: checksumOf(known(migration).up),
+    checksum: checksumOf(assertDefined(migration).up),
     durationMs: 0,
   }));
   if (!options.dryRun) {
-    await prepareDatabase(site, state);
-    await site.connection.rows(rows.map((row) => state.history.insertion(row)).join(';'));
+    await prepareDatabase(context, state);
+    await context.connection.rows(rows.map((row) => state.history.insertion(row)).join(';'));
   }
   return rows.map(({ version, name }) => ({ version, name }));
 }

@@ -1,9 +1,9 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import type { CommonOptions } from '../context/context.js';
 import type { Handle } from '../db/handle/handle.js';
-import { holdTransaction } from '../db/handle/held.js';
+import { beginManualTransaction } from '../db/handle/manual-transaction.js';
 import { Sandbox } from '../db/pool/sandbox.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { loadModels } from './load-models.js';
 
 /** What a console starts with. */
@@ -20,16 +20,16 @@ export async function withConsole(
   work: (workspace: Workspace) => Promise<void>,
 ): Promise<void> {
   // Connecting first reports a wrong database at once, and not at the first query.
-  const { project, environment } = await withSite(options, 'read', async (site) => site);
+  const { project, environment } = await withContext(options, 'read', async (context) => context);
   const { library, exports, warnings } = await loadModels(project);
   const pool = library.connect({
     cwd: project.root,
     env: options.env,
     url: options.url,
   }) as Handle;
-  const held = options.sandbox ? await holdTransaction(pool) : undefined;
+  const manual = options.sandbox ? await beginManualTransaction(pool) : undefined;
   try {
-    const db = held ? held.tx.on(new Sandbox(known(held.tx.current))) : pool;
+    const db = manual ? manual.tx.on(new Sandbox(assertDefined(manual.tx.current))) : pool;
     await work({
       environment: environment.name,
       root: project.root,
@@ -37,7 +37,7 @@ export async function withConsole(
       warnings,
     });
   } finally {
-    await held?.rollback();
+    await manual?.rollback();
     await pool.close();
   }
 }

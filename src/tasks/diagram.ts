@@ -1,5 +1,5 @@
 import { type CommonOptions, mustKnowOptions } from '../context/context.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 
 export interface DiagramOptions extends CommonOptions {
   /** Only these and their neighbours. */
@@ -9,11 +9,11 @@ export interface DiagramOptions extends CommonOptions {
 /** The schema as a Mermaid diagram. */
 export async function diagram(options: DiagramOptions = {}): Promise<string> {
   mustKnowOptions('diagram', options, 'tables');
-  const [{ readBlueprint }, { renderDiagram }] = await Promise.all([
+  const [{ readGenerationPlan }, { renderDiagram }] = await Promise.all([
     import('./regenerate.js'),
     import('../generate/diagram.js'),
   ]);
-  return await withSite(options, 'read', async (site) =>
-    renderDiagram(await readBlueprint(site), options.tables ?? []),
+  return await withContext(options, 'read', async (context) =>
+    renderDiagram(await readGenerationPlan(context), options.tables ?? []),
   );
 }

@@ -1,10 +1,10 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { counted } from '../base/words.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
 import { excluder } from '../generate/plan/settings.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
 import { compareSnapshots, type Mismatch } from '../schema/snapshot/compare.js';
 import {
@@ -16,7 +16,7 @@ import {
 import { describeMismatch, inLiveDatabase, nameOf } from '../schema/snapshot/wording.js';
 import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
 import { isTenant } from '../url/search-path.js';
-import { isIncidental, isPassingPartition, rolesAskedAfter } from '../verify/drift/incidental.js';
+import { isIncidental, isTransientPartition, rolesAskedAfter } from '../verify/drift/incidental.js';
 import { readLive } from '../verify/drift/live.js';
 import { withoutPlatform } from '../verify/drift/platform.js';
 import { tryAnotherServer } from '../verify/findings/failures.js';
@@ -51,13 +51,13 @@ export interface Drift extends Where {
 /** Compares a database, which it only reads, with a replay of the migrations that it has applied. */
 export async function drift(options: DriftOptions = {}): Promise<Drift> {
   mustKnowOptions('drift', options, 'scratchUrl', 'onProgress', 'exclude', 'tenant');
-  const live = await withSite(options, 'read', (site) => readLive(site, options));
-  const { site, histories } = live;
-  const { project, emit, signal } = site;
+  const live = await withContext(options, 'read', (context) => readLive(context, options));
+  const { context, histories } = live;
+  const { project, emit, signal } = context;
   const isExcluded = excluder(options.exclude ?? []);
-  const context = { project, emit, signal, placement: histories[0]?.placement };
+  const placement = histories[0]?.placement;
 
-  return await Replay.with(context, options, async (replay) => {
+  return await Replay.with({ project, emit, signal, placement }, options, async (replay) => {
     const applied = histories.flatMap(({ plan }) => plan);
     const distinct = new Map(applied.map((up) => [up.migration.version, up])).values();
     for (const role of rolesAskedAfter([...distinct], live.roles))
@@ -73,7 +73,7 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
     const { connection } = replay;
     const migrators = [
       ...new Set(histories.map(({ migrator }) => migrator)),
-      known(await connection.value('SELECT current_user')),
+      assertDefined(await connection.value('SELECT current_user')),
     ];
     const manner = { ...project.config, migrators };
     const { expected, actual } = withoutPlatform({
@@ -89,7 +89,7 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
         !namesOf(each.object).some(isExcluded),
     );
 
-    const lasting = mismatches.filter((each) => !isPassingPartition(each, mismatches));
+    const lasting = mismatches.filter((each) => !isTransientPartition(each, mismatches));
     const passing = mismatches.length - lasting.length;
     if (passing > 0) {
       const message = `Left out ${counted(passing, 'partition')} that only one side has.`;
@@ -97,7 +97,7 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
     }
     const differences = lasting.map((each) => differenceOf(each, project.config.tenants));
     return {
-      ...whereOf(site),
+      ...whereOf(context),
       ok: differences.length === 0,
       scratchVersion: await replay.serverVersion(),
       replayed: applied.length,

@@ -43,14 +43,14 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
   const format = formatOf(options);
   const given = query === undefined ? undefined : await soleSelect(query);
 
-  return await withDatabase(options, async (handle, site) => {
+  return await withDatabase(options, async (handle, context) => {
     const db = Handle.of(handle.readOnly);
-    const select = given ?? selectAll(await readRelation(site.connection, table ?? ''));
+    const select = given ?? selectAll(await readRelation(context.connection, table ?? ''));
     const { fields } = await db.run({ text: select, values: [], describeOnly: true });
     const lines =
       format === 'csv'
         ? csvLines(select, fields, exact)
-        : await jsonLines(select, fields, exact, site.connection);
+        : await jsonLines(select, fields, exact, context.connection);
     const statement = { text: lines.statement, values: [], decode: () => undefined };
     let rows = 0;
     const pieces = textPieces(db, statement, {
@@ -58,12 +58,16 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
       line: lines.line,
       onBatch(count) {
         rows += count;
-        site.emit({ type: 'progress', rows });
+        context.emit({ type: 'progress', rows });
       },
     });
-    await writeOut(pieces, typeof output === 'string' ? resolve(cwd, output) : output, site.signal);
+    await writeOut(
+      pieces,
+      typeof output === 'string' ? resolve(cwd, output) : output,
+      context.signal,
+    );
     return {
-      ...whereOf(site),
+      ...whereOf(context),
       rows,
       guardedCells: lines.guardedCells(),
       warnings: lines.warnings(),

@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { counted } from '../base/words.js';
-import { type CommonOptions, mustKnowOptions, type Site } from '../context/context.js';
-import { withSite } from '../migrate/context.js';
+import { type CommandContext, type CommonOptions, mustKnowOptions } from '../context/context.js';
+import { withContext } from '../migrate/context.js';
 import { readState } from '../migrate/history/state.js';
 import { Tenants } from '../migrate/tenants.js';
 import type { Generated } from './regenerate.js';
@@ -15,9 +15,9 @@ export interface GenerateOptions extends CommonOptions {
 export async function generate(options: GenerateOptions = {}): Promise<Generated> {
   mustKnowOptions('generate', options, 'check');
   const { regenerate } = await import('./regenerate.js');
-  return await withSite(options, 'read', async (site) => {
-    const generated = await regenerate(site, { check: options.check ?? false });
-    const pending = generated.changes.length > 0 ? await countPending(site) : 0;
+  return await withContext(options, 'read', async (context) => {
+    const generated = await regenerate(context, { check: options.check ?? false });
+    const pending = generated.changes.length > 0 ? await countPending(context) : 0;
     if (pending === 0) return generated;
     const warning = `This database lacks ${counted(pending, 'migration')}, and the generated code follows the database. \`poi migrate up\` applies them.`;
     return { ...generated, warnings: [...generated.warnings, warning] };
@@ -25,10 +25,10 @@ export async function generate(options: GenerateOptions = {}): Promise<Generated
 }
 
 /** Generating needs no history, so another tool may well be the one that keeps it. */
-async function countPending(site: Site): Promise<number> {
+async function countPending(context: CommandContext): Promise<number> {
   try {
-    const furthest = await (await Tenants.of(site, {})).enterFurthest();
-    const { known } = await readState({ ...furthest, emit: () => {} });
+    const furthest = await (await Tenants.of(context, {})).enterFurthest();
+    const { migrations: known } = await readState({ ...furthest, emit: () => {} });
     return known.filter(({ state }) => state === 'pending').length;
   } catch (error) {
     if (error instanceof PoiError) return 0;

@@ -1,5 +1,5 @@
-import { known } from '../base/collections.js';
-import type { Site } from '../context/context.js';
+import { assertDefined } from '../base/collections.js';
+import type { CommandContext } from '../context/context.js';
 import { settingPath } from '../db/session/search-path.js';
 import { schemasWithHistory } from '../migrate/history/shared-history.js';
 import { siblingsOf } from '../migrate/schema.js';
@@ -15,23 +15,24 @@ export interface GenerationScope extends CatalogOptions {
  * Which schemas code is generated from. Of many that get the same migrations, one stands for all.
  * With tenants, it leaves the connection pointed at that one.
  */
-export async function generationScope(site: Site): Promise<GenerationScope> {
-  const { connection, project } = site;
+export async function generationScope(context: CommandContext): Promise<GenerationScope> {
+  const { connection, project } = context;
   const { tenants: pattern, schemas, int8, historyTable } = project.config;
   if (pattern === undefined) {
     // A migration that failed may have left another.
-    if (site.searchPath) await connection.rows(settingPath(site.searchPath, { local: false }));
+    if (context.searchPath)
+      await connection.rows(settingPath(context.searchPath, { local: false }));
     const current = await connection.value('SELECT pg_catalog.current_schema()');
     // Where poi has run nothing, the search path is only a setting of whoever is looking.
     const isMigrated = (await schemasWithHistory(connection, historyTable.name)).length > 0;
-    const home = site.searchPath || isMigrated ? current : 'public';
-    const others = (await siblingsOf(site)).filter((name) => !schemas?.includes(name));
+    const home = context.searchPath || isMigrated ? current : 'public';
+    const others = (await siblingsOf(context)).filter((name) => !schemas?.includes(name));
     return { schemas, without: others, int8, home };
   }
 
-  const tenants = await Tenants.of(site, {});
+  const tenants = await Tenants.of(context, {});
   // One whose last migration failed must not take that migration out of the code.
-  const template = known((await tenants.enterFurthest()).tenant);
+  const template = assertDefined((await tenants.enterFurthest()).tenant);
   return {
     schemas: schemas && [...schemas, template],
     without: tenants.names.filter((name) => name !== template),

@@ -15,7 +15,7 @@ import type { FileFormat } from '../transfer/format.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
 import { Intake } from '../transfer/intake.js';
 import { asCells, openJsonLines } from '../transfer/json/file.js';
-import { type Matching, matchColumns, type Pairing } from '../transfer/match.js';
+import { type ColumnMatch, type Matching, matchColumns } from '../transfer/match.js';
 import { moneyFormOf } from '../transfer/money.js';
 import { rowsWithProgress } from '../transfer/progress.js';
 import { explainRefusal } from '../transfer/refusal.js';
@@ -60,8 +60,8 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
   );
   if (!options.table) throw new PoiError('usage', 'An import needs the name of a table.');
   return await withInput(options, (source, size, format) =>
-    withDatabase(options, async (db, site) => {
-      const { connection, emit } = site;
+    withDatabase(options, async (db, context) => {
+      const { connection, emit } = context;
       const table = await readRelation(connection, options.table);
       const timeZone = await checkedZone(connection, options.timeZone);
       const settings = { timeZone, money: await moneyFormOf(connection) };
@@ -71,7 +71,7 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
           `${source.label} is empty, as the export of an empty table is, or a failed one.`,
         ];
         const nothing = { rows: 0, columns: [], sequences: [], warnings };
-        return { ...whereOf(site), table: table.label, ...nothing };
+        return { ...whereOf(context), table: table.label, ...nothing };
       }
       const { file, matching } = opened;
       const { pairings } = matching;
@@ -91,7 +91,7 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
         throw explained;
       });
       return {
-        ...whereOf(site),
+        ...whereOf(context),
         table: table.label,
         columns: pairings.map(({ column }) => column.name),
         ...loaded,
@@ -125,7 +125,7 @@ async function openFor(
 function load(
   db: Handle,
   table: Relation,
-  pairings: readonly Pairing[],
+  pairings: readonly ColumnMatch[],
   lines: AsyncIterable<string>,
 ): Promise<Pick<Imported, 'rows' | 'sequences'>> {
   const columns = pairings.map(({ column }) => column);

@@ -9,7 +9,7 @@ import { listFolder } from '../project/write-file.js';
 /** All that `poi-pg` exports. */
 type Library = { readonly connect: typeof connect } & Readonly<Record<string, unknown>>;
 
-export interface Loaded {
+export interface LoadedModels {
   /** The copy of poi that the models use, which need not be the one that is running. */
   readonly library: Library;
   /** All that the models, the generated keys and the functions of SQL files export. */
@@ -18,7 +18,7 @@ export interface Loaded {
 }
 
 /** Imports a project's TypeScript. One broken model does not keep the others from loading. */
-export async function loadModels(project: Project): Promise<Loaded> {
+export async function loadModels(project: Project): Promise<LoadedModels> {
   const { root, config } = project;
   const options = { nativeModules: ['poi-pg'], interopDefault: false, tsconfigPaths: true };
   const loader = createJiti(pathToFileURL(join(root, 'console.js')).href, options);

@@ -1,5 +1,5 @@
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { readState } from '../migrate/history/state.js';
 import { prepareDatabase } from '../migrate/prepare.js';
 import { Tenants } from '../migrate/tenants.js';
@@ -9,11 +9,11 @@ export async function prepare(
   options: CommonOptions = {},
 ): Promise<Where & { readonly created: readonly string[] }> {
   mustKnowOptions('prepare', options);
-  return await withSite(options, 'create', async (site) => {
-    const tenants = await Tenants.of(site, {});
+  return await withContext(options, 'create', async (context) => {
+    const tenants = await Tenants.of(context, {});
     const created = await tenants.each(async (each) =>
       prepareDatabase(each, await readState(each)),
     );
-    return { ...whereOf(site), created: created.flat() };
+    return { ...whereOf(context), created: created.flat() };
   });
 }

@@ -4,10 +4,10 @@ import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { endOfPreamble } from '../base/sql-comments.js';
 import { compareText } from '../base/words.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import { DatabaseError } from '../db/wire/database-error.js';
 import { fold } from '../generate/names/identifiers.js';
-import type { Blueprint } from '../generate/plan/plan.js';
+import type { GenerationPlan } from '../generate/plan/plan.js';
 import { queryContext } from '../generate/queries/context.js';
 import { planQuery, type QueryPlan } from '../generate/queries/plan.js';
 import {
@@ -43,9 +43,9 @@ interface Queries {
 
 /** Has the server describe each SQL file. One that is broken does not hold up the others. */
 export async function planQueries(
-  { connection, project }: Site,
+  { connection, project }: CommandContext,
   schema: Schema,
-  blueprint: Blueprint,
+  plan: GenerationPlan,
   alias: SchemaAlias | undefined,
 ): Promise<Queries> {
   const folder = resolve(project.root, project.config.queries);
@@ -86,7 +86,7 @@ export async function planQueries(
   );
   const context = queryContext(
     schema,
-    blueprint,
+    plan,
     await readMeanings(connection, [...new Set(names)], alias),
     parser,
   );

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { join, resolve, sep } from 'node:path';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import { describeChanges } from '../generate/changes.js';
 import { importExtensionIn } from '../generate/import-style.js';
 import { type Manifest, manifestFile, parseManifest } from '../generate/plan/manifest.js';
-import type { Blueprint, CsvPlan } from '../generate/plan/plan.js';
+import type { CsvPlan, GenerationPlan } from '../generate/plan/plan.js';
 import { needsParser, planGeneration } from '../generate/planner.js';
 import { renderUnlessCovered } from '../generate/receipt.js';
 import { modelRenderer, type Places, Renderer, renderAll } from '../generate/render/files.js';
-import { Output, writeModels } from '../generate/writer.js';
+import { OutputFolder, writeModels } from '../generate/writer.js';
 import { isForeignHistory } from '../migrate/history/foreign.js';
 import { historyColumns } from '../migrate/history/history.js';
 import { platformMatcher } from '../migrate/platform/file.js';
@@ -42,17 +42,17 @@ interface Sources {
   readonly schema: Schema;
   /** As `schema.name`. They get no code, since the real host's differ from the platform file's. */
   readonly hostObjects: readonly string[];
-  readonly output: Output;
+  readonly output: OutputFolder;
   /** Of the last generation. */
   readonly manifest: Manifest;
 }
 
 /** The output folder is read while the server is at work on the schema. */
-async function readSources(site: Site): Promise<Sources> {
-  const { connection, project } = site;
-  const scope = await generationScope(site);
+async function readSources(context: CommandContext): Promise<Sources> {
+  const { connection, project } = context;
+  const scope = await generationScope(context);
   const readFolder = async () => {
-    const output = new Output(resolve(project.root, project.config.autogen));
+    const output = new OutputFolder(resolve(project.root, project.config.autogen));
     return { output, manifest: parseManifest(output.read(manifestFile)) };
   };
   const [schema, found] = await Promise.all([readSchema(connection, scope), readFolder()]);
@@ -62,11 +62,11 @@ async function readSources(site: Site): Promise<Sources> {
   return { scope, schema, hostObjects, ...found };
 }
 
-async function plan(
+async function planFrom(
   { scope, schema, hostObjects, manifest }: Sources,
   config: Config,
   csvFiles: readonly CsvPlan[],
-): Promise<Blueprint> {
+): Promise<GenerationPlan> {
   return planGeneration({
     schema,
     home: scope.home,
@@ -78,22 +78,25 @@ async function plan(
   });
 }
 
-export async function readBlueprint(site: Site): Promise<Blueprint> {
-  return await plan(await readSources(site), site.project.config, []);
+export async function readGenerationPlan(context: CommandContext): Promise<GenerationPlan> {
+  return await planFrom(await readSources(context), context.project.config, []);
 }
 
-export async function regenerate(site: Site, { check }: { check: boolean }): Promise<Generated> {
-  const { project } = site;
+export async function regenerate(
+  context: CommandContext,
+  { check }: { check: boolean },
+): Promise<Generated> {
+  const { project } = context;
   const [sources, places, csv] = await Promise.all([
-    readSources(site),
+    readSources(context),
     Promise.resolve(project).then(placesOf),
     planCsvFiles(project),
   ]);
   const { schema, output, manifest: previous } = sources;
-  const blueprint = await plan(sources, project.config, csv.plans);
-  const queries = await planQueries(site, schema, blueprint, sources.scope.alias);
-  const renderer = new Renderer(blueprint, places);
-  const unrendered = renderer.blueprintFiles(project.config);
+  const plan = await planFrom(sources, project.config, csv.plans);
+  const queries = await planQueries(context, schema, plan, sources.scope.alias);
+  const renderer = new Renderer(plan, places);
+  const unrendered = renderer.schemaFiles(project.config);
   const inputs = [
     schema.digest,
     sources.scope,
@@ -111,13 +114,13 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
   const difference = output.compare(files, previous);
   if (!check) output.write(files, difference);
   const renderModel = modelRenderer(places);
-  const models = blueprint.tables.map((table) => ({
+  const models = plan.tables.map((table) => ({
     name: table.name,
     files: () => renderModel(table),
   }));
   const scaffolded = check ? [] : writeModels(places.models, models);
 
-  const names = new Set(blueprint.tables.map(({ name }) => name));
+  const names = new Set(plan.tables.map(({ name }) => name));
   const gone = [...previous.tables.values()]
     .filter(({ name }) => !names.has(name))
     .map(({ name }) => `${name}.ts`);
@@ -137,12 +140,7 @@ export async function regenerate(site: Site, { check }: { check: boolean }): Pro
       ? describeChanges(previous, renderer.manifest)
       : [],
     brokenFiles: [...queries.broken, ...csv.broken],
-    warnings: [
-      ...blueprint.warnings,
-      ...queries.warnings,
-      ...csv.warnings,
-      ...missingCodecs(project),
-    ],
+    warnings: [...plan.warnings, ...queries.warnings, ...csv.warnings, ...missingCodecs(project)],
   };
 }
 

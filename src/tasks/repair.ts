@@ -1,20 +1,20 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import {
+  type CommandContext,
   type CommonOptions,
   mustKnowOptions,
-  type Site,
   type Where,
   whereOf,
 } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { identityOf, labelOf } from '../migrate/files/migration.js';
 import type { History } from '../migrate/history/history.js';
 import { type Conflict, mustHaveNoConflicts } from '../migrate/history/pairing.js';
 import { type Progress, ProgressTable } from '../migrate/history/progress.js';
-import { type Known, readState, type State } from '../migrate/history/state.js';
+import { readState, type State, type TrackedMigration } from '../migrate/history/state.js';
 import { matchVersion } from '../migrate/match.js';
 import { mustHaveUsableFolder, type Selection } from '../migrate/plan.js';
 import { inspect } from '../migrate/run/inspect.js';
@@ -58,21 +58,21 @@ export async function repair(
   if (unfinished !== undefined && !settlements.includes(unfinished))
     throw new PoiError('usage', '`unfinished` is "skip", "rerun" or "restart".');
 
-  return await withSite(options, dryRun ? 'read' : 'write', async (site) => {
-    const tenants = await Tenants.of(site, options);
+  return await withContext(options, dryRun ? 'read' : 'write', async (context) => {
+    const tenants = await Tenants.of(context, options);
     // Whether a statement ran has to be looked up in each schema.
     if (unfinished && tenants.names.length > 1)
       throw new PoiError('usage', `--${unfinished} is for one tenant. Name it with --tenant.`);
-    return { ...whereOf(site), repairs: await tenants.list((each) => repairIn(each, options)) };
+    return { ...whereOf(context), repairs: await tenants.list((each) => repairIn(each, options)) };
   });
 }
 
-async function repairIn(site: Site, options: RepairOptions): Promise<Repair[]> {
+async function repairIn(context: CommandContext, options: RepairOptions): Promise<Repair[]> {
   const { unfinished, forget = false, dryRun } = options;
-  const state = await readState(site);
+  const state = await readState(context);
   const { history, progress } = state;
   // With the wrong folder, every record would seem to have lost its file.
-  if (forget) mustHaveUsableFolder(site, state);
+  if (forget) mustHaveUsableFolder(context, state);
   const chosen = choose(state, options);
   if (unfinished && !chosen.some(({ state }) => state === 'unfinished'))
     throw new PoiError(
@@ -86,13 +86,13 @@ async function repairIn(site: Site, options: RepairOptions): Promise<Repair[]> {
   if (progress && unfinished !== 'restart') mustNotMoveUnfinished(progress, moves);
 
   const table = new ProgressTable(history.name);
-  const fixOf = async (each: Known): Promise<Fix | undefined> => {
+  const fixOf = async (each: TrackedMigration): Promise<Fix | undefined> => {
     if (forgotten.includes(each))
       return { action: 'forgotten', sql: history.deletion(each.version) };
     if (each.state !== 'unfinished') return acceptEdit(history, each);
     return unfinished
-      ? settle(table, known(progress), unfinished)
-      : await acceptFinishedSteps(table, known(progress), each, { named });
+      ? settle(table, assertDefined(progress), unfinished)
+      : await acceptFinishedSteps(table, assertDefined(progress), each, { named });
   };
   const repairs: Repair[] = [];
   const statements: string[] = [];
@@ -104,11 +104,14 @@ async function repairIn(site: Site, options: RepairOptions): Promise<Repair[]> {
   }
   repairs.push(...moves.map(repairOf));
   statements.push(...moving(history, moves));
-  if (!dryRun) await site.connection.rows(statements.join(';'));
+  if (!dryRun) await context.connection.rows(statements.join(';'));
   return repairs;
 }
 
-function choose({ known: all }: State, { version, forget }: RepairOptions): readonly Known[] {
+function choose(
+  { migrations: all }: State,
+  { version, forget }: RepairOptions,
+): readonly TrackedMigration[] {
   if (version === undefined) return all;
   const matches = matchVersion(version, all);
   if (!forget) return matches;
@@ -117,21 +120,21 @@ function choose({ known: all }: State, { version, forget }: RepairOptions): read
   // With --forget, a file that may be new stands for the record that is in its way.
   return matches.map((each) =>
     each.conflict && each.conflict.kind !== 'same-checksum'
-      ? known(all.find(({ row }) => row === each.conflict?.row))
+      ? assertDefined(all.find(({ row }) => row === each.conflict?.row))
       : each,
   );
 }
 
 /** To forget the record of a conflict lets its file run, perhaps for the second time. */
-function mayForget({ state, conflict }: Known, { named }: { named: boolean }): boolean {
+function mayForget({ state, conflict }: TrackedMigration, { named }: { named: boolean }): boolean {
   return state === 'missing' && (named || !conflict);
 }
 
 /** The conflicts whose records go to their files. Without an equal checksum, one has to be named. */
 function chooseMoves(
-  { known: all }: State,
-  chosen: readonly Known[],
-  forgotten: readonly Known[],
+  { migrations: all }: State,
+  chosen: readonly TrackedMigration[],
+  forgotten: readonly TrackedMigration[],
   { named }: { named: boolean },
 ): Conflict[] {
   const moves = new Set(
@@ -180,17 +183,20 @@ function moving(history: History, moves: readonly Conflict[]): string[] {
   ];
 }
 
-function acceptEdit(history: History, { name, state, migration, row }: Known): Fix | undefined {
+function acceptEdit(
+  history: History,
+  { name, state, migration, row }: TrackedMigration,
+): Fix | undefined {
   if (state !== 'edited') return undefined;
-  const { version } = known(row);
-  const checksum = checksumOf(known(migration).up);
+  const { version } = assertDefined(row);
+  const checksum = checksumOf(assertDefined(migration).up);
   return { action: 'accepted', sql: history.amendment(version, { version, name, checksum }) };
 }
 
 async function acceptFinishedSteps(
   table: ProgressTable,
   progress: Progress,
-  { name, migration }: Known,
+  { name, migration }: TrackedMigration,
   { named }: { named: boolean },
 ): Promise<Fix | undefined> {
   const script = migration?.[progress.direction];

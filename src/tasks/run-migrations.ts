@@ -1,17 +1,22 @@
 import { messageOf, PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import {
+  type CommandContext,
   type CommonOptions,
   mustKnowOptions,
-  type Site,
   type Where,
   whereOf,
 } from '../context/context.js';
 import type { Direction, MigrationName, MigrationRun } from '../context/events.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { identityOf, labelOf } from '../migrate/files/migration.js';
 import { mustHaveNoConflicts } from '../migrate/history/pairing.js';
-import { type Known, readState, recordRenames, type State } from '../migrate/history/state.js';
+import {
+  readState,
+  recordRenames,
+  type State,
+  type TrackedMigration,
+} from '../migrate/history/state.js';
 import {
   chooseApplied,
   choosePending,
@@ -61,17 +66,17 @@ const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 
 /** Applies the migrations that are not in the history. Throws `MigrationError` at the first that fails. */
 export async function up(options: RunOptions = {}): Promise<RunResult> {
   mustKnowOptions('up', options, ...runKeys);
-  return await migrate('up', options, async () => async (site, state) => {
-    mustHaveUsableFolder(site, state);
+  return await migrate('up', options, async () => async (context, state) => {
+    mustHaveUsableFolder(context, state);
     mustHaveNoConflicts(state.conflicts);
     const pending = choosePending(state, options);
     mustBeUnedited(state);
     mustResumeFirst(state, { direction: 'up', version: pending[0]?.version });
-    await mustNotRepeatAnotherTool(site, state);
-    reportOddities(state, pending, site.emit);
+    await mustNotRepeatAnotherTool(context, state);
+    reportOddities(state, pending, context.emit);
     for (const message of await state.history.privilegeWarnings())
-      site.emit({ type: 'warning', message });
-    if (!options.dryRun) await recordRenames(site.connection, state);
+      context.emit({ type: 'warning', message });
+    if (!options.dryRun) await recordRenames(context.connection, state);
     return await planUp(pending);
   });
 }
@@ -92,33 +97,41 @@ export async function redo(options: UndoOptions = {}): Promise<RunResult> {
   );
 }
 
-type Planner = (site: Site, state: State) => Promise<Planned[]>;
+type Planner = (context: CommandContext, state: State) => Promise<Planned[]>;
 
 async function undoPlanner(
   tenants: Tenants,
   options: UndoOptions,
   { again }: { again: boolean },
 ): Promise<Planner> {
-  const plan = async (site: Site, state: State, applied: readonly Known[]) => {
+  const plan = async (
+    context: CommandContext,
+    state: State,
+    applied: readonly TrackedMigration[],
+  ) => {
     mustResumeFirst(state, { direction: 'down', version: applied[0]?.version });
-    await mustNotRepeatAnotherTool(site, state);
+    await mustNotRepeatAnotherTool(context, state);
     return [...(await planDown(applied)), ...(again ? await planUp(applied.toReversed()) : [])];
   };
-  const planConfirmed = async (site: Site, state: State, elsewhere?: ReadonlySet<string>) => {
+  const planConfirmed = async (
+    context: CommandContext,
+    state: State,
+    elsewhere?: ReadonlySet<string>,
+  ) => {
     const applied = chooseApplied(state, options, elsewhere);
-    const planned = await plan(site, state, applied);
-    await mustBeConfirmed(site, applied, options);
+    const planned = await plan(context, state, applied);
+    await mustBeConfirmed(context, applied, options);
     return planned;
   };
   if (tenants.names.length < 2) return planConfirmed;
 
   // The tenant that is furthest decides. One that never got the last migration must not lose another.
-  const site = await tenants.enterFurthest();
-  const furthest = await readState({ ...site, emit: () => {} });
-  const planned = await planConfirmed(site, furthest, await tenants.appliedAnywhere());
+  const context = await tenants.enterFurthest();
+  const furthest = await readState({ ...context, emit: () => {} });
+  const planned = await planConfirmed(context, furthest, await tenants.appliedAnywhere());
   const chosen = new Set(planned.map(({ migration }) => identityOf(migration.version)));
   return (each, state) => {
-    const applied = chooseApplied(state, { steps: state.known.length });
+    const applied = chooseApplied(state, { steps: state.migrations.length });
     return plan(
       each,
       state,
@@ -128,12 +141,12 @@ async function undoPlanner(
 }
 
 async function mustBeConfirmed(
-  site: Site,
-  applied: readonly Known[],
+  context: CommandContext,
+  applied: readonly TrackedMigration[],
   options: UndoOptions,
 ): Promise<void> {
   const { yes = false, dryRun } = options;
-  if (applied.length === 0 || dryRun || !site.environment.production || yes === true) return;
+  if (applied.length === 0 || dryRun || !context.environment.production || yes === true) return;
   if (
     typeof yes === 'function' &&
     (await yes(applied.map(({ version, name }) => ({ version, name }))))
@@ -152,13 +165,13 @@ async function migrate(
 ): Promise<RunResult> {
   mustBeOneSelection(options);
   const { dryRun = false } = options;
-  return await withSite(
+  return await withContext(
     options,
     dryRun ? 'read' : first === 'up' ? 'create' : 'write',
-    async (site) => {
-      const tenants = await Tenants.of(site, options, { create: first === 'up' && !dryRun });
+    async (context) => {
+      const tenants = await Tenants.of(context, options, { create: first === 'up' && !dryRun });
       const makePlan = await plannerFor(tenants);
-      const runIn = async (each: Site) => {
+      const runIn = async (each: CommandContext) => {
         const state = await readState(each);
         const plan = await makePlan(each, state);
         if (dryRun) return plan.map(rehearsed);
@@ -167,7 +180,7 @@ async function migrate(
           await prepareDatabase(each, state);
         return await runPlan(each, state, plan);
       };
-      const result = { ...whereOf(site), dryRun };
+      const result = { ...whereOf(context), dryRun };
       if (dryRun) return { ...result, migrations: await tenants.list(runIn), generated: undefined };
 
       let migrations: MigrationRun[];
@@ -176,14 +189,14 @@ async function migrate(
       } catch (error) {
         const errors =
           error instanceof TenantError ? error.failures.map((each) => each.error) : [error];
-        if (errors.some((each) => each instanceof MigrationError) && site.connection.usable) {
-          await regenerate(site, options).catch((failure: unknown) =>
-            site.emit({ type: 'warning', message: messageOf(failure) }),
+        if (errors.some((each) => each instanceof MigrationError) && context.connection.usable) {
+          await regenerate(context, options).catch((failure: unknown) =>
+            context.emit({ type: 'warning', message: messageOf(failure) }),
           );
         }
         throw error;
       }
-      return { ...result, migrations, generated: await regenerate(site, options) };
+      return { ...result, migrations, generated: await regenerate(context, options) };
     },
   );
 }
@@ -213,11 +226,14 @@ function shownText(script: Script): string {
 }
 
 /** Still under the lock, so that two runners never write the output at once. */
-async function regenerate(site: Site, options: RunOptions): Promise<Generated | undefined> {
-  if (!(options.generate ?? site.environment.generate)) return undefined;
+async function regenerate(
+  context: CommandContext,
+  options: RunOptions,
+): Promise<Generated | undefined> {
+  if (!(options.generate ?? context.environment.generate)) return undefined;
   const generator = await import('./regenerate.js');
   try {
-    const generated = await generator.regenerate(site, { check: false });
+    const generated = await generator.regenerate(context, { check: false });
     options.onGenerated?.(generated);
     return generated;
   } catch (error) {

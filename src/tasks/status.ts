@@ -1,8 +1,8 @@
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { describeConflicts } from '../migrate/history/pairing.js';
-import { type Known, type MigrationState, readState } from '../migrate/history/state.js';
+import { type MigrationState, readState, type TrackedMigration } from '../migrate/history/state.js';
 import { matchVersion } from '../migrate/match.js';
 import { folderErrorOf, type Selection } from '../migrate/plan.js';
 import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
@@ -31,12 +31,12 @@ export async function status(
   options: CommonOptions & TenantOptions & Pick<Selection, 'version'> = {},
 ): Promise<Status> {
   mustKnowOptions('status', options, 'version', 'tenant');
-  return await withSite(options, 'read', async (site) => {
+  return await withContext(options, 'read', async (context) => {
     let isUsable = true;
-    const migrations = await (await Tenants.of(site, options)).list(async (each) => {
+    const migrations = await (await Tenants.of(context, options)).list(async (each) => {
       const state = await readState(each);
       await warnOfAnotherTool(each, state);
-      const { known: all, conflicts } = state;
+      const { migrations: all, conflicts } = state;
       const folderError = folderErrorOf(each, state);
       if (folderError) isUsable = false;
       const warnings = [
@@ -50,11 +50,18 @@ export async function status(
       );
     });
     const upToDate = isUsable && migrations.every(({ state }) => state === 'applied');
-    return { ...whereOf(site), upToDate, migrations };
+    return { ...whereOf(context), upToDate, migrations };
   });
 }
 
-function statusOf({ version, name, state, migration, row, conflict }: Known): MigrationStatus {
+function statusOf({
+  version,
+  name,
+  state,
+  migration,
+  row,
+  conflict,
+}: TrackedMigration): MigrationStatus {
   const other = migration ? conflict?.row : conflict?.migration;
   return {
     version,

@@ -1,11 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
-import type { Site } from '../context/context.js';
+import type { CommandContext } from '../context/context.js';
 import { type ConnectOptions, connect } from '../db/connect.js';
 import { type Connection, withConnection } from '../db/connection/connection.js';
 import type { Db } from '../db/handle/db.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { readFolder } from '../migrate/formats/read-folder.js';
 import { readPlatform } from '../migrate/platform/file.js';
@@ -58,8 +58,8 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
   const db = connect({ ...options, env, url });
 
   // The migration lock makes test files that start together take turns.
-  await withSite({ cwd, env, url: given }, 'create', async (site) =>
-    clone(site.connection, await ensureTemplate(site, family), name),
+  await withContext({ cwd, env, url: given }, 'create', async (context) =>
+    clone(context.connection, await ensureTemplate(context, family), name),
   );
 
   const drop = async () => {
@@ -71,7 +71,7 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
 }
 
 async function ensureTemplate(
-  { connection, project, target, environment }: Site,
+  { connection, project, target, environment }: CommandContext,
   family: string,
 ): Promise<string> {
   const { historyTable, updatedAtTrigger, tenants } = project.config;

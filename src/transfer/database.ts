@@ -1,18 +1,18 @@
-import type { CommonOptions, Site } from '../context/context.js';
+import type { CommandContext, CommonOptions } from '../context/context.js';
 import { connect } from '../db/connect.js';
 import { Handle } from '../db/handle/handle.js';
-import { withSite } from '../migrate/context.js';
+import { withContext } from '../migrate/context.js';
 
-/** A site, with a handle such as an app has: its formats are pinned, and the signal cancels its work. */
+/** A context, with a handle such as an app has: its formats are pinned, and the signal cancels its work. */
 export async function withDatabase<T>(
   options: CommonOptions,
-  work: (db: Handle, site: Site) => Promise<T>,
+  work: (db: Handle, context: CommandContext) => Promise<T>,
 ): Promise<T> {
-  return await withSite(options, 'read', async (site) => {
-    const { project, signal } = site;
+  return await withContext(options, 'read', async (context) => {
+    const { project, signal } = context;
     const db = Handle.of(connect({ cwd: project.root, env: options.env, url: options.url }));
     try {
-      return await work(signal ? db.withSignal(signal) : db, site);
+      return await work(signal ? db.withSignal(signal) : db, context);
     } finally {
       await db.close();
     }

@@ -6,7 +6,7 @@ import { andThen, type CsvColumn, type Spelling, spellingOf, trimmed } from '../
 import { valuesOf } from '../csv/values.js';
 import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';
-import type { Matching, Pairing } from './match.js';
+import type { ColumnMatch, Matching } from './match.js';
 import { type MoneyForm, readMoney } from './money.js';
 
 interface IntakeSettings {
@@ -28,7 +28,7 @@ export class Intake {
   readonly #settings: IntakeSettings;
   readonly #columns: readonly CsvColumn[];
   readonly #width: number;
-  readonly #remarks = new Map<Pairing, Remark>();
+  readonly #remarks = new Map<ColumnMatch, Remark>();
 
   constructor(file: CsvFile, { pairings, unnamed }: Matching, settings: IntakeSettings) {
     this.#file = file;
@@ -56,7 +56,7 @@ export class Intake {
     });
   }
 
-  #spellingFor(pairing: Pairing): Spelling {
+  #spellingFor(pairing: ColumnMatch): Spelling {
     const base = baseOf(pairing.column.type);
     const usual = spellingOf(base);
     if (typeof base !== 'string') return usual;
@@ -93,7 +93,7 @@ export class Intake {
     }
   }
 
-  #zoned(spelling: Spelling, pairing: Pairing): Spelling {
+  #zoned(spelling: Spelling, pairing: ColumnMatch): Spelling {
     const { timeZone } = this.#settings;
     const flag = this.#file.source.setting('timeZone', 'Europe/Berlin');
     const say = (values: string) => `UTC was assumed for ${values}. For another zone: ${flag}.`;
@@ -105,7 +105,7 @@ export class Intake {
   }
 
   /** The server does the rounding, and would not say so. */
-  #rounded(spelling: Spelling, pairing: Pairing, type: string, scale: number): Spelling {
+  #rounded(spelling: Spelling, pairing: ColumnMatch, type: string, scale: number): Spelling {
     const say = (values: string) => `${type} rounds ${values} to ${counted(scale, 'decimal')}.`;
     return andThen({ ...spelling, coarse: scale < 3 }, (number, line) => {
       if (isRounded(number, scale)) this.#remark(pairing, line, say);
@@ -113,7 +113,7 @@ export class Intake {
     });
   }
 
-  #keepingNullWords(spelling: Spelling, pairing: Pairing): Spelling {
+  #keepingNullWords(spelling: Spelling, pairing: ColumnMatch): Spelling {
     const { setting } = this.#file.source;
     return andThen(spelling, (text, line) => {
       if (text === 'NULL' || text === '\\N') {
@@ -125,7 +125,7 @@ export class Intake {
   }
 
   /** A column's first remark speaks for those that follow, which are only counted. */
-  #remark(pairing: Pairing, line: number, say: Remark['say']): void {
+  #remark(pairing: ColumnMatch, line: number, say: Remark['say']): void {
     const first = this.#remarks.get(pairing);
     if (first) first.count++;
     else this.#remarks.set(pairing, { line, say, count: 1 });

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { counted } from '../base/words.js';
@@ -43,7 +43,7 @@ export async function jsonLines(
     for (const [at, { index, json }] of watched.entries()) {
       const text = found[at];
       if (text === null) continue;
-      if (json || exact) known(members[index])[1] = json ? jsonNull : JSON.stringify(text);
+      if (json || exact) assertDefined(members[index])[1] = json ? jsonNull : JSON.stringify(text);
       else lossy++;
     }
     return `{${members.map(([key, json]) => `${JSON.stringify(key)}:${json}`).join(',')}}`;

@@ -1,4 +1,4 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
@@ -9,14 +9,14 @@ import type { Relation, RelationColumn } from '../schema/relation.js';
 import type { JsonFile } from './json/file.js';
 
 /** A column of the file, and the table's column that it goes into. */
-export interface Pairing {
+export interface ColumnMatch {
   readonly index: number;
   readonly header: string;
   readonly column: RelationColumn;
 }
 
 export interface Matching {
-  readonly pairings: readonly Pairing[];
+  readonly pairings: readonly ColumnMatch[];
   /** The places of the columns without a name, which must be empty. */
   readonly unnamed: readonly number[];
 }
@@ -62,13 +62,13 @@ export function matchColumns(
   const names = table.columns.map(({ name }) => name);
   const matches = new HeaderMatcher(names).match(headers, columnNamesFor(headers));
   const ignored = ignoredIn(file, ignore);
-  const pairings: Pairing[] = [];
+  const pairings: ColumnMatch[] = [];
   const unnamed: number[] = [];
   const strangers: string[] = [];
 
   for (const [index, header] of headers.entries()) {
     if (ignored.has(index)) continue;
-    const [name, rival] = known(matches[index]);
+    const [name, rival] = assertDefined(matches[index]);
     const column = table.columns.find((each) => each.name === name);
     const earlier = pairings.find((pairing) => pairing.column === column);
     if (!column) {
@@ -83,7 +83,7 @@ export function matchColumns(
     } else if (earlier) {
       throw refuse(
         `${shown(earlier.header)} and ${shown(header)} both stand for ${column.name}.`,
-        `Rename one, or leave out the second with ${source.setting('ignore', known(namesFor(headers)[index]))}.`,
+        `Rename one, or leave out the second with ${source.setting('ignore', assertDefined(namesFor(headers)[index]))}.`,
         header,
       );
     } else if (column.generated) {

@@ -1,6 +1,6 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { readNumber } from '../csv/numbers.js';
-import type { Reading } from '../csv/reading.js';
+import type { CsvReading } from '../csv/reading.js';
 import type { Connection } from '../db/connection/connection.js';
 
 /** How the server writes `money`, which its `lc_monetary` decides. */
@@ -14,7 +14,7 @@ export interface MoneyForm {
 
 export async function moneyFormOf(connection: Connection): Promise<MoneyForm> {
   const written = async (amount: number) =>
-    known(await connection.value(`SELECT (${amount})::pg_catalog.money`));
+    assertDefined(await connection.value(`SELECT (${amount})::pg_catalog.money`));
   const [positive, negative] = [await written(1111111), await written(-1111111)];
   const [, decimalMark = '.', zeros = ''] = /1(\D)(0+)/.exec(positive) ?? [];
   return {
@@ -38,7 +38,7 @@ function patternOf(sample: string): string {
  * The server skips a thousands separator wherever it stands, and would take $1,50 for 150. So poi
  * reads the number itself. The sign of another currency is not read.
  */
-export function readMoney(cell: string, { symbol, own }: MoneyForm): Reading {
+export function readMoney(cell: string, { symbol, own }: MoneyForm): CsvReading {
   const [before = '', after = '', ...more] = cell.split(symbol);
   if (more.length > 0 || (/\d/.test(before) && /\d/.test(after))) return undefined;
   const reading = readNumber(before.trim() + after.trim());

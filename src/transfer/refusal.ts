@@ -1,18 +1,18 @@
-import { known } from '../base/collections.js';
+import { assertDefined } from '../base/collections.js';
 import { printable } from '../base/words.js';
 import { CsvError } from '../csv/error.js';
 import type { CsvFile, CsvRow } from '../csv/file.js';
 import type { Connection } from '../db/connection/connection.js';
 import { type DatabaseError, SqlState } from '../db/wire/database-error.js';
 import { constraintColumns, type Relation } from '../schema/relation.js';
-import type { Pairing } from './match.js';
+import type { ColumnMatch } from './match.js';
 
 interface Attempt {
   /** Outside the failed transaction. */
   readonly connection: Connection;
   readonly table: Relation;
   readonly file: CsvFile;
-  readonly pairings: readonly Pairing[];
+  readonly pairings: readonly ColumnMatch[];
   /** The rows that were sent, again. To remember each one's line would take memory without end. */
   readonly rows: AsyncIterable<CsvRow[]>;
 }
@@ -40,7 +40,7 @@ export async function explainRefusal(error: DatabaseError, attempt: Attempt): Pr
   const line = await lineOf(attempt.rows, (row, number) =>
     copy ? number === copy.row : holdsKey(row),
   );
-  const only = blamed.length === 1 ? known(blamed[0]) : undefined;
+  const only = blamed.length === 1 ? assertDefined(blamed[0]) : undefined;
   return new CsvError(
     'csv_invalid',
     file.source,
@@ -98,7 +98,11 @@ function causeOf({ message, sqlState, detail }: DatabaseError): string[] {
   return lines.map(printable);
 }
 
-function adviceOn(error: DatabaseError, blamed: Pairing | undefined, { file }: Attempt): string {
+function adviceOn(
+  error: DatabaseError,
+  blamed: ColumnMatch | undefined,
+  { file }: Attempt,
+): string {
   switch (error.sqlState) {
     case SqlState.notNullViolation:
       if (!blamed) return 'Add that column to the file, or give it a default.';

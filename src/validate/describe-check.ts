@@ -1,5 +1,5 @@
 import { listed } from '../base/words.js';
-import type { Check, Comparison, Operand } from '../values/check.js';
+import type { Check, CheckOperand, Comparison } from '../values/check.js';
 import { type Flaw, labelOf } from './fault.js';
 
 const wording: Record<Comparison, readonly [quantity: string, time: string]> = {
@@ -32,11 +32,11 @@ function demandOf(check: Check, field: string): string | undefined {
   if ('not' in check)
     return 'isNull' in check.not && check.not.isNull === field ? 'present' : undefined;
 
-  const show = (operand: Operand) => {
+  const show = (operand: CheckOperand) => {
     if (typeof operand === 'string') return check.as === 'text' ? JSON.stringify(operand) : operand;
     return 'field' in operand ? labelOf(operand.field) : `the length of ${labelOf(operand.length)}`;
   };
-  const about = (subject: Operand, demand: string) => {
+  const about = (subject: CheckOperand, demand: string) => {
     if (typeof subject === 'string') return undefined;
     if ('field' in subject) return subject.field === field ? demand : undefined;
     return subject.length === field ? `${demand} characters long` : undefined;

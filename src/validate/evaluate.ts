@@ -1,5 +1,5 @@
 import { compareText } from '../base/words.js';
-import type { Check, Comparison, Operand, Ordering } from '../values/check.js';
+import type { Check, CheckOperand, Comparison, Ordering } from '../values/check.js';
 import { compareDecimals, parseDecimal } from '../values/decimal.js';
 import { timestamp } from '../values/timestamp.js';
 
@@ -31,7 +31,7 @@ export function evaluate(check: Check, lookup: Lookup): boolean | null {
     const text = lookup(check.isNull);
     return text === undefined ? null : text === null;
   }
-  const test = (left: Operand, comparison: Comparison, right: Operand) => {
+  const test = (left: CheckOperand, comparison: Comparison, right: CheckOperand) => {
     const [a, b] = [textOf(left, lookup), textOf(right, lookup)];
     const order = a == null || b == null ? undefined : orderOf(a, b, check.as);
     return order === undefined ? null : holds[comparison](order);
@@ -50,7 +50,7 @@ function combine(decisive: boolean, results: readonly (boolean | null)[]): boole
   return results.includes(null) ? null : !decisive;
 }
 
-function textOf(operand: Operand, lookup: Lookup): string | null | undefined {
+function textOf(operand: CheckOperand, lookup: Lookup): string | null | undefined {
   if (typeof operand === 'string') return operand;
   if ('field' in operand) return lookup(operand.field);
   const text = lookup(operand.length);

@@ -1,7 +1,7 @@
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
 
 /** A field, the number of characters in one, or a constant in PostgreSQL's text form. */
-export type Operand = { readonly field: string } | { readonly length: string } | string;
+export type CheckOperand = { readonly field: string } | { readonly length: string } | string;
 
 /**
  * A CHECK constraint that poi can evaluate exactly as the server does, in SQL's three-valued
@@ -12,8 +12,8 @@ export type Check =
   | { readonly or: readonly Check[] }
   | { readonly not: Check }
   | { readonly isNull: string }
-  | { readonly compare: readonly [Operand, Comparison, Operand]; readonly as: Ordering }
-  | { readonly oneOf: readonly [Operand, readonly string[]]; readonly as: Ordering };
+  | { readonly compare: readonly [CheckOperand, Comparison, CheckOperand]; readonly as: Ordering }
+  | { readonly oneOf: readonly [CheckOperand, readonly string[]]; readonly as: Ordering };
 
 /** `text` allows only `=` and `<>`: any other comparison depends on a collation. */
 export type Ordering = 'number' | 'text' | 'date' | 'timestamp';

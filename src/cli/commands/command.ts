@@ -2,7 +2,7 @@ import type { ArgumentsCamelCase, Argv, CommandModule, InferredOptionTypes, Opti
 import { parseDuration } from '../../base/duration.js';
 import { PoiError } from '../../base/errors.js';
 import type { CommonOptions } from '../../context/context.js';
-import { mayPass, reportFailure } from '../output/failure.js';
+import { isTransient, reportFailure } from '../output/failure.js';
 import { Report } from '../output/report.js';
 import { tell } from '../output/terminal.js';
 import { mustHaveOneValueEach } from '../output/usage.js';
@@ -102,7 +102,7 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
         if ((await definition.run(args as Arguments<F>, report)) === false) process.exitCode = 1;
       } catch (error) {
         const status = reportFailure(error, report);
-        if ('wait' in definition.flags && args.wait === undefined && mayPass(error))
+        if ('wait' in definition.flags && args.wait === undefined && isTransient(error))
           tell('If the server is starting or busy, --wait keeps trying.');
         const misused = error instanceof PoiError && definition.usageErrors?.includes(error.code);
         process.exitCode = misused ? 2 : status;

@@ -1,4 +1,4 @@
-import { groupBy, known } from '../../base/collections.js';
+import { assertDefined, groupBy } from '../../base/collections.js';
 import { listed, printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import type { MigrationStatus, Status } from '../../tasks/status.js';
@@ -56,7 +56,9 @@ function table({ migrations, upToDate }: Status): string[] {
   // A line for each migration and state, and not for each tenant, of which there may be hundreds.
   const lines = [...groupBy(migrations, labelOf).values()]
     .flatMap((all) => [...groupBy(all, ({ state }) => state).values()])
-    .map((same) => line(known(same[0]), same.length === tenants.size ? 'all' : namesOf(same)));
+    .map((same) =>
+      line(assertDefined(same[0]), same.length === tenants.size ? 'all' : namesOf(same)),
+    );
   const current = [...tenants.values()].filter((own) =>
     own.every(({ state }) => state === 'applied'),
   );

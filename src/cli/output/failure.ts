@@ -25,6 +25,6 @@ export function reportFailure(error: unknown, report: Report): number {
 }
 
 /** Whether waiting for the server could help. To import `ConnectFailure` would load pg for every command. */
-export function mayPass(error: unknown): boolean {
-  return error instanceof PoiError && 'passing' in error && error.passing === true;
+export function isTransient(error: unknown): boolean {
+  return error instanceof PoiError && 'transient' in error && error.transient === true;
 }

@@ -6,11 +6,11 @@ import { DatabaseError, SqlState } from '../wire/database-error.js';
 /** No connection could be made. */
 export class ConnectFailure extends PoiError {
   /** Whether waiting could help, as it does for a server that is still starting. */
-  readonly passing: boolean;
+  readonly transient: boolean;
 
-  constructor(message: string, passing: boolean, cause?: unknown) {
+  constructor(message: string, transient: boolean, cause?: unknown) {
     super('connection_failed', message, { cause });
-    this.passing = passing;
+    this.transient = transient;
   }
 }
 
@@ -37,23 +37,23 @@ export function explainFailure(error: unknown, target: Target, address: Address)
   if (error instanceof PoiError) return error;
   const server = describeAddress(address);
   if (error instanceof pg.DatabaseError) {
-    const passing =
+    const transient =
       error.code === SqlState.tooManyConnections ||
       /^57P0[123]$/.test(error.code ?? '') ||
       (error.code === SqlState.protocolViolation && transientAtPooler.test(error.message));
     return new ConnectFailure(
       explainRefusal(error, target, server),
-      passing,
+      transient,
       new DatabaseError(error),
     );
   }
 
   const lasting = (message: string) => new ConnectFailure(message, false, error);
-  const passing = (message: string) => new ConnectFailure(message, true, error);
+  const transient = (message: string) => new ConnectFailure(message, true, error);
   const code = systemCodeOf(error) ?? '';
   const reason = messageOf(error) || code;
   if (code === 'ECONNREFUSED' || code === 'ENOENT') {
-    return passing(
+    return transient(
       `No server is accepting connections at ${server}.\n` +
         'Check that PostgreSQL is running, and that the host and the port are right.',
     );
@@ -65,7 +65,7 @@ export function explainFailure(error: unknown, target: Target, address: Address)
     );
   }
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
-    return passing(
+    return transient(
       `The host "${address.host}" was not found.\nCheck its name in the database URL.`,
     );
   }
@@ -93,7 +93,7 @@ export function explainFailure(error: unknown, target: Target, address: Address)
         "Name the server's root certificate with sslrootcert=FILE, and use the host name that is in its certificate.",
     );
   }
-  return passing(
+  return transient(
     `Can't connect to ${server}: ${reason}\nCheck that a PostgreSQL server is running there.`,
   );
 }

@@ -9,7 +9,7 @@ import { DatabaseError, SqlState, sqlStateOf } from '../wire/database-error.js';
 import {
   Exchange,
   OversizedResult,
-  type Plan,
+  type Preparation,
   type Reply,
   type Request,
   type TextRow,
@@ -88,7 +88,7 @@ export class Connection {
       try {
         return await Connection.#openAt(target, address, kind, options);
       } catch (error) {
-        if (!(error instanceof ConnectFailure && error.passing) || options.signal?.aborted)
+        if (!(error instanceof ConnectFailure && error.transient) || options.signal?.aborted)
           throw error;
         failure = error;
       }
@@ -169,14 +169,14 @@ export class Connection {
     return this.#client.getTransactionStatus() !== 'I';
   }
 
-  async send(request: Request, plan: Plan = unnamed): Promise<Reply> {
+  async send(request: Request, preparation: Preparation = unnamed): Promise<Reply> {
     mustFitOneMessage(request);
     let exchange: Exchange | undefined;
     try {
       return await this.#mutex.run(
         () =>
           new Promise<Reply>((resolve, reject) => {
-            exchange = new Exchange(request, plan, resolve, (error) =>
+            exchange = new Exchange(request, preparation, resolve, (error) =>
               this.#onceReady(() => reject(error)),
             );
             this.#client.query(exchange);

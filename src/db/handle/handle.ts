@@ -1,17 +1,21 @@
 import type { Knex } from 'knex';
 import { NotFoundError, PoiError, TooManyRowsError } from '../../base/errors.js';
-import type { Executor, Manner } from '../session/executor.js';
+import type { ExecutionOptions, Executor } from '../session/executor.js';
 import { Transaction, type TransactionOptions } from '../session/transaction.js';
-import { type Doubt, refusalOf, warnOf } from '../statement/doubt.js';
+import {
+  type CallbackWarning,
+  emitWarnings,
+  warningAsError,
+} from '../statement/callback-warning.js';
 import { type Compiled, knexStatement } from '../statement/knex-statement.js';
 import type { ServerTypes } from '../statement/server-types.js';
 import {
-  type Doubted,
   type KnexQuery,
   type RowDecoder,
   type Runnable,
   type Statement,
   toStatement,
+  type WithWarnings,
 } from '../statement/statement.js';
 import { decodedRows, type Reply, type Request, rowsAffected } from '../wire/exchange.js';
 import type { Db, ReadDb } from './db.js';
@@ -32,13 +36,13 @@ type Query<Row> = Runnable<Row> | Pick<KnexQuery<Row>, 'toSQL'>;
 export class Handle implements Db {
   readonly #executor: Executor;
   readonly #services: Services;
-  readonly #manner: Manner;
+  readonly #execution: ExecutionOptions;
   #knex: Knex | undefined;
 
-  constructor(executor: Executor, services: Services, manner: Manner = {}) {
+  constructor(executor: Executor, services: Services, execution: ExecutionOptions = {}) {
     this.#executor = executor;
     this.#services = services;
-    this.#manner = manner;
+    this.#execution = execution;
   }
 
   static of(db: ReadDb): Handle {
@@ -67,7 +71,7 @@ export class Handle implements Db {
 
   /** The schema of `withSchema`. */
   get tenant(): string | undefined {
-    return this.#manner.tenant;
+    return this.#execution.tenant;
   }
 
   /** The transaction that this handle is in, if it is in one. */
@@ -76,16 +80,16 @@ export class Handle implements Db {
   }
 
   /** A handle like this one, whose statements go to `executor`. */
-  on(executor: Executor, manner?: Manner): Handle {
+  on(executor: Executor, execution?: ExecutionOptions): Handle {
     return new Handle(
       executor,
       this.#services,
-      manner ? { ...this.#manner, ...manner } : this.#manner,
+      execution ? { ...this.#execution, ...execution } : this.#execution,
     );
   }
 
   withSignal(signal: AbortSignal): Handle {
-    const outer = this.#manner.signal;
+    const outer = this.#execution.signal;
     return this.on(this.#executor, { signal: outer ? AbortSignal.any([outer, signal]) : signal });
   }
 
@@ -95,23 +99,23 @@ export class Handle implements Db {
   }
 
   readonly #send = (request: Request): Promise<Reply> => {
-    const { unprepared, tenant } = this.#manner;
+    const { unprepared, tenant } = this.#execution;
     const planned = unprepared ? { ...request, once: true } : request;
     return this.#executor.run(
       tenant === undefined ? planned : { ...planned, tenant },
-      this.#manner,
+      this.#execution,
     );
   };
 
   /** Warns of a statement's doubtful callbacks, or throws under `strictExpressions`. */
-  checkDoubts(doubts: readonly Doubt[] | undefined): void {
-    if (!doubts?.[0]) return;
-    if (this.#services.strictExpressions()) throw refusalOf(doubts[0]);
-    warnOf(doubts);
+  checkWarnings(warnings: readonly CallbackWarning[] | undefined): void {
+    if (!warnings?.[0]) return;
+    if (this.#services.strictExpressions()) throw warningAsError(warnings[0]);
+    emitWarnings(warnings);
   }
 
-  run(request: Request & Doubted): Promise<Reply> {
-    this.checkDoubts(request.doubts);
+  run(request: Request & WithWarnings): Promise<Reply> {
+    this.checkWarnings(request.warnings);
     return request.structured?.some((value) => value !== undefined)
       ? this.#bindAndSend(request)
       : this.#send(request);
@@ -127,7 +131,7 @@ export class Handle implements Db {
     try {
       return await this.#services.types.decoderFor(fields, statement, this.#send);
     } catch (error) {
-      if (this.current || this.#manner.readOnly || !(error instanceof PoiError)) throw error;
+      if (this.current || this.#execution.readOnly || !(error instanceof PoiError)) throw error;
       const message = `The statement is done and committed, but the types of its result could not be looked up: ${error.message.split('\n')[0]}`;
       throw new PoiError(error.code, message, { cause: error, outcome: 'done' });
     }
@@ -169,7 +173,7 @@ export class Handle implements Db {
     return this.#executor.transaction(
       (transaction) => work(this.on(transaction)),
       options,
-      this.#manner,
+      this.#execution,
     );
   }
 
@@ -180,16 +184,16 @@ export class Handle implements Db {
   atomically<T>(work: (tx: Handle) => Promise<T>): Promise<T> {
     const { current } = this;
     if (!current) return this.begin(work);
-    return current.exclusively((section) => work(this.on(current, { section })), this.#manner);
+    return current.exclusively((section) => work(this.on(current, { section })), this.#execution);
   }
 
   /** Runs a user's callback that may send statements by other handles, and so could deadlock with this one. */
   track<T>(work: () => T): T {
-    return this.current ? this.current.track(work, this.#manner) : work();
+    return this.current ? this.current.track(work, this.#execution) : work();
   }
 
   close(): Promise<void> {
-    return this.#executor.close(this.#manner.signal);
+    return this.#executor.close(this.#execution.signal);
   }
 
   async #bindAndSend(request: Request): Promise<Reply> {

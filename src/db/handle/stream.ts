@@ -3,7 +3,7 @@ import { quoteName } from '../../base/quote.js';
 import type { RowDecoder, Statement } from '../statement/statement.js';
 import type { Reply, Request } from '../wire/exchange.js';
 import type { Handle } from './handle.js';
-import { holdTransaction } from './held.js';
+import { beginManualTransaction } from './manual-transaction.js';
 
 /** Rows that are fetched as they are asked for. Each loop over it runs the query anew. */
 export interface RowStream<Row> extends AsyncIterable<Row> {
@@ -58,9 +58,9 @@ export async function* textBatches(
   size: () => number,
   decode?: Request['decode'],
 ): AsyncGenerator<TextBatch> {
-  db.checkDoubts(statement.doubts);
-  const held = db.current ? undefined : await holdTransaction(db);
-  const tx = held?.tx ?? db;
+  db.checkWarnings(statement.warnings);
+  const manual = db.current ? undefined : await beginManualTransaction(db);
+  const tx = manual?.tx ?? db;
   const name = `poi_portal_${++portals}`;
   const { text, values, structured = [], tables = [] } = statement;
   let finished = false;
@@ -81,7 +81,7 @@ export async function* textBatches(
     finished = true;
   } finally {
     // A loop that throws looks like one that breaks. If the statement writes, neither has seen it all.
-    if (held) await (finished ? held.commit() : held.rollback());
+    if (manual) await (finished ? manual.commit() : manual.rollback());
     // An open portal would keep its tables from being altered for the rest of the transaction.
     else if (db.current?.usable) await tx.run({ text: `CLOSE ${quoteName(name)}`, values: [] });
   }

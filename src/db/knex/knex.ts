@@ -5,7 +5,7 @@ import type { Knex } from 'knex';
 import { PoiError } from '../../base/errors.js';
 import { isStackOverflow, jsonDepthLimit } from '../../values/limits.js';
 import { Handle } from '../handle/handle.js';
-import { type HeldTransaction, holdTransaction } from '../handle/held.js';
+import { beginManualTransaction, type ManualTransaction } from '../handle/manual-transaction.js';
 import { streamOf } from '../handle/stream.js';
 import type { TransactionOptions } from '../session/transaction.js';
 import { type Compiled, knexStatement } from '../statement/knex-statement.js';
@@ -21,7 +21,7 @@ interface Query extends Compiled {
 /** What knex takes for a connection. Its transactions are poi's, so they nest in those and fail alike. */
 class Link {
   readonly #base: Handle;
-  readonly #open: HeldTransaction[] = [];
+  readonly #open: ManualTransaction[] = [];
   #cancel: AbortController | undefined;
 
   constructor(base: Handle) {
@@ -61,7 +61,7 @@ class Link {
         sql,
       )?.[1] as TransactionOptions['isolation'];
       const db = sql.includes('READ ONLY') ? Handle.of(this.db.readOnly) : this.db;
-      this.#open.push(await holdTransaction(db, isolation ? { isolation } : {}));
+      this.#open.push(await beginManualTransaction(db, isolation ? { isolation } : {}));
     } else if (/^(COMMIT|RELEASE)\b/.test(sql)) {
       await this.#open.pop()?.commit();
     } else if (/^ROLLBACK\b/.test(sql)) {

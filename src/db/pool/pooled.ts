@@ -1,7 +1,7 @@
 import { backoff } from '../../base/duration.js';
 import { messageOf, PoiError } from '../../base/errors.js';
 import { pause } from '../../base/interrupt.js';
-import type { Executor, Manner } from '../session/executor.js';
+import type { ExecutionOptions, Executor } from '../session/executor.js';
 import { isOutdatedPlan, type Session } from '../session/session.js';
 import { Transaction, type TransactionOptions } from '../session/transaction.js';
 import { SqlState, sqlStateOf } from '../wire/database-error.js';
@@ -21,8 +21,8 @@ export class Pooled implements Executor {
     return this.#pool.isDown;
   }
 
-  async run(request: Request, manner: Manner): Promise<Reply> {
-    const { signal, readOnly, position } = manner;
+  async run(request: Request, execution: ExecutionOptions): Promise<Reply> {
+    const { signal, readOnly, position } = execution;
     const session = await this.#pool.acquire(signal);
     let sent = readOnly ? { ...request, readOnly } : request;
     try {
@@ -43,25 +43,25 @@ export class Pooled implements Executor {
           'Use db.transaction(async (tx) => ...).',
       );
     } finally {
-      this.#release(session, manner);
+      this.#release(session, execution);
     }
   }
 
   async transaction<T>(
     work: (transaction: Transaction) => Promise<T>,
     options: TransactionOptions,
-    manner: Manner,
+    execution: ExecutionOptions,
   ): Promise<T> {
     const { retries = 10 } = options;
-    const { signal, position } = manner;
+    const { signal, position } = execution;
     for (let attempt = 1; ; attempt++) {
       const session = await this.#pool.acquire(signal);
-      const transaction = new Transaction(session, manner);
+      const transaction = new Transaction(session, execution);
       let result: T;
       try {
         if (position) await mustHaveReplayed(session, position, signal);
         const checked = async () => {
-          await transaction.run({ text: checkingReplay(position ?? 0n) }, manner);
+          await transaction.run({ text: checkingReplay(position ?? 0n) }, execution);
           return await work(transaction);
         };
         result = await transaction.perform(
@@ -69,13 +69,13 @@ export class Pooled implements Executor {
           options,
         );
       } catch (error) {
-        this.#release(session, manner);
+        this.#release(session, execution);
         if (attempt > retries || !isWorthRetrying(error)) throw error;
         // A signal that ends the pause is reported by the pool.
         await pause(backoff(attempt, 10, 1000), signal).catch(() => {});
         continue;
       }
-      this.#release(session, manner);
+      this.#release(session, execution);
       await runCommitted(transaction.afterCommit);
       return result;
     }
@@ -85,7 +85,7 @@ export class Pooled implements Executor {
     return this.#pool.close(signal);
   }
 
-  #release(session: Session, { readOnly }: Manner): void {
+  #release(session: Session, { readOnly }: ExecutionOptions): void {
     if (session.refusesWrites && !readOnly) this.#pool.seekWritable();
     this.#pool.release(session);
   }

@@ -1,12 +1,12 @@
 import { PoiError } from '../../base/errors.js';
-import type { Executor, Manner } from '../session/executor.js';
+import type { ExecutionOptions, Executor } from '../session/executor.js';
 import type { Transaction, TransactionOptions } from '../session/transaction.js';
 import { SqlState, sqlStateOf } from '../wire/database-error.js';
 import type { Reply, Request } from '../wire/exchange.js';
 import type { Pooled } from './pooled.js';
 import { isBehind, WritePosition } from './wal-position.js';
 
-type Work<T> = (executor: Executor, manner: Manner) => Promise<T>;
+type Work<T> = (executor: Executor, execution: ExecutionOptions) => Promise<T>;
 
 /** Sends read-only work to the replicas in turn, and all else, or what none can take, to the primary. */
 export class Replicated implements Executor {
@@ -22,10 +22,10 @@ export class Replicated implements Executor {
     this.#writes = readYourWrites ? new WritePosition(primary) : undefined;
   }
 
-  async run(request: Request, manner: Manner): Promise<Reply> {
-    if (manner.readOnly)
-      return await this.#read(manner, (executor, how) => executor.run(request, how));
-    const reply = await this.#write(() => this.#primary.run(request, manner));
+  async run(request: Request, execution: ExecutionOptions): Promise<Reply> {
+    if (execution.readOnly)
+      return await this.#read(execution, (executor, how) => executor.run(request, how));
+    const reply = await this.#write(() => this.#primary.run(request, execution));
     this.#writes?.noteWrite({ acknowledged: true });
     return reply;
   }
@@ -33,21 +33,21 @@ export class Replicated implements Executor {
   transaction<T>(
     work: (transaction: Transaction) => Promise<T>,
     options: TransactionOptions,
-    manner: Manner,
+    execution: ExecutionOptions,
   ): Promise<T> {
-    if (manner.readOnly) {
+    if (execution.readOnly) {
       const run: Work<T> = (executor, how) => executor.transaction(work, options, how);
       // A standby can't run a serializable transaction.
       return options.isolation === 'serializable'
-        ? run(this.#primary, manner)
-        : this.#read(manner, run);
+        ? run(this.#primary, execution)
+        : this.#read(execution, run);
     }
     const noted = (transaction: Transaction) => {
       // Ahead of the user's own afterCommit hooks, which may read.
       transaction.afterCommit.push(() => this.#writes?.noteWrite({ acknowledged: true }));
       return work(transaction);
     };
-    return this.#write(() => this.#primary.transaction(noted, options, manner));
+    return this.#write(() => this.#primary.transaction(noted, options, execution));
   }
 
   async close(signal: AbortSignal | undefined): Promise<void> {
@@ -64,21 +64,21 @@ export class Replicated implements Executor {
     }
   }
 
-  async #read<T>(manner: Manner, work: Work<T>): Promise<T> {
-    const position = this.#writes ? await this.#writes.current(manner.signal) : 0n;
-    if (position === undefined) return await work(this.#primary, manner);
+  async #read<T>(execution: ExecutionOptions, work: Work<T>): Promise<T> {
+    const position = this.#writes ? await this.#writes.current(execution.signal) : 0n;
+    if (position === undefined) return await work(this.#primary, execution);
     const first = this.#turn++ % this.#replicas.length;
     for (const replica of [...this.#replicas.slice(first), ...this.#replicas.slice(0, first)]) {
       if (replica.isDown) continue;
       try {
-        return await work(replica, position > 0n ? { ...manner, position } : manner);
+        return await work(replica, position > 0n ? { ...execution, position } : execution);
       } catch (error) {
         // On a standby this state means that replay needed rows that the query was reading.
         const hasConflict = sqlStateOf(error) === SqlState.serializationFailure;
         if (!(hasConflict || isBehind(error) || (isOutage(error) && replica.isDown))) throw error;
       }
     }
-    return await work(this.#primary, manner);
+    return await work(this.#primary, execution);
   }
 }
 

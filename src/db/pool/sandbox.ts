@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PoiError } from '../../base/errors.js';
-import type { Executor, Manner } from '../session/executor.js';
+import type { ExecutionOptions, Executor } from '../session/executor.js';
 import type { Transaction, TransactionOptions } from '../session/transaction.js';
 import type { Reply, Request } from '../wire/exchange.js';
 
@@ -18,17 +18,17 @@ export class Sandbox implements Executor {
     this.#outer = outer;
   }
 
-  run(request: Request, manner: Manner): Promise<Reply> {
-    return this.transaction((inner) => inner.run(request, manner), {}, manner);
+  run(request: Request, execution: ExecutionOptions): Promise<Reply> {
+    return this.transaction((inner) => inner.run(request, execution), {}, execution);
   }
 
   transaction<T>(
     work: (transaction: Transaction) => Promise<T>,
     _options: TransactionOptions,
-    manner: Manner,
+    execution: ExecutionOptions,
   ): Promise<T> {
     const before = this.#last;
-    const result = turnAfter(before).then(() => this.#outer.transaction(work, {}, manner));
+    const result = turnAfter(before).then(() => this.#outer.transaction(work, {}, execution));
     this.#last = Promise.allSettled([before, result]);
     return result;
   }

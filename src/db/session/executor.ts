@@ -3,7 +3,7 @@ import type { Section } from './section.js';
 import type { Transaction, TransactionOptions } from './transaction.js';
 
 /** What a handle asks of all its statements, whichever executor runs them. */
-export interface Manner {
+export interface ExecutionOptions {
   readonly signal?: AbortSignal | undefined;
   /** The server refuses writes, and a replica may serve. */
   readonly readOnly?: boolean;
@@ -19,11 +19,11 @@ export interface Manner {
 
 /** Where statements go: to a pool, to the replicas, or into one transaction. */
 export interface Executor {
-  run(request: Request, manner: Manner): Promise<Reply>;
+  run(request: Request, execution: ExecutionOptions): Promise<Reply>;
   transaction<T>(
     work: (transaction: Transaction) => Promise<T>,
     options: TransactionOptions,
-    manner: Manner,
+    execution: ExecutionOptions,
   ): Promise<T>;
   close(signal: AbortSignal | undefined): Promise<void>;
 }

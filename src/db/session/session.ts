@@ -1,5 +1,5 @@
 import { abortedBy, afterAbort, gracePeriod, onAbort } from '../../base/abort.js';
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { formatDuration } from '../../base/duration.js';
 import { PoiError } from '../../base/errors.js';
 import { Mutex } from '../../base/mutex.js';
@@ -89,7 +89,7 @@ export class Session {
       searchPath = await SearchPath.setUp(opened, { target, tenants: settings.tenants }, found);
     };
     const connection = await Connection.open(target, { ...options, setUp });
-    return new Session(connection, settings, known(searchPath));
+    return new Session(connection, settings, assertDefined(searchPath));
   }
 
   /** Whether a write was refused because the server, and not just the transaction, is read-only. */
@@ -131,9 +131,9 @@ export class Session {
       !request.describeOnly &&
       !request.copyFrom &&
       !request.once;
-    const plan = (reusable && this.#statements?.plan(request.text)) || unnamed;
+    const preparation = (reusable && this.#statements?.preparationFor(request.text)) || unnamed;
     const started = this.#settings.onQuery ? performance.now() : 0;
-    const sent = this.connection.send(request, plan);
+    const sent = this.connection.send(request, preparation);
     const watch =
       signal || this.#settings.statementTimeout || surrounding.length > 0
         ? this.#watch(sent, { text: request.text, signal, surrounding })
@@ -147,7 +147,7 @@ export class Session {
       const error = withOutcome(failure, stop);
       this.#refusedWrite ||= sqlStateOf(error) === SqlState.readOnlyTransaction;
       this.#statements?.forget(request.text);
-      if (plan.prepared && error instanceof DatabaseError && mayBeOutdated(error)) {
+      if (preparation.prepared && error instanceof DatabaseError && mayBeOutdated(error)) {
         this.#statements?.clear();
         outdated.add(error);
       }

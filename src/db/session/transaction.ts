@@ -3,7 +3,7 @@ import { mustKnowKeys } from '../../base/options.js';
 import { listed } from '../../base/words.js';
 import { DatabaseError, SqlState, sqlStateOf } from '../wire/database-error.js';
 import type { Reply, Request } from '../wire/exchange.js';
-import type { Executor, Manner } from './executor.js';
+import type { ExecutionOptions, Executor } from './executor.js';
 import { Section } from './section.js';
 import type { Session } from './session.js';
 
@@ -26,7 +26,7 @@ export class Transaction implements Executor {
   /** Shared by all levels. */
   readonly translators: Set<Translator>;
   readonly #session: Session;
-  readonly #manner: Manner;
+  readonly #execution: ExecutionOptions;
   readonly #depth: number;
   readonly #running = new Set<Promise<unknown>>();
   readonly #root: Section;
@@ -41,9 +41,9 @@ export class Transaction implements Executor {
   /** Set once an outer level has ended, after which the session may be someone else's. */
   #abandoned = false;
 
-  constructor(session: Session, manner: Manner, parent?: Transaction) {
+  constructor(session: Session, execution: ExecutionOptions, parent?: Transaction) {
     this.#session = session;
-    this.#manner = manner;
+    this.#execution = execution;
     this.#root = new Section(session);
     this.#depth = parent ? parent.#depth + 1 : 0;
     this.#repeatable = parent ? parent.#repeatable : true;
@@ -58,7 +58,7 @@ export class Transaction implements Executor {
     mustKnowKeys(options, ['isolation', 'retries'], 'db.transaction()');
     const { begin, commit, rollback } = this.#commands(options);
     if (this.#depth === 0 && options.retries === 0) this.#repeatable = false;
-    await this.#session.run({ text: begin, control: true }, this.#manner.signal);
+    await this.#session.run({ text: begin, control: true }, this.#execution.signal);
     try {
       const result = await work(this);
       if (this.#child) {
@@ -70,25 +70,25 @@ export class Transaction implements Executor {
       this.#end();
       if (this.#failure) throw swallowed(this.#failure.error);
       await this.#session
-        .run({ text: commit, control: true }, this.#manner.signal)
+        .run({ text: commit, control: true }, this.#execution.signal)
         .catch((error: unknown) => {
           throw this.#translate(error);
         });
       return result;
     } catch (error) {
       this.#end();
-      if (!this.#abandoned) await this.#session.rollBack(rollback, this.#manner.signal);
+      if (!this.#abandoned) await this.#session.rollBack(rollback, this.#execution.signal);
       throw error;
     }
   }
 
-  async run(request: Request, manner: Manner): Promise<Reply> {
-    const section = this.#enter(manner);
-    const send = () => this.#send(request, manner, section);
+  async run(request: Request, execution: ExecutionOptions): Promise<Reply> {
+    const section = this.#enter(execution);
+    const send = () => this.#send(request, execution, section);
     // A hook may be waiting for a query, which changes nothing and so need only follow earlier calls.
     const isQuery = request.decode && !this.#occupied && request.text.startsWith('SELECT');
     const waits = isQuery ? section.hasQueue : section.busy;
-    const running = waits ? section.exclusively(send, manner.signal) : send();
+    const running = waits ? section.exclusively(send, execution.signal) : send();
     this.#running.add(running);
     try {
       return await running;
@@ -103,9 +103,9 @@ export class Transaction implements Executor {
   async transaction<T>(
     work: (transaction: Transaction) => Promise<T>,
     options: TransactionOptions,
-    manner: Manner,
+    execution: ExecutionOptions,
   ): Promise<T> {
-    const section = this.#enter(manner);
+    const section = this.#enter(execution);
     if (options.isolation !== undefined) {
       throw misuse(
         "A nested transaction can't choose an isolation level.",
@@ -115,7 +115,7 @@ export class Transaction implements Executor {
     return await section.exclusively(async () => {
       this.#mustBeOpen();
       this.#mustBeFree();
-      const child = new Transaction(this.#session, { ...this.#manner, ...manner }, this);
+      const child = new Transaction(this.#session, { ...this.#execution, ...execution }, this);
       this.#child = child;
       this.#occupied = { by: 'nested', section };
       try {
@@ -130,17 +130,20 @@ export class Transaction implements Executor {
         this.#child = undefined;
         this.#occupied = undefined;
       }
-    }, manner.signal);
+    }, execution.signal);
   }
 
   /** Runs `work` with no other statement of this transaction between its own. */
-  async exclusively<T>(work: (section: Section) => Promise<T>, manner: Manner): Promise<T> {
-    return await this.#enter(manner).exclusively(work, manner.signal);
+  async exclusively<T>(
+    work: (section: Section) => Promise<T>,
+    execution: ExecutionOptions,
+  ): Promise<T> {
+    return await this.#enter(execution).exclusively(work, execution.signal);
   }
 
   /** Runs a user's callback, so that poi knows the statements that it sends by any handle. */
-  track<T>(work: () => T, manner: Manner): T {
-    return this.#session.callers.within(this.#sectionOf(manner), work);
+  track<T>(work: () => T, execution: ExecutionOptions): T {
+    return this.#session.callers.within(this.#sectionOf(execution), work);
   }
 
   /** Keeps this level from committing, even if its callback goes on to swallow the error. */
@@ -169,13 +172,17 @@ export class Transaction implements Executor {
     }
   }
 
-  async #send(given: Request, { signal, readOnly }: Manner, section: Section): Promise<Reply> {
+  async #send(
+    given: Request,
+    { signal, readOnly }: ExecutionOptions,
+    section: Section,
+  ): Promise<Reply> {
     if (this.#state === 'ended') this.#mustBeOpen();
     this.#mustBeFree();
     const request = this.#repeatable ? given : { ...given, once: true };
     if (request.copyFrom) this.#occupied = { by: 'copy', section };
     try {
-      const reply = await (readOnly && !this.#manner.readOnly
+      const reply = await (readOnly && !this.#execution.readOnly
         ? this.#runReadOnly(request, signal)
         : this.#session.run(request, signal));
       if (this.#session.connection.inTransaction) return reply;
@@ -200,7 +207,7 @@ export class Transaction implements Executor {
   }
 
   #commands({ isolation }: TransactionOptions) {
-    const { readOnly } = this.#manner;
+    const { readOnly } = this.#execution;
     if (this.#depth > 0) {
       const name = `poi_${this.#depth}`;
       return {
@@ -234,14 +241,14 @@ export class Transaction implements Executor {
     return error;
   }
 
-  #sectionOf({ section }: Manner): Section {
+  #sectionOf({ section }: ExecutionOptions): Section {
     return section?.root === this.#root ? section : this.#root;
   }
 
   /** The section in which a call takes its turn. It throws where the turn might never come. */
-  #enter(manner: Manner): Section {
+  #enter(execution: ExecutionOptions): Section {
     this.#mustBeOpen();
-    const section = this.#sectionOf(manner).ofCaller();
+    const section = this.#sectionOf(execution).ofCaller();
     if (this.#occupied?.section === section || !section.busy) this.#mustBeFree();
     return section;
   }

@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { quoteName } from '../../base/quote.js';
 import { distinctKeys } from '../../base/words.js';
 import { type Int8Mode, int8Type, type SqlType } from '../../values/sql-type.js';
@@ -95,10 +95,10 @@ export class TypeTable {
   }
 
   typeOf({ oid, spelled = '', dimensions = 0 }: TypeUse): SqlType {
-    const row = known(this.#rows.get(oid));
+    const row = assertDefined(this.#rows.get(oid));
     if (row.kind === 'array') {
-      const element = known(row.of ?? undefined).oid;
-      const { delimiter } = known(this.#rows.get(element));
+      const element = assertDefined(row.of ?? undefined).oid;
+      const { delimiter } = assertDefined(this.#rows.get(element));
       return {
         kind: 'array',
         of: this.typeOf({ oid: element, spelled }),
@@ -126,10 +126,14 @@ export class TypeTable {
       return {
         kind: 'composite',
         name,
-        fields: fields.map((field, index) => [known(keys[index]), this.typeOf(field), field.name]),
+        fields: fields.map((field, index) => [
+          assertDefined(keys[index]),
+          this.typeOf(field),
+          field.name,
+        ]),
       };
     }
-    const of = this.typeOf(known(row.of ?? undefined));
+    const of = this.typeOf(assertDefined(row.of ?? undefined));
     if (row.kind === 'd')
       return { kind: 'domain', name, of, ...(row.notNull && { notNull: true }) };
     return { kind: row.kind === 'r' ? 'range' : 'multirange', name, of };

@@ -1,7 +1,7 @@
 import { type TextCodec, undecodable } from '../../values/codec.js';
 import { ReadStamp, type RowReader, type RowSource } from '../../values/original.js';
 import type { Field, Request, TextRow } from '../wire/exchange.js';
-import type { Doubt } from './doubt.js';
+import type { CallbackWarning } from './callback-warning.js';
 
 /** SQL and its parameters, in PostgreSQL's text form. */
 export interface SqlText {
@@ -24,12 +24,12 @@ interface Described<Row> {
   readonly decoderFor: (fields: readonly Field[]) => RowDecoder<Row>;
 }
 
-export interface Doubted {
-  readonly doubts?: readonly Doubt[];
+export interface WithWarnings {
+  readonly warnings?: readonly CallbackWarning[];
 }
 
 export type Statement<Row> = SqlText &
-  Doubted &
+  WithWarnings &
   Pick<Request, 'structured' | 'tables'> &
   ({ readonly decode: RowDecoder<Row> } | Described<Row> | Untyped<Row>);
 

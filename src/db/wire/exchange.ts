@@ -60,7 +60,7 @@ export interface Request {
 }
 
 /** How a request uses the connection's prepared statements. */
-export interface Plan {
+export interface Preparation {
   /** Empty for PostgreSQL's unnamed statement. */
   readonly name: string;
   readonly prepared: boolean;
@@ -96,7 +96,7 @@ export class Exchange implements pg.Submittable {
 
   constructor(
     private readonly request: Request,
-    private readonly plan: Plan,
+    private readonly preparation: Preparation,
     private readonly resolve: (reply: Reply) => void,
     private readonly reject: (error: Error) => void,
   ) {}
@@ -114,7 +114,7 @@ export class Exchange implements pg.Submittable {
       wire.query(before ? [...before, text].join('; ') : text);
       return;
     }
-    const { name, prepared, close } = this.plan;
+    const { name, prepared, close } = this.preparation;
     wire.stream.cork();
     for (const stale of close) wire.close({ type: 'S', name: stale });
     for (const first of [readOnly && forbidWrites, ...(before ?? [])]) {

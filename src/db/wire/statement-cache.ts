@@ -1,6 +1,6 @@
-import type { Plan } from './exchange.js';
+import type { Preparation } from './exchange.js';
 
-export const unnamed: Plan = { name: '', prepared: false, close: [] };
+export const unnamed: Preparation = { name: '', prepared: false, close: [] };
 
 const capacity = 256;
 
@@ -13,7 +13,7 @@ export class StatementCache {
   #unwanted: string[] = [];
   #count = 0;
 
-  plan(text: string): Plan {
+  preparationFor(text: string): Preparation {
     if (text.length > longestText) return unnamed;
     const known = this.#names.get(text);
     const name = known ?? `poi_${++this.#count}`;

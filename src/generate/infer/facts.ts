@@ -7,10 +7,10 @@ export interface Facts {
   /** A number, a text, a boolean or a time: the built-in operators on those never make up a NULL. */
   readonly simple: boolean;
   /** The table column whose value this is, unchanged. */
-  readonly origin?: Origin | undefined;
+  readonly origin?: ColumnOrigin | undefined;
 }
 
-export interface Origin {
+export interface ColumnOrigin {
   readonly table: string;
   readonly column: string;
 }

@@ -12,9 +12,9 @@ import { assignmentsIn, findUses, type ParameterUse } from './parameter-uses.js'
 import {
   beside,
   nothing,
-  type Output,
   type OutputColumn,
   orNull,
+  type QueryOutput,
   range,
   renamed,
   resolve,
@@ -22,26 +22,26 @@ import {
 } from './visible.js';
 
 /** What is known from outside a statement. */
-export interface Surroundings {
+export interface InferenceContext {
   /** `written` asks for the rows that a write to the table returns. */
-  table(schema: string | undefined, name: string, options: { written: boolean }): Output;
+  table(schema: string | undefined, name: string, options: { written: boolean }): QueryOutput;
   readonly parameter?: FactContext['parameter'];
   /** Hears what each parameter stands beside. */
   readonly onUse?: (use: ParameterUse) => void;
 }
 
-interface Level extends Surroundings {
-  readonly ctes: ReadonlyMap<string, Output>;
+interface Level extends InferenceContext {
+  readonly ctes: ReadonlyMap<string, QueryOutput>;
   /** The innermost query's comes first. */
   readonly visible: readonly Visible[];
 }
 
 /** The columns of a statement, and which of them can be proven never to be NULL. */
-export function outputOf(statement: Node | undefined, surroundings: Surroundings): Output {
+export function outputOf(statement: Node | undefined, surroundings: InferenceContext): QueryOutput {
   return nodeOutput(statement, { ...surroundings, ctes: new Map(), visible: [] });
 }
 
-function nodeOutput(node: Node | undefined, level: Level): Output {
+function nodeOutput(node: Node | undefined, level: Level): QueryOutput {
   if (!node) return undefined;
   if ('SelectStmt' in node) return selectOutput(node.SelectStmt, level);
   if ('InsertStmt' in node) return writeOutput(node.InsertStmt, level);
@@ -49,7 +49,7 @@ function nodeOutput(node: Node | undefined, level: Level): Output {
   return 'DeleteStmt' in node ? writeOutput(node.DeleteStmt, level) : undefined;
 }
 
-function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: Level): Output {
+function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: Level): QueryOutput {
   const level = withCtes(write.withClause, outer);
   const { schemaname, relname = '', alias } = write.relation ?? {};
   const target = level.table(schemaname, relname, { written: true });
@@ -66,7 +66,7 @@ function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: Level):
   return targetsOf(write.returningClause?.exprs ?? [], visible, contextOf(inside));
 }
 
-function selectOutput(select: SelectStmt, outer: Level): Output {
+function selectOutput(select: SelectStmt, outer: Level): QueryOutput {
   const level = withCtes(select.withClause, outer);
   const from = fromClause(select.fromClause, level);
   const { withClause: _, fromClause: __, larg, rarg, ...clauses } = select;
@@ -121,7 +121,7 @@ function isCount(target: Node | undefined): boolean {
   return val !== undefined && 'FuncCall' in val && builtInName(val.FuncCall.funcname) === 'count';
 }
 
-function targetsOf(targets: readonly Node[], visible: Visible, context: FactContext): Output {
+function targetsOf(targets: readonly Node[], visible: Visible, context: FactContext): QueryOutput {
   const output: OutputColumn[] = [];
   for (const target of targets) {
     const { name, val } = targetIn(target);

@@ -1,15 +1,15 @@
 import type { A_Expr, InsertStmt, UpdateStmt } from 'libpg-query';
 import { isRecord } from '../../base/collections.js';
 import { itemsIn, type Node, namesIn, targetIn } from '../../sqltext/parser.js';
-import { builtInName, type FactContext, type Origin } from './facts.js';
-import type { Output } from './visible.js';
+import { builtInName, type ColumnOrigin, type FactContext } from './facts.js';
+import type { QueryOutput } from './visible.js';
 
 /** What one mention of a parameter says about its values. */
 export interface ParameterUse {
   readonly number: number;
   /** `listed`: it is an array that the column is looked for in. `optional`: the statement expects NULL. */
   readonly kind: 'equal' | 'listed' | 'assigned' | 'rowCount' | 'optional';
-  readonly column?: Origin | undefined;
+  readonly column?: ColumnOrigin | undefined;
 }
 
 interface Search {
@@ -31,7 +31,7 @@ export function findUses(part: unknown, search: Search): void {
 }
 
 /** The parameters that a write puts straight into a column of its table. */
-export function assignmentsIn(write: InsertStmt & UpdateStmt, table: Output): ParameterUse[] {
+export function assignmentsIn(write: InsertStmt & UpdateStmt, table: QueryOutput): ParameterUse[] {
   const targets = (nodes: readonly Node[] = []) => nodes.map(targetIn);
   const into = ({ name, indirection }: { name?: string; indirection?: unknown } = {}) =>
     indirection ? undefined : table?.find((column) => column.name === name)?.origin;
@@ -79,7 +79,7 @@ function comparisonUses(
 function usesOf(
   nodes: readonly (Node | undefined)[],
   kind: ParameterUse['kind'],
-  column?: Origin,
+  column?: ColumnOrigin,
 ): ParameterUse[] {
   return nodes.flatMap((node) => {
     const value = node && 'TypeCast' in node ? node.TypeCast.arg : node;

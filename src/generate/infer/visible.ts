@@ -7,12 +7,12 @@ export interface OutputColumn extends Facts {
 }
 
 /** Undefined where not even the columns' names are known. */
-export type Output = readonly OutputColumn[] | undefined;
+export type QueryOutput = readonly OutputColumn[] | undefined;
 
 /** What a FROM clause, or a part of one, makes visible. */
 export interface Visible {
   /** By alias. */
-  readonly ranges: ReadonlyMap<string, Output>;
+  readonly ranges: ReadonlyMap<string, QueryOutput>;
   /** What `*` and unqualified names see. */
   readonly columns: readonly OutputColumn[];
   /** There are further columns, of which nothing is known. */
@@ -21,13 +21,13 @@ export interface Visible {
 
 export const nothing: Visible = { ranges: new Map(), columns: [], opaque: false };
 
-export function range(alias: Alias | undefined, output: Output): Visible {
+export function range(alias: Alias | undefined, output: QueryOutput): Visible {
   const columns = renamed(output, alias?.colnames);
   const opaque = !columns || columns.some(({ name }) => name === '');
   return { ranges: new Map([[alias?.aliasname ?? '', columns]]), columns: columns ?? [], opaque };
 }
 
-export function renamed(output: Output, names: readonly Node[] | undefined): Output {
+export function renamed(output: QueryOutput, names: readonly Node[] | undefined): QueryOutput {
   const given = namesIn(names);
   return output?.map((column, index) => ({ ...column, name: given[index] ?? column.name }));
 }

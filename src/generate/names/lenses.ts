@@ -1,4 +1,4 @@
-import { groupBy, known } from '../../base/collections.js';
+import { assertDefined, groupBy } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { LensPlan, TablePlan } from '../plan/plan.js';
 import { settle } from './claims.js';
@@ -25,7 +25,7 @@ export function planLenses(
       return {
         key,
         fields: group.map(({ field }) => field),
-        path: known(group[0]).path,
+        path: assertDefined(group[0]).path,
         remembered: earlier !== undefined && lensNameOf(earlier) === earlier ? earlier : undefined,
         candidates: [lensNameOf(key)] as const,
         footprint: (name: string) => Object.values(namesOfLens(name)),
@@ -36,7 +36,7 @@ export function planLenses(
   const grants = settle(claims.toSorted((a, b) => isRespelled(a) - isRespelled(b)));
   return claims.map((claim) => {
     const { key, fields, path } = claim;
-    const { name, lostTo } = known(grants.get(claim));
+    const { name, lostTo } = assertDefined(grants.get(claim));
     if (lostTo) {
       context.warnings.push(collision(path, name, `that of ${lostTo.path}`, `The lens of ${path}`));
     }

@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { camelCase } from '../../base/words.js';
 import { type CatalogTable, keyOf } from '../../schema/schema.js';
 import type { LinkEnd } from '../plan/links.js';
@@ -60,20 +60,20 @@ export function nameMembers(
   // The setting knows a relation by the name that it would have without the setting.
   const usual = settle(claims);
   for (const claim of relations) {
-    claim.label = known(usual.get(claim)).name;
+    claim.label = assertDefined(usual.get(claim)).name;
     const meansColumn = fields.some((field) => field.label === claim.label);
     if (!meansColumn) claim.configured = configured(claim.label, isRelationName);
   }
 
   const grants = relations.some((claim) => claim.configured) ? settle(claims) : usual;
   const namingOf = (claim: MemberClaim): Naming => {
-    const { name, lostTo } = known(grants.get(claim));
+    const { name, lostTo } = assertDefined(grants.get(claim));
     // A relation's second-best name is a good one too.
     const content = claim.end && !claim.configured && claim.candidates.includes(name);
     if (lostTo && !content) {
       const rival = lostTo.end
         ? `the relation ${path(lostTo.label)}`
-        : `${path(lostTo.label)} (${known(grants.get(lostTo)).name})`;
+        : `${path(lostTo.label)} (${assertDefined(grants.get(lostTo)).name})`;
       context.warnings.push(collision(path(claim.label), name, rival));
     }
     const chosen = name === claim.configured;
@@ -81,7 +81,7 @@ export function nameMembers(
   };
   return {
     fields: new Map(fields.map((claim) => [claim.label, namingOf(claim)])),
-    relations: new Map(relations.map((claim) => [known(claim.end), namingOf(claim)])),
+    relations: new Map(relations.map((claim) => [assertDefined(claim.end), namingOf(claim)])),
   };
 }
 

@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { pascalCase } from '../../base/words.js';
 import { type CatalogTable, type CatalogType, keyOf } from '../../schema/schema.js';
 import type { Naming } from '../plan/plan.js';
@@ -51,7 +51,7 @@ export function nameObjects(objects: readonly Named[], context: NamingContext): 
   return new Map(
     Array.from(grants, ([{ object, key, configured }, { name, lostTo }]) => {
       if (lostTo) {
-        const rival = `${lostTo.key} (${known(grants.get(lostTo)).name})`;
+        const rival = `${lostTo.key} (${assertDefined(grants.get(lostTo)).name})`;
         context.warnings.push(collision(key, name, rival));
       }
       return [object, { name, configured: name === configured }];

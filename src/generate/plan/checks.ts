@@ -1,6 +1,6 @@
 import type { A_Expr } from 'libpg-query';
 import { type Node, namesIn, type Parser } from '../../sqltext/parser.js';
-import type { Check, Comparison, Operand, Ordering } from '../../values/check.js';
+import type { Check, CheckOperand, Comparison, Ordering } from '../../values/check.js';
 import { baseOf, type SqlType, scalarName, splitModifiers } from '../../values/sql-type.js';
 import { builtInName } from '../infer/facts.js';
 
@@ -11,7 +11,7 @@ export type Subjects = (
 
 /** An operand, and the type that it has in the comparison. */
 interface Typed {
-  readonly operand: Operand;
+  readonly operand: CheckOperand;
   readonly type: string;
 }
 

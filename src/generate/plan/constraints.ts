@@ -6,7 +6,7 @@ import {
   generationExpression,
 } from '../../schema/schema.js';
 import type { Node, Parser } from '../../sqltext/parser.js';
-import type { Check, Operand } from '../../values/check.js';
+import type { Check, CheckOperand } from '../../values/check.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { Constraint } from '../../values/table.js';
 import { builtInName } from '../infer/facts.js';
@@ -96,7 +96,7 @@ function literalsOf(check: Check | undefined): readonly string[] | undefined {
     const literals = [...new Set(choices.flat())];
     return literals.length > 0 ? literals : undefined;
   }
-  const isField = (operand: Operand) => typeof operand === 'object' && 'field' in operand;
+  const isField = (operand: CheckOperand) => typeof operand === 'object' && 'field' in operand;
   if ('oneOf' in check) return isField(check.oneOf[0]) ? [...new Set(check.oneOf[1])] : undefined;
   if (!('compare' in check)) return undefined;
   // The server prints a list of one as an equation.

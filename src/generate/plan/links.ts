@@ -1,4 +1,4 @@
-import { groupBy, known } from '../../base/collections.js';
+import { assertDefined, groupBy } from '../../base/collections.js';
 import { type CatalogConstraint, type CatalogTable, keyOf } from '../../schema/schema.js';
 
 /** A foreign key between two tables that both get code. */
@@ -46,7 +46,7 @@ export function linkEndsAmong(tables: readonly CatalogTable[]): Map<CatalogTable
 /** Forward ends first, and only one of a foreign key that was declared twice. */
 function inClaimingOrder(ends: readonly LinkEnd[]): LinkEnd[] {
   return [...groupBy(ends, ({ identity }) => identity).values()]
-    .map(([first]) => known(first))
+    .map(([first]) => assertDefined(first))
     .sort((a, b) => Number(b.forward) - Number(a.forward));
 }
 

@@ -6,7 +6,7 @@ import type { SqlType } from '../../values/sql-type.js';
 import type { Column, Constraint } from '../../values/table.js';
 
 /** A schema with everything decided that the generated code will say. */
-export interface Blueprint {
+export interface GenerationPlan {
   /** Each by name. */
   readonly tables: readonly TablePlan[];
   readonly types: readonly TypePlan[];

@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { CatalogTable } from '../../schema/schema.js';
 import { isOneToOne, type LinkEnd } from './links.js';
@@ -11,10 +11,13 @@ export function planRelations(
 ): RelationPlan[] {
   const relations = Array.from(ends, ([end, naming]): RelationPlan => {
     const { constraint, referenced, forward, identity } = end;
-    const [from, to] = [known(plans.get(end.from)), known(plans.get(end.to))];
+    const [from, to] = [assertDefined(plans.get(end.from)), assertDefined(plans.get(end.to))];
     const pairs = constraint.columns.map(
       (column, index) =>
-        [known(fieldOf(from, column)), known(fieldOf(to, referenced[index]))] as const,
+        [
+          assertDefined(fieldOf(from, column)),
+          assertDefined(fieldOf(to, referenced[index])),
+        ] as const,
     );
     const alwaysFound =
       constraint.valid &&

@@ -3,7 +3,7 @@ import type { Parser } from '../../sqltext/parser.js';
 import { baseOf, castName, domainForbidsNull, scalarName } from '../../values/sql-type.js';
 import { isSimpleType, unproven } from '../infer/facts.js';
 import { outputOf } from '../infer/nullability.js';
-import type { Output } from '../infer/visible.js';
+import type { QueryOutput } from '../infer/visible.js';
 import { fieldOf, type TablePlan } from './plan.js';
 
 export function isView({ kind }: CatalogTable): boolean {
@@ -14,11 +14,11 @@ export function isView({ kind }: CatalogTable): boolean {
 export function tableOutputs(
   tables: readonly CatalogTable[],
   parser: () => Parser,
-): (table: CatalogTable) => Output {
+): (table: CatalogTable) => QueryOutput {
   const byKey = new Map(tables.map((table) => [keyOf(table), table]));
-  const outputs = new Map<CatalogTable, Output>();
+  const outputs = new Map<CatalogTable, QueryOutput>();
 
-  const outputOfTable = (table: CatalogTable): Output => {
+  const outputOfTable = (table: CatalogTable): QueryOutput => {
     if (outputs.has(table)) return outputs.get(table);
     // Views can refer to each other in a ring.
     outputs.set(table, undefined);

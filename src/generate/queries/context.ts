@@ -2,28 +2,28 @@ import { keyOf, type Schema } from '../../schema/schema.js';
 import type { Meanings } from '../../schema/statements.js';
 import type { Parser } from '../../sqltext/parser.js';
 import type { SqlType } from '../../values/sql-type.js';
-import type { Origin } from '../infer/facts.js';
-import type { Surroundings } from '../infer/nullability.js';
-import { type Blueprint, type FieldPlan, fieldOf } from '../plan/plan.js';
+import type { ColumnOrigin } from '../infer/facts.js';
+import type { InferenceContext } from '../infer/nullability.js';
+import { type FieldPlan, fieldOf, type GenerationPlan } from '../plan/plan.js';
 import { isView, tableOutputs } from '../plan/views.js';
 
 /** What the SQL files of one generation are typed against. */
 export interface QueryContext extends Pick<Meanings, 'shadowed'> {
-  readonly table: Surroundings['table'];
-  field(origin: Origin | undefined): FieldPlan | undefined;
+  readonly table: InferenceContext['table'];
+  field(origin: ColumnOrigin | undefined): FieldPlan | undefined;
   /** The same type, made of the very objects that `types.ts` declares wherever it has them. */
   declared(type: SqlType): SqlType;
 }
 
 export function queryContext(
   schema: Schema,
-  blueprint: Blueprint,
+  plan: GenerationPlan,
   { schemas, shadowed }: Meanings,
   parser: Parser,
 ): QueryContext {
   const tables = new Map(schema.tables.map((table) => [keyOf(table), table]));
-  const plans = new Map(blueprint.tables.map((plan) => [plan.key, plan]));
-  const types = new Map(blueprint.types.map(({ source: { type } }) => [type.name, type]));
+  const plans = new Map(plan.tables.map((plan) => [plan.key, plan]));
+  const types = new Map(plan.types.map(({ source: { type } }) => [type.name, type]));
   const outputOfTable = tableOutputs(schema.tables, () => parser);
 
   const declared = (type: SqlType): SqlType => {

@@ -1,4 +1,4 @@
-import { groupBy, known } from '../../base/collections.js';
+import { assertDefined, groupBy } from '../../base/collections.js';
 import { didYouMean } from '../../base/nearest.js';
 import { camelCase, numbered } from '../../base/words.js';
 import type { Description } from '../../schema/statements.js';
@@ -11,7 +11,7 @@ import {
   type SqlType,
   scalarName,
 } from '../../values/sql-type.js';
-import { isSimpleType, type Origin, unproven } from '../infer/facts.js';
+import { type ColumnOrigin, isSimpleType, unproven } from '../infer/facts.js';
 import { outputOf } from '../infer/nullability.js';
 import type { ParameterUse } from '../infer/parameter-uses.js';
 import type { FieldPlan } from '../plan/plan.js';
@@ -42,7 +42,7 @@ export function planQuery(
   const usesOf = groupBy(uses, ({ number }) => number);
   const parameters = source.numbered.names.map((name, index) =>
     planParameter(
-      plain(name, name, context.declared(known(description.parameters[index]))),
+      plain(name, name, context.declared(assertDefined(description.parameters[index]))),
       usesOf.get(index + 1) ?? [],
       context,
     ),
@@ -52,7 +52,7 @@ export function planQuery(
   const output = outputOf(statement, {
     table: context.table,
     parameter(number) {
-      const { nullable, type } = known(parameters[number - 1]);
+      const { nullable, type } = assertDefined(parameters[number - 1]);
       return { notNull: !nullable, simple: isSimpleType(scalarName(type) ?? '') };
     },
   });
@@ -134,7 +134,7 @@ function sharedField(uses: readonly ParameterUse[], context: QueryContext): Fiel
     if (!field) return [];
     // A new key has no row to come from yet.
     const isNewKey =
-      kind === 'assigned' && field.brands.some(({ key }) => key === (column as Origin).table);
+      kind === 'assigned' && field.brands.some(({ key }) => key === (column as ColumnOrigin).table);
     return [isNewKey ? { ...field, brands: [] } : field];
   });
   const kinds = fields.map(({ brands, codec, literals }) =>

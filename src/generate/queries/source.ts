@@ -1,7 +1,7 @@
 import { didYouMean } from '../../base/nearest.js';
 import { endOfPreamble } from '../../base/sql-comments.js';
 import { camelCase, capitalize } from '../../base/words.js';
-import { type Numbered, numberParameters, type Piece } from '../../sqltext/named-parameters.js';
+import { type Numbered, numberParameters, type SqlPiece } from '../../sqltext/named-parameters.js';
 import type { Node, Parser } from '../../sqltext/parser.js';
 import { isIdentifier, isReserved, isTypeName } from '../names/identifiers.js';
 
@@ -17,7 +17,7 @@ export class QueryFault extends Error {
 }
 
 /** The author's word on a column, or on a parameter if its name starts with a colon. */
-export interface Override extends Piece {
+export interface Override extends SqlPiece {
   readonly nullable: boolean;
 }
 
@@ -93,7 +93,7 @@ export function readQuery(name: string, text: string, parser: Parser): QuerySour
   };
 }
 
-function overridesIn({ text, at }: Piece): Override[] {
+function overridesIn({ text, at }: SqlPiece): Override[] {
   const [head, name = ''] = directive.exec(text) ?? [];
   if (head === undefined) return [];
   if (!directives.includes(name)) {

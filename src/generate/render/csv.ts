@@ -2,11 +2,11 @@ import { readerNameOf } from '../names/identifiers.js';
 import type { CsvPlan } from '../plan/plan.js';
 import template from '../templates/csv.hbs';
 import { doc, literal, property } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
 export const csvFile = (name: string): string => `csv/${name}.ts`;
 
-export function renderCsv({ name, file, format, fields }: CsvPlan, speller: Speller): string {
+export function renderCsv({ name, file, format, fields }: CsvPlan, printer: TypePrinter): string {
   const described = fields.map(({ key, column, type, nullable }) => ({
     key,
     name: column,
@@ -19,7 +19,7 @@ export function renderCsv({ name, file, format, fields }: CsvPlan, speller: Spel
     doc: doc(`A row of ${file}.`),
     members: fields.map((field) => ({
       key: property(field.key),
-      type: `${speller.type(field.type)}${field.nullable ? ' | null' : ''}`,
+      type: `${printer.type(field.type)}${field.nullable ? ' | null' : ''}`,
     })),
     descriptor: literal(
       new Map<string, unknown>([

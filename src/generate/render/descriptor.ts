@@ -1,10 +1,10 @@
 import { scalarName } from '../../values/sql-type.js';
 import type { TablePlan } from '../plan/plan.js';
 import { Code } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
 /** The `Table` that the run time gets, as data for `literal`. Whatever has its default is left out. */
-export function descriptorOf(table: TablePlan, speller: Speller): Map<string, unknown> {
+export function descriptorOf(table: TablePlan, printer: TypePrinter): Map<string, unknown> {
   const { schema, name, kind, beforeTriggers, hasRules } = table.source;
   const stamp = table.fields.find(
     ({ column, type }) => column === 'updated_at' && scalarName(type)?.startsWith('timestamp'),
@@ -25,21 +25,21 @@ export function descriptorOf(table: TablePlan, speller: Speller): Map<string, un
     field.key,
     {
       name: field.column,
-      type: speller.descriptor(field.type),
+      type: printer.descriptor(field.type),
       nullable: field.nullable || undefined,
       default: field.default,
       readOnly: field.readOnly || undefined,
       generated: field.expression && true,
       expression: field.expression,
       version: field.version || undefined,
-      codec: field.codec && new Code(speller.codec(field)),
+      codec: field.codec && new Code(printer.codec(field)),
     },
   ]);
   const relations = table.relations.map(
     ({ name, kind, table: other, on, referencedBy }): [string, unknown] => [
       name,
       {
-        table: new Code(`() => ${speller.table(other)}`),
+        table: new Code(`() => ${printer.table(other)}`),
         on,
         many: kind === 'many' || undefined,
         referencedBy,

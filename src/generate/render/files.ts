@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Config } from '../../project/config.js';
 import { namesOfTable } from '../names/identifiers.js';
 import { formatManifest, type Manifest, manifestFile } from '../plan/manifest.js';
-import type { Blueprint, TablePlan } from '../plan/plan.js';
+import type { GenerationPlan, TablePlan } from '../plan/plan.js';
 import type { QueryPlan } from '../queries/plan.js';
 import model from '../templates/model.hbs';
 import modelTypes from '../templates/model-types.hbs';
@@ -14,9 +14,16 @@ import { renderKnex } from './knex.js';
 import { renderLenses } from './lenses.js';
 import { manifestOf } from './manifest.js';
 import { queryFile, renderQuery } from './query.js';
-import { keysFile, knexFile, Speller, type Surroundings, tableFile, typesFile } from './speller.js';
 import { renderTable } from './table.js';
 import { renderIndex } from './table-index.js';
+import {
+  keysFile,
+  knexFile,
+  type RenderContext,
+  TypePrinter,
+  tableFile,
+  typesFile,
+} from './type-printer.js';
 import { renderTypes } from './types.js';
 
 /** The first line of each generated file. poi knows its own files by it, so it can never change. */
@@ -38,38 +45,38 @@ export function renderAll(files: Unrendered): Map<string, string> {
   return new Map(Array.from(files, ([path, render]) => [path, render()]));
 }
 
-/** Renders a blueprint as the files of the output folder. */
+/** Renders a plan as the files of the output folder. */
 export class Renderer {
-  readonly #blueprint: Blueprint;
-  readonly #surroundings: Surroundings;
+  readonly #plan: GenerationPlan;
+  readonly #surroundings: RenderContext;
   /** Tries spellings out, for no file. */
-  readonly #scratch: Speller;
+  readonly #scratch: TypePrinter;
   #manifest: Manifest | undefined;
 
-  constructor(blueprint: Blueprint, places: Places) {
-    this.#blueprint = blueprint;
-    const types = new Map(blueprint.types.map((plan) => [plan.source.type, plan]));
+  constructor(plan: GenerationPlan, places: Places) {
+    this.#plan = plan;
+    const types = new Map(plan.types.map((plan) => [plan.source.type, plan]));
     this.#surroundings = { ...places, types };
-    this.#scratch = new Speller('', this.#surroundings);
+    this.#scratch = new TypePrinter('', this.#surroundings);
   }
 
   get manifest(): Manifest {
-    this.#manifest ??= manifestOf(this.#blueprint, this.#scratch);
+    this.#manifest ??= manifestOf(this.#plan, this.#scratch);
     return this.#manifest;
   }
 
-  blueprintFiles({ knexTypes }: Pick<Config, 'knexTypes'>): Unrendered {
-    const { tables, types, csvFiles, lenses } = this.#blueprint;
-    const later = (path: string, render: (speller: Speller) => string) =>
+  schemaFiles({ knexTypes }: Pick<Config, 'knexTypes'>): Unrendered {
+    const { tables, types, csvFiles, lenses } = this.#plan;
+    const later = (path: string, render: (printer: TypePrinter) => string) =>
       [path, () => this.#render(path, render)] as const;
     return new Map([
-      ...tables.map((table) => later(tableFile(table), (speller) => renderTable(table, speller))),
-      ...csvFiles.map((csv) => later(csvFile(csv.name), (speller) => renderCsv(csv, speller))),
-      later(keysFile, (speller) => renderKeys(tables, speller)),
-      later(typesFile, (speller) => renderTypes(types, speller)),
-      later(knexFile, (speller) => renderKnex(knexTypes ? tables : [], speller)),
-      later('lenses.ts', (speller) => renderLenses(lenses, speller, this.#scratch)),
-      later('index.ts', (speller) => renderIndex(tables, speller)),
+      ...tables.map((table) => later(tableFile(table), (printer) => renderTable(table, printer))),
+      ...csvFiles.map((csv) => later(csvFile(csv.name), (printer) => renderCsv(csv, printer))),
+      later(keysFile, (printer) => renderKeys(tables, printer)),
+      later(typesFile, (printer) => renderTypes(types, printer)),
+      later(knexFile, (printer) => renderKnex(knexTypes ? tables : [], printer)),
+      later('lenses.ts', (printer) => renderLenses(lenses, printer, this.#scratch)),
+      later('index.ts', (printer) => renderIndex(tables, printer)),
       // Last, so that a run that is killed leaves the account of what changed to the next.
       [manifestFile, () => formatManifest(this.manifest)],
     ]);
@@ -78,15 +85,15 @@ export class Renderer {
   queryFiles(queries: readonly QueryPlan[]): [path: string, text: string][] {
     return queries.map((query) => {
       const path = queryFile(query.source.name);
-      return [path, this.#render(path, (speller) => renderQuery(query, speller))];
+      return [path, this.#render(path, (printer) => renderQuery(query, printer))];
     });
   }
 
-  #render(path: string, render: (speller: Speller) => string): string {
-    const speller = new Speller(path, this.#surroundings);
-    const body = render(speller);
+  #render(path: string, render: (printer: TypePrinter) => string): string {
+    const printer = new TypePrinter(path, this.#surroundings);
+    const body = render(printer);
     // Joined, the text is one flat string, and its thousands of pieces are garbage at once.
-    return [header, '\n\n', speller.imports, body].join('');
+    return [header, '\n\n', printer.imports, body].join('');
   }
 }
 

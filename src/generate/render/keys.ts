@@ -3,24 +3,24 @@ import { namesOfTable } from '../names/identifiers.js';
 import { brandedKeyOf } from '../plan/keys.js';
 import type { TablePlan } from '../plan/plan.js';
 import { assignment, declarations, literal, quoted } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
-export function renderKeys(tables: readonly TablePlan[], speller: Speller): string {
+export function renderKeys(tables: readonly TablePlan[], printer: TypePrinter): string {
   const blocks = tables.flatMap((table) => {
     const field = brandedKeyOf(table);
     if (!field) return [];
     const name = namesOfTable(table.name).key;
     const type = field.brands.map((root) =>
       root === table
-        ? speller.brand(speller.type(baseOf(field.type)), table)
-        : speller.branded(field, root),
+        ? printer.brand(printer.type(baseOf(field.type)), table)
+        : printer.branded(field, root),
     );
     const parameters = [
       quoted(name),
       quoted(field.key),
-      literal(speller.descriptor(field.type)),
+      literal(printer.descriptor(field.type)),
     ].join(', ');
-    const create = `${speller.imports.poiValue('defineKey')}<${name}>(${parameters})`;
+    const create = `${printer.imports.poiValue('defineKey')}<${name}>(${parameters})`;
     return [
       `${assignment(`export type ${name}`, type.join(' | '))}\n${assignment(`export const ${name}`, create)}`,
     ];

@@ -3,15 +3,15 @@ import { isOwnKey } from '../plan/keys.js';
 import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../plan/plan.js';
 import template from '../templates/knex.hbs';
 import { declarations, doc, member, property, quoted } from './code.js';
-import { orNull, type Speller } from './speller.js';
+import { orNull, type TypePrinter } from './type-printer.js';
 
 /** Tells `db.knex` the tables: by their SQL names, and without the codecs of the `columns` setting. */
-export function renderKnex(tables: readonly TablePlan[], speller: Speller): string {
+export function renderKnex(tables: readonly TablePlan[], printer: TypePrinter): string {
   const entries = tables
     .filter(canBeNamed)
     .toSorted((a, b) => compareText(a.key, b.key))
     .flatMap((table) =>
-      namesOf(table, tables).map((name) => ({ name: property(name), ...entryOf(table, speller) })),
+      namesOf(table, tables).map((name) => ({ name: property(name), ...entryOf(table, printer) })),
     );
   return entries.length > 0 ? template({ tables: entries }) : declarations([]);
 }
@@ -32,20 +32,20 @@ function namesOf(
   return [schema === 'public' && !isHidden() ? name : qualified];
 }
 
-function entryOf(table: TablePlan, speller: Speller) {
+function entryOf(table: TablePlan, printer: TypePrinter) {
   const { fields, view } = table;
   const indent = ' '.repeat(view ? 6 : 8);
   const columns = fields.map(
     (field) =>
       doc(field.comment, indent) +
-      member(indent + property(field.column), orNull(field, speller.stored(field, table))),
+      member(indent + property(field.column), orNull(field, printer.stored(field, table))),
   );
   const list = (key: string, belongs: (field: FieldPlan) => boolean) => {
     const names = fields.filter(belongs).map(({ column }) => quoted(column));
     return names.length > 0 ? `\n${member(`      ${key}`, names)}` : '';
   };
   return {
-    generic: speller.imports.poiType(view ? 'KnexView' : 'KnexTable'),
+    generic: printer.imports.poiType(view ? 'KnexView' : 'KnexTable'),
     view,
     columns: columns.join('\n'),
     lists:

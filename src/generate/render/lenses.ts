@@ -2,7 +2,7 @@ import { compareText } from '../../base/words.js';
 import { namesOfLens } from '../names/identifiers.js';
 import type { FieldPlan, LensPlan } from '../plan/plan.js';
 import { assignment, declarations, property, quoted } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
 /** Past this, a union says no more than `unknown` does. */
 const mostAlternatives = 3;
@@ -10,8 +10,8 @@ const mostAlternatives = 3;
 /** @param scratch Tries spellings out, without adding to the file's imports. */
 export function renderLenses(
   lenses: readonly LensPlan[],
-  speller: Speller,
-  scratch: Speller,
+  printer: TypePrinter,
+  scratch: TypePrinter,
 ): string {
   const ownNames = new Set([
     'T',
@@ -23,18 +23,18 @@ export function renderLenses(
       .some((word) => !/^\p{Ll}/u.test(word) && ownNames.has(word));
 
   const usualType = (fields: readonly FieldPlan[]) => {
-    const alternatives = (by: Speller) =>
+    const alternatives = (by: TypePrinter) =>
       [...new Set(fields.flatMap((field) => by.field(field)))].sort(compareText);
     const trial = fields.some(({ codec }) => codec) ? [] : alternatives(scratch);
     if (trial.length === 0 || trial.length > mostAlternatives || trial.some(isShadowed))
       return 'unknown';
     const orNull = fields.some(({ nullable }) => nullable) ? ' | null' : '';
-    return `${alternatives(speller).join(' | ')}${orNull}`;
+    return `${alternatives(printer).join(' | ')}${orNull}`;
   };
 
   const blocks = lenses.map(({ key, name, fields }) => {
     const head = `export interface ${namesOfLens(name).holder}<T = ${usualType(fields)}>`;
-    const lens = `${speller.imports.poiValue('lens')}(${quoted(key)})`;
+    const lens = `${printer.imports.poiValue('lens')}(${quoted(key)})`;
     return `${head} {\n  readonly ${property(key)}: T;\n}\n${assignment(`export const ${name}`, lens)}`;
   });
   return declarations(blocks);

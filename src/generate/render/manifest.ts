@@ -1,30 +1,33 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import type { Manifest, Remembered, RememberedObject } from '../plan/manifest.js';
-import type { Blueprint, FieldPlan, TablePlan, TypePlan } from '../plan/plan.js';
+import type { FieldPlan, GenerationPlan, TablePlan, TypePlan } from '../plan/plan.js';
 import { quoted } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
 /** What the next generation has to know of this one. */
-export function manifestOf({ tables, types, lenses }: Blueprint, speller: Speller): Manifest {
+export function manifestOf(
+  { tables, types, lenses }: GenerationPlan,
+  printer: TypePrinter,
+): Manifest {
   const lensNames = new Map(lenses.map(({ key, name }) => [key, name]));
   return {
-    tables: new Map(tables.map((table) => [table.key, rememberTable(table, lensNames, speller)])),
-    types: new Map(types.map((type) => [type.key, rememberType(type, speller)])),
+    tables: new Map(tables.map((table) => [table.key, rememberTable(table, lensNames, printer)])),
+    types: new Map(types.map((type) => [type.key, rememberType(type, printer)])),
   };
 }
 
 function rememberTable(
   table: TablePlan,
   lensNames: ReadonlyMap<string, string>,
-  speller: Speller,
+  printer: TypePrinter,
 ): RememberedObject {
   const rememberField = (field: FieldPlan): Remembered => {
     const { key, codec, nullable, configured } = field;
-    const lens = known(lensNames.get(key));
+    const lens = assertDefined(lensNames.get(key));
     // A codec's local name depends on the other codecs of its file.
     const type = codec
       ? `Decoded<typeof ${codec.exportName}>`
-      : unqualified(speller.field(field, table).join(' | '));
+      : unqualified(printer.field(field, table).join(' | '));
     return {
       name: key,
       type: nullable ? `${type} | null` : type,
@@ -47,15 +50,15 @@ function rememberTable(
 
 function rememberType(
   { name, configured, source: { type } }: TypePlan,
-  speller: Speller,
+  printer: TypePrinter,
 ): RememberedObject {
   const object = { name, configured, members: new Map<string, Remembered>(), relations: new Map() };
-  if (type.kind === 'domain') return { ...object, type: unqualified(speller.type(type.of)) };
+  if (type.kind === 'domain') return { ...object, type: unqualified(printer.type(type.of)) };
   if (type.kind === 'enum') {
     for (const label of type.labels) object.members.set(label, { name: quoted(label) });
   } else {
     for (const [key, field] of type.fields)
-      object.members.set(key, { name: key, type: unqualified(speller.type(field)) });
+      object.members.set(key, { name: key, type: unqualified(printer.type(field)) });
   }
   return object;
 }

@@ -3,17 +3,17 @@ import type { FieldPlan } from '../plan/plan.js';
 import type { ParameterPlan, QueryPlan } from '../queries/plan.js';
 import template from '../templates/query.hbs';
 import { Code, doc, literal, multiline, property, union } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
 export const queryFile = (name: string): string => `queries/${name}.ts`;
 
 export function renderQuery(
   { source, writes, parameters, columns }: QueryPlan,
-  speller: Speller,
+  printer: TypePrinter,
 ): string {
   const member = (field: ParameterPlan) => {
     const key = property(field.key);
-    const types = field.element ? [listOf(speller.field(field.element))] : speller.field(field);
+    const types = field.element ? [listOf(printer.field(field.element))] : printer.field(field);
     return {
       key,
       type: union([...types, ...(field.nullable ? ['null'] : [])], '  ', key.length + 13),
@@ -21,7 +21,7 @@ export function renderQuery(
   };
   const [given, row] = [parameters.map(member), columns.map(member)];
   const own = (ending: string) =>
-    numbered(`${capitalize(source.name)}${ending}`, (name) => !speller.imports.has(name));
+    numbered(`${capitalize(source.name)}${ending}`, (name) => !printer.imports.has(name));
   const interfaces = [
     { name: own('Parameters'), members: given },
     { name: own('Row'), members: row },
@@ -29,11 +29,11 @@ export function renderQuery(
 
   const describe = (field: FieldPlan) => ({
     name: field.column,
-    type: speller.descriptor(field.type),
+    type: printer.descriptor(field.type),
     nullable: field.nullable || undefined,
-    codec: field.codec && new Code(speller.codec(field)),
+    codec: field.codec && new Code(printer.codec(field)),
   });
-  speller.imports.poiValue('defineQuery');
+  printer.imports.poiValue('defineQuery');
   return template({
     name: source.name,
     doc: doc(source.comment),

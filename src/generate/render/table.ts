@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { capitalize } from '../../base/words.js';
 import { scalarName } from '../../values/sql-type.js';
 import { isConflictTarget } from '../../values/table.js';
@@ -8,32 +8,32 @@ import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../plan/plan
 import template from '../templates/table.hbs';
 import { doc, literal, member, property, quoted } from './code.js';
 import { descriptorOf } from './descriptor.js';
-import { knexFile, orNull, type Speller } from './speller.js';
+import { knexFile, orNull, type TypePrinter } from './type-printer.js';
 
-export function renderTable(table: TablePlan, speller: Speller): string {
+export function renderTable(table: TablePlan, printer: TypePrinter): string {
   const row: string[] = [];
   const insert: string[] = [];
   const patch: string[] = [];
   for (const field of table.fields) {
     const comment = doc(field.comment, '  ');
     const head = `  readonly ${property(field.key)}`;
-    const read = speller.field(field, table);
+    const read = printer.field(field, table);
     row.push(comment + member(head, orNull(field, read)));
     if (field.readOnly || table.view) continue;
 
-    const written = writtenTypeOf(field, table, read, speller);
+    const written = writtenTypeOf(field, table, read, printer);
     const optional = comment + member(`${head}?`, orAbsent(field, written));
     patch.push(optional);
     insert.push(isOptionalOnInsert(field) ? optional : comment + member(head, written));
   }
 
-  speller.imports.poiValue('defineTable');
+  printer.imports.poiValue('defineTable');
   // So that `db.knex` is typed wherever a model is, whatever the tsconfig includes.
-  speller.imports.augmentation(knexFile);
-  const types = typesOf(table, speller);
+  printer.imports.augmentation(knexFile);
+  const types = typesOf(table, printer);
   const relations = table.relations.map(
     ({ name, kind, table: other }) =>
-      `    ${property(name)}: poi.${capitalize(kind)}<typeof ${speller.table(other)}>;`,
+      `    ${property(name)}: poi.${capitalize(kind)}<typeof ${printer.table(other)}>;`,
   );
   return template({
     names: namesOfTable(table.name),
@@ -47,7 +47,7 @@ export function renderTable(table: TablePlan, speller: Speller): string {
       .map(([key, alternatives]) => member(`  ${key}`, alternatives))
       .join('\n'),
     relations: relations.join('\n'),
-    descriptor: literal(descriptorOf(table, speller)),
+    descriptor: literal(descriptorOf(table, printer)),
   });
 }
 
@@ -56,13 +56,13 @@ function writtenTypeOf(
   field: FieldPlan,
   table: TablePlan,
   read: string[],
-  speller: Speller,
+  printer: TypePrinter,
 ): string[] {
-  if (isOwnKey(field, table)) return [`poi.NewKey<${speller.key(table)}>`];
+  if (isOwnKey(field, table)) return [`poi.NewKey<${printer.key(table)}>`];
   if (field.brands.length === 0 || !/^int\d/.test(scalarName(field.type) ?? '')) return read;
   // A foreign key that is narrower than its key also takes that key as it was read.
-  const wider = field.brands.filter((root) => !speller.readsAsKey(field, root));
-  return [...read, ...wider.map((root) => speller.key(root))];
+  const wider = field.brands.filter((root) => !printer.readsAsKey(field, root));
+  return [...read, ...wider.map((root) => printer.key(root))];
 }
 
 function orAbsent(field: FieldPlan, types: readonly string[]): string[] {
@@ -71,7 +71,7 @@ function orAbsent(field: FieldPlan, types: readonly string[]): string[] {
   return orNull(field, own).concat('undefined');
 }
 
-function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {
+function typesOf(table: TablePlan, printer: TypePrinter): Record<string, string[]> {
   const names = namesOfTable(table.name);
   if (table.view) return { row: [names.row] };
   const keys = table.primaryKey.map(({ key }) => quoted(key));
@@ -83,7 +83,7 @@ function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {
     patch: [names.patch],
     key:
       keys.length === 1
-        ? speller.field(known(table.primaryKey[0]), table)
+        ? printer.field(assertDefined(table.primaryKey[0]), table)
         : keys.length > 0
           ? [`Pick<${names.row}, ${keys.join(' | ')}>`]
           : [],
@@ -93,7 +93,7 @@ function typesOf(table: TablePlan, speller: Speller): Record<string, string[]> {
       ...new Set([
         ...table.constraints.keys(),
         ...incoming,
-        ...table.fields.flatMap(({ type }) => speller.checksOf(type)),
+        ...table.fields.flatMap(({ type }) => printer.checksOf(type)),
       ]),
     ].map(quoted),
   };

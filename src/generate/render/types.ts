@@ -2,9 +2,9 @@ import { partsOf, type SqlType } from '../../values/sql-type.js';
 import { namesOfType } from '../names/identifiers.js';
 import type { TypePlan } from '../plan/plan.js';
 import { Code, declarations, doc, literal, property, quoted, union } from './code.js';
-import type { Speller } from './speller.js';
+import type { TypePrinter } from './type-printer.js';
 
-export function renderTypes(types: readonly TypePlan[], speller: Speller): string {
+export function renderTypes(types: readonly TypePlan[], printer: TypePrinter): string {
   // A constant must come after those that it is made of.
   const plans = new Map<SqlType, TypePlan>(types.map((plan) => [plan.source.type, plan]));
   const ordered = new Set<TypePlan>();
@@ -15,18 +15,18 @@ export function renderTypes(types: readonly TypePlan[], speller: Speller): strin
     if (plan) ordered.add(plan);
   };
   for (const type of plans.keys()) visit(type);
-  return declarations([...ordered].map((plan) => renderType(plan, speller)));
+  return declarations([...ordered].map((plan) => renderType(plan, printer)));
 }
 
 function renderType(
   { name, source: { type, comment }, checks }: TypePlan,
-  speller: Speller,
+  printer: TypePrinter,
 ): string {
   const names = namesOfType(name);
   const constant = (head: string, value: unknown, tail = '') =>
     `export const ${head} = ${literal(value, '', head.length + tail.length + 17)}${tail};`;
   const described = (value: unknown) =>
-    constant(`${names.descriptor}: ${speller.imports.poiType('SqlType')}`, value);
+    constant(`${names.descriptor}: ${printer.imports.poiType('SqlType')}`, value);
 
   if (type.kind === 'enum') {
     return [
@@ -38,18 +38,18 @@ function renderType(
   if (type.kind === 'composite') {
     // Even under a NOT NULL domain: assigning to one field of a NULL leaves the others NULL.
     const members = type.fields.map(
-      ([key, field]) => `  readonly ${property(key)}: ${speller.type(field)} | null;\n`,
+      ([key, field]) => `  readonly ${property(key)}: ${printer.type(field)} | null;\n`,
     );
     const declaration =
       members.length > 0
         ? `export interface ${name} {\n${members.join('')}}`
         : `export type ${name} = Record<string, never>;`;
-    return `${doc(comment)}${declaration}\n${described({ ...type, fields: type.fields.map(([key, field]) => [key, speller.descriptor(field)]) })}`;
+    return `${doc(comment)}${declaration}\n${described({ ...type, fields: type.fields.map(([key, field]) => [key, printer.descriptor(field)]) })}`;
   }
   const description = {
     ...type,
-    of: speller.descriptor(type.of),
+    of: printer.descriptor(type.of),
     checks: Object.keys(checks).length > 0 ? checks : undefined,
   };
-  return `${doc(comment)}export type ${name} = ${speller.type(type.of)};\n${described(description)}`;
+  return `${doc(comment)}export type ${name} = ${printer.type(type.of)};\n${described(description)}`;
 }

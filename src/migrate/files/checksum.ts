@@ -1,12 +1,12 @@
 import { createHash, hash } from 'node:crypto';
 import { memoize } from '../../base/collections.js';
-import type { Half } from './migration.js';
+import type { MigrationScript } from './migration.js';
 
 /**
  * SHA-256 of the decoded text, without the white space at its end. The history stores these, so
  * the recipe can never change.
  */
-export const checksumOf = memoize((half: Half): string => {
+export const checksumOf = memoize((half: MigrationScript): string => {
   const pieces = half.sections ?? half.read();
   if (Array.isArray(pieces)) return hash('sha256', pieces.join('').trimEnd());
 

@@ -3,23 +3,23 @@ import { join, sep } from 'node:path';
 import { messageOf, PoiError, systemCodeOf } from '../../base/errors.js';
 import { compareText } from '../../base/words.js';
 import { readTextPieces } from '../../project/text-file.js';
-import type { Half } from './migration.js';
+import type { MigrationScript } from './migration.js';
 
-export interface Located {
+export interface FileLocation {
   readonly path: string;
   /** As messages name it. */
   readonly file: string;
 }
 
 /** A file or a folder in the migrations folder. */
-export interface Entry extends Located {
+export interface Entry extends FileLocation {
   /** Its path from the migrations folder. */
   readonly name: string;
   readonly isFolder: boolean;
 }
 
 /** The migrations folder and what is in it. */
-export interface Listing extends Located {
+export interface Listing extends FileLocation {
   /** The project's root. */
   readonly root: string;
   readonly entries: readonly Entry[];
@@ -30,7 +30,7 @@ const furniture = /^(\..*|readme(\.\w+)?|migration_lock\.toml|atlas\.sum|[VUR].*
 
 const largestFile = 4 * 2 ** 30;
 
-export function listEntries({ path: folder, file: shown }: Located): Entry[] {
+export function listEntries({ path: folder, file: shown }: FileLocation): Entry[] {
   try {
     return readdirSync(folder, { withFileTypes: true })
       .filter(({ name }) => !furniture.test(name))
@@ -62,11 +62,11 @@ export function withContentsOf(subfolder: string, entries: readonly Entry[]): En
 }
 
 /** Undefined if the folder has no such file. */
-export function inside(folder: Located, name: string): Located | undefined {
+export function inside(folder: FileLocation, name: string): FileLocation | undefined {
   const path = join(folder.path, name);
   return existsSync(path) ? { path, file: `${folder.file}/${name}` } : undefined;
 }
 
-export function wholeFile({ path, file }: Located, noTransaction = false): Half {
+export function wholeFile({ path, file }: FileLocation, noTransaction = false): MigrationScript {
   return { file, noTransaction, read: () => readTextPieces(path, file, largestFile) };
 }

@@ -4,7 +4,7 @@ import type { Layout } from '../../project/layouts.js';
 import type { Script } from '../../sqltext/script.js';
 
 /** One direction of a migration. */
-export interface Half extends Script {
+export interface MigrationScript extends Script {
   /** Marked, in its layout's own way, to run outside a transaction. */
   readonly noTransaction: boolean;
   /** Its text as written, where `read` changes it: the sections of a shared file, for example. */
@@ -22,8 +22,8 @@ export interface Migration {
   readonly layout: Layout;
   /** The path of its file or folder, from the migrations folder. */
   readonly entry: string;
-  readonly up: Half;
-  readonly down: Half | undefined;
+  readonly up: MigrationScript;
+  readonly down: MigrationScript | undefined;
   /** Flyway's `R__` files run after all others, and again whenever they change. */
   readonly repeatable: boolean;
 }

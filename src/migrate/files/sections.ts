@@ -5,7 +5,7 @@ import { endOfPreamble } from '../../base/sql-comments.js';
 import type { Direction } from '../../context/events.js';
 import { readTextPieces } from '../../project/text-file.js';
 import type { Entry } from './entries.js';
-import type { Half } from './migration.js';
+import type { MigrationScript } from './migration.js';
 
 /** How a layout marks the two directions within one file. */
 export interface Markers extends Readonly<Record<Direction, string>> {
@@ -33,7 +33,7 @@ export function joinSections(markers: Markers, { up, down }: Record<Direction, s
 export function readSections(
   entry: Entry,
   markers: Markers,
-): { up: Half; down: Half | undefined } | undefined {
+): { up: MigrationScript; down: MigrationScript | undefined } | undefined {
   const { file } = entry;
   const text = textOf(entry);
   const lines = text.split('\n');
@@ -45,7 +45,7 @@ export function readSections(
   if (!marks.some(({ direction }) => direction === 'down'))
     mustNotMisspellDown(file, lines, markers.down);
 
-  const half = (direction: Direction): Half | undefined => {
+  const half = (direction: Direction): MigrationScript | undefined => {
     const sections = marks.flatMap((mark, at) => {
       // What stands above the first marker belongs to the way up, so that no SQL is ever left out.
       const own = {

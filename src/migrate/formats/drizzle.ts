@@ -6,7 +6,7 @@ import { listed } from '../../base/words.js';
 import { parseJson } from '../../project/json-file.js';
 import { readText } from '../../project/text-file.js';
 import { inside, type Listing, listEntries, wholeFile } from '../files/entries.js';
-import type { Half, Migration } from '../files/migration.js';
+import type { Migration, MigrationScript } from '../files/migration.js';
 import { byVersionText, padNumbers } from '../files/order.js';
 import { nextVersion } from '../scaffold/versions.js';
 import { areAll, type Format } from './format.js';
@@ -67,7 +67,7 @@ function hasSnapshots({ entries }: Listing): boolean {
 }
 
 /** A breakpoint ends a statement even where no semicolon does, and SQL may follow it on its line. */
-function withBreakpoints(half: Half): Half {
+function withBreakpoints(half: MigrationScript): MigrationScript {
   const breakpoint = /--> statement-breakpoint/g;
   const end = (marker: string, at: number, text: string) =>
     text.charAt(at - (text[at - 1] === '\n' ? 2 : 1)) === ';' && text[at + marker.length] === '\n'

@@ -3,7 +3,7 @@
 import type { Direction } from '../../context/events.js';
 import type { Layout } from '../../project/layouts.js';
 import type { Entry, Listing } from '../files/entries.js';
-import type { Half, Migration } from '../files/migration.js';
+import type { Migration, MigrationScript } from '../files/migration.js';
 import type { SortKey } from '../files/order.js';
 import type { HistoryFormat } from './history-format.js';
 import type { Folder } from './read-folder.js';
@@ -11,13 +11,13 @@ import type { Folder } from './read-folder.js';
 /** What one entry gives to a migration: one direction, or both. */
 export interface Part
   extends Pick<Migration, 'layout' | 'version' | 'alias' | 'name'>,
-    Partial<Record<Direction, Half | undefined>> {}
+    Partial<Record<Direction, MigrationScript | undefined>> {}
 
 /** A `stray` gets a warning with that reason. What is `ignored` belongs there, and gets none. */
-export type Reading = Part | { readonly stray: string } | 'ignored';
+export type ParsedEntry = Part | { readonly stray: string } | 'ignored';
 
 /** A migration that `new` is about to write. */
-export interface Draft extends Readonly<Record<Direction, string>> {
+export interface MigrationDraft extends Readonly<Record<Direction, string>> {
   readonly version: string;
   readonly name: string;
   readonly last: Migration | undefined;
@@ -43,7 +43,7 @@ export interface Format {
   /** The entries to read, for a tool that keeps its migrations in a subfolder. */
   entries?(listing: Listing): readonly Entry[];
   /** Undefined for an entry that is not this tool's. */
-  read(entry: Entry, listing: Listing): Reading | undefined;
+  read(entry: Entry, listing: Listing): ParsedEntry | undefined;
   /**
    * Default: by number.
    *
@@ -59,7 +59,7 @@ export interface Format {
   readonly noTransaction?: RegExp;
   /** Default: the next in the style of the last, or else the time. */
   nextVersion?(last: Migration | undefined, now: Date, folder: Folder): string;
-  scaffold(draft: Draft): Scaffold;
+  scaffold(draft: MigrationDraft): Scaffold;
   readonly histories: readonly HistoryFormat[];
 }
 

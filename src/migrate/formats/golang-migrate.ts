@@ -2,7 +2,7 @@
 
 import type { Entry } from '../files/entries.js';
 import { wholeFile } from '../files/entries.js';
-import type { Draft, Format, Part } from './format.js';
+import type { Format, MigrationDraft, Part } from './format.js';
 import { cannotAdopt, failedPartWay, through } from './history-format.js';
 
 export const golangMigrate = {
@@ -13,7 +13,7 @@ export const golangMigrate = {
     return { layout: 'golang-migrate', version, name, [direction.toLowerCase()]: wholeFile(entry) };
   },
 
-  scaffold: ({ version, name, up, down }: Draft) => ({
+  scaffold: ({ version, name, up, down }: MigrationDraft) => ({
     files: { [`${version}_${name}.up.sql`]: up, [`${version}_${name}.down.sql`]: down },
   }),
 

@@ -9,7 +9,7 @@ import { dbmate, readDbmateFile } from './dbmate.js';
 import { diesel } from './diesel.js';
 import { drizzle } from './drizzle.js';
 import { flyway } from './flyway.js';
-import type { Format, Part, Reading } from './format.js';
+import type { Format, ParsedEntry, Part } from './format.js';
 import { golangMigrate } from './golang-migrate.js';
 import { goose } from './goose.js';
 import { graphileMigrate } from './graphile-migrate.js';
@@ -65,7 +65,7 @@ const readEvident = memoize(
 interface Reader {
   readonly layout: Layout | undefined;
   readonly listing: Listing;
-  read(entry: Entry): Reading | undefined;
+  read(entry: Entry): ParsedEntry | undefined;
 }
 
 export function readerOf(top: Listing, named: Layout | undefined): Reader {

@@ -3,7 +3,7 @@ import { memoize } from '../../base/collections.js';
 import type { Layout } from '../../project/layouts.js';
 import { type Entry, type Listing, wholeFile } from '../files/entries.js';
 import { disputedPair } from '../files/order.js';
-import type { Draft, Format, Part, Reading } from './format.js';
+import type { Format, MigrationDraft, ParsedEntry, Part } from './format.js';
 
 /** Captures a version and a name. */
 export const numberedFile = /^(\d+)(?:[_-](.*))?\.sql$/is;
@@ -25,7 +25,7 @@ const byName = memoize(({ entries }: Listing) => new Map(entries.map((each) => [
 
 /** For tools that have no downs: poi takes X.down.sql as the down of X.sql. */
 export function withDownFiles(read: Format['read']): Format['read'] {
-  return (entry, listing): Reading | undefined => {
+  return (entry, listing): ParsedEntry | undefined => {
     const upFile = byName(listing).get(entry.name.replace(/\.down\.sql$/i, '.sql'));
     if (!upFile || upFile.name === entry.name) return read(entry, listing);
     const up = read(upFile, listing);
@@ -58,7 +58,9 @@ export const plain = {
   },
 
   // These tools would run a down file as a migration.
-  scaffold: ({ version, name, up }: Draft) => ({ files: { [`${version}_${name}.sql`]: up } }),
+  scaffold: ({ version, name, up }: MigrationDraft) => ({
+    files: { [`${version}_${name}.sql`]: up },
+  }),
 
   histories: [],
 } satisfies Format;

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { groupBy, known } from '../../base/collections.js';
+import { assertDefined, groupBy } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { listed } from '../../base/words.js';
 import type { MigrationName } from '../../context/events.js';
@@ -53,7 +53,7 @@ export function readFolder(project: Project, named = project.config.layout): Fol
       const repeatable = isRepeatable(version);
       migrations.push({ ...first, entry: entry.name, up, down: second?.down, repeatable });
     } else {
-      warnings.push(`${known(second).entry.file} is not run: it has no up file.`);
+      warnings.push(`${assertDefined(second).entry.file} is not run: it has no up file.`);
     }
   }
 

@@ -51,7 +51,7 @@ const adoptedFrom = 'Adopted from ';
 /** The comment for a database whose other histories belong to other applications. */
 export const nothingAdopted = `${adoptedFrom}no other tool`;
 
-interface Table {
+interface TableShape {
   readonly schema: string;
   readonly name: string;
   readonly columns: readonly string[];
@@ -61,7 +61,7 @@ interface Table {
 const customName = 'migrat';
 
 /** @param chosen A person has named this table, so any name will do. */
-function formatOf({ schema, name, columns }: Table, chosen = false) {
+function formatOf({ schema, name, columns }: TableShape, chosen = false) {
   const candidates = historyFormats
     .filter((format) => (format.schema ?? schema) === schema)
     .filter((format) => format.columns.every((column) => columns.includes(column)))
@@ -85,11 +85,11 @@ function formatOf({ schema, name, columns }: Table, chosen = false) {
 }
 
 /** Whether a table is another tool's history, or goes with one. */
-export function isForeignHistory(table: Table): boolean {
+export function isForeignHistory(table: TableShape): boolean {
   return formatOf(table) !== undefined || isCompanion(table);
 }
 
-export function isCompanion({ schema, name }: Pick<Table, 'schema' | 'name'>): boolean {
+export function isCompanion({ schema, name }: Pick<TableShape, 'schema' | 'name'>): boolean {
   return historyFormats.some(({ companions }) =>
     companions?.some((each) => each === name || each === `${schema}.${name}`),
   );

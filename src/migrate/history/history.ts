@@ -143,13 +143,13 @@ export class History {
    * SQL that is true unless the open transaction has replaced or emptied the table. If that has
    * dropped it, the SQL may also fail.
    *
-   * @param witness The version of a row that should be there, if any should.
+   * @param sentinel The version of a row that should be there, if any should.
    */
-  isIntact(witness: string | undefined): string {
+  isIntact(sentinel: string | undefined): string {
     const same = `pg_catalog.to_regclass(${quoteText(this.#table)})::pg_catalog.oid = '${this.#oid}'`;
-    return witness === undefined
+    return sentinel === undefined
       ? same
-      : `${same} AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(witness)})`;
+      : `${same} AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(sentinel)})`;
   }
 
   harmed(): PoiError {

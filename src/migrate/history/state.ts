@@ -1,4 +1,4 @@
-import type { Site } from '../../context/context.js';
+import type { CommandContext } from '../../context/context.js';
 import type { MigrationName } from '../../context/events.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
@@ -16,7 +16,7 @@ import { type Progress, ProgressTable } from './progress.js';
 export type MigrationState = 'applied' | 'pending' | 'edited' | 'missing' | 'unfinished';
 
 /** A migration that is on disk, in the history, or both. */
-export interface Known extends MigrationName {
+export interface TrackedMigration extends MigrationName {
   readonly state: MigrationState;
   readonly migration: Migration | undefined;
   readonly row: HistoryRow | undefined;
@@ -30,7 +30,7 @@ export interface State {
   readonly history: History;
   readonly progress: Progress | undefined;
   /** In version order. Only in a conflict do two have the same version. */
-  readonly known: readonly Known[];
+  readonly migrations: readonly TrackedMigration[];
   readonly conflicts: readonly Conflict[];
 }
 
@@ -40,7 +40,7 @@ export async function readState({
   emit,
   historyProblem,
   folder: given,
-}: Pick<Site, 'project' | 'connection' | 'emit' | 'historyProblem'> & {
+}: Pick<CommandContext, 'project' | 'connection' | 'emit' | 'historyProblem'> & {
   /** The migrations, where they were read once for many tenants. */
   readonly folder?: Folder;
 }): Promise<State> {
@@ -62,7 +62,11 @@ export async function readState({
   const { records, conflicts } = pairWithRecords(folder.migrations, history.rows);
   const conflictOf = new Map<MigrationName, Conflict>();
   for (const each of conflicts) conflictOf.set(each.migration, each).set(each.row, each);
-  const entry = (source: MigrationName, migration?: Migration, row?: HistoryRow): Known => ({
+  const entry = (
+    source: MigrationName,
+    migration?: Migration,
+    row?: HistoryRow,
+  ): TrackedMigration => ({
     version: source.version,
     name: source.name,
     state: stateOf(migration, row),
@@ -71,31 +75,31 @@ export async function readState({
     conflict: conflictOf.get(source),
   });
   const paired = new Set(records.values());
-  const known = [
+  const migrations = [
     ...history.rows.filter((row) => !paired.has(row)).map((row) => entry(row, undefined, row)),
     // A file's own spelling of its version and name goes before the history's.
     ...folder.migrations.map((migration) => entry(migration, migration, records.get(migration))),
   ];
   if (progress) {
-    const isUnfinished = ({ version }: Known) =>
+    const isUnfinished = ({ version }: TrackedMigration) =>
       identityOf(version) === identityOf(progress.version);
     const found =
       progress.direction === 'up'
-        ? known.findLastIndex(isUnfinished)
-        : known.findIndex(isUnfinished);
-    const index = found < 0 ? known.length : found;
-    known[index] = { ...(known[index] ?? entry(progress)), state: 'unfinished' };
+        ? migrations.findLastIndex(isUnfinished)
+        : migrations.findIndex(isUnfinished);
+    const index = found < 0 ? migrations.length : found;
+    migrations[index] = { ...(migrations[index] ?? entry(progress)), state: 'unfinished' };
   }
-  known.sort((a, b) => folder.order(a.version, b.version));
-  return { folder, history, progress, known, conflicts };
+  migrations.sort((a, b) => folder.order(a.version, b.version));
+  return { folder, history, progress, migrations, conflicts };
 }
 
 /** Keeps the names in the history current, so that a later edit of a renamed file counts as an edit. */
 export async function recordRenames(
   connection: Connection,
-  { known, history }: State,
+  { migrations, history }: State,
 ): Promise<void> {
-  const updates = known.flatMap(({ state, name, row }) =>
+  const updates = migrations.flatMap(({ state, name, row }) =>
     state === 'applied' && row && row.name !== name
       ? history.amendment(row.version, { ...row, name })
       : [],

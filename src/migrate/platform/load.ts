@@ -110,7 +110,7 @@ async function send(
   if (kind === 'begin' || kind === 'commit' || kind === 'encoding') return;
   // pg_dump 17 and later write this, and an earlier server would refuse it.
   if (text === 'SET transaction_timeout = 0') return;
-  if (kind === 'abandon' || kind === 'solitary') {
+  if (kind === 'abandon' || kind === 'nonTransactional') {
     throw new PoiError(
       'config_invalid',
       `it runs as one transaction, which can't hold this statement.\n${excerpt(script, place)}`,

@@ -6,7 +6,7 @@ import type { SqlStatement } from '../../sqltext/split.js';
 import { StatementFailure } from './failure.js';
 import { InsertBatch } from './inserts.js';
 import { OnCommitTables } from './on-commit.js';
-import type { Workbench } from './workbench.js';
+import type { MigrationSession } from './session.js';
 
 /** A name stands for every constraint so called in its schema. */
 const deferrableConstraints = `
@@ -22,25 +22,25 @@ const deferrableConstraints = `
  * ON COMMIT of temporary tables, and the end of each SET LOCAL.
  */
 export async function sendAbsorbing(
-  bench: Workbench,
+  session: MigrationSession,
   script: Script,
   statements: Iterable<SqlStatement> | AsyncIterable<SqlStatement>,
 ): Promise<void> {
-  const locals = new LocalSettings(bench, script);
-  const temporaries = new OnCommitTables(bench.connection);
-  const inserts = new InsertBatch(bench, script);
+  const locals = new LocalSettings(session, script);
+  const temporaries = new OnCommitTables(session.connection);
+  const inserts = new InsertBatch(session, script);
   for await (const statement of statements) {
     if (await inserts.take(statement)) continue;
     const kind = kindOf(statement.node);
     if (kind === 'begin') {
-      await setIsolationLevel(bench, script, statement);
+      await setIsolationLevel(session, script, statement);
     } else if (kind === 'commit') {
-      await runDeferredChecks(bench);
+      await runDeferredChecks(session);
       await temporaries.commit();
       await locals.restore();
     } else {
       if (kind === 'setting') await locals.remember(statement);
-      await bench.sendInTransaction(script, statement);
+      await session.sendInTransaction(script, statement);
       await temporaries.remember(statement.node);
     }
   }
@@ -49,7 +49,7 @@ export async function sendAbsorbing(
 
 /** READ ONLY is left out: it would outlast the script's COMMIT, and forbid the history row. */
 async function setIsolationLevel(
-  bench: Workbench,
+  session: MigrationSession,
   script: Script,
   statement: SqlStatement,
 ): Promise<void> {
@@ -59,28 +59,28 @@ async function setIsolationLevel(
     const { defname, arg } = 'DefElem' in mode ? mode.DefElem : {};
     if (defname !== 'transaction_isolation' || !(arg && 'A_Const' in arg)) continue;
     const text = `SET TRANSACTION ISOLATION LEVEL ${arg.A_Const.sval?.sval}`;
-    await bench.send(script, { ...statement, text });
+    await session.send(script, { ...statement, text });
   }
 }
 
 /** By name, since `ALL IMMEDIATE` would hold for the rest of the script, and for constraints yet to come. */
-async function runDeferredChecks(bench: Workbench): Promise<void> {
-  const constraints = await bench.connection.rows(deferrableConstraints);
+async function runDeferredChecks(session: MigrationSession): Promise<void> {
+  const constraints = await session.connection.rows(deferrableConstraints);
   const setting = (mode: string, chosen: typeof constraints) =>
     chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(([name]) => name)} ${mode};` : '';
   const initiallyDeferred = constraints.filter(([, deferred]) => deferred === 't');
   const sql = setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
-  if (sql !== '') await bench.forScript(() => bench.connection.rows(sql));
+  if (sql !== '') await session.forScript(() => session.connection.rows(sql));
 }
 
 /** The values that SET LOCAL has covered. */
 class LocalSettings {
-  readonly #bench: Workbench;
+  readonly #session: MigrationSession;
   readonly #script: Script;
   readonly #covered = new Map<string, string | null>();
 
-  constructor(bench: Workbench, script: Script) {
-    this.#bench = bench;
+  constructor(session: MigrationSession, script: Script) {
+    this.#session = session;
     this.#script = script;
   }
 
@@ -90,7 +90,7 @@ class LocalSettings {
     if (kind === 'VAR_RESET_ALL') this.#covered.clear();
     if (!isLocal) this.#covered.delete(name);
     if (!isLocal || kind === 'VAR_SET_MULTI' || this.#covered.has(name)) return;
-    const { connection } = this.#bench;
+    const { connection } = this.#session;
     try {
       // After a query the isolation level is fixed. SHOW is none, but knows no unset custom name.
       const value = await (name.includes('.')
@@ -106,7 +106,7 @@ class LocalSettings {
 
   async restore(): Promise<void> {
     for (const setting of [...this.#covered].reverse())
-      await this.#bench.connection.rows('SELECT pg_catalog.set_config($1, $2, true)', setting);
+      await this.#session.connection.rows('SELECT pg_catalog.set_config($1, $2, true)', setting);
     this.#covered.clear();
   }
 }

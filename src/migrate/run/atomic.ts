@@ -1,11 +1,11 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
 import { start } from '../../sqltext/script.js';
 import { sendAbsorbing } from './absorb.js';
 import { indexOfUntranslatable, placeOfError, StatementFailure } from './failure.js';
 import type { Guard } from './guard.js';
 import type { Inspection } from './inspect.js';
-import type { Workbench } from './workbench.js';
+import type { MigrationSession } from './session.js';
 
 /** One direction of one migration, ready to run. */
 export interface Job {
@@ -17,33 +17,33 @@ export interface Job {
 }
 
 /** Runs a script and writes its history row in one transaction. */
-export async function runAtomic(bench: Workbench, job: Job): Promise<void> {
+export async function runAtomic(session: MigrationSession, job: Job): Promise<void> {
   const { inspection, lockTimeout } = job;
   const limit = `SET LOCAL lock_timeout = ${lockTimeout}`;
   let attempts = 0;
-  await bench.patience.retrying(lockTimeout, () =>
+  await session.lockRetry.retrying(lockTimeout, () =>
     // A rollback does not undo all that an attempt did to the session, such as a PREPARE.
-    bench.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
-      if (inspection.text === undefined || bench.watches(inspection.text))
-        await sendAbsorbing(bench, inspection.script, await inspection.statements());
-      else await sendWhole(bench, inspection);
-      await bench.settle(`${bench.reset}; ${limit}`, job.guard);
+    session.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
+      if (inspection.text === undefined || session.watches(inspection.text))
+        await sendAbsorbing(session, inspection.script, await inspection.statements());
+      else await sendWhole(session, inspection);
+      await session.settle(`${session.reset}; ${limit}`, job.guard);
       return job.record();
     }),
   );
 }
 
 /** As `runAtomic`, in one round trip and not four, for a script that `PlainScripts` includes. */
-export async function runPlain(bench: Workbench, job: Job): Promise<void> {
+export async function runPlain(session: MigrationSession, job: Job): Promise<void> {
   const { inspection, lockTimeout } = job;
   const before = ['BEGIN', `SET LOCAL lock_timeout = ${lockTimeout}`];
   // Once for all attempts: each record takes the next number in the history's order.
   const after = `\n${job.record()}; COMMIT`;
-  await bench.patience.retrying(lockTimeout, async () => {
+  await session.lockRetry.retrying(lockTimeout, async () => {
     try {
-      await sendWhole(bench, inspection, before, after);
+      await sendWhole(session, inspection, before, after);
     } catch (error) {
-      await bench.rollBack();
+      await session.rollBack();
       throw error;
     }
   });
@@ -51,17 +51,17 @@ export async function runPlain(bench: Workbench, job: Job): Promise<void> {
 
 /** `before` and `after` are poi's own statements, for the same request. */
 async function sendWhole(
-  bench: Workbench,
+  session: MigrationSession,
   { script, statements, text }: Inspection,
   before: readonly string[] = [],
   after = '',
 ): Promise<void> {
-  const own = known(text);
+  const own = assertDefined(text);
   const prefix = before.map((statement) => `${statement}; `).join('');
   let finished = -before.length;
   try {
-    await bench.forScript(() =>
-      bench.connection.send({
+    await session.forScript(() =>
+      session.connection.send({
         text: prefix + own + after,
         discardRows: true,
         onStatement: () => finished++,

@@ -7,7 +7,7 @@ import { getsLock, lockLost } from './lock.js';
 export interface Guard {
   readonly history: History;
   /** The version of a row that the history should hold, if it should hold any. */
-  readonly witness: string | undefined;
+  readonly sentinel: string | undefined;
 }
 
 /**
@@ -17,10 +17,10 @@ export interface Guard {
  */
 export async function mustHold(
   connection: Connection,
-  { history, witness }: Guard,
+  { history, sentinel }: Guard,
   { before = '', also = [] }: { before?: string; also?: readonly string[] } = {},
 ): Promise<(string | null)[]> {
-  const text = `${before} SELECT ${[getsLock, history.isIntact(witness), ...also].join(', ')}`;
+  const text = `${before} SELECT ${[getsLock, history.isIntact(sentinel), ...also].join(', ')}`;
   const [[locked, intact, ...values] = []] = await connection.rows(text).catch((error: unknown) => {
     // Only a name in this text has a position in it, and the history's are the only ones that can go.
     throw error instanceof DatabaseError && error.position !== undefined ? history.harmed() : error;

@@ -44,7 +44,7 @@ export async function indexesBeside(
 }
 
 /** What earlier, failed, attempts at this statement have left in its way. */
-export async function wreckageOf(
+export async function invalidIndexesOf(
   connection: Connection,
   node: Node | undefined,
   before?: readonly string[],

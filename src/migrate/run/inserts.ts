@@ -2,7 +2,7 @@ import { DatabaseError } from '../../db/wire/database-error.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { indexOfUntranslatable, placeOfError, StatementFailure } from './failure.js';
-import type { Workbench } from './workbench.js';
+import type { MigrationSession } from './session.js';
 
 const fullBatch = 1 << 17;
 
@@ -11,13 +11,13 @@ const separator = '\n;';
 
 /** A dump may hold an INSERT for each row, and a round trip for each would be most of its time. */
 export class InsertBatch {
-  readonly #bench: Workbench;
+  readonly #session: MigrationSession;
   readonly #script: Script;
   #statements: SqlStatement[] = [];
   #length = 0;
 
-  constructor(bench: Workbench, script: Script) {
-    this.#bench = bench;
+  constructor(session: MigrationSession, script: Script) {
+    this.#session = session;
     this.#script = script;
   }
 
@@ -27,7 +27,7 @@ export class InsertBatch {
     // Only with a backslash could the server see other statements in the text than poi does.
     const plain = node !== undefined && 'InsertStmt' in node && !/\\|client_encoding/i.test(text);
     // An observer has to know which statement it was that read a table.
-    const taken = plain && !(this.#bench.observer && /\bselect\b/i.test(text));
+    const taken = plain && !(this.#session.observer && /\bselect\b/i.test(text));
     if (taken) {
       this.#statements.push(statement);
       this.#length += text.length;
@@ -42,15 +42,15 @@ export class InsertBatch {
     if (!first) return;
     this.#statements = [];
     this.#length = 0;
-    await this.#bench.observed(first, () => this.#send(statements));
+    await this.#session.observed(first, () => this.#send(statements));
   }
 
   async #send(statements: readonly SqlStatement[]): Promise<void> {
     const text = statements.map((statement) => statement.text).join(separator);
     let finished = 0;
     try {
-      await this.#bench.forScript(() =>
-        this.#bench.connection.send({ text, discardRows: true, onStatement: () => finished++ }),
+      await this.#session.forScript(() =>
+        this.#session.connection.send({ text, discardRows: true, onStatement: () => finished++ }),
       );
     } catch (error) {
       if (!(error instanceof DatabaseError)) throw error;

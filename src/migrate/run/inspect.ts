@@ -5,7 +5,7 @@ import { loadParser } from '../../sqltext/parser.js';
 import { excerpt, type Place, start } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
 import { type Directives, directivePattern, readDirectives } from '../files/directives.js';
-import type { Half } from '../files/migration.js';
+import type { MigrationScript } from '../files/migration.js';
 import { asksForNoTransaction } from '../formats/index.js';
 import { concernsTriggers } from './updated-at.js';
 
@@ -20,7 +20,7 @@ const largestUnsplit = 4 << 20;
 
 /** What there is to know about a script before it runs. */
 export interface Inspection extends Readonly<Directives> {
-  readonly script: Half;
+  readonly script: MigrationScript;
   /** It runs one statement at a time, outside a transaction. */
   readonly stepwise: boolean;
   readonly empty: boolean;
@@ -31,7 +31,7 @@ export interface Inspection extends Readonly<Directives> {
 }
 
 /** Reads a script through, and throws for whatever would keep it from running as its author meant. */
-export async function inspect(script: Half): Promise<Inspection> {
+export async function inspect(script: MigrationScript): Promise<Inspection> {
   if (script.refusal) throw new PoiError('migration_invalid', script.refusal);
   const directives: Directives = {};
   const text = smallText(script);
@@ -66,8 +66,8 @@ export async function inspect(script: Half): Promise<Inspection> {
       `This statement would end the migration's transaction without committing it.\n${excerpt(script, place)}\nRemove it. To undo a part of a migration, use a savepoint.`,
     );
   }
-  const onlySolitary = kinds.has('solitary') && !kinds.has('ordinary');
-  const stepwise = marked || directives.noTransaction === true || onlySolitary;
+  const onlyNonTransactional = kinds.has('nonTransactional') && !kinds.has('ordinary');
+  const stepwise = marked || directives.noTransaction === true || onlyNonTransactional;
   return {
     ...directives,
     script,
@@ -79,7 +79,7 @@ export async function inspect(script: Half): Promise<Inspection> {
   };
 }
 
-function smallText(script: Half): string | undefined {
+function smallText(script: MigrationScript): string | undefined {
   let text = '';
   for (const piece of script.read()) {
     text += piece;
@@ -89,7 +89,7 @@ function smallText(script: Half): string | undefined {
 }
 
 /** The comments at the top of a script that is too large to hold. */
-function headOf(script: Half): string {
+function headOf(script: MigrationScript): string {
   const [piece = ''] = script.read();
   return piece.slice(0, endOfPreamble(piece));
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { backoff } from '../../base/duration.js';
 import { PoiError } from '../../base/errors.js';
 import { pause } from '../../base/interrupt.js';
-import type { Site } from '../../context/context.js';
+import type { CommandContext } from '../../context/context.js';
 import type { Emit } from '../../context/events.js';
 import { Connection } from '../../db/connection/connection.js';
 import type { Target } from '../../url/target.js';
@@ -19,7 +19,7 @@ const holder = `
 
 /** Does `work` under the migration lock. A context can take it any number of times. */
 export async function withLock<T>(
-  { connection, target, emit, signal }: Site,
+  { connection, target, emit, signal }: CommandContext,
   work: () => Promise<T>,
 ): Promise<T> {
   await mustHaveOwnSession(connection, target);

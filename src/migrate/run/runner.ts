@@ -1,7 +1,7 @@
 import { PoiError } from '../../base/errors.js';
 import { interrupted } from '../../base/interrupt.js';
 import { counted } from '../../base/words.js';
-import type { Site } from '../../context/context.js';
+import type { CommandContext } from '../../context/context.js';
 import type { Direction, MigrationRun } from '../../context/events.js';
 import { checksumOf } from '../files/checksum.js';
 import { identityOf, type Migration } from '../files/migration.js';
@@ -10,13 +10,13 @@ import type { State } from '../history/state.js';
 import { type Job, runAtomic, runPlain } from './atomic.js';
 import { MigrationError } from './failure.js';
 import type { Inspection } from './inspect.js';
-import { Patience } from './patience.js';
+import { LockRetry } from './lock-retry.js';
 import { PlainScripts } from './plain.js';
 import { SchemaFence } from './schema-fence.js';
+import { MigrationSession } from './session.js';
 import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';
 import { UpdatedAtTriggers } from './updated-at.js';
-import { Workbench } from './workbench.js';
 
 /** One direction of one migration, checked and waiting its turn. */
 export interface Planned {
@@ -25,45 +25,45 @@ export interface Planned {
   readonly inspection: Inspection;
 }
 
-export type RunSite = Pick<
-  Site,
+export type RunContext = Pick<
+  CommandContext,
   'project' | 'target' | 'connection' | 'emit' | 'signal' | 'searchPath'
 >;
 
 /** Runs a plan in order, under the lock, and stops at the first failure. */
 export async function runPlan(
-  site: Site,
+  context: CommandContext,
   state: State,
   plan: readonly Planned[],
 ): Promise<MigrationRun[]> {
   if (plan.length === 0) return [];
   for (const { direction } of plan) state.history.mustBeWritable(direction);
-  const bench = await setUpWorkbench(site);
+  const session = await setUpSession(context);
   try {
-    const completed = await runOn(bench, site, state, plan);
+    const completed = await runOn(session, context, state, plan);
     // For generation, which follows in this session. The migrations stand either way.
-    await bench.settings.apply(bench.reset).catch(() => {});
+    await session.settings.apply(session.reset).catch(() => {});
     return completed;
   } finally {
-    bench.close();
+    session.close();
   }
 }
 
 /** One at a time for each connection. Close it afterwards. */
-export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
-  const { connection, emit, signal, project } = site;
-  const patience = new Patience(site.target, connection.pid, emit, signal);
-  const fence = await SchemaFence.of(site);
+export async function setUpSession(context: RunContext): Promise<MigrationSession> {
+  const { connection, emit, signal, project } = context;
+  const lockRetry = new LockRetry(context.target, connection.pid, emit, signal);
+  const fence = await SchemaFence.of(context);
   const triggers = project.config.updatedAtTrigger
     ? await UpdatedAtTriggers.watch(connection, project.config)
     : undefined;
-  const settings = StoredSettings.of(connection, site.target);
-  settings.pinSearchPath(site.searchPath);
-  return await Workbench.setUp({
+  const settings = StoredSettings.of(connection, context.target);
+  settings.pinSearchPath(context.searchPath);
+  return await MigrationSession.setUp({
     connection,
     emit,
     signal,
-    patience,
+    lockRetry,
     settings,
     triggers,
     fence,
@@ -71,13 +71,13 @@ export async function setUpWorkbench(site: RunSite): Promise<Workbench> {
 }
 
 export async function runOn(
-  bench: Workbench,
-  { connection, emit, signal, project }: RunSite,
+  session: MigrationSession,
+  { connection, emit, signal, project }: RunContext,
   state: Pick<State, 'history' | 'progress'>,
   plan: readonly Planned[],
 ): Promise<MigrationRun[]> {
   const { history } = state;
-  const { settings } = bench;
+  const { settings } = session;
   const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
   const plainScripts = new PlainScripts(connection, history);
   const completed: MigrationRun[] = [];
@@ -97,13 +97,13 @@ export async function runOn(
     const job: Job = {
       inspection,
       lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
-      guard: { history, witness: recorded.values().next().value },
+      guard: { history, sentinel: recorded.values().next().value },
       record: () => settings.around(record(), { keep: index < plan.length - 1 }),
     };
     const resumed = index === 0 ? state.progress : undefined;
     const stepwise: Stepwise | false | undefined =
       (inspection.stepwise || resumed) &&
-      new Stepwise(bench, job, new ProgressTable(history.name), {
+      new Stepwise(session, job, new ProgressTable(history.name), {
         progress: resumed ?? { version, name, direction, done: 0, digest: '' },
         stored: resumed !== undefined,
       });
@@ -112,13 +112,13 @@ export async function runOn(
     try {
       if (signal?.aborted) throw interrupted();
       if (inspection.scaffold) throw unfilled(file);
-      if (index === 0 || settings.outdated) await settings.apply(bench.reset);
+      if (index === 0 || settings.outdated) await settings.apply(session.reset);
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
-      if (inspection.empty) bench.notify(`${file} has no SQL for the way ${direction}.`);
+      if (inspection.empty) session.notify(`${file} has no SQL for the way ${direction}.`);
       const plain =
-        (await plainScripts.includes(inspection)) && !bench.watches(inspection.text ?? '');
-      await (stepwise ? stepwise.run() : (plain ? runPlain : runAtomic)(bench, job));
+        (await plainScripts.includes(inspection)) && !session.watches(inspection.text ?? '');
+      await (stepwise ? stepwise.run() : (plain ? runPlain : runAtomic)(session, job));
     } catch (error) {
       const left = stepwise
         ? stepwise.outcome

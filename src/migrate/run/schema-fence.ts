@@ -1,5 +1,5 @@
 import { PoiError } from '../../base/errors.js';
-import type { Site } from '../../context/context.js';
+import type { CommandContext } from '../../context/context.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { joined, settingPath } from '../../db/session/search-path.js';
 import { type Node, namesIn } from '../../sqltext/parser.js';
@@ -27,9 +27,9 @@ export class SchemaFence {
 
   /** For a tenant, and for a URL's schema that has another with its own history behind it. */
   static async of(
-    site: Pick<Site, 'project' | 'connection' | 'searchPath'>,
+    context: Pick<CommandContext, 'project' | 'connection' | 'searchPath'>,
   ): Promise<SchemaFence | undefined> {
-    const { connection, project, searchPath = '' } = site;
+    const { connection, project, searchPath = '' } = context;
     const { tenants, historyTable } = project.config;
     const [first, ...behind] = splitSearchPath(searchPath);
     if (first !== historyTable.schema) return undefined;

@@ -9,9 +9,9 @@ import { sendAbsorbing } from './absorb.js';
 import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';
 import { mustHold } from './guard.js';
-import { indexesBeside, tookEffect, wreckageOf } from './indexes.js';
+import { indexesBeside, invalidIndexesOf, tookEffect } from './indexes.js';
+import type { MigrationSession } from './session.js';
 import { StatementReader, type Step, stepsOf } from './steps.js';
-import type { Workbench } from './workbench.js';
 
 /** For poi's own writes, in the midst of a script that may have changed its role. */
 const asOurselves = 'SET LOCAL session_authorization TO DEFAULT; SET LOCAL role TO DEFAULT';
@@ -23,7 +23,7 @@ const asOurselves = 'SET LOCAL session_authorization TO DEFAULT; SET LOCAL role 
  * is noted before and after, so that a run that dies in between is known to have.
  */
 export class Stepwise {
-  readonly #bench: Workbench;
+  readonly #session: MigrationSession;
   readonly #job: Job;
   readonly #table: ProgressTable;
   readonly #reader: StatementReader;
@@ -32,12 +32,12 @@ export class Stepwise {
 
   /** @param progress As it was stored, if `stored`; otherwise at nought. */
   constructor(
-    bench: Workbench,
+    session: MigrationSession,
     job: Job,
     table: ProgressTable,
     { progress, stored }: { progress: Progress; stored: boolean },
   ) {
-    this.#bench = bench;
+    this.#session = session;
     this.#job = job;
     this.#table = table;
     this.#reader = new StatementReader(job.inspection);
@@ -57,21 +57,21 @@ export class Stepwise {
   }
 
   async run(): Promise<void> {
-    const { connection, reset } = this.#bench;
+    const { connection, reset } = this.#session;
     const steps = await stepsOf(this.#job.inspection);
     this.#mustBeUnedited(steps);
     const resumeAt = this.#progress.done;
     try {
       await connection.rows(`SET lock_timeout = ${this.#job.lockTimeout}`);
       if (resumeAt > 0)
-        this.#bench.notify(
+        this.#session.notify(
           `Resuming ${this.#job.inspection.script.file} after ${counted(resumeAt, 'finished statement')}.`,
         );
       for (const [index, step] of steps.entries()) {
         if (index < resumeAt) await this.#restoreSettings(step);
         else await this.#runStep(step);
       }
-      await this.#bench.resetSession();
+      await this.#session.resetSession();
       await connection.rows(
         [...(this.#stored ? [this.#table.removal] : []), this.#job.record()].join('; '),
       );
@@ -109,7 +109,7 @@ export class Stepwise {
     const { inFlight } = this.#progress;
     if (inFlight && (await this.#settle(step, inFlight)))
       return await this.#note(this.#after(step));
-    if (step.alone && kindOf(step.alone.node) === 'solitary')
+    if (step.alone && kindOf(step.alone.node) === 'nonTransactional')
       return await this.#runBare(step, step.alone);
     try {
       await this.#runInTransaction(step);
@@ -126,13 +126,13 @@ export class Stepwise {
   }
 
   async #runInTransaction(step: Step): Promise<void> {
-    const bench = this.#bench;
+    const session = this.#session;
     const { script } = this.#job.inspection;
     const progress = this.#after(step);
-    await bench.patience.retrying(this.#job.lockTimeout, () =>
-      bench.transaction('', async () => {
-        await sendAbsorbing(bench, script, this.#reader.read(step));
-        await bench.settle(asOurselves, this.#job.guard);
+    await session.lockRetry.retrying(this.#job.lockTimeout, () =>
+      session.transaction('', async () => {
+        await sendAbsorbing(session, script, this.#reader.read(step));
+        await session.settle(asOurselves, this.#job.guard);
         return this.#writing(progress);
       }),
     );
@@ -140,14 +140,14 @@ export class Stepwise {
   }
 
   async #runBare(step: Step, statement: SqlStatement): Promise<void> {
-    const { connection, patience } = this.#bench;
+    const { connection, lockRetry } = this.#session;
     const { node } = statement;
     // A concurrent build holds up nobody while it waits, and a timeout would only leave it broken.
     const lockTimeout = isConcurrent(node) ? 0 : this.#job.lockTimeout;
     const previousTimeout = await connection.value('SHOW lock_timeout');
     if (lockTimeout === 0) await connection.rows('SET lock_timeout = 0');
 
-    await this.#bench.dropBroken(await wreckageOf(connection, node));
+    await this.#session.dropBroken(await invalidIndexesOf(connection, node));
     const indexes = (await indexesBeside(connection, node))?.map(({ oid }) => oid) ?? [];
     await this.#note({
       ...this.#progress,
@@ -157,7 +157,7 @@ export class Stepwise {
     try {
       await (mayCommitParts
         ? this.#send(statement)
-        : patience.retrying(lockTimeout, () => this.#send(statement)));
+        : lockRetry.retrying(lockTimeout, () => this.#send(statement)));
     } catch (error) {
       if (error instanceof StatementFailure && !mayCommitParts)
         await this.#clearAway(statement, indexes).catch(() => {});
@@ -173,7 +173,8 @@ export class Stepwise {
   /** Whether the statement that an earlier run left in flight is done. If not, it can now be run. */
   async #settle(step: Step, { line, digest, indexes = [] }: InFlight): Promise<boolean> {
     const statement = step.digest === digest ? step.alone : undefined;
-    const effect = statement && (await tookEffect(this.#bench.connection, statement.node, indexes));
+    const effect =
+      statement && (await tookEffect(this.#session.connection, statement.node, indexes));
     if (effect) return true;
     if (statement && (effect === false || isMaintenance(statement.node))) {
       await this.#clearAway(statement, indexes);
@@ -188,12 +189,14 @@ export class Stepwise {
   }
 
   async #clearAway({ node }: SqlStatement, indexesBefore: readonly string[]): Promise<void> {
-    await this.#bench.dropBroken(await wreckageOf(this.#bench.connection, node, indexesBefore));
+    await this.#session.dropBroken(
+      await invalidIndexesOf(this.#session.connection, node, indexesBefore),
+    );
     await this.#note({ ...this.#progress, inFlight: undefined });
   }
 
   #send(statement: SqlStatement): Promise<void> {
-    return this.#bench.send(this.#job.inspection.script, statement);
+    return this.#session.send(this.#job.inspection.script, statement);
   }
 
   #after({ digest }: Step): Progress {
@@ -202,7 +205,7 @@ export class Stepwise {
 
   async #note(progress: Progress): Promise<void> {
     // The statements of one request are one transaction.
-    await this.#bench.connection.rows(`${asOurselves}; ${this.#writing(progress)}`);
+    await this.#session.connection.rows(`${asOurselves}; ${this.#writing(progress)}`);
     this.#noted(progress);
   }
 

@@ -46,7 +46,7 @@ export const lockedRelations = `(
   FROM pg_catalog.pg_lock_status()
   WHERE pid = pg_catalog.pg_backend_pid() AND mode = 'AccessExclusiveLock' AND locktype = 'relation')`;
 
-interface Table {
+interface WatchedTable {
   readonly oid: string;
   readonly schema: string;
   readonly qualified: string;
@@ -97,7 +97,7 @@ export class UpdatedAtTriggers {
   }
 
   /** Returns the function's source, and whether it had to be created. */
-  async ensureFunction(table?: Table): Promise<{ source: string; created: boolean }> {
+  async ensureFunction(table?: WatchedTable): Promise<{ source: string; created: boolean }> {
     const source = await this.#source(table);
     if (source !== undefined) return { source, created: false };
     await this.#connection.rows(
@@ -169,7 +169,7 @@ export class UpdatedAtTriggers {
     return !replace && namesIn(funcname).at(-1) === functionName && (await this.#source()) === body;
   }
 
-  async #add(table: Table): Promise<void> {
+  async #add(table: WatchedTable): Promise<void> {
     const { qualified, shown } = table;
     if (!/updated_at/i.test((await this.ensureFunction(table)).source)) {
       this.#messages.push(
@@ -186,7 +186,7 @@ export class UpdatedAtTriggers {
     );
   }
 
-  async #removeIfStale(table: Table): Promise<void> {
+  async #removeIfStale(table: WatchedTable): Promise<void> {
     if (table.stamped || table.trigger !== 'ours' || !this.#wasStamped(table)) return;
     await this.#connection.rows(`DROP TRIGGER ${triggerName} ON ${table.qualified}`);
     this.#pending.set(table.oid, false);
@@ -195,11 +195,11 @@ export class UpdatedAtTriggers {
     );
   }
 
-  #wasStamped({ oid }: Pick<Table, 'oid'>): boolean {
+  #wasStamped({ oid }: Pick<WatchedTable, 'oid'>): boolean {
     return this.#pending.get(oid) ?? this.#stamped.has(oid);
   }
 
-  async #lockedTables(): Promise<Table[]> {
+  async #lockedTables(): Promise<WatchedTable[]> {
     const rows = await this.#connection.rows(lockedTables);
     return rows.map(([oid, schema, name, stamped, ours]) => ({
       oid: String(oid),
@@ -212,13 +212,13 @@ export class UpdatedAtTriggers {
   }
 
   /** It is beside the history, except that a shared table must not lose its trigger when a tenant is dropped. */
-  #functionFor(table: Table | undefined): string {
+  #functionFor(table: WatchedTable | undefined): string {
     const { tenants, historyTable } = this.#settings;
     const schema = table && tenants !== undefined ? table.schema : historyTable.schema;
     return `${quoteName(schema, functionName)}()`;
   }
 
-  #source(table?: Table): Promise<string | undefined> {
+  #source(table?: WatchedTable): Promise<string | undefined> {
     return this.#connection.value(
       `SELECT prosrc FROM pg_catalog.pg_proc WHERE oid = pg_catalog.to_regprocedure(${quoteText(this.#functionFor(table))})`,
     );

@@ -1,31 +1,31 @@
 import { PoiError } from '../../base/errors.js';
-import { type Doubt, doubtHere } from '../../db/statement/doubt.js';
+import { type CallbackWarning, callbackWarning } from '../../db/statement/callback-warning.js';
 import { isGroup } from '../expr/aggregates.js';
 import { withoutOverflow } from '../expr/depth.js';
 import { Expr } from '../expr/expr.js';
-import { type Binding, noteDoubt } from '../expr/scope.js';
+import { type Binding, noteWarning } from '../expr/scope.js';
 import { type Shape, watched } from '../expr/shape.js';
 import { recordTo, type Tracked, Usage } from '../expr/usage.js';
 
-export interface Check {
+export interface CallbackCheck {
   /** The callback passes columns or rows to other functions. */
   readonly hasHelpers: boolean;
   /** Throws for a certain mistake, and returns the message of a possible one. */
   problemIn(rows: readonly unknown[], result: unknown, usage: Usage): string | undefined;
 }
 
-let checkOf: ((source: string) => Check) | undefined;
+let checkOf: ((source: string) => CallbackCheck) | undefined;
 
 /** The check needs a parser. A browser can't send a query, and its bundle goes without. */
-export function checkCallbacksWith(check: (source: string) => Check): void {
+export function checkCallbacksWith(check: (source: string) => CallbackCheck): void {
   checkOf = check;
 }
 
 /**
  * Calls a callback that takes columns. It throws where the callback has certainly used a JavaScript
- * operator on one, and notes a doubt where it may have.
+ * operator on one, and notes a warning where it may have.
  *
- * @param binding Carries a doubt to the statement. Without one, the callback around this one does.
+ * @param binding Carries a warning to the statement. Without one, the callback around this one does.
  */
 export function ask<Args extends readonly unknown[], Result>(
   callback: (...rows: Args) => Result,
@@ -49,9 +49,10 @@ export function ask<Args extends readonly unknown[], Result>(
   }
 
   const problem = check?.problemIn(rows, result, usage);
-  const doubt: Doubt | undefined = usage.doubt ?? (problem ? doubtHere(problem, text) : undefined);
-  if (doubt && binding) noteDoubt(binding, doubt);
-  if (doubt && outer) outer.doubt ??= doubt;
+  const warning: CallbackWarning | undefined =
+    usage.warning ?? (problem ? callbackWarning(problem, text) : undefined);
+  if (warning && binding) noteWarning(binding, warning);
+  if (warning && outer) outer.warning ??= warning;
   return result;
 }
 

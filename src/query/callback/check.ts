@@ -1,13 +1,13 @@
 import { memoizeText } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { Tracked } from '../expr/usage.js';
-import type { Check } from './ask.js';
+import type { CallbackCheck } from './ask.js';
 import type { Origin } from './origins.js';
 import { Run } from './run.js';
 import { factsOf, type SourceFacts } from './suspicions.js';
 
 /** The check for callbacks with this source, which is parsed once. */
-export const checkOf: (source: string) => Check = memoizeText((source) => {
+export const checkOf: (source: string) => CallbackCheck = memoizeText((source) => {
   const facts = factsOf(source);
   return {
     hasHelpers: facts.handedOn.length > 0,

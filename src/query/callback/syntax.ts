@@ -1,6 +1,6 @@
 // A callback's source as a syntax tree, and the questions about it that need no values.
 import { type AnyNode, type Function as FunctionNode, parse } from 'acorn';
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 
 export type Node = AnyNode;
 
@@ -37,7 +37,7 @@ export class Syntax {
       this.#source = `(class{${text}})`;
       this.#visit(parse(this.#source, options));
     }
-    this.callback = known(this.nodes.find(isFunction));
+    this.callback = assertDefined(this.nodes.find(isFunction));
   }
 
   #visit(node: Node): void {
@@ -124,7 +124,7 @@ export function keyOf(key: Node, computed: boolean): string | null {
 
 /** `f` for `f`, for `module.f`, and for the `(0, module.f)` of a transpiler. */
 export function nameOf(node: Node): string | null {
-  if (node.type === 'SequenceExpression') return nameOf(known(node.expressions.at(-1)));
+  if (node.type === 'SequenceExpression') return nameOf(assertDefined(node.expressions.at(-1)));
   return node.type === 'MemberExpression'
     ? keyOf(node.property, node.computed)
     : keyOf(node, false);

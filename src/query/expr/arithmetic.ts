@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import {
   baseOf,
@@ -116,7 +116,7 @@ export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Te
       `A bigint can't hold the result of "${operator}" with a fraction.\nCast it first.`,
     );
   }
-  const type = widest === 'int8' ? int8Type(known(wanted)) : widest;
+  const type = widest === 'int8' ? int8Type(assertDefined(wanted)) : widest;
   const result = infix(left, operator, right, ofType(type));
   return wanted === 'string' && widest.startsWith('float')
     ? cast(result, ofType('numeric'))

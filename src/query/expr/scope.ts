@@ -1,8 +1,8 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
 import { numbered } from '../../base/words.js';
-import { type Doubt, warnOf } from '../../db/statement/doubt.js';
-import type { Doubted, SqlText } from '../../db/statement/statement.js';
+import { type CallbackWarning, emitWarnings } from '../../db/statement/callback-warning.js';
+import type { SqlText, WithWarnings } from '../../db/statement/statement.js';
 import type { Request } from '../../db/wire/exchange.js';
 import type { Table } from '../../values/table.js';
 import { withoutOverflow } from './depth.js';
@@ -24,16 +24,16 @@ export interface Source {
 export type Binding = symbol;
 
 /** Made on first use, since few programs have any. */
-let doubts: WeakMap<Binding, Doubt> | undefined;
+let warnings: WeakMap<Binding, CallbackWarning> | undefined;
 
-export function noteDoubt(binding: Binding, doubt: Doubt): void {
-  doubts ??= new WeakMap();
-  if (!doubts.has(binding)) doubts.set(binding, doubt);
+export function noteWarning(binding: Binding, warning: CallbackWarning): void {
+  warnings ??= new WeakMap();
+  if (!warnings.has(binding)) warnings.set(binding, warning);
 }
 
-/** The doubts about the callbacks that had these bindings. */
-export function doubtsOf(bindings: readonly Binding[]): Doubt[] {
-  return doubts ? bindings.flatMap((binding) => doubts?.get(binding) ?? []) : [];
+/** The warnings about the callbacks that had these bindings. */
+export function warningsOf(bindings: readonly Binding[]): CallbackWarning[] {
+  return warnings ? bindings.flatMap((binding) => warnings?.get(binding) ?? []) : [];
 }
 
 /** A value on its way to the server. Placed twice, it is still one parameter. */
@@ -48,7 +48,7 @@ export interface Parameter {
 /** What all scopes of one statement share. */
 interface Rendering {
   readonly parameters: Map<Parameter, number>;
-  readonly doubts: Set<Doubt>;
+  readonly warnings: Set<CallbackWarning>;
   readonly tables: Table[];
   /** How many conditions are around the SQL that is being written. */
   conditions: number;
@@ -102,10 +102,12 @@ export class Scope {
     this.#taken = parent ? parent.#taken : undefined;
   }
 
-  static render(sql: Sql): SqlText & Doubted & Required<Pick<Request, 'structured' | 'tables'>> {
+  static render(
+    sql: Sql,
+  ): SqlText & WithWarnings & Required<Pick<Request, 'structured' | 'tables'>> {
     const rendering: Rendering = {
       parameters: new Map(),
-      doubts: new Set(),
+      warnings: new Set(),
       tables: [],
       conditions: 0,
     };
@@ -127,15 +129,15 @@ export class Scope {
       text,
       values: parameters.map((parameter) => parameter.text),
       structured: parameters.map((parameter) => parameter.structured),
-      doubts: [...rendering.doubts],
+      warnings: [...rendering.warnings],
       tables: rendering.tables,
     };
   }
 
   /** What a user is shown of a statement. */
   static toSql(sql: Sql): SqlText {
-    const { text, values, doubts } = Scope.render(sql);
-    warnOf(doubts);
+    const { text, values, warnings } = Scope.render(sql);
+    emitWarnings(warnings);
     return { text, values };
   }
 
@@ -221,7 +223,7 @@ export class Scope {
   /** The scope inside a query. */
   open(sources: readonly Source[], bindings: readonly Binding[] = []): Scope {
     const inner = new Scope(this.#rendering, this.#with, this, bindings);
-    for (const doubt of doubtsOf(bindings)) this.#rendering.doubts.add(doubt);
+    for (const warning of warningsOf(bindings)) this.#rendering.warnings.add(warning);
     const taken = new Set(this.#taken);
     for (const source of sources) {
       const alias = numbered(shortName(source.name, 't'), (candidate) => !taken.has(candidate));

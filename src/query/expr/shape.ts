@@ -1,4 +1,4 @@
-import { isRecord, known, sameMembers } from '../../base/collections.js';
+import { assertDefined, isRecord, sameMembers } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { objectDecoder } from '../../db/statement/statement.js';
 import type { TextRow } from '../../db/wire/exchange.js';
@@ -70,7 +70,7 @@ export function alignedWith(model: Shape, shape: Shape): Shape {
   const aligned = Object.fromEntries(
     Object.entries<Shape>(model as Record<string, Shape>).map(([key, part]) => [
       key,
-      alignedWith(part, known(parts.get(key))),
+      alignedWith(part, assertDefined(parts.get(key))),
     ]),
   );
   if (presence.has(model)) presence.set(aligned, marker ?? keyword('TRUE', 'bool'));

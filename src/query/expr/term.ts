@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { type TextCodec, unencodable, ValueFault } from '../../values/codec.js';
 import { codecFor } from '../../values/codecs.js';
@@ -105,7 +105,7 @@ export function junction(operator: 'AND' | 'OR', terms: readonly Term[]): Term {
     for (let term = waiting.pop(); term; term = waiting.pop()) {
       const inner: JunctionSql = term.sql;
       if (inner.operator !== operator) texts.push(operand(term)(scope));
-      else for (const each of known(inner.operands).toReversed()) waiting.push(each);
+      else for (const each of assertDefined(inner.operands).toReversed()) waiting.push(each);
     }
     return texts.join(` ${operator} `);
   };

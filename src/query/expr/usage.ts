@@ -1,7 +1,7 @@
 // Records which expressions and fragments a running callback builds, and which of them it uses.
 
 import { PoiError } from '../../base/errors.js';
-import type { Doubt } from '../../db/statement/doubt.js';
+import type { CallbackWarning } from '../../db/statement/callback-warning.js';
 
 /** What one call of a callback has done so far. */
 export class Usage {
@@ -14,8 +14,8 @@ export class Usage {
   readonly read: Set<Tracked> = new Set();
   /** How the source would spell what built a value: a function's name, or a template's text. */
   readonly builders: Map<Tracked, string> = new Map();
-  /** The first doubt about a callback inside this one. */
-  doubt: Doubt | undefined;
+  /** The first warning about a callback inside this one. */
+  warning: CallbackWarning | undefined;
 }
 
 let serial = 0;

@@ -1,6 +1,6 @@
 // How each step of a query changes its SELECT. A step that SQL would apply too early, such as a
 // WHERE after a LIMIT, first makes the query so far a subquery.
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { widestOf } from '../expr/arithmetic.js';
 import { Expr } from '../expr/expr.js';
 import { alignedWith, mapTerms, mayBeAbsent, type Shape, termsOf } from '../expr/shape.js';
@@ -67,7 +67,7 @@ export function combine(left: Select, operator: SetOperator, right: Select): Sel
   let index = 0;
   const widened = mapTerms(shape, (term) => ({
     ...term,
-    ...widestOf(term, known(others[index++])),
+    ...widestOf(term, assertDefined(others[index++])),
   }));
   return selectOver(subquery(left.from.name, sql), widened, names);
 }

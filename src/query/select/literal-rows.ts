@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import type { Source, Sql } from '../expr/scope.js';
 import { cast, type Like, type Term, textParameter } from '../expr/term.js';
 import { columnIn, subquery } from './select.js';
@@ -9,7 +9,9 @@ export function literalRows(
   rows: readonly (readonly (string | null)[])[],
 ): { source: Source; columns: Term[] } {
   const list = valuesList(
-    rows.map((row) => likes.map((like, index) => typed(textParameter(known(row[index]), like)))),
+    rows.map((row) =>
+      likes.map((like, index) => typed(textParameter(assertDefined(row[index]), like))),
+    ),
   );
   const source = subquery('given', list);
   const columns = likes.map(({ type, codec }, index) => ({

@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { numbered } from '../../base/words.js';
@@ -69,7 +69,7 @@ export function expose<S extends Select>(select: S): [S, S['shape']] {
 
 /** That of the latest `expose`. */
 export function lastBinding({ bindings }: Select): Binding {
-  return known(bindings.at(-1));
+  return assertDefined(bindings.at(-1));
 }
 
 export function ordersOf(keys: unknown): Order[] {
@@ -135,7 +135,9 @@ export function named(terms: readonly Term[]): { names: string[]; list: Sql } {
     return name;
   });
   const list: Sql = (scope) =>
-    terms.map(({ sql }, index) => `${sql(scope)} AS ${quoteName(known(names[index]))}`).join(', ');
+    terms
+      .map(({ sql }, index) => `${sql(scope)} AS ${quoteName(assertDefined(names[index]))}`)
+      .join(', ');
   return { names, list };
 }
 
@@ -144,7 +146,7 @@ export function selectOver(from: Source, shape: Shape, names: readonly string[])
   let index = 0;
   const outside = (term: Term): Term => ({
     ...term,
-    sql: columnIn(from, known(names[index++])),
+    sql: columnIn(from, assertDefined(names[index++])),
     compound: false,
     plain: true,
   });
@@ -174,7 +176,9 @@ export function enclose(
     shape,
     order: order.map(
       ({ descending, nullsFirst }, index) =>
-        new Order(known(keys[index]).term, descending, { nulls: nullsFirst ? 'first' : 'last' }),
+        new Order(assertDefined(keys[index]).term, descending, {
+          nulls: nullsFirst ? 'first' : 'last',
+        }),
     ),
   };
 }

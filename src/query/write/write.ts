@@ -1,4 +1,4 @@
-import { isRecord, known, sameMembers } from '../../base/collections.js';
+import { assertDefined, isRecord, sameMembers } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { listed } from '../../base/words.js';
@@ -61,7 +61,8 @@ export function uniqueKeyOf(table: Table, given: unknown): Constraint {
     isRecord(given) ? name === given.constraint : sameMembers(key.fields, fields.map(String)),
   );
   const [, key] =
-    matches.find(([, { partial }]) => !partial) ?? (matches.length === 1 ? known(matches[0]) : []);
+    matches.find(([, { partial }]) => !partial) ??
+    (matches.length === 1 ? assertDefined(matches[0]) : []);
   if (key) return key;
   const shown = JSON.stringify(isRecord(given) ? given : fields);
   if (matches.length > 1) {

@@ -1,4 +1,4 @@
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { CsvError, shown } from '../../csv/error.js';
 import { type CsvFile, type CsvRow, mostColumns } from '../../csv/file.js';
 import type { CsvSource } from '../../csv/source.js';
@@ -83,7 +83,7 @@ export function asCells(file: JsonFile, targets: readonly (Target | undefined)[]
       for await (const objects of objectsOf(source, onRead)) {
         yield objects.map(({ line, members }): CsvRow => {
           const values: (string | undefined)[] = [];
-          for (const [name, json] of members) values[known(keys.get(name)).index] = json;
+          for (const [name, json] of members) values[assertDefined(keys.get(name)).index] = json;
           const cells = headers.map((column, index) => {
             try {
               return readers[index]?.(values[index]) ?? null;

@@ -47,7 +47,7 @@ function isAnotherTools(
  * Apps, jobs and migrations that look at the date make and drop partitions as a matter of course.
  * None drops a default or a hash partition, unless its parent goes too.
  */
-export function isPassingPartition(
+export function isTransientPartition(
   { change, object }: Mismatch,
   all: readonly Mismatch[],
 ): boolean {

@@ -1,7 +1,7 @@
 // What `drift` reads from the database that it checks.
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { quoteName } from '../../base/quote.js';
-import type { Site } from '../../context/context.js';
+import type { CommandContext } from '../../context/context.js';
 import type { TextRow } from '../../db/wire/exchange.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import {
@@ -29,7 +29,7 @@ interface LiveHistory {
 }
 
 export interface LiveDatabase {
-  readonly site: Site;
+  readonly context: CommandContext;
   /** One, or one for each tenant. */
   readonly histories: readonly LiveHistory[];
   readonly objects: readonly TextRow[];
@@ -42,10 +42,13 @@ export interface LiveDatabase {
 }
 
 /** In one transaction, so that the schema is that of the history. */
-export async function readLive(site: Site, options: TenantOptions): Promise<LiveDatabase> {
-  const { connection } = site;
+export async function readLive(
+  context: CommandContext,
+  options: TenantOptions,
+): Promise<LiveDatabase> {
+  const { connection } = context;
   await connection.rows('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
-  const histories = await (await Tenants.of(site, options)).each(readHistory);
+  const histories = await (await Tenants.of(context, options)).each(readHistory);
   const foreignHistories = await findForeignHistories(connection);
   for (const { history } of histories) {
     const named = adoptedTable(history.comment);
@@ -53,11 +56,11 @@ export async function readLive(site: Site, options: TenantOptions): Promise<Live
       foreignHistories.push(...(await findForeignHistories(connection, { named })));
   }
   const roles = await connection.rows('SELECT rolname FROM pg_catalog.pg_roles');
-  const siblings = new Set<string | null>(await siblingsOf(site));
+  const siblings = new Set<string | null>(await siblingsOf(context));
   const objects = await readObjects(connection);
   await connection.rows('ROLLBACK');
   return {
-    site,
+    context,
     histories,
     objects,
     roles: roles.map(([role]) => role ?? ''),
@@ -70,20 +73,20 @@ export async function readLive(site: Site, options: TenantOptions): Promise<Live
   };
 }
 
-async function readHistory(site: Site): Promise<LiveHistory> {
-  const state = await readState(site);
-  await mustNotRepeatAnotherTool(site, state);
+async function readHistory(context: CommandContext): Promise<LiveHistory> {
+  const state = await readState(context);
+  await mustNotRepeatAnotherTool(context, state);
   const { history, folder } = state;
-  const owner = await site.connection.value(
+  const owner = await context.connection.value(
     `SELECT pg_catalog.pg_get_userbyid(relowner) FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass($1)`,
     [quoteName(history.name.schema, history.name.name)],
   );
-  const migrator = owner ?? site.target.user;
-  const placement = await placementOf(site, migrator, folder.migrations);
+  const migrator = owner ?? context.target.user;
+  const placement = await placementOf(context, migrator, folder.migrations);
   return {
-    tenant: site.tenant,
+    tenant: context.tenant,
     history,
-    plan: await planApplied(site, state),
+    plan: await planApplied(context, state),
     migrator,
     placement,
   };
@@ -96,7 +99,10 @@ const doubts = {
 };
 
 /** In the order in which they were applied, which need not be that of their versions. */
-function planApplied({ emit }: Site, { known: all, history }: State): Promise<Planned[]> {
+function planApplied(
+  { emit }: CommandContext,
+  { migrations: all, history }: State,
+): Promise<Planned[]> {
   for (const each of all) {
     // A repeatable migration is pending again once it is edited.
     const state = each.state === 'pending' && each.row ? 'edited' : each.state;
@@ -105,6 +111,6 @@ function planApplied({ emit }: Site, { known: all, history }: State): Promise<Pl
     emit({ type: 'warning', message });
   }
   const byRow = new Map(all.map((each) => [each.row, each]));
-  const applied = history.rows.map((row) => known(byRow.get(row)));
+  const applied = history.rows.map((row) => assertDefined(byRow.get(row)));
   return planUp(applied.filter(({ migration }) => migration));
 }

@@ -1,9 +1,9 @@
 // What a statement's plans say of one table: how they find its rows, and what they do to them.
 
-import type { Table } from '../../schema/activity.js';
+import type { TableState } from '../../schema/activity.js';
 import { qualified } from '../../schema/schema.js';
-import { type Condition, confines, readCondition, sameColumn } from './conditions.js';
-import type { Plan, PlanNode } from './plans.js';
+import { confines, type PlanCondition, readCondition, sameColumn } from './conditions.js';
+import type { ExplainedPlan, PlanNode } from './plans.js';
 
 interface Visit {
   readonly node: PlanNode;
@@ -13,8 +13,8 @@ interface Visit {
 
 /** How the plans read a table. Undefined if none does. */
 export function readsOf(
-  plans: readonly Plan[],
-  table: Table,
+  plans: readonly ExplainedPlan[],
+  table: TableState,
 ): { readonly many: boolean; readonly fullScans: number } | undefined {
   const reads = plans
     .flatMap(({ Plan }) => visit(Plan))
@@ -28,7 +28,7 @@ export function readsOf(
 
 /** What is done to the rows that a table has already, under any of these names. */
 export function changesTo(
-  plans: readonly Plan[],
+  plans: readonly ExplainedPlan[],
   names: readonly string[],
 ): ('update' | 'delete')[] {
   return plans.flatMap(({ Plan, 'Query Text': text }) =>
@@ -44,13 +44,13 @@ export function changesTo(
   );
 }
 
-function readsFew({ node, above }: Visit, { indexes }: Table): boolean {
+function readsFew({ node, above }: Visit, { indexes }: TableState): boolean {
   const used = visit(node).map((each) => each.node['Index Name']);
   const keys = indexes
     .filter(({ unique, partial, name }) => unique && (!partial || used.includes(name)))
     .map(({ key }) => key);
   const alias = node.Alias ?? '';
-  const condition: Condition = {
+  const condition: PlanCondition = {
     all: [node['Index Cond'], node['Recheck Cond'], node.Filter].flatMap((text) =>
       text === undefined ? [] : [readCondition(text, alias)],
     ),

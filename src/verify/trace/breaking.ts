@@ -1,13 +1,18 @@
 // Safe for the code that is running? A statement is judged by what stands when its migration ends,
 // since a later one may put a view in a table's place, or give a new column its default.
 
-import { type Column, isRetyped, type Table, type Tables } from '../../schema/activity.js';
+import {
+  type ColumnState,
+  isRetyped,
+  type TableState,
+  type TableStates,
+} from '../../schema/activity.js';
 import type { Node } from '../../sqltext/parser.js';
 import type { Concern, Harm } from '../findings/findings.js';
 import type { Effect } from './effects.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
 
-export interface Step {
+export interface TracedStatement {
   readonly line: number;
   readonly node: Node | undefined;
   readonly effects: readonly Effect[];
@@ -21,9 +26,9 @@ const lost = (message: string): Harm => ({
 });
 
 export function breakingConcerns(
-  steps: readonly Step[],
-  existing: Tables,
-  final: Tables,
+  steps: readonly TracedStatement[],
+  existing: TableStates,
+  final: TableStates,
 ): Concern[] {
   const byName = new Map([...final.values()].map((table) => [table.name, table]));
   return steps.flatMap(({ line, node, effects }) => {
@@ -46,7 +51,10 @@ export function breakingConcerns(
 }
 
 /** @param successor What has the table's first name in the end. */
-function harmToTable({ original, before, after }: Effect, successor: Table | undefined): Harm[] {
+function harmToTable(
+  { original, before, after }: Effect,
+  successor: TableState | undefined,
+): Harm[] {
   const { name, kind } = original;
   const noun = kind === 'view' || kind === 'materialized' ? 'view' : 'table';
   if (after) {
@@ -68,9 +76,9 @@ function harmToTable({ original, before, after }: Effect, successor: Table | und
 /** A table that an earlier migration made may have been filled since, which is the safe way. */
 function harmBySwap(
   { original: { name, kind }, before, after }: Effect,
-  final: Table | undefined,
-  successor: Table | undefined,
-  existing: Tables,
+  final: TableState | undefined,
+  successor: TableState | undefined,
+  existing: TableStates,
 ): Harm[] {
   if (!final || !successor || before.name !== name || after?.name === name) return [];
   if (!holdsRows(kind) || !holdsRows(successor.kind)) return [];
@@ -86,11 +94,11 @@ function harmBySwap(
   ];
 }
 
-function holdsRows(kind: Table['kind']): boolean {
+function holdsRows(kind: TableState['kind']): boolean {
   return kind === 'table' || kind === 'partitioned';
 }
 
-function harmToShape(original: Table, successor: Table): Harm[] {
+function harmToShape(original: TableState, successor: TableState): Harm[] {
   return original.columns.flatMap((column): Harm[] => {
     const heir = successor.columns.find(({ name }) => name === column.name);
     if (heir && isWidening(column, heir)) return [];
@@ -133,11 +141,11 @@ function readsColumn(tree: unknown, column: string | undefined): boolean {
 /** @param final The same table, when the migration ends. */
 function harmToColumns(
   { original, before, after }: Effect,
-  final: Table | undefined,
-  successor: Table | undefined,
+  final: TableState | undefined,
+  successor: TableState | undefined,
 ): Harm[] {
   if (!after || !final) return [];
-  const numbered = ({ columns }: Table, number: number) =>
+  const numbered = ({ columns }: TableState, number: number) =>
     columns.find((column) => column.number === number);
 
   const harms = original.columns.flatMap((first) => {
@@ -176,10 +184,10 @@ function harmToColumns(
 
 /** A column as the migration found it, around the statement, and what has its name in the end. */
 interface Lineage {
-  readonly first: Column;
-  readonly was: Column;
-  readonly is: Column | undefined;
-  readonly heir: Column | undefined;
+  readonly first: ColumnState;
+  readonly was: ColumnState;
+  readonly is: ColumnState | undefined;
+  readonly heir: ColumnState | undefined;
   /** The heir does not have its values. */
   readonly displaced: boolean;
 }
@@ -215,7 +223,7 @@ function harmToColumn(name: string, { first, was, is, heir, displaced }: Lineage
   return harms;
 }
 
-function retyping(name: string, was: Column, now: Column): Harm {
+function retyping(name: string, was: ColumnState, now: ColumnState): Harm {
   const rounds = was.typeName === now.typeName && /^_?(numeric|time|interval)/.test(now.typeName);
   return {
     rule: 'change-type',
@@ -225,8 +233,8 @@ function retyping(name: string, was: Column, now: Column): Harm {
 }
 
 /** Every value is still taken, and reads the same. */
-function isWidening(from: Column, to: Column): boolean {
-  const isText = ({ typeName }: Column) => typeName === 'varchar' || typeName === 'text';
+function isWidening(from: ColumnState, to: ColumnState): boolean {
+  const isText = ({ typeName }: ColumnState) => typeName === 'varchar' || typeName === 'text';
   if (from.typeName !== to.typeName && !(isText(from) && isText(to))) return false;
   if (from.labels?.some((label) => !to.labels?.includes(label))) return false;
   if (to.typeModifier === -1 || to.typeModifier === from.typeModifier) return true;

@@ -1,8 +1,8 @@
 // A scan's condition, as EXPLAIN prints it: with every operation in parentheses of its own.
 
-export type Condition =
-  | { readonly all: readonly Condition[] }
-  | { readonly any: readonly Condition[] }
+export type PlanCondition =
+  | { readonly all: readonly PlanCondition[] }
+  | { readonly any: readonly PlanCondition[] }
   | { readonly column: string; readonly operator: string; readonly value: string };
 
 /** A range of whole numbers that is no wider than this is a batch. */
@@ -11,12 +11,12 @@ const widestBatch = 10_000;
 /** Stands for the scanned table's alias. No SQL holds it. */
 const own = '\0';
 
-export function readCondition(text: string, alias: string): Condition {
+export function readCondition(text: string, alias: string): PlanCondition {
   return read(marked(text, alias));
 }
 
 /** Whether it leaves a few rows, however many there are, of a table with these unique keys. */
-export function confines(condition: Condition, keys: readonly (readonly string[])[]): boolean {
+export function confines(condition: PlanCondition, keys: readonly (readonly string[])[]): boolean {
   if ('any' in condition) return condition.any.every((each) => confines(each, keys));
   if ('all' in condition && condition.all.some((each) => confines(each, keys))) return true;
   return keys.some((key) =>
@@ -34,14 +34,14 @@ export function sameColumn(text: string, column: string, alias: string): boolean
   return bare(marked(text, alias)) === bare(column);
 }
 
-function fixes(condition: Condition, column: string): boolean {
+function fixes(condition: PlanCondition, column: string): boolean {
   if ('all' in condition) return condition.all.some((each) => fixes(each, column));
   if ('any' in condition) return condition.any.every((each) => fixes(each, column));
   return condition.column === column && condition.operator === '=';
 }
 
-function isBatch(condition: Condition, column: string): boolean {
-  const bounds = (each: Condition, side: string): number[] => {
+function isBatch(condition: PlanCondition, column: string): boolean {
+  const bounds = (each: PlanCondition, side: string): number[] => {
     if ('all' in each) return each.all.flatMap((part) => bounds(part, side));
     if ('any' in each || each.column !== column || !each.operator.startsWith(side)) return [];
     const [, digits] = /^'?(-?\d+)(?:'::(?:integer|bigint|smallint))?$/.exec(each.value) ?? [];
@@ -50,7 +50,7 @@ function isBatch(condition: Condition, column: string): boolean {
   return Math.min(...bounds(condition, '<')) - Math.max(...bounds(condition, '>')) <= widestBatch;
 }
 
-function read(text: string): Condition {
+function read(text: string): PlanCondition {
   const inner = unwrapped(text);
   const [any, all] = [split(inner, / OR /g), split(inner, / AND /g)];
   if (any.length > 1) return { any: any.map(read) };

@@ -1,14 +1,14 @@
-import type { Reading, Table, Tables } from '../../schema/activity.js';
+import type { Activity, TableState, TableStates } from '../../schema/activity.js';
 import type { Node } from '../../sqltext/parser.js';
 import { changesTo, readsOf } from './access.js';
-import type { Plan } from './plans.js';
+import type { ExplainedPlan } from './plans.js';
 
 /** What one statement did to a table that was there before its migration. */
 export interface Effect {
   /** The table as the migration found it, as the statement did, and as the statement left it. */
-  readonly original: Table;
-  readonly before: Table;
-  readonly after: Table | undefined;
+  readonly original: TableState;
+  readonly before: TableState;
+  readonly after: TableState | undefined;
   /** What messages call it: a partition goes by the name of its table. */
   readonly name: string;
   /** The most that it took. All but `truncate` take longer as the table grows. */
@@ -21,14 +21,14 @@ export interface Effect {
 /** One statement, between two readings. */
 export interface Observation {
   readonly node: Node | undefined;
-  readonly before: Reading;
-  readonly after: Reading;
-  readonly plans: readonly Plan[];
+  readonly before: Activity;
+  readonly after: Activity;
+  readonly plans: readonly ExplainedPlan[];
   /** Outside one, locks and counts are gone by the time that the statement ends. */
   readonly inTransaction: boolean;
 }
 
-export function effectsOf(observation: Observation, existing: Tables): Effect[] {
+export function effectsOf(observation: Observation, existing: TableStates): Effect[] {
   return [...existing.values()].flatMap((original): Effect[] => {
     const before = observation.before.tables.get(original.oid);
     const after = observation.after.tables.get(original.oid);
@@ -46,7 +46,7 @@ export function effectsOf(observation: Observation, existing: Tables): Effect[] 
   });
 }
 
-function workOn(before: Table, after: Table, observation: Observation): Effect['work'] {
+function workOn(before: TableState, after: TableState, observation: Observation): Effect['work'] {
   const { node, inTransaction } = observation;
   if (after.fileNode !== before.fileNode) {
     const copied = observation.after.relationsDropped > observation.before.relationsDropped;
@@ -57,7 +57,7 @@ function workOn(before: Table, after: Table, observation: Observation): Effect['
   return inTransaction && scans(before, after, observation.plans) ? 'scan' : undefined;
 }
 
-function buildsIndex(before: Table, after: Table, node: Node | undefined): boolean {
+function buildsIndex(before: TableState, after: TableState, node: Node | undefined): boolean {
   // A harmless change of type makes its indexes anew, around their old files.
   if (after.kind !== 'partitioned')
     return after.indexes.some(
@@ -77,7 +77,7 @@ function buildsIndex(before: Table, after: Table, node: Node | undefined): boole
 }
 
 /** With no plan to go by, a search of a unique index passes for the lookup of one row. */
-function scans(before: Table, after: Table, plans: readonly Plan[]): boolean {
+function scans(before: TableState, after: TableState, plans: readonly ExplainedPlan[]): boolean {
   const reads = readsOf(plans, before);
   const fullScans = after.fullScans - before.fullScans;
   // A constraint is checked without a plan.
@@ -90,15 +90,15 @@ function scans(before: Table, after: Table, plans: readonly Plan[]): boolean {
   return reads?.many ?? searched.some(({ unique }) => !unique);
 }
 
-export function newlyValid(before: Table, after: Table): Table['constraints'] {
+export function newlyValid(before: TableState, after: TableState): TableState['constraints'] {
   return after.constraints.filter(
     ({ oid, valid }) => valid && !before.constraints.some((old) => old.oid === oid && old.valid),
   );
 }
 
 /** An empty table counts no changed rows, so with no plan this goes by the lock that writing takes. */
-function writesTo({ oid, name, kind }: Table, { node, before, after }: Observation): boolean {
-  const holds = ({ locks }: Reading) => locks.get(oid)?.includes('RowExclusiveLock') === true;
+function writesTo({ oid, name, kind }: TableState, { node, before, after }: Observation): boolean {
+  const holds = ({ locks }: Activity) => locks.get(oid)?.includes('RowExclusiveLock') === true;
   const adds = node !== undefined && ('InsertStmt' in node || 'CopyStmt' in node);
   if (!holds(after) || adds || kind === 'materialized') return false;
   const target = targetOf(node);

@@ -1,4 +1,4 @@
-import type { Table } from '../../schema/activity.js';
+import type { TableState } from '../../schema/activity.js';
 import { isConcurrent } from '../../sqltext/classify.js';
 import type { TableLock } from '../findings/findings.js';
 import type { Effect, Observation } from './effects.js';
@@ -50,7 +50,7 @@ function modesOf({ before, work }: Effect, observation: Observation): readonly s
 }
 
 function lockOn(
-  { kind }: Table,
+  { kind }: TableState,
   modes: readonly string[],
 ): Pick<TableLock, 'mode' | 'blocks'> | undefined {
   const [, mode] = [...blockingModes].find(([name]) => modes.includes(name)) ?? [];

@@ -23,7 +23,7 @@ export interface PlanNode {
   readonly Plans?: readonly PlanNode[];
 }
 
-export interface Plan {
+export interface ExplainedPlan {
   readonly 'Query Text': string;
   readonly Plan: PlanNode;
 }
@@ -45,7 +45,7 @@ export async function sendForPlans(
   connection: Connection,
   { node, text }: SqlStatement,
   send: () => Promise<void>,
-): Promise<Plan[]> {
+): Promise<ExplainedPlan[]> {
   const type = typeOf(node);
   // A dump may hold any number of plain INSERTs.
   const onlyAdds = type === 'InsertStmt' && !/\b(select|update|delete)\b/i.test(text);
@@ -59,13 +59,13 @@ export async function sendForPlans(
     await send();
     // The plan of a SELECT comes only when the next query closes its portal.
     await attempt(connection, () => connection.rows(stopExplaining));
-    return [...texts].map((each): Plan => JSON.parse(each));
+    return [...texts].map((each): ExplainedPlan => JSON.parse(each));
   }
   // Only a superuser can load that module. Anyone can ask for the plan of the statement itself.
   const explain = () => connection.value(`EXPLAIN (VERBOSE, FORMAT JSON) ${text}`);
   const json = explainable.test(type) ? await attempt(connection, explain) : undefined;
   await send();
-  const plans: Pick<Plan, 'Plan'>[] = JSON.parse(json ?? '[]');
+  const plans: Pick<ExplainedPlan, 'Plan'>[] = JSON.parse(json ?? '[]');
   return plans.flatMap(({ Plan }) => (Plan ? [{ Plan, 'Query Text': text }] : []));
 }
 

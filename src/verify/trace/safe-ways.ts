@@ -1,6 +1,6 @@
 // How to do the same without holding up the app, chosen by what the statement was seen to do.
 
-import { type Column, isRetyped } from '../../schema/activity.js';
+import { type ColumnState, isRetyped } from '../../schema/activity.js';
 import type { Node } from '../../sqltext/parser.js';
 import { type Effect, newlyValid } from './effects.js';
 
@@ -62,7 +62,7 @@ function retypesColumn(effect: Effect): boolean {
 
 function hasColumn(
   { before, after }: Effect,
-  test: (now: Column, old: Column | undefined) => boolean,
+  test: (now: ColumnState, old: ColumnState | undefined) => boolean,
 ): boolean {
   const earlier = new Map(before.columns.map((column) => [column.number, column]));
   return after?.columns.some((now) => test(now, earlier.get(now.number))) === true;

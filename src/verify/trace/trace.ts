@@ -1,10 +1,10 @@
 import type { Connection } from '../../db/connection/connection.js';
-import type { Observer } from '../../migrate/run/workbench.js';
+import type { Observer } from '../../migrate/run/session.js';
 import {
-  type Reading,
+  type Activity,
   readAllTables,
   readLockedTables,
-  type Tables,
+  type TableStates,
 } from '../../schema/activity.js';
 import { mayTakeNames, readNames } from '../../schema/names.js';
 import { kindOf } from '../../sqltext/classify.js';
@@ -12,11 +12,11 @@ import { after as placeAfter } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Concern, TableLock } from '../findings/findings.js';
 import { blockingConcerns } from './blocking.js';
-import { breakingConcerns, type Step } from './breaking.js';
+import { breakingConcerns, type TracedStatement } from './breaking.js';
 import { effectsOf } from './effects.js';
 import { HeldLocks } from './locks.js';
 import { NameChanges } from './lost-names.js';
-import { type Plan, sendForPlans } from './plans.js';
+import { type ExplainedPlan, sendForPlans } from './plans.js';
 
 /**
  * On a tiny table any plan is as good as another. This leaves the planner bitmap scans, which need
@@ -29,16 +29,16 @@ const planAsIfLarge = `SET LOCAL enable_seqscan = off; SET LOCAL enable_indexsca
 /** Watches one migration run, and says what each of its statements would do to a live app. */
 export class Trace {
   readonly #connection: Connection;
-  readonly #steps: Step[] = [];
+  readonly #steps: TracedStatement[] = [];
   readonly #blocking: Concern[] = [];
   /** Where each statement of several lines ends, by the line on which it begins. */
   readonly #lastLines = new Map<number | undefined, number>();
   readonly #locks: TableLock[] = [];
   /** The tables that were there before the first statement. */
-  #existing: Tables | undefined;
+  #existing: TableStates | undefined;
   #names: NameChanges | undefined;
-  #latest: Tables = new Map();
-  #transaction: { latest: Reading; held: HeldLocks } | undefined;
+  #latest: TableStates = new Map();
+  #transaction: { latest: Activity; held: HeldLocks } | undefined;
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -88,7 +88,7 @@ export class Trace {
     this.#existing ??= before.tables;
     this.#names ??= new NameChanges(await readNames(connection));
 
-    let plans: Plan[] = [];
+    let plans: ExplainedPlan[] = [];
     if (inTransaction) plans = await sendForPlans(connection, statement, send);
     else await send();
 

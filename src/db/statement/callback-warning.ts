@@ -1,9 +1,9 @@
 // A callback that may have used a JavaScript operator on a column. Queries are built without a
-// connection, so the doubt travels with the statement to where `strictExpressions` is known.
+// connection, so the warning travels with the statement to where `strictExpressions` is known.
 import { PoiError } from '../../base/errors.js';
 import { warnOnce } from '../../base/warn.js';
 
-export interface Doubt {
+export interface CallbackWarning {
   readonly message: string;
   /** The callback's source. */
   readonly source: string;
@@ -13,7 +13,7 @@ export interface Doubt {
 /** Enough to get past poi's own frames. */
 const tracedFrames = 30;
 
-export function doubtHere(message: string, source: string): Doubt {
+export function callbackWarning(message: string, source: string): CallbackWarning {
   const usual = Error.stackTraceLimit;
   // Not an assignment, which would throw where Error is frozen.
   Reflect.set(Error, 'stackTraceLimit', tracedFrames);
@@ -23,7 +23,7 @@ export function doubtHere(message: string, source: string): Doubt {
 }
 
 /** The first frame outside poi. In a bundle, where that can't be told, the callback's source. */
-function siteOf({ trace, source }: Doubt): string {
+function siteOf({ trace, source }: CallbackWarning): string {
   const places = [
     ...(trace.stack ?? '').matchAll(/^ +at (?:async )?(?:.*? \()?(.+:\d+:\d+)\)?$/gm),
   ].map(([, place = '']) => place.replace(/^file:\/\//, ''));
@@ -32,19 +32,19 @@ function siteOf({ trace, source }: Doubt): string {
   return site ?? `the callback ${source.replace(/\s+/g, ' ').slice(0, 200)}`;
 }
 
-export function warnOf(doubts: readonly Doubt[] = []): void {
-  for (const doubt of doubts) {
+export function emitWarnings(warnings: readonly CallbackWarning[] = []): void {
+  for (const warning of warnings) {
     warnOnce(
       'POI_EXPRESSION',
-      `Possible mistake at ${siteOf(doubt)}: ${doubt.message}`,
+      `Possible mistake at ${siteOf(warning)}: ${warning.message}`,
       'Set "strictExpressions": true in poi.config.json to make this an error.',
     );
   }
 }
 
-export function refusalOf(doubt: Doubt): PoiError {
+export function warningAsError(warning: CallbackWarning): PoiError {
   return new PoiError(
     'query_invalid',
-    `"strictExpressions" refuses a possible mistake at ${siteOf(doubt)}: ${doubt.message}`,
+    `"strictExpressions" refuses a possible mistake at ${siteOf(warning)}: ${warning.message}`,
   );
 }

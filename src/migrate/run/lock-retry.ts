@@ -17,13 +17,13 @@ const blockers = `
  * While DDL waits for a lock, every later query on that table waits behind it. So a migration
  * gives up soon, lets those queries through, and tries again.
  */
-export class Patience {
+export class LockRetry {
   readonly #target: Target;
   readonly #pid: number;
   readonly #emit: Emit;
   readonly #signal: AbortSignal | undefined;
   /** A second connection, opened only once something takes long, to see what it waits for. */
-  #lookout: Promise<Connection> | undefined;
+  #monitor: Promise<Connection> | undefined;
 
   constructor(target: Target, pid: number, emit: Emit, signal: AbortSignal | undefined) {
     this.#target = target;
@@ -61,9 +61,9 @@ export class Patience {
     }
   }
 
-  /** It does not wait: a full pooler serves the lookout only once the migration's connection is gone. */
+  /** It does not wait: a full pooler serves the monitor only once the migration's connection is gone. */
   close(): void {
-    void this.#lookout?.then(
+    void this.#monitor?.then(
       (connection) => connection.close(),
       () => {},
     );
@@ -79,8 +79,8 @@ export class Patience {
       if (looking) return;
       looking = true;
       try {
-        this.#lookout ??= Connection.open(this.#target);
-        const [[pid, state, query] = []] = await (await this.#lookout).rows(blockers, [
+        this.#monitor ??= Connection.open(this.#target);
+        const [[pid, state, query] = []] = await (await this.#monitor).rows(blockers, [
           String(this.#pid),
         ]);
         if (pid)

@@ -9,8 +9,8 @@ import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { placeOfError, StatementFailure } from './failure.js';
 import { type Guard, mustHold } from './guard.js';
-import { type Index, mustNotHaveSkippedInvalid, wreckageOf } from './indexes.js';
-import type { Patience } from './patience.js';
+import { type Index, invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
+import type { LockRetry } from './lock-retry.js';
 import type { SchemaFence } from './schema-fence.js';
 import { type StoredSettings, storedSettings } from './stored-settings.js';
 import { lockedRelations, type UpdatedAtTriggers } from './updated-at.js';
@@ -23,7 +23,7 @@ export interface Tools {
   readonly connection: Connection;
   readonly emit: Emit;
   readonly signal: AbortSignal | undefined;
-  readonly patience: Patience;
+  readonly lockRetry: LockRetry;
   readonly settings: StoredSettings;
   readonly triggers: UpdatedAtTriggers | undefined;
   readonly fence: SchemaFence | undefined;
@@ -40,33 +40,33 @@ export interface Observer {
 }
 
 /** The connection on which migrations run, and what both ways of running them need of it. */
-export class Workbench {
+export class MigrationSession {
   readonly connection: Connection;
-  readonly patience: Patience;
+  readonly lockRetry: LockRetry;
   readonly settings: StoredSettings;
   observer: Observer | undefined;
   readonly #tools: Tools;
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
-  #vigilance = '; SET client_connection_check_interval = 1000';
+  #connectionCheck = '; SET client_connection_check_interval = 1000';
   #listening = false;
   #stopHearing = () => {};
 
   private constructor(tools: Tools) {
     this.connection = tools.connection;
-    this.patience = tools.patience;
+    this.lockRetry = tools.lockRetry;
     this.settings = tools.settings;
     this.#tools = tools;
   }
 
-  static async setUp(tools: Tools): Promise<Workbench> {
-    const bench = new Workbench(tools);
-    await tools.connection.rows(bench.#vigilance).catch((error: unknown) => {
+  static async setUp(tools: Tools): Promise<MigrationSession> {
+    const session = new MigrationSession(tools);
+    await tools.connection.rows(session.#connectionCheck).catch((error: unknown) => {
       // A server on Windows can't.
       if (!(error instanceof DatabaseError)) throw error;
-      bench.#vigilance = '';
+      session.#connectionCheck = '';
     });
-    bench.#stopHearing = tools.connection.onNotice(({ severity, message, detail, hint }) => {
-      if (!bench.#listening) return;
+    session.#stopHearing = tools.connection.onNotice(({ severity, message, detail, hint }) => {
+      if (!session.#listening) return;
       const lines = [
         `${severity}: ${message}`,
         detail && `Detail: ${detail}`,
@@ -74,17 +74,17 @@ export class Workbench {
       ];
       tools.emit({ type: 'notice', message: redact(lines.filter(Boolean).join('\n')) });
     });
-    return bench;
+    return session;
   }
 
   close(): void {
-    this.patience.close();
+    this.lockRetry.close();
     this.#stopHearing();
   }
 
   /** SQL that undoes whatever a script has done to the session. */
   get reset(): string {
-    return `${forgetSession}${this.#vigilance}`;
+    return `${forgetSession}${this.#connectionCheck}`;
   }
 
   /** Whether a script that could be sent whole has to go a statement at a time. */
@@ -180,7 +180,7 @@ export class Workbench {
   async sendInTransaction(script: Script, statement: SqlStatement): Promise<void> {
     const { node } = statement;
     if (node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)
-      await this.dropBroken(await wreckageOf(this.connection, node));
+      await this.dropBroken(await invalidIndexesOf(this.connection, node));
     await this.#tools.triggers?.before(node);
     await this.send(script, statement);
     await this.#tools.triggers?.after(statement);

@@ -2,16 +2,16 @@ import type { TransactionOptions } from '../session/transaction.js';
 import type { Handle } from './handle.js';
 
 /** A transaction that ends when it is told to, for work that does not fit in a callback. */
-export interface HeldTransaction {
+export interface ManualTransaction {
   readonly tx: Handle;
   commit(): Promise<void>;
   rollback(): Promise<void>;
 }
 
-export function holdTransaction(
+export function beginManualTransaction(
   db: Handle,
   options: TransactionOptions = {},
-): Promise<HeldTransaction> {
+): Promise<ManualTransaction> {
   return new Promise((resolve, reject) => {
     const abandoned = new Error('The transaction was rolled back.');
     let decide: (commit: boolean) => void = () => {};

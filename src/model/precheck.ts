@@ -1,4 +1,4 @@
-import { known, sameMembers } from '../base/collections.js';
+import { assertDefined, sameMembers } from '../base/collections.js';
 import type { Handle } from '../db/handle/handle.js';
 import { cast, compare, textParameter } from '../query/expr/term.js';
 import { selectTable } from '../query/select/select.js';
@@ -18,7 +18,7 @@ import { dangling } from './violations.js';
  *
  * @param found The faults so far, whose fields are not looked at again.
  */
-export async function foreseeViolations(
+export async function precheckViolations(
   rulebook: Rulebook,
   db: Handle,
   draft: Draft,
@@ -75,7 +75,7 @@ async function refersToNothing(
     return compare(
       termIn(select, there),
       '=',
-      cast(textParameter(known(texts[index]), like), like),
+      cast(textParameter(assertDefined(texts[index]), like), like),
     );
   });
   return (await rowsOf(db, { ...select, shape: {}, where })).length === 0;

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { known } from '../../base/collections.js';
+import { assertDefined } from '../../base/collections.js';
 import { camelCase, numbered } from '../../base/words.js';
 import {
   baseOf,
@@ -15,7 +15,7 @@ import { Code, property, quoted } from './code.js';
 import { type ImportExtension, Imports } from './imports.js';
 
 /** What all files of one generation share. */
-export interface Surroundings {
+export interface RenderContext {
   readonly extension: ImportExtension;
   /** The project's root and the output folder, as absolute paths with forward slashes. */
   readonly root: string;
@@ -47,12 +47,12 @@ export function orNull(
 }
 
 /** Spells types and descriptors for one file, and keeps track of what that has to import. */
-export class Speller {
+export class TypePrinter {
   readonly imports: Imports;
-  readonly #surroundings: Surroundings;
+  readonly #surroundings: RenderContext;
   readonly #codecs = new Map<string, string>();
 
-  constructor(file: string, surroundings: Surroundings) {
+  constructor(file: string, surroundings: RenderContext) {
     this.#surroundings = surroundings;
     this.imports = new Imports(file, surroundings.extension);
   }
@@ -145,7 +145,7 @@ export class Speller {
   }
 
   readsAsKey({ type }: FieldPlan, root: TablePlan): boolean {
-    const key = known(brandedKeyOf(root));
+    const key = assertDefined(brandedKeyOf(root));
     return type === key.type || this.type(baseOf(type)) === this.type(baseOf(key.type));
   }
 
@@ -155,7 +155,7 @@ export class Speller {
 
   /** The local name of a field's codec. */
   codec({ codec, key }: FieldPlan): string {
-    const { file, exportName } = known(codec);
+    const { file, exportName } = assertDefined(codec);
     const identity = `${file}#${exportName}`;
     const stem =
       /^\p{Ll}/u.test(camelCase(key)) && isIdentifier(camelCase(key)) ? camelCase(key) : 'column';
