@@ -20,7 +20,7 @@ export type {
   ModelOf,
   ModelOptions,
   Page,
-} from './model/types.js';
+} from './model/types/model.js';
 export { copyOut } from './query/copy/copy-out.js';
 export type { Condition, Expr } from './query/expr/expr.js';
 export type { Order } from './query/expr/order.js';

@@ -7,16 +7,16 @@ import { inputSchema } from '../validate/input-schema.js';
 import { mustNameFields, rulebookKey } from '../validate/rulebook.js';
 import { validators } from '../validate/rules.js';
 import { isTable, type Table, type TableTypes } from '../values/table.js';
-import { create, createMany } from './create.js';
-import { page } from './page.js';
-import { count, exists, filter, findByPk, findFirst, findSingle } from './read.js';
-import { deleteByPk, deleteRow, deleteWhere } from './remove.js';
-import { save } from './save.js';
-import type { Definition } from './saving.js';
-import type { ModelOf, ModelOptions } from './types.js';
-import { update, updateWhere } from './update.js';
-import { findOrCreate, upsert, upsertMany } from './upsert.js';
-import { validate } from './validation.js';
+import { page } from './read/page.js';
+import { count, exists, filter, findByPk, findFirst, findSingle } from './read/read.js';
+import type { ModelOf, ModelOptions } from './types/model.js';
+import { validate } from './validation/validation.js';
+import { create, createMany } from './write/create.js';
+import { deleteByPk, deleteRow, deleteWhere } from './write/delete.js';
+import type { Definition } from './write/pipeline/lifecycle.js';
+import { save } from './write/save.js';
+import { update, updateWhere } from './write/update.js';
+import { findOrCreate, upsert, upsertMany } from './write/upsert/upsert.js';
 
 const optionKeys = [
   'strictValidations',

@@ -1,0 +1,109 @@
+import { assertDefined, isRecord, own } from '../../base/collections.js';
+import { PoiError } from '../../base/errors.js';
+import { listed } from '../../base/words.js';
+import { askCondition } from '../../query/callback/condition.js';
+import { encodeSought } from '../../query/expr/out-of-range.js';
+import {
+  call,
+  compare,
+  junction,
+  mustBeWhole,
+  ofType,
+  parameter,
+  postfix,
+  type Term,
+  textParameter,
+} from '../../query/expr/term.js';
+import {
+  expose,
+  lastBinding,
+  type Select,
+  selectTable,
+  type TableColumns,
+} from '../../query/select/select.js';
+import { allRows } from '../../query/write/write.js';
+import { jsonNull } from '../../values/json.js';
+import { isJson } from '../../values/sql-type.js';
+import { type AnyRow, columnOf, type Table } from '../../values/table.js';
+import { pick } from './fields.js';
+
+export type TableSelect = Select & { readonly shape: TableColumns };
+
+export function termIn({ shape }: TableSelect, field: string): Term {
+  return assertDefined(own(shape, field)).term;
+}
+
+export function selectWhere(table: Table, filter: unknown): TableSelect {
+  const select = selectTable(table);
+  if (filter === undefined) return select;
+  if (typeof filter === 'function') {
+    const [exposed, columns] = expose(select);
+    return {
+      ...exposed,
+      where: [
+        askCondition(filter as (row: TableColumns) => unknown, [columns], lastBinding(exposed)),
+      ],
+    };
+  }
+  if (!isPlain(filter)) {
+    throw new PoiError(
+      'query_invalid',
+      `A filter on ${table.model} must be an object of fields, or a callback.\nTo look a row up by its key, use findByPk.`,
+    );
+  }
+  const where = Object.entries(filter).map(([field, value]) => {
+    const column = columnOf(table, field);
+    const term = termIn(select, field);
+    mustBeWhole(term, value);
+    // Always a parameter, whatever the value looks like: an object filter holds no operators.
+    if (value !== null) return compare(term, '=', textParameter(encodeSought(term, value), term));
+    const isNull = postfix(term, 'IS NULL');
+    // JSON's null is read as null too.
+    return isJson(column.type)
+      ? junction('OR', [isNull, compare(term, '=', parameter(jsonNull, ofType('jsonb')))])
+      : isNull;
+  });
+  return { ...select, where };
+}
+
+/** As `selectWhere`, but an empty filter is taken for a mistake. */
+export function selectToWrite(table: Table, filter: unknown): TableSelect {
+  const select = selectWhere(table, filter === allRows ? undefined : filter);
+  if (filter === allRows || select.where.length > 0) return select;
+  throw new PoiError(
+    'query_invalid',
+    `This write has no filter, and would reach every ${table.model}.\nIf that is meant, pass allRows.`,
+  );
+}
+
+/** A primary key as an object filter. */
+export function keyFilter(table: Table, key: unknown): AnyRow {
+  const fields = assertDefined(table.primaryKey);
+  if (fields.length === 1) return { [assertDefined(fields[0])]: key };
+  if (isRecord(key)) return pick(key, fields);
+  throw new PoiError(
+    'value_invalid',
+    `The key of ${table.model} is an object with ${listed(fields)}.`,
+  );
+}
+
+/** The primary key of a row that was given to `method`, as an object filter. */
+export function keyOfRow(table: Table, row: unknown, method: string): AnyRow {
+  const key = isRecord(row) ? pick(row, assertDefined(table.primaryKey)) : {};
+  if (isRecord(row) && !Object.values(key).includes(undefined)) return key;
+  throw new PoiError(
+    'usage',
+    `${table.model}.${method}() takes a row that was read from the database, with its key.\nFor a new row there is create.`,
+  );
+}
+
+/** Whether a unique index takes two values for the same. One on `lower(...)` is caseless. */
+export function sameKey(a: Term, b: Term, { caseless }: { caseless: boolean | undefined }): Term {
+  const fold = (side: Term) => (caseless ? call('lower', [side], ofType('text')) : side);
+  return compare(fold(a), '=', fold(b));
+}
+
+/** A Map, a Date or a promise has no fields of its own, and would match every row. */
+function isPlain(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && Object.prototype.toString.call(value) === '[object Object]';
+}

@@ -1,0 +1,71 @@
+import { assertDefined } from '../../base/collections.js';
+import { quoteName } from '../../base/quote.js';
+import type { TextRow } from '../../db/wire/exchange.js';
+import { type Like, ofType, operand, type Term } from '../../query/expr/term.js';
+import { literalRows } from '../../query/select/literal-rows.js';
+import { aliased, columnIn, columnsIn, subquery } from '../../query/select/select.js';
+import type { Draft } from '../../validate/draft.js';
+import { baseOf, type SqlType } from '../../values/sql-type.js';
+import { columnOf, type Table } from '../../values/table.js';
+import type { TableSelect } from './filter.js';
+import type { ParameterPlaces } from './violations.js';
+
+export interface Proposed {
+  /** It has the table's own names, so SQL from the catalog can read it. Only the given fields exist. */
+  readonly select: TableSelect;
+  /** Each row's place in the list. */
+  readonly place: Term;
+  /** What a parameter holds, for the fault if the server can't read it. */
+  readonly placeOf: ParameterPlaces;
+}
+
+/** Some texts of a draft, in the order of the fields. */
+export interface DraftTexts {
+  readonly draft: Draft;
+  readonly texts: TextRow;
+}
+
+/** Rows that are not stored yet, with their values rounded as the columns would round them. */
+export function proposedRows(
+  table: Table,
+  fields: readonly string[],
+  rows: readonly DraftTexts[],
+): Proposed {
+  const columns = fields.map((field) => columnOf(table, field));
+  const given = literalRows(
+    [...columns.map(({ type }) => ofType(type)), ofType('int4')],
+    rows.map(({ texts }, place) => [...texts, String(place)]),
+  );
+  const names = [...columns.map(({ name }) => name), 'poi_place'];
+  const from = subquery(table.name, (outer) => {
+    const scope = outer.open([given.source]);
+    // For the sake of its types, whose schema is the table's.
+    scope.tableName(table);
+    const list = given.columns.map(
+      (term, index) =>
+        `${rounded(term, term.type).sql(scope)} AS ${quoteName(assertDefined(names[index]))}`,
+    );
+    return `SELECT ${list.join(', ')} FROM ${aliased(given.source)(scope)}`;
+  });
+  return {
+    select: { from, shape: columnsIn(from, table), bindings: [], where: [] },
+    place: { ...ofType('int4'), sql: columnIn(from, 'poi_place') },
+    placeOf(parameter) {
+      const field = fields[(parameter - 1) % names.length];
+      const index = rows[Math.floor((parameter - 1) / names.length)]?.draft.intent.index;
+      return field === undefined ? undefined : { field, ...(index !== undefined && { index }) };
+    },
+  };
+}
+
+/** Only numbers and times: a cast to `varchar(4)` would cut text short where a column refuses it. */
+export function rounded(term: Term, type: SqlType): Term {
+  const base = baseOf(type);
+  if (typeof base !== 'string' || !/^(numeric|timestamp(tz)?)\(/.test(base)) return term;
+  return { ...term, compound: false, sql: (scope) => `${operand(term)(scope)}::${base}` };
+}
+
+/** SQL that the generator took from the catalog. Its column names have no table before them. */
+export function catalogTerm(sql: string, like: Like = ofType('unknown')): Term {
+  return { type: like.type, codec: like.codec, compound: true, sql: () => sql };
+}

@@ -1,0 +1,71 @@
+import { assertDefined } from '../../base/collections.js';
+import type { Handle } from '../../db/handle/handle.js';
+import { Scope } from '../../query/expr/scope.js';
+import { cast, ofType } from '../../query/expr/term.js';
+import { listOf, renderSelect } from '../../query/select/select.js';
+import { type Draft, isSetByUpdate, textIn } from '../../validate/draft.js';
+import type { Rulebook } from '../../validate/rulebook.js';
+import { decodeNullable, undecodable } from '../../values/codec.js';
+import { type Column, codecOfColumn, columnList } from '../../values/table.js';
+import { batchesOf } from '../statements/batch.js';
+import { catalogTerm, proposedRows, rounded } from '../statements/proposed.js';
+import { runExplained } from '../statements/violations.js';
+
+/**
+ * The drafts of updates, with the new values of their generated columns, as the server works them
+ * out. Where it can't yet, as when a trigger may change the row first, the field stays absent.
+ */
+export async function withGenerated(
+  rulebook: Rulebook,
+  db: Handle,
+  drafts: readonly Draft[],
+): Promise<readonly Draft[]> {
+  const { table } = rulebook;
+  if (table.rewritesRows?.includes('update')) return drafts;
+  let result = drafts;
+  for (const [field, column] of columnList(table)) {
+    if (!column.expression || column.expression.fields.some((read) => isSetByUpdate(table, read)))
+      continue;
+    const texts = await newTexts(rulebook, db, field, column, result);
+    if (texts.size === 0) continue;
+    result = result.map((draft) => {
+      const text = texts.get(draft);
+      if (text === undefined) return draft;
+      try {
+        const row = { ...draft.row, [field]: decodeNullable(codecOfColumn(column), text) };
+        return { ...draft, row, regenerated: new Map(draft.regenerated).set(field, text) };
+      } catch (error) {
+        throw undecodable(error, `The new value of ${table.model}.${field}`);
+      }
+    });
+  }
+  return result;
+}
+
+async function newTexts(
+  rulebook: Rulebook,
+  db: Handle,
+  field: string,
+  { type, expression }: Column,
+  drafts: readonly Draft[],
+): Promise<Map<Draft, string | null>> {
+  const { table } = rulebook;
+  const { sql, fields } = assertDefined(expression);
+  const wanted = drafts.flatMap((draft) => {
+    const isOpen = draft.regenerated.has(field) && draft.regenerated.get(field) === undefined;
+    // An invalid value could make the expression fail, and so hide its own fault.
+    if (!isOpen || draft.faults.length > 0) return [];
+    const texts = fields.map((read) => textIn(table, draft, read));
+    return texts.every((text) => text !== undefined) ? [{ draft, texts }] : [];
+  });
+  const found = new Map<Draft, string | null>();
+  for (const batch of batchesOf(wanted, fields.length + 1)) {
+    const { select, place, placeOf } = proposedRows(table, fields, batch);
+    const value = rounded(cast(catalogTerm(sql), ofType(type)), type);
+    const request = Scope.render(renderSelect(select, listOf([place, value])));
+    const { rows } = await runExplained(rulebook, db, request, placeOf);
+    for (const [at, text] of rows)
+      found.set(assertDefined(batch[Number(at)]).draft, assertDefined(text));
+  }
+  return found;
+}

@@ -1,0 +1,83 @@
+import { assertDefined, sameMembers } from '../../base/collections.js';
+import type { Handle } from '../../db/handle/handle.js';
+import { Scope } from '../../query/expr/scope.js';
+import { junction, ofType } from '../../query/expr/term.js';
+import { literalRows } from '../../query/select/literal-rows.js';
+import { listOf, renderSelect, selectTable } from '../../query/select/select.js';
+import { type Draft, textIn } from '../../validate/draft.js';
+import type { Rulebook } from '../../validate/rulebook.js';
+import type { UniqueRule } from '../../validate/rules.js';
+import type { Table } from '../../values/table.js';
+import { batchesOf } from '../statements/batch.js';
+import { sameKey, termIn } from '../statements/filter.js';
+import { type LocatedRow, locatorOf } from '../statements/stored.js';
+import { runExplained } from '../statements/violations.js';
+
+/** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
+export async function findRepeats(
+  rulebook: Rulebook,
+  db: Handle,
+  rule: UniqueRule,
+  drafts: readonly Draft[],
+): Promise<Set<Draft>> {
+  const { table } = rulebook;
+  const caseless = caselessFields(table, rule.fields);
+  const repeats = new Set<Draft>();
+  const seen = new Set<string>();
+  const candidates = drafts.flatMap((draft) => {
+    const texts = rule.fields.map((field) => textIn(table, draft, field));
+    if (!texts.every((text) => typeof text === 'string')) return [];
+    const identity = JSON.stringify(
+      texts.map((text, index) =>
+        caseless.includes(assertDefined(rule.fields[index])) ? text.toLowerCase() : text,
+      ),
+    );
+    if (seen.has(identity)) repeats.add(draft);
+    seen.add(identity);
+    return [{ draft, texts }];
+  });
+
+  // The rows that are being changed count by their new values, above, and not by their old.
+  const changing = new Set(
+    drafts.map(({ intent }) => JSON.stringify((intent.stored as LocatedRow | undefined)?.locator)),
+  );
+  const select = selectTable(table);
+  const terms = rule.fields.map((field) => termIn(select, field));
+  for (const batch of batchesOf(candidates, terms.length + 1)) {
+    const given = literalRows(
+      [ofType('int4'), ...terms],
+      batch.map(({ texts }, index) => [String(index), ...texts]),
+    );
+    const [number, ...values] = given.columns;
+    const same = rule.fields.map((field, index) =>
+      sameKey(termIn(select, field), assertDefined(values[index]), {
+        caseless: caseless.includes(field),
+      }),
+    );
+    const joined = {
+      ...select,
+      joins: [{ kind: 'JOIN', source: given.source, on: junction('AND', same) }],
+    } as const;
+    const request = Scope.render(
+      renderSelect(joined, listOf([assertDefined(number), ...locatorOf(table, select)])),
+    );
+    const { rows } = await runExplained(rulebook, db, request, (parameter) => {
+      const field = rule.fields[((parameter - 1) % given.columns.length) - 1];
+      return field === undefined ? undefined : { field };
+    });
+    for (const [index, ...locator] of rows) {
+      if (!changing.has(JSON.stringify(locator)))
+        repeats.add(assertDefined(batch[Number(index)]).draft);
+    }
+  }
+  return repeats;
+}
+
+/** The rule agrees with an index on `lower(...)`, and so can also use it. */
+function caselessFields(table: Table, fields: readonly string[]): readonly string[] {
+  const indexes = Object.values(table.constraints ?? {});
+  return (
+    indexes.find((index) => index.caseless && !index.partial && sameMembers(index.fields, fields))
+      ?.caseless ?? []
+  );
+}

@@ -1,0 +1,96 @@
+// The one road to a write: `prepareDrafts`, then the statement, then `finishSaves`. For a model with
+// hooks, all three run in one transaction.
+import { PoiError } from '../../../base/errors.js';
+import type { Handle } from '../../../db/handle/handle.js';
+import { amend, type Draft } from '../../../validate/draft.js';
+import type { Rulebook } from '../../../validate/rulebook.js';
+import { leafRules } from '../../../validate/rules.js';
+import type { AnyRow, Table } from '../../../values/table.js';
+import { withGenerated } from '../../validation/generated.js';
+import { mustBeValid } from '../../validation/validation.js';
+
+/** All that was given to `defineModel`, with its types erased. */
+export interface Definition extends Rulebook {
+  readonly beforeSave?:
+    | ((row: AnyRow, db: Handle, previous: AnyRow | undefined) => unknown)
+    | undefined;
+  readonly afterSave?:
+    | ((row: AnyRow, db: Handle, previous: AnyRow | undefined) => unknown)
+    | undefined;
+  readonly afterCommit?: ((row: AnyRow, previous: AnyRow | undefined) => unknown) | undefined;
+}
+
+/** A draft that was written, and what the server returned for it. */
+export interface Saved {
+  readonly draft: Draft;
+  readonly row: AnyRow;
+}
+
+/** Whether code of the user's can send statements between a write's read and its statement. */
+export function hasAsyncChecks({ beforeSave, rules }: Definition): boolean {
+  return beforeSave !== undefined || leafRules(rules).some(({ kind }) => kind === 'custom');
+}
+
+/** Validates drafts, and returns them as `beforeSave` leaves them. */
+export async function prepareDrafts(
+  model: Definition,
+  db: Handle,
+  drafts: readonly Draft[],
+): Promise<readonly Draft[]> {
+  const { table, beforeSave } = model;
+  const valid = await validated(model, db, drafts);
+  if (!beforeSave) return valid;
+  const amended: Draft[] = [];
+  for (const draft of valid) {
+    const shown = { ...draft.row };
+    const answer = await db.track(() => beforeSave(shown, db, draft.intent.stored?.row));
+    amended.push(amend(table, draft, shown, answer));
+  }
+  const changed = amended.some((draft, index) => draft !== valid[index]);
+  return changed ? await validated(model, db, amended) : valid;
+}
+
+/** Throws `ValidationError`, or returns the drafts as the rules saw them. */
+export async function validated(
+  model: Definition,
+  db: Handle,
+  drafts: readonly Draft[],
+): Promise<readonly Draft[]> {
+  const isRead = model.rules.length > 0 || model.beforeSave;
+  const whole = isRead ? await withGenerated(model, db, drafts) : drafts;
+  await mustBeValid(model, db, whole);
+  return whole;
+}
+
+/** Runs the hooks that follow a write. */
+export async function finishSaves(
+  { afterSave, afterCommit }: Definition,
+  db: Handle,
+  saved: readonly Saved[],
+): Promise<void> {
+  try {
+    if (afterSave)
+      for (const { row, draft } of saved)
+        await db.track(() => afterSave(row, db, draft.intent.stored?.row));
+  } catch (error) {
+    // No savepoint can undo the write, so the transaction must not commit it.
+    db.current?.doom(error);
+    throw error;
+  }
+  if (!afterCommit) return;
+  for (const { row, draft } of saved) {
+    const previous = draft.intent.stored?.row;
+    db.current?.afterCommit.push(() => afterCommit(row, previous));
+  }
+}
+
+export function skippedByTrigger({ model }: Table, written = 0, given = 1): PoiError {
+  const reason = 'a trigger, a rule or a row security policy kept';
+  return new PoiError(
+    'not_found',
+    given === 1
+      ? `The write to ${model} returned no row: ${reason} it out.`
+      : `The write to ${model} reached only ${written} of ${given} rows, and was undone: ${reason} the others out.\n` +
+          'If that is meant, write with unvalidated.insert, which counts the rows that went in.',
+  );
+}

@@ -1,0 +1,37 @@
+// Optimistic locking: by the columns with `"version": true`, and by poi's `updated_at` trigger.
+import { own } from '../../../base/collections.js';
+import { StaleRowError } from '../../../base/errors.js';
+import type { AnyRow, Table } from '../../../values/table.js';
+import { isExact, timestamp } from '../../../values/timestamp.js';
+import { versionColumns } from '../../../values/version.js';
+
+export function versionFields(table: Table): string[] {
+  return versionColumns(table).map(([field]) => field);
+}
+
+/** The fields that say when a row was read. */
+export function lockFields(table: Table): string[] {
+  return [...versionFields(table), ...(table.updatedAt === undefined ? [] : [table.updatedAt])];
+}
+
+/** Whether any of the fields that `given` has is no longer the stored row's. */
+export function isStale(fields: readonly string[], given: AnyRow, stored: AnyRow): boolean {
+  return fields.some((field) => {
+    const [read, now] = [own(given, field), stored[field]];
+    if (read === undefined) return false;
+    const textOf = (value: unknown) => (value instanceof Date ? value.toJSON() : String(value));
+    if (!(read instanceof Date && now instanceof Date)) return textOf(read) !== textOf(now);
+    // A date that has been through `structuredClone` has only its milliseconds left.
+    return isExact(read)
+      ? timestamp.encode(read) !== timestamp.encode(now)
+      : read.getTime() !== now.getTime();
+  });
+}
+
+export function staleRow({ model }: Table, index?: number): StaleRowError {
+  const subject = index === undefined ? `This ${model}` : `The ${model} of row ${index}`;
+  return new StaleRowError(
+    `${subject} has changed in the database since it was read.\n` +
+      'Read it again and repeat the change. To write regardless, use update with only the fields to set.',
+  );
+}
