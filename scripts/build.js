@@ -1,7 +1,6 @@
 // Builds dist/: the library's entry points with their declarations, and the command.
 import { execFileSync } from 'node:child_process';
-import { hash } from 'node:crypto';
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import Handlebars from 'handlebars';
 import { licencesOf } from './licences.js';
@@ -24,16 +23,7 @@ const templates = {
 rmSync('dist', { recursive: true, force: true });
 
 const entries = ['index', 'migrate', 'validate', 'frame', 'testing'];
-const sources = readdirSync('src', { recursive: true }).filter((path) => /\.(ts|hbs)$/.test(path));
-const source = sources.sort().map((path) => readFileSync(`src/${path}`, 'utf8'));
-const define = { SOURCE_DIGEST: JSON.stringify(hash('sha256', source.join('\0'))) };
-const common = {
-  bundle: true,
-  platform: 'node',
-  target: 'node20.19',
-  plugins: [templates],
-  define,
-};
+const common = { bundle: true, platform: 'node', target: 'node20.19', plugins: [templates] };
 
 await build({
   ...common,
@@ -60,7 +50,7 @@ const { metafile, outputFiles } = await build({
     js: `'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;`,
   },
   // Without a navigator, pg loads all of fetch to see whether it runs on Cloudflare.
-  define: { ...define, 'import.meta.url': 'bundleUrl', navigator: '{ "userAgent": "Node.js" }' },
+  define: { 'import.meta.url': 'bundleUrl', navigator: '{ "userAgent": "Node.js" }' },
   // Code that comes from V8's cache can't use import().
   supported: { 'dynamic-import': false },
   minifySyntax: true,

@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import { assertDefined, groupBy } from '../base/collections.js';
 import { messageOf, PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
@@ -75,7 +74,6 @@ async function readSnapshot(
   return {
     tables: assembleTables(tables, { columns, constraints, triggers }, types),
     types: assembleTypes(pgTypes, details, types),
-    digest: hash('sha256', assertDefined(row).join()),
   };
 }
 

@@ -4,8 +4,6 @@ import type { CompositeType, DomainType, EnumType, SqlType } from '../values/sql
 export interface Schema {
   readonly tables: readonly CatalogTable[];
   readonly types: readonly CatalogType[];
-  /** Of what the server said. Two schemas with one digest are the same. */
-  readonly digest: string;
 }
 
 export interface QualifiedName {

@@ -6,8 +6,7 @@ import { importExtensionIn } from '../generate/import-style.js';
 import { type Manifest, manifestFile, parseManifest } from '../generate/plan/manifest.js';
 import type { CsvPlan, GenerationPlan } from '../generate/plan/plan.js';
 import { needsParser, planGeneration } from '../generate/planner.js';
-import { renderUnlessCovered } from '../generate/receipt.js';
-import { modelRenderer, type Places, Renderer, renderAll } from '../generate/render/files.js';
+import { modelRenderer, type Places, renderFiles } from '../generate/render/files.js';
 import { OutputFolder, writeModels } from '../generate/writer.js';
 import { isForeignHistory } from '../migrate/history/foreign.js';
 import { historyColumns } from '../migrate/history/history.js';
@@ -40,8 +39,6 @@ export interface Generated {
 interface Sources {
   readonly scope: GenerationScope;
   readonly schema: Schema;
-  /** As `schema.name`. They get no code, since the real host's differ from the platform file's. */
-  readonly hostObjects: readonly string[];
   readonly output: OutputFolder;
   /** Of the last generation. */
   readonly manifest: Manifest;
@@ -56,21 +53,22 @@ async function readSources(context: CommandContext): Promise<Sources> {
     return { output, manifest: parseManifest(output.read(manifestFile)) };
   };
   const [schema, found] = await Promise.all([readSchema(connection, scope), readFolder()]);
-  // To name a host's schema in `schemas` is to ask for its code.
-  const isHosts = project.config.schemas ? () => false : await platformMatcher(project);
-  const hostObjects = [...schema.tables, ...schema.types].filter(isHosts).map(keyOf);
-  return { scope, schema, hostObjects, ...found };
+  return { scope, schema, ...found };
 }
 
 async function planFrom(
-  { scope, schema, hostObjects, manifest }: Sources,
-  config: Config,
+  { scope, schema, manifest }: Sources,
+  project: Project,
   csvFiles: readonly CsvPlan[],
 ): Promise<GenerationPlan> {
+  const { config } = project;
+  // The platform file only imitates the host's objects, so they get no code unless `schemas` is set.
+  const isPlatformObject = config.schemas ? () => false : await platformMatcher(project);
+  const platformObjects = [...schema.tables, ...schema.types].filter(isPlatformObject).map(keyOf);
   return planGeneration({
     schema,
     home: scope.home,
-    config: { ...config, exclude: [...config.exclude, ...hostObjects] },
+    config: { ...config, exclude: [...config.exclude, ...platformObjects] },
     manifest,
     csvFiles,
     parser: needsParser(schema) ? await loadParser() : undefined,
@@ -79,7 +77,7 @@ async function planFrom(
 }
 
 export async function readGenerationPlan(context: CommandContext): Promise<GenerationPlan> {
-  return await planFrom(await readSources(context), context.project.config, []);
+  return await planFrom(await readSources(context), context.project, []);
 }
 
 export async function regenerate(
@@ -93,23 +91,9 @@ export async function regenerate(
     planCsvFiles(project),
   ]);
   const { schema, output, manifest: previous } = sources;
-  const plan = await planFrom(sources, project.config, csv.plans);
+  const plan = await planFrom(sources, project, csv.plans);
   const queries = await planQueries(context, schema, plan, sources.scope.alias);
-  const renderer = new Renderer(plan, places);
-  const unrendered = renderer.schemaFiles(project.config);
-  const inputs = [
-    schema.digest,
-    sources.scope,
-    sources.hostObjects,
-    project.config,
-    places,
-    csv.plans,
-  ];
-  // A check takes nothing on trust.
-  const rendered = check
-    ? renderAll(unrendered)
-    : renderUnlessCovered(unrendered, { root: project.root, output, inputs });
-  const files = new Map([...renderer.queryFiles(queries.plans), ...rendered]);
+  const { files, manifest } = renderFiles(plan, queries.plans, places, project.config);
 
   const difference = output.compare(files, previous);
   if (!check) output.write(files, difference);
@@ -136,9 +120,7 @@ export async function regenerate(
       places.models,
       gone.filter((file) => existsSync(join(places.models, file))),
     ),
-    changes: difference.write.includes(manifestFile)
-      ? describeChanges(previous, renderer.manifest)
-      : [],
+    changes: difference.write.includes(manifestFile) ? describeChanges(previous, manifest) : [],
     brokenFiles: [...queries.broken, ...csv.broken],
     warnings: [...plan.warnings, ...queries.warnings, ...csv.warnings, ...missingCodecs(project)],
   };

@@ -16,14 +16,7 @@ import { manifestOf } from './manifest.js';
 import { queryFile, renderQuery } from './query.js';
 import { renderTable } from './table.js';
 import { renderIndex } from './table-index.js';
-import {
-  keysFile,
-  knexFile,
-  type RenderContext,
-  TypePrinter,
-  tableFile,
-  typesFile,
-} from './type-printer.js';
+import { keysFile, knexFile, TypePrinter, tableFile, typesFile } from './type-printer.js';
 import { renderTypes } from './types.js';
 
 /** The first line of each generated file. poi knows its own files by it, so it can never change. */
@@ -38,63 +31,38 @@ export interface Places {
   readonly extension: ImportExtension;
 }
 
-/** Files by path within the output folder. Each is rendered only when it is called for. */
-export type Unrendered = ReadonlyMap<string, () => string>;
-
-export function renderAll(files: Unrendered): Map<string, string> {
-  return new Map(Array.from(files, ([path, render]) => [path, render()]));
-}
-
-/** Renders a plan as the files of the output folder. */
-export class Renderer {
-  readonly #plan: GenerationPlan;
-  readonly #surroundings: RenderContext;
-  /** Tries spellings out, for no file. */
-  readonly #scratch: TypePrinter;
-  #manifest: Manifest | undefined;
-
-  constructor(plan: GenerationPlan, places: Places) {
-    this.#plan = plan;
-    const types = new Map(plan.types.map((plan) => [plan.source.type, plan]));
-    this.#surroundings = { ...places, types };
-    this.#scratch = new TypePrinter('', this.#surroundings);
-  }
-
-  get manifest(): Manifest {
-    this.#manifest ??= manifestOf(this.#plan, this.#scratch);
-    return this.#manifest;
-  }
-
-  schemaFiles({ knexTypes }: Pick<Config, 'knexTypes'>): Unrendered {
-    const { tables, types, csvFiles, lenses } = this.#plan;
-    const later = (path: string, render: (printer: TypePrinter) => string) =>
-      [path, () => this.#render(path, render)] as const;
-    return new Map([
-      ...tables.map((table) => later(tableFile(table), (printer) => renderTable(table, printer))),
-      ...csvFiles.map((csv) => later(csvFile(csv.name), (printer) => renderCsv(csv, printer))),
-      later(keysFile, (printer) => renderKeys(tables, printer)),
-      later(typesFile, (printer) => renderTypes(types, printer)),
-      later(knexFile, (printer) => renderKnex(knexTypes ? tables : [], printer)),
-      later('lenses.ts', (printer) => renderLenses(lenses, printer, this.#scratch)),
-      later('index.ts', (printer) => renderIndex(tables, printer)),
-      // Last, so that a run that is killed leaves the account of what changed to the next.
-      [manifestFile, () => formatManifest(this.manifest)],
-    ]);
-  }
-
-  queryFiles(queries: readonly QueryPlan[]): [path: string, text: string][] {
-    return queries.map((query) => {
-      const path = queryFile(query.source.name);
-      return [path, this.#render(path, (printer) => renderQuery(query, printer))];
-    });
-  }
-
-  #render(path: string, render: (printer: TypePrinter) => string): string {
-    const printer = new TypePrinter(path, this.#surroundings);
+/** The files of the output folder, by path within it, and the manifest that is one of them. */
+export function renderFiles(
+  plan: GenerationPlan,
+  queries: readonly QueryPlan[],
+  places: Places,
+  { knexTypes }: Pick<Config, 'knexTypes'>,
+): { files: Map<string, string>; manifest: Manifest } {
+  const { tables, types, csvFiles, lenses } = plan;
+  const context = { ...places, types: new Map(types.map((type) => [type.source.type, type])) };
+  // It belongs to no file, so what it prints adds to no file's imports.
+  const scratch = new TypePrinter('', context);
+  const files = new Map<string, string>();
+  const add = (path: string, render: (printer: TypePrinter) => string) => {
+    const printer = new TypePrinter(path, context);
     const body = render(printer);
-    // Joined, the text is one flat string, and its thousands of pieces are garbage at once.
-    return [header, '\n\n', printer.imports, body].join('');
-  }
+    // `join` makes one flat string. With `+`, V8 would keep its thousands of pieces alive.
+    files.set(path, [header, '\n\n', printer.imports, body].join(''));
+  };
+
+  for (const query of queries)
+    add(queryFile(query.source.name), (printer) => renderQuery(query, printer));
+  for (const table of tables) add(tableFile(table), (printer) => renderTable(table, printer));
+  for (const csv of csvFiles) add(csvFile(csv.name), (printer) => renderCsv(csv, printer));
+  add(keysFile, (printer) => renderKeys(tables, printer));
+  add(typesFile, (printer) => renderTypes(types, printer));
+  add(knexFile, (printer) => renderKnex(knexTypes ? tables : [], printer));
+  add('lenses.ts', (printer) => renderLenses(lenses, printer, scratch));
+  add('index.ts', (printer) => renderIndex(tables, printer));
+  // The manifest is written last: if this run is killed, the next can still report the changes.
+  const manifest = manifestOf(plan, scratch);
+  files.set(manifestFile, formatManifest(manifest));
+  return { files, manifest };
 }
 
 /** Gives the two files that a table's model starts as, by path within the models folder. */
