@@ -1,3 +1,4 @@
+import { memoize } from './collections.js';
 import { PoiError } from './errors.js';
 
 /** How long a server gets to answer once a limit has passed, before poi closes its connection. */
@@ -9,16 +10,27 @@ export function abortedBy(signal: AbortSignal): PoiError {
   });
 }
 
-/** Calls `listener` once the signal has aborted, at once if it already has. Returns the end of the watch. */
+/** Node warns at a signal's eleventh listener, and many calls may share one signal. So they share one listener. */
+const listenersOf = memoize((_signal: AbortSignal) => new Set<() => void>());
+
+function dispatch(this: AbortSignal): void {
+  for (const listener of listenersOf(this)) listener();
+}
+
+/** Calls `listener` when the signal aborts, or at once if it has. Returns a function that unsubscribes. */
 export function onAbort(
   signal: AbortSignal | undefined,
   listener: (signal: AbortSignal) => void,
 ): () => void {
   if (!signal) return () => {};
   const call = () => listener(signal);
+  const listeners = listenersOf(signal).add(call);
   if (signal.aborted) call();
-  else signal.addEventListener('abort', call);
-  return () => signal.removeEventListener('abort', call);
+  else signal.addEventListener('abort', dispatch);
+  return () => {
+    listeners.delete(call);
+    if (listeners.size === 0) signal.removeEventListener('abort', dispatch);
+  };
 }
 
 /** As `onAbort`, but some milliseconds later. */

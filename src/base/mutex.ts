@@ -1,4 +1,4 @@
-import { abortedBy } from './abort.js';
+import { abortedBy, onAbort } from './abort.js';
 
 /** Runs one piece of work at a time, in the order of arrival. */
 export class Mutex {
@@ -26,24 +26,20 @@ export class Mutex {
     next?.();
   }
 
-  #wait(signal: AbortSignal | undefined): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const leave = () => {
-        this.#waiters.delete(enter);
-        signal?.removeEventListener('abort', abort);
-      };
+  async #wait(signal: AbortSignal | undefined): Promise<void> {
+    if (signal?.aborted) throw abortedBy(signal);
+    return await new Promise((resolve, reject) => {
       const enter = () => {
-        leave();
+        this.#waiters.delete(enter);
+        stopWatching();
         this.#holders++;
         resolve();
       };
-      const abort = () => {
-        leave();
-        if (signal) reject(abortedBy(signal));
-      };
+      const stopWatching = onAbort(signal, (aborted) => {
+        this.#waiters.delete(enter);
+        reject(abortedBy(aborted));
+      });
       this.#waiters.add(enter);
-      if (signal?.aborted) abort();
-      else signal?.addEventListener('abort', abort);
     });
   }
 }

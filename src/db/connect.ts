@@ -16,6 +16,7 @@ import { knexOn } from './knex/knex.js';
 import { type Opener, Pool } from './pool/pool.js';
 import { Pooled } from './pool/pooled.js';
 import { Replicated } from './pool/replicated.js';
+import { WritePosition } from './pool/wal-position.js';
 import { type QueryEvent, Session } from './session/session.js';
 import { ServerTypes } from './statement/server-types.js';
 
@@ -90,14 +91,15 @@ export function connect(options: ConnectOptions = {}): Db {
     return read;
   };
   const serverAt = (url: string | undefined) => {
-    const open: Opener = async (opening, preferWritable) => {
+    const open: Opener = async ({ signal, overdue, preferWritable }) => {
       const { project, environment } = settled();
       // Located anew for each connection, so that an embedded server that has stopped starts again.
       const { target } = await locateDatabase(project, environment, { url, notify });
       const settings = { ...options, tenants: project.config.tenants };
-      const timer = limitOpening(target, options, opening);
+      const timer = limitOpening(target, options, overdue);
       return await Session.open(target, settings, {
-        signal: opening.signal,
+        signal,
+        overdue: overdue.signal,
         preferWritable,
         password,
       }).finally(() => clearTimeout(timer));
@@ -108,7 +110,11 @@ export function connect(options: ConnectOptions = {}): Db {
   const primary = serverAt(options.url);
   const executor =
     replicas.length > 0
-      ? new Replicated(primary, replicas.map(serverAt), options.readYourWrites ?? false)
+      ? new Replicated(
+          primary,
+          replicas.map(serverAt),
+          options.readYourWrites ? new WritePosition(primary, timeout) : undefined,
+        )
       : primary;
   return new Handle(executor, {
     types: new ServerTypes(() => settled().project.config.int8),
@@ -122,12 +128,12 @@ export function connect(options: ConnectOptions = {}): Db {
 function limitOpening(
   target: Target,
   { poolTimeout = Infinity, statementTimeout }: ConnectOptions,
-  opening: AbortController,
+  overdue: AbortController,
 ): NodeJS.Timeout | undefined {
   const limit = Math.min(poolTimeout, statementTimeout || Infinity);
   if (limit + gracePeriod >= 2 ** 31) return undefined;
   const name = limit === poolTimeout ? 'poolTimeout' : 'statementTimeout';
-  return setTimeout(() => opening.abort(noAnswer(target, name)), limit + gracePeriod);
+  return setTimeout(() => overdue.abort(noAnswer(target, name)), limit + gracePeriod);
 }
 
 function readSettings(cwd: string, { env, url }: ConnectOptions) {

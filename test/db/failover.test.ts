@@ -65,6 +65,27 @@ test('a write in a read-only transaction costs no connection', async () => {
   expect(await pidOf(db)).toBe(pid);
 });
 
+test('a commit that no synchronous standby has confirmed is not reported as done', async () => {
+  await promote(servers[0]);
+  const waitFor = async (names) => {
+    await servers[0].sql(`alter system set synchronous_standby_names = '${names}'`);
+    await servers[0].sql('select pg_reload_conf()');
+  };
+  const db = project.connect({ url: urlOf(servers[0]), statementTimeout: 200 });
+  await waitFor('gone');
+  const error = await until(() =>
+    db.execute(insert(0)).then(
+      () => false,
+      (thrown) => thrown,
+    ),
+  );
+  await waitFor('');
+  expect([error.outcome, error.message]).toEqual([
+    'unknown',
+    expect.stringContaining('synchronous standby'),
+  ]);
+});
+
 test('a connection is replaced at the end of its lifetime, but not under a transaction', async () => {
   const db = project.connect({ url: urlOf(servers[0]), poolSize: 1, maxLifetime: 20 });
   const [first, last] = await db.transaction(async (tx) => [

@@ -115,7 +115,43 @@ describe.concurrent('a statement that gets no answer', () => {
   });
 });
 
+describe.concurrent('a cancel that the server confirms', () => {
+  test('leaves unknown what a procedure or a script had committed', async () => {
+    const db = project.connect({ statementTimeout: 500 });
+    const inProcedure = db.execute(
+      sql`do $$ begin insert into items values (20); commit; perform pg_sleep(100); end $$`,
+    );
+    const inScript = db.knex.raw(
+      'begin; insert into items values (21); commit; select pg_sleep(100)',
+    );
+    const errors = await Promise.all([inProcedure, inScript].map(failureOf));
+    expect(errors.map(({ outcome }) => outcome)).toEqual(['unknown', 'unknown']);
+  });
+
+  test('of a SAVEPOINT keeps the outer transaction from passing for committed', async () => {
+    const { relay, db } = await relayed();
+    // It fails as a cancelled one does, at a moment that a test can choose.
+    relay.rewrite = ['SAVEPOINT poi_1', 'SELECT 1/0     '];
+    const work = db.transaction(async (tx) => {
+      await Item.create(tx, { id: 22 });
+      await tx.transaction(async () => {}).catch(() => {});
+    });
+    expect([(await failureOf(work)).code, await isStored(22)]).toEqual([
+      'transaction_failed',
+      false,
+    ]);
+  });
+});
+
 describe.concurrent('a cancel request', () => {
+  test("of knex's timeout has an outcome too", async () => {
+    const { relay, db } = await relayed();
+    const timed = (query) => failureOf(query.timeout(100, { cancel: true }));
+    expect((await timed(db.knex.raw('select pg_sleep(100)'))).name).toBe('KnexTimeoutError');
+    relay.stall();
+    expect((await timed(db.knex('items').insert({ id: 23 }))).outcome).toBe('unknown');
+  });
+
   test('goes over TLS with the name of the server, as a router needs it', async () => {
     const identity = issue('localhost', issue('authority'));
     const context = createSecureContext({ cert: identity.certificate, key: keyOf(identity) });
@@ -177,6 +213,15 @@ describe.concurrent('the wait', () => {
     const db = project.connect({ url, statementTimeout: 1000 });
     expect((await failureOf(Item.count(db))).code).toBe('connection_failed');
     expect(await Item.count(db, { id: 0 })).toBe(0);
+  });
+
+  test('for a slow login ends, and its connection serves the next call', async () => {
+    const relay = await Relay.to(project.url);
+    const db = project.connect({ url: relay.url, statementTimeout: 500, poolSize: 1 });
+    relay.stall();
+    expect((await failureOf(Item.count(db))).code).toBe('connection_failed');
+    relay.resume();
+    expect([await Item.count(db, { id: 0 }), relay.connections]).toEqual([0, 1]);
   });
 
   test('for a ROLLBACK ends', async () => {

@@ -181,3 +181,24 @@ test('with the standby down, the primary serves, and still refuses writes', asyn
   expect(await db.readOnly.one(where)).toMatchObject({ standby: false });
   await expect(db.readOnly.all(write)).rejects.toMatchObject({ sqlState: '25006' });
 });
+
+test('after a promotion, a standby on the old timeline is passed over, however far it had got', async () => {
+  const promoted = await urlOf(second);
+  await query(promoted, 'select pg_promote()');
+  await query(
+    url,
+    'create table filler as select generate_series(1, 10000); select pg_switch_wal()',
+  );
+  await until(
+    async () => (await query(other, `select from pg_tables where tablename = 'filler'`)).length,
+  );
+  await query(url, 'create table more as table filler');
+  await until(
+    async () => (await query(other, `select from pg_tables where tablename = 'more'`)).length,
+  );
+  const db = first.connect({ url: promoted, replicas: [other], readYourWrites: true });
+  await db.execute(write);
+  await db.one(where);
+  const [read] = await Promise.all([db.readOnly.one(where), db.close()]);
+  expect(read).toMatchObject({ standby: false });
+});

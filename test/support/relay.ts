@@ -27,6 +27,8 @@ export class Relay {
   holdsCancels = false;
   /** It stalls at the first request that matches. With `answers`, that request still arrives. */
   trigger: { pattern: RegExp; what: 'all' | 'answers' } | undefined;
+  /** Two texts of one length: it sends the second in place of the first. */
+  rewrite: [string, string] | undefined;
   readonly #sockets = new Set<Socket>();
   #stalled: 'all' | 'answers' | undefined;
   #held: (() => void)[] = [];
@@ -80,6 +82,8 @@ export class Relay {
           this.stall(this.trigger.what);
           this.trigger = undefined;
         }
+        const at = this.rewrite ? chunk.indexOf(this.rewrite[0]) : -1;
+        if (at >= 0) chunk.write(this.rewrite[1], at);
         pass(to, () => to.write(chunk));
       });
       from.on('error', () => {}).on('close', () => this.#sockets.delete(from));

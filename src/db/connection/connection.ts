@@ -20,7 +20,7 @@ import { unnamed } from '../wire/statement-cache.js';
 import { cancellerOf } from './cancel.js';
 import { ConnectFailure, noAnswer } from './connect-failure.js';
 import { dial, type Password } from './dial.js';
-import { hostsToTry, type SessionKind, watchForSilence } from './hosts.js';
+import { hostsToTry, noteAnswer, noteSilence, type SessionKind } from './hosts.js';
 
 export interface Notice {
   readonly severity: string;
@@ -34,7 +34,9 @@ type PgNotice = Record<'severity' | 'code' | 'message' | 'detail' | 'hint', stri
 
 export interface OpenOptions {
   readonly signal?: AbortSignal | undefined;
-  /** Stands in for the target's. */
+  /** Aborts when the caller has stopped waiting. The host that is being tried then goes last for a while. */
+  readonly overdue?: AbortSignal;
+  /** Overrides the target's. */
   readonly password?: Password | undefined;
   /** Of several hosts, one that is read-only is taken only if all are. */
   readonly preferWritable?: boolean;
@@ -101,7 +103,7 @@ export class Connection {
     target: Target,
     address: Address,
     kind: SessionKind,
-    { signal, password, setUp }: OpenOptions,
+    { signal, overdue, password, setUp }: OpenOptions,
   ): Promise<Connection> {
     const attempt = new AbortController();
     const { connectTimeout } = target;
@@ -110,7 +112,7 @@ export class Connection {
         ? setTimeout(() => attempt.abort(noAnswer(address, 'connect_timeout')), connectTimeout)
         : undefined;
     const watches = [
-      watchForSilence(address),
+      onAbort(overdue?.aborted ? undefined : overdue, () => noteSilence(address)),
       onAbort(signal, (given) =>
         attempt.abort(given.reason instanceof PoiError ? given.reason : abortedBy(given)),
       ),
@@ -123,6 +125,7 @@ export class Connection {
       );
       await connection.#greet(kind);
       await setUp?.(connection);
+      noteAnswer(address);
       return connection;
     } catch (error) {
       void connection?.close();

@@ -1,11 +1,10 @@
 // The order in which the hosts of a URL are tried.
 
-import { gracePeriod } from '../../base/abort.js';
 import { type Address, describeAddress, type Target } from '../../url/target.js';
 
 export type SessionKind = Exclude<Target['sessionKind'], 'prefer-standby'>;
 
-/** When each host last kept a new connection waiting. */
+/** When each host last kept a caller waiting past its limit. */
 const lastSilence = new Map<string, number>();
 
 /** For how long such a host is tried last. */
@@ -22,14 +21,14 @@ export function hostsToTry(
   // Callers with a short limit would otherwise never get past a host that has frozen.
   const isSilent = (address: Address) =>
     Date.now() - (lastSilence.get(describeAddress(address)) ?? 0) < silenceMemory;
-  return kinds
-    .flatMap((kind) => addresses.map((address) => ({ kind, address })))
-    .sort((a, b) => Number(isSilent(a.address)) - Number(isSilent(b.address)));
+  const ordered = addresses.toSorted((a, b) => Number(isSilent(a)) - Number(isSilent(b)));
+  return kinds.flatMap((kind) => ordered.map((address) => ({ kind, address })));
 }
 
-/** Notes the host as silent for as long as it keeps a new connection waiting. Returns the end of the watch. */
-export function watchForSilence(address: Address): () => void {
-  const note = () => lastSilence.set(describeAddress(address), Date.now());
-  const timer = setInterval(note, gracePeriod).unref();
-  return () => clearInterval(timer);
+export function noteSilence(address: Address): void {
+  lastSilence.set(describeAddress(address), Date.now());
+}
+
+export function noteAnswer(address: Address): void {
+  lastSilence.delete(describeAddress(address));
 }

@@ -23,6 +23,7 @@ class Link {
   readonly #base: Handle;
   readonly #open: ManualTransaction[] = [];
   #cancel: AbortController | undefined;
+  #running: Promise<unknown> | undefined;
 
   constructor(base: Handle) {
     this.#base = base;
@@ -39,9 +40,9 @@ class Link {
     const db = this.#cancel ? this.db.withSignal(this.#cancel.signal) : this.db;
     // As with pg, raw text without bindings may hold several statements.
     const script = query.method === 'raw' && statement.values.length === 0;
-    const reply = await db.run(
-      script ? { text: statement.text } : { ...statement, describe: true },
-    );
+    const running = db.run(script ? { text: statement.text } : { ...statement, describe: true });
+    this.#running = running;
+    const reply = await running;
     const decode = await db.decoderOf(statement, reply);
     return {
       command: reply.tag.split(' ')[0],
@@ -51,8 +52,19 @@ class Link {
     };
   }
 
-  cancel(): void {
+  /** knex reports its own timeout if this succeeds, and that would pass for "not done". */
+  async cancel(): Promise<void> {
     this.#cancel?.abort();
+    try {
+      await this.#running;
+    } catch (error) {
+      if (error instanceof PoiError && error.outcome) throw error;
+      return;
+    }
+    if (!this.db.current)
+      throw new PoiError('statement_timeout', 'The statement ended before it could be cancelled.', {
+        outcome: 'done',
+      });
   }
 
   async #control(sql: string): Promise<boolean> {
@@ -178,7 +190,7 @@ function loadKnex(): (db: Handle) => Knex {
     }
 
     async cancelQuery(link: Link): Promise<void> {
-      link.cancel();
+      await link.cancel();
     }
 
     override queryCompiler(...context: unknown[]): Compilable {

@@ -12,7 +12,12 @@ export interface PoolLimits {
   readonly lifetime: number;
 }
 
-export type Opener = (opening: AbortController, preferWritable: boolean) => Promise<Session>;
+/** It may abort `overdue`, with the error that the waiting caller is to get. */
+export type Opener = (attempt: {
+  signal: AbortSignal;
+  overdue: AbortController;
+  preferWritable: boolean;
+}) => Promise<Session>;
 
 /** Without a session, the waiter is given the room to open one. */
 type Waiter = (given: Session | undefined | 'gave up') => void;
@@ -21,6 +26,9 @@ const idleLifetime = 30_000;
 
 /** For how long a server counts as down after a connection to it has failed. */
 const restAfterFailure = 5000;
+
+/** How much longer one connection may take to open after its caller has given up. */
+const overtime = 5000;
 
 /** Where every host is read-only, a stream of writes must not become a stream of logins. */
 const shortestLifetime = 1000;
@@ -37,6 +45,8 @@ export class Pool {
   readonly #sessions = new Map<Session, { readonly opened: number; expires: number }>();
   readonly #idle: Session[] = [];
   readonly #openings = new Set<AbortController>();
+  /** The one of them that is in overtime. */
+  #overdue: AbortController | undefined;
   readonly #waiters = new Set<Waiter>();
   /** Sessions that are lent or being opened. */
   #busy = 0;
@@ -86,6 +96,7 @@ export class Pool {
 
   /** Lets work that has been asked for finish, or until the signal aborts. Then closes every connection. */
   async close(signal: AbortSignal | undefined): Promise<void> {
+    this.#overdue?.abort();
     this.#closing ??= (async () => {
       if (this.#busy > 0) {
         await new Promise<void>((resolve) => {
@@ -103,26 +114,38 @@ export class Pool {
     await this.#closing.finally(stopWatching);
   }
 
+  /** One attempt may outlast its caller, or callers with short limits would never get past a slow login. */
   async #openFor(signal: AbortSignal | undefined): Promise<Session> {
-    const opening = new AbortController();
-    // It goes on a little without its caller, or callers with short signals would never get a first one.
-    const stopWatching = afterAbort(signal, gracePeriod, () => opening.abort());
-    const opened = this.#openSession(opening).finally(stopWatching);
+    const [opening, overdue] = [new AbortController(), new AbortController()];
+    const watches = [
+      afterAbort(signal, gracePeriod, () => overdue.abort()),
+      afterAbort(overdue.signal, overtime, () => opening.abort()),
+      onAbort(overdue.signal, () => {
+        this.#noteFailure();
+        if (this.#overdue || this.#closing) opening.abort();
+        else this.#overdue = opening;
+      }),
+    ];
+    this.#openings.add(opening);
+    const opened = this.#openSession(opening.signal, overdue).finally(() => {
+      for (const end of watches) end();
+      this.#openings.delete(opening);
+      if (this.#overdue === opening) this.#overdue = undefined;
+    });
     try {
-      return await unlessAborted(opened, signal);
+      return await unlessAborted(unlessAborted(opened, overdue.signal), signal);
     } catch (error) {
       opened.then(
         (session) => this.release(session),
         () => this.#vacate(),
       );
-      throw error;
+      throw overdue.signal.aborted ? overdue.signal.reason : error;
     }
   }
 
-  async #openSession(opening: AbortController): Promise<Session> {
-    this.#openings.add(opening);
+  async #openSession(signal: AbortSignal, overdue: AbortController): Promise<Session> {
     try {
-      const session = await this.#open(opening, this.#preferWritable);
+      const session = await this.#open({ signal, overdue, preferWritable: this.#preferWritable });
       const opened = performance.now();
       // Sessions that were opened together must not all be replaced together.
       const lifetime = (this.#limits.lifetime || Infinity) * (1 - Math.random() / 4);
@@ -131,8 +154,6 @@ export class Pool {
     } catch (error) {
       this.#noteFailure();
       throw error;
-    } finally {
-      this.#openings.delete(opening);
     }
   }
 
@@ -207,6 +228,6 @@ export class Pool {
   }
 }
 
-function closed(): PoiError {
+export function closed(): PoiError {
   return new PoiError('connection_closed', 'This database was closed.\nCall connect() again.');
 }

@@ -1,10 +1,12 @@
+import { unlessAborted } from '../../base/abort.js';
 import { PoiError } from '../../base/errors.js';
 import type { ExecutionOptions, Executor } from '../session/executor.js';
 import type { Transaction, TransactionOptions } from '../session/transaction.js';
 import { SqlState, sqlStateOf } from '../wire/database-error.js';
 import type { Reply, Request } from '../wire/exchange.js';
+import { closed } from './pool.js';
 import type { Pooled } from './pooled.js';
-import { isBehind, WritePosition } from './wal-position.js';
+import { isBehind, type WritePosition } from './wal-position.js';
 
 type Work<T> = (executor: Executor, execution: ExecutionOptions) => Promise<T>;
 
@@ -14,12 +16,15 @@ export class Replicated implements Executor {
   readonly #replicas: readonly Pooled[];
   /** Only under `readYourWrites`. */
   readonly #writes: WritePosition | undefined;
+  /** A read may yet need another server, so `close` waits for these before it closes any. */
+  readonly #reads = new Set<Promise<unknown>>();
+  #closing = false;
   #turn = 0;
 
-  constructor(primary: Pooled, replicas: readonly Pooled[], readYourWrites: boolean) {
+  constructor(primary: Pooled, replicas: readonly Pooled[], writes: WritePosition | undefined) {
     this.#primary = primary;
     this.#replicas = replicas;
-    this.#writes = readYourWrites ? new WritePosition(primary) : undefined;
+    this.#writes = writes;
   }
 
   async run(request: Request, execution: ExecutionOptions): Promise<Reply> {
@@ -51,10 +56,14 @@ export class Replicated implements Executor {
   }
 
   async close(signal: AbortSignal | undefined): Promise<void> {
+    this.#closing = true;
+    await unlessAborted(Promise.allSettled(this.#reads), signal).catch(() => {});
+    this.#writes?.stop();
     await Promise.all([this.#primary, ...this.#replicas].map((server) => server.close(signal)));
   }
 
   async #write<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#closing) throw closed();
     try {
       return await work();
     } catch (error) {
@@ -65,6 +74,17 @@ export class Replicated implements Executor {
   }
 
   async #read<T>(execution: ExecutionOptions, work: Work<T>): Promise<T> {
+    if (this.#closing) throw closed();
+    const read = this.#route(execution, work);
+    this.#reads.add(read);
+    try {
+      return await read;
+    } finally {
+      this.#reads.delete(read);
+    }
+  }
+
+  async #route<T>(execution: ExecutionOptions, work: Work<T>): Promise<T> {
     const position = this.#writes ? await this.#writes.current(execution.signal) : 0n;
     if (position === undefined) return await work(this.#primary, execution);
     const first = this.#turn++ % this.#replicas.length;

@@ -1,25 +1,38 @@
 // For `readYourWrites`: how far into the primary's write-ahead log a replica has to be.
 
-import { unlessAborted } from '../../base/abort.js';
+import { gracePeriod, onAbort, unlessAborted } from '../../base/abort.js';
 import { PoiError } from '../../base/errors.js';
 import type { Session } from '../session/session.js';
 import { DatabaseError } from '../wire/database-error.js';
 import type { Reply, Request } from '../wire/exchange.js';
 import type { Pooled } from './pooled.js';
 
-const written = `pg_catalog.pg_current_wal_insert_lsn() - '0/0'`;
-const replayed = `pg_catalog.pg_last_wal_replay_lsn() - '0/0'`;
+// A position has the timeline above the LSN's 64 bits. A standby that is left on the old timeline after
+// a promotion may be further along, and still lack every new write.
+const positionOf = (timeline: string, lsn: string) =>
+  `${timeline} * ${2n ** 64n} + (${lsn} - '0/0')`;
+const written = positionOf(
+  `('x' || pg_catalog.left(pg_catalog.pg_walfile_name(pg_catalog.pg_current_wal_lsn()), 8))::bit(32)::bigint`,
+  'pg_catalog.pg_current_wal_insert_lsn()',
+);
+/** The timeline of a standby's last restart point, which may lag but never leads. */
+const replayed = positionOf(
+  '(pg_catalog.pg_control_checkpoint()).timeline_id',
+  'pg_catalog.pg_last_wal_replay_lsn()',
+);
 const behind = 'poi: this replica is behind';
 
 /** The least time between two lookups that no read is waiting for. */
 const lookupInterval = 50;
-const longestLookup = 2000;
 /** For how long a server that has refused to tell its position is not asked again. */
 const restAfterRefusal = 60_000;
 
 /** Follows the position on the primary that is past all the writes of one `connect()`. */
 export class WritePosition {
   readonly #primary: Pooled;
+  /** Reads share a lookup, so one on a dead connection must not last for ever. */
+  readonly #timeout: number;
+  readonly #stopped = new AbortController();
   /** Statements and transactions that have ended on the primary, and the last of those that succeeded. */
   #ended = 0;
   #acknowledged = 0;
@@ -28,8 +41,14 @@ export class WritePosition {
   #resting = false;
   #refusedUntil = 0;
 
-  constructor(primary: Pooled) {
+  constructor(primary: Pooled, poolTimeout: number) {
     this.#primary = primary;
+    this.#timeout = Math.min(poolTimeout + gracePeriod, 2 ** 31 - 1);
+  }
+
+  /** Ends a lookup that is still running a moment from now. */
+  stop(): void {
+    setTimeout(() => this.#stopped.abort(), gracePeriod).unref();
   }
 
   /** Asks for the position straight away: by the time of a read, the primary may be down. */
@@ -78,13 +97,19 @@ export class WritePosition {
 
   async #ask(upTo: number): Promise<void> {
     if (Date.now() < this.#refusedUntil) return;
-    const signal = AbortSignal.timeout(longestLookup);
+    const lookup = new AbortController();
+    const { signal } = lookup;
+    const timer = setTimeout(() => lookup.abort(), this.#timeout);
+    const stopWatching = onAbort(this.#stopped.signal, () => lookup.abort());
     try {
       const reply = await this.#primary.run(selecting(written), { signal, readOnly: true });
       if (upTo > this.#known.upTo) this.#known = { upTo, position: positionIn(reply) };
     } catch (error) {
       if (error instanceof DatabaseError) this.#refusedUntil = Date.now() + restAfterRefusal;
       else if (!signal.aborted) throw error;
+    } finally {
+      clearTimeout(timer);
+      stopWatching();
     }
   }
 }

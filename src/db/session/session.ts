@@ -7,7 +7,7 @@ import type { Target } from '../../url/target.js';
 import { Connection, type OpenOptions } from '../connection/connection.js';
 import { DatabaseError, SqlState, sqlStateOf } from '../wire/database-error.js';
 import type { Reply, Request } from '../wire/exchange.js';
-import { withOutcome } from '../wire/outcome.js';
+import { type Cancellation, commitsPartway, unreplicated, withOutcome } from '../wire/outcome.js';
 import { StatementCache, unnamed } from '../wire/statement-cache.js';
 import { callers } from './callers.js';
 import { SearchPath, selectSearchPath } from './search-path.js';
@@ -138,13 +138,14 @@ export class Session {
       signal || this.#settings.statementTimeout || surrounding.length > 0
         ? this.#watch(sent, { text: request.text, signal, surrounding })
         : undefined;
-    const stop = watch && (await watch);
+    const cancellation = watch && (await watch);
     try {
       const reply = await sent;
+      if (cancellation?.unreplicated) throw unreplicated(cancellation.reason);
       this.#report(request, started);
       return reply;
     } catch (failure) {
-      const error = withOutcome(failure, stop);
+      const error = withOutcome(failure, cancellation);
       this.#refusedWrite ||= sqlStateOf(error) === SqlState.readOnlyTransaction;
       this.#statements?.forget(request.text);
       if (preparation.prepared && error instanceof DatabaseError && mayBeOutdated(error)) {
@@ -157,18 +158,30 @@ export class Session {
   }
 
   /**
-   * Waits until a statement has ended, and returns the reason for which it was cancelled, if it was.
+   * Waits until a statement has ended, and cancels it if a limit passes first.
    * The limit is kept here and not by `SET`, which a pooler would pass on to other clients.
    */
   async #watch(
     running: Promise<unknown>,
     { text, signal, surrounding }: Watched,
-  ): Promise<PoiError | undefined> {
+  ): Promise<Cancellation | undefined> {
     const { connection } = this;
     const { statementTimeout = 0 } = this.#settings;
-    let stop: { reason: PoiError; done: Promise<void> } | undefined;
+    const { inTransaction } = connection;
+    let cancellation: Cancellation | undefined;
+    let cancelling: Promise<void> | undefined;
     const stopWith = (reason: PoiError) => {
-      stop ??= { reason, done: connection.cancel(running, gracePeriod) };
+      if (cancellation) return;
+      const begun = {
+        reason,
+        commitsPartway: commitsPartway(text, inTransaction),
+        unreplicated: false,
+      };
+      cancellation = begun;
+      const stopListening = connection.onNotice(({ message }) => {
+        begun.unreplicated ||= message.includes('synchronous replication');
+      });
+      cancelling = connection.cancel(running, gracePeriod).finally(stopListening);
     };
     const timer =
       statementTimeout > 0
@@ -183,8 +196,8 @@ export class Session {
     await running.catch(() => {});
     for (const end of watches) end();
     clearTimeout(timer);
-    await stop?.done;
-    return stop?.reason;
+    await cancelling;
+    return cancellation;
   }
 
   #report({ text, values = [] }: Request, started: number, error?: unknown): void {

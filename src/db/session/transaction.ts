@@ -69,11 +69,13 @@ export class Transaction implements Executor {
       if (this.#running.size > 0) await Promise.allSettled(this.#running);
       this.#end();
       if (this.#failure) throw swallowed(this.#failure.error);
-      await this.#session
+      const { tag } = await this.#session
         .run({ text: commit, control: true }, this.#execution.signal)
         .catch((error: unknown) => {
           throw this.#translate(error);
         });
+      // The server answers so where a statement has failed unnoticed, such as a cancelled SAVEPOINT.
+      if (tag === 'ROLLBACK') throw swallowed(new Error('a nested transaction could not begin'));
       return result;
     } catch (error) {
       this.#end();

@@ -1,5 +1,8 @@
 // What a caller is told of a statement that was stopped, or got no answer.
+
 import { PoiError } from '../../base/errors.js';
+import { endOfPreamble } from '../../base/sql-comments.js';
+import { semicolonsIn } from '../../base/sql-quotes.js';
 import { SqlState, sqlStateOf } from './database-error.js';
 
 /** A connection ended before it had answered a request. */
@@ -23,11 +26,52 @@ const stopCauses: Partial<Record<PoiError['code'], string>> = {
   transaction_misused: 'A statement on `db` waited for the transaction around it',
 };
 
-/** @param stop Why poi has asked the server to cancel the statement, if it has. */
-export function withOutcome(error: unknown, stop: PoiError | undefined): unknown {
+/** The server confirms a cancel of these, though they may have committed a part of their work. */
+export function commitsPartway(text: string, inTransaction: boolean): boolean {
+  let from = 0;
+  const ends = [...semicolonsIn(text), text.length];
+  const statements = ends.map((end) => {
+    const statement = text.slice(from, end);
+    from = end + 1;
+    return statement.slice(endOfPreamble(statement));
+  });
+  const commits = (each: string, index: number) =>
+    /^(commit|end)\b/i.test(each)
+      ? statements.slice(index + 1).some(Boolean)
+      : !inTransaction && /^(call|do)\b/i.test(each);
+  return statements.some(commits);
+}
+
+/** A cancel that reaches a commit ends only its wait for a synchronous standby, and the server reports success. */
+export function unreplicated(stop: PoiError): PoiError {
+  return new PoiError(
+    stop.code,
+    `${stopCauses[stop.code]} while the commit was waiting for a synchronous standby.\n` +
+      'The outcome is unknown: the primary has committed it, and a failover may lose it.',
+    { cause: stop.cause, outcome: 'unknown' },
+  );
+}
+
+/** Why poi has asked the server to cancel a statement, and what it knows of that statement. */
+export interface Cancellation {
+  readonly reason: PoiError;
+  readonly commitsPartway: boolean;
+  /** The server has given up waiting for a synchronous standby. */
+  unreplicated: boolean;
+}
+
+export function withOutcome(error: unknown, cancellation: Cancellation | undefined): unknown {
+  const stop = cancellation?.reason;
   const cause = stop?.cause ?? error;
-  if (stop && sqlStateOf(error) === SqlState.queryCanceled)
-    return new PoiError(stop.code, stop.message, { cause });
+  if (stop && sqlStateOf(error) === SqlState.queryCanceled) {
+    return cancellation.commitsPartway
+      ? new PoiError(
+          stop.code,
+          `${stop.message}\nThe outcome is unknown: it may have committed a part of its work.`,
+          { cause, outcome: 'unknown' },
+        )
+      : new PoiError(stop.code, stop.message, { cause });
+  }
   if (!(error instanceof ConnectionLost)) return error;
 
   const what = stop
