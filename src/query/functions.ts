@@ -2,7 +2,7 @@ import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
-import { conditionOf } from './callback/condition.js';
+import { conditionOf } from './callback/ask.js';
 import { isInt4, widestOf } from './expr/arithmetic.js';
 import { type CastTypes, castType } from './expr/cast-types.js';
 import { Expr, type Operand, termBeside, termOf } from './expr/expr.js';

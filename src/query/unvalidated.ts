@@ -1,8 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import { toStatement } from '../db/statement/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
-import { ask } from './callback/ask.js';
-import { conditionOf } from './callback/condition.js';
+import { ask, conditionOf } from './callback/ask.js';
 import { copy, copyText } from './copy/copy-in.js';
 import type { Binding, Source } from './expr/scope.js';
 import { bind, type Shape } from './expr/shape.js';

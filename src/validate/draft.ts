@@ -1,7 +1,7 @@
 import { isRecord, memoize, own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
-import { decodeNullable, ValueFault } from '../values/codec.js';
+import { decodeNullable, ifValid, undecodable, ValueFault } from '../values/codec.js';
 import {
   type AnyRow,
   type Column,
@@ -171,14 +171,24 @@ export function textIn(
   return fallback === true ? undefined : fallback;
 }
 
+/** Decodes a value that the server computed for a field before the write. */
+export function decodeNewValue(
+  table: Table,
+  field: string,
+  text: string | null | undefined,
+): unknown {
+  try {
+    return decodeNullable(codecOfColumn(columnOf(table, field)), text);
+  } catch (error) {
+    throw undecodable(error, `The new value of ${table.model}.${field}`);
+  }
+}
+
 /** Whether a value is one that the column's type can have. */
 export function couldHold(column: Column, value: unknown): boolean {
-  try {
-    return value != null && flawsOf(column.type, encodeColumn(column, value)).length === 0;
-  } catch (error) {
-    if (error instanceof ValueFault) return false;
-    throw error;
-  }
+  return (
+    value != null && ifValid(() => flawsOf(column.type, encodeColumn(column, value)))?.length === 0
+  );
 }
 
 /** Both sides are encoded afresh, since the server's text for a value need not be poi's. */
@@ -240,12 +250,9 @@ function changedInPlace(
   if (!column || column.readOnly || typeof value !== 'object' || value === null) return false;
   if (!changes.has(field) && faults.some((fault) => fault.field === field)) return false;
   const stored = intent.stored?.texts.get(field);
-  try {
-    if (changes.has(field))
-      return encodeColumn(column, value, stored ?? undefined) !== changes.get(field);
-    return !isUnchanged(column, value, intent.stored ? stored : String(column.default));
-  } catch (error) {
-    if (error instanceof ValueFault) return true;
-    throw error;
-  }
+  const isSame = () =>
+    changes.has(field)
+      ? encodeColumn(column, value, stored ?? undefined) === changes.get(field)
+      : isUnchanged(column, value, intent.stored ? stored : String(column.default));
+  return !ifValid(isSame);
 }

@@ -81,6 +81,11 @@ export function faultOn(
   };
 }
 
+/** Adds the row's index, which only a bulk write has. */
+export function atRow(error: FieldError, index: number | undefined): FieldError {
+  return index === undefined ? error : { ...error, index };
+}
+
 export function notAnObject(model: string): FieldError {
   return { field: '', code: 'type', message: `${model} must be an object` };
 }

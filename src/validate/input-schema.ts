@@ -7,12 +7,12 @@ import { reviveField, reviveRowField } from './revive.js';
 import { normalisedDraft, offlineFaults, type Rulebook } from './rulebook.js';
 import { wholeRowDraft } from './whole-row.js';
 
-export interface Parsed {
+interface Parsed {
   readonly value: AnyRow;
   readonly errors: FieldError[];
 }
 
-export type InputKind = 'insert' | 'patch' | 'row';
+type InputKind = 'insert' | 'patch' | 'row';
 
 /** Reads untrusted input as a new row, a patch or a whole row, under the rules that need no database. */
 export function parseInput(

@@ -1,9 +1,8 @@
-import { leavesOf, parseArray, parseFields, splitRanges } from '../values/literals.js';
 import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
 import { columnOf, type Table } from '../values/table.js';
 import type { Draft } from './draft.js';
 import { type Flaw, faultOn } from './fault.js';
-import { within } from './type-rules.js';
+import { flawsInParts, within } from './type-rules.js';
 
 /** Every spelling of NaN or an infinity has one of these in it, and no finite number does. */
 const nonFinite = /nan|inf/i;
@@ -35,33 +34,8 @@ export function refuseNonFinite(table: Table, draft: Draft, fields: readonly str
 function nonFiniteIn(type: SqlType, text: string | null | undefined): Flaw[] {
   if (!text || !nonFinite.test(text)) return [];
   const base = baseOf(type);
-  if (typeof base === 'string') {
-    const { name } = splitModifiers(base);
-    if (geometricTypes.has(name)) return within('a coordinate', [notFinite]);
-    return numberTypes.has(name) ? [notFinite] : [];
-  }
-  switch (base.kind) {
-    case 'array': {
-      const elements = leavesOf(parseArray(text, base.delimiter ?? ','));
-      return within(
-        'an element',
-        elements.flatMap((element) => nonFiniteIn(base.of, element)),
-      );
-    }
-    case 'multirange':
-      return splitRanges(text).flatMap((range) => nonFiniteIn({ ...base, kind: 'range' }, range));
-    case 'range':
-      return within(
-        'a bound',
-        parseFields(text, 0, 'range').fields.flatMap((bound) => nonFiniteIn(base.of, bound)),
-      );
-    case 'composite': {
-      const { fields } = parseFields(text);
-      return base.fields.flatMap(([key, field], index) =>
-        within(`a field "${key}"`, nonFiniteIn(field, fields[index])),
-      );
-    }
-    default:
-      return [];
-  }
+  if (typeof base !== 'string') return flawsInParts(base, text, nonFiniteIn);
+  const { name } = splitModifiers(base);
+  if (geometricTypes.has(name)) return within('a coordinate', [notFinite]);
+  return numberTypes.has(name) ? [notFinite] : [];
 }

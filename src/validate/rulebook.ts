@@ -16,7 +16,7 @@ export interface Rulebook {
 export const rulebookKey = Symbol('rulebook');
 
 /** The outcome of the rules that need no waiting, and the rules that are left. */
-export interface Assessment {
+interface Assessment {
   readonly faults: FieldError[];
   readonly unique: UniqueRule[];
   readonly custom: CustomRule[];

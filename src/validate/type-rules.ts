@@ -1,7 +1,7 @@
 import { own } from '../base/collections.js';
 import { counted } from '../base/words.js';
 import { parseDecimal, rescale } from '../values/decimal.js';
-import { leavesOf, parseArray, parseFields } from '../values/literals.js';
+import { leavesOf, parseArray, parseFields, splitRanges } from '../values/literals.js';
 import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
 import { checkFlaw } from './describe-check.js';
 import { countCharacters, evaluate } from './evaluate.js';
@@ -25,18 +25,35 @@ export function flawsOf(type: SqlType, text: string | null): Flaw[] {
     const flaw = own(scalarRules, name)?.(text, modifiers);
     return flaw ? [flaw] : [];
   }
-  if (type.kind === 'array') {
-    const elements = leavesOf(parseArray(text, type.delimiter ?? ','));
-    return within(
-      'an element',
-      elements.flatMap((element) => flawsOf(type.of, element)).slice(0, 1),
-    );
+  if (type.kind === 'array') return flawsInParts(type, text, flawsOf).slice(0, 1);
+  return type.kind === 'composite' ? flawsInParts(type, text, flawsOf) : [];
+}
+
+/** Runs `check` on each element, bound or field of a value, and says in each flaw which it was. */
+export function flawsInParts(
+  type: Exclude<SqlType, string>,
+  text: string,
+  check: typeof flawsOf,
+): Flaw[] {
+  const checkAll = (part: string, of: SqlType, texts: readonly (string | null)[]) =>
+    texts.flatMap((each) => within(part, check(of, each)));
+  const boundsOf = (range: string) => parseFields(range, 0, 'range').fields;
+  switch (type.kind) {
+    case 'array':
+      return checkAll('an element', type.of, leavesOf(parseArray(text, type.delimiter ?? ',')));
+    case 'multirange':
+      return checkAll('a bound', type.of, splitRanges(text).flatMap(boundsOf));
+    case 'range':
+      return checkAll('a bound', type.of, boundsOf(text));
+    case 'composite': {
+      const { fields } = parseFields(text);
+      return type.fields.flatMap(([key, of], at) =>
+        checkAll(`a field "${key}"`, of, [fields[at] ?? null]),
+      );
+    }
+    default:
+      return [];
   }
-  if (type.kind !== 'composite') return [];
-  const { fields } = parseFields(text);
-  return type.fields.flatMap(([key, field], index) =>
-    within(`a field "${key}"`, flawsOf(field, fields[index] ?? null)),
-  );
 }
 
 /** The value that a check will see, once the type has rounded or cut it. */

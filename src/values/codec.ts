@@ -28,6 +28,16 @@ export function decodeNullable(codec: TextCodec, text: string | null | undefined
   return text == null ? null : codec.decode(text);
 }
 
+/** Runs `work`, and returns undefined if it finds a value that does not fit its type. */
+export function ifValid<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof ValueFault) return undefined;
+    throw error;
+  }
+}
+
 /** What to throw for an error from `encode`. Any but a `ValueFault` stays as it is. */
 export function unencodable(error: unknown, subject: string): unknown {
   if (!(error instanceof ValueFault)) return error;

@@ -98,6 +98,13 @@ export function scalarName(type: SqlType): string | undefined {
   return base.kind === 'int8' ? 'int8' : undefined;
 }
 
+const integerLimits: Record<string, number> = { int2: 2 ** 15, int4: 2 ** 31, int8: 2 ** 63 };
+
+/** An integer type holds `-limit` to `limit - 1`. Undefined for any other type. */
+export function integerLimit(type: SqlType): number | undefined {
+  return own(integerLimits, scalarName(type) ?? '');
+}
+
 /** What a scalar becomes in JavaScript. The codecs and the generated types both go by this. */
 export type Representation =
   'integer' | 'float' | 'digits' | 'decimal' | 'boolean' | 'timestamp' | 'json' | 'bytes' | 'text';

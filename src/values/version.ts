@@ -1,14 +1,9 @@
 // Columns with `"version": true`: optimistic locks that poi sets and advances.
+
 import { memoize } from '../base/collections.js';
-import { baseOf, scalarName, splitModifiers } from './sql-type.js';
+import { baseOf, integerLimit, scalarName, splitModifiers } from './sql-type.js';
 import { type Column, columnList, type Table } from './table.js';
 import { timestamp } from './timestamp.js';
-
-const largest: Record<string, string> = {
-  int2: '32767',
-  int4: '2147483647',
-  int8: '9223372036854775807',
-};
 
 export const versionColumns = memoize((table: Table) =>
   columnList(table).filter(([, { version }]) => version),
@@ -26,9 +21,9 @@ export function firstVersion(column: Column): string | undefined {
 
 /** SQL for the version after `current`. It always differs, also if the clock stands still or goes back. */
 export function nextVersion({ type }: Column, current: string): string {
-  const base = baseOf(type);
-  const { name, modifiers } = splitModifiers(typeof base === 'string' ? base : 'int8');
-  if (name.startsWith('int')) return `coalesce(${current}, 0) % ${largest[name]} + 1`;
+  const limit = integerLimit(type);
+  if (limit) return `coalesce(${current}, 0) % ${BigInt(limit) - 1n} + 1`;
+  const { name, modifiers } = splitModifiers(String(baseOf(type)));
   const now = `pg_catalog.clock_timestamp()${name === 'timestamp' ? " AT TIME ZONE 'UTC'" : ''}`;
   // At least a millisecond, which is all that a browser's Date can tell apart.
   const step = 10 ** (3 - Math.min(modifiers[0] ?? 3, 3));

@@ -2,6 +2,7 @@ import { assertDefined, isRecord, own } from '../../base/collections.js';
 import type { Order } from '../../query/expr/order.js';
 import { encodeSought } from '../../query/expr/out-of-range.js';
 import {
+  call,
   cast,
   comparable,
   compare,
@@ -13,7 +14,7 @@ import {
   type Term,
   textParameter,
 } from '../../query/expr/term.js';
-import { enclose, listOf, type Select, subquery } from '../../query/select/select.js';
+import { enclose, type Select, subquery } from '../../query/select/select.js';
 import { codecFor } from '../../values/codecs.js';
 import { baseOf, isJson } from '../../values/sql-type.js';
 import type { Position } from './cursor.js';
@@ -96,10 +97,7 @@ function compareRun(keys: readonly Key[], start: number): Term {
   while (continuesRun(keys, end)) end++;
   const run = keys.slice(start, end);
   const values = run.map(({ value }) => assertDefined(value));
-  const row = (terms: readonly Term[]): Term => ({
-    ...ofType('record'),
-    sql: (scope) => `(${listOf(terms.map(comparable))(scope)})`,
-  });
+  const row = (terms: readonly Term[]) => call('', terms.map(comparable), ofType('record'));
   return infix(
     row(run.map(({ term }) => term)),
     assertDefined(run[0]).descending ? '<' : '>',

@@ -78,11 +78,8 @@ export async function findByPk(
   const where = keyFilter(table, key);
   if (options) {
     mustKnowKeys(options, findKeys, `${table.model}.findByPk()`);
-    return onlyByKey(
-      table,
-      await rowsOf(db, load(table, selectWhere(table, where), options)),
-      where,
-    );
+    const found = await rowsOf(db, load(table, selectWhere(table, where), options));
+    return onlyByKey(table, found, where);
   }
   const { text, tables, keys, decode } = lookupOf(table);
   const { rows } = await db.run({

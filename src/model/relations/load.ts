@@ -11,14 +11,15 @@ import { compare } from '../../query/expr/term.js';
 import { nest } from '../../query/select/nest.js';
 import {
   expose,
-  lastBinding,
   ordersOf,
   rowCount,
   type Select,
   type TableColumns,
+  type TableSelect,
 } from '../../query/select/select.js';
 import { columnOf, type Table } from '../../values/table.js';
-import { selectWhere, type TableSelect, termIn } from '../statements/filter.js';
+import { narrowed } from '../statements/fields.js';
+import { selectWhere, termIn } from '../statements/filter.js';
 import type { RowLock } from '../types/model.js';
 
 /** The options of every read, with their types erased. */
@@ -43,7 +44,7 @@ const locks: Record<RowLock, string> = {
 export function load(table: Table, chosen: TableSelect, options: LoadOptions): Select {
   const { orderBy, limit, offset } = options;
   const needsColumns = orderBy !== undefined || options.with !== undefined;
-  const [select, columns] = needsColumns ? expose(chosen) : [chosen, chosen.shape];
+  const [select, columns, binding] = needsColumns ? expose(chosen) : [chosen, chosen.shape];
   if (orderBy !== undefined && typeof orderBy !== 'function') {
     throw new PoiError(
       'query_invalid',
@@ -52,17 +53,14 @@ export function load(table: Table, chosen: TableSelect, options: LoadOptions): S
   }
 
   for (const field of options.select ?? []) columnOf(table, field);
-  const fields = Object.entries(chosen.shape).filter(
-    ([field]) => options.select?.includes(field) ?? true,
-  );
   const relations = Object.entries(options.with ?? {})
     .filter(([, wanted]) => wanted)
     .map(([name, wanted]) => [name, related(table, { ...select, shape: columns }, name, wanted)]);
 
   return {
     ...select,
-    shape: Object.fromEntries([...fields, ...relations]),
-    order: orderBy && ordersOf(ask(orderBy, [columns], lastBinding(select))),
+    shape: { ...narrowed(chosen.shape, options.select), ...Object.fromEntries(relations) },
+    order: orderBy && ordersOf(ask(orderBy, [columns], binding)),
     limit: limit === undefined ? undefined : rowCount(limit, 'limit'),
     offset: offset === undefined ? undefined : rowCount(offset, 'offset'),
     lock: lockClause(options),

@@ -1,10 +1,9 @@
 import { assertDefined, isRecord, own } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { listed } from '../../base/words.js';
-import { askCondition } from '../../query/callback/condition.js';
+import { askCondition } from '../../query/callback/ask.js';
 import { encodeSought } from '../../query/expr/out-of-range.js';
 import {
-  call,
   compare,
   junction,
   mustBeWhole,
@@ -16,18 +15,15 @@ import {
 } from '../../query/expr/term.js';
 import {
   expose,
-  lastBinding,
-  type Select,
   selectTable,
   type TableColumns,
+  type TableSelect,
 } from '../../query/select/select.js';
 import { allRows } from '../../query/write/write.js';
 import { jsonNull } from '../../values/json.js';
 import { isJson } from '../../values/sql-type.js';
 import { type AnyRow, columnOf, type Table } from '../../values/table.js';
 import { pick } from './fields.js';
-
-export type TableSelect = Select & { readonly shape: TableColumns };
 
 export function termIn({ shape }: TableSelect, field: string): Term {
   return assertDefined(own(shape, field)).term;
@@ -37,13 +33,9 @@ export function selectWhere(table: Table, filter: unknown): TableSelect {
   const select = selectTable(table);
   if (filter === undefined) return select;
   if (typeof filter === 'function') {
-    const [exposed, columns] = expose(select);
-    return {
-      ...exposed,
-      where: [
-        askCondition(filter as (row: TableColumns) => unknown, [columns], lastBinding(exposed)),
-      ],
-    };
+    const [exposed, columns, binding] = expose(select);
+    const condition = askCondition(filter as (row: TableColumns) => unknown, [columns], binding);
+    return { ...exposed, where: [condition] };
   }
   if (!isPlain(filter)) {
     throw new PoiError(
@@ -95,12 +87,6 @@ export function keyOfRow(table: Table, row: unknown, method: string): AnyRow {
     'usage',
     `${table.model}.${method}() takes a row that was read from the database, with its key.\nFor a new row there is create.`,
   );
-}
-
-/** Whether a unique index takes two values for the same. One on `lower(...)` is caseless. */
-export function sameKey(a: Term, b: Term, { caseless }: { caseless: boolean | undefined }): Term {
-  const fold = (side: Term) => (caseless ? call('lower', [side], ofType('text')) : side);
-  return compare(fold(a), '=', fold(b));
 }
 
 /** A Map, a Date or a promise has no fields of its own, and would match every row. */

@@ -3,14 +3,14 @@ import { quoteName } from '../../base/quote.js';
 import type { TextRow } from '../../db/wire/exchange.js';
 import { type Like, ofType, operand, type Term } from '../../query/expr/term.js';
 import { literalRows } from '../../query/select/literal-rows.js';
+import type { TableSelect } from '../../query/select/select.js';
 import { aliased, columnIn, columnsIn, subquery } from '../../query/select/select.js';
 import type { Draft } from '../../validate/draft.js';
 import { baseOf, type SqlType } from '../../values/sql-type.js';
 import { columnOf, type Table } from '../../values/table.js';
-import type { TableSelect } from './filter.js';
 import type { ParameterPlaces } from './violations.js';
 
-export interface Proposed {
+interface Proposed {
   /** It has the table's own names, so SQL from the catalog can read it. Only the given fields exist. */
   readonly select: TableSelect;
   /** Each row's place in the list. */
@@ -50,11 +50,10 @@ export function proposedRows(
   return {
     select: { from, shape: columnsIn(from, table), bindings: [], where: [] },
     place: { ...ofType('int4'), sql: columnIn(from, 'poi_place') },
-    placeOf(parameter) {
-      const field = fields[(parameter - 1) % names.length];
-      const index = rows[Math.floor((parameter - 1) / names.length)]?.draft.intent.index;
-      return field === undefined ? undefined : { field, ...(index !== undefined && { index }) };
-    },
+    placeOf: (parameter) => ({
+      field: fields[(parameter - 1) % names.length],
+      index: rows[Math.floor((parameter - 1) / names.length)]?.draft.intent.index,
+    }),
   };
 }
 

@@ -4,12 +4,12 @@ import type { TextRow } from '../../db/wire/exchange.js';
 import { Order } from '../../query/expr/order.js';
 import { Scope } from '../../query/expr/scope.js';
 import { decoderOf, termsOf } from '../../query/expr/shape.js';
-import { ofType, type Term } from '../../query/expr/term.js';
-import { columnIn, listOf, renderSelect } from '../../query/select/select.js';
+import { listOf, ofType, type Term } from '../../query/expr/term.js';
+import { columnIn, renderSelect, type TableSelect } from '../../query/select/select.js';
 import type { Draft, Stored } from '../../validate/draft.js';
 import type { AnyRow, Table } from '../../values/table.js';
 import { type Fields, narrowed } from './fields.js';
-import { type TableSelect, termIn } from './filter.js';
+import { termIn } from './filter.js';
 
 /** A stored row, with what an update needs to find it again. */
 export interface LocatedRow extends Stored {

@@ -4,7 +4,13 @@ import type { Translator } from '../../db/session/transaction.js';
 import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
 import type { Reply, Request } from '../../db/wire/exchange.js';
 import { checkFlaw } from '../../validate/describe-check.js';
-import { type FieldError, type Flaw, faultOn, ValidationError } from '../../validate/fault.js';
+import {
+  atRow,
+  type FieldError,
+  type Flaw,
+  faultOn,
+  ValidationError,
+} from '../../validate/fault.js';
 import type { Rulebook } from '../../validate/rulebook.js';
 import { leafRules, uniqueFaults } from '../../validate/rules.js';
 import { required } from '../../validate/type-rules.js';
@@ -16,8 +22,10 @@ import {
   type Table,
 } from '../../values/table.js';
 
-/** The field, and in a bulk write the row, that each parameter of a statement holds. */
-export type ParameterPlaces = (number: number) => { field: string; index?: number } | undefined;
+/** Maps a parameter's number to the field that it holds, if any, and in a bulk write to the row. */
+export type ParameterPlaces = (
+  number: number,
+) => { field: string | undefined; index?: number | undefined } | undefined;
 
 const kinds: Record<string, Constraint['kind']> = {
   [SqlState.uniqueViolation]: 'unique',
@@ -75,12 +83,12 @@ function valueFaults(
   const number = /^[^\n$]*\$(\d+)(?: = .*)?$/m.exec(error.context ?? '')?.[1];
   const place =
     /^(22|23|42601)/.test(error.sqlState) && number ? places?.(Number(number)) : undefined;
-  if (!place) return undefined;
-  const { field, ...where } = place;
+  if (place?.field === undefined) return undefined;
+  const { field, index } = place;
   const flaw: Flaw = error.constraint
     ? checkFlaw(error.constraint, undefined, field)
     : { code: 'type', problem: `is invalid: ${error.message}` };
-  return [{ ...faultOn(field, flaw), ...where }];
+  return [atRow(faultOn(field, flaw), index)];
 }
 
 /** @param origin `own` if the error is that of this model's insert or update, and not of a COMMIT. */

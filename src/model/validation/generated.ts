@@ -1,12 +1,11 @@
 import { assertDefined } from '../../base/collections.js';
 import type { Handle } from '../../db/handle/handle.js';
 import { Scope } from '../../query/expr/scope.js';
-import { cast, ofType } from '../../query/expr/term.js';
-import { listOf, renderSelect } from '../../query/select/select.js';
-import { type Draft, isSetByUpdate, textIn } from '../../validate/draft.js';
+import { cast, listOf, ofType } from '../../query/expr/term.js';
+import { renderSelect } from '../../query/select/select.js';
+import { type Draft, decodeNewValue, isSetByUpdate, textIn } from '../../validate/draft.js';
 import type { Rulebook } from '../../validate/rulebook.js';
-import { decodeNullable, undecodable } from '../../values/codec.js';
-import { type Column, codecOfColumn, columnList } from '../../values/table.js';
+import { type Column, columnList } from '../../values/table.js';
 import { batchesOf } from '../statements/batch.js';
 import { catalogTerm, proposedRows, rounded } from '../statements/proposed.js';
 import { runExplained } from '../statements/violations.js';
@@ -31,12 +30,8 @@ export async function withGenerated(
     result = result.map((draft) => {
       const text = texts.get(draft);
       if (text === undefined) return draft;
-      try {
-        const row = { ...draft.row, [field]: decodeNullable(codecOfColumn(column), text) };
-        return { ...draft, row, regenerated: new Map(draft.regenerated).set(field, text) };
-      } catch (error) {
-        throw undecodable(error, `The new value of ${table.model}.${field}`);
-      }
+      const row = { ...draft.row, [field]: decodeNewValue(table, field, text) };
+      return { ...draft, row, regenerated: new Map(draft.regenerated).set(field, text) };
     });
   }
   return result;

@@ -1,15 +1,15 @@
 import { assertDefined, sameMembers } from '../../base/collections.js';
 import type { Handle } from '../../db/handle/handle.js';
 import { Scope } from '../../query/expr/scope.js';
-import { junction, ofType } from '../../query/expr/term.js';
+import { call, compare, junction, listOf, ofType, type Term } from '../../query/expr/term.js';
 import { literalRows } from '../../query/select/literal-rows.js';
-import { listOf, renderSelect, selectTable } from '../../query/select/select.js';
+import { renderSelect, selectTable } from '../../query/select/select.js';
 import { type Draft, textIn } from '../../validate/draft.js';
 import type { Rulebook } from '../../validate/rulebook.js';
 import type { UniqueRule } from '../../validate/rules.js';
 import type { Table } from '../../values/table.js';
 import { batchesOf } from '../statements/batch.js';
-import { sameKey, termIn } from '../statements/filter.js';
+import { termIn } from '../statements/filter.js';
 import { type LocatedRow, locatorOf } from '../statements/stored.js';
 import { runExplained } from '../statements/violations.js';
 
@@ -49,11 +49,11 @@ export async function findRepeats(
       batch.map(({ texts }, index) => [String(index), ...texts]),
     );
     const [number, ...values] = given.columns;
-    const same = rule.fields.map((field, index) =>
-      sameKey(termIn(select, field), assertDefined(values[index]), {
-        caseless: caseless.includes(field),
-      }),
-    );
+    const same = rule.fields.map((field, index) => {
+      const fold = (side: Term) =>
+        caseless.includes(field) ? call('lower', [side], ofType('text')) : side;
+      return compare(fold(termIn(select, field)), '=', fold(assertDefined(values[index])));
+    });
     const joined = {
       ...select,
       joins: [{ kind: 'JOIN', source: given.source, on: junction('AND', same) }],
@@ -61,10 +61,9 @@ export async function findRepeats(
     const request = Scope.render(
       renderSelect(joined, listOf([assertDefined(number), ...locatorOf(table, select)])),
     );
-    const { rows } = await runExplained(rulebook, db, request, (parameter) => {
-      const field = rule.fields[((parameter - 1) % given.columns.length) - 1];
-      return field === undefined ? undefined : { field };
-    });
+    const { rows } = await runExplained(rulebook, db, request, (parameter) => ({
+      field: rule.fields[((parameter - 1) % given.columns.length) - 1],
+    }));
     for (const [index, ...locator] of rows) {
       if (!changing.has(JSON.stringify(locator)))
         repeats.add(assertDefined(batch[Number(index)]).draft);

@@ -2,7 +2,7 @@ import { assertDefined, groupBy, isRecord } from '../../base/collections.js';
 import { mustKnowKeys } from '../../base/options.js';
 import type { Handle } from '../../db/handle/handle.js';
 import { couldHold, type Draft } from '../../validate/draft.js';
-import { type FieldError, notAnObject, ValidationError } from '../../validate/fault.js';
+import { atRow, type FieldError, notAnObject, ValidationError } from '../../validate/fault.js';
 import { assess, customFaults, normalisedDraft, type Rulebook } from '../../validate/rulebook.js';
 import { uniqueFaults } from '../../validate/rules.js';
 import { columnOf, type Table } from '../../values/table.js';
@@ -51,7 +51,7 @@ export async function mustBeValid(
   if (rulebook.rules.length === 0 && drafts.every(({ faults }) => faults.length === 0)) return;
   const found = await faultsOf(rulebook, db, drafts);
   const faults = drafts.flatMap(({ intent: { index } }, at) =>
-    assertDefined(found[at]).map((fault) => (index === undefined ? fault : { ...fault, index })),
+    assertDefined(found[at]).map((fault) => atRow(fault, index)),
   );
   if (faults.length > 0) throw new ValidationError(rulebook.table.model, faults);
 }

@@ -16,7 +16,7 @@ import { type Definition, type Saved, validated } from './pipeline/lifecycle.js'
 import { draftFor, type Patch } from './pipeline/patch.js';
 import { guardsOf, updateDrafts } from './pipeline/update-drafts.js';
 
-export interface PatchPlan {
+interface PatchPlan {
   /** What to read of each row. */
   readonly fields: Fields;
   readonly returned: Fields;

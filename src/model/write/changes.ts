@@ -1,9 +1,10 @@
 // Tells the caller's changes to a row from the values that were merely read.
+
 import { isRecord, own } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import type { Handle } from '../../db/handle/handle.js';
 import { isUnchanged } from '../../validate/draft.js';
-import { decodeNullable, ValueFault } from '../../values/codec.js';
+import { decodeNullable, ifValid } from '../../values/codec.js';
 import {
   type LastSave,
   type Original,
@@ -107,19 +108,9 @@ export function same(column: Column, value: unknown, row: AnyRow, field: string)
   const other = own(row, field);
   if (Object.is(value, other)) return true;
   if (other === undefined || value === undefined) return false;
-  return orUndefined(() => isUnchanged(column, value, encodeColumn(column, other))) ?? false;
+  return ifValid(() => isUnchanged(column, value, encodeColumn(column, other))) ?? false;
 }
 
 function copyOf(column: Column, value: unknown): unknown {
-  return orUndefined(() => decodeNullable(codecOfColumn(column), encodeColumn(column, value)));
-}
-
-/** Validation reports a value that is not of its column's type. */
-function orUndefined<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch (error) {
-    if (error instanceof ValueFault) return undefined;
-    throw error;
-  }
+  return ifValid(() => decodeNullable(codecOfColumn(column), encodeColumn(column, value)));
 }

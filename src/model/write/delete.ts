@@ -1,17 +1,12 @@
 import type { Handle } from '../../db/handle/handle.js';
 import { type Reply, rowsAffected } from '../../db/wire/exchange.js';
 import { Scope } from '../../query/expr/scope.js';
+import type { TableSelect } from '../../query/select/select.js';
 import { renderDelete } from '../../query/write/write.js';
 import type { AnyRow } from '../../values/table.js';
 import { onlyByKey } from '../read/read.js';
 import type { Fields } from '../statements/fields.js';
-import {
-  keyFilter,
-  keyOfRow,
-  selectToWrite,
-  selectWhere,
-  type TableSelect,
-} from '../statements/filter.js';
+import { keyFilter, keyOfRow, selectToWrite, selectWhere } from '../statements/filter.js';
 import { runExplained } from '../statements/violations.js';
 import type { Definition } from './pipeline/lifecycle.js';
 import { type RawWriteOptions, returningOf, selectOption } from './pipeline/write-fields.js';

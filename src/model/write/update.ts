@@ -22,15 +22,14 @@ import {
   hasAsyncChecks,
   prepareDrafts,
 } from './pipeline/lifecycle.js';
-import { isStale, lockFields, staleRow } from './pipeline/optimistic-lock.js';
 import {
-  draftFor,
-  fieldsOf,
   hasOldTimestamp,
-  type Patch,
-  patchOf,
+  isStale,
+  lockFields,
+  staleRow,
   versionsIn,
-} from './pipeline/patch.js';
+} from './pipeline/optimistic-lock.js';
+import { draftFor, fieldsOf, type Patch, patchOf } from './pipeline/patch.js';
 import { rowAfter } from './pipeline/update-drafts.js';
 import {
   allSelected,
@@ -150,9 +149,7 @@ async function updateUnread(
   const { from: target, bindings, where } = select;
   const set = new Map([...given, ...expressions]);
   const request = Scope.render(renderUpdate({ table, target, bindings, where, set, returning }));
-  const reply = await runExplained(model, db, request, (number) => {
-    const [field] = given[number - 1] ?? [];
-    return field === undefined ? undefined : { field };
-  });
+  const placeOf = (number: number) => ({ field: given[number - 1]?.[0] });
+  const reply = await runExplained(model, db, request, placeOf);
   return returning ? reply.rows.map((row) => decode(row)) : rowsAffected(reply);
 }

@@ -2,9 +2,11 @@ import { PoiError } from '../../base/errors.js';
 import { type CallbackWarning, callbackWarning } from '../../db/statement/callback-warning.js';
 import { isGroup } from '../expr/aggregates.js';
 import { withoutOverflow } from '../expr/depth.js';
+import { pieceOf } from '../expr/embedded.js';
 import { Expr } from '../expr/expr.js';
-import { type Binding, noteWarning } from '../expr/scope.js';
+import { type Binding, noteWarning, Scope } from '../expr/scope.js';
 import { type Shape, watched } from '../expr/shape.js';
+import type { Term } from '../expr/term.js';
 import { recordTo, type Tracked, Usage } from '../expr/usage.js';
 
 export interface CallbackCheck {
@@ -61,4 +63,22 @@ function watchedRows<Args extends readonly unknown[]>(rows: Args, read: Set<Trac
     if (row instanceof Expr) read.add(row);
     return isGroup(row) ? row : watched(row as Shape, read);
   }) as unknown as Args;
+}
+
+/** The condition that a callback makes of some rows. */
+export function askCondition<Args extends readonly unknown[]>(
+  callback: (...rows: Args) => unknown,
+  rows: Args,
+  binding: Binding | undefined,
+): Term {
+  return conditionOf(ask(callback, rows, binding));
+}
+
+export function conditionOf(condition: unknown): Term {
+  const term = condition instanceof Expr ? condition.term : pieceOf(condition, 'bool');
+  if (term) return { ...term, sql: Scope.inCondition(term.sql) };
+  throw new PoiError(
+    'query_invalid',
+    'A condition must be an expression.\nWrite (u) => u.age.gte(18).and(u.active), with no ===, && or await.',
+  );
 }

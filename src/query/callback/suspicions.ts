@@ -18,7 +18,7 @@ import {
 /** `possible` where a correct program could look the same. */
 export type Verdict = 'certain' | 'possible' | false;
 
-export interface Suspicion {
+interface Suspicion {
   /** What is wrong, and on a second line what to write. */
   readonly message: string;
   judge(run: Run): Verdict;

@@ -5,6 +5,7 @@ import {
   castName,
   type Int8Mode,
   int8Type,
+  integerLimit,
   type SqlType,
   scalarName,
 } from '../../values/sql-type.js';
@@ -23,7 +24,7 @@ export function heldAs(type: SqlType): Int8Mode | undefined {
 }
 
 export function isWhole(type: SqlType): boolean {
-  return /^int[248]$/.test(scalarName(type) ?? '');
+  return integerLimit(type) !== undefined;
 }
 
 /** SQL would work on the stored value, while the compiler types the result by the codec's. */

@@ -1,15 +1,12 @@
 // The server refuses a parameter that its integer type can't hold. To a search, such a number is
 // only one that no row has.
-import { own } from '../../base/collections.js';
-import { scalarName } from '../../values/sql-type.js';
+import { integerLimit } from '../../values/sql-type.js';
 import { heldAs } from './arithmetic.js';
 import { encodeLike, type Like } from './term.js';
 
-const limits: Record<string, number> = { int2: 2 ** 15, int4: 2 ** 31, int8: 2 ** 63 };
-
 /** Whether `value` is a whole number beyond all that `like` can be. */
 export function isOutOfRange(like: Like, value: unknown): boolean {
-  const limit = own(limits, scalarName(like.type) ?? '');
+  const limit = integerLimit(like.type);
   if (limit === undefined || value === null) return false;
   if (typeof value === 'number' && !like.codec.custom) {
     if (!Number.isInteger(value)) return false;

@@ -124,7 +124,7 @@ export function watched(shape: Shape, read: Set<object>): Shape {
   return proxy;
 }
 
-export type ShapeDecoder = (row: TextRow, offset?: number) => unknown;
+type ShapeDecoder = (row: TextRow, offset?: number) => unknown;
 
 export function decoderOf(shape: Shape): ShapeDecoder {
   if (shape instanceof Expr) return termDecoder(shape.term);

@@ -72,12 +72,12 @@ export function postfix(term: Term, operator: string): Term {
   };
 }
 
+export function listOf(terms: readonly Term[]): Sql {
+  return (scope) => terms.map(({ sql }) => sql(scope)).join(', ');
+}
+
 export function call(name: string, terms: readonly Term[], { type, codec }: Like): Term {
-  return {
-    type,
-    codec,
-    sql: (scope) => `${name}(${terms.map(({ sql }) => sql(scope)).join(', ')})`,
-  };
+  return { type, codec, sql: (scope) => `${name}(${listOf(terms)(scope)})` };
 }
 
 export function cast(term: Pick<Term, 'sql' | 'compound'>, { type, codec }: Like): Term {

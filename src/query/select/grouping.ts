@@ -1,5 +1,4 @@
-import { ask } from '../callback/ask.js';
-import { askCondition } from '../callback/condition.js';
+import { ask, askCondition } from '../callback/ask.js';
 import {
   type Average,
   aggregatesEnding,
@@ -12,7 +11,7 @@ import type { Binding } from '../expr/scope.js';
 import { comparable, junction, type Term } from '../expr/term.js';
 import type { Predicate, Selectable } from '../expr/types.js';
 import type { Query } from './query.js';
-import { expose, lastBinding, type Select } from './select.js';
+import { expose, type Select } from './select.js';
 
 /** The rows of a group, which only aggregates can reach. `Empty` is null if there may be none. */
 export interface Group<Args extends readonly unknown[], Empty extends null = never> {
@@ -80,16 +79,14 @@ export class Grouping<Key, Args extends readonly unknown[]> {
   }
 
   having(condition: (key: Key, group: Group<Args>) => Predicate): Grouping<Key, Args> {
-    const [node, key] = expose(this.#node);
-    const having = [
-      ...(node.having ?? []),
-      askCondition(condition, [key as Key, groupOver(this.#rows)], lastBinding(node)),
-    ];
+    const [node, key, binding] = expose(this.#node);
+    const term = askCondition(condition, [key as Key, groupOver(this.#rows)], binding);
+    const having = [...(node.having ?? []), term];
     return new Grouping({ ...node, having }, this.#rows, this.#finish);
   }
 
   select<S extends Selectable>(shape: (key: Key, group: Group<Args>) => S): Query<[S]> {
-    const [node, key] = expose(this.#node);
-    return this.#finish(node, ask(shape, [key as Key, groupOver(this.#rows)], lastBinding(node)));
+    const [node, key, binding] = expose(this.#node);
+    return this.#finish(node, ask(shape, [key as Key, groupOver(this.#rows)], binding));
   }
 }

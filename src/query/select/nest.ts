@@ -5,7 +5,8 @@ import { parseFields } from '../../values/literals.js';
 import type { Sql } from '../expr/scope.js';
 import { decoderOf, layoutOf, termsOf } from '../expr/shape.js';
 import type { Term } from '../expr/term.js';
-import { enclose, listOf, renderSelect, type Select } from './select.js';
+import { listOf } from '../expr/term.js';
+import { enclose, renderSelect, type Select } from './select.js';
 
 /**
  * A subquery's rows as one value of the outer row.

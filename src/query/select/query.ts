@@ -1,10 +1,9 @@
 import { PoiError } from '../../base/errors.js';
 import { type SqlText, type Statement, toStatement } from '../../db/statement/statement.js';
 import { isTable, type TableLike, type TableTypes, tableOf } from '../../values/table.js';
-import { ask } from '../callback/ask.js';
-import { askCondition } from '../callback/condition.js';
+import { ask, askCondition } from '../callback/ask.js';
 import { type rowType, type Subquery, toSubquery } from '../expr/embedded.js';
-import { Scope, type Sql } from '../expr/scope.js';
+import { type Binding, Scope, type Sql } from '../expr/scope.js';
 import { bind, decoderOf, mayBeAbsent, type Shape, termsOf } from '../expr/shape.js';
 import { isNotNullColumn, keyword } from '../expr/term.js';
 import type {
@@ -31,7 +30,6 @@ import {
   enclose,
   expose,
   type Join,
-  lastBinding,
   ordersOf,
   renderSelect,
   rowCount,
@@ -75,16 +73,13 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   }
 
   where(condition: (...rows: Args) => Predicate): Query<Args> {
-    const [node, rows] = this.#expose(plainly(this.node));
-    return this.#with({
-      ...node,
-      where: [...node.where, askCondition(condition, rows, lastBinding(node))],
-    });
+    const [node, rows, binding] = this.#expose(plainly(this.node));
+    return this.#with({ ...node, where: [...node.where, askCondition(condition, rows, binding)] });
   }
 
   select<S extends Selectable>(shape: (...rows: Args) => S): Query<[S]> {
-    const [node, rows] = this.#expose(plainly(this.node));
-    return selecting(node, ask(shape, rows, lastBinding(node)));
+    const [node, rows, binding] = this.#expose(plainly(this.node));
+    return selecting(node, ask(shape, rows, binding));
   }
 
   /** A callback in place of the other side makes a lateral join, which can use this side's rows. */
@@ -109,8 +104,8 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** Replaces any earlier order. */
   orderBy(keys: (...rows: Args) => OrderKeys): Query<Args> {
-    const [node, rows] = this.#expose(uncut(this.node));
-    return this.#with({ ...node, order: ordersOf(ask(keys, rows, lastBinding(node))) });
+    const [node, rows, binding] = this.#expose(uncut(this.node));
+    return this.#with({ ...node, order: ordersOf(ask(keys, rows, binding)) });
   }
 
   limit(count: number): Query<Args> {
@@ -135,8 +130,8 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** From here on, the only columns are the key's. The others are reached through aggregates. */
   groupBy<Key extends Selectable>(key: (...rows: Args) => Key): Grouping<Key, Args> {
-    const [node, rows] = this.#expose(plainly(this.node));
-    const shape = withEquality(ask(key, rows, lastBinding(node)) as Shape);
+    const [node, rows, binding] = this.#expose(plainly(this.node));
+    const shape = withEquality(ask(key, rows, binding) as Shape);
     if (termsOf(shape).length === 0)
       throw new PoiError(
         'query_invalid',
@@ -144,15 +139,14 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
       );
     return new Grouping(
       { ...node, shape, groupBy: termsOf(shape), order: undefined },
-      { rows, binding: lastBinding(node) },
+      { rows, binding },
       selecting,
     );
   }
 
   /** One row over all rows, also when there are none. */
   aggregate<S extends Selectable>(shape: (all: Group<Args, null>) => S): Query<[S]> {
-    const [node, rows] = this.#expose(plainly(this.node));
-    const binding = lastBinding(node);
+    const [node, rows, binding] = this.#expose(plainly(this.node));
     return selecting(
       { ...node, groupBy: [], order: undefined },
       ask(shape, [groupOver({ rows, binding })], binding),
@@ -210,9 +204,9 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
     return this.#joined ? (shape as Shape[]) : [shape];
   }
 
-  #expose(select: Select): [Select, Args] {
-    const [node, shape] = expose(select);
-    return [node, this.#partsOf(shape) as unknown as Args];
+  #expose(select: Select): [Select, Args, Binding] {
+    const [node, shape, binding] = expose(select);
+    return [node, this.#partsOf(shape) as unknown as Args, binding];
   }
 
   #combine(operator: SetOperator, other: unknown): Query<Args> {
@@ -228,8 +222,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
       );
     }
     const kind: Join['kind'] = lateral ? `${plain} LATERAL` : plain;
-    const [node, rows] = this.#expose(plainly(this.node));
-    const binding = lastBinding(node);
+    const [node, rows, binding] = this.#expose(plainly(this.node));
     const side = lateral
       ? joinable(selectOf(ask(other as (...rows: Args) => unknown, rows, binding)), kind)
       : sideOf(other, kind);

@@ -6,9 +6,9 @@ import { codecOfColumn, type Table } from '../../values/table.js';
 import { pieceOf } from '../expr/embedded.js';
 import { Expr } from '../expr/expr.js';
 import { Order, orderList } from '../expr/order.js';
-import { type Binding, type Source, type Sql, shortName } from '../expr/scope.js';
+import { type Binding, type Scope, type Source, type Sql, shortName } from '../expr/scope.js';
 import { bind, mapTerms, type Shape, termsOf } from '../expr/shape.js';
-import { junction, keyword, ofType, parameter, type Term } from '../expr/term.js';
+import { junction, keyword, listOf, ofType, parameter, type Term } from '../expr/term.js';
 
 export interface Join {
   readonly kind: 'JOIN' | 'LEFT JOIN' | 'JOIN LATERAL' | 'LEFT JOIN LATERAL';
@@ -35,9 +35,7 @@ export interface Select {
 
 export type TableColumns = Readonly<Record<string, Expr<unknown>>>;
 
-function tableSource(table: Table): Source {
-  return { name: table.name, sql: (scope) => scope.tableName(table) };
-}
+export type TableSelect = Select & { readonly shape: TableColumns };
 
 export function columnIn(source: Source, name: string): Sql {
   const quoted = quoteName(name);
@@ -56,20 +54,16 @@ export function columnsIn(source: Source, table: Table): TableColumns {
   return Object.fromEntries(entries);
 }
 
-export function selectTable(table: Table): Select & { readonly shape: TableColumns } {
-  const from = tableSource(table);
+export function selectTable(table: Table): TableSelect {
+  const from: Source = { name: table.name, sql: (scope) => scope.tableName(table) };
   return { from, shape: columnsIn(from, table), bindings: [], where: [] };
 }
 
-/** The select's shape for one call of a callback, and the select that what it returns belongs in. */
-export function expose<S extends Select>(select: S): [S, S['shape']] {
+/** Prepares one callback call: the select with a new binding, the columns to pass, and that binding. */
+export function expose<S extends Select>(select: S): [S, S['shape'], Binding] {
   const binding: Binding = Symbol();
-  return [{ ...select, bindings: [...select.bindings, binding] }, bind(select.shape, binding)];
-}
-
-/** That of the latest `expose`. */
-export function lastBinding({ bindings }: Select): Binding {
-  return assertDefined(bindings.at(-1));
+  const bindings = [...select.bindings, binding];
+  return [{ ...select, bindings }, bind(select.shape, binding), binding];
 }
 
 export function ordersOf(keys: unknown): Order[] {
@@ -93,12 +87,12 @@ export function rowCount(count: number, clause: string): Term {
   return clause === 'limit' ? keyword(String(count), 'int8') : parameter(count, ofType('int8'));
 }
 
-export function listOf(terms: readonly Term[]): Sql {
-  return (scope) => terms.map(({ sql }) => sql(scope)).join(', ');
-}
-
 export function aliased(source: Source): Sql {
   return (scope) => `${source.sql(scope)} AS ${scope.aliasOf(source)}`;
+}
+
+export function whereClause(conditions: readonly Term[], scope: Scope): string | false {
+  return conditions.length > 0 && `WHERE ${junction('AND', conditions).sql(scope)}`;
 }
 
 /** @param list What to select, if not the shape. */
@@ -113,7 +107,7 @@ export function renderSelect(select: Select, list: Sql = listOf(termsOf(select.s
       ...joins.map(
         ({ kind, source, on }) => `${kind} ${aliased(source)(scope)} ON ${on.sql(scope)}`,
       ),
-      where.length > 0 && `WHERE ${junction('AND', where).sql(scope)}`,
+      whereClause(where, scope),
       groupBy && `GROUP BY ${listOf(groupBy)(scope) || '()'}`,
       having.length > 0 && `HAVING ${junction('AND', having).sql(scope)}`,
       order.length > 0 && `ORDER BY ${orderList(order)(scope)}`,

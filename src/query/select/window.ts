@@ -9,9 +9,9 @@ import {
 import { Expr } from '../expr/expr.js';
 import { orderList } from '../expr/order.js';
 import type { Sql } from '../expr/scope.js';
-import { cast, comparable, ofType } from '../expr/term.js';
+import { cast, comparable, listOf, ofType } from '../expr/term.js';
 import type { OrderKeys } from '../expr/types.js';
-import { listOf, ordersOf, rowCount } from './select.js';
+import { ordersOf, rowCount } from './select.js';
 
 export interface WindowOptions {
   readonly partitionBy?: Expr<unknown> | readonly Expr<unknown>[];

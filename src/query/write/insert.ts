@@ -1,8 +1,7 @@
 import { isRecord } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import type { Table, TableTypes } from '../../values/table.js';
-import { ask } from '../callback/ask.js';
-import { askCondition } from '../callback/condition.js';
+import { ask, askCondition } from '../callback/ask.js';
 import { Expr } from '../expr/expr.js';
 import { type Binding, Scope, type Source } from '../expr/scope.js';
 import { bind, type Shape } from '../expr/shape.js';

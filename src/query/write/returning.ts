@@ -9,9 +9,10 @@ import type { Table } from '../../values/table.js';
 import { ask } from '../callback/ask.js';
 import { type Binding, type CommonTable, Scope, type Sql } from '../expr/scope.js';
 import { bind, decoderOf, type Shape, termsOf } from '../expr/shape.js';
+import { listOf } from '../expr/term.js';
 import type { RowOf, Selectable } from '../expr/types.js';
 import { Query } from '../select/query.js';
-import { listOf, named, renderSelect, selectOver } from '../select/select.js';
+import { named, renderSelect, selectOver } from '../select/select.js';
 import { commonSource } from '../select/sources.js';
 
 /** A statement that writes. It gives rows only if it has a `returning`. */

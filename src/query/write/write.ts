@@ -5,8 +5,8 @@ import { listed } from '../../base/words.js';
 import { type Constraint, columnOf, isConflictTarget, type Table } from '../../values/table.js';
 import { nextVersion, versionColumns } from '../../values/version.js';
 import type { Binding, Scope, Source, Sql } from '../expr/scope.js';
-import { junction, type Term } from '../expr/term.js';
-import { aliased, columnIn } from '../select/select.js';
+import type { Term } from '../expr/term.js';
+import { aliased, columnIn, whereClause } from '../select/select.js';
 
 /**
  * Says that a write is meant for the whole table.
@@ -157,10 +157,6 @@ function sourcesClause(word: string, sources: readonly Source[], scope: Scope): 
   return (
     sources.length > 0 && `${word} ${sources.map((source) => aliased(source)(scope)).join(', ')}`
   );
-}
-
-function whereClause(conditions: readonly Term[], scope: Scope): string | false {
-  return conditions.length > 0 && `WHERE ${junction('AND', conditions).sql(scope)}`;
 }
 
 function nameOf(table: Table, field: string): string {

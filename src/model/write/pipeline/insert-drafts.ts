@@ -4,13 +4,13 @@ import { decodedRows, type Reply, rowsAffected } from '../../../db/wire/exchange
 import { Scope, type Sql } from '../../../query/expr/scope.js';
 import { textParameter } from '../../../query/expr/term.js';
 import { valuesList } from '../../../query/select/literal-rows.js';
-import { selectTable } from '../../../query/select/select.js';
+import { selectTable, type TableSelect } from '../../../query/select/select.js';
 import { type Insert, renderInsert } from '../../../query/write/write.js';
 import type { Draft } from '../../../validate/draft.js';
 import { type AnyRow, columnList, type Table } from '../../../values/table.js';
 import { batchesOf } from '../../statements/batch.js';
 import type { Fields } from '../../statements/fields.js';
-import { type TableSelect, termIn } from '../../statements/filter.js';
+import { termIn } from '../../statements/filter.js';
 import { runExplained } from '../../statements/violations.js';
 import { type Definition, type Saved, skippedByTrigger } from './lifecycle.js';
 import { asColumns } from './unnest.js';
@@ -79,7 +79,7 @@ async function insertBatch(
     arrays
       ? { field: fields[number - 1] ?? '' }
       : drafts.flatMap(({ changes, intent: { index } }) =>
-          Array.from(changes.keys(), (field) => ({ field, ...(index !== undefined && { index }) })),
+          Array.from(changes.keys(), (field) => ({ field, index })),
         )[number - 1];
   return rowsIn(await runExplained(model, db, statement, placeOf), statement.decode);
 }

@@ -9,14 +9,12 @@ import type { AnyRow, Table } from '../../../values/table.js';
 import { withGenerated } from '../../validation/generated.js';
 import { mustBeValid } from '../../validation/validation.js';
 
+type SaveHook = (row: AnyRow, db: Handle, previous: AnyRow | undefined) => unknown;
+
 /** All that was given to `defineModel`, with its types erased. */
 export interface Definition extends Rulebook {
-  readonly beforeSave?:
-    | ((row: AnyRow, db: Handle, previous: AnyRow | undefined) => unknown)
-    | undefined;
-  readonly afterSave?:
-    | ((row: AnyRow, db: Handle, previous: AnyRow | undefined) => unknown)
-    | undefined;
+  readonly beforeSave?: SaveHook | undefined;
+  readonly afterSave?: SaveHook | undefined;
   readonly afterCommit?: ((row: AnyRow, previous: AnyRow | undefined) => unknown) | undefined;
 }
 

@@ -1,8 +1,9 @@
 // Optimistic locking: by the columns with `"version": true`, and by poi's `updated_at` trigger.
-import { own } from '../../../base/collections.js';
+
+import { isRecord, own } from '../../../base/collections.js';
 import { StaleRowError } from '../../../base/errors.js';
 import type { AnyRow, Table } from '../../../values/table.js';
-import { isExact, timestamp } from '../../../values/timestamp.js';
+import { isDecoded, isExact, timestamp } from '../../../values/timestamp.js';
 import { versionColumns } from '../../../values/version.js';
 
 export function versionFields(table: Table): string[] {
@@ -26,6 +27,29 @@ export function isStale(fields: readonly string[], given: AnyRow, stored: AnyRow
       ? timestamp.encode(read) !== timestamp.encode(now)
       : read.getTime() !== now.getTime();
   });
+}
+
+/** The versions that a patch has. They are not written: they say which row its maker saw. */
+export function versionsIn(table: Table, values: unknown): string[] {
+  return versionFields(table).filter(
+    (field) => isRecord(values) && own(values, field) !== undefined,
+  );
+}
+
+/**
+ * Whether a patch has an `updated_at` that the stored row has since left behind. A `new Date()` is
+ * no such thing: programs pass one to touch a row, and their clock may be slow.
+ */
+export function hasOldTimestamp({ updatedAt }: Table, values: unknown, stored: AnyRow): boolean {
+  if (updatedAt === undefined || !isRecord(values)) return false;
+  const [given, now] = [own(values, updatedAt), stored[updatedAt]];
+  return (
+    given instanceof Date &&
+    isDecoded(given) &&
+    now instanceof Date &&
+    given <= now &&
+    isStale([updatedAt], values, stored)
+  );
 }
 
 export function staleRow({ model }: Table, index?: number): StaleRowError {

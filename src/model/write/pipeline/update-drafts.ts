@@ -3,19 +3,19 @@ import type { Handle } from '../../../db/handle/handle.js';
 import { Scope } from '../../../query/expr/scope.js';
 import { cast, compare, ofType, type Term } from '../../../query/expr/term.js';
 import { literalRows } from '../../../query/select/literal-rows.js';
-import { selectTable } from '../../../query/select/select.js';
+import { selectTable, type TableSelect } from '../../../query/select/select.js';
 import { renderUpdate } from '../../../query/write/write.js';
 import type { Draft } from '../../../validate/draft.js';
 import type { AnyRow } from '../../../values/table.js';
 import { batchesOf } from '../../statements/batch.js';
 import type { Fields } from '../../statements/fields.js';
-import { type TableSelect, termIn } from '../../statements/filter.js';
+import { termIn } from '../../statements/filter.js';
 import { locatorOf, storedOf } from '../../statements/stored.js';
 import { runExplained } from '../../statements/violations.js';
 import { type Definition, type Saved, skippedByTrigger } from './lifecycle.js';
 import { returningOf } from './write-fields.js';
 
-export interface UpdateOptions {
+interface UpdateOptions {
   readonly returned: Fields;
   /** As given to `readStored`. */
   readonly key?: Fields;
@@ -76,10 +76,7 @@ export async function updateDrafts(
         ),
         returning,
       });
-      const placeOf = (number: number) => {
-        const field = fields[(number - 1) % likes.length];
-        return field === undefined ? undefined : { field };
-      };
+      const placeOf = (number: number) => ({ field: fields[(number - 1) % likes.length] });
       const { rows } = await runExplained(model, db, Scope.render(statement), placeOf);
       for (const row of rows)
         saved.push({ draft: assertDefined(batch[Number(row.at(-1))]), row: decode(row) });

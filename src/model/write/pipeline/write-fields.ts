@@ -6,9 +6,10 @@ import { mustKnowKeys } from '../../../base/options.js';
 import type { Sql } from '../../../query/expr/scope.js';
 import { decoderOf, termsOf } from '../../../query/expr/shape.js';
 import type { Term } from '../../../query/expr/term.js';
-import { listOf, type TableColumns } from '../../../query/select/select.js';
+import { listOf } from '../../../query/expr/term.js';
+import type { TableColumns } from '../../../query/select/select.js';
 import { leafRules } from '../../../validate/rules.js';
-import { type AnyRow, columnOf } from '../../../values/table.js';
+import { type AnyRow, columnOf, type Table } from '../../../values/table.js';
 import { type Fields, narrowed, pick } from '../../statements/fields.js';
 import type { Definition } from './lifecycle.js';
 
@@ -25,14 +26,10 @@ export function selectOption(
 ): Fields {
   if (options == null) return undefined;
   mustKnowKeys(options, [...otherKeys, 'select'], `${table.model}.${method}()`);
-  return fieldList({ table }, 'select', options.select);
+  return fieldList(table, 'select', options.select);
 }
 
-export function fieldList(
-  { table }: Pick<Definition, 'table'>,
-  option: string,
-  fields: Fields,
-): Fields {
+export function fieldList(table: Table, option: string, fields: Fields): Fields {
   if (fields !== undefined && !Array.isArray(fields))
     throw new PoiError('usage', `${option} must be an array of ${table.model}'s fields.`);
   for (const field of fields ?? []) columnOf(table, field);

@@ -9,20 +9,21 @@ import {
   cast,
   compare,
   junction,
+  listOf,
   ofType,
   postfix,
   type Term,
 } from '../../../query/expr/term.js';
 import {
   columnIn,
-  listOf,
   renderSelect,
   selectTable,
   subquery,
+  type TableSelect,
 } from '../../../query/select/select.js';
 import { type Constraint, columnOf, type Table } from '../../../values/table.js';
 import { batchesOf } from '../../statements/batch.js';
-import { type TableSelect, termIn } from '../../statements/filter.js';
+import { termIn } from '../../statements/filter.js';
 import { catalogTerm, type DraftTexts, proposedRows } from '../../statements/proposed.js';
 import { type LocatedRow, type ReadOptions, readStored } from '../../statements/stored.js';
 import { runExplained } from '../../statements/violations.js';

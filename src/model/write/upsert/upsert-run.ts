@@ -1,12 +1,13 @@
 // Not one `ON CONFLICT DO UPDATE`, whose row nobody could validate. Rows are looked up, and then
 // updated or inserted. An insert gives way to a row that the lookup missed, and all is looked up
 // again: a rival may have just made that row, or the server may change the key.
+
 import { assertDefined } from '../../../base/collections.js';
 import { PoiError } from '../../../base/errors.js';
 import type { Handle } from '../../../db/handle/handle.js';
 import type { TextRow } from '../../../db/wire/exchange.js';
 import { type Draft, textIn } from '../../../validate/draft.js';
-import { ValidationError } from '../../../validate/fault.js';
+import { atRow, ValidationError } from '../../../validate/fault.js';
 import { normalisedDraft } from '../../../validate/rulebook.js';
 import { uniqueFaults } from '../../../validate/rules.js';
 import { decodeNullable } from '../../../values/codec.js';
@@ -30,8 +31,7 @@ import {
   type Saved,
   skippedByTrigger,
 } from '../pipeline/lifecycle.js';
-import { isStale, staleRow } from '../pipeline/optimistic-lock.js';
-import { versionsIn } from '../pipeline/patch.js';
+import { isStale, staleRow, versionsIn } from '../pipeline/optimistic-lock.js';
 import { updateDrafts } from '../pipeline/update-drafts.js';
 import { fieldsToRead, fieldsToReturn } from '../pipeline/write-fields.js';
 import { fieldsInExpressions, fieldsOfKey, findMatches, keyTextsOf } from './match.js';
@@ -164,10 +164,9 @@ export class Upserts {
     if (existing === 'skip' || repeats.length === 0) return;
     const message = 'An earlier row has the same key. Merge the two, or pass skipDuplicates';
     const faults = repeats.flatMap(({ draft }) =>
-      uniqueFaults({ fields: key.fields, message }).map((fault) => ({
-        ...fault,
-        index: assertDefined(draft.intent.index),
-      })),
+      uniqueFaults({ fields: key.fields, message }).map((fault) =>
+        atRow(fault, draft.intent.index),
+      ),
     );
     throw new ValidationError(this.#model.table.model, faults);
   }

@@ -72,7 +72,7 @@ function planOf(model: Definition, method: string, options: Options, keys: strin
     throw new PoiError('usage', 'skipDuplicates must be true or false.');
   return {
     key: uniqueKeyOf(model.table, on),
-    keep: fieldList(model, 'keep', keep) ?? [],
+    keep: fieldList(model.table, 'keep', keep) ?? [],
     existing: skipDuplicates ? 'skip' : 'update',
     select,
     bulk: false,
