@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
-import { checkCallbacksWith } from './query/callback/ask.js';
+
 import { checkOf } from './query/callback/check.js';
+import { checkCallbacksWith } from './query/callback/invoke.js';
 
 export { type ConnectOptions, connect } from './db/connect.js';
 export type { QueryEvent } from './db/session/session.js';

@@ -1,6 +1,6 @@
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
-import { type CsvFormat, faultOf } from '../values/csv-format.js';
+import { type CsvFormat, invalidSettingOf } from '../values/csv-format.js';
 
 /** A file to read, and how to speak of it. */
 export interface CsvSource {
@@ -28,7 +28,7 @@ export function csvSource({
   readonly notify?: CsvSource['notify'] | undefined;
   readonly setting?: CsvSource['setting'];
 }): CsvSource {
-  const [name, expected] = faultOf(format) ?? [];
+  const [name, expected] = invalidSettingOf(format) ?? [];
   if (name)
     throw new PoiError('usage', `${setting(name, format[name] ?? '')} must be ${expected}.`);
   const told = new Set<string>();

@@ -1,4 +1,4 @@
-import { parseDecimal, rescale, spell } from '../values/decimal.js';
+import { formatDecimal, parseDecimal, rescale } from '../values/decimal.js';
 import { type SqlType, scalarName } from '../values/sql-type.js';
 import { andThen, type Spelling, spellingOf, trimmed } from './spellings.js';
 
@@ -25,7 +25,7 @@ export function storedSpellingOf(type: SqlType): Spelling {
 /** With no exponent, leading zero or negative zero. */
 function asNumeral(number: string): string {
   const parsed = /^-?0|e/i.test(number) ? parseDecimal(number) : undefined;
-  return parsed ? spell(rescale(parsed, Math.max(parsed.scale, 0))) : number;
+  return parsed ? formatDecimal(rescale(parsed, Math.max(parsed.scale, 0))) : number;
 }
 
 /** Undefined for digits that would become zero or an infinity. */

@@ -1,5 +1,5 @@
 import { PoiError } from '../base/errors.js';
-import { add, divide, spell } from '../values/decimal.js';
+import { add, divide, formatDecimal } from '../values/decimal.js';
 import { exactly } from './decimal.js';
 import { comparator } from './order.js';
 
@@ -15,7 +15,7 @@ export function sum(column: readonly unknown[], name: string): unknown {
   const values = present(column);
   if (values.length === 0) return null;
   if (!areNumbers(values)) {
-    const total = spell(values.map(exactly).reduce(add));
+    const total = formatDecimal(values.map(exactly).reduce(add));
     return values.every((value) => typeof value === 'bigint') ? BigInt(total) : total;
   }
   const total = sumOfNumbers(values);
@@ -31,7 +31,7 @@ export function avg(column: readonly unknown[]): unknown {
   if (values.length === 0) return null;
   if (areNumbers(values)) return sumOfNumbers(values) / values.length;
   const total = values.map(exactly).reduce(add);
-  return spell(divide(total, exactly(values.length), Math.max(total.scale, meanPlaces)));
+  return formatDecimal(divide(total, exactly(values.length), Math.max(total.scale, meanPlaces)));
 }
 
 /** The least value for a `sign` of -1, and the greatest for 1. */

@@ -4,10 +4,10 @@ import {
   compareDecimals,
   type Decimal,
   divide,
+  formatDecimal,
   multiply,
   parseDecimal,
   rescale,
-  spell,
 } from '../values/decimal.js';
 
 /** A `numeric` or an `int8`, as poi holds them, or a number, which counts as the digits that it prints. */
@@ -46,12 +46,12 @@ function quotient(a: Decimal, b: Decimal, places: number): Decimal {
  * lines.derive('total', (line) => decimal.times(line.unitPrice, line.quantity));
  */
 export const decimal = {
-  plus: (a: Numeric, b: Numeric): string => spell(add(exactly(a), exactly(b))),
-  minus: (a: Numeric, b: Numeric): string => spell(add(exactly(a), negated(exactly(b)))),
-  times: (a: Numeric, b: Numeric): string => spell(multiply(exactly(a), exactly(b))),
+  plus: (a: Numeric, b: Numeric): string => formatDecimal(add(exactly(a), exactly(b))),
+  minus: (a: Numeric, b: Numeric): string => formatDecimal(add(exactly(a), negated(exactly(b)))),
+  times: (a: Numeric, b: Numeric): string => formatDecimal(multiply(exactly(a), exactly(b))),
   /** Rounded to `places`, with halves away from zero. */
   dividedBy: (a: Numeric, b: Numeric, places: number): string =>
-    spell(quotient(exactly(a), exactly(b), places)),
+    formatDecimal(quotient(exactly(a), exactly(b), places)),
   /** -1, 0 or 1. */
   compare: (a: Numeric, b: Numeric): number => compareDecimals(exactly(a), exactly(b)),
 } as const;

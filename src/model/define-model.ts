@@ -4,7 +4,7 @@ import type { ReadDb } from '../db/handle/db.js';
 import { Handle } from '../db/handle/handle.js';
 import { ValidationError } from '../validate/fault.js';
 import { inputSchema } from '../validate/input-schema.js';
-import { mustNameFields, rulebookKey } from '../validate/rulebook.js';
+import { modelRulesKey, mustNameFields } from '../validate/model-rules.js';
 import { validators } from '../validate/rules.js';
 import { isTable, type Table, type TableTypes } from '../values/table.js';
 import { page } from './read/page.js';
@@ -73,7 +73,7 @@ export function defineModel<T extends TableTypes>(
     insertSchema: inputSchema(model, 'insert'),
     patchSchema: inputSchema(model, 'patch'),
     rowSchema: inputSchema(model, 'row'),
-    [rulebookKey]: model,
+    [modelRulesKey]: model,
   } as unknown as ModelOf<T>;
 }
 

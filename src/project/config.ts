@@ -5,7 +5,7 @@ import { parseDuration } from '../base/duration.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
-import { type CsvFormat, type CsvType, csvTypes, faultOf } from '../values/csv-format.js';
+import { type CsvFormat, type CsvType, csvTypes, invalidSettingOf } from '../values/csv-format.js';
 import { parseJson } from './json-file.js';
 import { type Layout, layouts } from './layouts.js';
 import { readText } from './text-file.js';
@@ -197,7 +197,7 @@ const csv: Reader<CsvSetting> = (value, at) => {
     dateOrder: checkedBelow,
     null: checkedBelow,
   })(value, at);
-  const [key, expected = ''] = faultOf(setting) ?? [];
+  const [key, expected = ''] = invalidSettingOf(setting) ?? [];
   if (key) throw invalid(`${at}.${key}`, expected);
   return { ...setting, file: path(setting.file, `${at}.file`) };
 };

@@ -2,18 +2,18 @@ import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import type { Unbranded } from '../values/key.js';
-import { conditionOf } from './callback/ask.js';
+import { conditionOf } from './callback/invoke.js';
 import { isInt4, widestOf } from './expr/arithmetic.js';
 import { type CastTypes, castType } from './expr/cast-types.js';
-import { Expr, type Operand, termBeside, termOf } from './expr/expr.js';
-import { call, cast, type Like, ofType, parameter, type Term } from './expr/term.js';
+import { Expr, type Operand, operandOf, termOf } from './expr/expr.js';
+import { call, cast, ofType, parameter, type Term, type TypeInfo } from './expr/term.js';
 import type { Predicate } from './expr/types.js';
 import { builtBy } from './expr/usage.js';
 
 type Constant = string | number | boolean | bigint | Date;
 
 /** The type that holds all of some values from the program. */
-function typeHolding(constants: readonly unknown[]): Like {
+function typeHolding(constants: readonly unknown[]): TypeInfo {
   const [first] = constants.filter((each) => each !== null);
   if (typeof first === 'number')
     return ofType(
@@ -62,7 +62,7 @@ export class Case<T> {
     const results = [...this.#branches.map((branch) => branch.result), result];
     const like: Term | undefined = results.find((each) => each instanceof Expr)?.term;
     const terms = results.map((each) => {
-      const term = like ? termBeside(like, each) : parameter(each, typeHolding(results));
+      const term = like ? operandOf(like, each) : parameter(each, typeHolding(results));
       return each instanceof Expr ? term : cast(term, term);
     });
     const widest = widestOf(like ?? assertDefined(terms[0]), ...terms);
@@ -106,15 +106,15 @@ export function defineFunction<
 ): (
   ...operands: { [K in keyof Parameters]: Operand<CastTypes[Parameters[K]]> | null }
 ) => Expr<CastTypes[Result] | null> {
-  const likes = parameters.map(castType);
+  const types = parameters.map(castType);
   const returned = castType(result);
   return (...operands) => {
-    if (operands.length !== likes.length)
+    if (operands.length !== types.length)
       throw new PoiError(
         'query_invalid',
-        `${[name].flat().join('.')}() takes ${likes.length} arguments.`,
+        `${[name].flat().join('.')}() takes ${types.length} arguments.`,
       );
-    const terms = likes.map((like, index) => cast(termOf(operands[index], like), like));
+    const terms = types.map((like, index) => cast(termOf(operands[index], like), like));
     // The cast makes the declared type true, or else an error.
     return new Expr(cast(call(quoteName(...[name].flat()), terms, returned), returned));
   };

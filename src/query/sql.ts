@@ -14,15 +14,15 @@ import { parseWith } from '../values/custom.js';
 import { jsonNull } from '../values/json.js';
 import { isColumn, isTable, tableOf } from '../values/table.js';
 import { type CastTypes, castType } from './expr/cast-types.js';
-import { isSubquery, Piece, toSubquery } from './expr/embedded.js';
 import { Expr } from './expr/expr.js';
 import { Order, orderList } from './expr/order.js';
+import { isSubquery, RawSql, toSubquery } from './expr/raw-sql.js';
 import { type Parameter, Scope, type Sql } from './expr/scope.js';
-import { cast, encodeLike, gapOf, ofType, operand, parameter } from './expr/term.js';
+import { cast, encodeAs, ofType, omissionOf, operand, parameter } from './expr/term.js';
 import { builtBy } from './expr/usage.js';
 
 /** SQL written by hand: a statement to run, or a part of another. */
-export class Fragment<Row = Record<string, unknown>> extends Piece implements Readable<Row> {
+export class Fragment<Row = Record<string, unknown>> extends RawSql implements Readable<Row> {
   readonly #refine: (row: Record<string, unknown>) => Row;
 
   /** @internal */
@@ -149,9 +149,9 @@ function interpolate(value: unknown): Sql {
     );
   }
   const like = { type: 'unknown', codec: untyped };
-  const text = encodeLike(like, value);
+  const text = encodeAs(like, value);
   const loose: Parameter = isStructured(value)
-    ? { text, structured: value, gap: gapOf(like, value) }
+    ? { text, structured: value, omission: omissionOf(like, value) }
     : { text };
   return (scope) => scope.place(loose);
 }

@@ -43,11 +43,11 @@ export function defineQuery<Typed extends (parameters: never) => Runnable<unknow
   const decoderFor = decoders(file);
   const typed = (given: unknown = {}): TypedRead<unknown> => {
     if (!isRecord(given)) throw new PoiError('usage', `${name}() takes an object of parameters.`);
-    const stray = Object.keys(given).find((key) => !names.includes(key));
-    if (stray !== undefined)
+    const unknownKey = Object.keys(given).find((key) => !names.includes(key));
+    if (unknownKey !== undefined)
       throw new PoiError(
         'usage',
-        `${name}() has no parameter "${stray}".${didYouMean(stray, names)}`,
+        `${name}() has no parameter "${unknownKey}".${didYouMean(unknownKey, names)}`,
       );
     const values = parameters.map((parameter) =>
       encode(file, parameter, own(given, parameter.name)),
@@ -90,15 +90,15 @@ function decoderByName(
   { name, columns = {} }: QueryFile,
   returned: readonly string[],
 ): RowDecoder<unknown> {
-  const untrue = (cause: string, nextStep: string) =>
+  const mismatch = (cause: string, nextStep: string) =>
     new PoiError('decode_failed', `${name}() ${cause}.\n${nextStep}`);
   const wanted = Object.values(columns);
   const cells = wanted.map((column) => {
     const place = returned.indexOf(column.name);
     if (place === -1)
-      throw untrue(`no longer returns the column ${column.name}`, 'Run `poi generate`.');
+      throw mismatch(`no longer returns the column ${column.name}`, 'Run `poi generate`.');
     if (place !== returned.lastIndexOf(column.name)) {
-      throw untrue(
+      throw mismatch(
         `now returns more than one column ${column.name}`,
         'List the columns in the file, and run `poi generate`.',
       );
@@ -116,7 +116,7 @@ function decoderByName(
   return (row) => {
     for (const { column, place } of required) {
       if (row[place] !== null) continue;
-      throw untrue(
+      throw mismatch(
         `returned NULL in ${column.name}, which its type rules out`,
         'Take the column out of `-- poi:not-null`, or run `poi generate` if the schema has changed.',
       );

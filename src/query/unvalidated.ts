@@ -1,20 +1,20 @@
 import { PoiError } from '../base/errors.js';
 import { toStatement } from '../db/statement/statement.js';
 import type { Table, TableLike, TableTypes } from '../values/table.js';
-import { ask, conditionOf } from './callback/ask.js';
+import { conditionOf, invoke } from './callback/invoke.js';
 import { copy, copyText } from './copy/copy-in.js';
 import type { Binding, Source } from './expr/scope.js';
 import { bind, type Shape } from './expr/shape.js';
 import type { Assignments, OnlyWritable, Predicate, RowColumns, Writable } from './expr/types.js';
 import { type Joinable, type ShapeOf, sideOf } from './select/query.js';
 import { selectTable } from './select/select.js';
-import { changesOf, writableTable } from './write/assignments.js';
+import { setListOf, writableTable } from './write/assignments.js';
 import { InsertInto } from './write/insert.js';
+import { allRows, renderDelete, renderUpdate, type Update } from './write/render.js';
 import { Returnable } from './write/returning.js';
-import { allRows, renderDelete, renderUpdate, type Update } from './write/write.js';
 
 /** The table that is written to, and the others that the statement reads. */
-interface Reach {
+interface WriteTables {
   readonly table: Table;
   readonly target: Source;
   readonly others: readonly Source[];
@@ -22,26 +22,26 @@ interface Reach {
   readonly bindings: readonly Binding[];
 }
 
-function reachOf(source: unknown): Reach {
+function tablesOf(source: unknown): WriteTables {
   const table = writableTable(source);
   const { from: target, shape } = selectTable(table);
   return { table, target, others: [], rows: [shape], bindings: [] };
 }
 
-function including(reach: Reach, other: unknown): Reach {
+function including(tables: WriteTables, other: unknown): WriteTables {
   const { from, shape } = sideOf(other, 'JOIN');
-  return { ...reach, others: [...reach.others, from], rows: [...reach.rows, shape] };
+  return { ...tables, others: [...tables.others, from], rows: [...tables.rows, shape] };
 }
 
 /** Calls a callback with the rows, and returns its answer with the reach that the answer belongs in. */
-function askWith(reach: Reach, callback: unknown): [Reach, unknown] {
-  if (typeof callback !== 'function') return [reach, callback];
+function invokeWith(tables: WriteTables, callback: unknown): [WriteTables, unknown] {
+  if (typeof callback !== 'function') return [tables, callback];
   const binding: Binding = Symbol();
   return [
-    { ...reach, bindings: [...reach.bindings, binding] },
-    ask(
+    { ...tables, bindings: [...tables.bindings, binding] },
+    invoke(
       callback as (...rows: Shape[]) => unknown,
-      reach.rows.map((row) => bind(row, binding)),
+      tables.rows.map((row) => bind(row, binding)),
       binding,
     ),
   ];
@@ -49,12 +49,12 @@ function askWith(reach: Reach, callback: unknown): [Reach, unknown] {
 
 /** An UPDATE or a DELETE, which can't run until it has said which rows it is for. */
 export class Unfiltered<Args extends readonly unknown[]> {
-  readonly #reach: Reach;
+  readonly #tables: WriteTables;
   readonly #set: Update['set'] | undefined;
 
   /** @internal */
-  constructor(reach: Reach, set?: Update['set']) {
-    this.#reach = reach;
+  constructor(tables: WriteTables, set?: Update['set']) {
+    this.#tables = tables;
     this.#set = set;
   }
 
@@ -70,13 +70,13 @@ export class Unfiltered<Args extends readonly unknown[]> {
     if (condition !== allRows && typeof condition !== 'function') {
       throw new PoiError('query_invalid', 'where() takes a callback, or allRows.');
     }
-    const [reach, answer] = askWith(this.#reach, condition);
-    const where = condition === allRows ? [] : [conditionOf(answer)];
+    const [tables, result] = invokeWith(this.#tables, condition);
+    const where = condition === allRows ? [] : [conditionOf(result)];
     const set = this.#set;
     return new Returnable({
-      ...reach,
+      ...tables,
       render(ending) {
-        const write = { ...reach, where, ...ending };
+        const write = { ...tables, where, ...ending };
         return set ? renderUpdate({ ...write, set }) : renderDelete(write);
       },
     });
@@ -84,38 +84,38 @@ export class Unfiltered<Args extends readonly unknown[]> {
 }
 
 export class Updating<T extends TableTypes, Args extends readonly unknown[]> {
-  readonly #reach: Reach;
+  readonly #tables: WriteTables;
 
   /** @internal */
-  constructor(reach: Reach) {
-    this.#reach = reach;
+  constructor(tables: WriteTables) {
+    this.#tables = tables;
   }
 
   /** Another table or query to read. `where` says how its rows pair up with those to update. */
   from<S extends Joinable>(other: S): Updating<T, [...Args, ShapeOf<S>]> {
-    return new Updating(including(this.#reach, other));
+    return new Updating(including(this.#tables, other));
   }
 
   set<S extends Assignments<T['patch']>>(
     change: Assignments<T['patch']> | ((...rows: Args) => S & OnlyWritable<S, T['patch']>),
   ): Unfiltered<Args> {
-    const [reach, fields] = askWith(this.#reach, change);
-    return new Unfiltered(reach, changesOf(reach.table, fields));
+    const [tables, fields] = invokeWith(this.#tables, change);
+    return new Unfiltered(tables, setListOf(tables.table, fields));
   }
 }
 
 export class Deleting<Args extends readonly unknown[]> extends Unfiltered<Args> {
-  readonly #reach: Reach;
+  readonly #tables: WriteTables;
 
   /** @internal */
-  constructor(reach: Reach) {
-    super(reach);
-    this.#reach = reach;
+  constructor(tables: WriteTables) {
+    super(tables);
+    this.#tables = tables;
   }
 
   /** Another table or query to read. `where` says how its rows pair up with those to delete. */
   using<S extends Joinable>(other: S): Deleting<[...Args, ShapeOf<S>]> {
-    return new Deleting(including(this.#reach, other));
+    return new Deleting(including(this.#tables, other));
   }
 }
 
@@ -130,9 +130,9 @@ export const unvalidated = {
   insert: <T extends Writable>(table: TableLike<T>): InsertInto<T> =>
     new InsertInto(writableTable(table)),
   update: <T extends Writable>(table: TableLike<T>): Updating<T, [RowColumns<T['row']>]> =>
-    new Updating(reachOf(table)),
+    new Updating(tablesOf(table)),
   delete: <T extends Writable>(table: TableLike<T>): Deleting<[RowColumns<T['row']>]> =>
-    new Deleting(reachOf(table)),
+    new Deleting(tablesOf(table)),
   copy,
   copyText,
 };

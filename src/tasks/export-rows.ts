@@ -3,7 +3,7 @@ import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
 import { Handle } from '../db/handle/handle.js';
-import { textPieces } from '../query/copy/text-pieces.js';
+import { textChunks } from '../query/copy/text-chunks.js';
 import { type Relation, readRelation } from '../schema/relation.js';
 import { loadParser } from '../sqltext/parser.js';
 import { writes } from '../sqltext/writes.js';
@@ -53,7 +53,7 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
         : await jsonLines(select, fields, exact, context.connection);
     const statement = { text: lines.statement, values: [], decode: () => undefined };
     let rows = 0;
-    const pieces = textPieces(db, statement, {
+    const pieces = textChunks(db, statement, {
       header: () => lines.header,
       line: lines.line,
       onBatch(count) {

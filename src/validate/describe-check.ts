@@ -1,6 +1,6 @@
 import { listed } from '../base/words.js';
 import type { Check, CheckOperand, Comparison } from '../values/check.js';
-import { type Flaw, labelOf } from './fault.js';
+import { type Issue, labelOf } from './fault.js';
 
 const wording: Record<Comparison, readonly [quantity: string, time: string]> = {
   '=': ['', ''],
@@ -14,18 +14,18 @@ const wording: Record<Comparison, readonly [quantity: string, time: string]> = {
 const mirrored = { '=': '=', '<>': '<>', '<': '>', '<=': '>=', '>': '<', '>=': '<=' } as const;
 
 /** A broken check, in words about one of its fields where it is simple enough to have any. */
-export function checkFlaw(constraint: string, check: Check | undefined, field: string): Flaw {
-  const demand = check && demandOf(check, field);
+export function checkIssue(constraint: string, check: Check | undefined, field: string): Issue {
+  const requirement = check && requirementOf(check, field);
   return {
     code: 'check',
     constraint,
-    problem: demand ? `must be ${demand}` : `breaks the rule "${constraint}"`,
+    problem: requirement ? `must be ${requirement}` : `breaks the rule "${constraint}"`,
   };
 }
 
-function demandOf(check: Check, field: string): string | undefined {
+function requirementOf(check: Check, field: string): string | undefined {
   if ('and' in check || 'or' in check) {
-    const parts = ('and' in check ? check.and : check.or).map((part) => demandOf(part, field));
+    const parts = ('and' in check ? check.and : check.or).map((part) => requirementOf(part, field));
     return parts.includes(undefined) ? undefined : parts.join('and' in check ? ' and ' : ', or ');
   }
   if ('isNull' in check) return check.isNull === field ? 'null' : undefined;
@@ -36,10 +36,10 @@ function demandOf(check: Check, field: string): string | undefined {
     if (typeof operand === 'string') return check.as === 'text' ? JSON.stringify(operand) : operand;
     return 'field' in operand ? labelOf(operand.field) : `the length of ${labelOf(operand.length)}`;
   };
-  const about = (subject: CheckOperand, demand: string) => {
+  const about = (subject: CheckOperand, requirement: string) => {
     if (typeof subject === 'string') return undefined;
-    if ('field' in subject) return subject.field === field ? demand : undefined;
-    return subject.length === field ? `${demand} characters long` : undefined;
+    if ('field' in subject) return subject.field === field ? requirement : undefined;
+    return subject.length === field ? `${requirement} characters long` : undefined;
   };
   if ('oneOf' in check) return about(check.oneOf[0], listed(check.oneOf[1].map(show), 'or'));
   const [left, comparison, right] = check.compare;

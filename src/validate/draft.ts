@@ -12,10 +12,10 @@ import {
   type Table,
 } from '../values/table.js';
 import { firstVersion } from '../values/version.js';
-import { checkFlaw } from './describe-check.js';
+import { checkIssue } from './describe-check.js';
 import { evaluate, type Lookup } from './evaluate.js';
-import { type FieldError, type Flaw, faultOn } from './fault.js';
-import { asStored, flawsOf, required } from './type-rules.js';
+import { type FieldError, faultOn, type Issue } from './fault.js';
+import { asStored, issuesOf, required } from './type-rules.js';
 
 /** A row as it is in the database now. */
 export interface Stored {
@@ -66,13 +66,13 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   }
   const row: AnyRow = { ...intent.stored?.row };
   const changes = new Map<string, string | null>();
-  const faults = strayFields(table, input, intent);
+  const faults = unwritableFields(table, input, intent);
   // Where a trigger may still change the row, NOT NULL and the checks are the server's to judge.
   const final = !table.rewritesRows?.includes(intent.kind === 'insert' ? 'insert' : 'update');
-  const flawsOfField = (column: Column, text: string | null): Flaw[] =>
+  const issuesOfField = (column: Column, text: string | null): Issue[] =>
     text === null && !column.nullable && (final || intent.typed)
       ? [required]
-      : flawsOf(column.type, text);
+      : issuesOf(column.type, text);
 
   for (const [field, column] of columnList(table)) {
     // In an update, a version only says which row the caller saw.
@@ -86,7 +86,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
         row[field] = value;
         const text = encodeColumn(column, value, stored ?? undefined);
         changes.set(field, text);
-        for (const flaw of flawsOfField(column, text)) faults.push(faultOn(field, flaw));
+        for (const issue of issuesOfField(column, text)) faults.push(faultOn(field, issue));
       } else if (first !== undefined) {
         changes.set(field, first);
         row[field] = codecOfColumn(column).decode(first);
@@ -97,7 +97,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
       ) {
         const text = column.default ?? null;
         if (text === null)
-          for (const flaw of flawsOfField(column, text)) faults.push(faultOn(field, flaw));
+          for (const issue of issuesOfField(column, text)) faults.push(faultOn(field, issue));
         // A default that the column's own codec can't read would make a row that nobody can load.
         row[field] = decodeNullable(codecOfColumn(column), text);
       }
@@ -108,7 +108,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   }
   // A row that is not written meets no check, and may be older than one that is NOT VALID.
   const written = intent.kind === 'insert' || changes.size > 0;
-  if (written && final) faults.push(...brokenChecks(table, intent, changes, faults));
+  if (written && final) faults.push(...failedChecks(table, intent, changes, faults));
   const regenerated = intent.stored ? outdatedFields(table, changes, faults) : noFields;
   for (const field of regenerated.keys()) delete row[field];
   return { intent, given: input, row, changes, regenerated, faults };
@@ -137,7 +137,7 @@ export function isSetByUpdate(table: Table, field: string): boolean {
   return field === table.updatedAt || own<Column>(table.columns, field)?.version === true;
 }
 
-function strayFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[] {
+function unwritableFields(table: Table, input: AnyRow, { kind }: Intent): FieldError[] {
   const faults: FieldError[] = [];
   for (const field of Object.keys(input)) {
     const column = own<Column>(table.columns, field);
@@ -185,9 +185,9 @@ export function decodeNewValue(
 }
 
 /** Whether a value is one that the column's type can have. */
-export function couldHold(column: Column, value: unknown): boolean {
+export function isValidValue(column: Column, value: unknown): boolean {
   return (
-    value != null && ifValid(() => flawsOf(column.type, encodeColumn(column, value)))?.length === 0
+    value != null && ifValid(() => issuesOf(column.type, encodeColumn(column, value)))?.length === 0
   );
 }
 
@@ -206,7 +206,7 @@ export function isUnchanged(
   );
 }
 
-function brokenChecks(
+function failedChecks(
   table: Table,
   intent: Intent,
   changes: Draft['changes'],
@@ -224,14 +224,14 @@ function brokenChecks(
     .filter(({ check }) => evaluate(check, lookup) === false)
     .flatMap(({ name, check, fields }) =>
       (fields.length > 0 ? fields : ['']).map((field) =>
-        faultOn(field, checkFlaw(name, check, field)),
+        faultOn(field, checkIssue(name, check, field)),
       ),
     );
 }
 
 /** The draft with a hook's answer laid over what was given. Only the fields that differ count. */
-export function amend(table: Table, draft: Draft, shown: AnyRow, answer: unknown): Draft {
-  const amendments = Object.entries(isRecord(answer) ? answer : shown).filter(
+export function applyHookResult(table: Table, draft: Draft, shown: AnyRow, result: unknown): Draft {
+  const amendments = Object.entries(isRecord(result) ? result : shown).filter(
     ([field, value]) =>
       value !== undefined &&
       (!Object.is(value, own(draft.row, field)) || changedInPlace(table, draft, field)),

@@ -68,7 +68,7 @@ function orderOf(a: string, b: string, ordering: Ordering): number | undefined {
     const [left, right] = [parseDecimal(a), parseDecimal(b)];
     return left && right && compareDecimals(left, right);
   }
-  const [left, right] = [a, b].map(ordering === 'date' ? sortableDate : sortableMoment);
+  const [left, right] = [a, b].map(ordering === 'date' ? sortableDate : sortableTimestamp);
   return left && right ? compareText(left, right) : undefined;
 }
 
@@ -76,7 +76,7 @@ function sortableDate(text: string): string | undefined {
   return /^\d{4}-\d\d-\d\d$/.test(text) ? text : undefined;
 }
 
-function sortableMoment(text: string): string | undefined {
+function sortableTimestamp(text: string): string | undefined {
   if (!/^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[\d.:+Z-]*$/.test(text)) return undefined;
   const utc = timestamp.encode(timestamp.decode(text));
   return /^\d{4}-.*Z$/.test(utc) ? utc.slice(0, -1).padEnd(26, '0') : undefined;

@@ -57,7 +57,7 @@ export class ValidationError<Constraint extends string = string> extends PoiErro
 }
 
 /** What is wrong with a value. `problem` completes a sentence that starts with the field's name. */
-export interface Flaw {
+export interface Issue {
   readonly code: FaultCode;
   readonly problem: string;
   readonly constraint?: string;
@@ -70,7 +70,7 @@ export function labelOf(field: string): string {
 
 export function faultOn(
   field: string,
-  { code, problem, constraint }: Flaw,
+  { code, problem, constraint }: Issue,
   message?: string,
 ): FieldError {
   return {

@@ -2,9 +2,9 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord, own } from '../base/collections.js';
 import type { AnyRow, Column } from '../values/table.js';
 import { type FieldError, notAnObject } from './fault.js';
+import { type ModelRules, normalisedDraft, offlineFaults } from './model-rules.js';
 import { refuseNonFinite } from './non-finite.js';
 import { reviveField, reviveRowField } from './revive.js';
-import { normalisedDraft, offlineFaults, type Rulebook } from './rulebook.js';
 import { wholeRowDraft } from './whole-row.js';
 
 interface Parsed {
@@ -16,11 +16,11 @@ type InputKind = 'insert' | 'patch' | 'row';
 
 /** Reads untrusted input as a new row, a patch or a whole row, under the rules that need no database. */
 export function parseInput(
-  rulebook: Rulebook,
+  model: ModelRules,
   input: unknown,
   kind: InputKind,
 ): Parsed | Promise<Parsed> {
-  const { table } = rulebook;
+  const { table } = model;
   if (!isRecord(input)) return { value: {}, errors: [notAnObject(table.model)] };
   const revive = kind === 'row' ? reviveRowField : reviveField;
   const revived = Object.entries(input).map(([field, value]) => {
@@ -30,18 +30,18 @@ export function parseInput(
   const given = Object.fromEntries(revived);
   const normalised =
     kind === 'row'
-      ? wholeRowDraft(rulebook, given)
-      : normalisedDraft(rulebook, given, { kind, typed: true });
+      ? wholeRowDraft(model, given)
+      : normalisedDraft(model, given, { kind, typed: true });
   // A field that only `beforeValidate` sets is the program's own value.
   const sent = Object.keys(input).filter((field) => input[field] !== undefined);
   const draft = refuseNonFinite(table, normalised, sent);
-  const errors = offlineFaults(rulebook, draft);
+  const errors = offlineFaults(model, draft);
   return errors instanceof Promise
     ? errors.then((found) => ({ value: draft.given, errors: found }))
     : { value: draft.given, errors };
 }
 
-export function inputSchema(rulebook: Rulebook, kind: InputKind): StandardSchemaV1 {
+export function inputSchema(model: ModelRules, kind: InputKind): StandardSchemaV1 {
   const resultOf = ({ value, errors }: Parsed) =>
     errors.length === 0
       ? { value }
@@ -57,7 +57,7 @@ export function inputSchema(rulebook: Rulebook, kind: InputKind): StandardSchema
       version: 1,
       vendor: 'poi',
       validate(input) {
-        const parsed = parseInput(rulebook, input, kind);
+        const parsed = parseInput(model, input, kind);
         return parsed instanceof Promise ? parsed.then(resultOf) : resultOf(parsed);
       },
     },

@@ -1,8 +1,8 @@
 import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
 import { columnOf, type Table } from '../values/table.js';
 import type { Draft } from './draft.js';
-import { type Flaw, faultOn } from './fault.js';
-import { flawsInParts, within } from './type-rules.js';
+import { faultOn, type Issue } from './fault.js';
+import { inPart, issuesInParts } from './type-rules.js';
 
 /** Every spelling of NaN or an infinity has one of these in it, and no finite number does. */
 const nonFinite = /nan|inf/i;
@@ -10,7 +10,7 @@ const nonFinite = /nan|inf/i;
 const numberTypes = new Set(['numeric', 'float4', 'float8']);
 const geometricTypes = new Set(['point', 'line', 'lseg', 'box', 'path', 'polygon', 'circle']);
 
-const notFinite: Flaw = { code: 'type', problem: 'must be a finite number' };
+const notFinite: Issue = { code: 'type', problem: 'must be a finite number' };
 
 /**
  * The draft, with a fault on each of `fields` that would store NaN or an infinity. It is for input
@@ -22,20 +22,20 @@ export function refuseNonFinite(table: Table, draft: Draft, fields: readonly str
     if (!text || !nonFinite.test(text)) return [];
     if (draft.faults.some((fault) => fault.field === field && fault.code === 'type')) return [];
     // A codec can keep a number in a column of any type.
-    const flaws =
+    const issues =
       typeof draft.row[field] === 'number' && !Number.isFinite(draft.row[field])
         ? [notFinite]
         : nonFiniteIn(columnOf(table, field).type, text);
-    return flaws.slice(0, 1).map((flaw) => faultOn(field, flaw));
+    return issues.slice(0, 1).map((issue) => faultOn(field, issue));
   });
   return faults.length === 0 ? draft : { ...draft, faults: [...draft.faults, ...faults] };
 }
 
-function nonFiniteIn(type: SqlType, text: string | null | undefined): Flaw[] {
+function nonFiniteIn(type: SqlType, text: string | null | undefined): Issue[] {
   if (!text || !nonFinite.test(text)) return [];
   const base = baseOf(type);
-  if (typeof base !== 'string') return flawsInParts(base, text, nonFiniteIn);
+  if (typeof base !== 'string') return issuesInParts(base, text, nonFiniteIn);
   const { name } = splitModifiers(base);
-  if (geometricTypes.has(name)) return within('a coordinate', [notFinite]);
+  if (geometricTypes.has(name)) return inPart('a coordinate', [notFinite]);
   return numberTypes.has(name) ? [notFinite] : [];
 }

@@ -3,7 +3,7 @@ import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
 import type { FieldError } from './fault.js';
 import { parseInput } from './input-schema.js';
-import { type Rulebook, rulebookKey } from './rulebook.js';
+import { type ModelRules, modelRulesKey } from './model-rules.js';
 
 /**
  * The faults in a new row, or in a patch, that can be found without a database.
@@ -17,8 +17,8 @@ export async function validate(
   options: { readonly as?: 'insert' | 'patch' } = {},
 ): Promise<FieldError[]> {
   mustKnowKeys(options, ['as'], 'validate()');
-  const rulebook = (model as { [rulebookKey]?: Rulebook })[rulebookKey];
-  if (!rulebook)
+  const modelRules = (model as { [modelRulesKey]?: ModelRules })[modelRulesKey];
+  if (!modelRules)
     throw new PoiError('usage', 'validate() takes the model of a table, made by defineModel.');
-  return (await parseInput(rulebook, input, options.as ?? 'insert')).errors;
+  return (await parseInput(modelRules, input, options.as ?? 'insert')).errors;
 }

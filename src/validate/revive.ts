@@ -2,7 +2,7 @@ import { isRecord } from '../base/collections.js';
 import { codecFor } from '../values/codecs.js';
 import { baseOf, type CompositeType, representationOf, type SqlType } from '../values/sql-type.js';
 import { type Column, codecOfColumn } from '../values/table.js';
-import { parseIsoMoment } from '../values/timestamp.js';
+import { parseIsoTimestamp } from '../values/timestamp.js';
 
 /** A field of parsed JSON as the column's type has it. What doesn't fit is left for validation. */
 export function reviveField(column: Column, value: unknown): unknown {
@@ -40,7 +40,7 @@ export function revive(type: SqlType, value: unknown): unknown {
   if (typeof base === 'string') return reviveScalar(base, value);
   switch (base.kind) {
     case 'int8':
-      if (!isWhole(value)) return value;
+      if (!isInteger(value)) return value;
       return base.as === 'bigint' ? BigInt(value) : reviveScalar('int4', value);
     case 'array':
       if (!Array.isArray(value)) return value;
@@ -79,7 +79,7 @@ function reviveParts(parts: CompositeType['fields'], value: unknown): unknown {
   };
 }
 
-function isWhole(value: unknown): value is string | number | bigint {
+function isInteger(value: unknown): value is string | number | bigint {
   return typeof value === 'string'
     ? /^\s*[+-]?\d{1,30}\s*$/.test(value)
     : typeof value === 'bigint' || Number.isSafeInteger(value);
@@ -88,11 +88,11 @@ function isWhole(value: unknown): value is string | number | bigint {
 function reviveScalar(type: string, value: unknown): unknown {
   switch (representationOf(type)) {
     case 'timestamp':
-      return typeof value === 'string' ? (parseIsoMoment(value) ?? value) : value;
+      return typeof value === 'string' ? (parseIsoTimestamp(value) ?? value) : value;
     case 'integer':
-      return isWhole(value) ? Number(value) : value;
+      return isInteger(value) ? Number(value) : value;
     case 'digits':
-      return isWhole(value) ? String(BigInt(value)) : value;
+      return isInteger(value) ? String(BigInt(value)) : value;
     case 'decimal':
       return typeof value === 'number' ? String(value) : value;
     case 'bytes':

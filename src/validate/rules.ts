@@ -3,7 +3,7 @@ import { mustKnowKeys } from '../base/options.js';
 import { counted, listed } from '../base/words.js';
 import type { AnyRow } from '../values/table.js';
 import { countCharacters } from './evaluate.js';
-import { type FieldError, type Flaw, faultOn, labelOf } from './fault.js';
+import { type FieldError, faultOn, type Issue, labelOf } from './fault.js';
 
 type Primitive = string | number | bigint | boolean | null;
 
@@ -77,11 +77,11 @@ function isBlank(value: unknown): boolean {
 function valueRule(
   field: string,
   message: string | undefined,
-  flawOf: (value: unknown) => Flaw | false,
+  issueOf: (value: unknown) => Issue | false,
 ): Rule {
   const test = (value: unknown) => {
-    const flaw = flawOf(value);
-    return flaw ? faultOn(field, flaw, message) : undefined;
+    const issue = issueOf(value);
+    return issue ? faultOn(field, issue, message) : undefined;
   };
   return { kind: 'value', fields: [field], test };
 }
@@ -134,11 +134,11 @@ export const validators: Validators<Record<string, string>, unknown> = {
     const shown = choices.map((choice) =>
       typeof choice === 'string' ? JSON.stringify(choice) : String(choice),
     );
-    const flaw: Flaw = { code: 'inclusion', problem: `must be ${listed(shown, 'or')}` };
+    const issue: Issue = { code: 'inclusion', problem: `must be ${listed(shown, 'or')}` };
     return valueRule(
       field,
       message,
-      (value) => value != null && !choices.includes(value as string) && flaw,
+      (value) => value != null && !choices.includes(value as string) && issue,
     );
   },
 

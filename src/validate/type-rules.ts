@@ -3,40 +3,40 @@ import { counted } from '../base/words.js';
 import { parseDecimal, rescale } from '../values/decimal.js';
 import { leavesOf, parseArray, parseFields, splitRanges } from '../values/literals.js';
 import { baseOf, type SqlType, splitModifiers } from '../values/sql-type.js';
-import { checkFlaw } from './describe-check.js';
+import { checkIssue } from './describe-check.js';
 import { countCharacters, evaluate } from './evaluate.js';
-import type { Flaw } from './fault.js';
+import type { Issue } from './fault.js';
 
-export const required: Flaw = { code: 'required', problem: 'is required' };
+export const required: Issue = { code: 'required', problem: 'is required' };
 
-/** Why the server would refuse a value's text for a type. No flaw is no promise that it won't. */
-export function flawsOf(type: SqlType, text: string | null): Flaw[] {
+/** Why the server would refuse a value's text for a type. No issue is no promise that it won't. */
+export function issuesOf(type: SqlType, text: string | null): Issue[] {
   if (typeof type === 'object' && type.kind === 'domain') {
     if (text === null && type.notNull) return [required];
-    const beneath = flawsOf(type.of, text);
+    const beneath = issuesOf(type.of, text);
     if (beneath.length > 0) return beneath;
     return Object.entries(type.checks ?? {})
       .filter(([, check]) => evaluate(check, () => asStored(type.of, text)) === false)
-      .map(([name, check]) => checkFlaw(name, check, 'value'));
+      .map(([name, check]) => checkIssue(name, check, 'value'));
   }
   if (text === null) return [];
   if (typeof type === 'string' || type.kind === 'int8') {
     const { name, modifiers } = splitModifiers(typeof type === 'string' ? type : 'int8');
-    const flaw = own(scalarRules, name)?.(text, modifiers);
-    return flaw ? [flaw] : [];
+    const issue = own(scalarRules, name)?.(text, modifiers);
+    return issue ? [issue] : [];
   }
-  if (type.kind === 'array') return flawsInParts(type, text, flawsOf).slice(0, 1);
-  return type.kind === 'composite' ? flawsInParts(type, text, flawsOf) : [];
+  if (type.kind === 'array') return issuesInParts(type, text, issuesOf).slice(0, 1);
+  return type.kind === 'composite' ? issuesInParts(type, text, issuesOf) : [];
 }
 
-/** Runs `check` on each element, bound or field of a value, and says in each flaw which it was. */
-export function flawsInParts(
+/** Runs `check` on each element, bound or field of a value, and says in each issue which it was. */
+export function issuesInParts(
   type: Exclude<SqlType, string>,
   text: string,
-  check: typeof flawsOf,
-): Flaw[] {
+  check: typeof issuesOf,
+): Issue[] {
   const checkAll = (part: string, of: SqlType, texts: readonly (string | null)[]) =>
-    texts.flatMap((each) => within(part, check(of, each)));
+    texts.flatMap((each) => inPart(part, check(of, each)));
   const boundsOf = (range: string) => parseFields(range, 0, 'range').fields;
   switch (type.kind) {
     case 'array':
@@ -69,20 +69,20 @@ export function asStored(type: SqlType, text: string | null): string | null {
   return decimal ? `${rescale(decimal, scale).digits}e${-scale}` : text;
 }
 
-export function within(part: string, flaws: readonly Flaw[]): Flaw[] {
-  return flaws.map((flaw) => ({ ...flaw, problem: `has ${part} that ${flaw.problem}` }));
+export function inPart(part: string, issues: readonly Issue[]): Issue[] {
+  return issues.map((issue) => ({ ...issue, problem: `has ${part} that ${issue.problem}` }));
 }
 
-type ScalarRule = (text: string, modifiers: readonly number[]) => Flaw | undefined;
+type ScalarRule = (text: string, modifiers: readonly number[]) => Issue | undefined;
 
 function integerOf(bits: bigint): ScalarRule {
   const limit = 2n ** (bits - 1n);
-  const flaw: Flaw = { code: 'range', problem: `must be between ${-limit} and ${limit - 1n}` };
+  const issue: Issue = { code: 'range', problem: `must be between ${-limit} and ${limit - 1n}` };
   const safeLength = String(limit).length - 1;
   return (text) => {
     if (text.length <= safeLength) return undefined;
     const value = BigInt(text);
-    return value < -limit || value >= limit ? flaw : undefined;
+    return value < -limit || value >= limit ? issue : undefined;
   };
 }
 

@@ -75,8 +75,8 @@ export function compositeOf(fields: readonly (readonly [string, TextCodec])[]): 
     },
     encode(value) {
       if (!isRecord(value)) throw new ValueFault('must be an object');
-      const stray = Object.keys(value).find((key) => !keys.has(key));
-      if (stray !== undefined) throw new ValueFault(`has no field "${stray}"`);
+      const unknownKey = Object.keys(value).find((key) => !keys.has(key));
+      if (unknownKey !== undefined) throw new ValueFault(`has no field "${unknownKey}"`);
       const texts = fields.map(([key, codec]) => {
         const field = own(value, key);
         return field == null ? '' : encodePart(codec, field, `a field "${key}"`);

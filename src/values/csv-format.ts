@@ -46,7 +46,7 @@ export const csvTypes = [
 export type CsvType = (typeof csvTypes)[number];
 
 /** The first setting that is wrong, and what it should be. */
-export function faultOf(format: CsvFormat): [keyof CsvFormat, string] | undefined {
+export function invalidSettingOf(format: CsvFormat): [keyof CsvFormat, string] | undefined {
   const { delimiter = ',', encoding = 'utf-8', headerLine = 1 } = format;
   if (typeof delimiter !== 'string' || !/^((?!["\r\n\0])\p{ASCII}|tab|\\t)$/iu.test(delimiter))
     return ['delimiter', 'one ASCII character other than a quote, or "tab"'];

@@ -50,7 +50,7 @@ export function divide(a: Decimal, b: Decimal, places: number): Decimal {
 }
 
 /** Takes no negative scale. */
-export function spell({ digits, scale }: Decimal): string {
+export function formatDecimal({ digits, scale }: Decimal): string {
   const text = String(digits < 0n ? -digits : digits).padStart(scale + 1, '0');
   const point = text.length - scale;
   return `${digits < 0n ? '-' : ''}${text.slice(0, point)}${scale > 0 ? '.' : ''}${text.slice(point)}`;

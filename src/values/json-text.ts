@@ -49,36 +49,36 @@ export function replaceScalars(text: string, replace: (token: string) => string)
   return result + text.slice(copied);
 }
 
-interface Writing {
+interface WriteOptions {
   /** Throws `TooDeep` past this. */
   readonly maxDepth: number;
   /** Another document. `spell` is given what stands at the same place in it. */
-  readonly beside?: unknown;
+  readonly other?: unknown;
   /** Writes a value that has no parts, and may throw for any value. Undefined leaves it to JSON's rules. */
-  readonly spell: (value: unknown, beside: unknown) => string | undefined;
+  readonly writeScalar: (value: unknown, other: unknown) => string | undefined;
 }
 
 interface Member {
   /** What comes before the value: a comma, a key. */
   readonly prefix: string;
   readonly value: unknown;
-  readonly beside: unknown;
+  readonly other: unknown;
   readonly depth: number;
 }
 
 /** What `JSON.stringify` gives, at a fraction of its speed. */
-export function writeJson(root: unknown, { maxDepth, beside, spell }: Writing): string {
+export function writeJson(root: unknown, { maxDepth, other, writeScalar }: WriteOptions): string {
   let text = '';
-  const pending: (Member | string)[] = [{ prefix: '', value: unwrap(root, ''), beside, depth: 0 }];
+  const pending: (Member | string)[] = [{ prefix: '', value: unwrap(root, ''), other, depth: 0 }];
   for (let next = pending.pop(); next !== undefined; next = pending.pop()) {
     if (typeof next === 'string') {
       text += next;
       continue;
     }
     const { prefix, value } = next;
-    const spelled = spell(value, next.beside);
-    if (spelled !== undefined || !hasMembers(value)) {
-      text += prefix + (spelled ?? JSON.stringify(value) ?? 'null');
+    const written = writeScalar(value, next.other);
+    if (written !== undefined || !hasMembers(value)) {
+      text += prefix + (written ?? JSON.stringify(value) ?? 'null');
       continue;
     }
     if (next.depth === maxDepth) throw jsonTooDeep();
@@ -89,12 +89,12 @@ export function writeJson(root: unknown, { maxDepth, beside, spell }: Writing): 
   return text;
 }
 
-function membersOf(container: object, { beside, depth }: Member): Member[] {
+function membersOf(container: object, { other, depth }: Member): Member[] {
   if (Array.isArray(container)) {
     return Array.from(container, (item, index) => ({
       prefix: index > 0 ? ',' : '',
       value: unwrap(item, String(index)),
-      beside: Array.isArray(beside) ? beside[index] : undefined,
+      other: Array.isArray(other) ? other[index] : undefined,
       depth: depth + 1,
     }));
   }
@@ -104,7 +104,7 @@ function membersOf(container: object, { beside, depth }: Member): Member[] {
     .map(([key, value], index) => ({
       prefix: `${index > 0 ? ',' : ''}${JSON.stringify(key)}:`,
       value,
-      beside: isRecord(beside) ? own(beside, key) : undefined,
+      other: isRecord(other) ? own(other, key) : undefined,
       depth: depth + 1,
     }));
 }

@@ -57,7 +57,7 @@ function stringifyToDepth(value: unknown, maxDepth: number): string | undefined 
   } catch (error) {
     if (error instanceof TypeError || isStringOverflow(error)) throw error;
     // The stack overflowed, which each engine reports in its own way.
-    return writeJson(value, { maxDepth, spell: refuseLoss });
+    return writeJson(value, { maxDepth, writeScalar: refuseLoss });
   }
 }
 
@@ -74,8 +74,8 @@ function withStoredNumbers(text: string, stored: string): string {
   const digitsOnly = replaceScalars(stored, (token) => (token[0] === '"' ? 'null' : `"${token}"`));
   return writeJson(JSON.parse(text), {
     maxDepth: Infinity,
-    beside: JSON.parse(digitsOnly),
-    spell: (value, digits) =>
+    other: JSON.parse(digitsOnly),
+    writeScalar: (value, digits) =>
       typeof digits === 'string' && nearestFinite(Number(digits)) === value ? digits : undefined,
   });
 }

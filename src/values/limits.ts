@@ -9,11 +9,11 @@ export const maxArrayDimensions = 6;
 /** The longest string that V8 can make. Every value travels as one. */
 export const maxTextLength = 2 ** 29 - 24;
 
-const spelled = (limit: number) => String(limit).replace(/\B(?=(\d{3})+$)/g, ',');
+const withCommas = (limit: number) => String(limit).replace(/\B(?=(\d{3})+$)/g, ',');
 
 /** For messages. */
-export const jsonDepthLimit = `the limit of ${spelled(maxJsonDepth)} levels`;
-export const textLimit = `the limit of ${spelled(maxTextLength)} bytes of text (a bytea takes two for each byte)`;
+export const jsonDepthLimit = `the limit of ${withCommas(maxJsonDepth)} levels`;
+export const textLimit = `the limit of ${withCommas(maxTextLength)} bytes of text (a bytea takes two for each byte)`;
 
 /** A value that is nested past a limit. */
 export class TooDeep extends ValueFault {}

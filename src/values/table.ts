@@ -47,7 +47,7 @@ export interface Table<T extends TableTypes = TableTypes> {
   readonly primaryKey?: readonly string[];
   /** By name. */
   readonly constraints?: Readonly<Record<string, Constraint>>;
-  readonly relations?: Readonly<Record<string, Relation>>;
+  readonly relations?: Readonly<Record<string, TableRelation>>;
   /** The field that the `updated_at` trigger renews on every update. */
   readonly updatedAt?: string;
   /** The writes in which a trigger or a rule may change a row before its constraints are checked. */
@@ -89,7 +89,7 @@ export interface Constraint {
   readonly check?: Check;
 }
 
-export interface Relation {
+export interface TableRelation {
   /** A function, because tables refer to each other in cycles. */
   readonly table: () => Table;
   /** Pairs of this table's field and the other's. */

@@ -157,13 +157,13 @@ function daysSinceEpoch(year: number, month: number, day: number): number {
   return years * 365 + leapDays + daysBeforeMonth + day - 719_469;
 }
 
-const isoMoment =
+const isoTimestamp =
   /^(\d{4}|[+-]\d{6})(-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-](?:[01]\d|2[0-3])(?::[0-5]\d)?)$/;
 
 /** Reads a date from JSON. It needs an offset, without which it would mean no one moment. */
-export function parseIsoMoment(text: string): Date | undefined {
+export function parseIsoTimestamp(text: string): Date | undefined {
   if (text === 'infinity' || text === '-infinity') return decodeTimestamp(text);
-  const [, year = '', day, minute, second = ':00', offset = ''] = isoMoment.exec(text) ?? [];
+  const [, year = '', day, minute, second = ':00', offset = ''] = isoTimestamp.exec(text) ?? [];
   const wall = new Date(`${year}${day}T${minute}${second}Z`);
   // JavaScript rolls 30 February over into March.
   if (Number.isNaN(wall.getTime()) || !wall.toISOString().startsWith(`${year}${day}`))

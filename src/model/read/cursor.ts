@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
 import type { Order } from '../../query/expr/order.js';
-import { flawsOf } from '../../validate/type-rules.js';
+import { issuesOf } from '../../validate/type-rules.js';
 import { unencodable } from '../../values/codec.js';
 import { codecFor } from '../../values/codecs.js';
 import { isTooDeep } from '../../values/json-text.js';
@@ -11,7 +11,7 @@ import { baseOf, isJson, type SqlType } from '../../values/sql-type.js';
 export type Position = readonly (string | null)[];
 
 /** So that the cursor of one order is not taken for that of another. */
-function markOf(order: readonly Order[]): string {
+function signatureOf(order: readonly Order[]): string {
   return order
     .map(({ term, descending }) => `${descending ? '-' : ''}${term.origin?.field ?? ''}`)
     .join();
@@ -19,14 +19,14 @@ function markOf(order: readonly Order[]): string {
 
 /** Users keep cursors, so this format must stay readable. */
 export function writeCursor(order: readonly Order[], position: Position): string {
-  return Buffer.from(JSON.stringify([markOf(order), ...position])).toString('base64url');
+  return Buffer.from(JSON.stringify([signatureOf(order), ...position])).toString('base64url');
 }
 
 export function readCursor(order: readonly Order[], cursor: string): Position {
   try {
-    const [mark, ...position] = JSON.parse(Buffer.from(cursor, 'base64url').toString());
+    const [signature, ...position] = JSON.parse(Buffer.from(cursor, 'base64url').toString());
     const fits = ({ term }: Order, index: number) => isValueOf(term.type, position[index]);
-    if (mark === markOf(order) && position.length === order.length && order.every(fits))
+    if (signature === signatureOf(order) && position.length === order.length && order.every(fits))
       return position;
   } catch (error) {
     if (error instanceof TooDeep) throw unencodable(error, 'A value in the cursor');
@@ -42,5 +42,5 @@ function isValueOf(type: SqlType, cell: unknown): boolean {
   if (typeof cell !== 'string') return cell === null;
   if (isJson(type) && isTooDeep(cell)) throw jsonTooDeep();
   const codec = codecFor(type);
-  return flawsOf(baseOf(type), codec.encode(codec.decode(cell))).length === 0;
+  return issuesOf(baseOf(type), codec.encode(codec.decode(cell))).length === 0;
 }

@@ -1,6 +1,6 @@
 import { assertDefined, isRecord, own } from '../../base/collections.js';
 import type { Order } from '../../query/expr/order.js';
-import { encodeSought } from '../../query/expr/out-of-range.js';
+import { encodeForEquals } from '../../query/expr/out-of-range.js';
 import {
   call,
   cast,
@@ -14,7 +14,7 @@ import {
   type Term,
   textParameter,
 } from '../../query/expr/term.js';
-import { enclose, type Select, subquery } from '../../query/select/select.js';
+import { asSubquery, type Select, subquery } from '../../query/select/select.js';
 import { codecFor } from '../../values/codecs.js';
 import { baseOf, isJson } from '../../values/sql-type.js';
 import type { Position } from './cursor.js';
@@ -48,7 +48,7 @@ export function seek(select: Select, position: Position, filter: unknown): Selec
         where: [...select.where, ...tiedOn(keys.slice(0, index)), later],
         // Where it expects few ties, the planner would fetch them all and sort them. Under a limit
         // that it can't see, it takes the plan that starts fastest, which is the index.
-        limit: index > 0 ? hidden(assertDefined(select.limit)) : select.limit,
+        limit: index > 0 ? opaque(assertDefined(select.limit)) : select.limit,
       }),
     ),
   );
@@ -56,9 +56,9 @@ export function seek(select: Select, position: Position, filter: unknown): Selec
 
   // Its own name leaves the table's to the selects inside, where a fragment may use it.
   const union = subquery('poi_page', (scope) =>
-    ranges.map((range) => enclose(range).from.sql(scope)).join(' UNION ALL '),
+    ranges.map((range) => asSubquery(range).from.sql(scope)).join(' UNION ALL '),
   );
-  return { ...enclose(select, () => union), limit: select.limit };
+  return { ...asSubquery(select, () => union), limit: select.limit };
 }
 
 function isFixedBy(filter: unknown, key: Term, text: string | null): boolean {
@@ -68,7 +68,7 @@ function isFixedBy(filter: unknown, key: Term, text: string | null): boolean {
   if (value === undefined || isJson(key.type) || mayBeComposite(key)) return false;
   if (value === null || text === null) return value === text;
   const codec = codecFor(key.type);
-  return encodeSought(key, value) === codec.encode(codec.decode(text));
+  return encodeForEquals(key, value) === codec.encode(codec.decode(text));
 }
 
 /** The ways to come after the cursor by one key. No row meets two of them. */
@@ -102,7 +102,7 @@ function compareRun(keys: readonly Key[], start: number): Term {
     row(run.map(({ term }) => term)),
     assertDefined(run[0]).descending ? '<' : '>',
     // The planner estimates by one column alone, which misleads it wherever there are ties.
-    row(end > 1 ? values.map(hidden) : values),
+    row(end > 1 ? values.map(opaque) : values),
   );
 }
 
@@ -131,7 +131,7 @@ function mayBeComposite({ type }: Term): boolean {
 }
 
 /** Keeps a value from the planner's estimates. A subquery would turn one without a type into text. */
-function hidden(value: Term): Term {
+function opaque(value: Term): Term {
   if (value.type === 'unknown') return value;
   return { ...value, sql: (scope) => `(SELECT ${value.sql(scope)})` };
 }

@@ -5,7 +5,7 @@ import { listed } from '../../base/words.js';
 import type { Handle } from '../../db/handle/handle.js';
 import { decodedRows } from '../../db/wire/exchange.js';
 import { Expr } from '../../query/expr/expr.js';
-import { encodeSought } from '../../query/expr/out-of-range.js';
+import { encodeForEquals } from '../../query/expr/out-of-range.js';
 import { Scope } from '../../query/expr/scope.js';
 import { decoderOf } from '../../query/expr/shape.js';
 import { compare, keyword, textParameter } from '../../query/expr/term.js';
@@ -85,7 +85,7 @@ export async function findByPk(
   const { rows } = await db.run({
     text,
     tables,
-    values: keys.map(([field, term]) => encodeSought(term, where[field])),
+    values: keys.map(([field, term]) => encodeForEquals(term, where[field])),
   });
   return decode(onlyByKey(table, rows, where)) as AnyRow;
 }

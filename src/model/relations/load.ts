@@ -3,14 +3,14 @@ import { PoiError } from '../../base/errors.js';
 import { didYouMean } from '../../base/nearest.js';
 import { mustKnowKeys } from '../../base/options.js';
 import { listed } from '../../base/words.js';
-import { ask } from '../../query/callback/ask.js';
-import { withoutOverflow } from '../../query/expr/depth.js';
+import { invoke } from '../../query/callback/invoke.js';
+import { explainOverflow } from '../../query/expr/depth.js';
 import { Expr } from '../../query/expr/expr.js';
 import type { Order } from '../../query/expr/order.js';
 import { compare } from '../../query/expr/term.js';
 import { nest } from '../../query/select/nest.js';
 import {
-  expose,
+  bindColumns,
   ordersOf,
   rowCount,
   type Select,
@@ -44,7 +44,7 @@ const locks: Record<RowLock, string> = {
 export function load(table: Table, chosen: TableSelect, options: LoadOptions): Select {
   const { orderBy, limit, offset } = options;
   const needsColumns = orderBy !== undefined || options.with !== undefined;
-  const [select, columns, binding] = needsColumns ? expose(chosen) : [chosen, chosen.shape];
+  const [select, columns, binding] = needsColumns ? bindColumns(chosen) : [chosen, chosen.shape];
   if (orderBy !== undefined && typeof orderBy !== 'function') {
     throw new PoiError(
       'query_invalid',
@@ -60,7 +60,7 @@ export function load(table: Table, chosen: TableSelect, options: LoadOptions): S
   return {
     ...select,
     shape: { ...narrowed(chosen.shape, options.select), ...Object.fromEntries(relations) },
-    order: orderBy && ordersOf(ask(orderBy, [columns], binding)),
+    order: orderBy && ordersOf(invoke(orderBy, [columns], binding)),
     limit: limit === undefined ? undefined : rowCount(limit, 'limit'),
     offset: offset === undefined ? undefined : rowCount(offset, 'offset'),
     lock: lockClause(options),
@@ -104,6 +104,6 @@ function related(table: Table, parent: TableSelect, name: string, wanted: unknow
     if (!relation.many) return new Expr(nest(select, 'optional'));
     return new Expr(nest({ ...select, order: select.order ?? keyOrder(other, chosen) }, 'many'));
   } catch (error) {
-    throw withoutOverflow(error);
+    throw explainOverflow(error);
   }
 }

@@ -1,12 +1,12 @@
 import { assertDefined, isRecord, own } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { listed } from '../../base/words.js';
-import { askCondition } from '../../query/callback/ask.js';
-import { encodeSought } from '../../query/expr/out-of-range.js';
+import { invokeCondition } from '../../query/callback/invoke.js';
+import { encodeForEquals } from '../../query/expr/out-of-range.js';
 import {
   compare,
   junction,
-  mustBeWhole,
+  mustOmitNothing,
   ofType,
   parameter,
   postfix,
@@ -14,12 +14,12 @@ import {
   textParameter,
 } from '../../query/expr/term.js';
 import {
-  expose,
+  bindColumns,
   selectTable,
   type TableColumns,
   type TableSelect,
 } from '../../query/select/select.js';
-import { allRows } from '../../query/write/write.js';
+import { allRows } from '../../query/write/render.js';
 import { jsonNull } from '../../values/json.js';
 import { isJson } from '../../values/sql-type.js';
 import { type AnyRow, columnOf, type Table } from '../../values/table.js';
@@ -33,8 +33,8 @@ export function selectWhere(table: Table, filter: unknown): TableSelect {
   const select = selectTable(table);
   if (filter === undefined) return select;
   if (typeof filter === 'function') {
-    const [exposed, columns, binding] = expose(select);
-    const condition = askCondition(filter as (row: TableColumns) => unknown, [columns], binding);
+    const [exposed, columns, binding] = bindColumns(select);
+    const condition = invokeCondition(filter as (row: TableColumns) => unknown, [columns], binding);
     return { ...exposed, where: [condition] };
   }
   if (!isPlain(filter)) {
@@ -46,9 +46,10 @@ export function selectWhere(table: Table, filter: unknown): TableSelect {
   const where = Object.entries(filter).map(([field, value]) => {
     const column = columnOf(table, field);
     const term = termIn(select, field);
-    mustBeWhole(term, value);
+    mustOmitNothing(term, value);
     // Always a parameter, whatever the value looks like: an object filter holds no operators.
-    if (value !== null) return compare(term, '=', textParameter(encodeSought(term, value), term));
+    if (value !== null)
+      return compare(term, '=', textParameter(encodeForEquals(term, value), term));
     const isNull = postfix(term, 'IS NULL');
     // JSON's null is read as null too.
     return isJson(column.type)

@@ -1,14 +1,14 @@
 import { assertDefined } from '../../base/collections.js';
 import { quoteName } from '../../base/quote.js';
 import type { TextRow } from '../../db/wire/exchange.js';
-import { type Like, ofType, operand, type Term } from '../../query/expr/term.js';
+import { ofType, operand, type Term, type TypeInfo } from '../../query/expr/term.js';
 import { literalRows } from '../../query/select/literal-rows.js';
 import type { TableSelect } from '../../query/select/select.js';
 import { aliased, columnIn, columnsIn, subquery } from '../../query/select/select.js';
 import type { Draft } from '../../validate/draft.js';
 import { baseOf, type SqlType } from '../../values/sql-type.js';
 import { columnOf, type Table } from '../../values/table.js';
-import type { ParameterPlaces } from './violations.js';
+import type { ParameterFields } from './violations.js';
 
 interface Proposed {
   /** It has the table's own names, so SQL from the catalog can read it. Only the given fields exist. */
@@ -16,7 +16,7 @@ interface Proposed {
   /** Each row's place in the list. */
   readonly place: Term;
   /** What a parameter holds, for the fault if the server can't read it. */
-  readonly placeOf: ParameterPlaces;
+  readonly fieldOf: ParameterFields;
 }
 
 /** Some texts of a draft, in the order of the fields. */
@@ -50,7 +50,7 @@ export function proposedRows(
   return {
     select: { from, shape: columnsIn(from, table), bindings: [], where: [] },
     place: { ...ofType('int4'), sql: columnIn(from, 'poi_place') },
-    placeOf: (parameter) => ({
+    fieldOf: (parameter) => ({
       field: fields[(parameter - 1) % names.length],
       index: rows[Math.floor((parameter - 1) / names.length)]?.draft.intent.index,
     }),
@@ -65,6 +65,6 @@ export function rounded(term: Term, type: SqlType): Term {
 }
 
 /** SQL that the generator took from the catalog. Its column names have no table before them. */
-export function catalogTerm(sql: string, like: Like = ofType('unknown')): Term {
+export function catalogTerm(sql: string, like: TypeInfo = ofType('unknown')): Term {
   return { type: like.type, codec: like.codec, compound: true, sql: () => sql };
 }

@@ -3,15 +3,15 @@ import type { Handle } from '../../db/handle/handle.js';
 import type { Translator } from '../../db/session/transaction.js';
 import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
 import type { Reply, Request } from '../../db/wire/exchange.js';
-import { checkFlaw } from '../../validate/describe-check.js';
+import { checkIssue } from '../../validate/describe-check.js';
 import {
   atRow,
   type FieldError,
-  type Flaw,
   faultOn,
+  type Issue,
   ValidationError,
 } from '../../validate/fault.js';
-import type { Rulebook } from '../../validate/rulebook.js';
+import type { ModelRules } from '../../validate/model-rules.js';
 import { leafRules, uniqueFaults } from '../../validate/rules.js';
 import { required } from '../../validate/type-rules.js';
 import {
@@ -23,7 +23,7 @@ import {
 } from '../../values/table.js';
 
 /** Maps a parameter's number to the field that it holds, if any, and in a bulk write to the row. */
-export type ParameterPlaces = (
+export type ParameterFields = (
   number: number,
 ) => { field: string | undefined; index?: number | undefined } | undefined;
 
@@ -35,65 +35,65 @@ const kinds: Record<string, Constraint['kind']> = {
   [SqlState.exclusionViolation]: 'exclusion',
 };
 
-export const dangling: Flaw = {
+export const missingReference: Issue = {
   code: 'foreign_key',
   problem: 'refers to a row that does not exist',
 };
 
 const translatorOf = memoize(
-  (rulebook: Rulebook): Translator =>
+  (model: ModelRules): Translator =>
     (error) =>
-      translate(rulebook, error),
+      translate(model, error),
 );
 
 /** Runs a model's statement, so that a violation arrives as a `ValidationError`, now or at COMMIT. */
-export async function runExplained(
-  rulebook: Rulebook,
+export async function runTranslated(
+  model: ModelRules,
   db: Handle,
   request: Request,
-  places?: ParameterPlaces,
+  fieldOf?: ParameterFields,
 ): Promise<Reply> {
-  db.current?.translators.add(translatorOf(rulebook));
+  db.current?.translators.add(translatorOf(model));
   try {
     return await db.run(request);
   } catch (error) {
-    throw (error instanceof DatabaseError && translate(rulebook, error, places)) || error;
+    throw (error instanceof DatabaseError && translate(model, error, fieldOf)) || error;
   }
 }
 
 /** The server's refusal of a model's row as a `ValidationError`; undefined if it is anything else. */
 export function translate(
-  rulebook: Rulebook,
+  model: ModelRules,
   error: DatabaseError,
-  places?: ParameterPlaces,
+  fieldOf?: ParameterFields,
 ): ValidationError | undefined {
-  const { table } = rulebook;
+  const { table } = model;
   const faults =
     error.table === undefined
-      ? valueFaults(error, places)
-      : rowFaults(rulebook, error, { own: places !== undefined });
+      ? valueFaults(error, fieldOf)
+      : rowFaults(model, error, { own: fieldOf !== undefined });
   return faults && new ValidationError(table.model, faults, { cause: error });
 }
 
 /** A value that its type refused. The server says which parameter it was reading. */
 function valueFaults(
   error: DatabaseError,
-  places: ParameterPlaces | undefined,
+  fieldOf: ParameterFields | undefined,
 ): FieldError[] | undefined {
   const number = /^[^\n$]*\$(\d+)(?: = .*)?$/m.exec(error.context ?? '')?.[1];
   const place =
-    /^(22|23|42601)/.test(error.sqlState) && number ? places?.(Number(number)) : undefined;
+    /^(22|23|42601)/.test(error.sqlState) && number ? fieldOf?.(Number(number)) : undefined;
   if (place?.field === undefined) return undefined;
   const { field, index } = place;
-  const flaw: Flaw = error.constraint
-    ? checkFlaw(error.constraint, undefined, field)
+  const issue: Issue = error.constraint
+    ? checkIssue(error.constraint, undefined, field)
     : { code: 'type', problem: `is invalid: ${error.message}` };
-  return [atRow(faultOn(field, flaw), index)];
+  return [atRow(faultOn(field, issue), index)];
 }
 
 /** @param origin `own` if the error is that of this model's insert or update, and not of a COMMIT. */
 function rowFaults(
-  { table, rules }: Rulebook,
+  { table, rules }: ModelRules,
   error: DatabaseError,
   origin: { own: boolean },
 ): FieldError[] | undefined {
@@ -140,15 +140,15 @@ function rowFaults(
       naming,
     );
   }
-  const flawOn = (field: string): Flaw => {
-    if (kind === 'foreignKey') return dangling;
+  const issueOn = (field: string): Issue => {
+    if (kind === 'foreignKey') return missingReference;
     if (kind === 'exclusion') return { code: 'exclusion', problem: 'conflicts with another row' };
     const { problem } = error.constraint
-      ? checkFlaw(error.constraint, constraint?.check, field)
+      ? checkIssue(error.constraint, constraint?.check, field)
       : { problem: 'fits no partition' };
     return { code: 'check', problem };
   };
-  return fields.map((field) => naming(faultOn(field, flawOn(field))));
+  return fields.map((field) => naming(faultOn(field, issueOn(field))));
 }
 
 /** A foreign key fails from either end under one name. The detail tells which, if the user may see it. */

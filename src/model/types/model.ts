@@ -8,7 +8,7 @@ import type {
   RowColumns,
   UniqueKey,
 } from '../../query/expr/types.js';
-import type { allRows } from '../../query/write/write.js';
+import type { allRows } from '../../query/write/render.js';
 import type { FieldError, ValidationError } from '../../validate/fault.js';
 import type { Rule, Validators } from '../../validate/rules.js';
 import type { Table, TableTypes, TypesOf } from '../../values/table.js';
@@ -26,7 +26,7 @@ export type Filter<Row> =
 export type OrderBy<Row> = (row: RowColumns<Row>) => OrderKeys;
 
 /** What a read returns of each row. */
-export interface Shaping<T extends TableTypes> {
+export interface SelectOptions<T extends TableTypes> {
   /** Only these fields. */
   readonly select?: readonly (keyof T['row'] & string)[] | undefined;
   /** Relations to load, in the same statement. */
@@ -36,7 +36,7 @@ export interface Shaping<T extends TableTypes> {
 /** `'no key update'` is what an UPDATE takes: unlike `'update'`, it lets others refer to the row. */
 export type RowLock = 'update' | 'no key update' | 'share' | 'key share';
 
-export interface FindOptions<T extends TableTypes> extends Shaping<T> {
+export interface FindOptions<T extends TableTypes> extends SelectOptions<T> {
   /** Locks the rows until the transaction ends. */
   readonly lock?: RowLock | undefined;
   /** Passes over rows that others have locked, as a queue does. */
@@ -52,7 +52,7 @@ export interface ListOptions<T extends TableTypes> extends FirstOptions<T> {
   readonly limit?: number | undefined;
 }
 
-export interface PageOptions<T extends TableTypes> extends Shaping<T> {
+export interface PageOptions<T extends TableTypes> extends SelectOptions<T> {
   /** The primary key is added, to settle ties. */
   readonly orderBy?: OrderBy<T['row']> | undefined;
   readonly limit: number;
@@ -65,13 +65,13 @@ export type Given<O, Options, T extends TableTypes> = O &
   Options &
   NoInfer<{
     readonly [K in keyof O]: K extends 'with'
-      ? Strays<O[K], keyof T['relations']> | undefined
+      ? UnknownRelations<O[K], keyof T['relations']> | undefined
       : K extends keyof Options
         ? unknown
         : Record<`${K & string} is not an option here`, never>;
   }>;
 
-type Strays<W, Known> = {
+type UnknownRelations<W, Known> = {
   readonly [K in Exclude<keyof W, Known>]: Record<`${K & string} is not a relation`, never>;
 };
 

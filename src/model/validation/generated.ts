@@ -4,28 +4,28 @@ import { Scope } from '../../query/expr/scope.js';
 import { cast, listOf, ofType } from '../../query/expr/term.js';
 import { renderSelect } from '../../query/select/select.js';
 import { type Draft, decodeNewValue, isSetByUpdate, textIn } from '../../validate/draft.js';
-import type { Rulebook } from '../../validate/rulebook.js';
+import type { ModelRules } from '../../validate/model-rules.js';
 import { type Column, columnList } from '../../values/table.js';
 import { batchesOf } from '../statements/batch.js';
 import { catalogTerm, proposedRows, rounded } from '../statements/proposed.js';
-import { runExplained } from '../statements/violations.js';
+import { runTranslated } from '../statements/violations.js';
 
 /**
  * The drafts of updates, with the new values of their generated columns, as the server works them
  * out. Where it can't yet, as when a trigger may change the row first, the field stays absent.
  */
 export async function withGenerated(
-  rulebook: Rulebook,
+  model: ModelRules,
   db: Handle,
   drafts: readonly Draft[],
 ): Promise<readonly Draft[]> {
-  const { table } = rulebook;
+  const { table } = model;
   if (table.rewritesRows?.includes('update')) return drafts;
   let result = drafts;
   for (const [field, column] of columnList(table)) {
     if (!column.expression || column.expression.fields.some((read) => isSetByUpdate(table, read)))
       continue;
-    const texts = await newTexts(rulebook, db, field, column, result);
+    const texts = await newTexts(model, db, field, column, result);
     if (texts.size === 0) continue;
     result = result.map((draft) => {
       const text = texts.get(draft);
@@ -38,13 +38,13 @@ export async function withGenerated(
 }
 
 async function newTexts(
-  rulebook: Rulebook,
+  model: ModelRules,
   db: Handle,
   field: string,
   { type, expression }: Column,
   drafts: readonly Draft[],
 ): Promise<Map<Draft, string | null>> {
-  const { table } = rulebook;
+  const { table } = model;
   const { sql, fields } = assertDefined(expression);
   const wanted = drafts.flatMap((draft) => {
     const isOpen = draft.regenerated.has(field) && draft.regenerated.get(field) === undefined;
@@ -55,10 +55,10 @@ async function newTexts(
   });
   const found = new Map<Draft, string | null>();
   for (const batch of batchesOf(wanted, fields.length + 1)) {
-    const { select, place, placeOf } = proposedRows(table, fields, batch);
+    const { select, place, fieldOf } = proposedRows(table, fields, batch);
     const value = rounded(cast(catalogTerm(sql), ofType(type)), type);
     const request = Scope.render(renderSelect(select, listOf([place, value])));
-    const { rows } = await runExplained(rulebook, db, request, placeOf);
+    const { rows } = await runTranslated(model, db, request, fieldOf);
     for (const [at, text] of rows)
       found.set(assertDefined(batch[Number(at)]).draft, assertDefined(text));
   }

@@ -4,13 +4,13 @@ import { cast, compare, textParameter } from '../../query/expr/term.js';
 import { selectTable } from '../../query/select/select.js';
 import { type Draft, textIn } from '../../validate/draft.js';
 import { type FieldError, faultOn } from '../../validate/fault.js';
-import type { Rulebook } from '../../validate/rulebook.js';
+import type { ModelRules } from '../../validate/model-rules.js';
 import { uniqueFaults } from '../../validate/rules.js';
 import type { Table } from '../../values/table.js';
 import { rowsOf } from '../read/read.js';
 import { termIn } from '../statements/filter.js';
-import { dangling } from '../statements/violations.js';
-import { findRepeats } from './uniqueness.js';
+import { missingReference } from '../statements/violations.js';
+import { findDuplicates } from './uniqueness.js';
 
 /**
  * The unique indexes and foreign keys that a draft would break. A write leaves these to the server,
@@ -19,12 +19,12 @@ import { findRepeats } from './uniqueness.js';
  * @param found The faults so far, whose fields are not looked at again.
  */
 export async function precheckViolations(
-  rulebook: Rulebook,
+  model: ModelRules,
   db: Handle,
   draft: Draft,
   found: readonly FieldError[],
 ): Promise<FieldError[]> {
-  const { table } = rulebook;
+  const { table } = model;
   const faults: FieldError[] = [];
   if (table.rewritesRows?.includes(draft.intent.stored ? 'update' : 'insert')) return faults;
   for (const [constraint, { kind, fields, partial }] of Object.entries(table.constraints ?? {})) {
@@ -35,11 +35,11 @@ export async function precheckViolations(
       continue;
     if (kind === 'unique' && !partial) {
       const rule = { kind, fields, message: undefined };
-      const repeats = await findRepeats(rulebook, db, rule, [draft]);
-      if (repeats.size > 0)
+      const duplicates = await findDuplicates(model, db, rule, [draft]);
+      if (duplicates.size > 0)
         faults.push(...uniqueFaults(rule).map((fault) => ({ ...fault, constraint })));
     } else if (kind === 'foreignKey' && (await refersToNothing(table, db, draft, fields))) {
-      faults.push(...fields.map((field) => faultOn(field, { ...dangling, constraint })));
+      faults.push(...fields.map((field) => faultOn(field, { ...missingReference, constraint })));
     }
   }
   return faults;

@@ -5,24 +5,24 @@ import { call, compare, junction, listOf, ofType, type Term } from '../../query/
 import { literalRows } from '../../query/select/literal-rows.js';
 import { renderSelect, selectTable } from '../../query/select/select.js';
 import { type Draft, textIn } from '../../validate/draft.js';
-import type { Rulebook } from '../../validate/rulebook.js';
+import type { ModelRules } from '../../validate/model-rules.js';
 import type { UniqueRule } from '../../validate/rules.js';
 import type { Table } from '../../values/table.js';
 import { batchesOf } from '../statements/batch.js';
 import { termIn } from '../statements/filter.js';
 import { type LocatedRow, locatorOf } from '../statements/stored.js';
-import { runExplained } from '../statements/violations.js';
+import { runTranslated } from '../statements/violations.js';
 
 /** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
-export async function findRepeats(
-  rulebook: Rulebook,
+export async function findDuplicates(
+  model: ModelRules,
   db: Handle,
   rule: UniqueRule,
   drafts: readonly Draft[],
 ): Promise<Set<Draft>> {
-  const { table } = rulebook;
+  const { table } = model;
   const caseless = caselessFields(table, rule.fields);
-  const repeats = new Set<Draft>();
+  const duplicates = new Set<Draft>();
   const seen = new Set<string>();
   const candidates = drafts.flatMap((draft) => {
     const texts = rule.fields.map((field) => textIn(table, draft, field));
@@ -32,7 +32,7 @@ export async function findRepeats(
         caseless.includes(assertDefined(rule.fields[index])) ? text.toLowerCase() : text,
       ),
     );
-    if (seen.has(identity)) repeats.add(draft);
+    if (seen.has(identity)) duplicates.add(draft);
     seen.add(identity);
     return [{ draft, texts }];
   });
@@ -61,15 +61,15 @@ export async function findRepeats(
     const request = Scope.render(
       renderSelect(joined, listOf([assertDefined(number), ...locatorOf(table, select)])),
     );
-    const { rows } = await runExplained(rulebook, db, request, (parameter) => ({
+    const { rows } = await runTranslated(model, db, request, (parameter) => ({
       field: rule.fields[((parameter - 1) % given.columns.length) - 1],
     }));
     for (const [index, ...locator] of rows) {
       if (!changing.has(JSON.stringify(locator)))
-        repeats.add(assertDefined(batch[Number(index)]).draft);
+        duplicates.add(assertDefined(batch[Number(index)]).draft);
     }
   }
-  return repeats;
+  return duplicates;
 }
 
 /** The rule agrees with an index on `lower(...)`, and so can also use it. */

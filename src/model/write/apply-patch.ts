@@ -24,7 +24,7 @@ interface PatchPlan {
   readonly guarded: readonly string[];
 }
 
-const mostRounds = 10;
+const maxRounds = 10;
 
 export function readForPatch(
   table: Table,
@@ -54,8 +54,8 @@ export async function applyPatch(
     const written = new Set(saved.map(({ draft }) => draft));
     const missed = pending.filter((draft) => !written.has(draft));
     try {
-      if (rounds.length === mostRounds) throw changedMeanwhile(model.table);
-      pending = await validated(model, db, await redrafted(model, db, patch, missed, plan));
+      if (rounds.length === maxRounds) throw changedMidUpdate(model.table);
+      pending = await validated(model, db, await recomputedDrafts(model, db, patch, missed, plan));
     } catch (error) {
       // Other rows are written already.
       db.current?.doom(error);
@@ -66,7 +66,7 @@ export async function applyPatch(
 }
 
 /** New drafts for the rows whose computed fields have changed, with what `beforeSave` had added. */
-async function redrafted(
+async function recomputedDrafts(
   model: Definition,
   db: Handle,
   patch: Patch,
@@ -90,7 +90,7 @@ async function redrafted(
     const select = { ...patch.select, where: [], joins: [join] };
     const rows = await readForPatch(table, db, { ...patch, select }, plan);
     // Without a primary key, a row that was updated can't be found again.
-    if (!table.primaryKey && rows.length < batch.length) throw changedMeanwhile(table);
+    if (!table.primaryKey && rows.length < batch.length) throw changedMidUpdate(table);
     const byLocator = new Map(rows.map((row) => [JSON.stringify(row.locator), row]));
     for (const draft of batch) {
       const [old, now] = [storedOf(draft), byLocator.get(JSON.stringify(storedOf(draft).locator))];
@@ -99,7 +99,7 @@ async function redrafted(
       const added = [...draft.changes].flatMap(([field, text]) =>
         plain.changes.get(field) === text ? [] : [field],
       );
-      if (added.some((field) => plan.guarded.includes(field))) throw changedMeanwhile(table);
+      if (added.some((field) => plan.guarded.includes(field))) throw changedMidUpdate(table);
       const { given: values, intent } = draftFor(model, patch, now, draft.intent.index);
       const additions = Object.fromEntries(added.map((field) => [field, draft.row[field]]));
       drafts.push(draftOf(table, { ...values, ...additions }, intent));
@@ -108,7 +108,7 @@ async function redrafted(
   return drafts;
 }
 
-function changedMeanwhile({ model }: Table): StaleRowError {
+function changedMidUpdate({ model }: Table): StaleRowError {
   return new StaleRowError(
     `A field of ${model} that is updated by an expression was also changed during that update, by a hook or a trigger.\n` +
       'Make the other change in afterSave.',

@@ -1,6 +1,6 @@
 import { assertDefined } from '../../base/collections.js';
 import type { Handle } from '../../db/handle/handle.js';
-import { normalisedDraft } from '../../validate/rulebook.js';
+import { normalisedDraft } from '../../validate/model-rules.js';
 import type { AnyRow } from '../../values/table.js';
 import { inputList, writeInBulk } from './pipeline/bulk.js';
 import { allInserted, insertDrafts } from './pipeline/insert-drafts.js';

@@ -2,12 +2,12 @@ import type { Handle } from '../../db/handle/handle.js';
 import { type Reply, rowsAffected } from '../../db/wire/exchange.js';
 import { Scope } from '../../query/expr/scope.js';
 import type { TableSelect } from '../../query/select/select.js';
-import { renderDelete } from '../../query/write/write.js';
+import { renderDelete } from '../../query/write/render.js';
 import type { AnyRow } from '../../values/table.js';
 import { onlyByKey } from '../read/read.js';
 import type { Fields } from '../statements/fields.js';
 import { keyFilter, keyOfRow, selectToWrite, selectWhere } from '../statements/filter.js';
-import { runExplained } from '../statements/violations.js';
+import { runTranslated } from '../statements/violations.js';
 import type { Definition } from './pipeline/lifecycle.js';
 import { type RawWriteOptions, returningOf, selectOption } from './pipeline/write-fields.js';
 
@@ -62,6 +62,6 @@ async function runDelete(
 ): Promise<{ reply: Reply; rows: AnyRow[] }> {
   const { returning, decode } = returningOf(shape, returned);
   const statement = renderDelete({ table: model.table, target: from, bindings, where, returning });
-  const reply = await runExplained(model, db, Scope.render(statement));
+  const reply = await runTranslated(model, db, Scope.render(statement));
   return { reply, rows: reply.rows.map((row) => decode(row)) };
 }

@@ -3,7 +3,7 @@ import { PoiError } from '../../base/errors.js';
 import { warnOnce } from '../../base/warn.js';
 import type { Handle } from '../../db/handle/handle.js';
 import { faultOn, ValidationError } from '../../validate/fault.js';
-import { normalisedDraft } from '../../validate/rulebook.js';
+import { normalisedDraft } from '../../validate/model-rules.js';
 import { type AnyRow, columnList, columnOf, type Table } from '../../values/table.js';
 import { onlyByKey } from '../read/read.js';
 import { keyOfRow, selectWhere } from '../statements/filter.js';

@@ -4,16 +4,16 @@ import { rowsAffected } from '../../db/wire/exchange.js';
 import { Scope } from '../../query/expr/scope.js';
 import { textParameter } from '../../query/expr/term.js';
 import { writableColumn } from '../../query/write/assignments.js';
-import { renderUpdate } from '../../query/write/write.js';
+import { renderUpdate } from '../../query/write/render.js';
 import type { Draft } from '../../validate/draft.js';
-import { normalisedDraft } from '../../validate/rulebook.js';
+import { normalisedDraft } from '../../validate/model-rules.js';
 import { isJson } from '../../values/sql-type.js';
 import { type AnyRow, columnList, columnOf, type Table } from '../../values/table.js';
 import { onlyByKey } from '../read/read.js';
 import type { Fields } from '../statements/fields.js';
 import { keyFilter, selectToWrite, selectWhere, termIn } from '../statements/filter.js';
 import type { LocatedRow } from '../statements/stored.js';
-import { runExplained } from '../statements/violations.js';
+import { runTranslated } from '../statements/violations.js';
 import { mustBeValid } from '../validation/validation.js';
 import { applyPatch, readForPatch } from './apply-patch.js';
 import {
@@ -29,7 +29,7 @@ import {
   staleRow,
   versionsIn,
 } from './pipeline/optimistic-lock.js';
-import { draftFor, fieldsOf, type Patch, patchOf } from './pipeline/patch.js';
+import { draftFor, type Patch, patchedFields, patchOf } from './pipeline/patch.js';
 import { rowAfter } from './pipeline/update-drafts.js';
 import {
   allSelected,
@@ -54,7 +54,7 @@ export async function update(
   const chosen = selectWhere(table, where);
   const patch = patchOf(table, db, chosen, change);
   return await db.atomically(async (tx) => {
-    const locks = lockFields(table).filter((field) => fieldsOf(patch).includes(field));
+    const locks = lockFields(table).filter((field) => patchedFields(patch).includes(field));
     const plan = {
       fields: fieldsToRead(model, select && [...select, ...locks]),
       returned: fieldsToReturn(model, select),
@@ -62,7 +62,7 @@ export async function update(
     };
     const stored = onlyByKey(table, await readForPatch(table, tx, patch, plan), where);
     if (hasOldTimestamp(table, patch.values, stored.row)) throw staleRow(table);
-    const ready = await prepareDrafts(model, tx, [freshDraft(model, patch, stored)]);
+    const ready = await prepareDrafts(model, tx, [patchDraft(model, patch, stored)]);
     const saved = await applyPatch(model, tx, patch, ready, plan);
     const row = rowAfter(model, assertDefined(ready[0]), saved);
     await finishSaves(model, tx, saved);
@@ -83,14 +83,15 @@ export async function updateWhere(
   const chosen = selectToWrite(table, where);
   const patch = patchOf(table, db, chosen, change);
   return await db.atomically(async (tx) => {
-    if (select && needsNoRead(model, patch)) return await updateUnread(model, tx, patch, select);
+    if (select && needsNoRead(model, patch))
+      return await updateWithoutRead(model, tx, patch, select);
     const plan = {
       fields: fieldsToRead(model, fieldsToValidate(table, patch)),
       returned: fieldsToReturn(model, select ?? []),
       guarded: [...patch.expressions.keys()],
     };
     const stored = await readForPatch(table, tx, patch, plan);
-    const drafts = stored.map((row, index) => freshDraft(model, patch, row, index));
+    const drafts = stored.map((row, index) => patchDraft(model, patch, row, index));
     const saved = await applyPatch(model, tx, patch, await prepareDrafts(model, tx, drafts), plan);
     await finishSaves(model, tx, saved);
     const rows = saved.map(({ row }) => row);
@@ -98,7 +99,7 @@ export async function updateWhere(
   });
 }
 
-function freshDraft(model: Definition, patch: Patch, stored: LocatedRow, index?: number): Draft {
+function patchDraft(model: Definition, patch: Patch, stored: LocatedRow, index?: number): Draft {
   const { table } = model;
   if (isStale(versionsIn(table, patch.values), patch.values as AnyRow, stored.row))
     throw staleRow(table, index);
@@ -107,7 +108,7 @@ function freshDraft(model: Definition, patch: Patch, stored: LocatedRow, index?:
 
 /** What poi's own rules read: the fields of checks, versions, and texts that hold more than their values. */
 function fieldsToValidate(table: Table, patch: Patch): string[] {
-  const set = fieldsOf(patch);
+  const set = patchedFields(patch);
   const checked = Object.values(table.constraints ?? {}).flatMap(({ check, fields }) =>
     check && fields.some((field) => set.includes(field)) ? fields : [],
   );
@@ -124,14 +125,14 @@ function needsNoRead(model: Definition, patch: Patch): boolean {
   const { table } = model;
   return (
     fieldsToRead(model, [])?.length === 0 &&
-    fieldsOf(patch).length > 0 &&
+    patchedFields(patch).length > 0 &&
     versionsIn(table, patch.values).length === 0 &&
     [...patch.expressions.keys()].every((field) => !columnOf(table, field).codec)
   );
 }
 
 /** One plain UPDATE, which needs no right to read even the key. */
-async function updateUnread(
+async function updateWithoutRead(
   model: Definition,
   db: Handle,
   { select, values, expressions }: Patch,
@@ -149,7 +150,7 @@ async function updateUnread(
   const { from: target, bindings, where } = select;
   const set = new Map([...given, ...expressions]);
   const request = Scope.render(renderUpdate({ table, target, bindings, where, set, returning }));
-  const placeOf = (number: number) => ({ field: given[number - 1]?.[0] });
-  const reply = await runExplained(model, db, request, placeOf);
+  const fieldOf = (number: number) => ({ field: given[number - 1]?.[0] });
+  const reply = await runTranslated(model, db, request, fieldOf);
   return returning ? reply.rows.map((row) => decode(row)) : rowsAffected(reply);
 }

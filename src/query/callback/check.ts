@@ -1,24 +1,29 @@
 import { memoizeText } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { Tracked } from '../expr/usage.js';
-import type { CallbackCheck } from './ask.js';
+import { Invocation } from './invocation.js';
+import type { CallbackCheck } from './invoke.js';
+import { factsOf, type SourceFacts } from './misuses.js';
 import type { Origin } from './origins.js';
-import { Run } from './run.js';
-import { factsOf, type SourceFacts } from './suspicions.js';
 
 /** The check for callbacks with this source, which is parsed once. */
 export const checkOf: (source: string) => CallbackCheck = memoizeText((source) => {
   const facts = factsOf(source);
   return {
-    hasHelpers: facts.handedOn.length > 0,
-    problemIn: (rows, result, usage) => problemIn(facts, new Run(rows, result, usage), usage.read),
+    hasHelpers: facts.helperArgs.length > 0,
+    problemIn: (rows, result, usage) =>
+      problemIn(facts, new Invocation(rows, result, usage), usage.read),
   };
 });
 
-function problemIn(facts: SourceFacts, run: Run, read: ReadonlySet<Tracked>): string | undefined {
+function problemIn(
+  facts: SourceFacts,
+  run: Invocation,
+  read: ReadonlySet<Tracked>,
+): string | undefined {
   let possible: string | undefined;
-  for (const { message, judge } of facts.suspicions) {
-    const verdict = judge(run);
+  for (const { message, confirm } of facts.misuses) {
+    const verdict = confirm(run);
     if (verdict === 'certain') throw new PoiError('query_invalid', message);
     if (verdict) possible ??= message;
   }
@@ -39,11 +44,15 @@ function problemIn(facts: SourceFacts, run: Run, read: ReadonlySet<Tracked>): st
 }
 
 /** Whether the callback passed a column on, or else never named it, so that a helper read it. */
-function reachedHelper(column: Tracked, { handedOn, named }: SourceFacts, run: Run): boolean {
+function reachedHelper(
+  column: Tracked,
+  { helperArgs, named }: SourceFacts,
+  run: Invocation,
+): boolean {
   const columnsOf = (origins: readonly Origin[]) =>
     origins.flatMap(({ kind, path }) => (kind === 'argument' ? [run.argumentAt(path)] : []));
   const isUsed = (each: unknown) => each instanceof Tracked && !run.isUnused(each);
   // Of `helper(flag ? a : b)`, only one is passed.
-  const passed = handedOn.map(columnsOf).filter((choices) => !choices.some(isUsed));
+  const passed = helperArgs.map(columnsOf).filter((choices) => !choices.some(isUsed));
   return passed.flat().includes(column) || !columnsOf(named).includes(column);
 }

@@ -18,7 +18,7 @@ export interface Origin {
   readonly path?: readonly (string | null)[];
   readonly builder?: string;
   /** The value is an array (`items`) or an object (a key) that holds this. */
-  readonly heldAs?: string;
+  readonly container?: string;
 }
 
 const plain: Origin = { kind: 'plain' };
@@ -56,27 +56,27 @@ function mayBeOwn(origin: Origin): boolean {
 }
 
 function distinct(origins: readonly Origin[]): Origin[] {
-  const key = ({ kind, path, builder, heldAs }: Origin) =>
-    JSON.stringify([kind, path, builder, heldAs]);
+  const key = ({ kind, path, builder, container }: Origin) =>
+    JSON.stringify([kind, path, builder, container]);
   return [...new Map(origins.map((origin) => [key(origin), origin])).values()];
 }
 
-function held(origins: readonly Origin[], heldAs: string): Origin[] {
-  return origins.map((origin) => ({ ...(origin.heldAs ? unknown : origin), heldAs }));
+function contained(origins: readonly Origin[], container: string): Origin[] {
+  return origins.map((origin) => ({ ...(origin.container ? unknown : origin), container }));
 }
 
 function itemsOf(origins: readonly Origin[]): Origin[] {
-  return origins.flatMap(({ heldAs, ...origin }) => {
-    if (heldAs === items) return [origin];
+  return origins.flatMap(({ container, ...origin }) => {
+    if (container === items) return [origin];
     // An empty array is plain, and has none.
     return origin.kind === 'plain' ? [] : [origin.kind === 'outer' ? outer : unknown];
   });
 }
 
 function memberOf(origins: readonly Origin[], key: string | null): Origin[] {
-  const found = origins.flatMap(({ heldAs, ...origin }): Origin[] => {
-    if (heldAs === items) return key === 'length' ? [plain] : [origin, plain];
-    if (heldAs) return key === null ? [origin, plain] : key === heldAs ? [origin] : [];
+  const found = origins.flatMap(({ container, ...origin }): Origin[] => {
+    if (container === items) return key === 'length' ? [plain] : [origin, plain];
+    if (container) return key === null ? [origin, plain] : key === container ? [origin] : [];
     const { kind, path = [] } = origin;
     if (kind === 'argument' && path.length < longestPath) return [{ kind, path: [...path, key] }];
     return [mayBeOwn(origin) ? unknown : origin, ...(key === null ? [plain] : [])];
@@ -115,7 +115,7 @@ export class Origins {
   }
 
   /** Each argument that the callback passes to a function whose source can't be seen. */
-  handedOn(): Origin[][] {
+  helperArgs(): Origin[][] {
     const given = this.#syntax.nodes.flatMap((node) => {
       const isHelper =
         node.type === 'NewExpression' || (node.type === 'CallExpression' && !this.#isKnown(node));
@@ -162,14 +162,14 @@ export class Origins {
       }
       case 'ArrayExpression':
         if (node.elements.length === 0) return [plain];
-        return held(this.#ofAll(node.elements.filter((element) => element !== null)), items);
+        return contained(this.#ofAll(node.elements.filter((element) => element !== null)), items);
       case 'SpreadElement':
         return itemsOf(this.of(node.argument));
       case 'ObjectExpression':
         if (node.properties.length === 0) return [plain];
         return node.properties.flatMap((property) => {
           if (property.type === 'SpreadElement') return this.of(property.argument);
-          return held(this.of(property.value), keyOf(property.key, property.computed) ?? '?');
+          return contained(this.of(property.value), keyOf(property.key, property.computed) ?? '?');
         });
       case 'AssignmentExpression':
         return this.of(node.operator === '=' ? node.right : node.left);
@@ -198,13 +198,13 @@ export class Origins {
 
     const receivers = this.of(member?.object ?? call.callee);
     if (member && isFunction(first)) {
-      if (name === 'map') return held(this.#returnedBy(first), items);
+      if (name === 'map') return contained(this.#returnedBy(first), items);
       if (reducers.includes(name))
         return [...this.#returnedBy(first), ...(second ? this.of(second) : itemsOf(receivers))];
       if (name === 'some' || name === 'every') return [plain];
     }
     if (member && name === 'filter')
-      return receivers.map((each) => (each.heldAs && each.kind === 'plain' ? plain : each));
+      return receivers.map((each) => (each.container && each.kind === 'plain' ? plain : each));
 
     const isMethod = member !== undefined && isExprMethod(name);
     const isOnlyMethod = isMethod && isOnlyExprMethod(name);
@@ -212,7 +212,7 @@ export class Origins {
       // It is `undefined` or the like, and the call would throw.
       if (receiver.kind === 'plain' && (isOnlyMethod || (isMethod && receivers.some(isOwn))))
         return [];
-      if (isOwn(receiver) && !receiver.heldAs && (isMethod || aggregates.includes(name)))
+      if (isOwn(receiver) && !receiver.container && (isMethod || aggregates.includes(name)))
         return [{ ...receiver, kind: 'built' }];
       if (isOnlyMethod && this.#takesOwn(member.object)) return [{ kind: 'built' }];
       return [mayBeOwn(receiver) || given.some(mayBeOwn) ? unknown : outer];
@@ -281,7 +281,7 @@ export class Origins {
       this.#assign(node.left, this.of(node.right));
     } else if (node.type === 'CallExpression' && nameOf(node.callee) === 'push') {
       const list = calledMember(node)?.object;
-      if (list) this.#assign(list, held(this.#ofAll(node.arguments), items));
+      if (list) this.#assign(list, contained(this.#ofAll(node.arguments), items));
     }
   }
 

@@ -51,8 +51,8 @@ export async function copy(
   const writer = new RowWriter(table, mustBeSource(rows), options.fields);
   const work = async (tx: Handle) => {
     let count = 0;
-    for (let run = await writer.nextRun(); run; run = await writer.nextRun()) {
-      count += await copyInto(tx, table, run.fields, '', run.chunks);
+    for (let segment = await writer.nextSegment(); segment; segment = await writer.nextSegment()) {
+      count += await copyInto(tx, table, segment.fields, '', segment.chunks);
     }
     return count;
   };

@@ -10,7 +10,7 @@ import { Expr } from '../expr/expr.js';
 import type { Shape } from '../expr/shape.js';
 import { Query } from '../select/query.js';
 import { selectTable } from '../select/select.js';
-import { textPieces } from './text-pieces.js';
+import { textChunks } from './text-chunks.js';
 
 /**
  * A table or a query as COPY writes it, in pieces that are fetched as they are asked for.
@@ -31,7 +31,7 @@ export function copyOut(
     // COPY itself takes no parameters, and holds its connection until the last row. A cursor
     // gives the same texts.
     [Symbol.asyncIterator]: () =>
-      textPieces(handle, statement, {
+      textChunks(handle, statement, {
         header: (fields) => (options.header ? copyLine(format, headingsOf(fields)) : ''),
         line: (row) => copyLine(format, row),
       }),

@@ -13,18 +13,18 @@ import {
 import { firstVersion } from '../../values/version.js';
 
 /** Rows that one COPY can carry, since they leave the same fields to the server. */
-interface Run {
+interface Segment {
   readonly fields: readonly string[];
   readonly chunks: AsyncIterable<string>;
 }
 
-interface Slot {
+interface CopyColumn {
   readonly field: string;
   readonly column: Column;
   /** The column's, looked up once for all rows. */
   readonly codec: TextCodec;
   /** The cell for a row without the field. Undefined if only the server can work its default out. */
-  readonly absent: string | undefined;
+  readonly fallback: string | undefined;
 }
 
 const chunkLength = 1 << 16;
@@ -33,11 +33,11 @@ const chunkLength = 1 << 16;
 export class RowWriter {
   readonly #table: Table;
   readonly #chosen: readonly string[] | undefined;
-  readonly #slots: readonly Slot[];
+  readonly #columns: readonly CopyColumn[];
   readonly #writable: ReadonlySet<string>;
   readonly #rows: Iterator<unknown> | AsyncIterator<unknown>;
   /** The row that did not fit the last run. */
-  #held: IteratorResult<unknown> | undefined;
+  #pending: IteratorResult<unknown> | undefined;
   #index = 0;
 
   /** @param chosen The fields to take from each row, whatever else it has. */
@@ -50,33 +50,33 @@ export class RowWriter {
       chosen ?? Object.keys(table.columns).filter((field) => !columnOf(table, field).readOnly);
     this.#table = table;
     this.#chosen = chosen;
-    this.#slots = fields.map((field) => slotOf(field, columnOf(table, field)));
+    this.#columns = fields.map((field) => copyColumnOf(field, columnOf(table, field)));
     this.#writable = new Set(fields);
     this.#rows =
       Symbol.asyncIterator in rows ? rows[Symbol.asyncIterator]() : rows[Symbol.iterator]();
   }
 
-  async nextRun(): Promise<Run | undefined> {
-    const first = this.#held ?? (await this.#rows.next());
-    this.#held = first;
+  async nextSegment(): Promise<Segment | undefined> {
+    const first = this.#pending ?? (await this.#rows.next());
+    this.#pending = first;
     if (first.done) return undefined;
     const row = this.#recordOf(first.value);
-    const isSent = ({ field, absent }: Slot) =>
-      absent !== undefined || own(row, field) !== undefined;
-    const sent = this.#slots.filter(isSent);
-    const unsent = this.#slots.filter((slot) => !isSent(slot));
+    const isSent = ({ field, fallback }: CopyColumn) =>
+      fallback !== undefined || own(row, field) !== undefined;
+    const sent = this.#columns.filter(isSent);
+    const unsent = this.#columns.filter((each) => !isSent(each));
     return { fields: sent.map(({ field }) => field), chunks: this.#chunks(first, sent, unsent) };
   }
 
   /** Lets a source that was not read to its end release what it holds. It may be in mid-step. */
   close(): void {
-    if (!this.#held?.done) (async () => await this.#rows.return?.())().catch(() => {});
+    if (!this.#pending?.done) (async () => await this.#rows.return?.())().catch(() => {});
   }
 
   async *#chunks(
     first: IteratorResult<unknown>,
-    sent: readonly Slot[],
-    unsent: readonly Slot[],
+    sent: readonly CopyColumn[],
+    unsent: readonly CopyColumn[],
   ): AsyncGenerator<string> {
     let chunk = '';
     let next = first;
@@ -98,23 +98,23 @@ export class RowWriter {
       const coming = this.#rows.next();
       next = 'then' in coming ? await coming : coming;
     }
-    this.#held = next;
+    this.#pending = next;
     yield chunk;
   }
 
   /** Undefined if the row belongs in another run. */
   #lineOf(
     row: Record<string, unknown>,
-    sent: readonly Slot[],
-    unsent: readonly Slot[],
+    sent: readonly CopyColumn[],
+    unsent: readonly CopyColumn[],
   ): string | undefined {
     for (const { field } of unsent) if (own(row, field) !== undefined) return undefined;
     let line: string | undefined;
-    for (const { field, column, codec, absent } of sent) {
+    for (const { field, column, codec, fallback } of sent) {
       const value = own(row, field);
       let cell: string | undefined;
       try {
-        if (value === undefined) cell = absent;
+        if (value === undefined) cell = fallback;
         else cell = textCell(value === null ? encodeColumn(column, null) : codec.encode(value));
       } catch (error) {
         if (!(error instanceof ValueFault)) throw error;
@@ -150,12 +150,12 @@ export class RowWriter {
   }
 }
 
-function slotOf(field: string, column: Column): Slot {
+function copyColumnOf(field: string, column: Column): CopyColumn {
   return {
     field,
     column,
     codec: codecOfColumn(column),
-    absent:
+    fallback:
       column.default === true
         ? undefined
         : textCell(column.default ?? firstVersion(column) ?? null),

@@ -3,38 +3,38 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 /** In characters. Short lines are joined up to this, so that a write is worth its cost. */
-const pieceLength = 1 << 16;
+const chunkLength = 1 << 16;
 
 /** In characters. */
-const mostInMemory = 8 << 20;
+const maxInMemory = 8 << 20;
 
 /** A queue of text that overflows into a temporary file. The file has no name, so no crash leaves it behind. */
 export class Spool {
-  #pieces: string[] = [];
+  #chunks: string[] = [];
   #length = 0;
   #file: number | undefined;
   /** The size in bytes of each piece in the file. They come before those in memory. */
   #spilled: number[] = [];
 
   add(text: string): void {
-    const last = this.#pieces.length - 1;
-    if ((this.#pieces[last]?.length ?? Infinity) + text.length <= pieceLength)
-      this.#pieces[last] += text;
-    else this.#pieces.push(text);
+    const last = this.#chunks.length - 1;
+    if ((this.#chunks[last]?.length ?? Infinity) + text.length <= chunkLength)
+      this.#chunks[last] += text;
+    else this.#chunks.push(text);
     this.#length += text.length;
   }
 
   /** If it throws, nothing is lost, and it must not be called again before `drain`. */
   spillIfFull(): void {
-    if (this.#length < mostInMemory) return;
+    if (this.#length < maxInMemory) return;
     if (this.#file === undefined) {
       const path = join(tmpdir(), `poi-${crypto.randomUUID()}.tmp`);
       this.#file = openSync(path, 'wx+', 0o600);
       unlinkSync(path);
     }
-    for (const piece of this.#pieces) writeFileSync(this.#file, piece);
-    for (const piece of this.#pieces) this.#spilled.push(Buffer.byteLength(piece));
-    [this.#pieces, this.#length] = [[], 0];
+    for (const chunk of this.#chunks) writeFileSync(this.#file, chunk);
+    for (const chunk of this.#chunks) this.#spilled.push(Buffer.byteLength(chunk));
+    [this.#chunks, this.#length] = [[], 0];
   }
 
   *drain(): Generator<string> {
@@ -46,12 +46,12 @@ export class Spool {
       position += size;
       yield bytes.toString();
     }
-    yield* this.#pieces;
+    yield* this.#chunks;
     this.clear();
   }
 
   clear(): void {
     if (this.#file !== undefined) closeSync(this.#file);
-    [this.#file, this.#spilled, this.#pieces, this.#length] = [undefined, [], [], 0];
+    [this.#file, this.#spilled, this.#chunks, this.#length] = [undefined, [], [], 0];
   }
 }

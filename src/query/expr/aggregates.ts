@@ -2,10 +2,10 @@ import { isRecord } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import type { Unbranded } from '../../values/key.js';
 import { baseOf, int8Type, scalarName } from '../../values/sql-type.js';
-import { heldAs, isWhole, mustHaveNoCodec } from './arithmetic.js';
+import { isIntegerType, jsTypeOf, mustHaveNoCodec } from './arithmetic.js';
 import { Expr } from './expr.js';
 import type { Binding, Sql } from './scope.js';
-import { cast, type Like, ofType, type Term } from './term.js';
+import { cast, ofType, type Term, type TypeInfo } from './term.js';
 
 export type Summable = number | bigint | string | null;
 
@@ -29,17 +29,17 @@ export function termOfExpr(value: unknown): Term {
 }
 
 /** The functions over many rows, each with the same ending: a FILTER, an OVER, or nothing. */
-export function aggregatesEnding(ending: Sql, binding?: Binding) {
-  const call = (name: string, inside: Sql, { type, codec }: Like): Term => {
+export function aggregatesWith(suffix: Sql, binding?: Binding) {
+  const call = (name: string, inside: Sql, { type, codec }: TypeInfo): Term => {
     const sql: Sql = (outer) =>
-      outer.overRows((scope) => `${name}(${inside(scope)})${ending(scope)}`);
+      outer.aggregate((scope) => `${name}(${inside(scope)})${suffix(scope)}`);
     return { type, codec, sql: binding ? (scope) => scope.within(binding, sql) : sql };
   };
   return {
     call,
     counting: (name: string, inside: Sql = () => '') => call(name, inside, countType),
     /** PostgreSQL orders booleans and UUIDs, and yet has no `min` of them. */
-    extreme(name: 'min' | 'max', term: Term): Term {
+    minOrMax(name: 'min' | 'max', term: Term): Term {
       const like = { ...term, type: baseOf(term.type) };
       if (like.type === 'bool')
         return call(name === 'min' ? 'bool_and' : 'bool_or', term.sql, like);
@@ -49,17 +49,17 @@ export function aggregatesEnding(ending: Sql, binding?: Binding) {
     },
     sum(term: Term): Term {
       mustHaveNoCodec(term, 'sum()');
-      const held = heldAs(term.type);
+      const jsType = jsTypeOf(term.type);
       const name = scalarName(term.type) ?? '';
-      if (!held || !isWhole(term.type)) return call('sum', term.sql, ofType(name));
+      if (!jsType || !isIntegerType(term.type)) return call('sum', term.sql, ofType(name));
       // A sum of integers can outgrow their type.
-      return call('sum', term.sql, ofType(held === 'string' ? 'numeric' : int8Type(held)));
+      return call('sum', term.sql, ofType(jsType === 'string' ? 'numeric' : int8Type(jsType)));
     },
     avg(term: Term): Term {
       mustHaveNoCodec(term, 'avg()');
-      const held = heldAs(term.type);
-      const mean = call('avg', term.sql, ofType(held ? 'numeric' : term.type));
-      return held === 'number' ? cast({ ...mean, compound: true }, ofType('float8')) : mean;
+      const jsType = jsTypeOf(term.type);
+      const mean = call('avg', term.sql, ofType(jsType ? 'numeric' : term.type));
+      return jsType === 'number' ? cast({ ...mean, compound: true }, ofType('float8')) : mean;
     },
   };
 }

@@ -9,13 +9,13 @@ import {
   type SqlType,
   scalarName,
 } from '../../values/sql-type.js';
-import { cast, infix, type Like, ofType, parameter, type Term } from './term.js';
+import { cast, infix, ofType, parameter, type Term, type TypeInfo } from './term.js';
 
 /** In the order in which PostgreSQL widens them. */
 const numericTypes = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
 
 /** What JavaScript holds a numeric type as. Undefined for any other type. */
-export function heldAs(type: SqlType): Int8Mode | undefined {
+export function jsTypeOf(type: SqlType): Int8Mode | undefined {
   const base = baseOf(type);
   if (typeof base === 'object') return base.kind === 'int8' ? base.as : undefined;
   const name = scalarName(base) ?? '';
@@ -23,7 +23,7 @@ export function heldAs(type: SqlType): Int8Mode | undefined {
   return name === 'int8' || name === 'numeric' ? 'string' : 'number';
 }
 
-export function isWhole(type: SqlType): boolean {
+export function isIntegerType(type: SqlType): boolean {
   return integerLimit(type) !== undefined;
 }
 
@@ -38,21 +38,21 @@ export function mustHaveNoCodec({ codec, type, origin }: Term, operation: string
 }
 
 /** A JavaScript value as an operand beside `left`. */
-export function literalBeside(left: Term, value: unknown): Term {
-  const like = ofType(typeBeside(baseOf(left.type), value));
+export function literalOperand(left: Term, value: unknown): Term {
+  const like = ofType(operandType(baseOf(left.type), value));
   return cast(parameter(value, like), like);
 }
 
-function typeBeside(type: SqlType, value: unknown): SqlType {
-  const held = heldAs(type);
-  if (held === undefined)
+function operandType(type: SqlType, value: unknown): SqlType {
+  const jsType = jsTypeOf(type);
+  if (jsType === undefined)
     return scalarName(type) === 'date' && typeof value === 'number' ? 'int4' : 'interval';
-  if (typeof value === 'string' && held !== 'string') return 'numeric';
-  if (!isWhole(type)) return type;
-  if (!/^-?\d+$/.test(String(value))) return held === 'number' ? 'float8' : 'numeric';
+  if (typeof value === 'string' && jsType !== 'string') return 'numeric';
+  if (!isIntegerType(type)) return type;
+  if (!/^-?\d+$/.test(String(value))) return jsType === 'number' ? 'float8' : 'numeric';
   if (typeof value !== 'number') return type;
   // As in SQL, a whole number is an int4 unless it needs more.
-  if (held === 'number' && !isInt4(value)) return int8Type('number');
+  if (jsType === 'number' && !isInt4(value)) return int8Type('number');
   return type === 'int2' ? 'int4' : type;
 }
 
@@ -61,22 +61,22 @@ export function isInt4(value: number): boolean {
 }
 
 /** A number that the type of `like` can't hold gets a type that can. */
-export function operandBeside(like: Term, value: unknown): Term {
+export function valueOperand(like: Term, value: unknown): Term {
   const fits =
     like.codec.custom ||
     typeof value !== 'number' ||
-    heldAs(like.type) !== 'number' ||
-    !isWhole(like.type) ||
+    jsTypeOf(like.type) !== 'number' ||
+    !isIntegerType(like.type) ||
     (isInt4(value) && (scalarName(like.type) !== 'int2' || Math.abs(value) < 2 ** 15));
-  return fits ? parameter(value, like) : literalBeside(like, value);
+  return fits ? parameter(value, like) : literalOperand(like, value);
 }
 
-function rank({ type }: Like): number {
+function rank({ type }: TypeInfo): number {
   return numericTypes.indexOf(scalarName(type) ?? '');
 }
 
 /** What the server makes of values that are alternatives: of numbers, the widest. */
-export function widestOf(first: Term, ...others: readonly Term[]): Like & Pick<Term, 'nested'> {
+export function widestOf(first: Term, ...others: readonly Term[]): TypeInfo & Pick<Term, 'nested'> {
   const { nested } = first;
   if (others.some((other) => other.nested && other.nested !== nested)) {
     throw new PoiError(
@@ -102,16 +102,16 @@ export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Te
     if (scalarName(right.type) === 'interval') return moved;
   }
 
-  const held = [heldAs(left.type), heldAs(right.type)];
-  if (held.includes(undefined)) {
+  const jsType = [jsTypeOf(left.type), jsTypeOf(right.type)];
+  if (jsType.includes(undefined)) {
     throw new PoiError(
       'query_invalid',
       `"${operator}" needs two numbers, or a time and an interval.\nCast a side first, or join text with concat.`,
     );
   }
   const widest = scalarName(widestOf(left, right).type) ?? '';
-  const wanted = held.includes('string') ? 'string' : held[0];
-  if (wanted === 'bigint' && !isWhole(widest)) {
+  const wanted = jsType.includes('string') ? 'string' : jsType[0];
+  if (wanted === 'bigint' && !isIntegerType(widest)) {
     throw new PoiError(
       'query_invalid',
       `A bigint can't hold the result of "${operator}" with a fraction.\nCast it first.`,

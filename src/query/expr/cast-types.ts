@@ -1,7 +1,7 @@
 import { PoiError } from '../../base/errors.js';
 import { didYouMean } from '../../base/nearest.js';
 import type { Json } from '../../values/json.js';
-import { type Like, ofType } from './term.js';
+import { ofType, type TypeInfo } from './term.js';
 
 interface Scalars {
   bool: boolean;
@@ -49,7 +49,7 @@ const names: readonly (keyof Scalars)[] = [
 ];
 
 /** The name goes into SQL, so it is checked here as well as by the compiler. */
-export function castType(name: string): Like {
+export function castType(name: string): TypeInfo {
   const scalar = names.find((candidate) => name === candidate || name === `${candidate}[]`);
   if (scalar) return ofType(scalar === name ? scalar : { kind: 'array', of: scalar });
   throw new PoiError(

@@ -5,7 +5,7 @@ import { isStackOverflow } from '../../values/limits.js';
  * Queries are built and rendered by recursion, so the call stack limits their depth. This gives the
  * error to throw for that, and any other error as it is.
  */
-export function withoutOverflow(error: unknown): unknown {
+export function explainOverflow(error: unknown): unknown {
   if (!isStackOverflow(error)) return error;
   return new PoiError(
     'query_invalid',

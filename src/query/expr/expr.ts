@@ -3,11 +3,11 @@ import type { Range } from '../../values/containers.js';
 import type { Json } from '../../values/json.js';
 import type { NewKey, Unbranded } from '../../values/key.js';
 import { baseOf, isJson } from '../../values/sql-type.js';
-import { calculate, literalBeside, operandBeside, widestOf } from './arithmetic.js';
+import { calculate, literalOperand, valueOperand, widestOf } from './arithmetic.js';
 import { type CastTypes, castType } from './cast-types.js';
-import { type Piece, pieceOf, type Subquery } from './embedded.js';
 import { asText, comparison, literalPattern, membership, negation, pathOf } from './operators.js';
 import { Order, type OrderOptions } from './order.js';
+import { type RawSql, rawTermOf, type Subquery } from './raw-sql.js';
 import {
   call,
   cast,
@@ -15,13 +15,13 @@ import {
   compare,
   infix,
   junction,
-  type Like,
   mustBeFlat,
-  mustBeWhole,
+  mustOmitNothing,
   ofType,
   parameter,
   postfix,
   type Term,
+  type TypeInfo,
 } from './term.js';
 import { Tracked } from './usage.js';
 
@@ -148,13 +148,13 @@ export class Expr<out T> extends Tracked {
   }
 
   and<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>>;
-  and(this: Condition, other: Piece): Condition;
+  and(this: Condition, other: RawSql): Condition;
   and(other: unknown): Condition {
     return new Expr(this.#connect('AND', other));
   }
 
   or<N extends null = never>(this: Condition, other: Operand<boolean, N>): Test<T | NoInfer<N>>;
-  or(this: Condition, other: Piece): Condition;
+  or(this: Condition, other: RawSql): Condition;
   or(other: unknown): Condition {
     return new Expr(this.#connect('OR', other));
   }
@@ -236,7 +236,7 @@ export class Expr<out T> extends Tracked {
   /** This, or `other` where this is NULL. */
   coalesce<N extends null = never>(other: Operand<T, N>): Expr<NonNullable<T> | NoInfer<N>> {
     mustBeFlat(this.term);
-    const fallback = termBeside(this.term, other);
+    const fallback = operandOf(this.term, other);
     return new Expr(call('coalesce', [this.term, fallback], widestOf(this.term, fallback)));
   }
 
@@ -267,7 +267,7 @@ export class Expr<out T> extends Tracked {
     const container = baseOf(this.term.type);
     if (typeof container === 'string' || !('of' in container))
       throw needs('has', 'an array or a range');
-    mustBeWhole(this.term, element);
+    mustOmitNothing(this.term, element);
     const like = ofType(container.of);
     const item = cast(termOf(element, like), like);
     if (container.kind !== 'array') return new Expr(infix(this.term, '@>', item));
@@ -309,21 +309,24 @@ export class Expr<out T> extends Tracked {
   }
 
   #connect(operator: 'AND' | 'OR', other: unknown): Term {
-    return junction(operator, [this.term, pieceOf(other, 'bool') ?? termOf(other, ofType('bool'))]);
+    return junction(operator, [
+      this.term,
+      rawTermOf(other, 'bool') ?? termOf(other, ofType('bool')),
+    ]);
   }
 
   #calculate(operator: '+' | '-' | '*' | '/', other: unknown): Term {
     return calculate(
       this.term,
       operator,
-      other instanceof Expr ? other.term : literalBeside(this.term, other),
+      other instanceof Expr ? other.term : literalOperand(this.term, other),
     );
   }
 
   /** A part of a document need not pass the column's own codec. */
   #overlap(operator: string, other: unknown): Term {
     const like = isJson(this.term.type) ? ofType('jsonb') : this.term;
-    mustBeWhole({ ...like, origin: this.term.origin }, other);
+    mustOmitNothing({ ...like, origin: this.term.origin }, other);
     return infix(comparable(this.term), operator, cast(termOf(other, like), like));
   }
 
@@ -340,12 +343,12 @@ type Part<S> = S extends readonly unknown[]
     : NonNullable<S>;
 
 /** An expression as it is, and anything else as a parameter. */
-export function termOf(value: unknown, like: Like): Term {
+export function termOf(value: unknown, like: TypeInfo): Term {
   return value instanceof Expr ? value.term : parameter(value, like);
 }
 
-export function termBeside(like: Term, value: unknown): Term {
-  return value instanceof Expr ? value.term : operandBeside(like, value);
+export function operandOf(like: Term, value: unknown): Term {
+  return value instanceof Expr ? value.term : valueOperand(like, value);
 }
 
 function needs(method: string, what: string): PoiError {

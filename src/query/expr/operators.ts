@@ -1,19 +1,19 @@
 import { PoiError } from '../../base/errors.js';
 import { arrayOf } from '../../values/containers.js';
 import { baseOf, isJson, scalarName } from '../../values/sql-type.js';
-import { operandBeside } from './arithmetic.js';
-import { isSubquery, toSubquery } from './embedded.js';
+import { valueOperand } from './arithmetic.js';
 import { isOutOfRange } from './out-of-range.js';
+import { isSubquery, toSubquery } from './raw-sql.js';
 import {
   call,
   cast,
   comparable,
   compare,
-  encodeLike,
+  encodeAs,
   infix,
   junction,
   keyword,
-  mustBeWhole,
+  mustOmitNothing,
   ofType,
   operand,
   parameter,
@@ -39,11 +39,11 @@ function equalsNothing(term: Term): Term {
 
 /** Compares with a value from the program. */
 export function comparison(term: Term, operator: string, value: unknown): Term {
-  mustBeWhole(term, value);
-  if (!isOutOfRange(term, value)) return compare(term, operator, operandBeside(term, value));
+  mustOmitNothing(term, value);
+  if (!isOutOfRange(term, value)) return compare(term, operator, valueOperand(term, value));
   if (operator === '=') return equalsNothing(term);
   const plain = typeof value === 'number' && !term.codec.custom;
-  const stored = BigInt(plain ? value : String(encodeLike(term, value)));
+  const stored = BigInt(plain ? value : String(encodeAs(term, value)));
   // Beside an int8, a narrower column can still use its index.
   const wide = ofType(isOutOfRange(ofType('int8'), stored) ? 'numeric' : 'int8');
   return compare(term, operator, cast(parameter(stored, wide), wide));
@@ -58,7 +58,7 @@ export function membership(term: Term, values: unknown): Term {
       'in() takes an array with no null or undefined in it.\nTest for NULL with isNull().',
     );
   }
-  mustBeWhole(term, values);
+  mustOmitNothing(term, values);
   const base = baseOf(term.type);
   // There are no arrays of arrays, and other types with parts need a cast for each value.
   if (

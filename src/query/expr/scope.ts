@@ -5,7 +5,7 @@ import { type CallbackWarning, emitWarnings } from '../../db/statement/callback-
 import type { SqlText, WithWarnings } from '../../db/statement/statement.js';
 import type { Request } from '../../db/wire/exchange.js';
 import type { Table } from '../../values/table.js';
-import { withoutOverflow } from './depth.js';
+import { explainOverflow } from './depth.js';
 
 /** A piece of SQL. Only when it is placed in a statement do its aliases and parameters get names. */
 export type Sql = (scope: Scope) => string;
@@ -42,7 +42,7 @@ export interface Parameter {
   /** An array or an object whose type only the server knows. `text` is a guess. */
   readonly structured?: unknown;
   /** Its text leaves out a part of the value. That is fine in a write, and this error in a condition. */
-  readonly gap?: (() => PoiError) | undefined;
+  readonly omission?: (() => PoiError) | undefined;
 }
 
 /** What all scopes of one statement share. */
@@ -71,9 +71,9 @@ interface WithClause {
   readonly outside?: Scope;
 }
 
-const mostParameters = 65_535;
+const maxParameters = 65_535;
 /** It leaves some for the rest of the statement. */
-const mostParametersInRows = 65_000;
+const maxParametersInRows = 65_000;
 
 /** What a piece of SQL can refer to, at its place in a statement. */
 export class Scope {
@@ -115,13 +115,13 @@ export class Scope {
     try {
       text = new Scope(rendering, { names: new Map(), definitions: [] }).statement(sql);
     } catch (error) {
-      throw withoutOverflow(error);
+      throw explainOverflow(error);
     }
     const parameters = [...rendering.parameters.keys()];
-    if (parameters.length > mostParameters) {
+    if (parameters.length > maxParameters) {
       throw new PoiError(
         'query_invalid',
-        `The statement has ${parameters.length} parameters, and PostgreSQL takes ${mostParameters}.\n` +
+        `The statement has ${parameters.length} parameters, and PostgreSQL takes ${maxParameters}.\n` +
           'Pass a list as one array, or write rows with createMany.',
       );
     }
@@ -150,8 +150,8 @@ export class Scope {
 
   place(parameter: Parameter): string {
     const { parameters, conditions, inRows } = this.#rendering;
-    if (parameter.gap && conditions > 0) throw parameter.gap();
-    if (inRows && parameters.size >= mostParametersInRows && parameter.structured === undefined)
+    if (parameter.omission && conditions > 0) throw parameter.omission();
+    if (inRows && parameters.size >= maxParametersInRows && parameter.structured === undefined)
       return parameter.text === null ? 'NULL' : quoteText(parameter.text);
     const number = parameters.get(parameter) ?? parameters.size + 1;
     parameters.set(parameter, number);
@@ -249,7 +249,7 @@ export class Scope {
   }
 
   /** An aggregate or a window function. SQL gives it to a query by where it stands and what it reads. */
-  overRows(sql: Sql): string {
+  aggregate(sql: Sql): string {
     const { own, outer } = this.#reads;
     const text = sql(this);
     if (this.#lent === 0 && (this.#reads.own > own || this.#reads.outer === outer)) return text;

@@ -5,7 +5,7 @@ import type { TextRow } from '../../db/wire/exchange.js';
 import { decodeNullable, undecodable } from '../../values/codec.js';
 import { castName } from '../../values/sql-type.js';
 import { nameOfTable } from '../../values/table.js';
-import { withoutOverflow } from './depth.js';
+import { explainOverflow } from './depth.js';
 import { Expr } from './expr.js';
 import type { Binding } from './scope.js';
 import { keyword, type Term } from './term.js';
@@ -17,13 +17,13 @@ export type Shape = Expr<unknown> | readonly Shape[] | { readonly [key: string]:
  * For the outer side of a join: a term that is NULL where there is no row. It is kept beside the
  * shape, so that spreading one's columns into another object leaves it behind.
  */
-const presence = new WeakMap<object, Term>();
+const nullMarkers = new WeakMap<object, Term>();
 
 export function mayBeAbsent(shape: Shape, marker: Term): Shape {
   if (shape instanceof Expr) return shape;
   // Its parts can be selected without it, and must then be null by themselves.
   const copy = mapParts(shape, (part) => mayBeAbsent(part, marker));
-  presence.set(copy, presence.get(shape) ?? marker);
+  nullMarkers.set(copy, nullMarkers.get(shape) ?? marker);
   return copy;
 }
 
@@ -42,14 +42,14 @@ function mapParts(shape: Exclude<Shape, Expr<unknown>>, change: (part: Shape) =>
 /** The same shape with other terms. `change` is called in the order of the select list. */
 export function mapTerms(shape: Shape, change: (term: Term) => Term): Shape {
   if (shape instanceof Expr) return new Expr(change(shape.term), true);
-  const marker = presence.get(shape);
+  const marker = nullMarkers.get(shape);
   const changedMarker = marker && change(marker);
   try {
     const copy = mapParts(shape, (part) => mapTerms(part, change));
-    if (changedMarker) presence.set(copy, changedMarker);
+    if (changedMarker) nullMarkers.set(copy, changedMarker);
     return copy;
   } catch (error) {
-    throw withoutOverflow(error);
+    throw explainOverflow(error);
   }
 }
 
@@ -59,8 +59,8 @@ export function alignedWith(model: Shape, shape: Shape): Shape {
   const alike =
     !(model instanceof Expr || shape instanceof Expr) &&
     sameMembers(Object.keys(model), Object.keys(shape));
-  const marker = presence.get(shape);
-  if (!alike || (marker && !presence.has(model))) {
+  const marker = nullMarkers.get(shape);
+  if (!alike || (marker && !nullMarkers.has(model))) {
     throw new PoiError(
       'query_invalid',
       'The two sides of a union, an intersect or an except must select the same fields.',
@@ -73,18 +73,18 @@ export function alignedWith(model: Shape, shape: Shape): Shape {
       alignedWith(part, assertDefined(parts.get(key))),
     ]),
   );
-  if (presence.has(model)) presence.set(aligned, marker ?? keyword('TRUE', 'bool'));
+  if (nullMarkers.has(model)) nullMarkers.set(aligned, marker ?? keyword('TRUE', 'bool'));
   return aligned;
 }
 
 /** The fields of a shape, in their order, with their types. */
-export function layoutOf(shape: Shape): string {
+export function signatureOf(shape: Shape): string {
   if (shape instanceof Expr)
     return shape.term.nested ?? castName(shape.term.type).replace(/^varchar$/, 'text');
   const parts = Object.entries<Shape>(shape as Record<string, Shape>).map(
-    ([key, part]) => `${JSON.stringify(key)}: ${layoutOf(part)}`,
+    ([key, part]) => `${JSON.stringify(key)}: ${signatureOf(part)}`,
   );
-  return `{${parts}}${presence.has(shape) ? '?' : ''}`;
+  return `{${parts}}${nullMarkers.has(shape) ? '?' : ''}`;
 }
 
 /** The select list. */
@@ -103,11 +103,11 @@ export function bind(shape: Shape, binding: Binding): Shape {
 }
 
 /** The same shape, which adds each column that is read from it by name to `read`. */
-export function watched(shape: Shape, read: Set<object>): Shape {
+export function trackReads(shape: Shape, read: Set<object>): Shape {
   if (shape instanceof Expr) return shape;
   // A spread or a loop reads every column, whether or not it wants them all.
   let listed = false;
-  const parts = mapParts(shape, (part) => watched(part, read));
+  const parts = mapParts(shape, (part) => trackReads(part, read));
   const proxy = new Proxy(parts, {
     ownKeys(target) {
       listed = true;
@@ -119,8 +119,8 @@ export function watched(shape: Shape, read: Set<object>): Shape {
       return part;
     },
   });
-  const marker = presence.get(shape);
-  if (marker) presence.set(proxy, marker);
+  const marker = nullMarkers.get(shape);
+  if (marker) nullMarkers.set(proxy, marker);
   return proxy;
 }
 
@@ -129,7 +129,7 @@ type ShapeDecoder = (row: TextRow, offset?: number) => unknown;
 export function decoderOf(shape: Shape): ShapeDecoder {
   if (shape instanceof Expr) return termDecoder(shape.term);
   const decode = partsDecoder(shape);
-  if (!presence.has(shape)) return decode;
+  if (!nullMarkers.has(shape)) return decode;
   return (row, offset = 0) => (row[offset] == null ? null : decode(row, offset + 1));
 }
 

@@ -5,7 +5,7 @@ import { codecFor } from '../../values/codecs.js';
 import { baseOf, castName, type SqlType, scalarName } from '../../values/sql-type.js';
 import type { Table } from '../../values/table.js';
 import type { Parameter, Sql } from './scope.js';
-import { gapError, gapIn, mustHoldNoExpression } from './value-parts.js';
+import { mustHoldNoExpression, omissionError, omittedPartIn } from './value-parts.js';
 
 /** An expression with its types erased: what the renderer and the decoders work with. */
 export interface Term {
@@ -23,9 +23,9 @@ export interface Term {
 }
 
 /** How a value is to be written: like some term. */
-export type Like = Pick<Term, 'type' | 'codec' | 'origin'>;
+export type TypeInfo = Pick<Term, 'type' | 'codec' | 'origin'>;
 
-export function ofType(type: SqlType): Like {
+export function ofType(type: SqlType): TypeInfo {
   return { type, codec: codecFor(type) };
 }
 
@@ -42,7 +42,7 @@ export function infix(
   left: Term,
   operator: string,
   right: Term,
-  result: Like = ofType('bool'),
+  result: TypeInfo = ofType('bool'),
 ): Term {
   const [first, second] = [operand(left), operand(right)];
   const { type, codec } = result;
@@ -76,11 +76,11 @@ export function listOf(terms: readonly Term[]): Sql {
   return (scope) => terms.map(({ sql }) => sql(scope)).join(', ');
 }
 
-export function call(name: string, terms: readonly Term[], { type, codec }: Like): Term {
+export function call(name: string, terms: readonly Term[], { type, codec }: TypeInfo): Term {
   return { type, codec, sql: (scope) => `${name}(${listOf(terms)(scope)})` };
 }
 
-export function cast(term: Pick<Term, 'sql' | 'compound'>, { type, codec }: Like): Term {
+export function cast(term: Pick<Term, 'sql' | 'compound'>, { type, codec }: TypeInfo): Term {
   return { type, codec, sql: (scope) => `${operand(term)(scope)}::${castName(type)}` };
 }
 
@@ -114,33 +114,33 @@ export function junction(operator: 'AND' | 'OR', terms: readonly Term[]): Term {
   return { ...ofType('bool'), compound: true, sql };
 }
 
-export function encodeLike(like: Like, value: unknown): string | null {
-  if (typeof value === 'object') mustHoldNoExpression(value, valueLike(like));
+export function encodeAs(like: TypeInfo, value: unknown): string | null {
+  if (typeof value === 'object') mustHoldNoExpression(value, describeValue(like));
   try {
     if (value === undefined)
       throw new ValueFault('is undefined.\nPass null for NULL, or leave the condition out');
     return value === null ? null : like.codec.encode(value);
   } catch (error) {
-    throw unencodable(error, valueLike(like));
+    throw unencodable(error, describeValue(like));
   }
 }
 
-function valueLike({ origin }: Like): string {
+function describeValue({ origin }: TypeInfo): string {
   return origin ? valueFor(origin.table, origin.field) : 'A value in the query';
 }
 
 /** The error for a value that has `undefined` inside it. */
-export function gapOf(like: Like, value: unknown): Parameter['gap'] {
-  const gap = gapIn(value, { intoInstances: !like.codec.custom });
-  return gap && (() => gapError(gap, valueLike(like)));
+export function omissionOf(like: TypeInfo, value: unknown): Parameter['omission'] {
+  const omission = omittedPartIn(value, { intoInstances: !like.codec.custom });
+  return omission && (() => omissionError(omission, describeValue(like)));
 }
 
 /** For a value that rows are compared with. */
-export function mustBeWhole(like: Like, value: unknown): void {
+export function mustOmitNothing(like: TypeInfo, value: unknown): void {
   if (typeof value !== 'object') return;
-  mustHoldNoExpression(value, valueLike(like));
-  const gap = gapOf(like, value);
-  if (gap) throw gap();
+  mustHoldNoExpression(value, describeValue(like));
+  const omission = omissionOf(like, value);
+  if (omission) throw omission();
 }
 
 /** As messages name a value that is meant for a field. */
@@ -151,15 +151,15 @@ export function valueFor({ model }: Table, field: string): string {
 /** A parameter whose type the server takes from what it stands beside. */
 export function textParameter(
   text: string | null,
-  { type, codec }: Like,
-  gap?: Parameter['gap'],
+  { type, codec }: TypeInfo,
+  omission?: Parameter['omission'],
 ): Term {
-  const parameter: Parameter = { text, gap };
+  const parameter: Parameter = { text, omission };
   return { type, codec, sql: (scope) => scope.place(parameter) };
 }
 
-export function parameter(value: unknown, like: Like): Term {
-  return textParameter(encodeLike(like, value), like, gapOf(like, value));
+export function parameter(value: unknown, like: TypeInfo): Term {
+  return textParameter(encodeAs(like, value), like, omissionOf(like, value));
 }
 
 /** Compares two terms, with the casts that some types need for that. */

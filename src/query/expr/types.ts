@@ -1,7 +1,7 @@
 import type { TableTypes, TypesOf } from '../../values/table.js';
-import type { Piece } from './embedded.js';
 import type { Condition, Expr } from './expr.js';
 import type { Order } from './order.js';
+import type { RawSql } from './raw-sql.js';
 
 export type RowColumns<Row> = { readonly [K in keyof Row]: Expr<Row[K]> };
 
@@ -59,9 +59,9 @@ type WithNullsOf<S, Row> =
       ? S
       : { [K in keyof S]: WithNullsOf<S[K], Row[K & keyof Row]> };
 
-export type Predicate = Condition | Piece;
+export type Predicate = Condition | RawSql;
 
-type OrderKey = Order | Expr<unknown> | Piece;
+type OrderKey = Order | Expr<unknown> | RawSql;
 
 export type OrderKeys = OrderKey | readonly OrderKey[];
 

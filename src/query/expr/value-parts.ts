@@ -1,6 +1,6 @@
 // Looks inside a value from the program for parts that encoding it would lose without a word.
 import { PoiError } from '../../base/errors.js';
-import { isSubquery } from './embedded.js';
+import { isSubquery } from './raw-sql.js';
 import { insideValue, Tracked } from './usage.js';
 
 /** A part of a value, and the way to it. */
@@ -65,16 +65,19 @@ export function mustHoldNoExpression(value: unknown, name: string): void {
  *
  * @param options Under a user's codec, the fields of a class's instance are its own affair.
  */
-export function gapIn(value: unknown, options: { intoInstances: boolean }): Part | undefined {
+export function omittedPartIn(
+  value: unknown,
+  options: { intoInstances: boolean },
+): Part | undefined {
   if (!hasParts(value)) return undefined;
   return findPart(value, (part) => /^(undefined|function|symbol)$/.test(typeof part), options);
 }
 
 /** In a condition, a part that is left out changes which rows match. */
-export function gapError(gap: Part, name: string): PoiError {
+export function omissionError(omitted: Part, name: string): PoiError {
   const keys: unknown[] = [];
-  for (let part = gap; part.holder; part = part.holder) keys.push(part.key);
-  const what = gap.value === undefined ? 'undefined' : `a ${typeof gap.value}`;
+  for (let part = omitted; part.holder; part = part.holder) keys.push(part.key);
+  const what = omitted.value === undefined ? 'undefined' : `a ${typeof omitted.value}`;
   return new PoiError(
     'value_invalid',
     `${name} has ${what} at "${keys.reverse().join('.').slice(0, 200)}".\nPass null for null, or leave that part out.`,

@@ -6,7 +6,7 @@ import { Expr } from '../expr/expr.js';
 import { alignedWith, mapTerms, mayBeAbsent, type Shape, termsOf } from '../expr/shape.js';
 import { comparable, keyword, type Term } from '../expr/term.js';
 import {
-  enclose,
+  asSubquery,
   type Join,
   named,
   renderSelect,
@@ -15,22 +15,22 @@ import {
   subquery,
 } from './select.js';
 
-function isCut({ limit, offset, distinct }: Select): boolean {
+function isLimited({ limit, offset, distinct }: Select): boolean {
   return limit !== undefined || offset !== undefined || distinct === true;
 }
 
 /** A select whose rows are those of its FROM and WHERE, and whose shape only names their columns. */
-export function plainly(select: Select): Select {
-  const worked =
-    isCut(select) ||
+export function asPlain(select: Select): Select {
+  const needsSubquery =
+    isLimited(select) ||
     select.groupBy !== undefined ||
     termsOf(select.shape).some(({ plain }) => !plain);
-  return worked ? enclose(select) : select;
+  return needsSubquery ? asSubquery(select) : select;
 }
 
 /** A select that can be given another order. */
-export function uncut(select: Select): Select {
-  return isCut(select) ? enclose(select) : select;
+export function asUnlimited(select: Select): Select {
+  return isLimited(select) ? asSubquery(select) : select;
 }
 
 /** Rows can only be told apart by values that have an equality. */
@@ -42,16 +42,16 @@ export function withEquality(shape: Shape): Shape {
 }
 
 export function distinct(select: Select): Select {
-  const base = uncut(select);
+  const base = asUnlimited(select);
   return { ...base, shape: withEquality(base.shape), distinct: true, order: undefined };
 }
 
 /** What to join to, and the shape of its rows. */
 export function joinable(select: Select, kind: Join['kind']): Pick<Select, 'from' | 'shape'> {
-  if (!kind.startsWith('LEFT')) return enclose(select);
+  if (!kind.startsWith('LEFT')) return asSubquery(select);
   // Not every shape has a column that is never null, so one is added.
-  const base = select.distinct ? enclose(select) : select;
-  const { from, shape } = enclose({
+  const base = select.distinct ? asSubquery(select) : select;
+  const { from, shape } = asSubquery({
     ...base,
     shape: [new Expr(keyword('TRUE', 'bool')), base.shape],
   });

@@ -1,7 +1,7 @@
-import { ask, askCondition } from '../callback/ask.js';
+import { invoke, invokeCondition } from '../callback/invoke.js';
 import {
   type Average,
-  aggregatesEnding,
+  aggregatesWith,
   type Sum,
   type Summable,
   termOfExpr,
@@ -11,7 +11,7 @@ import type { Binding } from '../expr/scope.js';
 import { comparable, junction, type Term } from '../expr/term.js';
 import type { Predicate, Selectable } from '../expr/types.js';
 import type { Query } from './query.js';
-import { expose, type Select } from './select.js';
+import { bindColumns, type Select } from './select.js';
 
 /** The rows of a group, which only aggregates can reach. `Empty` is null if there may be none. */
 export interface Group<Args extends readonly unknown[], Empty extends null = never> {
@@ -36,11 +36,11 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
   { rows, binding }: Members<Args>,
   filters: readonly Term[] = [],
 ): Group<Args, Empty> {
-  const over = aggregatesEnding(
+  const over = aggregatesWith(
     (scope) => (filters.length > 0 ? ` FILTER (WHERE ${junction('AND', filters).sql(scope)})` : ''),
     binding,
   );
-  const termOf = (value: (...rows: Args) => unknown) => termOfExpr(ask(value, rows, undefined));
+  const termOf = (value: (...rows: Args) => unknown) => termOfExpr(invoke(value, rows, undefined));
   return {
     count: (value) => new Expr(over.counting('count', value ? termOf(value).sql : () => '*')),
     countDistinct(value) {
@@ -49,10 +49,10 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
     },
     sum: (value) => new Expr(over.sum(termOf(value))),
     avg: (value) => new Expr(over.avg(termOf(value))),
-    min: (value) => new Expr(over.extreme('min', termOf(value))),
-    max: (value) => new Expr(over.extreme('max', termOf(value))),
+    min: (value) => new Expr(over.minOrMax('min', termOf(value))),
+    max: (value) => new Expr(over.minOrMax('max', termOf(value))),
     where: (condition) =>
-      groupOver({ rows, binding }, [...filters, askCondition(condition, rows, undefined)]),
+      groupOver({ rows, binding }, [...filters, invokeCondition(condition, rows, undefined)]),
   };
 }
 
@@ -79,14 +79,14 @@ export class Grouping<Key, Args extends readonly unknown[]> {
   }
 
   having(condition: (key: Key, group: Group<Args>) => Predicate): Grouping<Key, Args> {
-    const [node, key, binding] = expose(this.#node);
-    const term = askCondition(condition, [key as Key, groupOver(this.#rows)], binding);
+    const [node, key, binding] = bindColumns(this.#node);
+    const term = invokeCondition(condition, [key as Key, groupOver(this.#rows)], binding);
     const having = [...(node.having ?? []), term];
     return new Grouping({ ...node, having }, this.#rows, this.#finish);
   }
 
   select<S extends Selectable>(shape: (key: Key, group: Group<Args>) => S): Query<[S]> {
-    const [node, key, binding] = expose(this.#node);
-    return this.#finish(node, ask(shape, [key as Key, groupOver(this.#rows)], binding));
+    const [node, key, binding] = bindColumns(this.#node);
+    return this.#finish(node, invoke(shape, [key as Key, groupOver(this.#rows)], binding));
   }
 }

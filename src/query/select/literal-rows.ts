@@ -1,20 +1,20 @@
 import { assertDefined } from '../../base/collections.js';
 import type { Source, Sql } from '../expr/scope.js';
-import { cast, type Like, type Term, textParameter } from '../expr/term.js';
+import { cast, type Term, type TypeInfo, textParameter } from '../expr/term.js';
 import { columnIn, subquery } from './select.js';
 
 /** Rows of texts as a table to join to. */
 export function literalRows(
-  likes: readonly Like[],
+  types: readonly TypeInfo[],
   rows: readonly (readonly (string | null)[])[],
 ): { source: Source; columns: Term[] } {
   const list = valuesList(
     rows.map((row) =>
-      likes.map((like, index) => typed(textParameter(assertDefined(row[index]), like))),
+      types.map((like, index) => typed(textParameter(assertDefined(row[index]), like))),
     ),
   );
   const source = subquery('given', list);
-  const columns = likes.map(({ type, codec }, index) => ({
+  const columns = types.map(({ type, codec }, index) => ({
     type,
     codec,
     sql: columnIn(source, `column${index + 1}`),

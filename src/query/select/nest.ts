@@ -3,10 +3,10 @@ import type { TextRow } from '../../db/wire/exchange.js';
 import { ValueFault } from '../../values/codec.js';
 import { parseFields } from '../../values/literals.js';
 import type { Sql } from '../expr/scope.js';
-import { decoderOf, layoutOf, termsOf } from '../expr/shape.js';
+import { decoderOf, signatureOf, termsOf } from '../expr/shape.js';
 import type { Term } from '../expr/term.js';
 import { listOf } from '../expr/term.js';
-import { enclose, renderSelect, type Select } from './select.js';
+import { asSubquery, renderSelect, type Select } from './select.js';
 
 /**
  * A subquery's rows as one value of the outer row.
@@ -16,14 +16,14 @@ import { enclose, renderSelect, type Select } from './select.js';
  * not in it, where their quoting would double at each level.
  */
 export function nest(query: Select, holds: 'many' | 'optional'): Term {
-  const select = query.distinct ? enclose(query) : query;
+  const select = query.distinct ? asSubquery(query) : query;
   const { sql, type, read } = termsOf(select.shape).some(({ nested }) => nested)
     ? asJson(select)
     : asRecords(select);
   return {
     sql,
     type,
-    nested: `${holds} ${layoutOf(select.shape)}`,
+    nested: `${holds} ${signatureOf(select.shape)}`,
     codec: {
       decode(text) {
         const rows = read(text);
@@ -40,7 +40,7 @@ export function nest(query: Select, holds: 'many' | 'optional'): Term {
   };
 }
 
-interface Packing extends Pick<Term, 'sql' | 'type'> {
+interface Serialization extends Pick<Term, 'sql' | 'type'> {
   read(packed: string): unknown[];
 }
 
@@ -49,7 +49,7 @@ function recordOf(terms: readonly Term[]): Sql {
 }
 
 /** `(1,a)(2,b)` */
-function asRecords(select: Select): Packing {
+function asRecords(select: Select): Serialization {
   const rows = renderSelect(select, recordOf(termsOf(select.shape)));
   const decode = decoderOf(select.shape);
   return {
@@ -68,7 +68,7 @@ function asRecords(select: Select): Packing {
 }
 
 /** `[["(1,a)", deeper, ...], ...]` */
-function asJson(select: Select): Packing {
+function asJson(select: Select): Serialization {
   const terms = termsOf(select.shape);
   const parts = [
     recordOf(terms.filter(({ nested }) => !nested)),

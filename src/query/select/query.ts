@@ -1,8 +1,8 @@
 import { PoiError } from '../../base/errors.js';
 import { type SqlText, type Statement, toStatement } from '../../db/statement/statement.js';
 import { isTable, type TableLike, type TableTypes, tableOf } from '../../values/table.js';
-import { ask, askCondition } from '../callback/ask.js';
-import { type rowType, type Subquery, toSubquery } from '../expr/embedded.js';
+import { invoke, invokeCondition } from '../callback/invoke.js';
+import { type rowType, type Subquery, toSubquery } from '../expr/raw-sql.js';
 import { type Binding, Scope, type Sql } from '../expr/scope.js';
 import { bind, decoderOf, mayBeAbsent, type Shape, termsOf } from '../expr/shape.js';
 import { isNotNullColumn, keyword } from '../expr/term.js';
@@ -17,18 +17,18 @@ import type {
   UnitedWith,
 } from '../expr/types.js';
 import {
+  asPlain,
+  asUnlimited,
   combine,
   distinct,
   joinable,
-  plainly,
   type SetOperator,
-  uncut,
   withEquality,
 } from './clauses.js';
 import { type Group, Grouping, groupOver } from './grouping.js';
 import {
-  enclose,
-  expose,
+  asSubquery,
+  bindColumns,
   type Join,
   ordersOf,
   renderSelect,
@@ -73,13 +73,16 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   }
 
   where(condition: (...rows: Args) => Predicate): Query<Args> {
-    const [node, rows, binding] = this.#expose(plainly(this.node));
-    return this.#with({ ...node, where: [...node.where, askCondition(condition, rows, binding)] });
+    const [node, rows, binding] = this.#bindColumns(asPlain(this.node));
+    return this.#with({
+      ...node,
+      where: [...node.where, invokeCondition(condition, rows, binding)],
+    });
   }
 
   select<S extends Selectable>(shape: (...rows: Args) => S): Query<[S]> {
-    const [node, rows, binding] = this.#expose(plainly(this.node));
-    return selecting(node, ask(shape, rows, binding));
+    const [node, rows, binding] = this.#bindColumns(asPlain(this.node));
+    return selecting(node, invoke(shape, rows, binding));
   }
 
   /** A callback in place of the other side makes a lateral join, which can use this side's rows. */
@@ -104,13 +107,13 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** Replaces any earlier order. */
   orderBy(keys: (...rows: Args) => OrderKeys): Query<Args> {
-    const [node, rows, binding] = this.#expose(uncut(this.node));
-    return this.#with({ ...node, order: ordersOf(ask(keys, rows, binding)) });
+    const [node, rows, binding] = this.#bindColumns(asUnlimited(this.node));
+    return this.#with({ ...node, order: ordersOf(invoke(keys, rows, binding)) });
   }
 
   limit(count: number): Query<Args> {
     return this.#with({
-      ...(this.node.limit ? enclose(this.node) : this.node),
+      ...(this.node.limit ? asSubquery(this.node) : this.node),
       limit: rowCount(count, 'limit'),
     });
   }
@@ -118,7 +121,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** As in SQL, it skips rows before a `limit` counts them, whichever is written first. */
   offset(count: number): Query<Args> {
     return this.#with({
-      ...(this.node.offset ? enclose(this.node) : this.node),
+      ...(this.node.offset ? asSubquery(this.node) : this.node),
       offset: rowCount(count, 'offset'),
     });
   }
@@ -130,8 +133,8 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** From here on, the only columns are the key's. The others are reached through aggregates. */
   groupBy<Key extends Selectable>(key: (...rows: Args) => Key): Grouping<Key, Args> {
-    const [node, rows, binding] = this.#expose(plainly(this.node));
-    const shape = withEquality(ask(key, rows, binding) as Shape);
+    const [node, rows, binding] = this.#bindColumns(asPlain(this.node));
+    const shape = withEquality(invoke(key, rows, binding) as Shape);
     if (termsOf(shape).length === 0)
       throw new PoiError(
         'query_invalid',
@@ -146,10 +149,10 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** One row over all rows, also when there are none. */
   aggregate<S extends Selectable>(shape: (all: Group<Args, null>) => S): Query<[S]> {
-    const [node, rows, binding] = this.#expose(plainly(this.node));
+    const [node, rows, binding] = this.#bindColumns(asPlain(this.node));
     return selecting(
       { ...node, groupBy: [], order: undefined },
-      ask(shape, [groupOver({ rows, binding })], binding),
+      invoke(shape, [groupOver({ rows, binding })], binding),
     );
   }
 
@@ -204,8 +207,8 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
     return this.#joined ? (shape as Shape[]) : [shape];
   }
 
-  #expose(select: Select): [Select, Args, Binding] {
-    const [node, shape, binding] = expose(select);
+  #bindColumns(select: Select): [Select, Args, Binding] {
+    const [node, shape, binding] = bindColumns(select);
     return [node, this.#partsOf(shape) as unknown as Args, binding];
   }
 
@@ -222,13 +225,13 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
       );
     }
     const kind: Join['kind'] = lateral ? `${plain} LATERAL` : plain;
-    const [node, rows, binding] = this.#expose(plainly(this.node));
+    const [node, rows, binding] = this.#bindColumns(asPlain(this.node));
     const side = lateral
-      ? joinable(selectOf(ask(other as (...rows: Args) => unknown, rows, binding)), kind)
+      ? joinable(selectOf(invoke(other as (...rows: Args) => unknown, rows, binding)), kind)
       : sideOf(other, kind);
     const condition =
       typeof on === 'function'
-        ? askCondition(
+        ? invokeCondition(
             on as (...sides: unknown[]) => unknown,
             [...rows, bind(side.shape, binding)],
             binding,

@@ -3,9 +3,9 @@ import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { numbered } from '../../base/words.js';
 import { codecOfColumn, type Table } from '../../values/table.js';
-import { pieceOf } from '../expr/embedded.js';
 import { Expr } from '../expr/expr.js';
 import { Order, orderList } from '../expr/order.js';
+import { rawTermOf } from '../expr/raw-sql.js';
 import { type Binding, type Scope, type Source, type Sql, shortName } from '../expr/scope.js';
 import { bind, mapTerms, type Shape, termsOf } from '../expr/shape.js';
 import { junction, keyword, listOf, ofType, parameter, type Term } from '../expr/term.js';
@@ -60,7 +60,7 @@ export function selectTable(table: Table): TableSelect {
 }
 
 /** Prepares one callback call: the select with a new binding, the columns to pass, and that binding. */
-export function expose<S extends Select>(select: S): [S, S['shape'], Binding] {
+export function bindColumns<S extends Select>(select: S): [S, S['shape'], Binding] {
   const binding: Binding = Symbol();
   const bindings = [...select.bindings, binding];
   return [{ ...select, bindings }, bind(select.shape, binding), binding];
@@ -70,8 +70,8 @@ export function ordersOf(keys: unknown): Order[] {
   return [keys].flat().map((key) => {
     if (key instanceof Order) return key;
     if (key instanceof Expr) return key.asc();
-    const piece = pieceOf(key, 'unknown');
-    if (piece) return new Order(piece, false);
+    const raw = rawTermOf(key, 'unknown');
+    if (raw) return new Order(raw, false);
     throw new PoiError(
       'query_invalid',
       'orderBy must return columns.\nWrite (row) => row.name, or (row) => [row.age.desc(), row.id].',
@@ -156,7 +156,7 @@ export function subquery(name: string, sql: Sql): Source {
  *
  * @param sourceOf Where to put the inner select, if not in a subquery.
  */
-export function enclose(
+export function asSubquery(
   select: Select,
   sourceOf: (name: string, sql: Sql) => Source = subquery,
 ): Select {

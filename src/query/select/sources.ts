@@ -2,16 +2,16 @@ import { own } from '../../base/collections.js';
 import { castName } from '../../values/sql-type.js';
 import { type Column, codecOfColumn, isColumn } from '../../values/table.js';
 import { type CastTypes, castType } from '../expr/cast-types.js';
-import type { Subquery } from '../expr/embedded.js';
 import { Expr } from '../expr/expr.js';
+import type { Subquery } from '../expr/raw-sql.js';
 import type { CommonTable, Source } from '../expr/scope.js';
 import { mapTerms } from '../expr/shape.js';
-import { cast, encodeLike, keyword, type Like } from '../expr/term.js';
+import { cast, encodeAs, keyword, type TypeInfo } from '../expr/term.js';
 import type { ResultOf, RowColumns } from '../expr/types.js';
 import { setOperation } from './clauses.js';
 import { literalRows } from './literal-rows.js';
 import { Query, selectOf } from './query.js';
-import { enclose, selectOver } from './select.js';
+import { asSubquery, selectOver } from './select.js';
 
 type ColumnTypes = Readonly<Record<string, keyof CastTypes | Column>>;
 
@@ -31,13 +31,13 @@ export function values<const Types extends ColumnTypes, Row extends LiteralRow<T
   types: Types,
   rows: readonly Row[],
 ): Query<[RowColumns<Pick<Row, keyof Types>>]> {
-  const columns = Object.entries(types).map(([key, type]): Like & { key: string } =>
+  const columns = Object.entries(types).map(([key, type]): TypeInfo & { key: string } =>
     isColumn(type)
       ? { key, type: type.type, codec: codecOfColumn(type) }
       : { key, ...castType(type) },
   );
   const texts = rows.map((row) =>
-    columns.map((column) => encodeLike(column, own<unknown>(row, column.key))),
+    columns.map((column) => encodeAs(column, own<unknown>(row, column.key))),
   );
   // VALUES needs a row, so an empty list is one that is then left out.
   const given = literalRows(columns, texts.length > 0 ? texts : [columns.map(() => null)]);
@@ -58,7 +58,7 @@ export function commonSource(table: CommonTable): Source {
 
 /** The same rows, from a WITH clause: however often a statement uses them, they are worked out once. */
 export function cte<Args extends readonly unknown[]>(query: Query<Args>): Query<Args> {
-  return query.rebuilt((node) => enclose(node, (name, body) => commonSource({ name, body })));
+  return query.rebuilt((node) => asSubquery(node, (name, body) => commonSource({ name, body })));
 }
 
 /**

@@ -1,7 +1,7 @@
 import { mustKnowKeys } from '../../base/options.js';
 import {
   type Average,
-  aggregatesEnding,
+  aggregatesWith,
   type Sum,
   type Summable,
   termOfExpr,
@@ -43,7 +43,7 @@ export interface Window {
  * from(User).select((u) => ({ user: u, place: over({ orderBy: u.logins.desc() }).rank() }));
  */
 export function over(options: WindowOptions = {}): Window {
-  const window = aggregatesEnding(overClause(options));
+  const window = aggregatesWith(overClause(options));
   const shifted =
     (name: string) =>
     (value: unknown, rows = 1) => {
@@ -62,8 +62,8 @@ export function over(options: WindowOptions = {}): Window {
     count: () => new Expr(window.counting('count', () => '*')),
     sum: (value) => new Expr(window.sum(termOfExpr(value))),
     avg: (value) => new Expr(window.avg(termOfExpr(value))),
-    min: (value) => new Expr(window.extreme('min', termOfExpr(value))),
-    max: (value) => new Expr(window.extreme('max', termOfExpr(value))),
+    min: (value) => new Expr(window.minOrMax('min', termOfExpr(value))),
+    max: (value) => new Expr(window.minOrMax('max', termOfExpr(value))),
   };
 }
 

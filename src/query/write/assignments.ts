@@ -64,7 +64,7 @@ function assigned(table: Table, field: string, value: unknown): Term {
   }
 }
 
-export function changesOf(table: Table, fields: unknown): Map<string, Term> {
+export function setListOf(table: Table, fields: unknown): Map<string, Term> {
   const set = assignmentsOf(table, fields);
   if (set.size > 0) return set;
   throw new PoiError('query_invalid', `This update of ${table.model} sets no field.`);

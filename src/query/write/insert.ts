@@ -1,7 +1,7 @@
 import { isRecord } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import type { Table, TableTypes } from '../../values/table.js';
-import { ask, askCondition } from '../callback/ask.js';
+import { invoke, invokeCondition } from '../callback/invoke.js';
 import { Expr } from '../expr/expr.js';
 import { type Binding, Scope, type Source } from '../expr/scope.js';
 import { bind, type Shape } from '../expr/shape.js';
@@ -12,13 +12,13 @@ import { columnsIn, renderSelect, selectTable } from '../select/select.js';
 import {
   assignable,
   assignmentsOf,
-  changesOf,
   firstVersions,
+  setListOf,
   writableColumn,
 } from './assignments.js';
 import type { InsertFaults } from './insertable.js';
-import { Returnable, type Unreturned } from './returning.js';
-import { type Insert, renderInsert, uniqueKeyOf } from './write.js';
+import { type Insert, renderInsert, uniqueKeyOf } from './render.js';
+import { type PendingWrite, Returnable } from './returning.js';
 
 /** An INSERT that lacks its rows. */
 export class InsertInto<T extends TableTypes> {
@@ -76,7 +76,7 @@ export class InsertInto<T extends TableTypes> {
   }
 }
 
-function unreturned(insert: Insert, row: Shape): Unreturned {
+function pendingInsert(insert: Insert, row: Shape): PendingWrite {
   const { table, bindings = [] } = insert;
   return {
     table,
@@ -95,7 +95,7 @@ export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['r
 
   /** @internal */
   constructor(insert: Insert, row: Shape) {
-    super(unreturned(insert, row));
+    super(pendingInsert(insert, row));
     this.#insert = insert;
     this.#row = row;
   }
@@ -103,7 +103,7 @@ export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['r
   /** `ON CONFLICT DO NOTHING`: on that unique key, or on any. */
   onConflictSkip(key?: UniqueKey<T>): Returnable<[RowColumns<T['row']>]> {
     const onConflict = key === undefined ? {} : { key: uniqueKeyOf(this.#insert.table, key) };
-    return new Returnable(unreturned({ ...this.#insert, onConflict }, this.#row));
+    return new Returnable(pendingInsert({ ...this.#insert, onConflict }, this.#row));
   }
 
   /** `ON CONFLICT DO UPDATE` */
@@ -120,12 +120,12 @@ export class Inserting<T extends TableTypes> extends Returnable<[RowColumns<T['r
     ) as unknown as Both<T>;
     const update = {
       excluded,
-      set: changesOf(table, ask(set, rows, binding)),
-      where: where && askCondition(where, rows, binding),
+      set: setListOf(table, invoke(set, rows, binding)),
+      where: where && invokeCondition(where, rows, binding),
     };
     const onConflict = { key: uniqueKeyOf(table, key), update };
     return new Returnable(
-      unreturned({ ...this.#insert, bindings: [binding], onConflict }, this.#row),
+      pendingInsert({ ...this.#insert, bindings: [binding], onConflict }, this.#row),
     );
   }
 }

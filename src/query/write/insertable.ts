@@ -21,11 +21,11 @@ type Missing<K> = `${K & string} is required, and the query does not select it`;
 
 type FieldFaults<Selected, Fields> = {
   [K in keyof Selected & string]: K extends keyof Fields
-    ? ValueFault<K, RowOf<Selected[K]>, Fields[K]>
+    ? TypeFault<K, RowOf<Selected[K]>, Fields[K]>
     : `${K} is not a field that can be written`;
 }[keyof Selected & string];
 
-type ValueFault<K extends string, Given, Wanted> = [Given] extends [Wanted]
+type TypeFault<K extends string, Given, Wanted> = [Given] extends [Wanted]
   ? never
   : [Given] extends [Wanted | null]
     ? `${K} may be null in the query, and must not be`

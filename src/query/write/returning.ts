@@ -6,7 +6,7 @@ import {
   toStatement,
 } from '../../db/statement/statement.js';
 import type { Table } from '../../values/table.js';
-import { ask } from '../callback/ask.js';
+import { invoke } from '../callback/invoke.js';
 import { type Binding, type CommonTable, Scope, type Sql } from '../expr/scope.js';
 import { bind, decoderOf, type Shape, termsOf } from '../expr/shape.js';
 import { listOf } from '../expr/term.js';
@@ -52,7 +52,7 @@ export class Write<Row> implements Runnable<Row> {
 }
 
 /** A write that has all but its RETURNING. */
-export interface Unreturned {
+export interface PendingWrite {
   readonly table: Table;
   /** What its callbacks take. */
   readonly rows: readonly Shape[];
@@ -62,10 +62,10 @@ export interface Unreturned {
 
 /** A write that can run as it is, or be given a `returning`. */
 export class Returnable<Args extends readonly unknown[]> extends Write<never> {
-  readonly #write: Unreturned;
+  readonly #write: PendingWrite;
 
   /** @internal */
-  constructor(write: Unreturned) {
+  constructor(write: PendingWrite) {
     super(write.render({ bindings: write.bindings }));
     this.#write = write;
   }
@@ -73,7 +73,7 @@ export class Returnable<Args extends readonly unknown[]> extends Write<never> {
   returning<S extends Selectable>(shape: (...rows: Args) => S): Returning<S> {
     const binding: Binding = Symbol();
     const rows = this.#write.rows.map((row) => bind(row, binding)) as unknown as Args;
-    return new Returning(this.#write, binding, ask(shape, rows, binding) as Shape);
+    return new Returning(this.#write, binding, invoke(shape, rows, binding) as Shape);
   }
 }
 
@@ -83,7 +83,7 @@ export class Returning<S> extends Write<RowOf<S>> {
   readonly #rows: Query<[S]>;
 
   /** @internal */
-  constructor(write: Unreturned, binding: Binding, shape: Shape) {
+  constructor(write: PendingWrite, binding: Binding, shape: Shape) {
     const bindings = [...write.bindings, binding];
     super(write.render({ bindings, returning: listOf(termsOf(shape)) }), shape);
     const { names, list } = named(termsOf(shape));

@@ -5,15 +5,15 @@ import { Scope, type Sql } from '../../../query/expr/scope.js';
 import { textParameter } from '../../../query/expr/term.js';
 import { valuesList } from '../../../query/select/literal-rows.js';
 import { selectTable, type TableSelect } from '../../../query/select/select.js';
-import { type Insert, renderInsert } from '../../../query/write/write.js';
+import { type Insert, renderInsert } from '../../../query/write/render.js';
 import type { Draft } from '../../../validate/draft.js';
 import { type AnyRow, columnList, type Table } from '../../../values/table.js';
 import { batchesOf } from '../../statements/batch.js';
 import type { Fields } from '../../statements/fields.js';
 import { termIn } from '../../statements/filter.js';
-import { runExplained } from '../../statements/violations.js';
+import { runTranslated } from '../../statements/violations.js';
 import { type Definition, type Saved, skippedByTrigger } from './lifecycle.js';
-import { asColumns } from './unnest.js';
+import { unnestRows } from './unnest.js';
 import { returningOf } from './write-fields.js';
 
 export interface InsertOptions {
@@ -31,7 +31,7 @@ export async function insertDrafts(
   if (drafts.length === 1 && !options.onConflict)
     return await insertOne(model, db, assertDefined(drafts[0]), options);
   const batches: AnyRow[][] = [];
-  for (const batch of batchesOf(drafts, fieldsOf(model.table, drafts).length))
+  for (const batch of batchesOf(drafts, insertedFields(model.table, drafts).length))
     batches.push(await insertBatch(model, db, batch, options));
   return batches.flat();
 }
@@ -62,8 +62,8 @@ async function insertOne(
   // A draft's changes are in column order, as are the parameters.
   const { text, tables, decode } = statement;
   const request = { text, tables, values: [...draft.changes.values()], decode };
-  const placeOf = (number: number) => ({ field: fields[number - 1] ?? '' });
-  return rowsIn(await runExplained(model, db, request, placeOf), decode);
+  const fieldOf = (number: number) => ({ field: fields[number - 1] ?? '' });
+  return rowsIn(await runTranslated(model, db, request, fieldOf), decode);
 }
 
 async function insertBatch(
@@ -72,16 +72,16 @@ async function insertBatch(
   drafts: readonly Draft[],
   options: InsertOptions,
 ): Promise<AnyRow[]> {
-  const fields = fieldsOf(model.table, drafts);
-  const arrays = asColumns(model.table, fields, drafts);
+  const fields = insertedFields(model.table, drafts);
+  const arrays = unnestRows(model.table, fields, drafts);
   const statement = statementFor(model.table, fields, drafts, options, arrays);
-  const placeOf = (number: number) =>
+  const fieldOf = (number: number) =>
     arrays
       ? { field: fields[number - 1] ?? '' }
       : drafts.flatMap(({ changes, intent: { index } }) =>
           Array.from(changes.keys(), (field) => ({ field, index })),
         )[number - 1];
-  return rowsIn(await runExplained(model, db, statement, placeOf), statement.decode);
+  return rowsIn(await runTranslated(model, db, statement, fieldOf), statement.decode);
 }
 
 function statementFor(
@@ -117,7 +117,7 @@ function rowsIn(reply: Reply, decode: ReturnType<typeof returningOf>['decode']):
   return rows.length > 0 ? rows : new Array(rowsAffected(reply)).fill({});
 }
 
-function fieldsOf(table: Table, drafts: readonly Draft[]): string[] {
+function insertedFields(table: Table, drafts: readonly Draft[]): string[] {
   return columnList(table).flatMap(([field]) =>
     drafts.some(({ changes }) => changes.has(field)) ? [field] : [],
   );

@@ -2,8 +2,8 @@
 // hooks, all three run in one transaction.
 import { PoiError } from '../../../base/errors.js';
 import type { Handle } from '../../../db/handle/handle.js';
-import { amend, type Draft } from '../../../validate/draft.js';
-import type { Rulebook } from '../../../validate/rulebook.js';
+import { applyHookResult, type Draft } from '../../../validate/draft.js';
+import type { ModelRules } from '../../../validate/model-rules.js';
 import { leafRules } from '../../../validate/rules.js';
 import type { AnyRow, Table } from '../../../values/table.js';
 import { withGenerated } from '../../validation/generated.js';
@@ -12,7 +12,7 @@ import { mustBeValid } from '../../validation/validation.js';
 type SaveHook = (row: AnyRow, db: Handle, previous: AnyRow | undefined) => unknown;
 
 /** All that was given to `defineModel`, with its types erased. */
-export interface Definition extends Rulebook {
+export interface Definition extends ModelRules {
   readonly beforeSave?: SaveHook | undefined;
   readonly afterSave?: SaveHook | undefined;
   readonly afterCommit?: ((row: AnyRow, previous: AnyRow | undefined) => unknown) | undefined;
@@ -41,8 +41,8 @@ export async function prepareDrafts(
   const amended: Draft[] = [];
   for (const draft of valid) {
     const shown = { ...draft.row };
-    const answer = await db.track(() => beforeSave(shown, db, draft.intent.stored?.row));
-    amended.push(amend(table, draft, shown, answer));
+    const result = await db.track(() => beforeSave(shown, db, draft.intent.stored?.row));
+    amended.push(applyHookResult(table, draft, shown, result));
   }
   const changed = amended.some((draft, index) => draft !== valid[index]);
   return changed ? await validated(model, db, amended) : valid;

@@ -1,15 +1,15 @@
 import { isRecord } from '../../../base/collections.js';
 import { PoiError } from '../../../base/errors.js';
 import type { Handle } from '../../../db/handle/handle.js';
-import { ask } from '../../../query/callback/ask.js';
+import { invoke } from '../../../query/callback/invoke.js';
 import { Expr } from '../../../query/expr/expr.js';
 import { warningsOf } from '../../../query/expr/scope.js';
 import { cast, type Term, valueFor } from '../../../query/expr/term.js';
 import { mustHoldNoExpression } from '../../../query/expr/value-parts.js';
-import { expose, type TableColumns, type TableSelect } from '../../../query/select/select.js';
+import { bindColumns, type TableColumns, type TableSelect } from '../../../query/select/select.js';
 import type { Draft } from '../../../validate/draft.js';
 import { decodeNewValue } from '../../../validate/draft.js';
-import { normalisedDraft } from '../../../validate/rulebook.js';
+import { normalisedDraft } from '../../../validate/model-rules.js';
 import { type AnyRow, columnOf, type Table } from '../../../values/table.js';
 import { termIn } from '../../statements/filter.js';
 import type { LocatedRow } from '../../statements/stored.js';
@@ -26,10 +26,10 @@ export interface Patch {
 
 /** It sends nothing, and throws what `db` refuses of the filter's callback and the update's. */
 export function patchOf(table: Table, db: Handle, chosen: TableSelect, change: unknown): Patch {
-  const [select, columns, binding] = expose(chosen);
+  const [select, columns, binding] = bindColumns(chosen);
   const patch =
     typeof change === 'function'
-      ? ask(change as (row: TableColumns) => unknown, [columns], binding)
+      ? invoke(change as (row: TableColumns) => unknown, [columns], binding)
       : change;
   if (patch instanceof Promise) {
     patch.catch(() => {});
@@ -55,7 +55,7 @@ export function patchOf(table: Table, db: Handle, chosen: TableSelect, change: u
 }
 
 /** The fields that a patch sets. */
-export function fieldsOf({ values, expressions }: Patch): string[] {
+export function patchedFields({ values, expressions }: Patch): string[] {
   const given = Object.entries(isRecord(values) ? values : {});
   return [
     ...given.flatMap(([field, value]) => (value === undefined ? [] : field)),

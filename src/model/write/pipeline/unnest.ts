@@ -5,7 +5,7 @@ import { baseOf, castName, type SqlType, scalarName } from '../../../values/sql-
 import { columnOf, type Table } from '../../../values/table.js';
 
 /** Below this a VALUES list is as fast, and the server can say which row has a malformed value. */
-const fewestRows = 50;
+const minRows = 50;
 
 /**
  * Rows to insert, as a query over one array for each field.
@@ -15,16 +15,16 @@ const fewestRows = 50;
  *
  * Undefined where arrays can't say what the drafts do.
  */
-export function asColumns(
+export function unnestRows(
   table: Table,
   fields: readonly string[],
   drafts: readonly Draft[],
 ): Sql | undefined {
-  if (drafts.length < fewestRows || fields.length === 0) return undefined;
+  if (drafts.length < minRows || fields.length === 0) return undefined;
   const columns: { array: Parameter; type: string; cast: string }[] = [];
   for (const field of fields) {
     const { type, default: fallback } = columnOf(table, field);
-    const sent = sentFor(type);
+    const sent = elementTypeOf(type);
     // An array has no way to write DEFAULT.
     if (!sent || (fallback !== undefined && drafts.some(({ changes }) => !changes.has(field))))
       return undefined;
@@ -42,7 +42,7 @@ export function asColumns(
 }
 
 /** The type of the array's elements, and any cast that makes each a value of the column. */
-function sentFor(type: SqlType): { type: string; cast: string } | undefined {
+function elementTypeOf(type: SqlType): { type: string; cast: string } | undefined {
   const base = baseOf(type);
   // `unnest` would take a composite apart, and boxes are not set apart by commas.
   if (typeof base === 'string' ? /^box$|\./.test(base) : base.kind === 'composite')

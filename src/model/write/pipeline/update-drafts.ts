@@ -4,14 +4,14 @@ import { Scope } from '../../../query/expr/scope.js';
 import { cast, compare, ofType, type Term } from '../../../query/expr/term.js';
 import { literalRows } from '../../../query/select/literal-rows.js';
 import { selectTable, type TableSelect } from '../../../query/select/select.js';
-import { renderUpdate } from '../../../query/write/write.js';
+import { renderUpdate } from '../../../query/write/render.js';
 import type { Draft } from '../../../validate/draft.js';
 import type { AnyRow } from '../../../values/table.js';
 import { batchesOf } from '../../statements/batch.js';
 import type { Fields } from '../../statements/fields.js';
 import { termIn } from '../../statements/filter.js';
 import { locatorOf, storedOf } from '../../statements/stored.js';
-import { runExplained } from '../../statements/violations.js';
+import { runTranslated } from '../../statements/violations.js';
 import { type Definition, type Saved, skippedByTrigger } from './lifecycle.js';
 import { returningOf } from './write-fields.js';
 
@@ -44,15 +44,15 @@ export async function updateDrafts(
 
   for (const group of groupBy(changed, ({ changes }) => [...changes.keys()].join('\0')).values()) {
     const fields = [...assertDefined(group[0]).changes.keys()];
-    const likes = [
+    const types = [
       ...fields.map((field) => termIn(select, field)),
       ...locator,
       ...guards,
       ofType('int4'),
     ];
-    for (const batch of batchesOf(group, likes.length)) {
+    for (const batch of batchesOf(group, types.length)) {
       const given = literalRows(
-        likes,
+        types,
         batch.map((draft, place) => [
           ...draft.changes.values(),
           ...storedOf(draft).locator,
@@ -76,8 +76,8 @@ export async function updateDrafts(
         ),
         returning,
       });
-      const placeOf = (number: number) => ({ field: fields[(number - 1) % likes.length] });
-      const { rows } = await runExplained(model, db, Scope.render(statement), placeOf);
+      const fieldOf = (number: number) => ({ field: fields[(number - 1) % types.length] });
+      const { rows } = await runTranslated(model, db, Scope.render(statement), fieldOf);
       for (const row of rows)
         saved.push({ draft: assertDefined(batch[Number(row.at(-1))]), row: decode(row) });
     }

@@ -26,7 +26,7 @@ import { batchesOf } from '../../statements/batch.js';
 import { termIn } from '../../statements/filter.js';
 import { catalogTerm, type DraftTexts, proposedRows } from '../../statements/proposed.js';
 import { type LocatedRow, type ReadOptions, readStored } from '../../statements/stored.js';
-import { runExplained } from '../../statements/violations.js';
+import { runTranslated } from '../../statements/violations.js';
 import type { Definition } from '../pipeline/lifecycle.js';
 
 /** The fields that decide whether two rows clash on a key. */
@@ -57,7 +57,7 @@ export async function findMatches<Row extends DraftTexts>(
   const { table } = model;
   const matches = new Map<Row, LocatedRow>();
   for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
-    const { select: proposed, place, placeOf } = proposedRows(table, fieldsOfKey(key), batch);
+    const { select: proposed, place, fieldOf } = proposedRows(table, fieldsOfKey(key), batch);
     // Under names of their own, so that the index's SQL can only mean the table's columns.
     const inner = [place, ...keyTerms(key, proposed)];
     const source = subquery(
@@ -73,7 +73,7 @@ export async function findMatches<Row extends DraftTexts>(
     const on = keyTerms(key, stored).map((term, at) => equal(key, term, assertDefined(sought[at])));
     const found = await readStored(
       table,
-      { run: (request) => runExplained(model, db, request, placeOf) },
+      { run: (request) => runTranslated(model, db, request, fieldOf) },
       {
         ...stored,
         joins: [{ kind: 'JOIN', source, on: junction('AND', on) }],
@@ -95,7 +95,7 @@ export async function keyTextsOf<Row extends DraftTexts>(
 ): Promise<Map<Row, string>> {
   const texts = new Map<Row, string>();
   for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
-    const { select, place, placeOf } = proposedRows(model.table, fieldsOfKey(key), batch);
+    const { select, place, fieldOf } = proposedRows(model.table, fieldsOfKey(key), batch);
     const terms = keyTerms(key, select);
     // IS NOT NULL would be false for a composite that has a null field.
     const notNull = key.nullsNotDistinct
@@ -104,7 +104,7 @@ export async function keyTextsOf<Row extends DraftTexts>(
     const text = cast(call('ROW', terms, ofType('record')), ofType('text'));
     const where = [...predicateOf(key), ...notNull];
     const request = Scope.render(renderSelect({ ...select, where }, listOf([place, text])));
-    const reply = await runExplained(model, db, request, placeOf);
+    const reply = await runTranslated(model, db, request, fieldOf);
     for (const [at, found] of reply.rows)
       texts.set(assertDefined(batch[Number(at)]), String(found));
   }

@@ -8,7 +8,7 @@ import type { Handle } from '../../../db/handle/handle.js';
 import type { TextRow } from '../../../db/wire/exchange.js';
 import { type Draft, textIn } from '../../../validate/draft.js';
 import { atRow, ValidationError } from '../../../validate/fault.js';
-import { normalisedDraft } from '../../../validate/rulebook.js';
+import { normalisedDraft } from '../../../validate/model-rules.js';
 import { uniqueFaults } from '../../../validate/rules.js';
 import { decodeNullable } from '../../../values/codec.js';
 import {
@@ -58,15 +58,15 @@ interface Entry {
   tried?: boolean;
   stored?: LocatedRow;
   /** An earlier input has the same key. */
-  repeated?: boolean;
+  duplicate?: boolean;
   /** What to write, once it has passed the rules and `beforeSave`. */
   ready?: Draft | undefined;
 }
 
-const gaveWay = new Error('An insert gave way to a stored row.');
+const insertSkipped = new Error('An insert gave way to a stored row.');
 
 /** The upserts of one call, inside its transaction. */
-export class Upserts {
+export class UpsertRun {
   readonly #model: Definition;
   readonly #db: Handle;
   readonly #plan: UpsertPlan;
@@ -96,7 +96,7 @@ export class Upserts {
     const mayBeRewritten = beforeSave && table.rewritesRows?.includes('insert');
     await this.#matchByTrial(this.#new().filter(({ texts }) => !texts || mayBeRewritten));
 
-    for (let giveWay = true; ; ) {
+    for (let skipConflicts = true; ; ) {
       try {
         await this.#prepare();
       } catch (error) {
@@ -104,17 +104,17 @@ export class Upserts {
         throw error;
       }
       try {
-        return await this.#write({ giveWay });
+        return await this.#write({ skipConflicts });
       } catch (error) {
-        if (error !== gaveWay) throw error;
+        if (error !== insertSkipped) throw error;
       }
       // If nothing more is found, the conflict is on another key. Let the server say which.
-      giveWay = (await this.#match()) || (await this.#matchByTrial(this.#new()));
+      skipConflicts = (await this.#match()) || (await this.#matchByTrial(this.#new()));
     }
   }
 
   #new(): Entry[] {
-    return this.#entries.filter(({ stored, repeated }) => !stored && !repeated);
+    return this.#entries.filter(({ stored, duplicate }) => !stored && !duplicate);
   }
 
   async #readKeys(): Promise<void> {
@@ -146,24 +146,24 @@ export class Upserts {
     });
     for (const [entry, stored] of matches) Object.assign(entry, { stored, ready: undefined });
     if (this.#entries.length > 1)
-      await this.#markRepeats(sought.filter((entry) => !matches.has(entry)));
+      await this.#markDuplicates(sought.filter((entry) => !matches.has(entry)));
     return this.#new().length < before.length;
   }
 
-  async #markRepeats(unmatched: readonly (Entry & DraftTexts)[]): Promise<void> {
+  async #markDuplicates(unmatched: readonly (Entry & DraftTexts)[]): Promise<void> {
     const { key, existing } = this.#plan;
     const texts: Map<Entry, string> = await keyTextsOf(this.#model, this.#db, key, unmatched);
     const seen = new Set<string>();
     for (const entry of this.#entries) {
       const identity = entry.stored ? JSON.stringify(entry.stored.locator) : texts.get(entry);
       if (identity === undefined) continue;
-      if (seen.has(identity)) entry.repeated = true;
+      if (seen.has(identity)) entry.duplicate = true;
       seen.add(identity);
     }
-    const repeats = this.#entries.filter(({ repeated }) => repeated);
-    if (existing === 'skip' || repeats.length === 0) return;
+    const duplicates = this.#entries.filter(({ duplicate }) => duplicate);
+    if (existing === 'skip' || duplicates.length === 0) return;
     const message = 'An earlier row has the same key. Merge the two, or pass skipDuplicates';
-    const faults = repeats.flatMap(({ draft }) =>
+    const faults = duplicates.flatMap(({ draft }) =>
       uniqueFaults({ fields: key.fields, message }).map((fault) =>
         atRow(fault, draft.intent.index),
       ),
@@ -201,9 +201,9 @@ export class Upserts {
   async #prepare(): Promise<void> {
     const { existing } = this.#plan;
     const pending = this.#entries.flatMap((entry) => {
-      const { draft, stored, repeated, ready } = entry;
+      const { draft, stored, duplicate, ready } = entry;
       if (ready) return [];
-      if (!stored && !repeated) return [{ entry, draft }];
+      if (!stored && !duplicate) return [{ entry, draft }];
       if (existing === 'update')
         return [{ entry, draft: this.#updateOf(entry, assertDefined(stored)) }];
       // A malformed row is reported, also where it would have been skipped.
@@ -229,12 +229,12 @@ export class Upserts {
     return normalisedDraft(this.#model, patch, { kind: 'patch', stored, index });
   }
 
-  async #write({ giveWay }: { giveWay: boolean }): Promise<AnyRow[]> {
+  async #write({ skipConflicts }: { skipConflicts: boolean }): Promise<AnyRow[]> {
     const [model, { table }] = [this.#model, this.#model];
     const { key, existing, select } = this.#plan;
     const returned = fieldsToReturn(model, select);
-    const onConflict = giveWay ? () => conflictToYieldTo(table, key) : undefined;
-    const entries = this.#entries.filter(({ repeated }) => !repeated);
+    const onConflict = skipConflicts ? () => conflictTargetOf(table, key) : undefined;
+    const entries = this.#entries.filter(({ duplicate }) => !duplicate);
     const drafts = entries.flatMap(({ ready }) => ready ?? []);
 
     const saved = await writeInBulk(model, this.#db, drafts, async (tx, part): Promise<Saved[]> => {
@@ -242,7 +242,7 @@ export class Upserts {
       const inserts = part.filter(({ intent }) => !intent.stored);
       const insert = async () => {
         const rows = await insertDrafts(model, tx, inserts, { returned, onConflict });
-        if (giveWay && rows.length < inserts.length) throw gaveWay;
+        if (skipConflicts && rows.length < inserts.length) throw insertSkipped;
         return rows;
       };
       // An update may free a unique value that a new row takes, or refer to a new row.
@@ -300,7 +300,7 @@ function keyAfterTrial(table: Table, key: Constraint, input: AnyRow, texts: Text
 }
 
 /** A rival's row may trip another of its unique indexes first. Deferrable ones can't be yielded to. */
-function conflictToYieldTo({ constraints = {} }: Table, key: Constraint): { key?: Constraint } {
+function conflictTargetOf({ constraints = {} }: Table, key: Constraint): { key?: Constraint } {
   const deferrable = Object.values(constraints).some(
     (each) => each.deferrable && each.kind !== 'foreignKey',
   );

@@ -1,7 +1,7 @@
 import { assertDefined } from '../../../base/collections.js';
 import { PoiError } from '../../../base/errors.js';
 import type { Handle } from '../../../db/handle/handle.js';
-import { uniqueKeyOf } from '../../../query/write/write.js';
+import { uniqueKeyOf } from '../../../query/write/render.js';
 import type { AnyRow } from '../../../values/table.js';
 import type { Fields } from '../../statements/fields.js';
 import { inputList } from '../pipeline/bulk.js';
@@ -13,7 +13,7 @@ import {
   selected,
   selectOption,
 } from '../pipeline/write-fields.js';
-import { type UpsertPlan, Upserts } from './upsert-run.js';
+import { type UpsertPlan, UpsertRun } from './upsert-run.js';
 
 interface Options extends RawWriteOptions {
   readonly on?: unknown;
@@ -50,7 +50,7 @@ export async function upsertMany(
   const inputs = inputList(model, 'upsertMany', given);
   if (inputs.length === 0) return allSelected([], plan.select);
   const rows = await db.atomically((tx) =>
-    new Upserts(model, tx, { ...plan, bulk: true }, inputs).run(),
+    new UpsertRun(model, tx, { ...plan, bulk: true }, inputs).run(),
   );
   return allSelected(rows, plan.select);
 }
@@ -61,7 +61,7 @@ async function upsertOne(
   input: unknown,
   plan: UpsertPlan,
 ): Promise<AnyRow | undefined> {
-  const [row] = await db.atomically((tx) => new Upserts(model, tx, plan, [input]).run());
+  const [row] = await db.atomically((tx) => new UpsertRun(model, tx, plan, [input]).run());
   return selected(assertDefined(row), plan.select);
 }
 

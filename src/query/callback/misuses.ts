@@ -2,8 +2,8 @@
 // An expression is an object, and so always truthy; nothing at run time can see it being tested.
 import type { BinaryExpression } from 'acorn';
 import { templateBuilder } from '../expr/usage.js';
+import type { Invocation } from './invocation.js';
 import { isOwn, type Origin, Origins } from './origins.js';
-import type { Run } from './run.js';
 import {
   branchesOf,
   contains,
@@ -18,24 +18,24 @@ import {
 /** `possible` where a correct program could look the same. */
 export type Verdict = 'certain' | 'possible' | false;
 
-interface Suspicion {
+interface Misuse {
   /** What is wrong, and on a second line what to write. */
   readonly message: string;
-  judge(run: Run): Verdict;
+  confirm(run: Invocation): Verdict;
 }
 
 export interface SourceFacts {
-  readonly suspicions: readonly Suspicion[];
+  readonly misuses: readonly Misuse[];
   /** For each argument that it passes to a helper, what that may be. */
-  readonly handedOn: readonly (readonly Origin[])[];
+  readonly helperArgs: readonly (readonly Origin[])[];
   /** The parts of its arguments that it names itself. */
   readonly named: readonly Origin[];
 }
 
 /** A callback that can't be read is treated as a helper. */
 const unreadable: SourceFacts = {
-  suspicions: [],
-  handedOn: [[{ kind: 'argument', path: [] }]],
+  misuses: [],
+  helperArgs: [[{ kind: 'argument', path: [] }]],
   named: [],
 };
 
@@ -57,7 +57,7 @@ class Inspection {
   readonly #origins: Origins;
   readonly #all: Origin[];
   readonly #builders: Set<string>;
-  readonly #suspicions: Suspicion[] = [];
+  readonly #misuses: Misuse[] = [];
 
   constructor(syntax: Syntax) {
     this.#syntax = syntax;
@@ -69,8 +69,8 @@ class Inspection {
   facts(): SourceFacts {
     for (const node of this.#syntax.nodes) this.#inspect(node);
     return {
-      suspicions: this.#suspicions,
-      handedOn: this.#origins.handedOn(),
+      misuses: this.#misuses,
+      helperArgs: this.#origins.helperArgs(),
       named: this.#all.filter(({ kind, path }) => kind === 'argument' && !path?.includes(null)),
     };
   }
@@ -158,7 +158,7 @@ class Inspection {
   #asExpression(operand: Node): Origin[] | undefined {
     const all = this.#origins.of(operand);
     const origins = this.#isKnownTruthy(operand) ? all.filter(({ kind }) => kind !== 'plain') : all;
-    const fits = origins.length > 0 && origins.every((each) => isOwn(each) && !each.heldAs);
+    const fits = origins.length > 0 && origins.every((each) => isOwn(each) && !each.container);
     return fits ? origins : undefined;
   }
 
@@ -178,13 +178,13 @@ class Inspection {
   #ifExpression(
     operand: Node,
     message: string,
-    judge: (run: Run, origins: readonly Origin[]) => Verdict,
+    confirm: (run: Invocation, origins: readonly Origin[]) => Verdict,
   ): void {
     const origins = this.#asExpression(operand);
     if (!origins) return;
-    this.#suspicions.push({
+    this.#misuses.push({
       message,
-      judge: (run) => run.isExpression(origins) && judge(run, origins),
+      confirm: (run) => run.isExpression(origins) && confirm(run, origins),
     });
   }
 
@@ -287,17 +287,17 @@ class Inspection {
         continue;
       }
       if (this.#syntax.repeats(operand, right)) continue;
-      const origins = this.#origins.of(operand).filter(({ heldAs }) => !heldAs);
+      const origins = this.#origins.of(operand).filter(({ container }) => !container);
       if (origins.some((origin) => isOwn(origin) || origin.kind === 'unknown')) {
         if (!this.#mayBeExpression(right)) continue;
-        this.#suspicions.push({ message, judge: (run) => run.dropped().length > 0 && 'certain' });
+        this.#misuses.push({ message, confirm: (run) => run.dropped().length > 0 && 'certain' });
       }
       // `flag && condition` is no condition when the flag is off, so the left side is no flag.
       if (this.#syntax.returnerOf(node) === this.#syntax.callback && !origins.some(isPlain)) {
         const isCall = operand.type === 'CallExpression';
-        const judge = (run: Run): Verdict =>
+        const confirm = (run: Invocation): Verdict =>
           run.returnsExpression && (isCall && run.dropped().length > 0 ? 'certain' : 'possible');
-        this.#suspicions.push({ message, judge });
+        this.#misuses.push({ message, confirm });
       }
     }
   }
@@ -330,15 +330,15 @@ class Inspection {
     const isCondition = others.some(isOwn) || this.#isCondition(node);
     if (origins.every(({ kind }) => kind === 'outer')) {
       const builders = this.#builders;
-      const judge = (run: Run): Verdict => run.usesForeign(builders) && 'possible';
-      if (isCondition) this.#suspicions.push({ message, judge });
+      const confirm = (run: Invocation): Verdict => run.usesForeign(builders) && 'possible';
+      if (isCondition) this.#misuses.push({ message, confirm });
     } else if (isCondition || (operand.type === 'CallExpression' && right.type === operand.type)) {
-      this.#suspicions.push({ message, judge: () => 'possible' });
+      this.#misuses.push({ message, confirm: () => 'possible' });
     }
   }
 
   #mayBeExpression(node: Node): boolean {
-    return this.#origins.of(node).some((origin) => !isPlain(origin) && !origin.heldAs);
+    return this.#origins.of(node).some((origin) => !isPlain(origin) && !origin.container);
   }
 
   /** Whether it is the callback's result, or stands where only a condition can. */

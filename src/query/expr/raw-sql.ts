@@ -5,7 +5,7 @@ import { ofType, type Term } from './term.js';
 import { Tracked } from './usage.js';
 
 /** A fragment of SQL, which has no type of its own. */
-export class Piece extends Tracked {
+export class RawSql extends Tracked {
   readonly #sql: Sql;
   declare private readonly handWritten: true;
 
@@ -27,8 +27,8 @@ export class Piece extends Tracked {
   }
 }
 
-export function pieceOf(value: unknown, type: string): Term | undefined {
-  return value instanceof Piece ? { ...ofType(type), sql: value.sql, compound: true } : undefined;
+export function rawTermOf(value: unknown, type: string): Term | undefined {
+  return value instanceof RawSql ? { ...ofType(type), sql: value.sql, compound: true } : undefined;
 }
 
 export const toSubquery = Symbol('toSubquery');

@@ -1,11 +1,11 @@
 import { PoiError } from '../../base/errors.js';
 import { type CallbackWarning, callbackWarning } from '../../db/statement/callback-warning.js';
 import { isGroup } from '../expr/aggregates.js';
-import { withoutOverflow } from '../expr/depth.js';
-import { pieceOf } from '../expr/embedded.js';
+import { explainOverflow } from '../expr/depth.js';
 import { Expr } from '../expr/expr.js';
+import { rawTermOf } from '../expr/raw-sql.js';
 import { type Binding, noteWarning, Scope } from '../expr/scope.js';
-import { type Shape, watched } from '../expr/shape.js';
+import { type Shape, trackReads } from '../expr/shape.js';
 import type { Term } from '../expr/term.js';
 import { recordTo, type Tracked, Usage } from '../expr/usage.js';
 
@@ -29,7 +29,7 @@ export function checkCallbacksWith(check: (source: string) => CallbackCheck): vo
  *
  * @param binding Carries a warning to the statement. Without one, the callback around this one does.
  */
-export function ask<Args extends readonly unknown[], Result>(
+export function invoke<Args extends readonly unknown[], Result>(
   callback: (...rows: Args) => Result,
   rows: Args,
   binding: Binding | undefined,
@@ -45,7 +45,7 @@ export function ask<Args extends readonly unknown[], Result>(
   try {
     result = callback(...given);
   } catch (error) {
-    throw withoutOverflow(error);
+    throw explainOverflow(error);
   } finally {
     recordTo(outer);
   }
@@ -61,21 +61,21 @@ export function ask<Args extends readonly unknown[], Result>(
 function watchedRows<Args extends readonly unknown[]>(rows: Args, read: Set<Tracked>): Args {
   return rows.map((row) => {
     if (row instanceof Expr) read.add(row);
-    return isGroup(row) ? row : watched(row as Shape, read);
+    return isGroup(row) ? row : trackReads(row as Shape, read);
   }) as unknown as Args;
 }
 
 /** The condition that a callback makes of some rows. */
-export function askCondition<Args extends readonly unknown[]>(
+export function invokeCondition<Args extends readonly unknown[]>(
   callback: (...rows: Args) => unknown,
   rows: Args,
   binding: Binding | undefined,
 ): Term {
-  return conditionOf(ask(callback, rows, binding));
+  return conditionOf(invoke(callback, rows, binding));
 }
 
 export function conditionOf(condition: unknown): Term {
-  const term = condition instanceof Expr ? condition.term : pieceOf(condition, 'bool');
+  const term = condition instanceof Expr ? condition.term : rawTermOf(condition, 'bool');
   if (term) return { ...term, sql: Scope.inCondition(term.sql) };
   throw new PoiError(
     'query_invalid',

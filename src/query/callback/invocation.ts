@@ -5,7 +5,7 @@ import { Tracked, type Usage } from '../expr/usage.js';
 import { findPart } from '../expr/value-parts.js';
 import type { Origin } from './origins.js';
 
-export class Run {
+export class Invocation {
   readonly #rows: readonly unknown[];
   readonly #result: unknown;
   readonly #usage: Usage;

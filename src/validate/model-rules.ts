@@ -1,34 +1,34 @@
 import { own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { type AnyRow, columnOf, type Table } from '../values/table.js';
-import { amend, type Draft, draftOf, type Intent } from './draft.js';
+import { applyHookResult, type Draft, draftOf, type Intent } from './draft.js';
 import type { FaultCode, FieldError } from './fault.js';
 import { type CustomRule, leafRules, type Rule, type UniqueRule } from './rules.js';
 
 /** What a model says about its rows. */
-export interface Rulebook {
+export interface ModelRules {
   readonly table: Table;
   readonly rules: readonly Rule[];
   readonly beforeValidate?: ((row: AnyRow) => unknown) | undefined;
 }
 
-/** The key under which a model holds its rulebook. */
-export const rulebookKey = Symbol('rulebook');
+/** The key under which a model holds its model. */
+export const modelRulesKey = Symbol('modelRules');
 
 /** The outcome of the rules that need no waiting, and the rules that are left. */
-interface Assessment {
+interface RuleResults {
   readonly faults: FieldError[];
   readonly unique: UniqueRule[];
   readonly custom: CustomRule[];
 }
 
-export function mustNameFields({ table, rules }: Rulebook): void {
+export function mustNameFields({ table, rules }: ModelRules): void {
   for (const { fields } of leafRules(rules)) for (const field of fields) columnOf(table, field);
 }
 
 /** Drafts a write and lets `beforeValidate` normalise it. */
 export function normalisedDraft(
-  { table, beforeValidate }: Rulebook,
+  { table, beforeValidate }: ModelRules,
   input: unknown,
   intent: Intent,
 ): Draft {
@@ -45,20 +45,20 @@ export function normalisedDraft(
     )
       delete shown[field];
   }
-  const answer = tolerating(draft, () => beforeValidate(shown));
-  if (answer instanceof Promise) {
+  const result = ignoringBadFields(draft, () => beforeValidate(shown));
+  if (result instanceof Promise) {
     throw new PoiError(
       'usage',
       `beforeValidate of ${table.model} must not be async.\nDo that work in beforeSave.`,
     );
   }
-  return amend(table, draft, shown, answer);
+  return applyHookResult(table, draft, shown, result);
 }
 
-export function assess({ rules }: Rulebook, draft: Draft): Assessment {
+export function applyRules({ rules }: ModelRules, draft: Draft): RuleResults {
   const { row, intent } = draft;
-  const assessment: Assessment = { faults: [...draft.faults], unique: [], custom: [] };
-  if (rules.length === 0) return assessment;
+  const results: RuleResults = { faults: [...draft.faults], unique: [], custom: [] };
+  if (rules.length === 0) return results;
   // Without the stored row, a rule that reads other fields would judge a row that it can't see.
   const whole = intent.kind === 'insert' || intent.stored !== undefined;
   const hasFault = (field: string, ...codes: FaultCode[]) =>
@@ -67,7 +67,7 @@ export function assess({ rules }: Rulebook, draft: Draft): Assessment {
   const unusable = (field: string) => mistyped(field) || hasFault(field, 'required');
   const applicable = leafRules(
     rules,
-    ({ applies }) => whole && Boolean(tolerating(draft, () => applies(row))),
+    ({ applies }) => whole && Boolean(ignoringBadFields(draft, () => applies(row))),
   );
 
   for (const rule of applicable) {
@@ -75,13 +75,13 @@ export function assess({ rules }: Rulebook, draft: Draft): Assessment {
       const [field] = rule.fields;
       const value = own(row, field);
       const fault = value === undefined || mistyped(field) ? undefined : rule.test(value);
-      if (fault) replaceOrAdd(assessment.faults, fault);
+      if (fault) replaceOrAdd(results.faults, fault);
     } else if (whole && !rule.fields.some(unusable)) {
-      if (rule.kind === 'unique') assessment.unique.push(rule);
-      else assessment.custom.push(rule);
+      if (rule.kind === 'unique') results.unique.push(rule);
+      else results.custom.push(rule);
     }
   }
-  return assessment;
+  return results;
 }
 
 /** A model's own rule speaks in place of the database's that says the same. */
@@ -106,23 +106,23 @@ export async function customFaults(
       const message = await judge(draft.row, db);
       if (message) faults.push({ field: fields[0], code: 'custom', message: String(message) });
     } catch (error) {
-      if (error !== needsDatabase && !isKnockOn(error, draft)) throw error;
+      if (error !== needsDatabase && !isDueToBadField(error, draft)) throw error;
     }
   }
   return faults;
 }
 
-function tolerating<T>(draft: Draft, callback: () => T): T | undefined {
+function ignoringBadFields<T>(draft: Draft, callback: () => T): T | undefined {
   try {
     return callback();
   } catch (error) {
-    if (isKnockOn(error, draft)) return undefined;
+    if (isDueToBadField(error, draft)) return undefined;
     throw error;
   }
 }
 
 /** A callback that trips over a missing or mistyped field must not hide the report of that field. */
-function isKnockOn(error: unknown, { faults }: Draft): boolean {
+function isDueToBadField(error: unknown, { faults }: Draft): boolean {
   const tripped =
     error instanceof TypeError || (error instanceof PoiError && error.code === 'value_invalid');
   return tripped && faults.length > 0;
@@ -139,10 +139,10 @@ const noDatabase = new Proxy({}, { get: giveUp, getPrototypeOf: giveUp });
 
 /** Every fault that can be found without a database. */
 export function offlineFaults(
-  rulebook: Rulebook,
+  model: ModelRules,
   draft: Draft,
 ): FieldError[] | Promise<FieldError[]> {
-  const { faults, custom } = assess(rulebook, draft);
+  const { faults, custom } = applyRules(model, draft);
   const offline = custom.filter(({ judge }) => judge.length < 2);
   if (offline.length === 0) return faults;
   return customFaults(draft, offline, noDatabase).then((more) => [...faults, ...more]);

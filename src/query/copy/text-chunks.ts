@@ -11,7 +11,7 @@ interface Lines {
   onBatch?(rows: number): void;
 }
 
-const [firstRows, mostRows] = [50, 1000];
+const [firstRows, maxRows] = [50, 1000];
 
 /** In characters: what a batch should come to. */
 const batchLength = 4 << 20;
@@ -22,7 +22,7 @@ const batchLength = 4 << 20;
  * The server can only be asked for a number of rows, so each batch is sized by the rows of the one
  * before. Where rows are suddenly much wider, the rest of that one batch waits on disk.
  */
-export async function* textPieces(
+export async function* textChunks(
   db: Handle,
   statement: Statement<unknown>,
   { header, line, onBatch }: Lines,
@@ -49,7 +49,7 @@ export async function* textPieces(
       if (heading) yield heading;
       yield* spool.drain();
       onBatch?.(count);
-      wanted = Math.max(1, Math.min(mostRows, Math.floor((batchLength * count) / (length || 1))));
+      wanted = Math.max(1, Math.min(maxRows, Math.floor((batchLength * count) / (length || 1))));
       [first, count, length] = [false, 0, 0];
     }
   } finally {
