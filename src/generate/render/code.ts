@@ -82,10 +82,24 @@ function eachPart(value: object, visit: (prefix: string, part: unknown) => void)
 
 const label = memoizeText((key) => `${property(key)}: `);
 
-/** A line of an interface or an object type. `head` is its indent, modifier and key. */
-export function member(head: string, alternatives: readonly string[]): string {
-  const indent = head.slice(0, head.length - head.trimStart().length);
-  return `${head}:${union(alternatives, indent, head.length + 2)};`;
+/** A member of an interface or an object type, for a template to write as `doc key:type;`. */
+export interface Member {
+  readonly doc: string;
+  readonly key: string;
+  /** Starts with a space or a line break. */
+  readonly type: string;
+}
+
+/** @param prefix The indent and modifier that the template writes. They decide where lines wrap. */
+export function member(
+  prefix: string,
+  key: string,
+  alternatives: readonly string[],
+  comment: string | null = null,
+): Member {
+  const indent = ' '.repeat(prefix.length - prefix.trimStart().length);
+  const type = union(alternatives, indent, prefix.length + key.length + 2);
+  return { doc: doc(comment, indent), key, type };
 }
 
 /** ` A | B`, or a member on each line if that would not fit. */

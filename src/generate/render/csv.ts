@@ -19,7 +19,8 @@ export function renderCsv({ name, file, format, fields }: CsvPlan, printer: Type
     doc: doc(`A row of ${file}.`),
     members: fields.map((field) => ({
       key: property(field.key),
-      type: `${printer.type(field.type)}${field.nullable ? ' | null' : ''}`,
+      type: printer.type(field.type),
+      nullable: field.nullable,
     })),
     descriptor: literal(
       new Map<string, unknown>([

@@ -2,7 +2,7 @@ import { compareText } from '../../base/words.js';
 import { isOwnKey } from '../plan/keys.js';
 import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../plan/plan.js';
 import template from '../templates/knex.hbs';
-import { declarations, doc, member, property, quoted } from './code.js';
+import { declarations, member, property, quoted } from './code.js';
 import { orNull, type TypePrinter } from './type-printer.js';
 
 /** Tells `db.knex` the tables: by their SQL names, and without the codecs of the `columns` setting. */
@@ -13,7 +13,9 @@ export function renderKnex(tables: readonly TablePlan[], printer: TypePrinter): 
     .flatMap((table) =>
       namesOf(table, tables).map((name) => ({ name: property(name), ...entryOf(table, printer) })),
     );
-  return entries.length > 0 ? template({ tables: entries }) : declarations([]);
+  if (entries.length === 0) return declarations([]);
+  printer.imports.poiType('KnexTable');
+  return template({ tables: entries });
 }
 
 /** knex takes a dot, ` as `, `?` or `*` in a name for syntax, and trims the name. */
@@ -35,22 +37,18 @@ function namesOf(
 function entryOf(table: TablePlan, printer: TypePrinter) {
   const { fields, view } = table;
   const indent = ' '.repeat(view ? 6 : 8);
-  const columns = fields.map(
-    (field) =>
-      doc(field.comment, indent) +
-      member(indent + property(field.column), orNull(field, printer.stored(field, table))),
-  );
+  const columns = fields.map((field) => {
+    const types = orNull(field, printer.stored(field, table));
+    return member(indent, property(field.column), types, field.comment);
+  });
   const list = (key: string, belongs: (field: FieldPlan) => boolean) => {
     const names = fields.filter(belongs).map(({ column }) => quoted(column));
-    return names.length > 0 ? `\n${member(`      ${key}`, names)}` : '';
+    return names.length > 0 ? [member('      ', key, names)] : [];
   };
-  return {
-    generic: printer.imports.poiType(view ? 'KnexView' : 'KnexTable'),
-    view,
-    columns: columns.join('\n'),
-    lists:
-      list('required', (field) => !field.readOnly && !isOptionalOnInsert(field)) +
-      list('readOnly', (field) => field.readOnly) +
-      list('key', (field) => !field.readOnly && isOwnKey(field, table)),
-  };
+  const lists = [
+    ...list('required', (field) => !field.readOnly && !isOptionalOnInsert(field)),
+    ...list('readOnly', (field) => field.readOnly),
+    ...list('key', (field) => !field.readOnly && isOwnKey(field, table)),
+  ];
+  return { view, columns, lists };
 }

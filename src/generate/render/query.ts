@@ -2,8 +2,8 @@ import { capitalize, numbered } from '../../base/words.js';
 import type { FieldPlan } from '../plan/plan.js';
 import type { ParameterPlan, QueryPlan } from '../queries/plan.js';
 import template from '../templates/query.hbs';
-import { Code, doc, literal, multiline, property, union } from './code.js';
-import type { TypePrinter } from './type-printer.js';
+import { Code, doc, literal, member, multiline, property } from './code.js';
+import { orNull, type TypePrinter } from './type-printer.js';
 
 export const queryFile = (name: string): string => `queries/${name}.ts`;
 
@@ -11,15 +11,11 @@ export function renderQuery(
   { source, writes, parameters, columns }: QueryPlan,
   printer: TypePrinter,
 ): string {
-  const member = (field: ParameterPlan) => {
-    const key = property(field.key);
+  const fieldMember = (field: ParameterPlan) => {
     const types = field.element ? [listOf(printer.field(field.element))] : printer.field(field);
-    return {
-      key,
-      type: union([...types, ...(field.nullable ? ['null'] : [])], '  ', key.length + 13),
-    };
+    return member('  readonly ', property(field.key), orNull(field, types));
   };
-  const [given, row] = [parameters.map(member), columns.map(member)];
+  const [given, row] = [parameters.map(fieldMember), columns.map(fieldMember)];
   const own = (ending: string) =>
     numbered(`${capitalize(source.name)}${ending}`, (name) => !printer.imports.has(name));
   const interfaces = [
@@ -39,7 +35,8 @@ export function renderQuery(
     doc: doc(source.comment),
     interfaces: interfaces.filter(({ members }) => members.length > 0),
     parameters: given.length > 0 && interfaces[0].name,
-    result: `poi.${writes ? 'TypedWrite' : 'TypedRead'}<${row.length > 0 ? interfaces[1].name : 'never'}>`,
+    result: writes ? 'TypedWrite' : 'TypedRead',
+    row: row.length > 0 ? interfaces[1].name : 'never',
     descriptor: literal(
       new Map<string, unknown>([
         ['name', source.name],

@@ -6,47 +6,45 @@ import { namesOfTable } from '../names/identifiers.js';
 import { isOwnKey } from '../plan/keys.js';
 import { type FieldPlan, isOptionalOnInsert, type TablePlan } from '../plan/plan.js';
 import template from '../templates/table.hbs';
-import { doc, literal, member, property, quoted } from './code.js';
+import { doc, literal, type Member, member, property, quoted } from './code.js';
 import { descriptorOf } from './descriptor.js';
 import { knexFile, orNull, type TypePrinter } from './type-printer.js';
 
 export function renderTable(table: TablePlan, printer: TypePrinter): string {
-  const row: string[] = [];
-  const insert: string[] = [];
-  const patch: string[] = [];
+  const fieldMember = (field: FieldPlan, mark: '' | '?', types: readonly string[]) =>
+    member('  readonly ', property(field.key) + mark, types, field.comment);
+  const row: Member[] = [];
+  const insert: Member[] = [];
+  const patch: Member[] = [];
   for (const field of table.fields) {
-    const comment = doc(field.comment, '  ');
-    const head = `  readonly ${property(field.key)}`;
     const read = printer.field(field, table);
-    row.push(comment + member(head, orNull(field, read)));
+    row.push(fieldMember(field, '', orNull(field, read)));
     if (field.readOnly || table.view) continue;
 
     const written = writtenTypeOf(field, table, read, printer);
-    const optional = comment + member(`${head}?`, orAbsent(field, written));
+    const optional = fieldMember(field, '?', orAbsent(field, written));
     patch.push(optional);
-    insert.push(isOptionalOnInsert(field) ? optional : comment + member(head, written));
+    insert.push(isOptionalOnInsert(field) ? optional : fieldMember(field, '', written));
   }
 
   printer.imports.poiValue('defineTable');
   // So that `db.knex` is typed wherever a model is, whatever the tsconfig includes.
   printer.imports.augmentation(knexFile);
-  const types = typesOf(table, printer);
-  const relations = table.relations.map(
-    ({ name, kind, table: other }) =>
-      `    ${property(name)}: poi.${capitalize(kind)}<typeof ${printer.table(other)}>;`,
-  );
   return template({
     names: namesOfTable(table.name),
     doc: doc(table.source.comment),
     view: table.view,
-    row: row.join('\n'),
-    insert: insert.join('\n'),
-    patch: patch.join('\n'),
-    types: Object.entries(types)
+    row,
+    insert,
+    patch,
+    types: Object.entries(typesOf(table, printer))
       .filter(([, alternatives]) => alternatives.length > 0)
-      .map(([key, alternatives]) => member(`  ${key}`, alternatives))
-      .join('\n'),
-    relations: relations.join('\n'),
+      .map(([key, alternatives]) => member('  ', key, alternatives)),
+    relations: table.relations.map(({ name, kind, table: other }) => ({
+      key: property(name),
+      kind: capitalize(kind),
+      table: printer.table(other),
+    })),
     descriptor: literal(descriptorOf(table, printer)),
   });
 }
