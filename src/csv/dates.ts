@@ -99,7 +99,7 @@ function padded(number: number, length = 2): string {
 
 // These take what readMoment returns.
 
-export function hasTime(moment: string): boolean {
+function hasTime(moment: string): boolean {
   return moment.includes(':');
 }
 

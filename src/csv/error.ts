@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import type { CsvSource } from './source.js';
 
-export interface CsvPlace {
+interface CsvPlace {
   readonly line?: number | undefined;
   /** As the header names it. */
   readonly column?: string | undefined;

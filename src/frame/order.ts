@@ -6,7 +6,7 @@ import { microsecondsOf } from './intervals.js';
 import { numeral, textKindOf } from './text-kind.js';
 
 /** Compares the values at two places of a column. */
-export type Comparator = (a: number, b: number) => number;
+type Comparator = (a: number, b: number) => number;
 
 /** Ascending, with NaN and then null at the end, as in PostgreSQL. */
 export function comparator(values: readonly unknown[], name: string): Comparator {

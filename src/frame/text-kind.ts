@@ -1,7 +1,7 @@
 import { microsecondsOf } from './intervals.js';
 
 /** What a column of strings holds, as far as its order goes. A frame has no SQL types to ask. */
-export type TextKind = 'numerals' | 'intervals' | 'money' | 'text';
+type TextKind = 'numerals' | 'intervals' | 'money' | 'text';
 
 /** As PostgreSQL writes a `numeric` or an `int8`. */
 export const numeral = /^(-?((0|[1-9]\d*)(\.\d+)?|Infinity)|NaN)$/;

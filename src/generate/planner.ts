@@ -33,7 +33,7 @@ import { planRelations } from './plan/relations.js';
 import { assertCanBeVersion, excluder, Setting, unusedSchemas } from './plan/settings.js';
 import { inferViews, isView } from './plan/views.js';
 
-export interface PlanInput {
+interface PlanInput {
   readonly schema: Schema;
   readonly config: Pick<Config, 'schemas' | 'exclude' | 'names' | 'columns'>;
   /** The schema that comes first on the search path. */
@@ -150,8 +150,6 @@ function planTable(
       version,
       codec,
       brands: [],
-      literals: undefined,
-      noNullElements: false,
     };
   });
   const keyColumns = source.constraints.find(({ kind }) => kind === 'primaryKey')?.columns ?? [];

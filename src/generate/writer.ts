@@ -2,7 +2,7 @@ import { chmodSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { own } from '../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
-import { listFolder, writeTogether, writeWhole } from '../project/write-file.js';
+import { listFolder, writeWhole } from '../project/write-file.js';
 import { fold } from './names/identifiers.js';
 import { type Manifest, manifestFile, manifestNote } from './plan/manifest.js';
 import { header } from './render/files.js';
@@ -20,7 +20,7 @@ const signatures = {
 const subfolders = ['', ...Object.keys(signatures)];
 
 /** What has to happen to the output folder, by path within it. */
-export interface Difference {
+interface Difference {
   readonly write: readonly string[];
   readonly remove: readonly string[];
 }
@@ -130,19 +130,4 @@ function restoreMode(path: string): void {
   } catch {
     // Another user's file, with the right content.
   }
-}
-
-/** Writes the files of the models that don't exist, and never any other. Returns their names. */
-export function writeModels(
-  folder: string,
-  models: Iterable<{ name: string; files: () => [string, string][] }>,
-): string[] {
-  const present = new Set(listFolder(folder, { sweep: true }).map(fold));
-  return [...models]
-    .filter(({ name }) => !present.has(fold(`${name}.ts`)))
-    .flatMap(({ files }) => {
-      const missing = files().filter(([file]) => !present.has(fold(file)));
-      writeTogether(missing.map(([file, text]) => [`${folder}/${file}`, text]));
-      return missing.map(([file]) => file);
-    });
 }

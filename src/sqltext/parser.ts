@@ -4,7 +4,7 @@ import { quoteName } from '../base/quote.js';
 
 export type { Node };
 
-export type ParsedStatement =
+type ParsedStatement =
   | { readonly statements: readonly RawStmt[] }
   /** `at` is an index into the text. `unfinished` says that more text might have made it valid. */
   | { readonly statements?: undefined; readonly at: number; readonly unfinished: boolean };

@@ -2,20 +2,14 @@ import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { CsvError } from '../csv/error.js';
 import { fold, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
-import type { CsvPlan } from '../generate/plan/plan.js';
+import { type CsvPlan, plainField } from '../generate/plan/plan.js';
 import { type CsvSetting, configFile } from '../project/config.js';
 import type { Project } from '../project/project.js';
-import type { BrokenFile } from './query-files.js';
-
-interface CsvFiles {
-  readonly plans: CsvPlan[];
-  readonly broken: BrokenFile[];
-  readonly warnings: string[];
-}
+import type { PlannedFiles } from './query-files.js';
 
 /** Infers the row type of each file that `csv` names. One that can't be read does not hold up the rest. */
-export async function planCsvFiles(project: Project): Promise<CsvFiles> {
-  const files: CsvFiles = { plans: [], broken: [], warnings: [] };
+export async function planCsvFiles(project: Project): Promise<PlannedFiles<CsvPlan>> {
+  const files: PlannedFiles<CsvPlan> = { plans: [], broken: [], warnings: [] };
   const taken = new Set<string>();
   for (const [name, setting] of project.config.csv) {
     try {
@@ -59,16 +53,8 @@ async function planCsv(
     file,
     format,
     fields: fields.map(({ key, name: column, type, nullable = false }) => ({
-      column,
-      key,
-      type,
+      ...plainField(column, key, type),
       nullable,
-      configured: false,
-      comment: null,
-      default: undefined,
-      readOnly: true,
-      codec: undefined,
-      brands: [],
     })),
   };
 }

@@ -48,16 +48,8 @@ export interface Imported extends Where {
  * apply, and models' validations and hooks don't.
  */
 export async function importCsv(options: ImportOptions): Promise<Imported> {
-  mustKnowOptions(
-    'importCsv',
-    options,
-    'file',
-    'table',
-    'format',
-    'ignore',
-    'timeZone',
-    ...formatKeys,
-  );
+  const keys = ['file', 'table', 'format', 'ignore', 'timeZone'] as const;
+  mustKnowOptions('importCsv', options, ...keys, ...formatKeys);
   if (!options.table) throw new PoiError('usage', 'An import needs the name of a table.');
   return await withInput(options, (source, size, format) =>
     withDatabase(options, async (db, context) => {

@@ -35,8 +35,8 @@ export interface BrokenFile {
   readonly message: string;
 }
 
-interface Queries {
-  readonly plans: QueryPlan[];
+export interface PlannedFiles<Plan> {
+  readonly plans: Plan[];
   readonly broken: BrokenFile[];
   readonly warnings: string[];
 }
@@ -47,7 +47,7 @@ export async function planQueries(
   schema: Schema,
   plan: GenerationPlan,
   alias: SchemaAlias | undefined,
-): Promise<Queries> {
+): Promise<PlannedFiles<QueryPlan>> {
   const folder = resolve(project.root, project.config.queries);
   const paths = listFolder(folder)
     .filter((name) => !name.startsWith('.'))
@@ -57,7 +57,7 @@ export async function planQueries(
   const warnings = nested.map(
     (path) => `The SQL files in ${displayPath(project, path)} are not read. Move them up a folder.`,
   );
-  const queries: Queries = { plans: [], broken: [], warnings };
+  const queries: PlannedFiles<QueryPlan> = { plans: [], broken: [], warnings };
   const files = paths.filter((path) => isSql(path) && !isFolder(path));
   if (files.length === 0) return queries;
 
@@ -97,15 +97,11 @@ export async function planQueries(
       const invisible = invisibleFault(source, text);
       if (invisible) warnings.push(brokenBy(invisible, file, text).message);
     } catch (error) {
-      queries.broken.push(
-        brokenBy(
-          error instanceof DatabaseError
-            ? (invisibleFault(source, text, error) ?? refusal(error, source))
-            : error,
-          file,
-          text,
-        ),
-      );
+      const fault =
+        error instanceof DatabaseError
+          ? (invisibleFault(source, text, error) ?? refusal(error, source))
+          : error;
+      queries.broken.push(brokenBy(fault, file, text));
     }
   }
   queries.broken.sort((a, b) => compareText(a.file, b.file));

@@ -3,11 +3,13 @@ import { join, resolve, sep } from 'node:path';
 import type { CommandContext } from '../context/context.js';
 import { describeChanges } from '../generate/changes.js';
 import { importExtensionIn } from '../generate/import-style.js';
+import { scaffoldModels } from '../generate/models.js';
 import { type Manifest, manifestFile, parseManifest } from '../generate/plan/manifest.js';
 import type { CsvPlan, GenerationPlan } from '../generate/plan/plan.js';
 import { needsParser, planGeneration } from '../generate/planner.js';
-import { modelRenderer, type Places, renderFiles } from '../generate/render/files.js';
-import { OutputFolder, writeModels } from '../generate/writer.js';
+import { renderFiles } from '../generate/render/files.js';
+import type { Places } from '../generate/render/type-printer.js';
+import { OutputFolder } from '../generate/writer.js';
 import { isForeignHistory } from '../migrate/history/foreign.js';
 import { historyColumns } from '../migrate/history/history.js';
 import { platformMatcher } from '../migrate/platform/file.js';
@@ -85,11 +87,8 @@ export async function regenerate(
   { check }: { check: boolean },
 ): Promise<Generated> {
   const { project } = context;
-  const [sources, places, csv] = await Promise.all([
-    readSources(context),
-    Promise.resolve(project).then(placesOf),
-    planCsvFiles(project),
-  ]);
+  const places = placesOf(project);
+  const [sources, csv] = await Promise.all([readSources(context), planCsvFiles(project)]);
   const { schema, output, manifest: previous } = sources;
   const plan = await planFrom(sources, project, csv.plans);
   const queries = await planQueries(context, schema, plan, sources.scope.alias);
@@ -97,12 +96,7 @@ export async function regenerate(
 
   const difference = output.compare(files, previous);
   if (!check) output.write(files, difference);
-  const renderModel = modelRenderer(places);
-  const models = plan.tables.map((table) => ({
-    name: table.name,
-    files: () => renderModel(table),
-  }));
-  const scaffolded = check ? [] : writeModels(places.models, models);
+  const scaffolded = check ? [] : scaffoldModels(plan.tables, places);
 
   const names = new Set(plan.tables.map(({ name }) => name));
   const gone = [...previous.tables.values()]

@@ -156,13 +156,8 @@ function withCtes(clause: WithClause | undefined, outer: Level): Level {
   );
   // Nothing is assumed of a query that is still being worked out.
   if (clause.recursive) for (const { ctename = '' } of definitions) ctes.set(ctename, undefined);
-  for (const {
-    ctename = '',
-    ctequery,
-    aliascolnames,
-    search_clause,
-    cycle_clause,
-  } of definitions) {
+  for (const definition of definitions) {
+    const { ctename = '', ctequery, aliascolnames, search_clause, cycle_clause } = definition;
     const output =
       search_clause || cycle_clause
         ? undefined

@@ -12,7 +12,7 @@ export interface Claim {
   readonly footprint?: (name: string) => readonly string[];
 }
 
-export interface Grant<C> {
+interface Grant<C> {
   readonly name: string;
   /** Who holds the name that it would rather have had. */
   readonly lostTo: C | undefined;

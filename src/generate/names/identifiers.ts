@@ -60,15 +60,13 @@ function lowerFirst(name: string): string {
 }
 
 /** Every name that a table brings. They are all kept free, also those that it has no use for yet. */
-export const namesOfTable = memoizeText((name) => {
-  return {
-    row: name,
-    insert: `New${name}`,
-    patch: `${name}Patch`,
-    key: `${name}Id`,
-    descriptor: `${lowerFirst(name)}Table`,
-  };
-});
+export const namesOfTable = memoizeText((name) => ({
+  row: name,
+  insert: `New${name}`,
+  patch: `${name}Patch`,
+  key: `${name}Id`,
+  descriptor: `${lowerFirst(name)}Table`,
+}));
 
 export function namesOfType(name: string) {
   return {

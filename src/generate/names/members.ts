@@ -7,7 +7,7 @@ import { type Claim, settle } from './claims.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import { relationCandidates } from './relations.js';
 
-export interface MemberNames {
+interface MemberNames {
   /** By column. */
   readonly fields: ReadonlyMap<string, Naming>;
   readonly relations: ReadonlyMap<LinkEnd, Naming>;

@@ -1,5 +1,5 @@
 import type { A_Expr } from 'libpg-query';
-import { type Node, namesIn, type Parser } from '../../sqltext/parser.js';
+import { type Node, namesIn, type Parser, targetIn } from '../../sqltext/parser.js';
 import type { Check, CheckOperand, Comparison, Ordering } from '../../values/check.js';
 import { baseOf, type SqlType, scalarName, splitModifiers } from '../../values/sql-type.js';
 import { builtInName } from '../infer/facts.js';
@@ -17,9 +17,8 @@ interface Typed {
 
 export function parseExpression(parser: Parser, text: string): Node | undefined {
   const statement = parser.parse(`SELECT ${text}`).statements?.[0]?.stmt;
-  const target =
-    statement && 'SelectStmt' in statement ? statement.SelectStmt.targetList?.[0] : undefined;
-  return target && 'ResTarget' in target ? target.ResTarget.val : undefined;
+  const select = statement && 'SelectStmt' in statement ? statement.SelectStmt : {};
+  return targetIn(select.targetList?.[0]).val;
 }
 
 /**

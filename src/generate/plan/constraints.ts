@@ -19,10 +19,8 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
     [...new Set(columns)].flatMap((column) => fieldOf(table, column)?.key ?? []);
   const fieldsIn = (sql: string) => keysOf(columnsIn(parseExpression(parser(), sql)));
   const subjects: Subjects = (name) => {
-    const [field, column] = [
-      fieldOf(table, name),
-      table.source.columns.find((each) => each.name === name),
-    ];
+    const field = fieldOf(table, name);
+    const column = table.source.columns.find((each) => each.name === name);
     return (
       field &&
       column && { field: field.key, type: column.type, looseEquality: column.looseEquality }

@@ -98,3 +98,19 @@ export function fieldOf(
 export function isOptionalOnInsert(field: FieldPlan): boolean {
   return field.nullable || field.default !== undefined || field.version === true;
 }
+
+/** A field that is no table's column: a query's parameter or result, or a column of a CSV file. */
+export function plainField(column: string, key: string, type: SqlType): FieldPlan {
+  return {
+    column,
+    key,
+    type,
+    configured: false,
+    comment: null,
+    nullable: false,
+    default: undefined,
+    readOnly: false,
+    codec: undefined,
+    brands: [],
+  };
+}

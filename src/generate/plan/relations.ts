@@ -24,23 +24,18 @@ export function planRelations(
       !constraint.deferrable &&
       !to.source.rowSecurity &&
       pairs.every(([{ nullable }]) => !nullable);
-    return forward
-      ? {
-          ...naming,
-          identity,
-          kind: alwaysFound ? 'one' : 'optional',
-          table: to,
-          on: pairs.map(([here, there]) => [here.key, there.key]),
-          referencedBy: undefined,
-        }
-      : {
-          ...naming,
-          identity,
-          kind: isOneToOne(end) ? 'optional' : 'many',
-          table: from,
-          on: pairs.map(([there, here]) => [here.key, there.key]),
-          referencedBy: constraint.name,
-        };
+    const backwardKind = isOneToOne(end) ? 'optional' : 'many';
+    const forwardKind = alwaysFound ? 'one' : 'optional';
+    return {
+      ...naming,
+      identity,
+      kind: forward ? forwardKind : backwardKind,
+      table: forward ? to : from,
+      on: pairs.map(([child, parent]) =>
+        forward ? [child.key, parent.key] : [parent.key, child.key],
+      ),
+      referencedBy: forward ? undefined : constraint.name,
+    };
   });
   return relations.sort((a, b) => compareText(a.name, b.name));
 }

@@ -11,10 +11,10 @@ import {
   type SqlType,
   scalarName,
 } from '../../values/sql-type.js';
-import { type ColumnOrigin, isSimpleType, unproven } from '../infer/facts.js';
+import { isSimpleType, unproven } from '../infer/facts.js';
 import { outputOf } from '../infer/nullability.js';
 import type { ParameterUse } from '../infer/parameter-uses.js';
-import type { FieldPlan } from '../plan/plan.js';
+import { type FieldPlan, plainField } from '../plan/plan.js';
 import type { QueryContext } from './context.js';
 import { QueryFault, type QuerySource } from './source.js';
 
@@ -42,7 +42,7 @@ export function planQuery(
   const usesOf = groupBy(uses, ({ number }) => number);
   const parameters = source.numbered.names.map((name, index) =>
     planParameter(
-      plain(name, name, context.declared(assertDefined(description.parameters[index]))),
+      plainField(name, name, context.declared(assertDefined(description.parameters[index]))),
       usesOf.get(index + 1) ?? [],
       context,
     ),
@@ -67,26 +67,11 @@ export function planQuery(
       (candidate) => !keys.has(candidate),
     );
     keys.add(key);
-    return { ...like(field, plain(name, key, context.declared(type))), nullable: !notNull };
+    return { ...like(field, plainField(name, key, context.declared(type))), nullable: !notNull };
   });
   mustBeDistinct(columns);
   applyOverrides(source, columns, '');
   return { source, writes: !source.statement || writes(source.statement), parameters, columns };
-}
-
-function plain(column: string, key: string, type: SqlType): FieldPlan {
-  return {
-    column,
-    key,
-    type,
-    configured: false,
-    comment: null,
-    nullable: false,
-    default: undefined,
-    readOnly: false,
-    codec: undefined,
-    brands: [],
-  };
 }
 
 /** The value with the brand, codec and narrowing of a table's field, if it is held as that field is. */
@@ -133,8 +118,7 @@ function sharedField(uses: readonly ParameterUse[], context: QueryContext): Fiel
     const field = context.field(column);
     if (!field) return [];
     // A new key has no row to come from yet.
-    const isNewKey =
-      kind === 'assigned' && field.brands.some(({ key }) => key === (column as ColumnOrigin).table);
+    const isNewKey = kind === 'assigned' && field.brands.some(({ key }) => key === column?.table);
     return [isNewKey ? { ...field, brands: [] } : field];
   });
   const kinds = fields.map(({ brands, codec, literals }) =>

@@ -17,7 +17,7 @@ export class QueryFault extends Error {
 }
 
 /** The author's word on a column, or on a parameter if its name starts with a colon. */
-export interface Override extends SqlPiece {
+interface Override extends SqlPiece {
   readonly nullable: boolean;
 }
 

@@ -14,12 +14,16 @@ import type { FieldPlan, TablePlan, TypePlan } from '../plan/plan.js';
 import { Code, property, quoted } from './code.js';
 import { type ImportExtension, Imports } from './imports.js';
 
-/** What all files of one generation share. */
-export interface RenderContext {
-  readonly extension: ImportExtension;
-  /** The project's root and the output folder, as absolute paths with forward slashes. */
+/** Absolute paths, with forward slashes. Only relative paths between them reach the output. */
+export interface Places {
   readonly root: string;
   readonly autogen: string;
+  readonly models: string;
+  readonly extension: ImportExtension;
+}
+
+/** What all files of one generation share. */
+interface RenderContext extends Places {
   readonly types: ReadonlyMap<SqlType, TypePlan>;
 }
 
@@ -89,8 +93,12 @@ export class TypePrinter {
   /** The run-time description of a type. */
   descriptor(type: SqlType): unknown {
     const declared = this.#surroundings.types.get(type);
-    if (declared)
-      return new Code(this.imports.value(typesFile, namesOfType(declared.name).descriptor));
+    if (!declared) return this.definition(type);
+    return new Code(this.imports.value(typesFile, namesOfType(declared.name).descriptor));
+  }
+
+  /** As `descriptor`, but written out even if `types.ts` has a constant for it. */
+  definition(type: SqlType): unknown {
     if (typeof type === 'object' && type.kind === 'composite')
       return { ...type, fields: type.fields.map(([key, part]) => [key, this.descriptor(part)]) };
     return typeof type === 'object' && 'of' in type

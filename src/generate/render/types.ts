@@ -44,7 +44,7 @@ function renderType(
       members.length > 0
         ? `export interface ${name} {\n${members.join('')}}`
         : `export type ${name} = Record<string, never>;`;
-    return `${doc(comment)}${declaration}\n${described({ ...type, fields: type.fields.map(([key, field]) => [key, printer.descriptor(field)]) })}`;
+    return `${doc(comment)}${declaration}\n${described(printer.definition(type))}`;
   }
   const description = {
     ...type,

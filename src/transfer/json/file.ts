@@ -11,7 +11,7 @@ import { textFromJson } from './values.js';
 
 export type JsonKind = 'boolean' | 'number' | 'moment' | 'uuid' | 'string' | 'nested';
 
-export interface JsonKey {
+interface JsonKey {
   readonly index: number;
   /** Where it first appears. */
   readonly line: number;

@@ -6,7 +6,7 @@ import { isTooLong, longestRow } from '../../csv/records.js';
 import type { CsvSource } from '../../csv/source.js';
 import { membersOf } from './members.js';
 
-export interface JsonObject {
+interface JsonObject {
   readonly line: number;
   /** Each value as its JSON text. */
   readonly members: readonly (readonly [key: string, json: string])[];
