@@ -1,13 +1,13 @@
 import type { CsvFormat, CsvType } from '../values/csv-format.js';
+import { isNullWord, readBoolean } from './cell-parsers.js';
 import type { Witness } from './conventions.js';
 import { readMoment } from './dates.js';
 import { CommaEvidence } from './decimal-commas.js';
 import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile } from './file.js';
 import { readNumber } from './numbers.js';
-import type { CsvReading } from './reading.js';
+import type { CsvReading } from './parsed-cell.js';
 import type { CsvSource } from './source.js';
-import { isNullWord, readBoolean } from './spellings.js';
 
 /** The broad types, each with its reading of a cell that suggests it. One that would lose something does not. */
 const suggests = {

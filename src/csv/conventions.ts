@@ -1,9 +1,9 @@
 import { assertDefined } from '../base/collections.js';
 import { listed } from '../base/words.js';
+import type { CsvColumn } from './cell-parsers.js';
 import { CsvError, describePlace, shown } from './error.js';
 import type { CsvFile, CsvRow } from './file.js';
-import type { Alternatives } from './reading.js';
-import type { CsvColumn } from './spellings.js';
+import type { Alternatives } from './parsed-cell.js';
 
 /** A cell, and the convention that it shows. */
 export interface Witness {

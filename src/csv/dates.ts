@@ -1,4 +1,4 @@
-import { type CsvReading, readingOf, shortYearReading } from './reading.js';
+import { type CsvReading, readingOf, shortYearReading } from './parsed-cell.js';
 
 const months =
   'january february march april may june july august september october november december'.split(

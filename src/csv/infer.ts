@@ -1,9 +1,9 @@
 import { assertDefined } from '../base/collections.js';
 import type { CsvType } from '../values/csv-format.js';
 import { broadTypes } from './broad-types.js';
+import { spellingOf } from './cell-parsers.js';
 import { asDate, hasOffset } from './dates.js';
 import type { CsvFile } from './file.js';
-import { spellingOf } from './spellings.js';
 import { valuesOf } from './values.js';
 
 export interface InferredColumn {

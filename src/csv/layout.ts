@@ -1,11 +1,11 @@
 import { groupBy } from '../base/collections.js';
+import { isNullWord } from './cell-parsers.js';
 import { readMoment } from './dates.js';
 import { textOf } from './decode.js';
 import { CsvError, shown } from './error.js';
 import { readNumber } from './numbers.js';
 import { type CsvRecord, type Dialect, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
-import { isNullWord } from './spellings.js';
 
 /** What the start of a file shows of how it is laid out. */
 export interface CsvLayout extends Dialect {

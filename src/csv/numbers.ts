@@ -1,5 +1,5 @@
 import { parseDecimal, rescale } from '../values/decimal.js';
-import { type CsvReading, readingOf } from './reading.js';
+import { type CsvReading, readingOf } from './parsed-cell.js';
 
 const whole = /^-?\d+$/;
 /** A point that can't be one that groups thousands. */

@@ -6,8 +6,8 @@ import type { SqlType } from '../values/sql-type.js';
 import { CsvError, shown } from './error.js';
 import { type CsvFile, openCsv } from './file.js';
 import { HeaderMatcher, namesFor } from './headers.js';
+import { storedSpellingOf } from './normalize.js';
 import type { CsvSource } from './source.js';
-import { storedSpellingOf } from './stored.js';
 import { valuesOf } from './values.js';
 
 /** Users commit these in `autogen/`, so the format may grow but never change. */

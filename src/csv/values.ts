@@ -1,8 +1,8 @@
+import type { CsvColumn } from './cell-parsers.js';
 import { Conventions } from './conventions.js';
 import { CsvError, shown } from './error.js';
 import { type CsvFile, type CsvRow, saysTotal } from './file.js';
 import type { CsvSource } from './source.js';
-import type { CsvColumn } from './spellings.js';
 
 /** The rows of a file with just these columns, each value in PostgreSQL's text form. */
 export async function* valuesOf(

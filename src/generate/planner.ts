@@ -18,8 +18,8 @@ import { nameMembers } from './names/members.js';
 import { nameObjects } from './names/objects.js';
 import { addConstraints, domainChecks } from './plan/constraints.js';
 import { defaultOf } from './plan/defaults.js';
+import { linkEndsAmong } from './plan/foreign-keys.js';
 import { inheritKeyTypes } from './plan/keys.js';
-import { linkEndsAmong } from './plan/links.js';
 import type { Manifest } from './plan/manifest.js';
 import {
   type CsvPlan,

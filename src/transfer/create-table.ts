@@ -1,9 +1,9 @@
 import { PoiError } from '../base/errors.js';
 import type { Direction } from '../context/events.js';
+import { spellingOf } from '../csv/cell-parsers.js';
 import { shown } from '../csv/error.js';
 import type { CsvFile } from '../csv/file.js';
 import type { InferredColumn } from '../csv/infer.js';
-import { spellingOf } from '../csv/spellings.js';
 import { valuesOf } from '../csv/values.js';
 import createTable from '../migrate/scaffold/create-table.hbs';
 import { plainName, standardColumns } from '../migrate/scaffold/table-sql.js';

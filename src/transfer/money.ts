@@ -1,6 +1,6 @@
 import { assertDefined } from '../base/collections.js';
 import { readNumber } from '../csv/numbers.js';
-import type { CsvReading } from '../csv/reading.js';
+import type { CsvReading } from '../csv/parsed-cell.js';
 import type { Connection } from '../db/connection/connection.js';
 
 /** How the server writes `money`, which its `lc_monetary` decides. */

@@ -19,7 +19,7 @@ import {
   renamed,
   resolve,
   type Visible,
-} from './visible.js';
+} from './scope.js';
 
 /** What is known from outside a statement. */
 export interface InferenceContext {

@@ -2,7 +2,7 @@ import type { A_Expr, InsertStmt, UpdateStmt } from 'libpg-query';
 import { isRecord } from '../../base/collections.js';
 import { itemsIn, type Node, namesIn, targetIn } from '../../sqltext/parser.js';
 import { builtInName, type ColumnOrigin, type FactContext } from './facts.js';
-import type { QueryOutput } from './visible.js';
+import type { QueryOutput } from './scope.js';
 
 /** What one mention of a parameter says about its values. */
 export interface ParameterUse {

@@ -1,7 +1,7 @@
 import { assertDefined, groupBy } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { LensPlan, TablePlan } from '../plan/plan.js';
-import { settle } from './claims.js';
+import { settle } from './assign.js';
 import { collision, type NamingContext } from './context.js';
 import { lensNameOf, namesOfLens } from './identifiers.js';
 

@@ -1,9 +1,9 @@
 import { assertDefined } from '../../base/collections.js';
 import { camelCase } from '../../base/words.js';
 import { type CatalogTable, keyOf } from '../../schema/schema.js';
-import type { LinkEnd } from '../plan/links.js';
+import type { LinkEnd } from '../plan/foreign-keys.js';
 import type { Naming } from '../plan/plan.js';
-import { type Claim, settle } from './claims.js';
+import { type Claim, settle } from './assign.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import { relationCandidates } from './relations.js';
 

@@ -2,7 +2,7 @@ import { assertDefined } from '../../base/collections.js';
 import { pascalCase } from '../../base/words.js';
 import { type CatalogTable, type CatalogType, keyOf } from '../../schema/schema.js';
 import type { Naming } from '../plan/plan.js';
-import { type Claim, settle } from './claims.js';
+import { type Claim, settle } from './assign.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import {
   fold,

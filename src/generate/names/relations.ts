@@ -1,5 +1,5 @@
 import { camelCase, pascalCase, wordsOf } from '../../base/words.js';
-import { isOneToOne, type Link, type LinkEnd } from '../plan/links.js';
+import { isOneToOne, type Link, type LinkEnd } from '../plan/foreign-keys.js';
 import { pluralOf, singularOf } from './identifiers.js';
 
 /**

@@ -1,7 +1,7 @@
 import { assertDefined } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { CatalogTable } from '../../schema/schema.js';
-import { isOneToOne, type LinkEnd } from './links.js';
+import { isOneToOne, type LinkEnd } from './foreign-keys.js';
 import { fieldOf, type Naming, type RelationPlan, type TablePlan } from './plan.js';
 
 /** A table's relations, by name. */

@@ -3,7 +3,7 @@ import type { Parser } from '../../sqltext/parser.js';
 import { baseOf, castName, domainForbidsNull, scalarName } from '../../values/sql-type.js';
 import { isSimpleType, unproven } from '../infer/facts.js';
 import { outputOf } from '../infer/nullability.js';
-import type { QueryOutput } from '../infer/visible.js';
+import type { QueryOutput } from '../infer/scope.js';
 import { fieldOf, type TablePlan } from './plan.js';
 
 export function isView({ kind }: CatalogTable): boolean {

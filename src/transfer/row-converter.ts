@@ -1,8 +1,14 @@
 import { counted } from '../base/words.js';
+import {
+  andThen,
+  type CsvColumn,
+  type Spelling,
+  spellingOf,
+  trimmed,
+} from '../csv/cell-parsers.js';
 import { hasOffset } from '../csv/dates.js';
 import { CsvError, describePlace, shown } from '../csv/error.js';
 import type { CsvFile, CsvRow } from '../csv/file.js';
-import { andThen, type CsvColumn, type Spelling, spellingOf, trimmed } from '../csv/spellings.js';
 import { valuesOf } from '../csv/values.js';
 import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';

@@ -1,6 +1,6 @@
 import { formatDecimal, parseDecimal, rescale } from '../values/decimal.js';
 import { type SqlType, scalarName } from '../values/sql-type.js';
-import { andThen, type Spelling, spellingOf, trimmed } from './spellings.js';
+import { andThen, type Spelling, spellingOf, trimmed } from './cell-parsers.js';
 
 /**
  * An import leaves the last word on a value to the server, and a frame has none. This checks and

@@ -5,7 +5,7 @@ import { timestamp } from '../values/timestamp.js';
 import { asDate, asTimestamp, hasOffset, readMoment } from './dates.js';
 import { shown } from './error.js';
 import { asWhole, readNumber } from './numbers.js';
-import type { CsvReading } from './reading.js';
+import type { CsvReading } from './parsed-cell.js';
 
 /** How people write the values of a type. */
 export interface Spelling {
