@@ -1,12 +1,12 @@
 import type { CsvFormat, CsvType } from '../values/csv-format.js';
 import { isNullWord, readBoolean } from './cell-parsers.js';
-import type { Witness } from './conventions.js';
-import { readMoment } from './dates.js';
+import type { ConventionClue } from './conventions.js';
+import { readDateTime } from './dates.js';
 import { CommaEvidence } from './decimal-commas.js';
-import { CsvError, describePlace, shown } from './error.js';
+import { CsvError, describePlace, quoteCell } from './error.js';
 import type { CsvFile } from './file.js';
 import { readNumber } from './numbers.js';
-import type { CsvReading } from './parsed-cell.js';
+import type { ParsedCell } from './parsed-cell.js';
 import type { CsvSource } from './source.js';
 
 /** The broad types, each with its reading of a cell that suggests it. One that would lose something does not. */
@@ -17,43 +17,43 @@ const suggests = {
     !/^-?0\d|^\+|^\d+( \d+)+$|^\d+e\d+$|^\d{1,3}(\.\d{3}){3}$|^\(\d+\)$|[.,]$|^\d+-$/i.test(cell) &&
     readNumber(cell),
   timestamptz(cell: string, { dateOrder }: CsvFormat) {
-    const reading = /^\d+$/.test(cell) ? undefined : readMoment(cell);
+    const parsed = /^\d+$/.test(cell) ? undefined : readDateTime(cell);
     // 1.2.10 is as likely a version.
-    return (typeof reading !== 'object' || !reading.shortYear || !!dateOrder) && reading;
+    return (typeof parsed !== 'object' || !parsed.shortYear || !!dateOrder) && parsed;
   },
   uuid: (cell: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(cell) && cell,
-} satisfies Partial<Record<CsvType, (cell: string, format: CsvFormat) => CsvReading | false>>;
+} satisfies Partial<Record<CsvType, (cell: string, format: CsvFormat) => ParsedCell | false>>;
 
 /** With more cells than this against a type, a column is plainly not of it. */
-const mostStrays = 5;
+const maxMismatches = 5;
 
 /** How the cells of a column have fared as one type. */
 interface Trial {
   readonly type: keyof typeof suggests;
   fits: number;
   /** The first cell that is a number under one decimal mark only. */
-  witness?: Witness;
+  clue?: ConventionClue;
   /** The first cell such as 1.234, which a decimal comma elsewhere would make a thousand times larger. */
   dotted?: string;
   readonly commas: CommaEvidence;
-  readonly strays: { readonly cell: string; readonly line: number }[];
+  readonly mismatches: { readonly cell: string; readonly line: number }[];
 }
 
 /**
  * For each column, whether it holds booleans, numbers, moments, UUIDs or text. Undefined for one that
  * has no value.
  *
- * @param isOpen Whether the user has left a column's type to poi.
+ * @param isInferred Whether the user has left a column's type to poi.
  */
 export async function broadTypes(
   file: CsvFile,
-  isOpen: (index: number) => boolean,
+  isInferred: (index: number) => boolean,
 ): Promise<(CsvType | undefined)[]> {
   const { source, headers } = file;
   const types = Object.keys(suggests) as Trial['type'][];
   const columns = headers.map((_, index) => ({
-    trials: isOpen(index)
-      ? types.map((type): Trial => ({ type, fits: 0, strays: [], commas: new CommaEvidence() }))
+    trials: isInferred(index)
+      ? types.map((type): Trial => ({ type, fits: 0, mismatches: [], commas: new CommaEvidence() }))
       : [],
     filled: false,
     /** The first few, in lower case. */
@@ -68,22 +68,23 @@ export async function broadTypes(
         if (isNullWord(cell)) continue;
         if (column.values.size < 30) column.values.add(cell.slice(0, 40).toLowerCase());
         for (const trial of column.trials) {
-          if (trial.strays.length > mostStrays) continue;
-          const reading = suggests[trial.type](cell, source.format);
-          if (reading && agrees(trial, reading, cell, line)) trial.fits++;
-          else trial.strays.push({ cell: cell.slice(0, 100), line });
+          if (trial.mismatches.length > maxMismatches) continue;
+          const parsed = suggests[trial.type](cell, source.format);
+          if (parsed && agrees(trial, parsed, cell, line)) trial.fits++;
+          else trial.mismatches.push({ cell: cell.slice(0, 100), line });
         }
       }
     }
   }
 
-  const cleanOf = (trials: readonly Trial[]) => trials.find(({ strays }) => strays.length === 0);
+  const cleanOf = (trials: readonly Trial[]) =>
+    trials.find(({ mismatches }) => mismatches.length === 0);
   const numbers = columns.map(({ trials }) => cleanOf(trials));
   const lists = source.format.decimal === undefined ? listsAmong(numbers, file) : new Set();
   if (source.format.decimal === undefined) {
     const rest = numbers.map((trial, index) => (lists.has(index) ? undefined : trial));
     mustShareMarks(
-      rest.map((trial) => trial?.witness),
+      rest.map((trial) => trial?.clue),
       headers,
       source,
     );
@@ -93,21 +94,23 @@ export async function broadTypes(
   return columns.map(({ trials, filled, values }, index) => {
     if (!filled) return undefined;
     if (lists.has(index)) return 'text';
-    const [clean, witness, { decimal }] = [cleanOf(trials), numbers[index]?.witness, source.format];
-    if (witness && decimal && witness.convention !== decimal) {
-      const place = describePlace(source, { line: witness.line, column: headers[index] });
+    const [clean, clue, { decimal }] = [cleanOf(trials), numbers[index]?.clue, source.format];
+    if (clue && decimal && clue.convention !== decimal) {
+      const place = describePlace(source, { line: clue.line, column: headers[index] });
       source.notify(
-        `${place}: ${shown(witness.cell)} does not fit ${source.setting('decimal', decimal)}, and makes the column text.`,
+        `${place}: ${quoteCell(clue.cell)} does not fit ${source.setting('decimal', decimal)}, and makes the column text.`,
       );
       return 'text';
     }
     if (clean) return isConvincing(clean.type, [...values]) ? clean.type : 'text';
-    const near = trials.find(({ fits, strays }) => strays.length <= Math.min(mostStrays, fits / 2));
-    const [stray] = near?.strays ?? [];
-    if (stray) {
-      const place = describePlace(source, { line: stray.line, column: headers[index] });
+    const near = trials.find(
+      ({ fits, mismatches }) => mismatches.length <= Math.min(maxMismatches, fits / 2),
+    );
+    const [mismatch] = near?.mismatches ?? [];
+    if (mismatch) {
+      const place = describePlace(source, { line: mismatch.line, column: headers[index] });
       source.notify(
-        `${place}: ${shown(stray.cell)} is unlike most of the column, and makes it text.`,
+        `${place}: ${quoteCell(mismatch.cell)} is unlike most of the column, and makes it text.`,
       );
     }
     return 'text';
@@ -117,38 +120,38 @@ export async function broadTypes(
 /** A column of 1.2 and 1.100.200 holds no numbers. */
 function agrees(
   trial: Trial,
-  reading: NonNullable<CsvReading>,
+  parsed: NonNullable<ParsedCell>,
   cell: string,
   line: number,
 ): boolean {
   if (trial.type === 'numeric') trial.commas.add(cell);
-  if (typeof reading === 'string' || reading.topic !== 'decimal') return true;
-  const [only, other] = reading.meanings;
+  if (typeof parsed === 'string' || parsed.topic !== 'decimal') return true;
+  const [only, other] = parsed.meanings;
   if (other && cell.includes('.')) trial.dotted ??= cell;
   if (!only || other) return true;
-  trial.witness ??= { topic: 'decimal', convention: only[0], cell, line };
-  return trial.witness.convention === only[0];
+  trial.clue ??= { topic: 'decimal', convention: only[0], cell, line };
+  return trial.clue.convention === only[0];
 }
 
 /** The column's first cell such as 1,2, unless another shows that it holds decimals and not lists. */
-function doubtfulComma(trial: Trial | undefined): Witness | undefined {
-  const witness = trial?.witness;
-  const isDoubtful = witness?.convention === 'comma' && witness.cell.includes(',');
-  return isDoubtful && !trial?.commas.certain ? witness : undefined;
+function ambiguousComma(trial: Trial | undefined): ConventionClue | undefined {
+  const clue = trial?.clue;
+  const isAmbiguous = clue?.convention === 'comma' && clue.cell.includes(',');
+  return isAmbiguous && !trial?.commas.certain ? clue : undefined;
 }
 
 /** Where the file has decimal points, or commas as its delimiter, "1,2" and "2,10" are lists. */
 function listsAmong(trials: readonly (Trial | undefined)[], file: CsvFile): Set<number> {
   const { source, headers, delimiter } = file;
   const lists = new Set<number>();
-  if (delimiter !== ',' && !trials.some((trial) => trial?.witness?.convention === 'point'))
+  if (delimiter !== ',' && !trials.some((trial) => trial?.clue?.convention === 'point'))
     return lists;
   for (const [index, trial] of trials.entries()) {
-    const witness = doubtfulComma(trial);
-    if (!witness || !trial?.commas.ragged) continue;
+    const clue = ambiguousComma(trial);
+    if (!clue || !trial?.commas.ragged) continue;
     lists.add(index);
     source.notify(
-      `${describePlace(source, { line: witness.line, column: headers[index] })}: ${shown(witness.cell)} may be a list, and makes the column text. If it is a number, use ${source.setting('decimal', 'comma')}.`,
+      `${describePlace(source, { line: clue.line, column: headers[index] })}: ${quoteCell(clue.cell)} may be a list, and makes the column text. If it is a number, use ${source.setting('decimal', 'comma')}.`,
     );
   }
   return lists;
@@ -157,15 +160,15 @@ function listsAmong(trials: readonly (Trial | undefined)[], file: CsvFile): Set<
 /** 1,2 may be a list, so it neither outweighs another column's 9.99 nor makes thousands of its 1.234. */
 function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): void {
   const { source, headers, delimiter } = file;
-  const point = trials.find((trial) => trial?.witness?.convention === 'point')?.witness?.cell;
-  const dotted = trials.find((trial) => trial?.dotted && !trial.witness)?.dotted;
-  const isShown = trials.some(
-    (trial) => trial?.witness?.convention === 'comma' && !doubtfulComma(trial),
+  const point = trials.find((trial) => trial?.clue?.convention === 'point')?.clue?.cell;
+  const dotted = trials.find((trial) => trial?.dotted && !trial.clue)?.dotted;
+  const hasDecimalComma = trials.some(
+    (trial) => trial?.clue?.convention === 'comma' && !ambiguousComma(trial),
   );
   for (const [index, trial] of trials.entries()) {
-    const witness = doubtfulComma(trial);
-    if (!witness || isShown) continue;
-    const place = { line: witness.line, column: headers[index] };
+    const clue = ambiguousComma(trial);
+    if (!clue || hasDecimalComma) continue;
+    const place = { line: clue.line, column: headers[index] };
     // Commas between cells speak against decimal commas, and a fixed width speaks for them.
     const doubts = Number(delimiter === ',') + Number(!trial?.commas.fixed);
     const rival = (doubts > 0 ? point : undefined) ?? (doubts > 1 ? dotted : undefined);
@@ -174,12 +177,12 @@ function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): 
         'csv_ambiguous',
         source,
         place,
-        `${shown(witness.cell)} is either a decimal or a list, since another column has ${shown(rival)}.\nUse ${source.setting('decimal', 'point')} to keep this column as text, or ${source.setting('decimal', 'comma')} if it holds numbers.`,
+        `${quoteCell(clue.cell)} is either a decimal or a list, since another column has ${quoteCell(rival)}.\nUse ${source.setting('decimal', 'point')} to keep this column as text, or ${source.setting('decimal', 'comma')} if it holds numbers.`,
       );
     }
     if (doubts > 1 || point !== undefined) {
       source.notify(
-        `${describePlace(source, place)}: ${shown(witness.cell)} is read with a decimal comma. If it is a list, use ${source.setting('decimal', 'point')}.`,
+        `${describePlace(source, place)}: ${quoteCell(clue.cell)} is read with a decimal comma. If it is a list, use ${source.setting('decimal', 'point')}.`,
       );
     }
   }
@@ -187,23 +190,23 @@ function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): 
 
 /** Beside a column of 1.10, one of 1.234.567 is as likely to hold versions or codes, or the other is. */
 function mustShareMarks(
-  witnesses: readonly (Witness | undefined)[],
+  clues: readonly (ConventionClue | undefined)[],
   headers: readonly string[],
   source: CsvSource,
 ): void {
-  for (const [index, witness] of witnesses.entries()) {
-    if (!witness || !/^-?\d+([.,])\d+(\1\d+)+$/.test(witness.cell)) continue;
-    const other = witnesses.find((each) => each && each.convention !== witness.convention);
+  for (const [index, clue] of clues.entries()) {
+    if (!clue || !/^-?\d+([.,])\d+(\1\d+)+$/.test(clue.cell)) continue;
+    const other = clues.find((each) => each && each.convention !== clue.convention);
     if (!other) continue;
-    const ways = [witness, other].map(
+    const ways = [clue, other].map(
       ({ convention, cell }) =>
-        `${source.setting('decimal', convention)} if ${shown(cell)} is a number`,
+        `${source.setting('decimal', convention)} if ${quoteCell(cell)} is a number`,
     );
     throw new CsvError(
       'csv_ambiguous',
       source,
-      { line: witness.line, column: headers[index] },
-      `${shown(witness.cell)} and ${shown(other.cell)} in another column can't both be numbers under one decimal mark.\nUse ${ways.join(', or ')}. The other column is then text.`,
+      { line: clue.line, column: headers[index] },
+      `${quoteCell(clue.cell)} and ${quoteCell(other.cell)} in another column can't both be numbers under one decimal mark.\nUse ${ways.join(', or ')}. The other column is then text.`,
     );
   }
 }

@@ -2,28 +2,28 @@ import { own } from '../base/collections.js';
 import { listed } from '../base/words.js';
 import { baseOf, type SqlType, scalarName } from '../values/sql-type.js';
 import { timestamp } from '../values/timestamp.js';
-import { asDate, asTimestamp, hasOffset, readMoment } from './dates.js';
-import { shown } from './error.js';
+import { asDate, asTimestamp, hasOffset, readDateTime } from './dates.js';
+import { quoteCell } from './error.js';
 import { asWhole, readNumber } from './numbers.js';
-import type { CsvReading } from './parsed-cell.js';
+import type { ParsedCell } from './parsed-cell.js';
 
 /** How people write the values of a type. */
-export interface Spelling {
+export interface CellParser {
   /** Completes "is not ...". */
   readonly expected: string;
   /** Null for a cell that stands for no value. */
-  readonly read: (cell: string) => CsvReading | null;
+  readonly read: (cell: string) => ParsedCell | null;
   /** Fits a reading to the type, once its meaning is settled. Undefined if it does not fit. */
   readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
   /** The type holds fewer than three decimals, so 1.000 may well be a thousand. */
-  readonly coarse?: boolean;
+  readonly fewDecimals?: boolean;
 }
 
 /** A column of a file, and the type that it is read as. */
 export interface CsvColumn {
   readonly index: number;
   readonly header: string;
-  readonly spelling: Spelling;
+  readonly parser: CellParser;
 }
 
 /** What databases, R and spreadsheets write for a missing value. In a text they may be meant. */
@@ -31,7 +31,7 @@ export function isNullWord(cell: string): boolean {
   return cell.length <= 4 && /^(|null|\\N|NA|#?N\/A)$/i.test(cell);
 }
 
-const truths = new Map(
+const booleanWords = new Map(
   Object.entries({
     t: 'true t yes y on 1 wahr ja vrai oui verdadero sí si vero waar verdadeiro sim',
     f: 'false f no n off 0 falsch nein faux non falso onwaar nee não',
@@ -39,7 +39,7 @@ const truths = new Map(
 );
 
 export function readBoolean(cell: string): string | undefined {
-  return truths.get(cell.toLowerCase());
+  return booleanWords.get(cell.toLowerCase());
 }
 
 /** East Asian keyboards type １２３ for 123. */
@@ -48,11 +48,11 @@ function halfWidth(text: string): string {
 }
 
 /** For a type in which spaces mean nothing, and `NA` can only mean no value. */
-export function trimmed(
+export function trimmingParser(
   expected: string,
-  read: (cell: string) => CsvReading,
-  narrow?: Spelling['narrow'],
-): Spelling {
+  read: (cell: string) => ParsedCell,
+  narrow?: CellParser['narrow'],
+): CellParser {
   return {
     expected,
     narrow,
@@ -64,10 +64,10 @@ export function trimmed(
 }
 
 /** Adds a step for the values that fit. */
-export function andThen(spelling: Spelling, step: NonNullable<Spelling['narrow']>): Spelling {
-  const { narrow } = spelling;
+export function andThen(parser: CellParser, step: NonNullable<CellParser['narrow']>): CellParser {
+  const { narrow } = parser;
   return {
-    ...spelling,
+    ...parser,
     narrow(text, line) {
       const fitted = narrow ? narrow(text, line) : text;
       return fitted === undefined ? undefined : step(fitted, line);
@@ -81,28 +81,28 @@ function inUtc(moment: string): string {
   return timestamp.encode(timestamp.decode(moment)).replace('T', ' ').replace('Z', '');
 }
 
-const verbatim: Spelling = { expected: 'text', read: (cell) => cell };
-const integer: Spelling = {
-  ...trimmed('a whole number with all of its digits', readNumber, asWhole),
-  coarse: true,
+const verbatim: CellParser = { expected: 'text', read: (cell) => cell };
+const integer: CellParser = {
+  ...trimmingParser('a whole number with all of its digits', readNumber, asWhole),
+  fewDecimals: true,
 };
-const number = trimmed('a number', readNumber);
-const aMoment = 'a date and time, such as 2025-04-03 15:30';
+const number = trimmingParser('a number', readNumber);
+const aDateTime = 'a date and time, such as 2025-04-03 15:30';
 
 /** The server would drop a date or a zone from a `time`. */
-const time = trimmed('a time of day with no date or zone, such as 15:30', (cell) =>
+const time = trimmingParser('a time of day with no date or zone, such as 15:30', (cell) =>
   /^T?\d[\d:.]*\s*([ap]m)?$/i.test(cell) ? cell : undefined,
 );
 
 /** The server would drop a date, and lend its own zone to a time without one. */
-const zonedTime = trimmed('a time of day with an offset, such as 15:30+02', (cell) =>
+const zonedTime = trimmingParser('a time of day with an offset, such as 15:30+02', (cell) =>
   /^T?\d[\d:.]*\s*([ap]m\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)$/i.test(cell) && !/^\d{4}-/.test(cell)
     ? cell
     : undefined,
 );
 
 /** To the server, "1,5 hours" is a day and five hours, and a bare number is seconds. */
-const interval = trimmed(
+const interval = trimmingParser(
   'an interval with a unit and no comma in its numbers, such as 1.5 hours',
   (cell) =>
     /\d,\d|(^|\s),\d/.test(cell) || (/^[+-]?[\d.]+$/.test(cell) && Number(cell) !== 0)
@@ -111,20 +111,20 @@ const interval = trimmed(
 );
 
 /** The server judges these. None of them can be blank. */
-const token = trimmed('a value', (cell) => cell);
-const structure: Spelling = { ...verbatim, read: (cell) => (cell.trim() === '' ? null : cell) };
+const token = trimmingParser('a value', (cell) => cell);
+const structure: CellParser = { ...verbatim, read: (cell) => (cell.trim() === '' ? null : cell) };
 
-const byName: Record<string, Spelling> = {
+const byName: Record<string, CellParser> = {
   int2: integer,
   int4: integer,
   int8: integer,
   float4: number,
   float8: number,
   numeric: number,
-  bool: trimmed('true or false', readBoolean),
-  date: trimmed('a date with no time of day, such as 2025-04-03', readMoment, asDate),
-  timestamp: trimmed(aMoment, readMoment, inUtc),
-  timestamptz: trimmed(aMoment, readMoment, asTimestamp),
+  bool: trimmingParser('true or false', readBoolean),
+  date: trimmingParser('a date with no time of day, such as 2025-04-03', readDateTime, asDate),
+  timestamp: trimmingParser(aDateTime, readDateTime, inUtc),
+  timestamptz: trimmingParser(aDateTime, readDateTime, asTimestamp),
   time,
   timetz: zonedTime,
   interval,
@@ -136,19 +136,19 @@ const byName: Record<string, Spelling> = {
   jsonb: structure,
 };
 
-export function spellingOf(type: SqlType): Spelling {
+export function cellParserFor(type: SqlType): CellParser {
   const base = baseOf(type);
-  if (typeof base === 'object' && base.kind === 'enum') return enumSpelling(base.labels);
+  if (typeof base === 'object' && base.kind === 'enum') return enumParser(base.labels);
   const name = scalarName(base);
   return name === undefined ? structure : (own(byName, name) ?? verbatim);
 }
 
-function enumSpelling(labels: readonly string[]): Spelling {
+function enumParser(labels: readonly string[]): CellParser {
   const exact = new Set(labels);
   const more = labels.length > 12 ? ['...'] : [];
   const fold = (text: string) => text.trim().normalize().toLowerCase();
   return {
-    expected: listed([...labels.slice(0, 12).map(shown), ...more], 'or'),
+    expected: listed([...labels.slice(0, 12).map(quoteCell), ...more], 'or'),
     read(cell) {
       if (exact.has(cell)) return cell;
       const [label, rival] = labels.filter((each) => fold(each) === fold(cell));

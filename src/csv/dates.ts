@@ -1,4 +1,4 @@
-import { type CsvReading, readingOf, shortYearReading } from './parsed-cell.js';
+import { type ParsedCell, parsedCell, shortYearCell } from './parsed-cell.js';
 
 const months =
   'january february march april may june july august september october november december'.split(
@@ -6,7 +6,7 @@ const months =
   );
 
 /** As PostgreSQL writes it, in a month of any length. */
-const usual =
+const isoFormat =
   /^(?!0000)\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])(?: (?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:[+-](?:0\d|1[0-5]))?)?$/;
 
 const weekday = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /i;
@@ -25,26 +25,26 @@ type Parts = readonly [year: string, month: string | number, day: string];
  * A date, with any time and offset, as `2025-04-03 15:04:05.6+02:00`. Names such as CST, which stand
  * for several zones, and words such as "today", are not read.
  */
-export function readMoment(cell: string): CsvReading {
-  if (usual.test(cell)) return cell;
+export function readDateTime(cell: string): ParsedCell {
+  if (isoFormat.test(cell)) return cell;
   if (/^-?infinity$/i.test(cell)) return cell.toLowerCase();
   if (cell.length > 80) return undefined;
   const tidy = cell.replace(/\s+/g, ' ').replace(weekday, '');
   const [, date = '', clock, era] = withClock.exec(tidy) ?? [];
   const time = clock === undefined ? '' : readClock(clock);
   if (time === undefined) return undefined;
-  const spell = (parts: Parts) => {
+  const format = (parts: Parts) => {
     const day = calendarDay(parts, era !== undefined);
     return day && `${day}${time}${era ? ' BC' : ''}`;
   };
 
   const iso = yearFirst.exec(date);
-  if (iso) return spell([iso[1] ?? iso[5] ?? '', iso[3] ?? iso[6] ?? '', iso[4] ?? iso[7] ?? '']);
+  if (iso) return format([iso[1] ?? iso[5] ?? '', iso[3] ?? iso[6] ?? '', iso[4] ?? iso[7] ?? '']);
 
   const orders = ordersOf(date);
-  const tried = orders.map(([order, parts]) => [order, spell(parts)] as const);
+  const tried = orders.map(([order, parts]) => [order, format(parts)] as const);
   const hasShortYear = orders.some(([, [year]]) => year.length === 2);
-  return hasShortYear ? shortYearReading(tried) : readingOf('dateOrder', tried);
+  return hasShortYear ? shortYearCell(tried) : parsedCell('dateOrder', tried);
 }
 
 /** The year, the month and the day, under each order that the date's form allows. */
@@ -77,8 +77,8 @@ function calendarDay([written, m, d]: Parts, beforeChrist: boolean): string | un
   const century = written.length > 2 ? 0 : Number(written) < 70 ? 2000 : 1900;
   const [year, month, day] = [century + Number(written), Number(m), Number(d)];
   // The calendar repeats every 400 years, and a Date does not reach as far as PostgreSQL.
-  const like = 2400 + ((beforeChrist ? 1 - year : year) % 400);
-  const days = new Date(Date.UTC(like, month, 0)).getUTCDate();
+  const sameCalendar = 2400 + ((beforeChrist ? 1 - year : year) % 400);
+  const days = new Date(Date.UTC(sameCalendar, month, 0)).getUTCDate();
   if (year < 1 || month < 1 || month > 12 || day < 1 || day > days) return undefined;
   return `${padded(year, 4)}-${padded(month)}-${padded(day)}`;
 }
@@ -99,20 +99,20 @@ function padded(number: number, length = 2): string {
 
 // These take what readMoment returns.
 
-function hasTime(moment: string): boolean {
-  return moment.includes(':');
+function hasTime(dateTime: string): boolean {
+  return dateTime.includes(':');
 }
 
-export function hasOffset(moment: string): boolean {
-  return /:\d\d(\.\d+)?[+-]/.test(moment);
+export function hasOffset(dateTime: string): boolean {
+  return /:\d\d(\.\d+)?[+-]/.test(dateTime);
 }
 
 /** Undefined if a time of day would be lost. */
-export function asDate(moment: string): string | undefined {
-  const date = moment.replace(/ 00:00:00(\.0+)?([+-][\d:]+)?(?= BC|$)/, '');
+export function asDate(dateTime: string): string | undefined {
+  const date = dateTime.replace(/ 00:00:00(\.0+)?([+-][\d:]+)?(?= BC|$)/, '');
   return hasTime(date) ? undefined : date;
 }
 
-export function asTimestamp(moment: string): string {
-  return hasTime(moment) ? moment : moment.replace(/(?<=\d)(?= BC|$)/, ' 00:00:00');
+export function asTimestamp(dateTime: string): string {
+  return hasTime(dateTime) ? dateTime : dateTime.replace(/(?<=\d)(?= BC|$)/, ' 00:00:00');
 }

@@ -2,7 +2,7 @@ import { isAscii } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { countLineEnds, detectEncoding } from '../project/text-file.js';
 import { bytesOf } from './bytes.js';
-import { CsvError, shown } from './error.js';
+import { CsvError, quoteCell } from './error.js';
 import type { CsvSource } from './source.js';
 
 /** By their first bytes: what people take for CSV files. */
@@ -122,5 +122,5 @@ function startsUtf8(block: Buffer): boolean {
 
 function guessNotice(text: string, { label, setting }: CsvSource): string {
   const [word = ''] = /[a-z]{0,20}[^\0-\x7f]\p{L}{0,20}/iu.exec(text) ?? [];
-  return `${label} is not UTF-8, and is read as Windows-1252. If ${shown(word)} is wrong, name its encoding, as in ${setting('encoding', 'windows-1250')}.`;
+  return `${label} is not UTF-8, and is read as Windows-1252. If ${quoteCell(word)} is wrong, name its encoding, as in ${setting('encoding', 'windows-1250')}.`;
 }

@@ -34,12 +34,16 @@ export class CsvError extends PoiError {
 }
 
 export function describePlace({ label }: CsvSource, { line, column }: CsvPlace): string {
-  const parts = [label, line && `line ${line}`, column !== undefined && `column ${shown(column)}`];
+  const parts = [
+    label,
+    line && `line ${line}`,
+    column !== undefined && `column ${quoteCell(column)}`,
+  ];
   return parts.filter(Boolean).join(', ');
 }
 
 /** A cell, short and safe for a terminal. */
-export function shown(cell: string): string {
+export function quoteCell(cell: string): string {
   return JSON.stringify(cell.length > 70 ? `${cell.slice(0, 67)}...` : cell).replace(
     /[\p{Cc}\p{Cf}]/gu,
     (hidden) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`,

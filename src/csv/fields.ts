@@ -23,20 +23,20 @@ export async function inferFields(
   const file = await openCsv(source);
   const names = namesFor(file.headers);
   const keys = distinctKeys(names);
-  const stray = [...types.keys()].find((key) => !keys.includes(key));
-  if (stray !== undefined) {
+  const unknown = [...types.keys()].find((key) => !keys.includes(key));
+  if (unknown !== undefined) {
     throw new PoiError(
       'usage',
-      `${source.label} has no field "${stray}".${didYouMean(stray, keys)}\nCorrect "types".`,
+      `${source.label} has no field "${unknown}".${didYouMean(unknown, keys)}\nCorrect "types".`,
     );
   }
   const columns = await inferColumns(file, names, (index) => types.get(assertDefined(keys[index])));
   return columns.map(({ index, name, type, nullable, fitsDouble }) => {
-    const held = type === 'numeric' && fitsDouble ? 'float8' : type;
+    const fieldType = type === 'numeric' && fitsDouble ? 'float8' : type;
     return {
       key: assertDefined(keys[index]),
       name,
-      type: held === 'int8' ? int8Type(int8) : held,
+      type: fieldType === 'int8' ? int8Type(int8) : fieldType,
       nullable,
     };
   });

@@ -1,13 +1,13 @@
 import { counted } from '../base/words.js';
 import { copyLine } from '../values/copy-format.js';
 import { textOf } from './decode.js';
-import { CsvError, shown } from './error.js';
+import { CsvError, quoteCell } from './error.js';
 import { type CsvLayout, findLayout, type Recognizer } from './layout.js';
 import { type CsvRecord, lineEnd, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
 
 /** As many as a table can have. */
-export const mostColumns = 1600;
+export const maxColumns = 1600;
 
 /** In each cell of a row that is all NULL, which would otherwise pass for a blank one. */
 export const nullMark = '\\N';
@@ -34,12 +34,12 @@ export async function openCsv(source: CsvSource, recognizes?: Recognizer): Promi
   const layout = await findLayout(source, recognizes);
   const { header, titles, padded, delimiter } = layout;
   const { label, notify, setting } = source;
-  if (header.fields.length > mostColumns) {
+  if (header.fields.length > maxColumns) {
     throw new CsvError(
       'file_too_large',
       source,
       { line: header.line },
-      `the header has ${header.fields.length} columns, and the limit is ${mostColumns}.\nSplit the file, or turn its columns into rows.`,
+      `the header has ${header.fields.length} columns, and the limit is ${maxColumns}.\nSplit the file, or turn its columns into rows.`,
     );
   }
   if (titles[0]) {
@@ -74,7 +74,7 @@ async function* rowsOf(
   const quotesAll =
     isAllQuoted(header) && header.fields.some((name) => /^\w([\w ]*\w)?$/.test(name));
 
-  const repeatsHeader = repetitionTest(header.raw, header.fields);
+  const repeatsHeader = repeatedHeaderTest(header.raw, header.fields);
 
   let blanks = 0;
   let last: CsvRow | undefined;
@@ -102,7 +102,7 @@ async function* rowsOf(
       if (!fits && !(rowsEndInDelimiter && endsInDelimiter(record))) {
         // An earlier row may have a fault of its own, and that comes first.
         yield rows;
-        throw misfit(record, layout, source);
+        throw wrongWidthError(record, layout, source);
       }
       const allNull = record.quoted.length === 0 && fields.every((field) => field === nullMark);
       const cells = header.fields.map((_, index) => {
@@ -123,7 +123,7 @@ async function* rowsOf(
 }
 
 /** Tells whether a line is the header once more, letter for letter. */
-export function repetitionTest(
+export function repeatedHeaderTest(
   header: string,
   names: readonly string[],
 ): (line: string) => boolean {
@@ -161,10 +161,14 @@ async function* fromLine(line: number, texts: AsyncIterable<string>): AsyncGener
   }
 }
 
-function misfit({ line, fields }: CsvRecord, { header, delimiter }: CsvLayout, source: CsvSource) {
+function wrongWidthError(
+  { line, fields }: CsvRecord,
+  { header, delimiter }: CsvLayout,
+  source: CsvSource,
+) {
   const advice =
     fields.length > header.fields.length
-      ? `Put quotes around a value that has ${shown(delimiter)} in it.`
+      ? `Put quotes around a value that has ${quoteCell(delimiter)} in it.`
       : 'Give it a cell for each column, also the empty ones, or remove it if it is a note or a total.';
   // A file of one column does not show its delimiter.
   const other = header.fields.length === 1 ? ` Or use ${source.setting('delimiter', ';')}.` : '';

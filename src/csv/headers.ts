@@ -2,10 +2,10 @@ import { assertDefined, groupBy } from '../base/collections.js';
 import { numbered, snakeCase } from '../base/words.js';
 
 /** PostgreSQL's 63 bytes, less room for a number. */
-const longestName = 58;
+const maxNameBytes = 58;
 
 /** What is left of a name without its case, spacing, punctuation and accents. */
-export function folded(name: string): string {
+export function normalizeHeader(name: string): string {
   return name
     .normalize('NFKD')
     .toLowerCase()
@@ -16,8 +16,8 @@ export function folded(name: string): string {
 export function namesFor(headers: readonly string[], reserved: readonly string[] = []): string[] {
   const taken = new Set(reserved);
   return headers.map((header, index) => {
-    const letters = [...snakeCase(header.normalize()).slice(0, longestName)];
-    while (Buffer.byteLength(letters.join('')) > longestName) letters.pop();
+    const letters = [...snakeCase(header.normalize()).slice(0, maxNameBytes)];
+    while (Buffer.byteLength(letters.join('')) > maxNameBytes) letters.pop();
     const name = numbered(letters.join('') || `column${index + 1}`, (each) => !taken.has(each));
     taken.add(name);
     return name;
@@ -27,31 +27,32 @@ export function namesFor(headers: readonly string[], reserved: readonly string[]
 /** Finds the columns that headers stand for, whatever their case and spacing. */
 export class HeaderMatcher {
   readonly #names: ReadonlySet<string>;
-  readonly #byFolded: ReadonlyMap<string, string[]>;
+  readonly #byNormalized: ReadonlyMap<string, string[]>;
 
   constructor(names: readonly string[]) {
     this.#names = new Set(names);
-    this.#byFolded = groupBy(names.filter(folded), folded);
+    this.#byNormalized = groupBy(names.filter(normalizeHeader), normalizeHeader);
   }
 
   readonly recognizes = (header: string): boolean =>
-    header.length < 1000 && (this.#names.has(header) || this.#byFolded.has(folded(header)));
+    header.length < 1000 &&
+    (this.#names.has(header) || this.#byNormalized.has(normalizeHeader(header)));
 
   /**
    * For each header, the names that fit it best: one, none, or several that fit equally well.
    *
-   * @param coined The names that poi would have made of these headers.
+   * @param derived The names that poi would have made of these headers.
    */
-  match(headers: readonly string[], coined: readonly string[]): (readonly string[])[] {
+  match(headers: readonly string[], derived: readonly string[]): (readonly string[])[] {
     const exact = headers.map(
       (header, index) => this.#names.has(header) && headers.indexOf(header) === index,
     );
     // Where names were coined for "A" and "a", the second is `a2`, and must not take `a` by its spelling.
-    const claimed = new Set(coined.filter((_, index) => !exact[index]));
+    const claimed = new Set(derived.filter((_, index) => !exact[index]));
     return headers.map((header, index) => {
-      const own = assertDefined(coined[index]);
+      const own = assertDefined(derived[index]);
       if (this.#names.has(own) && (!exact[index] || claimed.has(header))) return [own];
-      return exact[index] ? [header] : (this.#byFolded.get(folded(header)) ?? []);
+      return exact[index] ? [header] : (this.#byNormalized.get(normalizeHeader(header)) ?? []);
     });
   }
 }

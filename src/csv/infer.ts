@@ -1,7 +1,7 @@
 import { assertDefined } from '../base/collections.js';
 import type { CsvType } from '../values/csv-format.js';
 import { broadTypes } from './broad-types.js';
-import { spellingOf } from './cell-parsers.js';
+import { cellParserFor } from './cell-parsers.js';
 import { asDate, hasOffset } from './dates.js';
 import type { CsvFile } from './file.js';
 import { valuesOf } from './values.js';
@@ -33,8 +33,8 @@ export async function inferColumns(
       if (header === '' && broad === undefined) return [];
       const fixed = chosen(index);
       const type = fixed ?? broad ?? 'text';
-      const spelling = spellingOf(type);
-      return [{ index, header, name, spelling, range: new ValueRange(type), fixed }];
+      const parser = cellParserFor(type);
+      return [{ index, header, name, parser, range: new ValueRange(type), fixed }];
     },
   );
   for await (const rows of valuesOf(file, columns))

@@ -1,8 +1,8 @@
 import { groupBy } from '../base/collections.js';
 import { isNullWord } from './cell-parsers.js';
-import { readMoment } from './dates.js';
+import { readDateTime } from './dates.js';
 import { textOf } from './decode.js';
-import { CsvError, shown } from './error.js';
+import { CsvError, quoteCell } from './error.js';
 import { readNumber } from './numbers.js';
 import { type CsvRecord, type Dialect, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
@@ -58,15 +58,15 @@ export async function findLayout(source: CsvSource, recognizes?: Recognizer): Pr
     candidates.push({ delimiter, records, header, recognized, alike });
   }
 
-  const [best, next] = candidates.sort(byMerit);
+  const [best, next] = candidates.sort(bestFirst);
   if (!best) throw await noHeader(source, sample);
   const { delimiter, records, header } = best;
-  if (next && byMerit(best, next) === 0 && header.fields.length > 1) {
+  if (next && bestFirst(best, next) === 0 && header.fields.length > 1) {
     throw new CsvError(
       'csv_ambiguous',
       source,
       { line: header.line },
-      `both ${shown(delimiter)} and ${shown(next.delimiter)} could be the delimiter.\nSay which, as in ${source.setting('delimiter', next.delimiter)}.`,
+      `both ${quoteCell(delimiter)} and ${quoteCell(next.delimiter)} could be the delimiter.\nSay which, as in ${source.setting('delimiter', next.delimiter)}.`,
     );
   }
   if (headerLine === undefined && best.recognized === 0) mustNotBeData(header, source);
@@ -77,7 +77,7 @@ export async function findLayout(source: CsvSource, recognizes?: Recognizer): Pr
     body: records.filter(({ line }) => line > header.line),
     titles: headerLine === undefined ? records.filter(({ line }) => line < header.line) : [],
   };
-  const rival = headerLine === undefined && !recognizes ? rivalHeader(layout) : undefined;
+  const rival = headerLine === undefined && !recognizes ? alternativeHeader(layout) : undefined;
   if (!rival) return layout;
   const [upper, lower] = [Math.min(rival.line, header.line), Math.max(rival.line, header.line)];
   throw new CsvError(
@@ -150,7 +150,7 @@ function firstBelowTitles(records: readonly CsvRecord[]): CsvRecord | undefined 
   return records.find((record, index) => !isTitle(record, index)) ?? records[0];
 }
 
-function byMerit(a: Candidate, b: Candidate): number {
+function bestFirst(a: Candidate, b: Candidate): number {
   return (
     b.recognized - a.recognized ||
     b.alike - a.alike ||
@@ -168,8 +168,8 @@ function isPadded({ raw }: CsvRecord, delimiter: string): boolean {
 }
 
 /** A line next to the header that could as well be it, where no expected names tell them apart. */
-function rivalHeader({ header, titles, body }: CsvLayout): CsvRecord | undefined {
-  const isValue = (cell: string) => (readNumber(cell) ?? readMoment(cell)) !== undefined;
+function alternativeHeader({ header, titles, body }: CsvLayout): CsvRecord | undefined {
+  const isValue = (cell: string) => (readNumber(cell) ?? readDateTime(cell)) !== undefined;
   const isName = (cell = '') => !isNullWord(cell) && !isValue(cell);
   const [above, below] = [titles.at(-1), body[0]];
   // Years head columns of figures. Over a line of words, `Report,2025` may be a title.
@@ -189,7 +189,7 @@ function rivalHeader({ header, titles, body }: CsvLayout): CsvRecord | undefined
 function mustNotBeData({ fields, line }: CsvRecord, source: CsvSource): void {
   const value = fields.find((field, index) =>
     index === 0
-      ? /^-?\d+([.,]\d+)?$/.test(field) || readMoment(field) !== undefined
+      ? /^-?\d+([.,]\d+)?$/.test(field) || readDateTime(field) !== undefined
       : /^-?\d+[.,]\d+$|^\S+@\S+\.\w+$/.test(field),
   );
   if (value === undefined) return;
@@ -197,7 +197,7 @@ function mustNotBeData({ fields, line }: CsvRecord, source: CsvSource): void {
     'csv_ambiguous',
     source,
     { line },
-    `this should name the columns, but ${shown(value)} looks like data.\nAdd a header, or say where it is, as in ${source.setting('headerLine', line)}.`,
+    `this should name the columns, but ${quoteCell(value)} looks like data.\nAdd a header, or say where it is, as in ${source.setting('headerLine', line)}.`,
   );
 }
 

@@ -1,13 +1,13 @@
 import { formatDecimal, parseDecimal, rescale } from '../values/decimal.js';
 import { type SqlType, scalarName } from '../values/sql-type.js';
-import { andThen, type Spelling, spellingOf, trimmed } from './cell-parsers.js';
+import { andThen, type CellParser, cellParserFor, trimmingParser } from './cell-parsers.js';
 
 /**
  * An import leaves the last word on a value to the server, and a frame has none. This checks and
  * writes a value as the server would, so that it sorts and joins like one from a query.
  */
-export function storedSpellingOf(type: SqlType): Spelling {
-  const usual = spellingOf(type);
+export function normalizingParserFor(type: SqlType): CellParser {
+  const usual = cellParserFor(type);
   switch (scalarName(type)) {
     case 'int4':
     case 'int8':
@@ -16,7 +16,7 @@ export function storedSpellingOf(type: SqlType): Spelling {
     case 'float8':
       return { ...andThen(usual, asDouble), expected: 'a number that float8 can hold' };
     case 'uuid':
-      return trimmed('a UUID', readUuid);
+      return trimmingParser('a UUID', readUuid);
     default:
       return usual;
   }

@@ -1,5 +1,5 @@
 import { parseDecimal, rescale } from '../values/decimal.js';
-import { type CsvReading, readingOf } from './parsed-cell.js';
+import { type ParsedCell, parsedCell } from './parsed-cell.js';
 
 const whole = /^-?\d+$/;
 /** A point that can't be one that groups thousands. */
@@ -19,7 +19,7 @@ const conventions = [
 ] as const;
 
 /** Also `1.234,5`, `1 234`, and an accountant's `(12.50)` or `12.50-`. No digit is lost. */
-export function readNumber(cell: string): CsvReading {
+export function readNumber(cell: string): ParsedCell {
   if (whole.test(cell)) return cell;
   if (plainDecimal.test(cell)) return { topic: 'decimal', meanings: [['point', cell]] };
   if (/^nan$/i.test(cell)) return 'NaN';
@@ -29,7 +29,7 @@ export function readNumber(cell: string): CsvReading {
   const signs = before + after;
   if (!/\d/.test(digits) || !/^([+\-−]?|\(\))$/.test(signs)) return undefined;
   const sign = signs === '' || signs === '+' ? '' : '-';
-  return readingOf(
+  return parsedCell(
     'decimal',
     conventions.map(([convention, pattern]) => {
       const [, units, separator, fraction] = pattern.exec(digits) ?? [];

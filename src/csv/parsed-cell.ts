@@ -1,5 +1,5 @@
 /** A cell whose meaning depends on a convention of the file, as that of 1,234 or 03/04/2025 does. */
-export interface Alternatives {
+export interface AmbiguousCell {
   readonly topic: 'decimal' | 'dateOrder';
   /** Under each convention that allows the cell. If there is one, the cell shows the convention. */
   readonly meanings: readonly (readonly [convention: string, text: string])[];
@@ -8,12 +8,12 @@ export interface Alternatives {
 }
 
 /** A cell in PostgreSQL's text form, or undefined if it is not of the type. */
-export type CsvReading = string | Alternatives | undefined;
+export type ParsedCell = string | AmbiguousCell | undefined;
 
 type Tried = readonly (readonly [convention: string, text: string | undefined])[];
 
 /** Plain text where the conventions agree. */
-export function readingOf(topic: Alternatives['topic'], tried: Tried): CsvReading {
+export function parsedCell(topic: AmbiguousCell['topic'], tried: Tried): ParsedCell {
   const meanings = meaningsIn(tried);
   const [first, second] = meanings;
   if (!first) return undefined;
@@ -21,11 +21,11 @@ export function readingOf(topic: Alternatives['topic'], tried: Tried): CsvReadin
 }
 
 /** Never plain text: even where the orders agree, the user has to accept the century. */
-export function shortYearReading(tried: Tried): CsvReading {
+export function shortYearCell(tried: Tried): ParsedCell {
   const meanings = meaningsIn(tried);
   return meanings.length > 0 ? { topic: 'dateOrder', meanings, shortYear: true } : undefined;
 }
 
-function meaningsIn(tried: Tried): Alternatives['meanings'] {
+function meaningsIn(tried: Tried): AmbiguousCell['meanings'] {
   return tried.filter((pair): pair is [string, string] => pair[1] !== undefined);
 }

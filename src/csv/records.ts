@@ -3,7 +3,7 @@ import { CsvError } from './error.js';
 import type { CsvSource } from './source.js';
 
 /** In bytes of UTF-8. A row is held whole, so this is the limit for a field too. */
-export const longestRow = 16 << 20;
+export const maxRowBytes = 16 << 20;
 
 export interface Dialect {
   readonly delimiter: string;
@@ -66,33 +66,33 @@ export async function* recordsOf(
   const tooLong = () =>
     fault(
       'file_too_large',
-      `the row runs past the limit of ${longestRow >> 20} MiB.\nLook for a quote that is never closed.`,
+      `the row runs past the limit of ${maxRowBytes >> 20} MiB.\nLook for a quote that is never closed.`,
     );
 
   let unfinished = 0;
   for await (const bytes of bytesThenEnd(texts)) {
-    let sound = await parser.feed(bytes);
+    let valid = await parser.feed(bytes);
     const records: CsvRecord[] = [];
     for (const { record: fields, raw } of parser.found.splice(0)) {
       if (isTooLong(raw)) throw tooLong();
       const quoted = raw.includes('"') ? quotingOf(fields, raw, dialect) : unquoted;
       if (!quoted) {
-        sound = false;
+        valid = false;
         break;
       }
       records.push({ line, raw, fields, quoted });
       line += quoted === unquoted ? 1 : (raw.match(lineEnd)?.length ?? 1);
     }
     if (records.length > 0) yield records;
-    if (!sound)
+    if (!valid)
       throw fault('csv_invalid', `a quoted field does not end where it should.\n${quoteAdvice}`);
     unfinished = records.length > 0 ? 0 : unfinished + (bytes?.length ?? 0);
-    if (unfinished > longestRow) throw tooLong();
+    if (unfinished > maxRowBytes) throw tooLong();
   }
 }
 
 export function isTooLong(row: string): boolean {
-  return row.length * 3 > longestRow && Buffer.byteLength(row) > longestRow;
+  return row.length * 3 > maxRowBytes && Buffer.byteLength(row) > maxRowBytes;
 }
 
 async function* bytesThenEnd(texts: AsyncIterable<string> | Iterable<string>) {

@@ -3,10 +3,10 @@ import { didYouMean } from '../base/nearest.js';
 import { ValueFault } from '../values/codec.js';
 import { codecFor } from '../values/codecs.js';
 import type { SqlType } from '../values/sql-type.js';
-import { CsvError, shown } from './error.js';
+import { CsvError, quoteCell } from './error.js';
 import { type CsvFile, openCsv } from './file.js';
 import { HeaderMatcher, namesFor } from './headers.js';
-import { storedSpellingOf } from './normalize.js';
+import { normalizingParserFor } from './normalize.js';
 import type { CsvSource } from './source.js';
 import { valuesOf } from './values.js';
 
@@ -31,9 +31,9 @@ export async function* decodedRows(
   const file = await openCsv(source, matcher.recognizes);
   const matches = matcher.match(file.headers, namesFor(file.headers));
   const columns = fields.map((field) => {
-    const index = placeOf(field, matches, file);
-    const [spelling, codec] = [storedSpellingOf(field.type), codecFor(field.type)];
-    return { ...field, index, header: assertDefined(file.headers[index]), spelling, codec };
+    const index = columnIndexOf(field, matches, file);
+    const [parser, codec] = [normalizingParserFor(field.type), codecFor(field.type)];
+    return { ...field, index, header: assertDefined(file.headers[index]), parser, codec };
   });
 
   for await (const rows of valuesOf(file, columns)) {
@@ -54,17 +54,17 @@ export async function* decodedRows(
   }
 }
 
-function placeOf(
+function columnIndexOf(
   { name }: CsvField,
   matches: readonly (readonly string[])[],
   { source, headers, headerLine }: CsvFile,
 ): number {
-  const places = matches.flatMap((names, index) => (names.includes(name) ? [index] : []));
-  if (places.length === 1) return assertDefined(places[0]);
+  const indexes = matches.flatMap((names, index) => (names.includes(name) ? [index] : []));
+  if (indexes.length === 1) return assertDefined(indexes[0]);
   const problem =
-    places.length === 0
-      ? `there is no column ${shown(name)}.${didYouMean(name, namesFor(headers))}`
-      : `there is more than one column ${shown(name)}.`;
+    indexes.length === 0
+      ? `there is no column ${quoteCell(name)}.${didYouMean(name, namesFor(headers))}`
+      : `there is more than one column ${quoteCell(name)}.`;
   throw new CsvError(
     'csv_invalid',
     source,

@@ -1,5 +1,5 @@
 import { copyLine, quotedCell } from '../values/copy-format.js';
-import { isBlank, nullMark, repetitionTest } from './file.js';
+import { isBlank, nullMark, repeatedHeaderTest } from './file.js';
 import { sepLine } from './layout.js';
 
 /** Also in the full width of East Asian scripts, and after spaces that a spreadsheet may drop. */
@@ -27,7 +27,7 @@ export class CsvWriter {
     // Without quotes, these would be taken for padding, a byte order mark or a delimiter.
     const quoted = (name: string) => name !== name.trim() || /[",;|\t\n\r]/.test(name);
     const line = `${cells.map((name) => (quoted(name) ? quotedCell(name) : name)).join(',')}\n`;
-    this.#repeatsHeader = repetitionTest(line, cells);
+    this.#repeatsHeader = repeatedHeaderTest(line, cells);
     // Only the first line can declare a delimiter, quoted or not.
     return sepLine.test(line) ? `sep=,\n${line}` : line;
   }

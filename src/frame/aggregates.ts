@@ -1,6 +1,6 @@
 import { PoiError } from '../base/errors.js';
 import { add, divide, formatDecimal } from '../values/decimal.js';
-import { exactly } from './decimal.js';
+import { toDecimal } from './decimal.js';
 import { comparator } from './order.js';
 
 // Each leaves nulls out, and is null if nothing is left, as in SQL.
@@ -15,7 +15,7 @@ export function sum(column: readonly unknown[], name: string): unknown {
   const values = present(column);
   if (values.length === 0) return null;
   if (!areNumbers(values)) {
-    const total = formatDecimal(values.map(exactly).reduce(add));
+    const total = formatDecimal(values.map(toDecimal).reduce(add));
     return values.every((value) => typeof value === 'bigint') ? BigInt(total) : total;
   }
   const total = sumOfNumbers(values);
@@ -30,17 +30,17 @@ export function avg(column: readonly unknown[]): unknown {
   const values = present(column);
   if (values.length === 0) return null;
   if (areNumbers(values)) return sumOfNumbers(values) / values.length;
-  const total = values.map(exactly).reduce(add);
-  return formatDecimal(divide(total, exactly(values.length), Math.max(total.scale, meanPlaces)));
+  const total = values.map(toDecimal).reduce(add);
+  return formatDecimal(divide(total, toDecimal(values.length), Math.max(total.scale, meanPlaces)));
 }
 
 /** The least value for a `sign` of -1, and the greatest for 1. */
 export function extreme(column: readonly unknown[], name: string, sign: -1 | 1): unknown {
   const compare = comparator(column, name);
   let best = 0;
-  for (let place = 1; place < column.length; place++)
-    if (column[place] !== null && (column[best] === null || compare(place, best) * sign > 0))
-      best = place;
+  for (let position = 1; position < column.length; position++)
+    if (column[position] !== null && (column[best] === null || compare(position, best) * sign > 0))
+      best = position;
   return column[best] ?? null;
 }
 

@@ -19,13 +19,13 @@ export function cellText(value: unknown): string {
 /** The cells of one row as text, apart from those that are null. */
 export function textsAt(
   columns: readonly (readonly unknown[])[],
-  place: number,
+  position: number,
 ): (string | null)[] {
-  return columns.map((values) => (values[place] === null ? null : cellText(values[place])));
+  return columns.map((values) => (values[position] === null ? null : cellText(values[position])));
 }
 
 /** For each row, a text that is the same where the columns' values are. 1, 1n and '1' are one key. */
 export function keysOf(columns: readonly (readonly unknown[])[]): string[] {
   const length = columns[0]?.length ?? 0;
-  return Array.from({ length }, (_, place) => JSON.stringify(textsAt(columns, place)));
+  return Array.from({ length }, (_, position) => JSON.stringify(textsAt(columns, position)));
 }

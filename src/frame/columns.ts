@@ -21,13 +21,13 @@ export function columnsOfRows(rows: readonly unknown[], names?: readonly string[
   return new Map(Array.from(keys, (key) => [key, records.map((row) => own(row, key) ?? null)]));
 }
 
-/** The rows at these places, in this order. A place of -1 gives nulls. */
-export function take(columns: ColumnArrays, places: readonly number[]): ColumnArrays {
+/** The rows at these positions, in this order. A position of -1 gives nulls. */
+export function take(columns: ColumnArrays, positions: readonly number[]): ColumnArrays {
   return new Map(
     Array.from(columns, ([name, values]) => [
       name,
       inheritKind(
-        places.map((place) => (place < 0 ? null : values[place])),
+        positions.map((position) => (position < 0 ? null : values[position])),
         values,
       ),
     ]),

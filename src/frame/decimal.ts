@@ -13,8 +13,8 @@ import {
 /** A `numeric` or an `int8`, as poi holds them, or a number, which counts as the digits that it prints. */
 export type Numeric = string | number | bigint;
 
-/** With no negative scale, which `spell` and `divide` can't take. */
-export function exactly(value: unknown): Decimal {
+/** With no negative scale, which `formatDecimal` and `divide` can't take. */
+export function toDecimal(value: unknown): Decimal {
   const isNumeric = ['string', 'number', 'bigint'].includes(typeof value);
   const parsed = isNumeric ? parseDecimal(String(value)) : undefined;
   if (parsed) return rescale(parsed, Math.max(parsed.scale, 0));
@@ -46,12 +46,13 @@ function quotient(a: Decimal, b: Decimal, places: number): Decimal {
  * lines.derive('total', (line) => decimal.times(line.unitPrice, line.quantity));
  */
 export const decimal = {
-  plus: (a: Numeric, b: Numeric): string => formatDecimal(add(exactly(a), exactly(b))),
-  minus: (a: Numeric, b: Numeric): string => formatDecimal(add(exactly(a), negated(exactly(b)))),
-  times: (a: Numeric, b: Numeric): string => formatDecimal(multiply(exactly(a), exactly(b))),
+  plus: (a: Numeric, b: Numeric): string => formatDecimal(add(toDecimal(a), toDecimal(b))),
+  minus: (a: Numeric, b: Numeric): string =>
+    formatDecimal(add(toDecimal(a), negated(toDecimal(b)))),
+  times: (a: Numeric, b: Numeric): string => formatDecimal(multiply(toDecimal(a), toDecimal(b))),
   /** Rounded to `places`, with halves away from zero. */
   dividedBy: (a: Numeric, b: Numeric, places: number): string =>
-    formatDecimal(quotient(exactly(a), exactly(b), places)),
+    formatDecimal(quotient(toDecimal(a), toDecimal(b), places)),
   /** -1, 0 or 1. */
-  compare: (a: Numeric, b: Numeric): number => compareDecimals(exactly(a), exactly(b)),
+  compare: (a: Numeric, b: Numeric): number => compareDecimals(toDecimal(a), toDecimal(b)),
 } as const;

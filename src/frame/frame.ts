@@ -11,15 +11,14 @@ import { keysOf, textsAt } from './cells.js';
 import { type ColumnArrays, columnsOfRows, take } from './columns.js';
 import { type FromCsvOptions, inferredColumns } from './from-csv.js';
 import { queryColumns } from './from-query.js';
-import { joined } from './join.js';
+import { joinColumns } from './join.js';
 import { comparator } from './order.js';
-import { printed } from './print.js';
+import { formatTable } from './print.js';
 import type {
   CsvValue,
   Derived,
   Flat,
   FrameSum,
-  Held,
   JoinableRows,
   Mean,
   Name,
@@ -28,6 +27,7 @@ import type {
   Renamed,
   Sortable,
   SummableColumn,
+  UndefinedToNull,
 } from './types.js';
 
 type OneOrMore<T> = readonly [T, ...T[]];
@@ -44,7 +44,9 @@ export interface GroupedFrame<Row extends object, Key extends Name<Row>> {
   /** A row for each group, in the order of their first rows: its key, and a column for each function. */
   aggregate<Functions extends Record<string, (group: FrameGroup<Row>) => unknown>>(
     columns: Functions,
-  ): Frame<Flat<Pick<Row, Key> & { [K in keyof Functions]: Held<ReturnType<Functions[K]>> }>>;
+  ): Frame<
+    Flat<Pick<Row, Key> & { [K in keyof Functions]: UndefinedToNull<ReturnType<Functions[K]>> }>
+  >;
 }
 
 /**
@@ -69,7 +71,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   static fromRows<Row extends object, K extends Name<Row> = Name<Row>>(
     rows: Iterable<Row>,
     columns?: readonly K[],
-  ): Frame<{ readonly [P in K]-?: Held<Row[P]> }> {
+  ): Frame<{ readonly [P in K]-?: UndefinedToNull<Row[P]> }> {
     const all = [...rows];
     return new Frame(columnsOfRows(all, columns), all.length);
   }
@@ -100,13 +102,13 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   /** A row. As with an array, a negative index counts from the end. */
   at(index: number): Row | undefined {
-    const place = Math.trunc(index) + (index <= -1 ? this.length : 0);
-    return place >= 0 && place < this.length ? this.#rowReader()(place) : undefined;
+    const position = Math.trunc(index) + (index <= -1 ? this.length : 0);
+    return position >= 0 && position < this.length ? this.#rowReader()(position) : undefined;
   }
 
   *[Symbol.iterator](): Iterator<Row> {
     const rowAt = this.#rowReader();
-    for (let place = 0; place < this.length; place++) yield rowAt(place);
+    for (let position = 0; position < this.length; position++) yield rowAt(position);
   }
 
   /** These columns, in this order. */
@@ -136,21 +138,21 @@ export class Frame<Row extends object> implements Iterable<Row> {
     name: K,
     compute: (row: Row, index: number) => Value,
   ): Frame<Derived<Row, K, Value>> {
-    if (this.#isShapeless()) return new Frame(this.#columns);
+    if (this.#hasUnknownColumns()) return new Frame(this.#columns);
     const values = Array.from(this, (row, index) => compute(row, index) ?? null);
     return new Frame(new Map(this.#columns).set(name, values), this.length);
   }
 
   /** The rows from `start` up to `end`, as with an array. */
   slice(start?: number, end?: number): Frame<Row> {
-    return this.#take(this.#places().slice(start, end));
+    return this.#take(this.#positions().slice(start, end));
   }
 
   filter<Narrow extends Row>(keep: (row: Row, index: number) => row is Narrow): Frame<Narrow>;
   filter(keep: (row: Row, index: number) => boolean): Frame<Row>;
   filter(keep: (row: Row, index: number) => boolean): Frame<Row> {
     const rowAt = this.#rowReader();
-    return this.#take(this.#places().filter((place) => keep(rowAt(place), place)));
+    return this.#take(this.#positions().filter((position) => keep(rowAt(position), position)));
   }
 
   /**
@@ -167,10 +169,10 @@ export class Frame<Row extends object> implements Iterable<Row> {
       const compare = comparator(this.#values(name), name);
       return direction === 'asc' ? compare : (a: number, b: number) => compare(b, a);
     });
-    const places = this.#places().sort((a, b) =>
+    const positions = this.#positions().sort((a, b) =>
       comparators.reduce((order, compare) => order || compare(a, b), 0),
     );
-    return this.#take(places);
+    return this.#take(positions);
   }
 
   groupBy<K extends Name<Row>>(...names: OneOrMore<K>): GroupedFrame<Row, K> {
@@ -178,13 +180,13 @@ export class Frame<Row extends object> implements Iterable<Row> {
       throw new PoiError('usage', "Groups need a column to go by, as in groupBy('country').");
     const keyColumns = this.#pick(names);
     const keys = keysOf([...keyColumns.values()]);
-    const groups = [...groupBy(keys.keys(), (place) => keys[place]).values()];
+    const groups = [...groupBy(keys.keys(), (position) => keys[position]).values()];
     const firsts = groups.map(([first]) => assertDefined(first));
     return {
       aggregate: (functions) => {
         const entries = Object.entries(functions);
-        const rows = groups.map((places) => {
-          const group = this.#take(places) as FrameGroup<Row>;
+        const rows = groups.map((positions) => {
+          const group = this.#take(positions) as FrameGroup<Row>;
           return entries.map(([, compute]) => compute(group) ?? null);
         });
         const computed = entries.map(([name], at) => [name, rows.map((row) => row[at])] as const);
@@ -241,7 +243,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
       values.every((value) => value === null || typeof value === 'number' || value instanceof Date),
     );
     const writer = new CsvWriter(options.exact ?? false, harmless);
-    const lines = this.#places().map((place) => writer.row(textsAt(columns, place)));
+    const lines = this.#positions().map((position) => writer.row(textsAt(columns, position)));
     return writer.header(this.columns) + lines.join('');
   }
 
@@ -252,7 +254,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   /** What `console.log` prints. */
   toString(): string {
-    return printed(this.#columns, this.length);
+    return formatTable(this.#columns, this.length);
   }
 
   /** @internal */
@@ -261,7 +263,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   }
 
   #values(name: string): readonly unknown[] {
-    const values = this.#columns.get(name) ?? (this.#isShapeless() ? [] : undefined);
+    const values = this.#columns.get(name) ?? (this.#hasUnknownColumns() ? [] : undefined);
     if (values) return values;
     const advice = didYouMean(String(name), this.columns) || ` It has ${listed(this.columns)}.`;
     throw new PoiError('usage', `The frame has no column "${name}".${advice}`);
@@ -272,7 +274,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   }
 
   /** Made of no rows, so that it has whatever columns its type says. */
-  #isShapeless(): boolean {
+  #hasUnknownColumns(): boolean {
     return this.length === 0 && this.#columns.size === 0;
   }
 
@@ -280,21 +282,21 @@ export class Frame<Row extends object> implements Iterable<Row> {
     return new Map(names.map((name) => [name, this.#values(name)]));
   }
 
-  #places(): number[] {
-    return Array.from({ length: this.length }, (_, place) => place);
+  #positions(): number[] {
+    return Array.from({ length: this.length }, (_, position) => position);
   }
 
-  #take(places: readonly number[]): Frame<Row> {
-    return new Frame(take(this.#columns, places), places.length);
+  #take(positions: readonly number[]): Frame<Row> {
+    return new Frame(take(this.#columns, positions), positions.length);
   }
 
-  #rowReader(): (place: number) => Row {
+  #rowReader(): (position: number) => Row {
     const columns = [...this.#columns];
     // Copying a template makes each key an own one, even `__proto__`.
     const template = Object.fromEntries(columns.map(([name]) => [name, null]));
-    return (place) => {
+    return (position) => {
       const row: Record<string, unknown> = { ...template };
-      for (const [name, values] of columns) row[name] = values[place];
+      for (const [name, values] of columns) row[name] = values[position];
       return row as Row;
     };
   }
@@ -302,7 +304,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   #join<Other extends object>(other: Frame<Other>, on: readonly string[], kind: 'inner' | 'left') {
     if (on.length === 0)
       throw new PoiError('usage', "A join needs a column to go by, as in join(other, 'userId').");
-    if (kind === 'left' && other.#isShapeless()) {
+    if (kind === 'left' && other.#hasUnknownColumns()) {
       throw new PoiError(
         'usage',
         'The other frame was made of no rows, so its columns are unknown.\nName them: Frame.fromRows(rows, columns).',
@@ -310,7 +312,9 @@ export class Frame<Row extends object> implements Iterable<Row> {
     }
     const left = { columns: this.#columns, keys: on.map((name) => this.#values(name)) };
     const right = { columns: other.#columns, keys: on.map((name) => other.#values(name)) };
-    return this.#isShapeless() || other.#isShapeless() ? new Map() : joined(left, right, on, kind);
+    return this.#hasUnknownColumns() || other.#hasUnknownColumns()
+      ? new Map()
+      : joinColumns(left, right, on, kind);
   }
 }
 

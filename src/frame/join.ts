@@ -11,7 +11,7 @@ interface Side {
 }
 
 /** In the order of the left side's rows. As in SQL, a null key matches nothing. */
-export function joined(
+export function joinColumns(
   left: Side,
   right: Side,
   on: readonly string[],
@@ -26,14 +26,14 @@ export function joined(
     );
   }
   const rightKeys = keysOf(right.keys);
-  const partners = groupBy(rightKeys.keys(), (place) => rightKeys[place]);
+  const partners = groupBy(rightKeys.keys(), (position) => rightKeys[position]);
   const unmatched = kind === 'left' ? [-1] : [];
   const lefts: number[] = [];
   const rights: number[] = [];
-  for (const [place, key] of keysOf(left.keys).entries()) {
-    const hasNull = left.keys.some((values) => values[place] === null);
+  for (const [position, key] of keysOf(left.keys).entries()) {
+    const hasNull = left.keys.some((values) => values[position] === null);
     for (const partner of (hasNull ? undefined : partners.get(key)) ?? unmatched) {
-      lefts.push(place);
+      lefts.push(position);
       rights.push(partner);
     }
   }

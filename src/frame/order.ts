@@ -1,11 +1,11 @@
 import { PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
 import { compareDecimals } from '../values/decimal.js';
-import { exactly } from './decimal.js';
+import { toDecimal } from './decimal.js';
 import { microsecondsOf } from './intervals.js';
 import { numeral, textKindOf } from './text-kind.js';
 
-/** Compares the values at two places of a column. */
+/** Compares the values at two positions of a column. */
 type Comparator = (a: number, b: number) => number;
 
 /** Ascending, with NaN and then null at the end, as in PostgreSQL. */
@@ -50,11 +50,11 @@ function comparatorOfPresent(values: readonly unknown[], name: string): Comparat
   const isNumeric = (value: unknown) =>
     typeof value === 'string' ? numeral.test(value) : /^(number|bigint)$/.test(typeof value);
   if (all(isNumeric))
-    return byNumber((a, b) => compareDecimals(exactly(values[a]), exactly(values[b])));
+    return byNumber((a, b) => compareDecimals(toDecimal(values[a]), toDecimal(values[b])));
   if (all((value) => typeof value === 'boolean')) return byNumber(() => 0);
   if (all((value) => value instanceof Date)) {
-    const microseconds = (place: number) =>
-      Number(/\.\d{3}(\d{3})Z$/.exec((values[place] as Date).toJSON())?.[1] ?? 0);
+    const microseconds = (position: number) =>
+      Number(/\.\d{3}(\d{3})Z$/.exec((values[position] as Date).toJSON())?.[1] ?? 0);
     return byNumber((a, b) => microseconds(a) - microseconds(b));
   }
   throw new PoiError(

@@ -2,19 +2,19 @@ import { counted } from '../base/words.js';
 import { cellText } from './cells.js';
 import type { ColumnArrays } from './columns.js';
 
-const mostRows = 20;
-const widestCell = 40;
+const maxRows = 20;
+const maxCellWidth = 40;
 
 /** A table for a terminal. A long frame shows its first and its last rows. */
-export function printed(columns: ColumnArrays, length: number): string {
-  const cut = length > mostRows;
-  const places = Array.from({ length: Math.min(length, mostRows) }, (_, index) =>
-    cut && index >= mostRows / 2 ? length - mostRows + index : index,
+export function formatTable(columns: ColumnArrays, length: number): string {
+  const cut = length > maxRows;
+  const positions = Array.from({ length: Math.min(length, maxRows) }, (_, index) =>
+    cut && index >= maxRows / 2 ? length - maxRows + index : index,
   );
   const blocks = Array.from(columns, ([name, values]) => {
-    const cells = places.map((place) => shortened(cellText(values[place])));
+    const cells = positions.map((position) => shortened(cellText(values[position])));
     const numeric = cells.every((cell) => /^(null|-?\d[\d.]*(e[+-]\d+)?)$/.test(cell));
-    if (cut) cells.splice(mostRows / 2, 0, '…');
+    if (cut) cells.splice(maxRows / 2, 0, '…');
     const heading = shortened(name);
     const width = Math.max(...[heading, ...cells].map(widthOf));
     return [heading, '-'.repeat(width), ...cells].map((cell) => {
@@ -35,13 +35,13 @@ export function printed(columns: ColumnArrays, length: number): string {
 function shortened(text: string): string {
   const letters = [
     ...text
-      .slice(0, widestCell * 2 + 2)
+      .slice(0, maxCellWidth * 2 + 2)
       .replace(/\r?\n/g, '\\n')
       .replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, ' '),
   ];
-  return (letters.length > widestCell ? [...letters.slice(0, widestCell - 1), '…'] : letters).join(
-    '',
-  );
+  return (
+    letters.length > maxCellWidth ? [...letters.slice(0, maxCellWidth - 1), '…'] : letters
+  ).join('');
 }
 
 const wide = /[\p{sc=Han}\p{sc=Hangul}\u3000-\u30ff\uff01-\uff60\p{Emoji_Presentation}]/gu;

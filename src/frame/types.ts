@@ -25,7 +25,7 @@ export type FrameSum<Value> = Value extends number
 export type Mean<Value> = Value extends bigint ? string : FrameSum<Value>;
 
 /** A frame has one way to say "no value". */
-export type Held<Value> = Value extends undefined ? null : Value;
+export type UndefinedToNull<Value> = Value extends undefined ? null : Value;
 
 export type Renamed<Row, Names> = Flat<{
   [K in keyof Row as K extends keyof Names ? Names[K] & string : K]: Row[K];
@@ -45,7 +45,7 @@ export type NoClash<Row, Names> = [Clashes<Row, Names>] extends [never]
 
 /** For a name that is one of several, a row has one of those columns, and not each. */
 export type Derived<Row, Key extends string, Value> = Key extends unknown
-  ? Flat<Omit<Row, Key> & Record<Key, Held<Value>>>
+  ? Flat<Omit<Row, Key> & Record<Key, UndefinedToNull<Value>>>
   : never;
 
 type Comparable<A, B> = NonNullable<A> extends B ? true : NonNullable<B> extends A ? true : false;

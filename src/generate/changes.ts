@@ -1,4 +1,4 @@
-import type { Manifest, Remembered, RememberedObject } from './plan/manifest.js';
+import type { Manifest, ManifestEntry, ManifestObject } from './plan/manifest.js';
 
 /** What a program sees differently after a generation, a line for each type: `User: + phone, - fax`. */
 export function describeChanges(before: Manifest, after: Manifest): string[] {
@@ -18,7 +18,7 @@ export function describeChanges(before: Manifest, after: Manifest): string[] {
   ];
 }
 
-function memberChanges(before: RememberedObject, after: RememberedObject): string[] {
+function memberChanges(before: ManifestObject, after: ManifestObject): string[] {
   const [old, now] = [byName(before.members.values()), byName(after.members.values())];
   const changed = [...now.values()].flatMap((member) => {
     const earlier = old.get(member.name);
@@ -31,10 +31,10 @@ function memberChanges(before: RememberedObject, after: RememberedObject): strin
   ];
 }
 
-function retyped(before: Remembered, after: Remembered): string {
+function retyped(before: ManifestEntry, after: ManifestEntry): string {
   return `~ ${after.name} (was ${before.type}, now ${after.type})`;
 }
 
-function byName<T extends Remembered>(entries: Iterable<T>): Map<string, T> {
+function byName<T extends ManifestEntry>(entries: Iterable<T>): Map<string, T> {
   return new Map(Array.from(entries, (entry) => [entry.name, entry]));
 }

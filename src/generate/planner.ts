@@ -18,7 +18,7 @@ import { nameMembers } from './names/members.js';
 import { nameObjects } from './names/objects.js';
 import { addConstraints, domainChecks } from './plan/constraints.js';
 import { defaultOf } from './plan/defaults.js';
-import { linkEndsAmong } from './plan/foreign-keys.js';
+import { foreignKeyEnds } from './plan/foreign-keys.js';
 import { inheritKeyTypes } from './plan/keys.js';
 import type { Manifest } from './plan/manifest.js';
 import {
@@ -37,11 +37,11 @@ interface PlanInput {
   readonly schema: Schema;
   readonly config: Pick<Config, 'schemas' | 'exclude' | 'names' | 'columns'>;
   /** The schema that comes first on the search path. */
-  readonly home: string | undefined;
+  readonly defaultSchema: string | undefined;
   readonly manifest: Manifest;
   readonly csvFiles: readonly CsvPlan[];
   /** Tables that belong to a tool, and not to the application. */
-  readonly isBookkeeping: (table: CatalogTable) => boolean;
+  readonly isHistoryTable: (table: CatalogTable) => boolean;
   /** Needed if `needsParser` says so. */
   readonly parser: Parser | undefined;
 }
@@ -60,15 +60,15 @@ export function needsParser({ tables, types }: Schema): boolean {
 export function planGeneration({
   schema,
   config,
-  home,
+  defaultSchema,
   manifest,
   csvFiles,
-  isBookkeeping,
+  isHistoryTable,
   parser: loaded,
 }: PlanInput): GenerationPlan {
   const parser = () => assertDefined(loaded);
   const isExcluded = excluder(config.exclude);
-  const sources = schema.tables.filter((table) => !isBookkeeping(table) && !isExcluded(table));
+  const sources = schema.tables.filter((table) => !isHistoryTable(table) && !isExcluded(table));
   const typeSources = typesToDeclare(schema.types, sources, isExcluded);
 
   const names = new Setting('names', config.names, [...sources, ...typeSources]);
@@ -76,7 +76,7 @@ export function planGeneration({
   const context: NamingContext = { names, manifest, warnings: [] };
   const namings = nameObjects([...sources, ...typeSources], context);
   const members = new Map(
-    Array.from(linkEndsAmong(sources), ([source, ends]) => [
+    Array.from(foreignKeyEnds(sources), ([source, ends]) => [
       source,
       nameMembers(source, ends, context),
     ]),
@@ -92,11 +92,11 @@ export function planGeneration({
   const tables = [...plans.values()].sort(byName);
   const schemasByName = groupBy(sources, ({ name }) => name);
   for (const table of tables) {
-    if (table.source.schema === home) {
+    if (table.source.schema === defaultSchema) {
       const schemas = assertDefined(schemasByName.get(table.source.name)).map(
         ({ schema }) => schema,
       );
-      table.namesakes = schemas.filter((other) => other !== home).sort(compareText);
+      table.namesakes = schemas.filter((other) => other !== defaultSchema).sort(compareText);
     }
     addConstraints(table, parser);
     table.relations = planRelations(assertDefined(members.get(table.source)).relations, plans);

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { own } from '../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 import { listFolder, writeWhole } from '../project/write-file.js';
-import { fold } from './names/identifiers.js';
+import { foldCase } from './names/identifiers.js';
 import { type Manifest, manifestFile, manifestNote } from './plan/manifest.js';
 import { header } from './render/files.js';
 import { tableFile } from './render/type-printer.js';
@@ -20,7 +20,7 @@ const signatures = {
 const subfolders = ['', ...Object.keys(signatures)];
 
 /** What has to happen to the output folder, by path within it. */
-interface Difference {
+interface FileChanges {
   readonly write: readonly string[];
   readonly remove: readonly string[];
 }
@@ -52,7 +52,7 @@ export class OutputFolder {
     this.#folder = folder;
     for (const inside of subfolders) {
       for (const path of listFolder(join(folder, inside)).map((name) => inside + name)) {
-        this.#taken.add(fold(path));
+        this.#taken.add(foldCase(path));
         if (path.endsWith('.ts') || path === manifestFile) this.#load(path);
       }
     }
@@ -60,12 +60,12 @@ export class OutputFolder {
 
   read(path: string): string | undefined {
     const text = this.#found.get(path)?.text;
-    if (text !== undefined || !this.#taken.has(fold(path))) return text;
+    if (text !== undefined || !this.#taken.has(foldCase(path))) return text;
     return readGenerated(this.#locate(path));
   }
 
   /** Throws rather than plan to overwrite a file that poi did not write. */
-  compare(files: ReadonlyMap<string, string>, previous: Manifest): Difference {
+  compare(files: ReadonlyMap<string, string>, previous: Manifest): FileChanges {
     const hadManifest = this.read(manifestFile)?.includes(manifestNote) ?? false;
     const recorded = new Set([...previous.tables.values()].map(tableFile));
     const isOurs = (path: string, text: string) =>
@@ -83,12 +83,12 @@ export class OutputFolder {
       );
     });
     const remove = [...this.#found.keys()].filter(
-      (path) => !files.has(path) && isSigned(path, this.read(path) ?? ''),
+      (path) => !files.has(path) && isGeneratedFile(path, this.read(path) ?? ''),
     );
     return { write, remove };
   }
 
-  write(files: ReadonlyMap<string, string>, { write, remove }: Difference): void {
+  write(files: ReadonlyMap<string, string>, { write, remove }: FileChanges): void {
     for (const inside of subfolders) listFolder(join(this.#folder, inside), { sweep: true });
     // First, for where `Playlist.ts` and `PlayList.ts` are one file.
     for (const path of remove) rmSync(this.#locate(path), { force: true });
@@ -114,7 +114,7 @@ export class OutputFolder {
   }
 }
 
-function isSigned(path: string, text: string): boolean {
+function isGeneratedFile(path: string, text: string): boolean {
   const signatureOf = own(signatures, path.slice(0, path.indexOf('/') + 1));
   return (
     signatureOf !== undefined &&

@@ -2,19 +2,19 @@ import type { ScanToken } from 'libpg-query';
 import type { Parser } from './parser.js';
 
 /** A token, by its indexes in the text. */
-export interface SqlPiece {
+export interface SqlToken {
   readonly text: string;
   readonly at: number;
 }
 
 /** SQL whose `:name` parameters have been numbered. */
-export interface Numbered {
+export interface NumberedSql {
   readonly text: string;
   /** That of `$1` first. */
   readonly names: readonly string[];
-  readonly comments: readonly SqlPiece[];
+  readonly comments: readonly SqlToken[];
   /** Parameters that were numbered already. */
-  readonly strays: readonly SqlPiece[];
+  readonly positional: readonly SqlToken[];
   /** Where the old text first has a character such as a no-break space, outside quotes and comments. */
   readonly invisibleAt: number | undefined;
   /** Where an index of the new text was in the old. */
@@ -24,7 +24,7 @@ export interface Numbered {
 const reserved = 4;
 
 /** The server's own scanner tells parameters from casts, strings and comments. */
-export function numberParameters(sql: string, parser: Parser): Numbered {
+export function numberParameters(sql: string, parser: Parser): NumberedSql {
   // If it can't be scanned, the server will say why.
   const tokens = inCharacters(sql, parser.tokens(sql) ?? []);
   const names: string[] = [];
@@ -56,7 +56,7 @@ export function numberParameters(sql: string, parser: Parser): Numbered {
     text: text + sql.slice(copied),
     names,
     comments: piecesOf('SQL_COMMENT'),
-    strays: piecesOf('PARAM'),
+    positional: piecesOf('PARAM'),
     invisibleAt: invisibleIn(sql, tokens),
     originalIndex: (index) => index + (shifts.findLast(({ after }) => after <= index)?.by ?? 0),
   };

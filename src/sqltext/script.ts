@@ -26,7 +26,7 @@ export function after({ line, column }: Place, text: string): Place {
     : { line: line + countLineEnds(text), column: width + 1 };
 }
 
-const widest = 120;
+const maxWidth = 120;
 
 /** The place's name, its line, and a caret under it. */
 export function excerpt(script: Script, place: Place): string {
@@ -45,12 +45,12 @@ export function lineOf(script: Script, line: number): string {
 function viewOf(script: Script, { line, column }: Place): { shown: string; indent: string } {
   // The word that marks a password may stand on an earlier line.
   const lines = linesUpTo(script, line);
-  const own = lines.pop()?.slice(0, (column + widest) * 2);
-  const shownLines = redact([...lines.map((text) => text.slice(-widest)), own].join('\n'));
+  const own = lines.pop()?.slice(0, (column + maxWidth) * 2);
+  const shownLines = redact([...lines.map((text) => text.slice(-maxWidth)), own].join('\n'));
   const characters = [...shownLines.slice(shownLines.lastIndexOf('\n') + 1)];
-  const first = column > widest ? column - widest / 2 : 0;
+  const first = column > maxWidth ? column - maxWidth / 2 : 0;
   const cut = first > 0 ? '...' : '';
-  const shown = `${cut}${characters.slice(first, first + widest).join('')}${characters.length > first + widest ? '...' : ''}`;
+  const shown = `${cut}${characters.slice(first, first + maxWidth).join('')}${characters.length > first + maxWidth ? '...' : ''}`;
   const indent = `${cut}${characters.slice(first, column - 1).join('')}`.replace(
     /[^\t]/gu,
     (character) => (isWide(character) ? '  ' : ' '),

@@ -18,15 +18,15 @@ export interface SqlStatement {
 type OnGap = (text: string, place: Place) => void;
 
 /** The parser needs some fifty times a text's size in memory, so it is given a little at a time. */
-const usualWindow = 1 << 17;
-const longestStatement = 32 << 20;
+const defaultWindow = 1 << 17;
+const maxStatementLength = 32 << 20;
 
 /** Past this, a statement that can only be ordinary goes to the server unparsed. */
-const longestParsed = 1 << 20;
+const maxParsedLength = 1 << 20;
 const alwaysOrdinary = /^(insert|update|delete|merge|with|select|values|create\s+table)\b/i;
 
 /** How many semicolons are tried as the edge of a statement that doesn't parse. */
-const mostTries = 200;
+const maxTries = 200;
 
 const stopOnError =
   /^\\set\s+ON_ERROR_STOP(\s+('?)(on|On|ON|true|True|TRUE|yes|1)\2)?\s*;?\s*(--[^\\]*)?$/;
@@ -35,12 +35,12 @@ const stopOnError =
 export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator<SqlStatement> {
   const input = new Input(script);
   try {
-    for (let least = 0; input.has(1); ) {
-      const text = input.window(least);
+    for (let minLength = 0; input.has(1); ) {
+      const text = input.window(minLength);
       const last = !input.has(text.length + 1);
       if (isBulk(text)) {
         yield takeUnparsed(input, text, onGap);
-        least = 0;
+        minLength = 0;
         continue;
       }
       const parsed = parser.parse(text);
@@ -51,7 +51,7 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
       if (ready.length > 0) {
         yield* takeParsed(input, text, ready, onGap);
       } else if (!last && (parsed.statements || parsed.unfinished)) {
-        least = text.length * 2;
+        minLength = text.length * 2;
         continue;
       } else if (parsed.statements) {
         onGap?.(text, input.place);
@@ -62,7 +62,7 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
         const semicolon = [...semicolonsIn(text)].find((at) => at >= parsed.at) ?? text.length;
         yield takeUnparsed(input, text.slice(0, semicolon + 1), onGap);
       }
-      least = 0;
+      minLength = 0;
     }
   } finally {
     input.close();
@@ -70,11 +70,13 @@ export function* split(parser: Parser, script: Script, onGap?: OnGap): Generator
 }
 
 function isBulk(text: string): boolean {
-  if (text.length <= longestParsed) return false;
+  if (text.length <= maxParsedLength) return false;
   const statement = text.slice(endOfPreamble(text));
   const [semicolon = statement.length] = semicolonsIn(statement);
   return (
-    alwaysOrdinary.test(statement) && semicolon > longestParsed && semicolon >= statement.length - 1
+    alwaysOrdinary.test(statement) &&
+    semicolon > maxParsedLength &&
+    semicolon >= statement.length - 1
   );
 }
 
@@ -122,7 +124,7 @@ function* takeParsed(
 
 /** The whole statements before an error, or before the place where the window cut one short. */
 function statementsBefore(parser: Parser, text: string, error: number): readonly RawStmt[] {
-  const edges = [...semicolonsIn(text.slice(0, error))].slice(-mostTries);
+  const edges = [...semicolonsIn(text.slice(0, error))].slice(-maxTries);
   for (const edge of edges.reverse()) {
     const { statements } = parser.parse(text.slice(0, edge + 1));
     if (statements) return statements.filter(({ stmt_len }) => stmt_len !== undefined);
@@ -162,13 +164,13 @@ class Input {
    * Text up to a semicolon, or to the end: as many statements as fit the usual window, and none
    * after a COPY, whose data follows. Where none fits, or `least` is given, the next one.
    */
-  window(least: number): string {
-    for (let length = usualWindow; length <= longestStatement; length *= 2) {
+  window(minLength: number): string {
+    for (let length = defaultWindow; length <= maxStatementLength; length *= 2) {
       const more = this.has(length + 1);
       const text = this.#text.slice(0, length);
-      const usual = least === 0 && length === usualWindow;
+      const usual = minLength === 0 && length === defaultWindow;
       const copy = usual ? text.search(/\bstdin\b/i) : -1;
-      const enough = !usual ? least : copy === -1 ? length : copy;
+      const enough = !usual ? minLength : copy === -1 ? length : copy;
       let end = 0;
       for (const semicolon of semicolonsIn(text)) {
         end = semicolon + 1;
@@ -230,7 +232,7 @@ class Input {
 
   #tooLong(): PoiError {
     const place = after(this.place, this.#text.slice(0, endOfPreamble(this.#text)));
-    const limit = `${longestStatement >> 20} MiB`;
+    const limit = `${maxStatementLength >> 20} MiB`;
     return new PoiError(
       'file_too_large',
       `A statement runs past the limit of ${limit}.\n${excerpt(this.#script, place)}\nLook for a quote that is never closed, or load the rows with COPY.`,

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { CsvError } from '../csv/error.js';
-import { fold, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
+import { foldCase, isTypeName, typeNameOf } from '../generate/names/identifiers.js';
 import { type CsvPlan, plainField } from '../generate/plan/plan.js';
 import { type CsvSetting, configFile } from '../project/config.js';
 import type { Project } from '../project/project.js';
@@ -26,14 +26,14 @@ export async function planCsvFiles(project: Project): Promise<PlannedFiles<CsvPl
 }
 
 function mustBeFreeName(name: string, taken: Set<string>): void {
-  if (!isTypeName(name) || taken.has(fold(name))) {
+  if (!isTypeName(name) || taken.has(foldCase(name))) {
     const suggestion = typeNameOf(name) === name ? `${name}Row` : typeNameOf(name);
     throw new PoiError(
       'config_invalid',
       `"${name}" can't be the name of a type and of its file.\nChoose another, such as "${suggestion}".`,
     );
   }
-  taken.add(fold(name));
+  taken.add(foldCase(name));
 }
 
 async function planCsv(

@@ -8,7 +8,7 @@ import type { CatalogOptions } from '../schema/read.js';
 
 export interface GenerationScope extends CatalogOptions {
   /** The schema in which migrations make the tables that they name without one. */
-  readonly home: string | undefined;
+  readonly defaultSchema: string | undefined;
 }
 
 /**
@@ -25,9 +25,9 @@ export async function generationScope(context: CommandContext): Promise<Generati
     const current = await connection.value('SELECT pg_catalog.current_schema()');
     // Where poi has run nothing, the search path is only a setting of whoever is looking.
     const isMigrated = (await schemasWithHistory(connection, historyTable.name)).length > 0;
-    const home = context.searchPath || isMigrated ? current : 'public';
+    const defaultSchema = context.searchPath || isMigrated ? current : 'public';
     const others = (await siblingsOf(context)).filter((name) => !schemas?.includes(name));
-    return { schemas, without: others, int8, home };
+    return { schemas, without: others, int8, defaultSchema };
   }
 
   const tenants = await Tenants.of(context, {});
@@ -38,6 +38,6 @@ export async function generationScope(context: CommandContext): Promise<Generati
     without: tenants.names.filter((name) => name !== template),
     alias: { schema: template, as: pattern },
     int8,
-    home: pattern,
+    defaultSchema: pattern,
   };
 }

@@ -15,11 +15,11 @@ import type { FileFormat } from '../transfer/format.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
 import { asCells, openJsonLines } from '../transfer/json/file.js';
 import { type ColumnMatch, type Matching, matchColumns } from '../transfer/match.js';
-import { moneyFormOf } from '../transfer/money.js';
+import { readMoneyFormat } from '../transfer/money.js';
 import { rowsWithProgress } from '../transfer/progress.js';
-import { Intake } from '../transfer/row-converter.js';
-import { explainRefusal } from '../transfer/row-error.js';
-import { continueSequences } from '../transfer/sequences.js';
+import { RowConverter } from '../transfer/row-converter.js';
+import { explainRowError } from '../transfer/row-error.js';
+import { advanceSequences } from '../transfer/sequences.js';
 import { copyLine } from '../values/copy-format.js';
 import { formatKeys } from '../values/csv-format.js';
 
@@ -56,7 +56,7 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
       const { connection, emit } = context;
       const table = await readRelation(connection, options.table);
       const timeZone = await checkedZone(connection, options.timeZone);
-      const settings = { timeZone, money: await moneyFormOf(connection) };
+      const settings = { timeZone, money: await readMoneyFormat(connection) };
       const opened = await openFor(table, source, format, options.ignore ?? []);
       if (!opened) {
         const warnings = [
@@ -66,18 +66,18 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
         return { ...whereOf(context), table: table.label, ...nothing };
       }
       const { file, matching } = opened;
-      const { pairings } = matching;
-      const intake = new Intake(file, matching, settings);
+      const { matches } = matching;
+      const converter = new RowConverter(file, matching, settings);
 
       async function* lines(): AsyncGenerator<string> {
-        for await (const batch of rowsWithProgress(intake, size, emit))
+        for await (const batch of rowsWithProgress(converter, size, emit))
           yield batch.map(({ cells }) => copyLine('text', cells)).join('');
       }
-      const loaded = await load(db, table, pairings, lines()).catch(async (error: unknown) => {
-        const rows = new Intake(file, matching, settings).rows();
+      const loaded = await load(db, table, matches, lines()).catch(async (error: unknown) => {
+        const rows = new RowConverter(file, matching, settings).rows();
         const explained =
           error instanceof DatabaseError
-            ? await explainRefusal(error, { connection, table, file, pairings, rows })
+            ? await explainRowError(error, { connection, table, file, matches, rows })
             : error;
         if (explained instanceof CsvError) explained.message += '\nNothing was loaded.';
         throw explained;
@@ -85,9 +85,9 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
       return {
         ...whereOf(context),
         table: table.label,
-        columns: pairings.map(({ column }) => column.name),
+        columns: matches.map(({ column }) => column.name),
         ...loaded,
-        warnings: intake.warnings,
+        warnings: converter.warnings,
       };
     }),
   );
@@ -109,7 +109,7 @@ async function openFor(
   if (json.isEmpty) return undefined;
   const matching = matchColumns(json, table, ignore);
   const targets = json.headers.map(
-    (_, at) => matching.pairings.find(({ index }) => index === at)?.column,
+    (_, at) => matching.matches.find(({ index }) => index === at)?.column,
   );
   return { file: asCells(json, targets), matching };
 }
@@ -117,10 +117,10 @@ async function openFor(
 function load(
   db: Handle,
   table: Relation,
-  pairings: readonly ColumnMatch[],
+  matches: readonly ColumnMatch[],
   lines: AsyncIterable<string>,
 ): Promise<Pick<Imported, 'rows' | 'sequences'>> {
-  const columns = pairings.map(({ column }) => column);
+  const columns = matches.map(({ column }) => column);
   const list = columns.map(({ name }) => quoteName(name)).join(', ');
   const work = async (tx: Handle) => {
     // The server reads the dates inside arrays and ranges, and must not guess at 03/04/2025 either.
@@ -131,7 +131,7 @@ function load(
     });
     // Deferred checks come before the sequences move, which no rollback undoes.
     await tx.run({ text: 'SET CONSTRAINTS ALL IMMEDIATE' });
-    return { rows: rowsAffected(reply), sequences: await continueSequences(tx, table, columns) };
+    return { rows: rowsAffected(reply), sequences: await advanceSequences(tx, table, columns) };
   };
   return db.transaction(work, { retries: 0 });
 }

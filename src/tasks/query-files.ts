@@ -6,12 +6,12 @@ import { endOfPreamble } from '../base/sql-comments.js';
 import { compareText } from '../base/words.js';
 import type { CommandContext } from '../context/context.js';
 import { DatabaseError } from '../db/wire/database-error.js';
-import { fold } from '../generate/names/identifiers.js';
+import { foldCase } from '../generate/names/identifiers.js';
 import type { GenerationPlan } from '../generate/plan/plan.js';
 import { queryContext } from '../generate/queries/context.js';
 import { planQuery, type QueryPlan } from '../generate/queries/plan.js';
 import {
-  QueryFault,
+  QueryFileError,
   type QuerySource,
   queryNameOf,
   readQuery,
@@ -69,15 +69,15 @@ export async function planQueries(
     try {
       text = readText(path, file);
       const name = queryNameOf(path.slice(folder.length + 1, -'.sql'.length));
-      const rival = sources.get(fold(name));
+      const rival = sources.get(foldCase(name));
       if (rival)
-        throw new QueryFault(
+        throw new QueryFileError(
           `${rival.file} has the name ${name} already.`,
           'Rename one of the two.',
         );
-      sources.set(fold(name), { file, text, source: readQuery(name, text, parser) });
+      sources.set(foldCase(name), { file, text, source: readQuery(name, text, parser) });
     } catch (error) {
-      queries.broken.push(brokenBy(error, file, text));
+      queries.broken.push(brokenFile(error, file, text));
     }
   }
 
@@ -94,14 +94,14 @@ export async function planQueries(
   for (const { file, text, source } of sources.values()) {
     try {
       queries.plans.push(planQuery(source, await describe(source.numbered.text), context));
-      const invisible = invisibleFault(source, text);
-      if (invisible) warnings.push(brokenBy(invisible, file, text).message);
+      const invisible = invisibleCharacterError(source, text);
+      if (invisible) warnings.push(brokenFile(invisible, file, text).message);
     } catch (error) {
       const fault =
         error instanceof DatabaseError
-          ? (invisibleFault(source, text, error) ?? refusal(error, source))
+          ? (invisibleCharacterError(source, text, error) ?? serverError(error, source))
           : error;
-      queries.broken.push(brokenBy(fault, file, text));
+      queries.broken.push(brokenFile(fault, file, text));
     }
   }
   queries.broken.sort((a, b) => compareText(a.file, b.file));
@@ -117,34 +117,34 @@ function isFolder(path: string): boolean {
 }
 
 /** The server's own message would quote what looks like sound SQL. */
-function invisibleFault(
+function invisibleCharacterError(
   { numbered: { invisibleAt: at } }: QuerySource,
   text: string,
   refused?: DatabaseError,
-): QueryFault | undefined {
+): QueryFileError | undefined {
   if (at === undefined) return undefined;
   const code = (text.codePointAt(at) ?? 0).toString(16).toUpperCase().padStart(4, '0');
   const name = /^(00A0|202F)$/.test(code) ? 'a no-break space' : 'an invisible character';
   const result = refused
     ? `\nThe server says: ${redact(refused.message.split('\n', 1).join(''))} (${refused.sqlState})`
     : '';
-  return new QueryFault(
+  return new QueryFileError(
     `The query has ${name} (U+${code}), which PostgreSQL reads as a letter of a name.${result}`,
     'Delete it, or type a space instead.',
     at,
   );
 }
 
-function refusal(
+function serverError(
   { message, sqlState, position, hint }: DatabaseError,
   { numbered }: QuerySource,
-): QueryFault {
+): QueryFileError {
   const named = message.replace(/(?<=parameter |near ")\$(\d+)/, (written, number) => {
     const name = numbered.names[Number(number) - 1];
     return name ? `:${name}` : written;
   });
   const untyped = /^42P(08|18)$/.test(sqlState);
-  return new QueryFault(
+  return new QueryFileError(
     `${redact(named.split('\n', 1).join(''))} (${sqlState})`,
     untyped
       ? 'Give it a type where it first appears, as in :name::text.'
@@ -155,10 +155,10 @@ function refusal(
   );
 }
 
-function brokenBy(error: unknown, file: string, text: string): BrokenFile {
+function brokenFile(error: unknown, file: string, text: string): BrokenFile {
   if (error instanceof PoiError && /^(encoding_invalid|file_\w+)$/.test(error.code))
     return { file, ...start, message: error.message };
-  if (!(error instanceof QueryFault)) throw error;
+  if (!(error instanceof QueryFileError)) throw error;
   const place = after(start, text.slice(0, error.at ?? endOfPreamble(text)));
   const lines = [error.message, excerpt({ file, read: () => [text] }, place), error.nextStep];
   return { file, ...place, message: lines.filter(Boolean).join('\n') };

@@ -8,7 +8,7 @@ import { type Manifest, manifestFile, parseManifest } from '../generate/plan/man
 import type { CsvPlan, GenerationPlan } from '../generate/plan/plan.js';
 import { needsParser, planGeneration } from '../generate/planner.js';
 import { renderFiles } from '../generate/render/files.js';
-import type { Places } from '../generate/render/type-printer.js';
+import type { OutputPaths } from '../generate/render/type-printer.js';
 import { OutputFolder } from '../generate/writer.js';
 import { isForeignHistory } from '../migrate/history/foreign.js';
 import { historyColumns } from '../migrate/history/history.js';
@@ -69,12 +69,12 @@ async function planFrom(
   const platformObjects = [...schema.tables, ...schema.types].filter(isPlatformObject).map(keyOf);
   return planGeneration({
     schema,
-    home: scope.home,
+    defaultSchema: scope.defaultSchema,
     config: { ...config, exclude: [...config.exclude, ...platformObjects] },
     manifest,
     csvFiles,
     parser: needsParser(schema) ? await loadParser() : undefined,
-    isBookkeeping: (table) => isBookkeeping(table, config),
+    isHistoryTable: (table) => isHistoryTable(table, config),
   });
 }
 
@@ -87,32 +87,32 @@ export async function regenerate(
   { check }: { check: boolean },
 ): Promise<Generated> {
   const { project } = context;
-  const places = placesOf(project);
+  const outputPaths = outputPathsOf(project);
   const [sources, csv] = await Promise.all([readSources(context), planCsvFiles(project)]);
   const { schema, output, manifest: previous } = sources;
   const plan = await planFrom(sources, project, csv.plans);
   const queries = await planQueries(context, schema, plan, sources.scope.alias);
-  const { files, manifest } = renderFiles(plan, queries.plans, places, project.config);
+  const { files, manifest } = renderFiles(plan, queries.plans, outputPaths, project.config);
 
   const difference = output.compare(files, previous);
   if (!check) output.write(files, difference);
-  const scaffolded = check ? [] : scaffoldModels(plan.tables, places);
+  const scaffolded = check ? [] : scaffoldModels(plan.tables, outputPaths);
 
   const names = new Set(plan.tables.map(({ name }) => name));
   const gone = [...previous.tables.values()]
     .filter(({ name }) => !names.has(name))
     .map(({ name }) => `${name}.ts`);
   const shown = (folder: string, paths: readonly string[]) => {
-    const way = displayPath(project, folder);
-    return paths.map((path) => (way === '.' ? path : `${way}/${path}`));
+    const prefix = displayPath(project, folder);
+    return paths.map((path) => (prefix === '.' ? path : `${prefix}/${path}`));
   };
   return {
-    written: shown(places.autogen, difference.write),
-    removed: shown(places.autogen, difference.remove),
-    scaffolded: shown(places.models, scaffolded),
+    written: shown(outputPaths.autogen, difference.write),
+    removed: shown(outputPaths.autogen, difference.remove),
+    scaffolded: shown(outputPaths.models, scaffolded),
     orphans: shown(
-      places.models,
-      gone.filter((file) => existsSync(join(places.models, file))),
+      outputPaths.models,
+      gone.filter((file) => existsSync(join(outputPaths.models, file))),
     ),
     changes: difference.write.includes(manifestFile) ? describeChanges(previous, manifest) : [],
     brokenFiles: [...queries.broken, ...csv.broken],
@@ -120,7 +120,7 @@ export async function regenerate(
   };
 }
 
-function placesOf({ root, config }: Project): Places {
+function outputPathsOf({ root, config }: Project): OutputPaths {
   const absolute = (folder: string) => resolve(root, folder).split(sep).join('/');
   const autogen = absolute(config.autogen);
   return {
@@ -132,7 +132,10 @@ function placesOf({ root, config }: Project): Places {
 }
 
 /** poi's own tables, under this project's name for them or another's, and those of other tools. */
-function isBookkeeping({ schema, name, columns }: CatalogTable, { historyTable }: Config): boolean {
+function isHistoryTable(
+  { schema, name, columns }: CatalogTable,
+  { historyTable }: Config,
+): boolean {
   const names = columns.map((column) => column.name);
   const isOwn =
     (schema === historyTable.schema && name === historyTable.name) ||

@@ -1,7 +1,7 @@
 import { PoiError } from '../base/errors.js';
 import type { Direction } from '../context/events.js';
-import { spellingOf } from '../csv/cell-parsers.js';
-import { shown } from '../csv/error.js';
+import { cellParserFor } from '../csv/cell-parsers.js';
+import { quoteCell } from '../csv/error.js';
 import type { CsvFile } from '../csv/file.js';
 import type { InferredColumn } from '../csv/infer.js';
 import { valuesOf } from '../csv/values.js';
@@ -12,7 +12,7 @@ import type { CsvType } from '../values/csv-format.js';
 
 type FileColumn = Omit<InferredColumn, 'type'> & { readonly type: CsvType | 'jsonb' };
 
-const usualNames: Partial<Record<FileColumn['type'], string>> = {
+const sqlTypeNames: Partial<Record<FileColumn['type'], string>> = {
   bool: 'boolean',
   int4: 'integer',
   int8: 'bigint',
@@ -20,10 +20,10 @@ const usualNames: Partial<Record<FileColumn['type'], string>> = {
 };
 
 /** How many keys are remembered. Beyond that, they show that they are distinct only by ascending. */
-const mostKeysHeld = 200_000;
+const maxKeysInMemory = 200_000;
 
 /** A longer text would cost too much to remember, and makes a poor key. */
-const longestKey = 200;
+const maxKeyLength = 200;
 
 export interface NewColumn {
   readonly name: string;
@@ -33,7 +33,7 @@ export interface NewColumn {
 }
 
 export function newColumn({ name, type, nullable }: FileColumn): NewColumn {
-  return { name, type: usualNames[type] ?? type, nullable };
+  return { name, type: sqlTypeNames[type] ?? type, nullable };
 }
 
 /** `name` or `schema.name`. */
@@ -85,17 +85,18 @@ async function whyNoKey(file: CsvFile, column: FileColumn): Promise<string | und
   if (!/^(int[48]|uuid|text)$/.test(column.type)) return `its type is ${newColumn(column).type}`;
   const seen = new Set<string>();
   let [last, ascending] = ['', true];
-  for await (const rows of valuesOf(file, [{ ...column, spelling: spellingOf(column.type) }])) {
+  for await (const rows of valuesOf(file, [{ ...column, parser: cellParserFor(column.type) }])) {
     for (const { cells, line } of rows) {
       const value = cells[0] ?? '';
       const key = column.type === 'uuid' ? value.toLowerCase() : value;
       ascending &&= key.length > last.length || (key.length === last.length && key > last);
       last = key;
-      if (seen.has(key)) return `line ${line} repeats ${shown(value)}`;
-      if (key.length > longestKey) return `on line ${line} it has over ${longestKey} characters`;
-      if (seen.size >= mostKeysHeld && !ascending)
-        return `it has over ${mostKeysHeld.toLocaleString('en')} values that are not in order, too many to check for repeats`;
-      if (seen.size < mostKeysHeld) seen.add(key);
+      if (seen.has(key)) return `line ${line} repeats ${quoteCell(value)}`;
+      if (key.length > maxKeyLength)
+        return `on line ${line} it has over ${maxKeyLength} characters`;
+      if (seen.size >= maxKeysInMemory && !ascending)
+        return `it has over ${maxKeysInMemory.toLocaleString('en')} values that are not in order, too many to check for repeats`;
+      if (seen.size < maxKeysInMemory) seen.add(key);
     }
   }
   return undefined;

@@ -1,5 +1,5 @@
 import { counted } from '../base/words.js';
-import { isTooLong, longestRow } from '../csv/records.js';
+import { isTooLong, maxRowBytes } from '../csv/records.js';
 import { CsvWriter } from '../csv/writer.js';
 import type { Field, TextRow } from '../db/wire/exchange.js';
 
@@ -57,6 +57,6 @@ export function csvLines(query: string, fields: readonly Field[], exact: boolean
 export function overlongWarning(rows: number): string | false {
   return (
     rows > 0 &&
-    `Wrote ${counted(rows, 'row')} over the ${longestRow >> 20} MiB that \`poi import\` takes.`
+    `Wrote ${counted(rows, 'row')} over the ${maxRowBytes >> 20} MiB that \`poi import\` takes.`
   );
 }

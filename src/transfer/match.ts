@@ -2,9 +2,9 @@ import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
-import { CsvError, shown } from '../csv/error.js';
+import { CsvError, quoteCell } from '../csv/error.js';
 import type { CsvFile } from '../csv/file.js';
-import { folded, HeaderMatcher, namesFor } from '../csv/headers.js';
+import { HeaderMatcher, namesFor, normalizeHeader } from '../csv/headers.js';
 import type { Relation, RelationColumn } from '../schema/relation.js';
 import type { JsonFile } from './json/file.js';
 
@@ -16,7 +16,7 @@ export interface ColumnMatch {
 }
 
 export interface Matching {
-  readonly pairings: readonly ColumnMatch[];
+  readonly matches: readonly ColumnMatch[];
   /** The places of the columns without a name, which must be empty. */
   readonly unnamed: readonly number[];
 }
@@ -34,17 +34,19 @@ export function ignoredIn(
   { source, headers }: CsvFile | JsonFile,
   ignore: readonly string[],
 ): Set<number> {
-  const coined = namesFor(headers);
-  const places = ignore.flatMap((name) => {
+  const derived = namesFor(headers);
+  const indexes = ignore.flatMap((name) => {
     const exact = headers.flatMap((header, index) => (header === name ? [index] : []));
-    const like = coined.flatMap((each, index) => (folded(each) === folded(name) ? [index] : []));
+    const like = derived.flatMap((each, index) =>
+      normalizeHeader(each) === normalizeHeader(name) ? [index] : [],
+    );
     if (exact.length + like.length > 0) return exact.length > 0 ? exact : like;
     throw new PoiError(
       'usage',
-      `${source.label} has no column ${shown(name)} to ignore.${didYouMean(name, headers)}`,
+      `${source.label} has no column ${quoteCell(name)} to ignore.${didYouMean(name, headers)}`,
     );
   });
-  return new Set(places);
+  return new Set(indexes);
 }
 
 /** Every header must find a column. A column without a header is left to its default or a trigger. */
@@ -60,42 +62,44 @@ export function matchColumns(
     return new CsvError('csv_invalid', source, { line }, `${problem}\n${advice}`);
   };
   const names = table.columns.map(({ name }) => name);
-  const matches = new HeaderMatcher(names).match(headers, columnNamesFor(headers));
+  const candidates = new HeaderMatcher(names).match(headers, columnNamesFor(headers));
   const ignored = ignoredIn(file, ignore);
-  const pairings: ColumnMatch[] = [];
+  const matches: ColumnMatch[] = [];
   const unnamed: number[] = [];
-  const strangers: string[] = [];
+  const unknownHeaders: string[] = [];
 
   for (const [index, header] of headers.entries()) {
     if (ignored.has(index)) continue;
-    const [name, rival] = assertDefined(matches[index]);
+    const [name, rival] = assertDefined(candidates[index]);
     const column = table.columns.find((each) => each.name === name);
-    const earlier = pairings.find((pairing) => pairing.column === column);
+    const earlier = matches.find((match) => match.column === column);
     if (!column) {
       if (header.trim() === '' && !keys) unnamed.push(index);
-      else strangers.push(header);
+      else unknownHeaders.push(header);
     } else if (rival !== undefined) {
       throw refuse(
-        `${shown(header)} fits both ${shown(column.name)} and ${shown(rival)}.`,
+        `${quoteCell(header)} fits both ${quoteCell(column.name)} and ${quoteCell(rival)}.`,
         'Write it just as the table does.',
         header,
       );
     } else if (earlier) {
       throw refuse(
-        `${shown(earlier.header)} and ${shown(header)} both stand for ${column.name}.`,
+        `${quoteCell(earlier.header)} and ${quoteCell(header)} both stand for ${column.name}.`,
         `Rename one, or leave out the second with ${source.setting('ignore', assertDefined(namesFor(headers)[index]))}.`,
         header,
       );
     } else if (column.generated) {
-      source.notify(`${shown(header)} is left out, since the database computes ${column.name}.`);
+      source.notify(
+        `${quoteCell(header)} is left out, since the database computes ${column.name}.`,
+      );
     } else {
-      pairings.push({ index, header, column });
+      matches.push({ index, header, column });
     }
   }
 
-  const unfilled = table.columns.filter((each) => !pairings.some(({ column }) => column === each));
-  const [stranger] = strangers;
-  if (pairings.length === 0) {
+  const unfilled = table.columns.filter((each) => !matches.some(({ column }) => column === each));
+  const [firstUnknown] = unknownHeaders;
+  if (matches.length === 0) {
     throw refuse(
       `this names none of the columns of ${table.label} that can be written: ${firstFew(names)}.`,
       keys
@@ -103,18 +107,18 @@ export function matchColumns(
         : `Add a header that does. Or say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
     );
   }
-  if (stranger !== undefined) {
+  if (firstUnknown !== undefined) {
     const free = unfilled.map(({ name }) => name);
     throw refuse(
-      `${table.label} has no column ${firstFew(strangers, 'or')}.${didYouMean(stranger, free)}`,
-      `Correct the ${keys ? 'key' : 'header'}, or leave the column out with ${source.setting('ignore', stranger)}.`,
-      stranger,
+      `${table.label} has no column ${firstFew(unknownHeaders, 'or')}.${didYouMean(firstUnknown, free)}`,
+      `Correct the ${keys ? 'key' : 'header'}, or leave the column out with ${source.setting('ignore', firstUnknown)}.`,
+      firstUnknown,
     );
   }
-  return { pairings, unnamed };
+  return { matches, unnamed };
 }
 
 function firstFew(names: readonly string[], conjunction = 'and'): string {
   const rest = names.length > 8 ? [`${names.length - 8} more`] : [];
-  return listed([...names.slice(0, 8).map(shown), ...rest], conjunction);
+  return listed([...names.slice(0, 8).map(quoteCell), ...rest], conjunction);
 }

@@ -1,10 +1,10 @@
 import { assertDefined } from '../base/collections.js';
 import { readNumber } from '../csv/numbers.js';
-import type { CsvReading } from '../csv/parsed-cell.js';
+import type { ParsedCell } from '../csv/parsed-cell.js';
 import type { Connection } from '../db/connection/connection.js';
 
 /** How the server writes `money`, which its `lc_monetary` decides. */
-export interface MoneyForm {
+export interface MoneyFormat {
   readonly symbol: string;
   readonly decimalMark: string;
   readonly decimals: number;
@@ -12,7 +12,7 @@ export interface MoneyForm {
   readonly own: RegExp;
 }
 
-export async function moneyFormOf(connection: Connection): Promise<MoneyForm> {
+export async function readMoneyFormat(connection: Connection): Promise<MoneyFormat> {
   const written = async (amount: number) =>
     assertDefined(await connection.value(`SELECT (${amount})::pg_catalog.money`));
   const [positive, negative] = [await written(1111111), await written(-1111111)];
@@ -38,11 +38,11 @@ function patternOf(sample: string): string {
  * The server skips a thousands separator wherever it stands, and would take $1,50 for 150. So poi
  * reads the number itself. The sign of another currency is not read.
  */
-export function readMoney(cell: string, { symbol, own }: MoneyForm): CsvReading {
+export function readMoney(cell: string, { symbol, own }: MoneyFormat): ParsedCell {
   const [before = '', after = '', ...more] = cell.split(symbol);
   if (more.length > 0 || (/\d/.test(before) && /\d/.test(after))) return undefined;
-  const reading = readNumber(before.trim() + after.trim());
-  const isClear = typeof reading === 'string' || reading?.meanings.length === 1;
+  const parsed = readNumber(before.trim() + after.trim());
+  const isClear = typeof parsed === 'string' || parsed?.meanings.length === 1;
   // A currency of no or three decimals is exported as ¥1,234, and that has to come back.
-  return !isClear && own.test(cell) ? cell : reading;
+  return !isClear && own.test(cell) ? cell : parsed;
 }

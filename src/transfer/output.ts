@@ -48,18 +48,18 @@ async function writeFile(
   given: string,
   signal: AbortSignal | undefined,
 ): Promise<void> {
-  const pour = (file: NodeJS.WritableStream) =>
+  const writeTo = (file: NodeJS.WritableStream) =>
     gzipSuffix.test(given) ? pipeline(pieces, createGzip(), file) : pipeline(pieces, file);
   const present = await stat(given).catch(() => undefined);
   // A pipe, a device, or the file that the shell has opened, must not be replaced.
   if (present && (!present.isFile() || /^\/dev\/(stdout|stderr|fd\/\d+)$/.test(given)))
-    return await pour(createWriteStream(given, { flags: present.isFile() ? 'a' : 'w' }));
+    return await writeTo(createWriteStream(given, { flags: present.isFile() ? 'a' : 'w' }));
 
   const path = present ? await realpath(given) : given;
   const mode = present ? 0o600 : 0o666;
   await withTemporaryFile({ folder: dirname(path), mode, signal }, async (draft) => {
     // Some file systems report a full disk only when the file is flushed.
-    await pour(createWriteStream(draft, { flags: 'r+', flush: true }));
+    await writeTo(createWriteStream(draft, { flags: 'r+', flush: true }));
     if (present) await chmod(draft, present.mode & 0o777);
     await rename(draft, path);
   });

@@ -1,48 +1,48 @@
 import { counted } from '../base/words.js';
 import {
   andThen,
+  type CellParser,
   type CsvColumn,
-  type Spelling,
-  spellingOf,
-  trimmed,
+  cellParserFor,
+  trimmingParser,
 } from '../csv/cell-parsers.js';
 import { hasOffset } from '../csv/dates.js';
-import { CsvError, describePlace, shown } from '../csv/error.js';
+import { CsvError, describePlace, quoteCell } from '../csv/error.js';
 import type { CsvFile, CsvRow } from '../csv/file.js';
 import { valuesOf } from '../csv/values.js';
 import { compareDecimals, parseDecimal, rescale } from '../values/decimal.js';
 import { baseOf, splitModifiers } from '../values/sql-type.js';
 import type { ColumnMatch, Matching } from './match.js';
-import { type MoneyForm, readMoney } from './money.js';
+import { type MoneyFormat, readMoney } from './money.js';
 
-interface IntakeSettings {
+interface ConversionSettings {
   /** Of times that have no offset. Default: UTC, with a remark. */
   readonly timeZone: string | undefined;
-  readonly money: MoneyForm;
+  readonly money: MoneyFormat;
 }
 
 /** Something that happened to values of one column, and that the user should know of. */
-interface Remark {
+interface ColumnWarning {
   readonly line: number;
-  readonly say: (values: string) => string;
+  readonly describe: (values: string) => string;
   count: number;
 }
 
 /** One reading of a file as the rows of a table. */
-export class Intake {
+export class RowConverter {
   readonly #file: CsvFile;
-  readonly #settings: IntakeSettings;
+  readonly #settings: ConversionSettings;
   readonly #columns: readonly CsvColumn[];
   readonly #width: number;
-  readonly #remarks = new Map<ColumnMatch, Remark>();
+  readonly #warnings = new Map<ColumnMatch, ColumnWarning>();
 
-  constructor(file: CsvFile, { pairings, unnamed }: Matching, settings: IntakeSettings) {
+  constructor(file: CsvFile, { matches, unnamed }: Matching, settings: ConversionSettings) {
     this.#file = file;
     this.#settings = settings;
-    this.#width = pairings.length;
+    this.#width = matches.length;
     this.#columns = [
-      ...pairings.map((pairing) => ({ ...pairing, spelling: this.#spellingFor(pairing) })),
-      ...unnamed.map((index) => ({ index, header: '', spelling: this.#mustBeEmpty(index) })),
+      ...matches.map((match) => ({ ...match, parser: this.#parserFor(match) })),
+      ...unnamed.map((index) => ({ index, header: '', parser: this.#mustBeEmpty(index) })),
     ];
   }
 
@@ -56,15 +56,15 @@ export class Intake {
 
   /** About the rows that have been read. */
   get warnings(): string[] {
-    return Array.from(this.#remarks, ([{ header }, { line, say, count }]) => {
+    return Array.from(this.#warnings, ([{ header }, { line, describe, count }]) => {
       const place = describePlace(this.#file.source, { line, column: header });
-      return `${place}: ${say(count === 1 ? 'this value' : `this and ${counted(count - 1, 'more value')}`)}`;
+      return `${place}: ${describe(count === 1 ? 'this value' : `this and ${counted(count - 1, 'more value')}`)}`;
     });
   }
 
-  #spellingFor(pairing: ColumnMatch): Spelling {
-    const base = baseOf(pairing.column.type);
-    const usual = spellingOf(base);
+  #parserFor(match: ColumnMatch): CellParser {
+    const base = baseOf(match.column.type);
+    const usual = cellParserFor(base);
     if (typeof base !== 'string') return usual;
     const { name, modifiers } = splitModifiers(base);
     const { timeZone, money } = this.#settings;
@@ -74,70 +74,74 @@ export class Intake {
       case 'timestamp':
         if (timeZone !== undefined) {
           notify(
-            `${setting('timeZone', timeZone)} does not apply to ${shown(pairing.header)}: a timestamp column has no zone, and takes a time without an offset as it is written.`,
+            `${setting('timeZone', timeZone)} does not apply to ${quoteCell(match.header)}: a timestamp column has no zone, and takes a time without an offset as it is written.`,
           );
         }
         return usual;
       case 'timestamptz':
-        return this.#zoned(usual, pairing);
+        return this.#zoned(usual, match);
       case 'numeric': {
         const [precision, scale = 0] = modifiers;
-        return precision === undefined ? usual : this.#rounded(usual, pairing, base, scale);
+        return precision === undefined ? usual : this.#rounded(usual, match, base, scale);
       }
       case 'money': {
-        const amount = trimmed(`an amount in ${money.symbol}`, (cell) => readMoney(cell, money));
-        return andThen(this.#rounded(amount, pairing, base, money.decimals), (text) =>
+        const amount = trimmingParser(`an amount in ${money.symbol}`, (cell) =>
+          readMoney(cell, money),
+        );
+        return andThen(this.#rounded(amount, match, base, money.decimals), (text) =>
           /^-?\d+\.\d+$/.test(text) ? text.replace('.', money.decimalMark) : text,
         );
       }
       case 'text':
       case 'varchar':
       case 'bpchar':
-        return this.#keepingNullWords(usual, pairing);
+        return this.#keepingNullWords(usual, match);
       default:
         return usual;
     }
   }
 
-  #zoned(spelling: Spelling, pairing: ColumnMatch): Spelling {
+  #zoned(parser: CellParser, match: ColumnMatch): CellParser {
     const { timeZone } = this.#settings;
     const flag = this.#file.source.setting('timeZone', 'Europe/Berlin');
-    const say = (values: string) => `UTC was assumed for ${values}. For another zone: ${flag}.`;
-    return andThen(spelling, (moment, line) => {
-      if (hasOffset(moment) || moment.endsWith('infinity')) return moment;
-      if (timeZone === undefined) this.#remark(pairing, line, say);
-      return `${moment} ${timeZone ?? '+00'}`;
+    const describe = (values: string) =>
+      `UTC was assumed for ${values}. For another zone: ${flag}.`;
+    return andThen(parser, (dateTime, line) => {
+      if (hasOffset(dateTime) || dateTime.endsWith('infinity')) return dateTime;
+      if (timeZone === undefined) this.#warn(match, line, describe);
+      return `${dateTime} ${timeZone ?? '+00'}`;
     });
   }
 
   /** The server does the rounding, and would not say so. */
-  #rounded(spelling: Spelling, pairing: ColumnMatch, type: string, scale: number): Spelling {
-    const say = (values: string) => `${type} rounds ${values} to ${counted(scale, 'decimal')}.`;
-    return andThen({ ...spelling, coarse: scale < 3 }, (number, line) => {
-      if (isRounded(number, scale)) this.#remark(pairing, line, say);
+  #rounded(parser: CellParser, match: ColumnMatch, type: string, scale: number): CellParser {
+    const describe = (values: string) =>
+      `${type} rounds ${values} to ${counted(scale, 'decimal')}.`;
+    return andThen({ ...parser, fewDecimals: scale < 3 }, (number, line) => {
+      if (isRounded(number, scale)) this.#warn(match, line, describe);
       return number;
     });
   }
 
-  #keepingNullWords(spelling: Spelling, pairing: ColumnMatch): Spelling {
+  #keepingNullWords(parser: CellParser, match: ColumnMatch): CellParser {
     const { setting } = this.#file.source;
-    return andThen(spelling, (text, line) => {
+    return andThen(parser, (text, line) => {
       if (text === 'NULL' || text === '\\N') {
         const advice = `That is right for a file from \`poi export\`. If another program wrote it for no value: ${setting('null', text)}.`;
-        this.#remark(pairing, line, (values) => `${text} was kept as text in ${values}. ${advice}`);
+        this.#warn(match, line, (values) => `${text} was kept as text in ${values}. ${advice}`);
       }
       return text;
     });
   }
 
   /** A column's first remark speaks for those that follow, which are only counted. */
-  #remark(pairing: ColumnMatch, line: number, say: Remark['say']): void {
-    const first = this.#remarks.get(pairing);
+  #warn(match: ColumnMatch, line: number, describe: ColumnWarning['describe']): void {
+    const first = this.#warnings.get(match);
     if (first) first.count++;
-    else this.#remarks.set(pairing, { line, say, count: 1 });
+    else this.#warnings.set(match, { line, describe, count: 1 });
   }
 
-  #mustBeEmpty(index: number): Spelling {
+  #mustBeEmpty(index: number): CellParser {
     const { source } = this.#file;
     return {
       expected: 'empty',
@@ -147,7 +151,7 @@ export class Intake {
           'csv_invalid',
           source,
           { line },
-          `${shown(cell)} is in column ${index + 1}, which has no name.\nName it in the header, or leave it out with ${source.setting('ignore', `column${index + 1}`)}.`,
+          `${quoteCell(cell)} is in column ${index + 1}, which has no name.\nName it in the header, or leave it out with ${source.setting('ignore', `column${index + 1}`)}.`,
         );
       },
     };

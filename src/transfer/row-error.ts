@@ -12,7 +12,7 @@ interface Attempt {
   readonly connection: Connection;
   readonly table: Relation;
   readonly file: CsvFile;
-  readonly pairings: readonly ColumnMatch[];
+  readonly matches: readonly ColumnMatch[];
   /** The rows that were sent, again. To remember each one's line would take memory without end. */
   readonly rows: AsyncIterable<CsvRow[]>;
 }
@@ -24,17 +24,17 @@ const rowFaults = /^(22|23|P0)/;
 const valueFaults = /^(42|54|XX)/;
 
 /** The server's refusal of a row, at its line and column in the file. Any other error stays the server's. */
-export async function explainRefusal(error: DatabaseError, attempt: Attempt): Promise<Error> {
-  const { table, file, pairings } = attempt;
+export async function explainRowError(error: DatabaseError, attempt: Attempt): Promise<Error> {
+  const { table, file, matches } = attempt;
   const copy = copyContext(error, table);
   const blamesRow = rowFaults.test(error.sqlState) || (copy && valueFaults.test(error.sqlState));
   if (!blamesRow) return withHint(error);
 
   const names = await columnsBlamed(error, attempt, copy?.rest ?? '');
-  const blamed = names.flatMap((name) => pairings.filter(({ column }) => column.name === name));
+  const blamed = names.flatMap((name) => matches.filter(({ column }) => column.name === name));
   // A foreign key is checked after the last row, and then only its values tell which row it was.
   const holdsKey = ({ cells }: CsvRow) => {
-    const key = blamed.map((pairing) => cells[pairings.indexOf(pairing)]).join(', ');
+    const key = blamed.map((match) => cells[matches.indexOf(match)]).join(', ');
     return blamed.length > 0 && error.detail?.includes(`)=(${key})`) === true;
   };
   const line = await lineOf(attempt.rows, (row, number) =>
@@ -65,13 +65,13 @@ function copyContext({ context = '' }: DatabaseError, { name }: Relation) {
 
 async function columnsBlamed(
   { column, constraint, schema, table }: DatabaseError,
-  { connection, pairings }: Attempt,
+  { connection, matches }: Attempt,
   context: string,
 ): Promise<string[]> {
   // As in `, column age: "x"`, where the first word is in the server's language.
   const [, named = ''] = /^[,、] ?\S+ (.*)/s.exec(context) ?? [];
-  const parsed = pairings
-    .map((pairing) => pairing.column.name)
+  const parsed = matches
+    .map((match) => match.column.name)
     .find((name) => named.startsWith(`${name}:`) || named.startsWith(`${name} :`));
   const single = parsed ?? column;
   if (single !== undefined) return [single];

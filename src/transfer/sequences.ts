@@ -9,7 +9,7 @@ import { scalarName } from '../values/sql-type.js';
  * Moves each column's sequence past the values that the table now has, and never back. No rollback
  * undoes that, so it comes last. Returns the columns whose sequence has moved.
  */
-export async function continueSequences(
+export async function advanceSequences(
   tx: Handle,
   table: Relation,
   columns: readonly RelationColumn[],

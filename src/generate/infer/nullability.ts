@@ -10,15 +10,15 @@ import { itemsIn, type Node, namesIn, targetIn } from '../../sqltext/parser.js';
 import { builtInName, either, type FactContext, factsOf, unproven } from './facts.js';
 import { assignmentsIn, findUses, type ParameterUse } from './parameter-uses.js';
 import {
-  beside,
-  nothing,
+  combine,
+  emptyScope,
+  type FromScope,
   type OutputColumn,
   orNull,
   type QueryOutput,
   range,
   renamed,
   resolve,
-  type Visible,
 } from './scope.js';
 
 /** What is known from outside a statement. */
@@ -30,18 +30,18 @@ export interface InferenceContext {
   readonly onUse?: (use: ParameterUse) => void;
 }
 
-interface Level extends InferenceContext {
+interface QueryLevel extends InferenceContext {
   readonly ctes: ReadonlyMap<string, QueryOutput>;
   /** The innermost query's comes first. */
-  readonly visible: readonly Visible[];
+  readonly visible: readonly FromScope[];
 }
 
 /** The columns of a statement, and which of them can be proven never to be NULL. */
-export function outputOf(statement: Node | undefined, surroundings: InferenceContext): QueryOutput {
-  return nodeOutput(statement, { ...surroundings, ctes: new Map(), visible: [] });
+export function outputOf(statement: Node | undefined, context: InferenceContext): QueryOutput {
+  return nodeOutput(statement, { ...context, ctes: new Map(), visible: [] });
 }
 
-function nodeOutput(node: Node | undefined, level: Level): QueryOutput {
+function nodeOutput(node: Node | undefined, level: QueryLevel): QueryOutput {
   if (!node) return undefined;
   if ('SelectStmt' in node) return selectOutput(node.SelectStmt, level);
   if ('InsertStmt' in node) return writeOutput(node.InsertStmt, level);
@@ -49,12 +49,12 @@ function nodeOutput(node: Node | undefined, level: Level): QueryOutput {
   return 'DeleteStmt' in node ? writeOutput(node.DeleteStmt, level) : undefined;
 }
 
-function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: Level): QueryOutput {
+function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: QueryLevel): QueryOutput {
   const level = withCtes(write.withClause, outer);
   const { schemaname, relname = '', alias } = write.relation ?? {};
   const target = level.table(schemaname, relname, { written: true });
   const others = fromClause(write.fromClause ?? write.usingClause, level);
-  const visible = beside(range(alias ?? { aliasname: relname }, target), others);
+  const visible = combine(range(alias ?? { aliasname: relname }, target), others);
   const inside = within(level, visible);
 
   for (const use of assignmentsIn(write, target)) level.onUse?.(use);
@@ -66,7 +66,7 @@ function writeOutput(write: InsertStmt & UpdateStmt & DeleteStmt, outer: Level):
   return targetsOf(write.returningClause?.exprs ?? [], visible, contextOf(inside));
 }
 
-function selectOutput(select: SelectStmt, outer: Level): QueryOutput {
+function selectOutput(select: SelectStmt, outer: QueryLevel): QueryOutput {
   const level = withCtes(select.withClause, outer);
   const from = fromClause(select.fromClause, level);
   const { withClause: _, fromClause: __, larg, rarg, ...clauses } = select;
@@ -90,16 +90,16 @@ function selectOutput(select: SelectStmt, outer: Level): QueryOutput {
 
   const groups = select.groupClause ?? [];
   // A total over several groups has NULL for the columns that it sums over.
-  const totals = groups.some((group) => 'GroupingSet' in group);
-  const visible = totals ? orNull(from) : from;
+  const hasGroupingSets = groups.some((group) => 'GroupingSet' in group);
+  const visible = hasGroupingSets ? orNull(from) : from;
   const targets = select.targetList ?? [];
   const output = targetsOf(
     targets,
     visible,
-    contextOf(within(level, visible), { grouped: groups.length > 0 && !totals }),
+    contextOf(within(level, visible), { grouped: groups.length > 0 && !hasGroupingSets }),
   );
   // So it has for a grouped expression, even a constant, which may be a part of any target.
-  if (!totals || groups.every((group) => isOfColumns(group, from))) return output;
+  if (!hasGroupingSets || groups.every((group) => isOfColumns(group, from))) return output;
   return output?.map((column, index) => ({
     ...column,
     notNull: column.notNull && isCount(targets[index]),
@@ -107,7 +107,7 @@ function selectOutput(select: SelectStmt, outer: Level): QueryOutput {
 }
 
 /** A bare name that is not a column of the FROM clause is the alias of an expression. */
-function isOfColumns(group: Node, from: Visible): boolean {
+function isOfColumns(group: Node, from: FromScope): boolean {
   const all = (parts: readonly Node[] = []) => parts.every((part) => isOfColumns(part, from));
   if ('GroupingSet' in group) return all(group.GroupingSet.content);
   if ('RowExpr' in group)
@@ -121,7 +121,11 @@ function isCount(target: Node | undefined): boolean {
   return val !== undefined && 'FuncCall' in val && builtInName(val.FuncCall.funcname) === 'count';
 }
 
-function targetsOf(targets: readonly Node[], visible: Visible, context: FactContext): QueryOutput {
+function targetsOf(
+  targets: readonly Node[],
+  visible: FromScope,
+  context: FactContext,
+): QueryOutput {
   const output: OutputColumn[] = [];
   for (const target of targets) {
     const { name, val } = targetIn(target);
@@ -148,7 +152,7 @@ function stepsOf(node: Node | undefined): Node[] {
   return steps?.filter((step) => !('A_Indices' in step)) ?? [];
 }
 
-function withCtes(clause: WithClause | undefined, outer: Level): Level {
+function withCtes(clause: WithClause | undefined, outer: QueryLevel): QueryLevel {
   if (!clause) return outer;
   const ctes = new Map(outer.ctes);
   const definitions = (clause.ctes ?? []).flatMap((node) =>
@@ -167,14 +171,14 @@ function withCtes(clause: WithClause | undefined, outer: Level): Level {
   return { ...outer, ctes };
 }
 
-function fromClause(items: readonly Node[] | undefined, level: Level): Visible {
+function fromClause(items: readonly Node[] | undefined, level: QueryLevel): FromScope {
   return (items ?? []).reduce(
-    (before, item) => beside(before, fromItem(item, within(level, before))),
-    nothing,
+    (before, item) => combine(before, fromItem(item, within(level, before))),
+    emptyScope,
   );
 }
 
-function fromItem(item: Node | undefined, level: Level): Visible {
+function fromItem(item: Node | undefined, level: QueryLevel): FromScope {
   if (item && 'RangeVar' in item) {
     const { schemaname, relname = '', alias } = item.RangeVar;
     const output =
@@ -192,20 +196,20 @@ function fromItem(item: Node | undefined, level: Level): Visible {
   }
   if (item && 'RangeTableSample' in item) return fromItem(item.RangeTableSample.relation, level);
   if (item && 'JoinExpr' in item) return joined(item.JoinExpr, level);
-  return { ...nothing, opaque: true };
+  return { ...emptyScope, opaque: true };
 }
 
-function joined(join: JoinExpr, level: Level): Visible {
-  const [earlier = nothing, ...outer] = level.visible;
+function joined(join: JoinExpr, level: QueryLevel): FromScope {
+  const [earlier = emptyScope, ...outer] = level.visible;
   const left = fromItem(join.larg, level);
-  const right = fromItem(join.rarg, { ...level, visible: [beside(earlier, left), ...outer] });
+  const right = fromItem(join.rarg, { ...level, visible: [combine(earlier, left), ...outer] });
   const leftMayLack = join.jointype === 'JOIN_RIGHT' || join.jointype === 'JOIN_FULL';
   const rightMayLack = join.jointype === 'JOIN_LEFT' || join.jointype === 'JOIN_FULL';
-  const both = beside(leftMayLack ? orNull(left) : left, rightMayLack ? orNull(right) : right);
+  const both = combine(leftMayLack ? orNull(left) : left, rightMayLack ? orNull(right) : right);
   noteUses(join.quals, { ...level, visible: [both, ...outer] });
   if (join.isNatural && both.opaque) return { ...both, columns: [] };
 
-  const find = ({ columns }: Visible, name: string) =>
+  const find = ({ columns }: FromScope, name: string) =>
     columns.find((column) => column.name === name) ?? unproven;
   const shared = join.isNatural
     ? left.columns.map(({ name }) => name).filter((name) => find(right, name) !== unproven)
@@ -221,15 +225,15 @@ function joined(join: JoinExpr, level: Level): Visible {
   return join.alias ? range(join.alias, both.opaque ? undefined : columns) : { ...both, columns };
 }
 
-function within(level: Level, visible: Visible): Level {
+function within(level: QueryLevel, visible: FromScope): QueryLevel {
   return { ...level, visible: [visible, ...level.visible] };
 }
 
-function contextOf({ visible, parameter }: Level, { grouped = false } = {}): FactContext {
+function contextOf({ visible, parameter }: QueryLevel, { grouped = false } = {}): FactContext {
   return { grouped, column: (names) => resolve(names, visible), parameter };
 }
 
-function noteUses(clauses: unknown, level: Level): void {
+function noteUses(clauses: unknown, level: QueryLevel): void {
   const { onUse } = level;
   if (onUse)
     findUses(clauses, {

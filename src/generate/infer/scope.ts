@@ -10,7 +10,7 @@ export interface OutputColumn extends Facts {
 export type QueryOutput = readonly OutputColumn[] | undefined;
 
 /** What a FROM clause, or a part of one, makes visible. */
-export interface Visible {
+export interface FromScope {
   /** By alias. */
   readonly ranges: ReadonlyMap<string, QueryOutput>;
   /** What `*` and unqualified names see. */
@@ -19,9 +19,9 @@ export interface Visible {
   readonly opaque: boolean;
 }
 
-export const nothing: Visible = { ranges: new Map(), columns: [], opaque: false };
+export const emptyScope: FromScope = { ranges: new Map(), columns: [], opaque: false };
 
-export function range(alias: Alias | undefined, output: QueryOutput): Visible {
+export function range(alias: Alias | undefined, output: QueryOutput): FromScope {
   const columns = renamed(output, alias?.colnames);
   const opaque = !columns || columns.some(({ name }) => name === '');
   return { ranges: new Map([[alias?.aliasname ?? '', columns]]), columns: columns ?? [], opaque };
@@ -32,7 +32,7 @@ export function renamed(output: QueryOutput, names: readonly Node[] | undefined)
   return output?.map((column, index) => ({ ...column, name: given[index] ?? column.name }));
 }
 
-export function beside(a: Visible, b: Visible): Visible {
+export function combine(a: FromScope, b: FromScope): FromScope {
   // Two tables of one name, from two schemas, can't be told apart here.
   const ranges = [...b.ranges].map(
     ([alias, output]) => [alias, a.ranges.has(alias) ? undefined : output] as const,
@@ -44,7 +44,7 @@ export function beside(a: Visible, b: Visible): Visible {
   };
 }
 
-export function orNull({ ranges, columns, opaque }: Visible): Visible {
+export function orNull({ ranges, columns, opaque }: FromScope): FromScope {
   const loosen = (column: OutputColumn) => ({ ...column, notNull: false });
   return {
     ranges: new Map([...ranges].map(([alias, output]) => [alias, output?.map(loosen)])),
@@ -54,7 +54,7 @@ export function orNull({ ranges, columns, opaque }: Visible): Visible {
 }
 
 /** @param visible The innermost query's comes first. */
-export function resolve(names: readonly string[], visible: readonly Visible[]): Facts {
+export function resolve(names: readonly string[], visible: readonly FromScope[]): Facts {
   const [name, alias] = names.toReversed();
   for (const { ranges, columns, opaque } of visible) {
     const here = alias === undefined ? columns : ranges.get(alias);

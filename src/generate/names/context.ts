@@ -1,6 +1,6 @@
 import { PoiError } from '../../base/errors.js';
 import { configFile } from '../../project/config.js';
-import type { Manifest, Remembered } from '../plan/manifest.js';
+import type { Manifest, ManifestEntry } from '../plan/manifest.js';
 import type { Setting } from '../plan/settings.js';
 
 /** What naming goes by, and where it reports collisions. */
@@ -11,7 +11,7 @@ export interface NamingContext {
 }
 
 /** A name from the `names` setting lasts only as long as the setting does. */
-export function rememberedName(entry: Remembered | undefined): string | undefined {
+export function rememberedName(entry: ManifestEntry | undefined): string | undefined {
   return entry?.configured ? entry.usual : entry?.name;
 }
 

@@ -92,6 +92,6 @@ export function lensNameOf(field: string): string {
 }
 
 /** What a file system that ignores case takes a name for. */
-export function fold(name: string): string {
+export function foldCase(name: string): string {
   return name.normalize('NFKC').toUpperCase().toLowerCase();
 }

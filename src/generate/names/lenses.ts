@@ -1,7 +1,7 @@
 import { assertDefined, groupBy } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { LensPlan, TablePlan } from '../plan/plan.js';
-import { settle } from './assign.js';
+import { assignNames } from './assign.js';
 import { collision, type NamingContext } from './context.js';
 import { lensNameOf, namesOfLens } from './identifiers.js';
 
@@ -18,7 +18,7 @@ export function planLenses(
   const uses = tables.flatMap((table) =>
     table.fields.map((field) => ({ field, path: `${table.key}.${field.column}` })),
   );
-  const claims = [...groupBy(uses, ({ field }) => field.key)]
+  const requests = [...groupBy(uses, ({ field }) => field.key)]
     .sort(([a], [b]) => compareText(a, b))
     .map(([key, group]) => {
       const earlier = remembered.get(key);
@@ -28,17 +28,19 @@ export function planLenses(
         path: assertDefined(group[0]).path,
         remembered: earlier !== undefined && lensNameOf(earlier) === earlier ? earlier : undefined,
         candidates: [lensNameOf(key)] as const,
-        footprint: (name: string) => Object.values(namesOfLens(name)),
+        occupies: (name: string) => Object.values(namesOfLens(name)),
       };
     });
 
-  const isRespelled = ({ key }: { key: string }) => Number(lensNameOf(key) !== key);
-  const grants = settle(claims.toSorted((a, b) => isRespelled(a) - isRespelled(b)));
-  return claims.map((claim) => {
-    const { key, fields, path } = claim;
-    const { name, lostTo } = assertDefined(grants.get(claim));
-    if (lostTo) {
-      context.warnings.push(collision(path, name, `that of ${lostTo.path}`, `The lens of ${path}`));
+  const isRenamed = ({ key }: { key: string }) => Number(lensNameOf(key) !== key);
+  const assigned = assignNames(requests.toSorted((a, b) => isRenamed(a) - isRenamed(b)));
+  return requests.map((request) => {
+    const { key, fields, path } = request;
+    const { name, takenBy } = assertDefined(assigned.get(request));
+    if (takenBy) {
+      context.warnings.push(
+        collision(path, name, `that of ${takenBy.path}`, `The lens of ${path}`),
+      );
     }
     return { key, name, fields };
   });

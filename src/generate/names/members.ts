@@ -1,29 +1,29 @@
 import { assertDefined } from '../../base/collections.js';
 import { camelCase } from '../../base/words.js';
 import { type CatalogTable, keyOf } from '../../schema/schema.js';
-import type { LinkEnd } from '../plan/foreign-keys.js';
+import type { ForeignKeyEnd } from '../plan/foreign-keys.js';
 import type { Naming } from '../plan/plan.js';
-import { type Claim, settle } from './assign.js';
+import { assignNames, type NameRequest } from './assign.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import { relationCandidates } from './relations.js';
 
 interface MemberNames {
   /** By column. */
   readonly fields: ReadonlyMap<string, Naming>;
-  readonly relations: ReadonlyMap<LinkEnd, Naming>;
+  readonly relations: ReadonlyMap<ForeignKeyEnd, Naming>;
 }
 
-interface MemberClaim extends Claim {
+interface MemberRequest extends NameRequest {
   /** What the `names` setting calls it, after the table. */
   label: string;
   configured: string | undefined;
-  readonly end: LinkEnd | undefined;
+  readonly end: ForeignKeyEnd | undefined;
 }
 
 /** Fields and relations are keys of one object, so they are named together. Fields go first. */
 export function nameMembers(
   table: CatalogTable,
-  ends: readonly LinkEnd[],
+  ends: readonly ForeignKeyEnd[],
   context: NamingContext,
 ): MemberNames {
   const path = (label: string) => `${keyOf(table)}.${label}`;
@@ -37,7 +37,7 @@ export function nameMembers(
     name !== undefined && isUsable(name) ? name : undefined;
 
   const fields = table.columns.map(
-    ({ name }): MemberClaim => ({
+    ({ name }): MemberRequest => ({
       label: name,
       configured: configured(name, isFieldName),
       remembered: ifUsable(rememberedName(remembered?.members.get(name)), isFieldName),
@@ -45,7 +45,7 @@ export function nameMembers(
       end: undefined,
     }),
   );
-  const relations = ends.map((end): MemberClaim => {
+  const relations = ends.map((end): MemberRequest => {
     const [best, ...others] = relationCandidates(end, ends).filter(isRelationName);
     const earlier = rememberedName(remembered?.relations.get(end.identity));
     return {
@@ -56,32 +56,32 @@ export function nameMembers(
       end,
     };
   });
-  const claims = [...fields, ...relations];
+  const requests = [...fields, ...relations];
   // The setting knows a relation by the name that it would have without the setting.
-  const usual = settle(claims);
-  for (const claim of relations) {
-    claim.label = assertDefined(usual.get(claim)).name;
-    const meansColumn = fields.some((field) => field.label === claim.label);
-    if (!meansColumn) claim.configured = configured(claim.label, isRelationName);
+  const usual = assignNames(requests);
+  for (const request of relations) {
+    request.label = assertDefined(usual.get(request)).name;
+    const meansColumn = fields.some((field) => field.label === request.label);
+    if (!meansColumn) request.configured = configured(request.label, isRelationName);
   }
 
-  const grants = relations.some((claim) => claim.configured) ? settle(claims) : usual;
-  const namingOf = (claim: MemberClaim): Naming => {
-    const { name, lostTo } = assertDefined(grants.get(claim));
+  const assigned = relations.some((request) => request.configured) ? assignNames(requests) : usual;
+  const namingOf = (request: MemberRequest): Naming => {
+    const { name, takenBy } = assertDefined(assigned.get(request));
     // A relation's second-best name is a good one too.
-    const content = claim.end && !claim.configured && claim.candidates.includes(name);
-    if (lostTo && !content) {
-      const rival = lostTo.end
-        ? `the relation ${path(lostTo.label)}`
-        : `${path(lostTo.label)} (${assertDefined(grants.get(lostTo)).name})`;
-      context.warnings.push(collision(path(claim.label), name, rival));
+    const isAcceptable = request.end && !request.configured && request.candidates.includes(name);
+    if (takenBy && !isAcceptable) {
+      const rival = takenBy.end
+        ? `the relation ${path(takenBy.label)}`
+        : `${path(takenBy.label)} (${assertDefined(assigned.get(takenBy)).name})`;
+      context.warnings.push(collision(path(request.label), name, rival));
     }
-    const chosen = name === claim.configured;
-    return { name, configured: chosen, usual: chosen && claim.end ? claim.label : undefined };
+    const chosen = name === request.configured;
+    return { name, configured: chosen, usual: chosen && request.end ? request.label : undefined };
   };
   return {
-    fields: new Map(fields.map((claim) => [claim.label, namingOf(claim)])),
-    relations: new Map(relations.map((claim) => [assertDefined(claim.end), namingOf(claim)])),
+    fields: new Map(fields.map((request) => [request.label, namingOf(request)])),
+    relations: new Map(relations.map((request) => [assertDefined(request.end), namingOf(request)])),
   };
 }
 

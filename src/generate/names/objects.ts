@@ -2,10 +2,10 @@ import { assertDefined } from '../../base/collections.js';
 import { pascalCase } from '../../base/words.js';
 import { type CatalogTable, type CatalogType, keyOf } from '../../schema/schema.js';
 import type { Naming } from '../plan/plan.js';
-import { type Claim, settle } from './assign.js';
+import { assignNames, type NameRequest } from './assign.js';
 import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import {
-  fold,
+  foldCase,
   isTypeName,
   namesOfTable,
   namesOfType,
@@ -18,7 +18,7 @@ type Named = CatalogTable | CatalogType;
 /** One pass over the names of all tables and types, and all that follow from those. */
 export function nameObjects(objects: readonly Named[], context: NamingContext): Map<Named, Naming> {
   const tableKeys = new Set(objects.filter(isTable).map(keyOf));
-  const claimOf = (object: Named) => {
+  const requestOf = (object: Named) => {
     const key = keyOf(object);
     // A column can have a table's rows as its type. The setting then means the table.
     const isRowType = !isTable(object) && tableKeys.has(key);
@@ -40,18 +40,18 @@ export function nameObjects(objects: readonly Named[], context: NamingContext): 
       candidates: candidatesFor(
         isRowType ? { ...object, name: `${singularOf(object.name)}_composite` } : object,
       ),
-      footprint: (name: string) =>
-        Object.values(isTable(object) ? namesOfTable(name) : namesOfType(name)).map(fold),
+      occupies: (name: string) =>
+        Object.values(isTable(object) ? namesOfTable(name) : namesOfType(name)).map(foldCase),
     };
   };
 
   // A tenant's tables, whose schema is a pattern, are the application's main ones.
   const rank = ({ schema }: Named) => (schema.includes('*') ? 0 : schema === 'public' ? 1 : 2);
-  const grants = settle(objects.toSorted((a, b) => rank(a) - rank(b)).map(claimOf));
+  const assigned = assignNames(objects.toSorted((a, b) => rank(a) - rank(b)).map(requestOf));
   return new Map(
-    Array.from(grants, ([{ object, key, configured }, { name, lostTo }]) => {
-      if (lostTo) {
-        const rival = `${lostTo.key} (${assertDefined(grants.get(lostTo)).name})`;
+    Array.from(assigned, ([{ object, key, configured }, { name, takenBy }]) => {
+      if (takenBy) {
+        const rival = `${takenBy.key} (${assertDefined(assigned.get(takenBy)).name})`;
         context.warnings.push(collision(key, name, rival));
       }
       return [object, { name, configured: name === configured }];
@@ -63,7 +63,7 @@ function isTable(object: Named): object is CatalogTable {
   return 'columns' in object;
 }
 
-function candidatesFor(object: Named): Claim['candidates'] {
+function candidatesFor(object: Named): NameRequest['candidates'] {
   const natural = typeNameOf(isTable(object) ? singularOf(object.name) : object.name);
   const suffixed = `${natural}${isTable(object) ? 'Row' : pascalCase(object.type.kind)}`;
   const others = [

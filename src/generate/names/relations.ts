@@ -1,5 +1,5 @@
 import { camelCase, pascalCase, wordsOf } from '../../base/words.js';
-import { isOneToOne, type Link, type LinkEnd } from '../plan/foreign-keys.js';
+import { type ForeignKeyEnd, type ForeignKeyLink, isOneToOne } from '../plan/foreign-keys.js';
 import { pluralOf, singularOf } from './identifiers.js';
 
 /**
@@ -7,7 +7,7 @@ import { pluralOf, singularOf } from './identifiers.js';
  *
  * @param ends All of its table's.
  */
-export function relationCandidates(end: LinkEnd, ends: readonly LinkEnd[]): string[] {
+export function relationCandidates(end: ForeignKeyEnd, ends: readonly ForeignKeyEnd[]): string[] {
   const others = ends.filter((other) => other !== end && other.forward === end.forward);
   // Several links between two tables are told apart by their columns, and so are a table's to itself.
   const ambiguous =
@@ -18,7 +18,7 @@ export function relationCandidates(end: LinkEnd, ends: readonly LinkEnd[]): stri
 }
 
 function forwardNames(
-  link: Link,
+  link: ForeignKeyLink,
   { ambiguous, sharesColumns }: { ambiguous: boolean; sharesColumns: boolean },
 ): string[] {
   const target = camelCase(singularOf(link.to.name)) || 'related';
@@ -41,7 +41,7 @@ function forwardNames(
   return pascalCase(target).endsWith(pascalCase(field)) ? [target, byColumns] : [withTarget(field)];
 }
 
-function backwardNames(link: Link, ambiguous: boolean): string[] {
+function backwardNames(link: ForeignKeyLink, ambiguous: boolean): string[] {
   const single = isOneToOne(link);
   const source = camelCase((single ? singularOf : pluralOf)(link.from.name)) || 'related';
   const role = roleOf(link) ?? columnsOf(link);
@@ -57,13 +57,13 @@ function backwardNames(link: Link, ambiguous: boolean): string[] {
 }
 
 /** `author_id` plays the part of `author`, and so does `author_slug` if it refers to a `slug`. */
-function roleOf({ constraint: { columns }, referenced }: Link): string | undefined {
+function roleOf({ constraint: { columns }, referenced }: ForeignKeyLink): string | undefined {
   const words = columns.length === 1 ? [...wordsOf(columns.join())] : [];
   const last = words.pop()?.toLowerCase() ?? '';
   const namesKey = /^(id|uuid|key|code|no|fk)$/.test(last) || last === referenced[0]?.toLowerCase();
   return words.length > 0 && namesKey ? camelCase(words.join('_')) : undefined;
 }
 
-function columnsOf({ constraint }: Link): string {
+function columnsOf({ constraint }: ForeignKeyLink): string {
   return constraint.columns.join('_and_');
 }

@@ -5,12 +5,12 @@ import { baseOf, type SqlType, scalarName, splitModifiers } from '../../values/s
 import { builtInName } from '../infer/facts.js';
 
 /** A column that a check may read, by its name in SQL. */
-export type Subjects = (
+export type ColumnLookup = (
   column: string,
 ) => { field: string; type: SqlType; looseEquality: boolean } | undefined;
 
 /** An operand, and the type that it has in the comparison. */
-interface Typed {
+interface TypedOperand {
   readonly operand: CheckOperand;
   readonly type: string;
 }
@@ -25,50 +25,50 @@ export function parseExpression(parser: Parser, text: string): Node | undefined 
  * A check as the server prints it, where poi can evaluate it with the very same result. The server
  * prints every cast that it makes, so an expression with none but harmless ones means what it says.
  */
-export function translateCheck(node: Node | undefined, subjects: Subjects): Check | undefined {
+export function translateCheck(node: Node | undefined, lookUp: ColumnLookup): Check | undefined {
   // What can't be translated in an AND at the top is left to the server, and the rest still holds.
   if (!(node && 'BoolExpr' in node && node.BoolExpr.boolop === 'AND_EXPR'))
-    return exactly(node, subjects);
-  const parts = (node.BoolExpr.args ?? []).flatMap((part) => translateCheck(part, subjects) ?? []);
+    return translateExactly(node, lookUp);
+  const parts = (node.BoolExpr.args ?? []).flatMap((part) => translateCheck(part, lookUp) ?? []);
   return parts.length > 1 ? { and: parts } : parts[0];
 }
 
-function exactly(node: Node | undefined, subjects: Subjects): Check | undefined {
+function translateExactly(node: Node | undefined, lookUp: ColumnLookup): Check | undefined {
   if (!node) return undefined;
   if ('BoolExpr' in node) {
-    const parts = (node.BoolExpr.args ?? []).map((part) => exactly(part, subjects));
+    const parts = (node.BoolExpr.args ?? []).map((part) => translateExactly(part, lookUp));
     if (!parts.every((part) => part !== undefined) || !parts[0]) return undefined;
     if (node.BoolExpr.boolop === 'NOT_EXPR') return { not: parts[0] };
     return node.BoolExpr.boolop === 'AND_EXPR' ? { and: parts } : { or: parts };
   }
   if ('NullTest' in node) {
-    const subject = subjects(columnName(node.NullTest.arg) ?? '');
-    const base = subject && baseOf(subject.type);
+    const column = lookUp(columnName(node.NullTest.arg) ?? '');
+    const base = column && baseOf(column.type);
     // A composite "is null" when its fields are.
-    if (!subject || (typeof base === 'object' && base.kind === 'composite')) return undefined;
+    if (!column || (typeof base === 'object' && base.kind === 'composite')) return undefined;
     return node.NullTest.nulltesttype === 'IS_NULL'
-      ? { isNull: subject.field }
-      : { not: { isNull: subject.field } };
+      ? { isNull: column.field }
+      : { not: { isNull: column.field } };
   }
-  if ('A_Expr' in node) return comparison(node.A_Expr, subjects);
-  const flag = typed(node, subjects);
+  if ('A_Expr' in node) return comparison(node.A_Expr, lookUp);
+  const flag = operandOf(node, lookUp);
   return flag?.type === 'bool' ? { compare: [flag.operand, '=', 't'], as: 'text' } : undefined;
 }
 
-function comparison({ kind, name, lexpr, rexpr }: A_Expr, subjects: Subjects): Check | undefined {
+function comparison({ kind, name, lexpr, rexpr }: A_Expr, lookUp: ColumnLookup): Check | undefined {
   const operator = builtInName(name) as Comparison;
-  const left = typed(lexpr, subjects);
+  const left = operandOf(lexpr, lookUp);
   if (!left || !['=', '<>', '<', '<=', '>', '>='].includes(operator)) return undefined;
 
   if (kind === 'AEXPR_OP') {
-    const right = typed(rexpr, subjects);
+    const right = operandOf(rexpr, lookUp);
     const as = right && orderingOf(left, right, operator);
     return as && { compare: [left.operand, operator, right.operand], as };
   }
   // IN is printed as = ANY, and NOT IN as <> ALL.
   const negated = kind === 'AEXPR_OP_ALL' && operator === '<>';
   if (!negated && !(kind === 'AEXPR_OP_ANY' && operator === '=')) return undefined;
-  const items = elementsOf(rexpr)?.map((item) => typed(item, subjects)) ?? [];
+  const items = elementsOf(rexpr)?.map((item) => operandOf(item, lookUp)) ?? [];
   const choices = items.flatMap((item) =>
     typeof item?.operand === 'string' && orderingOf(left, item, '=') ? [item.operand] : [],
   );
@@ -91,8 +91,8 @@ const isFloat = (type: string) => type === 'float4' || type === 'float8';
 const isText = (type: string) => type === 'text' || type === 'varchar';
 
 function orderingOf(
-  { type: a }: Typed,
-  { type: b }: Typed,
+  { type: a }: TypedOperand,
+  { type: b }: TypedOperand,
   operator: Comparison,
 ): Ordering | undefined {
   if ((isExactNumber(a) && isExactNumber(b)) || (isFloat(a) && isFloat(b))) return 'number';
@@ -107,7 +107,7 @@ export function columnName(node: Node | undefined): string | undefined {
   return names.length === 1 ? names[0] : undefined;
 }
 
-function typed(node: Node | undefined, subjects: Subjects): Typed | undefined {
+function operandOf(node: Node | undefined, lookUp: ColumnLookup): TypedOperand | undefined {
   if (!node) return undefined;
   if ('A_Const' in node) {
     const { ival, fval, sval, boolval } = node.A_Const;
@@ -117,7 +117,7 @@ function typed(node: Node | undefined, subjects: Subjects): Typed | undefined {
     return sval && { operand: sval.sval ?? '', type: 'unknown' };
   }
   if ('FuncCall' in node) {
-    const [argument, ...others] = (node.FuncCall.args ?? []).map((each) => typed(each, subjects));
+    const [argument, ...others] = (node.FuncCall.args ?? []).map((each) => operandOf(each, lookUp));
     const counts =
       /^(length|char_length|character_length)$/.test(builtInName(node.FuncCall.funcname) ?? '') &&
       others.length === 0;
@@ -128,29 +128,29 @@ function typed(node: Node | undefined, subjects: Subjects): Typed | undefined {
   }
   if ('TypeCast' in node) {
     const { arg, typeName } = node.TypeCast;
-    const inner = typed(arg, subjects);
+    const inner = operandOf(arg, lookUp);
     if (!inner || typeName?.typmods || typeName?.arrayBounds) return undefined;
     return converted(
       inner,
       builtInName(typeName?.names) ?? `enum ${namesIn(typeName?.names).join('.')}`,
     );
   }
-  const subject = subjects(columnName(node) ?? '');
-  if (!subject || subject.looseEquality) return undefined;
-  const base = baseOf(subject.type);
+  const column = lookUp(columnName(node) ?? '');
+  if (!column || column.looseEquality) return undefined;
+  const base = baseOf(column.type);
   if (typeof base === 'object' && base.kind === 'enum')
-    return { operand: { field: subject.field }, type: `enum ${base.name.replaceAll('"', '')}` };
+    return { operand: { field: column.field }, type: `enum ${base.name.replaceAll('"', '')}` };
   // A timestamp with a precision is rounded on its way in.
   const rounded =
     typeof base === 'string' &&
     base.startsWith('timestamp') &&
     splitModifiers(base).modifiers.length > 0;
   const type = rounded ? undefined : scalarName(base);
-  return type === undefined ? undefined : { operand: { field: subject.field }, type };
+  return type === undefined ? undefined : { operand: { field: column.field }, type };
 }
 
 /** The cast's result, if the cast keeps the value as it is or is of a constant. */
-function converted({ operand, type: from }: Typed, type: string): Typed | undefined {
+function converted({ operand, type: from }: TypedOperand, type: string): TypedOperand | undefined {
   if (
     typeof operand === 'string' &&
     isFloat(type) &&

@@ -10,7 +10,7 @@ import type { Check, CheckOperand } from '../../values/check.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { Constraint } from '../../values/table.js';
 import { builtInName } from '../infer/facts.js';
-import { columnName, parseExpression, type Subjects, translateCheck } from './checks.js';
+import { type ColumnLookup, columnName, parseExpression, translateCheck } from './checks.js';
 import { fieldOf, type TablePlan } from './plan.js';
 
 /** Describes a table's constraints and generated columns by its fields, and narrows those fields. */
@@ -18,7 +18,7 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
   const keysOf = (columns: readonly string[]) =>
     [...new Set(columns)].flatMap((column) => fieldOf(table, column)?.key ?? []);
   const fieldsIn = (sql: string) => keysOf(columnsIn(parseExpression(parser(), sql)));
-  const subjects: Subjects = (name) => {
+  const lookUp: ColumnLookup = (name) => {
     const field = fieldOf(table, name);
     const column = table.source.columns.find((each) => each.name === name);
     return (
@@ -35,7 +35,7 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
         constraint.check === null || table.source.kind === 'foreign'
           ? undefined
           : parseExpression(parser(), constraint.check);
-      const check = translateCheck(node, subjects);
+      const check = translateCheck(node, lookUp);
       const field = columns.length === 1 && valid ? fieldOf(table, columns[0]) : undefined;
       if (field && /^(text|varchar)$/.test(scalarName(field.type) ?? ''))
         field.literals ??= literalsOf(check);
@@ -77,10 +77,10 @@ export function domainChecks(
   parser: () => Parser,
 ): Record<string, Check> {
   if (type.kind !== 'domain') return {};
-  const subjects: Subjects = () => ({ field: 'value', type: type.of, looseEquality });
+  const lookUp: ColumnLookup = () => ({ field: 'value', type: type.of, looseEquality });
   const entries = checks.map(({ name, check }) => [
     name,
-    translateCheck(parseExpression(parser(), check), subjects),
+    translateCheck(parseExpression(parser(), check), lookUp),
   ]);
   return Object.fromEntries(entries.filter(([, check]) => check));
 }

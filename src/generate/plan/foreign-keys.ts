@@ -2,7 +2,7 @@ import { assertDefined, groupBy } from '../../base/collections.js';
 import { type CatalogConstraint, type CatalogTable, keyOf } from '../../schema/schema.js';
 
 /** A foreign key between two tables that both get code. */
-export interface Link {
+export interface ForeignKeyLink {
   readonly constraint: CatalogConstraint;
   readonly from: CatalogTable;
   readonly to: CatalogTable;
@@ -11,17 +11,19 @@ export interface Link {
 }
 
 /** A link as one of its two tables sees it. Each end becomes a relation. */
-export interface LinkEnd extends Link {
+export interface ForeignKeyEnd extends ForeignKeyLink {
   /** The table that holds the foreign key has the forward end. */
   readonly forward: boolean;
   /** The same for as long as the foreign key is, whatever the constraint is called. */
   readonly identity: string;
 }
 
-export function linkEndsAmong(tables: readonly CatalogTable[]): Map<CatalogTable, LinkEnd[]> {
+export function foreignKeyEnds(
+  tables: readonly CatalogTable[],
+): Map<CatalogTable, ForeignKeyEnd[]> {
   const byKey = new Map(tables.map((table) => [keyOf(table), table]));
   const ends = tables.flatMap((from) =>
-    from.constraints.flatMap((constraint): LinkEnd[] => {
+    from.constraints.flatMap((constraint): ForeignKeyEnd[] => {
       const to = constraint.references && byKey.get(keyOf(constraint.references));
       if (!to) return [];
       const referenced = constraint.references.columns;
@@ -40,18 +42,18 @@ export function linkEndsAmong(tables: readonly CatalogTable[]): Map<CatalogTable
     }),
   );
   const byTable = groupBy(ends, ({ forward, from, to }) => (forward ? from : to));
-  return new Map(tables.map((table) => [table, inClaimingOrder(byTable.get(table) ?? [])]));
+  return new Map(tables.map((table) => [table, inNamingOrder(byTable.get(table) ?? [])]));
 }
 
 /** Forward ends first, and only one of a foreign key that was declared twice. */
-function inClaimingOrder(ends: readonly LinkEnd[]): LinkEnd[] {
+function inNamingOrder(ends: readonly ForeignKeyEnd[]): ForeignKeyEnd[] {
   return [...groupBy(ends, ({ identity }) => identity).values()]
     .map(([first]) => assertDefined(first))
     .sort((a, b) => Number(b.forward) - Number(a.forward));
 }
 
 /** Whether a unique key lets at most one row refer to any other through this link. */
-export function isOneToOne({ constraint, from }: Link): boolean {
+export function isOneToOne({ constraint, from }: ForeignKeyLink): boolean {
   return from.constraints.some(
     ({ kind, columns, expressions, predicate, deferrable, valid }) =>
       (kind === 'primaryKey' || kind === 'unique') &&

@@ -4,7 +4,7 @@ import { isRecord, memoizeText } from '../../base/collections.js';
 export const manifestFile = 'manifest.json';
 
 /** A name, and what the program sees under it. `configured` names come and go with the `names` setting. */
-export interface Remembered {
+export interface ManifestEntry {
   readonly name: string;
   readonly type?: string | undefined;
   readonly configured?: boolean;
@@ -14,10 +14,10 @@ export interface Remembered {
   readonly lens?: string | undefined;
 }
 
-export interface RememberedObject extends Remembered {
+export interface ManifestObject extends ManifestEntry {
   /** By column; for an enum, by label. */
-  readonly members: ReadonlyMap<string, Remembered>;
-  readonly relations: ReadonlyMap<string, Remembered>;
+  readonly members: ReadonlyMap<string, ManifestEntry>;
+  readonly relations: ReadonlyMap<string, ManifestEntry>;
 }
 
 /**
@@ -25,8 +25,8 @@ export interface RememberedObject extends Remembered {
  * poi can say what a migration has changed. Users commit it, so its format may only grow.
  */
 export interface Manifest {
-  readonly tables: ReadonlyMap<string, RememberedObject>;
-  readonly types: ReadonlyMap<string, RememberedObject>;
+  readonly tables: ReadonlyMap<string, ManifestObject>;
+  readonly types: ReadonlyMap<string, ManifestObject>;
 }
 
 export const manifestNote =
@@ -36,13 +36,13 @@ export const manifestNote =
 export function parseManifest(text = ''): Manifest {
   const mapOf = <T>(
     value: unknown,
-    read: (entry: Record<string, unknown>, own: Remembered) => T,
+    read: (entry: Record<string, unknown>, own: ManifestEntry) => T,
   ) => {
     const entries = new Map<string, T>();
     for (const entry of Array.isArray(value) ? value.filter(isRecord) : []) {
       const { of, name, type, configured, usual, lens } = entry;
       if (typeof of !== 'string' || typeof name !== 'string') continue;
-      const own: Remembered = {
+      const own: ManifestEntry = {
         name,
         type: typeof type === 'string' ? type : undefined,
         configured: configured === true,
@@ -77,7 +77,7 @@ const inJson = memoizeText((text) => JSON.stringify(text));
 
 /** A line for each member, so that a new column is one new line. */
 export function formatManifest({ tables, types }: Manifest): string {
-  const head = (of: string, { name, type, configured, usual, lens }: Remembered) =>
+  const head = (of: string, { name, type, configured, usual, lens }: ManifestEntry) =>
     `"of": ${inJson(of)}, "name": ${inJson(name)}${entry('type', type)}${configured ? ', "configured": true' : ''}${entry('usual', usual)}${entry('lens', lens)}`;
   const entry = (key: string, text: string | undefined) =>
     text === undefined ? '' : `, "${key}": ${inJson(text)}`;
@@ -85,7 +85,7 @@ export function formatManifest({ tables, types }: Manifest): string {
     lines.length === 0
       ? '[]'
       : `[\n${lines.map((line) => `${indent}  ${line}`).join(',\n')}\n${indent}]`;
-  const section = (title: string, members: ReadonlyMap<string, Remembered>) =>
+  const section = (title: string, members: ReadonlyMap<string, ManifestEntry>) =>
     members.size === 0
       ? ''
       : `,\n      "${title}": ${list(

@@ -1,12 +1,12 @@
 import { assertDefined } from '../../base/collections.js';
 import { compareText } from '../../base/words.js';
 import type { CatalogTable } from '../../schema/schema.js';
-import { isOneToOne, type LinkEnd } from './foreign-keys.js';
+import { type ForeignKeyEnd, isOneToOne } from './foreign-keys.js';
 import { fieldOf, type Naming, type RelationPlan, type TablePlan } from './plan.js';
 
 /** A table's relations, by name. */
 export function planRelations(
-  ends: ReadonlyMap<LinkEnd, Naming>,
+  ends: ReadonlyMap<ForeignKeyEnd, Naming>,
   plans: ReadonlyMap<CatalogTable, TablePlan>,
 ): RelationPlan[] {
   const relations = Array.from(ends, ([end, naming]): RelationPlan => {

@@ -16,7 +16,7 @@ import { outputOf } from '../infer/nullability.js';
 import type { ParameterUse } from '../infer/parameter-uses.js';
 import { type FieldPlan, plainField } from '../plan/plan.js';
 import type { QueryContext } from './context.js';
-import { QueryFault, type QuerySource } from './source.js';
+import { QueryFileError, type QuerySource } from './source.js';
 
 /** An SQL file with everything decided that its generated code will say. */
 export interface QueryPlan {
@@ -67,7 +67,10 @@ export function planQuery(
       (candidate) => !keys.has(candidate),
     );
     keys.add(key);
-    return { ...like(field, plainField(name, key, context.declared(type))), nullable: !notNull };
+    return {
+      ...inheritType(field, plainField(name, key, context.declared(type))),
+      nullable: !notNull,
+    };
   });
   mustBeDistinct(columns);
   applyOverrides(source, columns, '');
@@ -75,15 +78,15 @@ export function planQuery(
 }
 
 /** The value with the brand, codec and narrowing of a table's field, if it is held as that field is. */
-function like(field: FieldPlan | undefined, value: FieldPlan): FieldPlan {
-  if (!field || heldAs(field.type) !== heldAs(value.type)) return value;
+function inheritType(field: FieldPlan | undefined, value: FieldPlan): FieldPlan {
+  if (!field || runtimeTypeOf(field.type) !== runtimeTypeOf(value.type)) return value;
   const { codec, brands, literals, noNullElements } = field;
   // The server's description has neither domains nor dimensions.
   const type = castName(field.type) === castName(value.type) ? field.type : value.type;
   return { ...value, type, codec, brands, literals, noNullElements };
 }
 
-function heldAs(type: SqlType): string {
+function runtimeTypeOf(type: SqlType): string {
   const base = baseOf(type);
   if (typeof base === 'string') return representationOf(base);
   return base.kind === 'int8' ? base.as : castName(base);
@@ -104,11 +107,11 @@ function planParameter(
   const field = sharedField(uses, context);
   const array = baseOf(parameter.type);
   if (!has('listed') || typeof array === 'string' || array.kind !== 'array')
-    return { ...like(field, parameter), nullable };
+    return { ...inheritType(field, parameter), nullable };
   return {
     ...parameter,
     nullable,
-    element: like(field?.codec ? undefined : field, { ...parameter, type: array.of }),
+    element: inheritType(field?.codec ? undefined : field, { ...parameter, type: array.of }),
   };
 }
 
@@ -131,7 +134,7 @@ function mustBeDistinct(columns: readonly FieldPlan[]): void {
   const names = columns.map(({ column }) => column);
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated !== undefined)
-    throw new QueryFault(
+    throw new QueryFileError(
       `The result has more than one column named "${repeated}".`,
       'Give each its own name with AS.',
     );
@@ -154,7 +157,7 @@ function applyOverrides(
         name,
         fields.map(({ column }) => column),
       ).trim();
-      throw new QueryFault(
+      throw new QueryFileError(
         `The query has no ${mark ? 'parameter' : 'column'} "${name}".`,
         advice || 'Take it out of the directive.',
         at,

@@ -1,12 +1,16 @@
 import { didYouMean } from '../../base/nearest.js';
 import { endOfPreamble } from '../../base/sql-comments.js';
 import { camelCase, capitalize } from '../../base/words.js';
-import { type Numbered, numberParameters, type SqlPiece } from '../../sqltext/named-parameters.js';
+import {
+  type NumberedSql,
+  numberParameters,
+  type SqlToken,
+} from '../../sqltext/named-parameters.js';
 import type { Node, Parser } from '../../sqltext/parser.js';
 import { isIdentifier, isReserved, isTypeName } from '../names/identifiers.js';
 
 /** Something that is wrong with an SQL file. `at` is an index into its text, if not the statement's start. */
-export class QueryFault extends Error {
+export class QueryFileError extends Error {
   constructor(
     message: string,
     readonly nextStep: string,
@@ -17,7 +21,7 @@ export class QueryFault extends Error {
 }
 
 /** The author's word on a column, or on a parameter if its name starts with a colon. */
-interface Override extends SqlPiece {
+interface Override extends SqlToken {
   readonly nullable: boolean;
 }
 
@@ -26,7 +30,7 @@ export interface QuerySource {
   readonly name: string;
   readonly comment: string;
   /** The whole file, so that the server's positions can be traced back. */
-  readonly numbered: Numbered;
+  readonly numbered: NumberedSql;
   /** The statement alone. */
   readonly sql: string;
   /** Undefined if poi's parser can't read it. */
@@ -46,7 +50,7 @@ export function queryNameOf(stem: string): string {
       ? `${name}Query`
       : name;
   if (isIdentifier(free) && /^[^\p{Lu}]/u.test(free) && isTypeName(capitalize(free))) return free;
-  throw new QueryFault(
+  throw new QueryFileError(
     `"${stem}" can't be the name of a function.`,
     'Start the name of the file with a letter.',
   );
@@ -54,18 +58,18 @@ export function queryNameOf(stem: string): string {
 
 export function readQuery(name: string, text: string, parser: Parser): QuerySource {
   const numbered = numberParameters(text, parser);
-  const [stray] = numbered.strays;
-  if (stray)
-    throw new QueryFault(
-      `The parameter ${stray.text} has no name.`,
+  const [unnamed] = numbered.positional;
+  if (unnamed)
+    throw new QueryFileError(
+      `The parameter ${unnamed.text} has no name.`,
       'Write :name in its place.',
-      stray.at,
+      unnamed.at,
     );
 
   const first = endOfPreamble(numbered.text);
   const { statements } = parser.parse(numbered.text);
   if (statements?.length === 0)
-    throw new QueryFault('The file holds no statement.', 'Write one, or delete the file.');
+    throw new QueryFileError('The file holds no statement.', 'Write one, or delete the file.');
   const length = statements?.[0]?.stmt_len;
   const end = length
     ? Buffer.from(numbered.text).toString('utf8', 0, (statements?.[0]?.stmt_location ?? 0) + length)
@@ -73,7 +77,7 @@ export function readQuery(name: string, text: string, parser: Parser): QuerySour
     : numbered.text.length;
   if (statements && statements.length > 1) {
     const second = end + endOfPreamble(numbered.text.slice(end));
-    throw new QueryFault(
+    throw new QueryFileError(
       'The file holds more than one statement.',
       'Give each a file of its own, or chain them in a WITH.',
       numbered.originalIndex(second),
@@ -81,11 +85,11 @@ export function readQuery(name: string, text: string, parser: Parser): QuerySour
   }
 
   const prose = numbered.comments.filter(
-    (remark) => remark.at < first && !directive.test(remark.text),
+    (comment) => comment.at < first && !directive.test(comment.text),
   );
   return {
     name,
-    comment: prose.map((remark) => remark.text.replace(/^-+ ?/, '')).join('\n'),
+    comment: prose.map((comment) => comment.text.replace(/^-+ ?/, '')).join('\n'),
     numbered,
     sql: numbered.text.slice(first, end).trimEnd(),
     statement: statements?.[0]?.stmt,
@@ -93,17 +97,21 @@ export function readQuery(name: string, text: string, parser: Parser): QuerySour
   };
 }
 
-function overridesIn({ text, at }: SqlPiece): Override[] {
+function overridesIn({ text, at }: SqlToken): Override[] {
   const [head, name = ''] = directive.exec(text) ?? [];
   if (head === undefined) return [];
   if (!directives.includes(name)) {
     const advice =
       didYouMean(name, directives).trim() || 'In a query they are nullable and not-null.';
-    throw new QueryFault(`There is no directive poi:${name}.`, advice, at);
+    throw new QueryFileError(`There is no directive poi:${name}.`, advice, at);
   }
   const subjects = [...text.slice(head.length).matchAll(/"([^"]+)"|[^\s,]+/g)];
   if (subjects.length === 0)
-    throw new QueryFault(`poi:${name} names nothing.`, 'List columns or :parameters after it.', at);
+    throw new QueryFileError(
+      `poi:${name} names nothing.`,
+      'List columns or :parameters after it.',
+      at,
+    );
   return subjects.map((found) => ({
     text: found[1] ?? found[0],
     at: at + head.length + found.index,

@@ -6,12 +6,12 @@ import type { TypePrinter } from './type-printer.js';
 /** The `Table` that the run time gets, as data for `literal`. Whatever has its default is left out. */
 export function descriptorOf(table: TablePlan, printer: TypePrinter): Map<string, unknown> {
   const { schema, name, kind, beforeTriggers, hasRules } = table.source;
-  const stamp = table.fields.find(
+  const updatedAt = table.fields.find(
     ({ column, type }) => column === 'updated_at' && scalarName(type)?.startsWith('timestamp'),
   );
-  const isStamping = (trigger: (typeof beforeTriggers)[number]) =>
+  const isUpdatedAtTrigger = (trigger: (typeof beforeTriggers)[number]) =>
     trigger.function === 'update_modified_column' && trigger.setsUpdatedAt;
-  const others = beforeTriggers.filter((trigger) => !isStamping(trigger));
+  const others = beforeTriggers.filter((trigger) => !isUpdatedAtTrigger(trigger));
   const rewrites = [
     ...(hasRules || others.some(({ onInsert }) => onInsert) ? ['insert'] : []),
     ...(hasRules || others.some(({ onUpdate }) => onUpdate) ? ['update'] : []),
@@ -57,7 +57,7 @@ export function descriptorOf(table: TablePlan, printer: TypePrinter): Map<string
       partitioned: kind === 'partitioned' || undefined,
       columns: new Map(columns),
       primaryKey: table.primaryKey.length > 0 ? table.primaryKey.map(({ key }) => key) : undefined,
-      updatedAt: beforeTriggers.some(isStamping) ? stamp?.key : undefined,
+      updatedAt: beforeTriggers.some(isUpdatedAtTrigger) ? updatedAt?.key : undefined,
       rewritesRows: rewrites.length > 0 && !table.view ? rewrites : undefined,
       constraints: unlessEmpty(table.constraints),
       relations: unlessEmpty(relations),

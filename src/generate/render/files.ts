@@ -13,7 +13,7 @@ import { renderIndex } from './table-index.js';
 import {
   keysFile,
   knexFile,
-  type Places,
+  type OutputPaths,
   TypePrinter,
   tableFile,
   typesFile,
@@ -28,11 +28,11 @@ export const header =
 export function renderFiles(
   plan: GenerationPlan,
   queries: readonly QueryPlan[],
-  places: Places,
+  outputPaths: OutputPaths,
   { knexTypes }: Pick<Config, 'knexTypes'>,
 ): { files: Map<string, string>; manifest: Manifest } {
   const { tables, types, csvFiles, lenses } = plan;
-  const context = { ...places, types: new Map(types.map((type) => [type.source.type, type])) };
+  const context = { ...outputPaths, types: new Map(types.map((type) => [type.source.type, type])) };
   // It belongs to no file, so what it prints adds to no file's imports.
   const scratch = new TypePrinter('', context);
   const files = new Map<string, string>();

@@ -8,11 +8,11 @@ const packageName = 'poi-pg';
 
 /** A path from the importing file's folder, with forward slashes, as an import spells it. */
 export function specifier(path: string, extension: ImportExtension): string {
-  const spelled = path.replace(/\.([cm]?)tsx?$/, (written, flavour: string) => {
+  const rewritten = path.replace(/\.([cm]?)tsx?$/, (written, flavour: string) => {
     if (extension === '.ts') return written;
     return flavour ? `.${flavour}js` : extension;
   });
-  return spelled.startsWith('../') ? spelled : `./${spelled}`;
+  return rewritten.startsWith('../') ? rewritten : `./${rewritten}`;
 }
 
 /** The imports of one generated file: exactly those that it uses. Paths are from the output folder. */
@@ -63,8 +63,8 @@ export class Imports {
     const folder = this.#file.slice(0, this.#file.indexOf('/') + 1);
     const others: { from: string; names: ReadonlyMap<string, boolean> }[] = [];
     this.#used.forEach((names, path) => {
-      const way = path.startsWith(folder) ? path.slice(folder.length) : `../${path}`;
-      others.push({ from: specifier(way, this.#extension), names });
+      const relative = path.startsWith(folder) ? path.slice(folder.length) : `../${path}`;
+      others.push({ from: specifier(relative, this.#extension), names });
     });
     const lines = others
       .sort((a, b) => compareText(a.from, b.from))

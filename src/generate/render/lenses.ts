@@ -5,7 +5,7 @@ import { assignment, declarations, property, quoted } from './code.js';
 import type { TypePrinter } from './type-printer.js';
 
 /** Past this, a union says no more than `unknown` does. */
-const mostAlternatives = 3;
+const maxAlternatives = 3;
 
 /** @param scratch Tries spellings out, without adding to the file's imports. */
 export function renderLenses(
@@ -26,7 +26,7 @@ export function renderLenses(
     const alternatives = (by: TypePrinter) =>
       [...new Set(fields.flatMap((field) => by.field(field)))].sort(compareText);
     const trial = fields.some(({ codec }) => codec) ? [] : alternatives(scratch);
-    if (trial.length === 0 || trial.length > mostAlternatives || trial.some(isShadowed))
+    if (trial.length === 0 || trial.length > maxAlternatives || trial.some(isShadowed))
       return 'unknown';
     const orNull = fields.some(({ nullable }) => nullable) ? ' | null' : '';
     return `${alternatives(printer).join(' | ')}${orNull}`;

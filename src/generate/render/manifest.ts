@@ -1,5 +1,5 @@
 import { assertDefined } from '../../base/collections.js';
-import type { Manifest, Remembered, RememberedObject } from '../plan/manifest.js';
+import type { Manifest, ManifestEntry, ManifestObject } from '../plan/manifest.js';
 import type { FieldPlan, GenerationPlan, TablePlan, TypePlan } from '../plan/plan.js';
 import { quoted } from './code.js';
 import type { TypePrinter } from './type-printer.js';
@@ -11,17 +11,17 @@ export function manifestOf(
 ): Manifest {
   const lensNames = new Map(lenses.map(({ key, name }) => [key, name]));
   return {
-    tables: new Map(tables.map((table) => [table.key, rememberTable(table, lensNames, printer)])),
-    types: new Map(types.map((type) => [type.key, rememberType(type, printer)])),
+    tables: new Map(tables.map((table) => [table.key, tableEntry(table, lensNames, printer)])),
+    types: new Map(types.map((type) => [type.key, typeEntry(type, printer)])),
   };
 }
 
-function rememberTable(
+function tableEntry(
   table: TablePlan,
   lensNames: ReadonlyMap<string, string>,
   printer: TypePrinter,
-): RememberedObject {
-  const rememberField = (field: FieldPlan): Remembered => {
+): ManifestObject {
+  const fieldEntry = (field: FieldPlan): ManifestEntry => {
     const { key, codec, nullable, configured } = field;
     const lens = assertDefined(lensNames.get(key));
     // A codec's local name depends on the other codecs of its file.
@@ -38,7 +38,7 @@ function rememberTable(
   return {
     name: table.name,
     configured: table.configured,
-    members: new Map(table.fields.map((field) => [field.column, rememberField(field)])),
+    members: new Map(table.fields.map((field) => [field.column, fieldEntry(field)])),
     relations: new Map(
       table.relations.map(({ identity, name, configured, usual }) => [
         identity,
@@ -48,11 +48,16 @@ function rememberTable(
   };
 }
 
-function rememberType(
+function typeEntry(
   { name, configured, source: { type } }: TypePlan,
   printer: TypePrinter,
-): RememberedObject {
-  const object = { name, configured, members: new Map<string, Remembered>(), relations: new Map() };
+): ManifestObject {
+  const object = {
+    name,
+    configured,
+    members: new Map<string, ManifestEntry>(),
+    relations: new Map(),
+  };
   if (type.kind === 'domain') return { ...object, type: unqualified(printer.type(type.of)) };
   if (type.kind === 'enum') {
     for (const label of type.labels) object.members.set(label, { name: quoted(label) });

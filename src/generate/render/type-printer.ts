@@ -15,7 +15,7 @@ import { Code, property, quoted } from './code.js';
 import { type ImportExtension, Imports } from './imports.js';
 
 /** Absolute paths, with forward slashes. Only relative paths between them reach the output. */
-export interface Places {
+export interface OutputPaths {
   readonly root: string;
   readonly autogen: string;
   readonly models: string;
@@ -23,7 +23,7 @@ export interface Places {
 }
 
 /** What all files of one generation share. */
-interface RenderContext extends Places {
+interface RenderContext extends OutputPaths {
   readonly types: ReadonlyMap<SqlType, TypePlan>;
 }
 
@@ -53,17 +53,17 @@ export function orNull(
 /** Spells types and descriptors for one file, and keeps track of what that has to import. */
 export class TypePrinter {
   readonly imports: Imports;
-  readonly #surroundings: RenderContext;
+  readonly #context: RenderContext;
   readonly #codecs = new Map<string, string>();
 
-  constructor(file: string, surroundings: RenderContext) {
-    this.#surroundings = surroundings;
-    this.imports = new Imports(file, surroundings.extension);
+  constructor(file: string, context: RenderContext) {
+    this.#context = context;
+    this.imports = new Imports(file, context.extension);
   }
 
   /** The TypeScript type of a value that is not NULL. */
   type(type: SqlType, { noNullElements = false } = {}): string {
-    const declared = this.#surroundings.types.get(type);
+    const declared = this.#context.types.get(type);
     if (declared) return this.imports.type(typesFile, declared.name);
     if (typeof type === 'string') {
       const representation = representationOf(type);
@@ -92,7 +92,7 @@ export class TypePrinter {
 
   /** The run-time description of a type. */
   descriptor(type: SqlType): unknown {
-    const declared = this.#surroundings.types.get(type);
+    const declared = this.#context.types.get(type);
     if (!declared) return this.definition(type);
     return new Code(this.imports.value(typesFile, namesOfType(declared.name).descriptor));
   }
@@ -108,7 +108,7 @@ export class TypePrinter {
 
   /** The names of the checks that a type's domains bring. */
   checksOf(type: SqlType): string[] {
-    const own = this.#surroundings.types.get(type)?.source.checks ?? [];
+    const own = this.#context.types.get(type)?.source.checks ?? [];
     return [
       ...own.map(({ name }) => name),
       ...partsOf(type).flatMap((part) => this.checksOf(part)),
@@ -157,8 +157,8 @@ export class TypePrinter {
     return type === key.type || this.type(baseOf(type)) === this.type(baseOf(key.type));
   }
 
-  brand(held: string, { key }: TablePlan): string {
-    return `${this.imports.poiType('Key')}<${held}, ${quoted(key)}>`;
+  brand(valueType: string, { key }: TablePlan): string {
+    return `${this.imports.poiType('Key')}<${valueType}, ${quoted(key)}>`;
   }
 
   /** The local name of a field's codec. */
@@ -171,7 +171,7 @@ export class TypePrinter {
       this.#codecs.get(identity) ??
       numbered(`${stem}Codec`, (name) => ![...this.#codecs.values()].includes(name));
     this.#codecs.set(identity, alias);
-    const { root, autogen } = this.#surroundings;
+    const { root, autogen } = this.#context;
     return this.imports.value(
       posix.relative(autogen, posix.resolve(root, file)),
       exportName,

@@ -1,6 +1,6 @@
 import { assertDefined } from '../../base/collections.js';
-import { CsvError, shown } from '../../csv/error.js';
-import { type CsvFile, type CsvRow, mostColumns } from '../../csv/file.js';
+import { CsvError, quoteCell } from '../../csv/error.js';
+import { type CsvFile, type CsvRow, maxColumns } from '../../csv/file.js';
 import type { CsvSource } from '../../csv/source.js';
 import type { RelationColumn } from '../../schema/relation.js';
 import { ValueFault } from '../../values/codec.js';
@@ -9,7 +9,7 @@ import { isNull } from './members.js';
 import { objectsOf } from './objects.js';
 import { textFromJson } from './values.js';
 
-export type JsonKind = 'boolean' | 'number' | 'moment' | 'uuid' | 'string' | 'nested';
+export type JsonKind = 'boolean' | 'number' | 'dateTime' | 'uuid' | 'string' | 'nested';
 
 interface JsonKey {
   readonly index: number;
@@ -40,14 +40,14 @@ export async function openJsonLines(source: CsvSource): Promise<JsonFile> {
           keys.set(name, key);
         }
         if (lastLines[key.index] === line) {
-          const problem = `the object has the key ${shown(name)} twice.\nRemove one.`;
+          const problem = `the object has the key ${quoteCell(name)} twice.\nRemove one.`;
           throw new CsvError('csv_invalid', source, { line }, problem);
         }
         lastLines[key.index] = line;
         if (!isNull(json)) key.kinds.add(kindOf(json));
       }
-      if (keys.size > mostColumns) {
-        const problem = `the objects have over ${mostColumns} different keys, which is the limit.\nNest them under one key, for a jsonb column.`;
+      if (keys.size > maxColumns) {
+        const problem = `the objects have over ${maxColumns} different keys, which is the limit.\nNest them under one key, for a jsonb column.`;
         throw new CsvError('file_too_large', source, { line }, problem);
       }
     }
@@ -60,7 +60,7 @@ function kindOf(json: string): JsonKind {
   if (json[0] === '{' || json[0] === '[') return 'nested';
   if (json[0] === 't' || json[0] === 'f') return 'boolean';
   if (json[0] !== '"' || /^"(NaN|-?Infinity)"$/.test(json)) return 'number';
-  if (/^"\d{4}-\d\d-\d\d["T ]/.test(json)) return 'moment';
+  if (/^"\d{4}-\d\d-\d\d["T ]/.test(json)) return 'dateTime';
   return /^"[\da-f-]{36}"$/i.test(json) ? 'uuid' : 'string';
 }
 

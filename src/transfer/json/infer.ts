@@ -1,7 +1,7 @@
 import type { CsvFile } from '../../csv/file.js';
 import { asCells, type JsonFile, type JsonKind } from './file.js';
 
-const textual: readonly JsonKind[] = ['string', 'moment', 'uuid'];
+const textual: readonly JsonKind[] = ['string', 'dateTime', 'uuid'];
 
 /**
  * A JSON Lines file as cells to infer types from, and by header the type that JSON itself settles:

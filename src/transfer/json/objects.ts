@@ -2,7 +2,7 @@ import { messageOf } from '../../base/errors.js';
 import { printable } from '../../base/words.js';
 import { textOf } from '../../csv/decode.js';
 import { CsvError } from '../../csv/error.js';
-import { isTooLong, longestRow } from '../../csv/records.js';
+import { isTooLong, maxRowBytes } from '../../csv/records.js';
 import type { CsvSource } from '../../csv/source.js';
 import { membersOf } from './members.js';
 
@@ -20,7 +20,7 @@ export async function* objectsOf(
   let [line, unfinished] = [1, ''];
   const mustFit = (text: string) => {
     if (!isTooLong(text)) return;
-    const problem = `the line runs past the limit of ${longestRow >> 20} MiB.\nWrite one object a line.`;
+    const problem = `the line runs past the limit of ${maxRowBytes >> 20} MiB.\nWrite one object a line.`;
     throw new CsvError('file_too_large', source, { line }, problem);
   };
   const parse = (texts: readonly string[]) => {
@@ -39,7 +39,7 @@ export async function* objectsOf(
     texts[0] = unfinished + texts[0];
     unfinished = texts.pop() ?? '';
     if (texts.length > 0) yield parse(texts);
-    if (unfinished.length > longestRow) mustFit(unfinished);
+    if (unfinished.length > maxRowBytes) mustFit(unfinished);
   }
   yield parse([unfinished]);
 }

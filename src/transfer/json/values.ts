@@ -1,4 +1,4 @@
-import { shown } from '../../csv/error.js';
+import { quoteCell } from '../../csv/error.js';
 import { ValueFault } from '../../values/codec.js';
 import {
   type ArrayType,
@@ -20,7 +20,7 @@ export function textFromJson(json: string, type: SqlType): string | null {
   if (base.kind === 'array' && json[0] === '[') return arrayText(json, base);
   if (base.kind === 'composite' && json[0] === '{') return recordText(json, base);
   // The server would take [1,5] for a range with both its bounds, and {} for an empty array.
-  if (/^[[{]/.test(json)) throw new ValueFault(`${shown(json)} does not fit the column's type`);
+  if (/^[[{]/.test(json)) throw new ValueFault(`${quoteCell(json)} does not fit the column's type`);
   return json;
 }
 
@@ -53,8 +53,8 @@ function recordText(json: string, { name, fields }: CompositeType): string {
     given.delete(stored);
     return quoted(textFromJson(value, type), '');
   });
-  const [stray] = given.keys();
-  if (stray !== undefined) throw new ValueFault(`${name} has no field ${shown(stray)}`);
+  const [unknown] = given.keys();
+  if (unknown !== undefined) throw new ValueFault(`${name} has no field ${quoteCell(unknown)}`);
   return `(${texts.join(',')})`;
 }
 
