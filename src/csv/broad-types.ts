@@ -9,7 +9,7 @@ import { readNumber } from './numbers.js';
 import type { ParsedCell } from './parsed-cell.js';
 import type { CsvSource } from './source.js';
 
-/** The broad types, each with its reading of a cell that suggests it. One that would lose something does not. */
+/** For each broad type, parses a cell that suggests it. A cell that would lose information suggests none. */
 const suggests = {
   bool: (cell: string) => !/\d/.test(cell) && readBoolean(cell),
   // Postcodes, telephone numbers, addresses and codes such as 12E3 only look like numbers.
@@ -24,10 +24,10 @@ const suggests = {
   uuid: (cell: string) => /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(cell) && cell,
 } satisfies Partial<Record<CsvType, (cell: string, format: CsvFormat) => ParsedCell | false>>;
 
-/** With more cells than this against a type, a column is plainly not of it. */
+/** With more mismatched cells than this, poi stops trying a type for the column. */
 const maxMismatches = 5;
 
-/** How the cells of a column have fared as one type. */
+/** How well the cells of a column fit one candidate type. */
 interface Trial {
   readonly type: keyof typeof suggests;
   fits: number;
@@ -40,10 +40,10 @@ interface Trial {
 }
 
 /**
- * For each column, whether it holds booleans, numbers, moments, UUIDs or text. Undefined for one that
- * has no value.
+ * For each column, whether it holds booleans, numbers, dates, UUIDs or text. Undefined if it is
+ * empty.
  *
- * @param isInferred Whether the user has left a column's type to poi.
+ * @param isInferred Whether a column's type is inferred, and not given by the user.
  */
 export async function broadTypes(
   file: CsvFile,
@@ -56,7 +56,7 @@ export async function broadTypes(
       ? types.map((type): Trial => ({ type, fits: 0, mismatches: [], commas: new CommaEvidence() }))
       : [],
     filled: false,
-    /** The first few, in lower case. */
+    /** The first few distinct values, in lower case. */
     values: new Set<string>(),
   }));
   for await (const rows of file.rows()) {
@@ -117,7 +117,7 @@ export async function broadTypes(
   });
 }
 
-/** A column of 1.2 and 1.100.200 holds no numbers. */
+/** Whether a cell agrees with the column's decimal mark so far. 1.2 and 1.100.200 can't both be numbers. */
 function agrees(
   trial: Trial,
   parsed: NonNullable<ParsedCell>,
@@ -157,7 +157,10 @@ function listsAmong(trials: readonly (Trial | undefined)[], file: CsvFile): Set<
   return lists;
 }
 
-/** 1,2 may be a list, so it neither outweighs another column's 9.99 nor makes thousands of its 1.234. */
+/**
+ * Fails or warns if the only sign of decimal commas is a cell such as 1,2, which may be a list.
+ * That is too weak to overrule another column's 9.99, or to turn its 1.234 into 1234.
+ */
 function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): void {
   const { source, headers, delimiter } = file;
   const point = trials.find((trial) => trial?.clue?.convention === 'point')?.clue?.cell;
@@ -169,7 +172,7 @@ function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): 
     const clue = ambiguousComma(trial);
     if (!clue || hasDecimalComma) continue;
     const place = { line: clue.line, column: headers[index] };
-    // Commas between cells speak against decimal commas, and a fixed width speaks for them.
+    // Decimal commas are less likely if the delimiter is a comma, or the number of decimals varies.
     const doubts = Number(delimiter === ',') + Number(!trial?.commas.fixed);
     const rival = (doubts > 0 ? point : undefined) ?? (doubts > 1 ? dotted : undefined);
     if (rival !== undefined) {
@@ -188,7 +191,7 @@ function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): 
   }
 }
 
-/** Beside a column of 1.10, one of 1.234.567 is as likely to hold versions or codes, or the other is. */
+/** Fails if one column has 1.10 and another 1.234.567: either of them may hold versions or codes. */
 function mustShareMarks(
   clues: readonly (ConventionClue | undefined)[],
   headers: readonly string[],

@@ -7,11 +7,7 @@ import { interrupted } from '../base/interrupt.js';
 import { CsvError } from './error.js';
 import { type CsvSource, unreadable } from './source.js';
 
-/**
- * The bytes of a file, unpacked if it is gzip.
- *
- * @param onRead Hears of the bytes as they are stored.
- */
+/** @param onRead Called with the number of bytes that were read from disk, before unpacking. */
 export async function* bytesOf(
   source: CsvSource,
   onRead?: (bytes: number) => void,
@@ -30,7 +26,7 @@ export async function* bytesOf(
       reported = file.bytesRead;
       yield block;
     }
-    // zlib stops without a word at a zero byte where a further member should start.
+    // zlib stops silently at a zero byte where another gzip member should start.
     if (gunzip && gunzip.bytesWritten < size) throw damaged(source, 'other bytes follow its end');
   } catch (error) {
     if (error instanceof PoiError) throw error;
@@ -39,7 +35,7 @@ export async function* bytesOf(
   }
 }
 
-/** Damage shows only at the end of a gzip file, and until then would pass for a fault of some row. */
+/** Reads a gzip file through. Its checksum is at the end, so damage would first look like a bad row. */
 export async function mustBeIntact(source: CsvSource): Promise<void> {
   const { gzip } = await inspect(source);
   if (gzip) for await (const _ of bytesOf(source));

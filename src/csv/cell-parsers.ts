@@ -7,13 +7,13 @@ import { quoteCell } from './error.js';
 import { asWhole, readNumber } from './numbers.js';
 import type { ParsedCell } from './parsed-cell.js';
 
-/** How people write the values of a type. */
+/** Parses the ways in which people write the values of one SQL type. */
 export interface CellParser {
   /** Completes "is not ...". */
   readonly expected: string;
   /** Null for a cell that stands for no value. */
   readonly read: (cell: string) => ParsedCell | null;
-  /** Fits a reading to the type, once its meaning is settled. Undefined if it does not fit. */
+  /** Converts a parsed value to the type, once any ambiguity is resolved. Undefined if it does not fit. */
   readonly narrow?: ((text: string, line: number) => string | undefined) | undefined;
   /** The type holds fewer than three decimals, so 1.000 may well be a thousand. */
   readonly fewDecimals?: boolean;
@@ -26,7 +26,7 @@ export interface CsvColumn {
   readonly parser: CellParser;
 }
 
-/** What databases, R and spreadsheets write for a missing value. In a text they may be meant. */
+/** What databases, R and spreadsheets write for a missing value. In a text column these are data. */
 export function isNullWord(cell: string): boolean {
   return cell.length <= 4 && /^(|null|\\N|NA|#?N\/A)$/i.test(cell);
 }
@@ -47,7 +47,7 @@ function halfWidth(text: string): string {
   return text.replace(/[！-～]/g, (wide) => wide.normalize('NFKC'));
 }
 
-/** For a type in which spaces mean nothing, and `NA` can only mean no value. */
+/** A parser that trims the cell, and reads words such as `NA` as NULL. */
 export function trimmingParser(
   expected: string,
   read: (cell: string) => ParsedCell,
@@ -63,7 +63,7 @@ export function trimmingParser(
   };
 }
 
-/** Adds a step for the values that fit. */
+/** Adds a step after `narrow`, for the values that passed it. */
 export function andThen(parser: CellParser, step: NonNullable<CellParser['narrow']>): CellParser {
   const { narrow } = parser;
   return {
@@ -94,7 +94,7 @@ const time = trimmingParser('a time of day with no date or zone, such as 15:30',
   /^T?\d[\d:.]*\s*([ap]m)?$/i.test(cell) ? cell : undefined,
 );
 
-/** The server would drop a date, and lend its own zone to a time without one. */
+/** The server would drop a date, and assume the session's zone for a time without one. */
 const zonedTime = trimmingParser('a time of day with an offset, such as 15:30+02', (cell) =>
   /^T?\d[\d:.]*\s*([ap]m\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)$/i.test(cell) && !/^\d{4}-/.test(cell)
     ? cell
@@ -110,7 +110,7 @@ const interval = trimmingParser(
       : cell,
 );
 
-/** The server judges these. None of them can be blank. */
+/** For types that only the server validates. A blank cell is NULL. */
 const token = trimmingParser('a value', (cell) => cell);
 const structure: CellParser = { ...verbatim, read: (cell) => (cell.trim() === '' ? null : cell) };
 

@@ -5,7 +5,7 @@ import { CsvError, describePlace, quoteCell } from './error.js';
 import type { CsvFile, CsvRow } from './file.js';
 import type { AmbiguousCell } from './parsed-cell.js';
 
-/** A cell, and the convention that it shows. */
+/** A cell that is valid under only one convention, and so shows which one the file uses. */
 export interface ConventionClue {
   readonly topic: AmbiguousCell['topic'];
   readonly convention: string;
@@ -14,14 +14,13 @@ export interface ConventionClue {
 }
 
 /**
- * Settles what 1,234 and 03/04/2025 mean: by the setting, else by a cell of the same column that can
- * be read in one way only, else by the other columns. The file is read ahead only when that is needed,
- * and only as far as it is.
+ * Decides what 1,234 and 03/04/2025 mean: by the setting, else by an unambiguous cell of the same
+ * column, else by the other columns. It reads ahead in the file only until it finds such a cell.
  */
 export class Conventions {
   readonly #file: CsvFile;
   readonly #columns: readonly CsvColumn[];
-  /** The first cell to show a convention, and the first to show another. */
+  /** By column: the first clue, and the first clue that contradicts it. */
   readonly #first = new Map<CsvColumn, ConventionClue>();
   readonly #conflicting = new Map<CsvColumn, ConventionClue>();
   readonly #chosen = new Map<CsvColumn, string>();
@@ -32,7 +31,7 @@ export class Conventions {
     this.#columns = columns;
   }
 
-  /** Undefined if the column has to be settled first. */
+  /** What a cell means. Undefined if `choose` has to pick the column's convention first. */
   meaningOf(parsed: AmbiguousCell, column: CsvColumn, cell: string, line: number) {
     const { topic, meanings, shortYear } = parsed;
     const { source } = this.#file;
@@ -66,7 +65,7 @@ export class Conventions {
       ? [own]
       : [...this.#first.values(), ...this.#conflicting.values()].filter((w) => w.topic === topic);
     const [clue] = clues;
-    // Semicolons are the mark of a country where 1.234 is over a thousand.
+    // Files with semicolons come from locales with a decimal comma, where 1.234 means 1234.
     const usual = topic === 'decimal' && cell.includes('.') && delimiter !== ';' && !fewDecimals;
     const convention = clue?.convention ?? (usual ? 'point' : undefined);
     if (convention === undefined || clues.some((each) => each.convention !== convention))
@@ -112,7 +111,7 @@ export class Conventions {
       this.#conflicting.set(column, { topic, convention, cell, line });
   }
 
-  /** A column with two conventions has a slip in it, or two sources, and no setting fits them both. */
+  /** A column with two conventions has a typo or two sources, and no setting can read it. */
   #mustAgree(column: CsvColumn): void {
     const conflicting = this.#conflicting.get(column);
     if (!conflicting) return;

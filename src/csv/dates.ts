@@ -5,7 +5,7 @@ const months =
     ' ',
   );
 
-/** As PostgreSQL writes it, in a month of any length. */
+/** The fast path: PostgreSQL's own format, with a day up to 28, which every month has. */
 const isoFormat =
   /^(?!0000)\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])(?: (?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:[+-](?:0\d|1[0-5]))?)?$/;
 

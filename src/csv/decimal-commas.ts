@@ -1,8 +1,8 @@
 /** What the cells of a column show about whether 1,2 is a decimal, or a list of 1 and 2. */
 export class CommaEvidence {
-  /** A cell that no list has, such as 9,05 or 1.204,50. */
+  /** Some cell can't be a list, such as 9,05 or 1.204,50. */
   certain = false;
-  /** How many digits follow the comma, in all the ways seen. */
+  /** Each number of digits that was seen after the comma. */
   readonly #widths = new Set<number>();
   #trailingZero = false;
 
@@ -21,7 +21,7 @@ export class CommaEvidence {
     return !this.certain && this.#trailingZero && padded.length > 1;
   }
 
-  /** As prices are written. */
+  /** Every cell has the same number of decimals, as prices do. */
   get fixed(): boolean {
     return this.#widths.size === 1 && !this.#widths.has(1);
   }

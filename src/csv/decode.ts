@@ -5,7 +5,7 @@ import { bytesOf } from './bytes.js';
 import { CsvError, quoteCell } from './error.js';
 import type { CsvSource } from './source.js';
 
-/** By their first bytes: what people take for CSV files. */
+/** Formats that get mistaken for CSV, by their first bytes. */
 const otherFormats: readonly (readonly [hex: RegExp, what: string])[] = [
   [/^504b0304/, 'an Excel workbook or a zip archive.\nSave the sheet as CSV.'],
   [/^d0cf11e0/, 'an Excel workbook.\nSave the sheet as CSV.'],
@@ -54,7 +54,7 @@ export async function* textOf(
     } catch {
       const encoding = decoder?.encoding ?? '';
       const text = new TextDecoder(encoding).decode(block);
-      // The block may start with the end of a sound character, which only looks broken here.
+      // The block may start in the middle of a valid character, so its first 3 are skipped.
       const at = text.indexOf('\uFFFD', block ? 3 : 0);
       throw refuse(text, at, `it has bytes that are not valid ${encoding.toUpperCase()}.`);
     }
@@ -62,7 +62,7 @@ export async function* textOf(
 
   for await (const block of blocksOf(bytesOf(source, onRead))) {
     if (first) decoder = declaredDecoder(block, source);
-    // ASCII is the same in both, so the choice waits for the first byte that is not.
+    // ASCII is the same in UTF-8 and Windows-1252, so the guess waits for the first other byte.
     if (!decoder && !isAscii(block)) {
       guessed = !startsUtf8(block);
       decoder = strictDecoder(guessed ? 'windows-1252' : 'utf-8');
@@ -84,7 +84,7 @@ export async function* textOf(
   yield decode();
 }
 
-/** No block but the last ends in a short run of high bytes, too few to tell an encoding by. */
+/** Moves a short run of non-ASCII bytes at a block's end to the next: it is too short to guess an encoding from. */
 async function* blocksOf(bytes: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let held: Buffer = Buffer.alloc(0);
   for await (const read of bytes) {
@@ -96,7 +96,7 @@ async function* blocksOf(bytes: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   if (held.length > 0) yield held;
 }
 
-/** A byte order mark outranks the setting: it is the file's own word. */
+/** The decoder for the file's byte order mark, or else for the `encoding` setting. */
 function declaredDecoder(start: Buffer, source: CsvSource): TextDecoder | undefined {
   const hex = start.toString('hex', 0, 4);
   const [, what] = otherFormats.find(([signature]) => signature.test(hex)) ?? [];
@@ -111,7 +111,7 @@ function strictDecoder(encoding: string): TextDecoder {
   return new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
 }
 
-/** A block that ends in high bytes is the file's last, or has enough of them to judge by. */
+/** Whether a block has valid non-ASCII UTF-8. `blocksOf` makes sure that there is enough to tell. */
 function startsUtf8(block: Buffer): boolean {
   try {
     return /[^\0-\x7f]/.test(strictDecoder('utf-8').decode(block, { stream: true }));

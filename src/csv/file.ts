@@ -6,10 +6,10 @@ import { type CsvLayout, findLayout, type Recognizer } from './layout.js';
 import { type CsvRecord, lineEnd, recordsOf } from './records.js';
 import type { CsvSource } from './source.js';
 
-/** As many as a table can have. */
+/** PostgreSQL's limit for a table. */
 export const maxColumns = 1600;
 
-/** In each cell of a row that is all NULL, which would otherwise pass for a blank one. */
+/** Written in each cell of an all-NULL row, which would otherwise be skipped as blank. */
 export const nullMark = '\\N';
 
 export interface CsvRow {
@@ -66,7 +66,7 @@ async function* rowsOf(
   const width = header.fields.length;
   const endsInDelimiter = ({ fields }: CsvRecord) =>
     fields.length === width + 1 && fields[width] === '';
-  // In one row alone, it is more likely that a stray delimiter has moved the cells along.
+  // A trailing delimiter in just one row more likely means that a stray delimiter shifted its cells.
   const rowsEndInDelimiter = body.length > 1 && body.every(endsInDelimiter);
   const named = header.fields.findLastIndex((name) => name !== '') + 1;
   const isAllQuoted = ({ quoted }: CsvRecord) => quoted.length > 0 && !quoted.includes(false);
@@ -100,7 +100,7 @@ async function* rowsOf(
       }
       const fits = fields.length >= named && fields.length <= width;
       if (!fits && !(rowsEndInDelimiter && endsInDelimiter(record))) {
-        // An earlier row may have a fault of its own, and that comes first.
+        // Yield the earlier rows first, so that an error in one of them is the one reported.
         yield rows;
         throw wrongWidthError(record, layout, source);
       }
@@ -143,7 +143,7 @@ export function isBlank(field: string): boolean {
   return field.trim() === '' || field === '\x1a';
 }
 
-/** A title need not be sound CSV, so the parser never sees it. */
+/** Skips the text before `line`. A title above the header need not be valid CSV. */
 async function* fromLine(line: number, texts: AsyncIterable<string>): AsyncGenerator<string> {
   let start: string | undefined = line > 1 ? '' : undefined;
   for await (const text of texts) {

@@ -47,7 +47,7 @@ export class HeaderMatcher {
     const exact = headers.map(
       (header, index) => this.#names.has(header) && headers.indexOf(header) === index,
     );
-    // Where names were coined for "A" and "a", the second is `a2`, and must not take `a` by its spelling.
+    // The headers "A" and "a" became columns `a` and `a2`, so "a" must not match `a` exactly.
     const claimed = new Set(derived.filter((_, index) => !exact[index]));
     return headers.map((header, index) => {
       const own = assertDefined(derived[index]);

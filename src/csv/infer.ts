@@ -51,7 +51,7 @@ export async function inferColumns(
   }));
 }
 
-/** Among numbers, and among moments, each holds the values of those before it. */
+/** From narrow to wide: each number type, and each date type, can hold those before it. */
 const widening: readonly CsvType[] = [
   'int4',
   'int8',
@@ -62,7 +62,7 @@ const widening: readonly CsvType[] = [
   'timestamptz',
 ];
 
-/** What the values of a column have needed so far. */
+/** Tracks the narrowest type that holds all values of a column so far. */
 class ValueRange {
   readonly #broad: CsvType;
   #widest: CsvType | undefined;

@@ -97,7 +97,7 @@ async function sampleOf(source: CsvSource): Promise<string> {
   return sample;
 }
 
-/** As far as they make sense under this delimiter. The reading proper reports what is wrong. */
+/** The sample's non-blank records, up to the first error. Reading the file in full reports that error. */
 async function filledRecords(sample: string, delimiter: string, source: CsvSource) {
   const records: CsvRecord[] = [];
   const wanted = sampleRecords + (source.format.headerLine ?? 0);
@@ -123,13 +123,13 @@ function recognizedIn({ fields }: CsvRecord, recognizes: Recognizer | undefined)
   return recognizes ? new Set(fields.filter(recognizes)).size : 0;
 }
 
-/** A row of data may hold a column's name by chance, so one name counts only where a header is likely. */
+/** The record with the most expected column names. Data may hold one by chance, so they must fill over half of it. */
 function mostRecognized(records: readonly CsvRecord[], recognizes: Recognizer | undefined) {
   const counts = records.map((record) => recognizedIn(record, recognizes));
   const most = Math.max(0, ...counts);
   const record = records[counts.indexOf(most)];
   if (!record || most * 2 <= filledIn(record)) return undefined;
-  // Full rows above it are data under a misspelt header, and no title.
+  // Several full rows above it are not a title. They are data under a misspelt header.
   const above = records.slice(0, records.indexOf(record));
   return above.filter((each) => filledIn(each) >= filledIn(record)).length > 1 ? undefined : record;
 }
@@ -158,7 +158,7 @@ function bestFirst(a: Candidate, b: Candidate): number {
   );
 }
 
-/** Spaces are data, as RFC 4180 has it, unless the header shows that they are there for the eye. */
+/** Whether cells are padded for alignment, as the header shows. Otherwise spaces are data (RFC 4180). */
 function isPadded({ raw }: CsvRecord, delimiter: string): boolean {
   const cells = raw
     .replace(/[\r\n]+$/, '')
@@ -167,15 +167,15 @@ function isPadded({ raw }: CsvRecord, delimiter: string): boolean {
   return cells.some((cell) => cell !== cell.trim());
 }
 
-/** A line next to the header that could as well be it, where no expected names tell them apart. */
+/** A line next to the header that could equally be the header, when no column names are expected. */
 function alternativeHeader({ header, titles, body }: CsvLayout): CsvRecord | undefined {
   const isValue = (cell: string) => (readNumber(cell) ?? readDateTime(cell)) !== undefined;
   const isName = (cell = '') => !isNullWord(cell) && !isValue(cell);
   const [above, below] = [titles.at(-1), body[0]];
-  // Years head columns of figures. Over a line of words, `Report,2025` may be a title.
+  // A header may hold years. But above a line of words, `Report,2025` may be a title.
   if (header.fields.some(isValue) && below?.fields.every((cell) => isName(cell))) return below;
 
-  // A spreadsheet saves a title as `Report,,`, and so it does a header with unnamed columns.
+  // A spreadsheet saves both a title and a header with unnamed columns as `Report,,`.
   if (above?.line !== header.line - 1 || above.fields.length !== header.fields.length)
     return undefined;
   const headsValues = (name: string, index: number) => {
@@ -185,7 +185,7 @@ function alternativeHeader({ header, titles, body }: CsvLayout): CsvRecord | und
   return above.fields[0]?.startsWith('#') || header.fields.some(headsValues) ? undefined : above;
 }
 
-/** Years and dates do head columns, but hardly the first. */
+/** Fails if the header looks like data. Years and dates are accepted as names, except in the first column. */
 function mustNotBeData({ fields, line }: CsvRecord, source: CsvSource): void {
   const value = fields.find((field, index) =>
     index === 0
@@ -203,7 +203,7 @@ function mustNotBeData({ fields, line }: CsvRecord, source: CsvSource): void {
 
 async function noHeader(source: CsvSource, sample: string): Promise<CsvError> {
   const { delimiter = ',', headerLine: line } = source.format;
-  // A broken quote or an endless row is the better explanation, and this throws it.
+  // Throws if the cause is an unclosed quote or an overlong row, which makes a better message.
   for await (const _ of recordsOf(textOf(source), { delimiter, padded: false }, source)) break;
   const where = sample.length < sampleLength ? '' : ' within the first 128 KiB';
   const problem = sample.trim() === '' ? 'the file is empty.' : `there is no header${where}.`;

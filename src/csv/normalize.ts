@@ -3,8 +3,8 @@ import { type SqlType, scalarName } from '../values/sql-type.js';
 import { andThen, type CellParser, cellParserFor, trimmingParser } from './cell-parsers.js';
 
 /**
- * An import leaves the last word on a value to the server, and a frame has none. This checks and
- * writes a value as the server would, so that it sorts and joins like one from a query.
+ * For frames, which have no server to validate and normalize values as an import has. This parser
+ * does both, so that a value sorts and joins like one from a query.
  */
 export function normalizingParserFor(type: SqlType): CellParser {
   const usual = cellParserFor(type);

@@ -2,7 +2,7 @@ import { parseDecimal, rescale } from '../values/decimal.js';
 import { type ParsedCell, parsedCell } from './parsed-cell.js';
 
 const whole = /^-?\d+$/;
-/** A point that can't be one that groups thousands. */
+/** A decimal whose point can't be a thousands separator. */
 const plainDecimal = /^-?\d+\.(?:\d{1,2}|\d{4,})$/;
 const signed = /^([+\-−(]?)([\d.,'’ \u00a0\u2009\u202f]+)(e[+-]?\d{1,4})?([)-]?)$/i;
 
@@ -40,7 +40,7 @@ export function readNumber(cell: string): ParsedCell {
   );
 }
 
-/** From here on, a spreadsheet writes 123456789012 as 1.23457E+11, and the other digits are gone. */
+/** From this size on, a spreadsheet writes 123456789012 as 1.23457E+11, and loses the other digits. */
 const shortenedFrom = 10n ** 11n;
 
 /** `12.0` and `1.5E+3` are whole numbers too. */

@@ -1,7 +1,7 @@
 /** A cell whose meaning depends on a convention of the file, as that of 1,234 or 03/04/2025 does. */
 export interface AmbiguousCell {
   readonly topic: 'decimal' | 'dateOrder';
-  /** Under each convention that allows the cell. If there is one, the cell shows the convention. */
+  /** Its value under each convention that allows it. With only one, the cell shows the file's convention. */
   readonly meanings: readonly (readonly [convention: string, text: string])[];
   /** Its year has two digits, and no other cell can show the century. */
   readonly shortYear?: boolean;
@@ -12,7 +12,7 @@ export type ParsedCell = string | AmbiguousCell | undefined;
 
 type Tried = readonly (readonly [convention: string, text: string | undefined])[];
 
-/** Plain text where the conventions agree. */
+/** The cell's value if the conventions agree on it, and otherwise its meaning under each. */
 export function parsedCell(topic: AmbiguousCell['topic'], tried: Tried): ParsedCell {
   const meanings = meaningsIn(tried);
   const [first, second] = meanings;
@@ -20,7 +20,7 @@ export function parsedCell(topic: AmbiguousCell['topic'], tried: Tried): ParsedC
   return first[1] === second?.[1] ? first[1] : { topic, meanings };
 }
 
-/** Never plain text: even where the orders agree, the user has to accept the century. */
+/** Always ambiguous, even if all date orders agree: the user has to accept the assumed century. */
 export function shortYearCell(tried: Tried): ParsedCell {
   const meanings = meaningsIn(tried);
   return meanings.length > 0 ? { topic: 'dateOrder', meanings, shortYear: true } : undefined;

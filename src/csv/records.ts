@@ -34,7 +34,7 @@ class BatchParser extends Parser {
     return found === null ? super.push(null) : this.found.push(found) > 0;
   }
 
-  /** Resolves to whether the text was sound. `undefined` is the end. */
+  /** Resolves to whether the text was valid. `undefined` ends the input. */
   feed(bytes: Buffer | undefined): Promise<boolean> {
     return new Promise((resolve) => {
       const done = (error?: Error | null) => resolve(!error);
@@ -44,7 +44,7 @@ class BatchParser extends Parser {
   }
 }
 
-/** Splits text that starts at `line` of its file. A fault comes after the records before it. */
+/** Splits text that starts at `line` of its file. It yields the records before an error, and then throws. */
 export async function* recordsOf(
   texts: AsyncIterable<string> | Iterable<string>,
   dialect: Dialect,
@@ -101,9 +101,9 @@ async function* bytesThenEnd(texts: AsyncIterable<string> | Iterable<string>) {
 }
 
 /**
- * Which fields were quoted. The parser would say so only through a callback for each field, at
- * several times the cost. Undefined if one opens a quote and does not end with it: the lenience that
- * lets `5" nail` through would also let a stray quote join two rows.
+ * Which fields were quoted. The parser tells that only through a callback for each field, which is
+ * several times slower. Undefined if a field opens a quote and does not end with it: `relax_quotes`
+ * accepts `5" nail`, but would also let a stray quote join two rows.
  */
 function quotingOf(
   fields: readonly string[],

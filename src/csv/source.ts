@@ -2,13 +2,13 @@ import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
 import { type CsvFormat, invalidSettingOf } from '../values/csv-format.js';
 
-/** A file to read, and how to speak of it. */
+/** A file to read, with its settings and the way that messages refer to both. */
 export interface CsvSource {
   readonly path: string;
   /** How messages name the file. */
   readonly label: string;
   readonly format: CsvFormat;
-  /** Hears each thing that was taken for granted once, however often the file is read. */
+  /** Reports an assumption that poi made. Each is reported once, however often the file is read. */
   readonly notify: (message: string) => void;
   /** A setting as the user would write it: a flag, or a key. */
   readonly setting: (name: string, value: string | number) => string;

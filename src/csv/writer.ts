@@ -6,7 +6,7 @@ import { sepLine } from './layout.js';
 const formulaStart = /^[\t\r]|^\s*[=+\-@＝＋－＠]/;
 const plainNumber = /^[+-]?\d+(\.\d+)?(e[+-]?\d+)?$/i;
 
-/** Writes lines that poi reads back as they were, apart from the cells that it guards. */
+/** Writes lines that poi reads back unchanged, except for cells that it escapes as formulas. */
 export class CsvWriter {
   /** Cells that got an apostrophe, so that a spreadsheet shows them and does not run them. */
   guarded = 0;

@@ -3,7 +3,7 @@ import { add, divide, formatDecimal } from '../values/decimal.js';
 import { toDecimal } from './decimal.js';
 import { comparator } from './order.js';
 
-// Each leaves nulls out, and is null if nothing is left, as in SQL.
+// As in SQL, each aggregate ignores nulls, and is null if no other value is left.
 
 const present = (values: readonly unknown[]) => values.filter((value) => value !== null);
 const areNumbers = (values: unknown[]) => values.every((value) => typeof value === 'number');

@@ -21,7 +21,7 @@ export function columnsOfRows(rows: readonly unknown[], names?: readonly string[
   return new Map(Array.from(keys, (key) => [key, records.map((row) => own(row, key) ?? null)]));
 }
 
-/** The rows at these positions, in this order. A position of -1 gives nulls. */
+/** The rows at these positions, in this order. A position of -1 gives a row of nulls. */
 export function take(columns: ColumnArrays, positions: readonly number[]): ColumnArrays {
   return new Map(
     Array.from(columns, ([name, values]) => [

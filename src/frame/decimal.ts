@@ -13,7 +13,7 @@ import {
 /** A `numeric` or an `int8`, as poi holds them, or a number, which counts as the digits that it prints. */
 export type Numeric = string | number | bigint;
 
-/** With no negative scale, which `formatDecimal` and `divide` can't take. */
+/** Parses a number exactly. Its scale is never negative, since `formatDecimal` and `divide` can't take that. */
 export function toDecimal(value: unknown): Decimal {
   const isNumeric = ['string', 'number', 'bigint'].includes(typeof value);
   const parsed = isNumeric ? parseDecimal(String(value)) : undefined;

@@ -67,7 +67,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     this.length = length;
   }
 
-  /** Name the `columns` if there may be no row to show them. */
+  /** Pass `columns` if `rows` may be empty, since the columns are otherwise taken from the rows. */
   static fromRows<Row extends object, K extends Name<Row> = Name<Row>>(
     rows: Iterable<Row>,
     columns?: readonly K[],
@@ -83,7 +83,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     return new Frame(await queryColumns(db, query));
   }
 
-  /** With types that are inferred as it is read. For types that the compiler knows, see `csv` in the config. */
+  /** Infers the column types as it reads. For compile-time types, use the `csv` setting. */
   static async fromCsv(
     file: string,
     options: FromCsvOptions = {},
@@ -121,7 +121,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     return new Frame(this.#pick(this.columns.filter((name) => !dropped.has(name))), this.length);
   }
 
-  /** Takes the new names by the old. */
+  /** Renames columns, given as `{ oldName: 'newName' }`. */
   rename<const Names extends { readonly [K in Name<Row>]?: string }>(
     names: Names & Record<Exclude<keyof Names, keyof Row>, never> & NoClash<Row, Names>,
   ): Frame<Renamed<Row, Names>> {
@@ -273,7 +273,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
     for (const name of names) this.#values(name);
   }
 
-  /** Made of no rows, so that it has whatever columns its type says. */
+  /** A frame from an empty array has no known columns, so any column name is accepted. */
   #hasUnknownColumns(): boolean {
     return this.length === 0 && this.#columns.size === 0;
   }

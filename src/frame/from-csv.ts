@@ -8,7 +8,7 @@ import { type CsvFormat, type CsvType, csvTypes, formatKeys } from '../values/cs
 import type { ColumnArrays } from './columns.js';
 
 export interface CsvOptions extends CsvFormat {
-  /** Hears what was taken for granted, such as an encoding or a title above the header. */
+  /** Called with each assumption that poi makes, such as an encoding or a title above the header. */
   readonly onNotice?: ((message: string) => void) | undefined;
 }
 

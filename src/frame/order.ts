@@ -20,7 +20,7 @@ export function comparator(values: readonly unknown[], name: string): Comparator
 function comparatorOfPresent(values: readonly unknown[], name: string): Comparator {
   const all = (test: (value: unknown) => boolean) =>
     values.every((value) => value === null || test(value));
-  // Doubles decide nearly every pair, and only a tie needs a closer look.
+  // Compare as doubles, which is fast, and use the exact comparison only for a tie.
   const byNumber = (closely: Comparator): Comparator => {
     const numbers = values.map(Number);
     return (a, b) => {

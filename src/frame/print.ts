@@ -31,7 +31,7 @@ export function formatTable(columns: ColumnArrays, length: number): string {
   return [...lines, `(${counted(length, 'row')})`].join('\n');
 }
 
-/** On one line, and with nothing that a terminal would obey. */
+/** A cell on one line, cut to the maximum width, and without control characters. */
 function shortened(text: string): string {
   const letters = [
     ...text

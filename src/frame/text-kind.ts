@@ -1,6 +1,6 @@
 import { microsecondsOf } from './intervals.js';
 
-/** What a column of strings holds, as far as its order goes. A frame has no SQL types to ask. */
+/** What a column of strings holds, which decides how it sorts. A frame has no SQL types to tell that. */
 type TextKind = 'numerals' | 'intervals' | 'money' | 'text';
 
 /** As PostgreSQL writes a `numeric` or an `int8`. */
@@ -28,7 +28,7 @@ export function textKindOf(values: readonly unknown[]): TextKind | undefined {
   return kinds.get(values);
 }
 
-/** Some of a column's values keep its kind, so that no filter or group changes their order. */
+/** Gives a subset of a column the whole column's kind, so that filtering never changes how it sorts. */
 export function inheritKind(
   part: readonly unknown[],
   whole: readonly unknown[],

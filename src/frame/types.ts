@@ -13,7 +13,7 @@ export type Sortable<Row> = NameOf<Row, Numeric | boolean | Date>;
 /** Shows an intersection as one object. */
 export type Flat<Row> = { readonly [K in keyof Row]: Row[K] } & {};
 
-/** A sum is held as its operand is, without any brand. */
+/** A sum has its operand's type, without any brand. */
 export type FrameSum<Value> = Value extends number
   ? number
   : Value extends bigint
@@ -24,26 +24,26 @@ export type FrameSum<Value> = Value extends number
 
 export type Mean<Value> = Value extends bigint ? string : FrameSum<Value>;
 
-/** A frame has one way to say "no value". */
+/** A frame stores `undefined` as `null`. */
 export type UndefinedToNull<Value> = Value extends undefined ? null : Value;
 
 export type Renamed<Row, Names> = Flat<{
   [K in keyof Row as K extends keyof Names ? Names[K] & string : K]: Row[K];
 }>;
 
-/** The new names that a column which stays, or another new one, has too. */
+/** The new names that are also the name of a column that is kept, or of another renamed one. */
 type Clashes<Row, Names> = {
   [K in keyof Names]: string extends Names[K] | keyof Row
     ? never
     : Names[K] & (Exclude<keyof Row, keyof Names> | Names[Exclude<keyof Names, K>]);
 }[keyof Names];
 
-/** Adds nothing to a type, unless the names would not be distinct. */
+/** `unknown` if the names stay distinct, and otherwise an error message for the compiler to show. */
 export type NoClash<Row, Names> = [Clashes<Row, Names>] extends [never]
   ? unknown
   : `Two columns would be named "${Clashes<Row, Names> & string}"`;
 
-/** For a name that is one of several, a row has one of those columns, and not each. */
+/** Distributes over a union of names, since a row gets only one of those columns. */
 export type Derived<Row, Key extends string, Value> = Key extends unknown
   ? Flat<Omit<Row, Key> & Record<Key, UndefinedToNull<Value>>>
   : never;
@@ -55,14 +55,14 @@ type JoinKey<Left, Right> = {
   [K in Name<Left> & keyof Right]: Comparable<Left[K], Right[K]> extends true ? K : never;
 }[Name<Left> & keyof Right];
 
-/** Adds nothing to a type, unless both rows have a column that is not joined on. */
+/** `unknown` if the rows share only their join columns, and otherwise an error message. */
 type NoneShared<Left, Right, Key> = string extends keyof Left | keyof Right
   ? unknown
   : [Exclude<Name<Left> & keyof Right, Key>] extends [never]
     ? unknown
     : `Both frames have "${Exclude<Name<Left> & keyof Right, Key>}": rename or drop one`;
 
-/** Adds nothing to a type, unless the rows can't be joined on these columns: then it says why. */
+/** `unknown` if the rows can be joined on these columns, and otherwise an error message. */
 export type JoinableRows<Left, Right, Key> = [Key] extends [JoinKey<Left, Right>]
   ? NoneShared<Left, Right, Key>
   : `"${Exclude<Key, JoinKey<Left, Right>> & string}" has another type in each frame: derive one to match`;

@@ -43,7 +43,7 @@ function named(tables: readonly TablePlan[], name: string): TablePlan[] {
   );
 }
 
-/** What could end a string, or start a directive or HTML. Mermaid obeys `direction LR` even in quotes. */
+/** Characters that could end a string, or start a directive or HTML. Mermaid obeys `direction LR` even in quotes. */
 const special = /["%#&<>\\`\p{Cc}]|(?<=direction)\s/giu;
 
 function text(raw: string): string {
@@ -55,7 +55,7 @@ function entityOf(table: TablePlan): string {
   return text(labelOf(table));
 }
 
-/** Attributes can't be quoted. One that had to be respelled shows its real name beside it. */
+/** Mermaid can't quote an attribute, so other characters become `_`. A note shows the real name. */
 function word(raw: string): string {
   return raw
     .replace(/(?:[^\w[\]()\p{L}]|[ªµº])+/gu, '_')

@@ -167,7 +167,7 @@ function planTable(
   };
 }
 
-/** The user's own types, and any others that those or the tables are made of. */
+/** The user's own types, and every other type that they or the tables use. */
 function typesToDeclare(
   types: readonly CatalogType[],
   tables: readonly CatalogTable[],

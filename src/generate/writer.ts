@@ -10,7 +10,10 @@ import { tableFile } from './render/type-printer.js';
 
 const readOnly = 0o444;
 
-/** By subfolder. A person's copy of a generated file has the header too, but another name inside. */
+/**
+ * By subfolder: text that shows a file was generated under its present name. A user's copy of a
+ * generated file has the header too, and must not be deleted.
+ */
 const signatures = {
   'tables/': (name: string) => `\n  row: ${name};\n`,
   'csv/': (name: string) => `: poi.CsvReader<${name}> = `,
@@ -45,7 +48,7 @@ interface Found {
 export class OutputFolder {
   readonly #folder: string;
   readonly #found = new Map<string, Found>();
-  /** The paths of all its entries, as a file system that ignores case has them. */
+  /** The paths of all its entries, case-folded. */
   readonly #taken = new Set<string>();
 
   constructor(folder: string) {
@@ -90,7 +93,7 @@ export class OutputFolder {
 
   write(files: ReadonlyMap<string, string>, { write, remove }: FileChanges): void {
     for (const inside of subfolders) listFolder(join(this.#folder, inside), { sweep: true });
-    // First, for where `Playlist.ts` and `PlayList.ts` are one file.
+    // Remove before writing: where case is ignored, `Playlist.ts` and `PlayList.ts` are one file.
     for (const path of remove) rmSync(this.#locate(path), { force: true });
     const changed = new Set(write);
     files.forEach((text, path) => {
@@ -109,7 +112,7 @@ export class OutputFolder {
       const text = stats.isFile() ? readGenerated(this.#locate(path)) : undefined;
       if (text !== undefined) this.#found.set(path, { text, mode: stats.mode & 0o777 });
     } catch {
-      // It may be no concern of poi's. If it is, `read` reports it.
+      // It may be a user's file. If poi needs it, `read` reports the error.
     }
   }
 }
@@ -123,11 +126,11 @@ function isGeneratedFile(path: string, text: string): boolean {
   );
 }
 
-/** Git does not keep it. */
+/** Git does not keep the read-only mode. */
 function restoreMode(path: string): void {
   try {
     chmodSync(path, readOnly);
   } catch {
-    // Another user's file, with the right content.
+    // The file belongs to another user. Its content is right, so its mode can stay.
   }
 }

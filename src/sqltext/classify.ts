@@ -38,7 +38,7 @@ export function kindOf(node: Node | undefined): StatementKind {
   return isNonTransactional(node) ? 'nonTransactional' : 'ordinary';
 }
 
-/** Whether it waits for other transactions without holding up any. */
+/** Whether the statement has CONCURRENTLY: it waits for other transactions, and blocks none. */
 export function isConcurrent(node: Node | undefined): boolean {
   if (!node) return false;
   if ('IndexStmt' in node) return node.IndexStmt.concurrent === true;

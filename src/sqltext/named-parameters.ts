@@ -1,7 +1,7 @@
 import type { ScanToken } from 'libpg-query';
 import type { Parser } from './parser.js';
 
-/** A token, by its indexes in the text. */
+/** A token, and its index in the original text. */
 export interface SqlToken {
   readonly text: string;
   readonly at: number;
@@ -10,10 +10,10 @@ export interface SqlToken {
 /** SQL whose `:name` parameters have been numbered. */
 export interface NumberedSql {
   readonly text: string;
-  /** That of `$1` first. */
+  /** The parameters' names, starting with that of `$1`. */
   readonly names: readonly string[];
   readonly comments: readonly SqlToken[];
-  /** Parameters that were numbered already. */
+  /** Parameters such as `$1` that the original text had. */
   readonly positional: readonly SqlToken[];
   /** Where the old text first has a character such as a no-break space, outside quotes and comments. */
   readonly invisibleAt: number | undefined;

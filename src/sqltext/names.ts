@@ -1,4 +1,5 @@
-// Hand-written SQL leaves names to the search path. What is proven about it must not guess them.
+// Hand-written SQL resolves names through the search path, so `lower` may not be the built-in function.
+// Type inference must not assume that it is.
 import type { Node } from './parser.js';
 
 /** The unqualified names of a statement's tables, functions, operators and types. */

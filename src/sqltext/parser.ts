@@ -37,7 +37,7 @@ export function loadParser(): Promise<Parser> {
         },
         tokens(sql) {
           try {
-            // The scanner can't report a token with a control character in it.
+            // The scanner fails on a token with a control character in it, so those become spaces.
             return scanSync(sql.replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, ' ')).tokens;
           } catch {
             return undefined;

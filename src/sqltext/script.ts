@@ -5,7 +5,7 @@ import { countLineEnds } from '../project/text-file.js';
 export interface Script {
   /** The file, as messages name it. */
   readonly file: string;
-  /** The file's text, with whatever is no part of this script blanked, in pieces that end lines. */
+  /** The file's text, in pieces that end at line ends. Text outside this script is blanked. */
   read(): Iterable<string>;
 }
 
@@ -17,7 +17,7 @@ export interface Place {
 
 export const start: Place = { line: 1, column: 1 };
 
-/** Where text that begins at a place ends. */
+/** The place at the end of a text that starts at the given place. */
 export function after({ line, column }: Place, text: string): Place {
   const lastLine = text.slice(text.lastIndexOf('\n') + 1);
   const width = lastLine.length - (lastLine.match(/[\uDC00-\uDFFF]/g)?.length ?? 0);
@@ -28,7 +28,7 @@ export function after({ line, column }: Place, text: string): Place {
 
 const maxWidth = 120;
 
-/** The place's name, its line, and a caret under it. */
+/** `file:line:column`, then that line, then a caret under the column. */
 export function excerpt(script: Script, place: Place): string {
   const { line, column } = place;
   const { shown, indent } = viewOf(script, place);
@@ -64,7 +64,7 @@ function isWide(character: string): boolean {
   );
 }
 
-/** A line, after the few before it. */
+/** The given line, preceded by up to seven earlier ones. */
 function linesUpTo(script: Script, line: number): string[] {
   let skip = line - 1;
   for (const piece of script.read()) {

@@ -8,7 +8,7 @@ import { after, excerpt, type Place, type Script, start } from './script.js';
 export interface SqlStatement {
   readonly text: string;
   readonly place: Place;
-  /** Undefined where the parser can't read the text. The server may, or will say why not. */
+  /** Undefined if poi's parser can't read the text. The server may still accept it, or report the error. */
   readonly node: Node | undefined;
   /** The lines that follow a `COPY ... FROM stdin`. They can be read until the next statement is. */
   readonly data?: Iterable<string>;
@@ -21,7 +21,7 @@ type OnGap = (text: string, place: Place) => void;
 const defaultWindow = 1 << 17;
 const maxStatementLength = 32 << 20;
 
-/** Past this, a statement that can only be ordinary goes to the server unparsed. */
+/** A longer statement is sent unparsed, if its first word shows that it needs no special handling. */
 const maxParsedLength = 1 << 20;
 const alwaysOrdinary = /^(insert|update|delete|merge|with|select|values|create\s+table)\b/i;
 
@@ -112,10 +112,10 @@ function* takeParsed(
       node.CopyStmt.filename === undefined
     ) {
       const data = input.copyData(place);
-      // Without `return`, a reader that stops early leaves the rest to be skipped below.
+      // This iterator has no `return`, so a reader that stops early leaves the rest to be skipped below.
       yield { ...statement, data: { [Symbol.iterator]: () => ({ next: () => data.next() }) } };
       for (const _unread of data);
-      // What the parser made of the data means nothing.
+      // The parser read the COPY data as SQL, so its remaining statements are discarded.
       return;
     }
     yield statement;
@@ -161,8 +161,9 @@ class Input {
   }
 
   /**
-   * Text up to a semicolon, or to the end: as many statements as fit the usual window, and none
-   * after a COPY, whose data follows. Where none fits, or `least` is given, the next one.
+   * The next text to parse, up to a semicolon or the end. That is as many statements as fit the
+   * default window, and none after a COPY, whose data follows. If none fits, or `minLength` is
+   * given, it ends at the first semicolon past `minLength`.
    */
   window(minLength: number): string {
     for (let length = defaultWindow; length <= maxStatementLength; length *= 2) {
@@ -205,8 +206,8 @@ class Input {
   }
 
   /**
-   * Two ask for what poi does anyway: pg_dump's `\restrict`, to run no commands of psql, and
-   * `\set ON_ERROR_STOP`.
+   * Skips a psql command, or throws. Only two are skipped, since poi behaves as they ask anyway:
+   * pg_dump's `\restrict`, which forbids psql commands, and `\set ON_ERROR_STOP`.
    */
   dropPsqlCommand(at: number): void {
     const [line = '', name] =

@@ -7,7 +7,7 @@ import { type CsvSetting, configFile } from '../project/config.js';
 import type { Project } from '../project/project.js';
 import type { PlannedFiles } from './query-files.js';
 
-/** Infers the row type of each file that `csv` names. One that can't be read does not hold up the rest. */
+/** Infers the row type of each file in the `csv` setting. A broken file is reported, and the others still get code. */
 export async function planCsvFiles(project: Project): Promise<PlannedFiles<CsvPlan>> {
   const files: PlannedFiles<CsvPlan> = { plans: [], broken: [], warnings: [] };
   const taken = new Set<string>();

@@ -55,7 +55,7 @@ export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise
     const { cells: opened, settled } = json ? forInference(json) : { cells: await openCsv(source) };
     const file = { ...opened, rows: () => rowsWithProgress(opened, size, options.onEvent) };
     const ignored = ignoredIn(file, ignore);
-    // As text, nothing in an ignored column can be refused.
+    // An ignored column is read as text, so that none of its cells can fail.
     const chosen = (index: number) => (ignored.has(index) || settled?.(index) ? 'text' : undefined);
     const all = await inferColumns(file, columnNamesFor(file.headers), chosen);
     const columns = all

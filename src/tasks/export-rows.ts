@@ -33,7 +33,7 @@ export interface Exported extends Where {
   readonly warnings: readonly string[];
 }
 
-/** Streams a table or a query out, as of one moment, in a transaction that can't write. */
+/** Streams out a table or a query, from one snapshot, in a read-only transaction. */
 export async function exportRows(options: ExportOptions): Promise<Exported> {
   mustKnowOptions('exportRows', options, 'table', 'query', 'output', 'format', 'exact');
   const { table, query, output, cwd = '.', exact = false } = options;
@@ -95,7 +95,7 @@ function selectAll({ schema, name, primaryKey }: Relation): string {
   return `SELECT * FROM ${quoteName(schema, name)}${order && ` ORDER BY ${order}`}`;
 }
 
-/** Without its semicolon. What does not parse is left to the server, which says best what is wrong. */
+/** The one SELECT in a text, without its semicolon. A syntax error is left for the server to report. */
 async function soleSelect(query: string): Promise<string> {
   const { statements } = (await loadParser()).parse(query);
   if (!statements) return query;

@@ -24,7 +24,7 @@ export async function generate(options: GenerateOptions = {}): Promise<Generated
   });
 }
 
-/** Generating needs no history, so another tool may well be the one that keeps it. */
+/** Zero if the history can't be read: generating needs none, and another tool may be keeping it. */
 async function countPending(context: CommandContext): Promise<number> {
   try {
     const furthest = await (await Tenants.of(context, {})).enterFurthest();

@@ -7,23 +7,23 @@ import { Tenants } from '../migrate/tenants.js';
 import type { CatalogOptions } from '../schema/read.js';
 
 export interface GenerationScope extends CatalogOptions {
-  /** The schema in which migrations make the tables that they name without one. */
+  /** The schema in which migrations create tables that have unqualified names. */
   readonly defaultSchema: string | undefined;
 }
 
 /**
- * Which schemas code is generated from. Of many that get the same migrations, one stands for all.
- * With tenants, it leaves the connection pointed at that one.
+ * Which schemas code is generated from. Of several that get the same migrations, only one is read.
+ * With tenants, the connection's search path is left on that one.
  */
 export async function generationScope(context: CommandContext): Promise<GenerationScope> {
   const { connection, project } = context;
   const { tenants: pattern, schemas, int8, historyTable } = project.config;
   if (pattern === undefined) {
-    // A migration that failed may have left another.
+    // A failed migration may have left a different search path.
     if (context.searchPath)
       await connection.rows(settingPath(context.searchPath, { local: false }));
     const current = await connection.value('SELECT pg_catalog.current_schema()');
-    // Where poi has run nothing, the search path is only a setting of whoever is looking.
+    // If poi has never migrated here, the search path is just this role's setting, so public is used.
     const isMigrated = (await schemasWithHistory(connection, historyTable.name)).length > 0;
     const defaultSchema = context.searchPath || isMigrated ? current : 'public';
     const others = (await siblingsOf(context)).filter((name) => !schemas?.includes(name));
@@ -31,7 +31,7 @@ export async function generationScope(context: CommandContext): Promise<Generati
   }
 
   const tenants = await Tenants.of(context, {});
-  // One whose last migration failed must not take that migration out of the code.
+  // Use the most migrated tenant, so that one which is behind takes nothing out of the code.
   const template = assertDefined((await tenants.enterFurthest()).tenant);
   return {
     schemas: schemas && [...schemas, template],

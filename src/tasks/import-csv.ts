@@ -93,7 +93,7 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
   );
 }
 
-/** Undefined for JSON Lines without a line, which is how an empty table is exported. */
+/** Undefined for an empty JSON Lines file, which is how an empty table is exported. */
 async function openFor(
   table: Relation,
   source: CsvSource,
@@ -129,7 +129,7 @@ function load(
       text: `COPY ${quoteName(table.schema, table.name)} (${list}) FROM STDIN`,
       copyFrom: lines,
     });
-    // Deferred checks come before the sequences move, which no rollback undoes.
+    // Run deferred constraints before advancing the sequences, since a rollback can't undo that.
     await tx.run({ text: 'SET CONSTRAINTS ALL IMMEDIATE' });
     return { rows: rowsAffected(reply), sequences: await advanceSequences(tx, table, columns) };
   };

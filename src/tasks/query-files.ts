@@ -41,7 +41,7 @@ export interface PlannedFiles<Plan> {
   readonly warnings: string[];
 }
 
-/** Has the server describe each SQL file. One that is broken does not hold up the others. */
+/** Asks the server to describe each SQL file. A broken file is reported, and the others still get code. */
 export async function planQueries(
   { connection, project }: CommandContext,
   schema: Schema,
@@ -116,7 +116,7 @@ function isFolder(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
 }
 
-/** The server's own message would quote what looks like sound SQL. */
+/** Names an invisible character, since the server's message would quote SQL that looks valid. */
 function invisibleCharacterError(
   { numbered: { invisibleAt: at } }: QuerySource,
   text: string,

@@ -22,7 +22,7 @@ import { planCsvFiles } from './csv-files.js';
 import { type GenerationScope, generationScope } from './generation-scope.js';
 import { type BrokenFile, planQueries } from './query-files.js';
 
-/** Paths are from the project's root. Under `check`, they say what would have happened. */
+/** Paths are from the project's root. With `check`, they list what would have been written. */
 export interface Generated {
   /** The files in the output folder whose content changed. */
   readonly written: readonly string[];
@@ -46,7 +46,7 @@ interface Sources {
   readonly manifest: Manifest;
 }
 
-/** The output folder is read while the server is at work on the schema. */
+/** Reads the output folder while the server runs the catalog query. */
 async function readSources(context: CommandContext): Promise<Sources> {
   const { connection, project } = context;
   const scope = await generationScope(context);
@@ -131,7 +131,7 @@ function outputPathsOf({ root, config }: Project): OutputPaths {
   };
 }
 
-/** poi's own tables, under this project's name for them or another's, and those of other tools. */
+/** poi's history and progress tables, under any name, and the history tables of other tools. */
 function isHistoryTable(
   { schema, name, columns }: CatalogTable,
   { historyTable }: Config,

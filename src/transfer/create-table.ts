@@ -19,7 +19,7 @@ const sqlTypeNames: Partial<Record<FileColumn['type'], string>> = {
   float8: 'double precision',
 };
 
-/** How many keys are remembered. Beyond that, they show that they are distinct only by ascending. */
+/** Beyond this many keys, uniqueness can be checked only if they are in ascending order. */
 const maxKeysInMemory = 200_000;
 
 /** A longer text would cost too much to remember, and makes a poor key. */

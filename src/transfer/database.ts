@@ -3,7 +3,7 @@ import { connect } from '../db/connect.js';
 import { Handle } from '../db/handle/handle.js';
 import { withContext } from '../migrate/context.js';
 
-/** A context, with a handle such as an app has: its formats are pinned, and the signal cancels its work. */
+/** Opens a command context and an application's handle, which has fixed output formats and obeys the signal. */
 export async function withDatabase<T>(
   options: CommonOptions,
   work: (db: Handle, context: CommandContext) => Promise<T>,

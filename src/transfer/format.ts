@@ -11,14 +11,14 @@ export function checkedFormat(format: string | undefined): FileFormat | undefine
   throw new PoiError('usage', '--format must be csv or jsonl.');
 }
 
-/** By how the file starts. Its name counts only where that is unclear, as in an empty file or under a comment. */
+/** Detects the format from the first characters. The name decides only if those don't, as in an empty file. */
 export async function detectFormat(source: CsvSource): Promise<FileFormat> {
   let start = '';
   for await (const text of textOf(source)) {
     start = (start + text).trimStart();
     if (start.length > 100) break;
   }
-  // An array of objects is not JSON Lines, but that reader says best what to do about it.
+  // An array of objects is not JSON Lines, but the JSON reader has the helpful error for it.
   if (/^(\[\s*)?\{\s*("(?:[^"\\]|\\.){0,1000}"\s*:|\}\s*(\n|$))/.test(start)) return 'jsonl';
   return jsonLinesSuffix.test(source.label) && /^([[{]|$)|\n\{"/.test(start) ? 'jsonl' : 'csv';
 }

@@ -5,11 +5,11 @@ import type { Field, TextRow } from '../db/wire/exchange.js';
 
 /** How the rows of a query become the lines of a file. */
 export interface LineFormat {
-  /** What to run, for the rows of `query`. */
+  /** The SQL to run: the export's query, or one that wraps it. */
   readonly statement: string;
   readonly header: string;
   line(row: TextRow): string;
-  /** So far. */
+  /** How many cells have been escaped as formulas so far. */
   guardedCells(): number;
   warnings(): string[];
 }

@@ -17,11 +17,11 @@ export interface ColumnMatch {
 
 export interface Matching {
   readonly matches: readonly ColumnMatch[];
-  /** The places of the columns without a name, which must be empty. */
+  /** The indexes of the columns without a name, which must be empty. */
   readonly unnamed: readonly number[];
 }
 
-/** Every table has these already. */
+/** PostgreSQL's system columns, whose names a new column can't have. */
 const systemColumns = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
 /** What `--create` names the columns of a file. */
@@ -29,7 +29,7 @@ export function columnNamesFor(headers: readonly string[]): string[] {
   return namesFor(headers, systemColumns);
 }
 
-/** The places of the headers that the user wants left out. */
+/** The indexes of the headers that the user wants left out. */
 export function ignoredIn(
   { source, headers }: CsvFile | JsonFile,
   ignore: readonly string[],

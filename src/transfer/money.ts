@@ -25,7 +25,7 @@ export async function readMoneyFormat(connection: Connection): Promise<MoneyForm
   };
 }
 
-/** From an amount whose whole part is all ones, and whose fraction is all zeros. */
+/** A pattern for amounts like `sample`, whose whole part is all ones and whose fraction is all zeros. */
 function patternOf(sample: string): string {
   const [, separator = '', group = ''] = /1(\D+)(1+)(?!.*1)/.exec(sample) ?? [];
   const literal = (text: string) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
@@ -43,6 +43,6 @@ export function readMoney(cell: string, { symbol, own }: MoneyFormat): ParsedCel
   if (more.length > 0 || (/\d/.test(before) && /\d/.test(after))) return undefined;
   const parsed = readNumber(before.trim() + after.trim());
   const isClear = typeof parsed === 'string' || parsed?.meanings.length === 1;
-  // A currency of no or three decimals is exported as ¥1,234, and that has to come back.
+  // A currency with no or three decimals is exported as ¥1,234, which must import again.
   return !isClear && own.test(cell) ? cell : parsed;
 }

@@ -1,7 +1,7 @@
 import type { Emit } from '../context/events.js';
 import type { CsvFile, CsvRow } from '../csv/file.js';
 
-/** One reading of a file of `size` bytes, with an event for each batch of rows. */
+/** Reads a file of `size` bytes, and emits a progress event for each batch of rows. */
 export async function* rowsWithProgress(
   reader: Pick<CsvFile, 'rows'>,
   size: number,

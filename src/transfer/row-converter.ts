@@ -16,19 +16,19 @@ import type { ColumnMatch, Matching } from './match.js';
 import { type MoneyFormat, readMoney } from './money.js';
 
 interface ConversionSettings {
-  /** Of times that have no offset. Default: UTC, with a remark. */
+  /** Of times that have no offset. Default: UTC, with a warning. */
   readonly timeZone: string | undefined;
   readonly money: MoneyFormat;
 }
 
-/** Something that happened to values of one column, and that the user should know of. */
+/** A warning about one column: its first line, and how many values it applies to. */
 interface ColumnWarning {
   readonly line: number;
   readonly describe: (values: string) => string;
   count: number;
 }
 
-/** One reading of a file as the rows of a table. */
+/** Converts a file's rows to values for a table's columns, and collects warnings. Use it for one pass. */
 export class RowConverter {
   readonly #file: CsvFile;
   readonly #settings: ConversionSettings;
@@ -134,7 +134,7 @@ export class RowConverter {
     });
   }
 
-  /** A column's first remark speaks for those that follow, which are only counted. */
+  /** Keeps a column's first warning, and only counts the later ones. */
   #warn(match: ColumnMatch, line: number, describe: ColumnWarning['describe']): void {
     const first = this.#warnings.get(match);
     if (first) first.count++;

@@ -13,17 +13,17 @@ interface Attempt {
   readonly table: Relation;
   readonly file: CsvFile;
   readonly matches: readonly ColumnMatch[];
-  /** The rows that were sent, again. To remember each one's line would take memory without end. */
+  /** A second pass over the rows. Remembering each row's line in the first would take unbounded memory. */
   readonly rows: AsyncIterable<CsvRow[]>;
 }
 
 /** By class: bad data, a violated constraint, and what a trigger raises. */
 const rowFaults = /^(22|23|P0)/;
 
-/** Syntax, limits and internal errors. Some types refuse a value so, and then the server names the row. */
+/** Syntax, limit and internal errors. Some types raise these for a bad value, and the server then names the row. */
 const valueFaults = /^(42|54|XX)/;
 
-/** The server's refusal of a row, at its line and column in the file. Any other error stays the server's. */
+/** Adds the file's line and column to the server's error about a row. Other errors only get their hint. */
 export async function explainRowError(error: DatabaseError, attempt: Attempt): Promise<Error> {
   const { table, file, matches } = attempt;
   const copy = copyContext(error, table);
@@ -50,7 +50,7 @@ export async function explainRowError(error: DatabaseError, attempt: Attempt): P
   );
 }
 
-/** Such as what to do about a view, or about row-level security. */
+/** Appends the server's hint, such as what to do about a view or about row-level security. */
 function withHint(error: DatabaseError): DatabaseError {
   if (error.hint) error.message += `\nHint: ${error.hint}`;
   return error;

@@ -4,7 +4,7 @@ import { type Node, namesIn, targetIn } from '../../sqltext/parser.js';
 /** What can be proven about a value in a query. */
 export interface Facts {
   readonly notNull: boolean;
-  /** A number, a text, a boolean or a time: the built-in operators on those never make up a NULL. */
+  /** A number, text, boolean or time: built-in operators on those return NULL only for a NULL operand. */
   readonly simple: boolean;
   /** The table column whose value this is, unchanged. */
   readonly origin?: ColumnOrigin | undefined;
@@ -21,7 +21,7 @@ export interface FactContext {
   column(names: readonly string[]): Facts;
   /** By number, from 1. */
   readonly parameter?: ((number: number) => Facts) | undefined;
-  /** Every group has a row, so that an aggregate has something to work on. */
+  /** The query has a GROUP BY, so an aggregate always has at least one row. */
   readonly grouped: boolean;
 }
 
@@ -40,7 +40,7 @@ const summarising = /^(min|max|sum|avg|string_agg|bool_and|bool_or)$/;
 const collecting = /^(array_agg|jsonb?_agg|jsonb?_object_agg)$/;
 const strictOperator = /^([-+*/%=<>]|<>|<=|>=|\|\||!?~~\*?)$/;
 
-/** Errs on the side of NULL: whatever isn't known here may be. */
+/** Conservative: an expression that is not recognized here counts as nullable. */
 export function factsOf(node: Node | undefined, context: FactContext): Facts {
   if (!node) return unproven;
   const each = (nodes: readonly (Node | undefined)[] = []) =>
@@ -100,7 +100,7 @@ export function factsOf(node: Node | undefined, context: FactContext): Facts {
     : unproven;
 }
 
-/** Of a value that may be any one of several. */
+/** The facts that hold for a value which may be any one of `choices`. */
 export function either(choices: readonly Facts[]): Facts {
   const origin = choices[0]?.origin;
   const shared = choices.every(
@@ -113,7 +113,10 @@ export function either(choices: readonly Facts[]): Facts {
   };
 }
 
-/** Such a query always has its one row. With an argument, the count might belong to an outer query. */
+/**
+ * Whether a subquery is a plain `count(*)`, which always returns one row. A count with an argument
+ * might belong to an outer query.
+ */
 function countsRows(query: Node | undefined): boolean {
   const select = query && 'SelectStmt' in query ? query.SelectStmt : {};
   const { val } = targetIn(select.targetList?.[0]);
@@ -156,7 +159,7 @@ function callFacts(
   return { notNull: notNull && hasRows, simple };
 }
 
-/** Every name that is not in pg_catalog is qualified: by the server's printing, or by `qualifyNames`. */
+/** The name, if it is in pg_catalog. The server or `qualifyNames` has given every other name a schema. */
 export function builtInName(nodes: readonly Node[] | undefined): string | undefined {
   const names = namesIn(nodes);
   return names.length === 1 || (names.length === 2 && names[0] === 'pg_catalog')

@@ -26,13 +26,13 @@ export interface InferenceContext {
   /** `written` asks for the rows that a write to the table returns. */
   table(schema: string | undefined, name: string, options: { written: boolean }): QueryOutput;
   readonly parameter?: FactContext['parameter'];
-  /** Hears what each parameter stands beside. */
+  /** Called for each use of a parameter, such as a comparison with a column. */
   readonly onUse?: (use: ParameterUse) => void;
 }
 
 interface QueryLevel extends InferenceContext {
   readonly ctes: ReadonlyMap<string, QueryOutput>;
-  /** The innermost query's comes first. */
+  /** The scopes of the enclosing queries, innermost first. */
   readonly visible: readonly FromScope[];
 }
 
@@ -89,7 +89,7 @@ function selectOutput(select: SelectStmt, outer: QueryLevel): QueryOutput {
   }
 
   const groups = select.groupClause ?? [];
-  // A total over several groups has NULL for the columns that it sums over.
+  // With ROLLUP, CUBE or GROUPING SETS, a subtotal row has NULL in the grouped columns.
   const hasGroupingSets = groups.some((group) => 'GroupingSet' in group);
   const visible = hasGroupingSets ? orNull(from) : from;
   const targets = select.targetList ?? [];
@@ -98,7 +98,7 @@ function selectOutput(select: SelectStmt, outer: QueryLevel): QueryOutput {
     visible,
     contextOf(within(level, visible), { grouped: groups.length > 0 && !hasGroupingSets }),
   );
-  // So it has for a grouped expression, even a constant, which may be a part of any target.
+  // A grouped expression becomes NULL too, even a constant, and any target may contain it.
   if (!hasGroupingSets || groups.every((group) => isOfColumns(group, from))) return output;
   return output?.map((column, index) => ({
     ...column,
@@ -138,7 +138,7 @@ function targetsOf(
       if (!expanded) return undefined;
       output.push(...expanded);
     } else {
-      // The server has rules for naming other expressions. No name here means that none resolves to it.
+      // poi does not copy the server's rules for naming expressions. An empty name matches no reference.
       output.push({ ...factsOf(val, context), name: name ?? path.at(-1) ?? '' });
     }
   }
@@ -158,7 +158,7 @@ function withCtes(clause: WithClause | undefined, outer: QueryLevel): QueryLevel
   const definitions = (clause.ctes ?? []).flatMap((node) =>
     'CommonTableExpr' in node ? [node.CommonTableExpr] : [],
   );
-  // Nothing is assumed of a query that is still being worked out.
+  // A recursive CTE's columns are unknown while its own body is analysed.
   if (clause.recursive) for (const { ctename = '' } of definitions) ctes.set(ctename, undefined);
   for (const definition of definitions) {
     const { ctename = '', ctequery, aliascolnames, search_clause, cycle_clause } = definition;

@@ -7,7 +7,7 @@ import type { QueryOutput } from './scope.js';
 /** What one mention of a parameter says about its values. */
 export interface ParameterUse {
   readonly number: number;
-  /** `listed`: it is an array that the column is looked for in. `optional`: the statement expects NULL. */
+  /** `listed`: the array in `column = ANY(...)`. `optional`: the statement tests it for NULL. */
   readonly kind: 'equal' | 'listed' | 'assigned' | 'rowCount' | 'optional';
   readonly column?: ColumnOrigin | undefined;
 }
@@ -15,7 +15,7 @@ export interface ParameterUse {
 interface Search {
   readonly column: FactContext['column'];
   readonly onUse: (use: ParameterUse) => void;
-  /** A subquery has its own scope, so it is searched by whoever knows that. */
+  /** Searches a subquery. The caller does that, since it has to build the subquery's scope. */
   query(node: Node): unknown;
 }
 
@@ -39,7 +39,7 @@ export function assignmentsIn(write: InsertStmt & UpdateStmt, table: QueryOutput
   const source =
     write.selectStmt && 'SelectStmt' in write.selectStmt ? write.selectStmt.SelectStmt : {};
   const selected = targets(source.targetList).map(({ val }) => val);
-  // After a star, nobody can count places.
+  // After a `*`, the column that each value goes into is unknown.
   const rows =
     source.valuesLists?.map(itemsIn) ??
     (JSON.stringify(selected).includes('"A_Star"') ? [] : [selected]);

@@ -53,7 +53,7 @@ export function orNull({ ranges, columns, opaque }: FromScope): FromScope {
   };
 }
 
-/** @param visible The innermost query's comes first. */
+/** @param visible The scopes of the enclosing queries, innermost first. */
 export function resolve(names: readonly string[], visible: readonly FromScope[]): Facts {
   const [name, alias] = names.toReversed();
   for (const { ranges, columns, opaque } of visible) {

@@ -8,19 +8,19 @@ export interface NameRequest {
   readonly remembered?: string | undefined;
   /** The best first. If none is free, the first is numbered. */
   readonly candidates: readonly [string, ...string[]];
-  /** Everything that a name takes up, such as the names that are derived from it. */
+  /** All identifiers that a name reserves, such as `NewUser` and `UserId` for `User`. */
   readonly occupies?: (name: string) => readonly string[];
 }
 
 interface AssignedName<C> {
   readonly name: string;
-  /** Who holds the name that it would rather have had. */
+  /** The request that got this one's preferred name. */
   readonly takenBy: C | undefined;
 }
 
 /**
- * Gives each claim a name that overlaps no other's. Settings go first, then whatever had a name
- * keeps it, then each gets its best name in turn, and only then do the losers get their next best.
+ * Gives each request a name that clashes with no other. Configured names are assigned first, then
+ * those from the last generation, then first choices, and last the fallbacks.
  */
 export function assignNames<C extends NameRequest>(
   requests: readonly C[],

@@ -2,7 +2,10 @@ import { camelCase } from '../../base/words.js';
 import { type CatalogType, keyOf } from '../../schema/schema.js';
 import { clash } from './context.js';
 
-/** No setting names these fields: a query that has no generated code must give them the same keys. */
+/**
+ * Warns of composite fields whose names clash. They can't be configured, since a query without
+ * generated code must give them the same keys.
+ */
 export function fieldCollisions(source: CatalogType): string[] {
   if (source.type.kind !== 'composite') return [];
   const names = new Map(source.type.fields.map(([key, , name = key]) => [key, name]));

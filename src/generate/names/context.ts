@@ -3,14 +3,14 @@ import { configFile } from '../../project/config.js';
 import type { Manifest, ManifestEntry } from '../plan/manifest.js';
 import type { Setting } from '../plan/settings.js';
 
-/** What naming goes by, and where it reports collisions. */
+/** The inputs of naming, and the list that collects its warnings about collisions. */
 export interface NamingContext {
   readonly names: Setting<string>;
   readonly manifest: Manifest;
   readonly warnings: string[];
 }
 
-/** A name from the `names` setting lasts only as long as the setting does. */
+/** The name to keep from the last generation. A configured name is dropped with its setting. */
 export function rememberedName(entry: ManifestEntry | undefined): string | undefined {
   return entry?.configured ? entry.usual : entry?.name;
 }
@@ -19,7 +19,7 @@ export function clash(subject: string, name: string, rival: string): string {
   return `${subject} is named ${name}, because its usual name clashes with ${rival}.`;
 }
 
-/** @param key What the `names` setting calls the loser. */
+/** @param key The key in the `names` setting of the object that did not get its usual name. */
 export function collision(key: string, name: string, rival: string, subject = key): string {
   return `${clash(subject, name, rival)} Choose one with "names": { ${JSON.stringify(key)}: "..." } in ${configFile}.`;
 }

@@ -9,7 +9,7 @@ const reservedWords = new Set(
   exports module require __dirname __filename __esModule poi globalThis`.split(/\s+/),
 );
 
-/** Globals that generated code, or the model that imports it, is likely to mean by these names. */
+/** Globals that generated code or a model is likely to use, and so must not shadow. */
 const globals = new Set(
   `Array ArrayBuffer BigInt Boolean Buffer Date Error Exclude Extract Function Infinity Intl Iterator JSON Map Math NaN
   NonNullable Number Object Omit Partial Pick Promise Proxy Readonly Record Reflect RegExp Required Set String Symbol
@@ -59,7 +59,7 @@ function lowerFirst(name: string): string {
   return name.replace(/^\p{Lu}+(?=\p{Lu}\p{Ll}|$)|^./u, (first) => first.toLowerCase());
 }
 
-/** Every name that a table brings. They are all kept free, also those that it has no use for yet. */
+/** The identifiers derived from a table's name. All are reserved, even those that it does not use yet. */
 export const namesOfTable = memoizeText((name) => ({
   row: name,
   insert: `New${name}`,
@@ -91,7 +91,7 @@ export function lensNameOf(field: string): string {
   return isReserved(name) ? `${name}Lens` : name;
 }
 
-/** What a file system that ignores case takes a name for. */
+/** A name as a case-insensitive file system compares it. */
 export function foldCase(name: string): string {
   return name.normalize('NFKC').toUpperCase().toLowerCase();
 }

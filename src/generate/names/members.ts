@@ -14,7 +14,7 @@ interface MemberNames {
 }
 
 interface MemberRequest extends NameRequest {
-  /** What the `names` setting calls it, after the table. */
+  /** Its key in the `names` setting, without the table. */
   label: string;
   configured: string | undefined;
   readonly end: ForeignKeyEnd | undefined;
@@ -57,7 +57,7 @@ export function nameMembers(
     };
   });
   const requests = [...fields, ...relations];
-  // The setting knows a relation by the name that it would have without the setting.
+  // In the `names` setting, a relation's key is its default name, so those are assigned first.
   const usual = assignNames(requests);
   for (const request of relations) {
     request.label = assertDefined(usual.get(request)).name;
@@ -68,7 +68,7 @@ export function nameMembers(
   const assigned = relations.some((request) => request.configured) ? assignNames(requests) : usual;
   const namingOf = (request: MemberRequest): Naming => {
     const { name, takenBy } = assertDefined(assigned.get(request));
-    // A relation's second-best name is a good one too.
+    // A relation's other candidates are good names too, and need no warning.
     const isAcceptable = request.end && !request.configured && request.candidates.includes(name);
     if (takenBy && !isAcceptable) {
       const rival = takenBy.end
@@ -89,7 +89,7 @@ function isFieldName(name: string): boolean {
   return name !== '__proto__';
 }
 
-/** To the compiler, each `with: {}` would be asking for a relation named `constructor`. */
+/** Every object inherits `constructor`, so the compiler would find such a relation in `with: {}`. */
 function isRelationName(name: string): boolean {
   return !(name in Object.prototype);
 }

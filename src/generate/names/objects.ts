@@ -15,12 +15,12 @@ import {
 
 type Named = CatalogTable | CatalogType;
 
-/** One pass over the names of all tables and types, and all that follow from those. */
+/** Names all tables and types together, since they and their derived names share one namespace. */
 export function nameObjects(objects: readonly Named[], context: NamingContext): Map<Named, Naming> {
   const tableKeys = new Set(objects.filter(isTable).map(keyOf));
   const requestOf = (object: Named) => {
     const key = keyOf(object);
-    // A column can have a table's rows as its type. The setting then means the table.
+    // A table's row type shares the table's name. In the `names` setting, that name means the table.
     const isRowType = !isTable(object) && tableKeys.has(key);
     const configured = isRowType ? undefined : context.names.get(object);
     if (configured !== undefined && !isTypeName(configured)) {
@@ -45,7 +45,7 @@ export function nameObjects(objects: readonly Named[], context: NamingContext): 
     };
   };
 
-  // A tenant's tables, whose schema is a pattern, are the application's main ones.
+  // Tenant tables, whose schema is a pattern, get first choice of names, and then those of public.
   const rank = ({ schema }: Named) => (schema.includes('*') ? 0 : schema === 'public' ? 1 : 2);
   const assigned = assignNames(objects.toSorted((a, b) => rank(a) - rank(b)).map(requestOf));
   return new Map(

@@ -9,7 +9,7 @@ import { pluralOf, singularOf } from './identifiers.js';
  */
 export function relationCandidates(end: ForeignKeyEnd, ends: readonly ForeignKeyEnd[]): string[] {
   const others = ends.filter((other) => other !== end && other.forward === end.forward);
-  // Several links between two tables are told apart by their columns, and so are a table's to itself.
+  // Names include the columns if two tables have several foreign keys, or a table refers to itself.
   const ambiguous =
     end.from === end.to || others.some(({ from, to }) => from === end.from && to === end.to);
   if (!end.forward) return backwardNames(end, ambiguous);
@@ -35,7 +35,7 @@ function forwardNames(
   const [column = '', ...more] = link.constraint.columns;
   const saysNothing = more.length > 0 || column.length === 1 || column === link.referenced[0];
   if (saysNothing) return ambiguous ? [byColumns] : [target, byColumns];
-  // The field has the name that the relation would want: `project`, `type` or `created_by`.
+  // The field already has the relation's natural name: `project`, `type` or `created_by`.
   const field = camelCase(column);
   if (saysTarget(field)) return [`${field}Row`];
   return pascalCase(target).endsWith(pascalCase(field)) ? [target, byColumns] : [withTarget(field)];
@@ -56,7 +56,7 @@ function backwardNames(link: ForeignKeyLink, ambiguous: boolean): string[] {
   return ambiguous ? [precise, byColumns] : [source, precise, byColumns];
 }
 
-/** `author_id` plays the part of `author`, and so does `author_slug` if it refers to a `slug`. */
+/** The role of `author_id` is `author`. So is that of `author_slug`, if it refers to a `slug`. */
 function roleOf({ constraint: { columns }, referenced }: ForeignKeyLink): string | undefined {
   const words = columns.length === 1 ? [...wordsOf(columns.join())] : [];
   const last = words.pop()?.toLowerCase() ?? '';

@@ -4,7 +4,7 @@ import type { Check, CheckOperand, Comparison, Ordering } from '../../values/che
 import { baseOf, type SqlType, scalarName, splitModifiers } from '../../values/sql-type.js';
 import { builtInName } from '../infer/facts.js';
 
-/** A column that a check may read, by its name in SQL. */
+/** Finds a column that a check refers to, by its SQL name. */
 export type ColumnLookup = (
   column: string,
 ) => { field: string; type: SqlType; looseEquality: boolean } | undefined;
@@ -22,11 +22,11 @@ export function parseExpression(parser: Parser, text: string): Node | undefined 
 }
 
 /**
- * A check as the server prints it, where poi can evaluate it with the very same result. The server
- * prints every cast that it makes, so an expression with none but harmless ones means what it says.
+ * Translates a check, if poi can evaluate it with exactly the server's result. The server prints
+ * every implicit cast, so the expression hides no conversion.
  */
 export function translateCheck(node: Node | undefined, lookUp: ColumnLookup): Check | undefined {
-  // What can't be translated in an AND at the top is left to the server, and the rest still holds.
+  // Each part of a top-level AND must hold alone, so untranslatable parts can be left to the server.
   if (!(node && 'BoolExpr' in node && node.BoolExpr.boolop === 'AND_EXPR'))
     return translateExactly(node, lookUp);
   const parts = (node.BoolExpr.args ?? []).flatMap((part) => translateCheck(part, lookUp) ?? []);
@@ -44,7 +44,7 @@ function translateExactly(node: Node | undefined, lookUp: ColumnLookup): Check |
   if ('NullTest' in node) {
     const column = lookUp(columnName(node.NullTest.arg) ?? '');
     const base = column && baseOf(column.type);
-    // A composite "is null" when its fields are.
+    // For a composite, IS NULL is also true when all of its fields are NULL.
     if (!column || (typeof base === 'object' && base.kind === 'composite')) return undefined;
     return node.NullTest.nulltesttype === 'IS_NULL'
       ? { isNull: column.field }
@@ -140,7 +140,7 @@ function operandOf(node: Node | undefined, lookUp: ColumnLookup): TypedOperand |
   const base = baseOf(column.type);
   if (typeof base === 'object' && base.kind === 'enum')
     return { operand: { field: column.field }, type: `enum ${base.name.replaceAll('"', '')}` };
-  // A timestamp with a precision is rounded on its way in.
+  // The server rounds a timestamp with a precision before it checks it.
   const rounded =
     typeof base === 'string' &&
     base.startsWith('timestamp') &&
@@ -149,7 +149,7 @@ function operandOf(node: Node | undefined, lookUp: ColumnLookup): TypedOperand |
   return type === undefined ? undefined : { operand: { field: column.field }, type };
 }
 
-/** The cast's result, if the cast keeps the value as it is or is of a constant. */
+/** The result of a cast. Undefined unless its operand is a constant or it leaves the value unchanged. */
 function converted({ operand, type: from }: TypedOperand, type: string): TypedOperand | undefined {
   if (
     typeof operand === 'string' &&

@@ -13,7 +13,7 @@ import { builtInName } from '../infer/facts.js';
 import { type ColumnLookup, columnName, parseExpression, translateCheck } from './checks.js';
 import { fieldOf, type TablePlan } from './plan.js';
 
-/** Describes a table's constraints and generated columns by its fields, and narrows those fields. */
+/** Adds a table's constraints and generation expressions to its plan, and narrows fields by their checks. */
 export function addConstraints(table: TablePlan, parser: () => Parser): void {
   const keysOf = (columns: readonly string[]) =>
     [...new Set(columns)].flatMap((column) => fieldOf(table, column)?.key ?? []);
@@ -30,7 +30,7 @@ export function addConstraints(table: TablePlan, parser: () => Parser): void {
   const describe = (constraint: CatalogConstraint): Constraint => {
     const { kind, columns, predicate, valid } = constraint;
     if (kind === 'check') {
-      // Nobody enforces a foreign table's checks.
+      // PostgreSQL does not enforce a foreign table's checks.
       const node =
         constraint.check === null || table.source.kind === 'foreign'
           ? undefined
@@ -97,7 +97,7 @@ function literalsOf(check: Check | undefined): readonly string[] | undefined {
   const isField = (operand: CheckOperand) => typeof operand === 'object' && 'field' in operand;
   if ('oneOf' in check) return isField(check.oneOf[0]) ? [...new Set(check.oneOf[1])] : undefined;
   if (!('compare' in check)) return undefined;
-  // The server prints a list of one as an equation.
+  // The server prints `x IN ('a')` as `x = 'a'`.
   const [left, operator, right] = check.compare;
   return isField(left) && operator === '=' && typeof right === 'string' ? [right] : undefined;
 }

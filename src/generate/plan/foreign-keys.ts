@@ -10,11 +10,11 @@ export interface ForeignKeyLink {
   readonly referenced: readonly string[];
 }
 
-/** A link as one of its two tables sees it. Each end becomes a relation. */
+/** A foreign key as one of its two tables sees it. Each end becomes a relation. */
 export interface ForeignKeyEnd extends ForeignKeyLink {
   /** The table that holds the foreign key has the forward end. */
   readonly forward: boolean;
-  /** The same for as long as the foreign key is, whatever the constraint is called. */
+  /** Identifies the end in the manifest by tables and columns, so it survives a constraint's rename. */
   readonly identity: string;
 }
 
@@ -52,7 +52,7 @@ function inNamingOrder(ends: readonly ForeignKeyEnd[]): ForeignKeyEnd[] {
     .sort((a, b) => Number(b.forward) - Number(a.forward));
 }
 
-/** Whether a unique key lets at most one row refer to any other through this link. */
+/** Whether the foreign key's columns are unique, so that a row is referenced at most once. */
 export function isOneToOne({ constraint, from }: ForeignKeyLink): boolean {
   return from.constraints.some(
     ({ kind, columns, expressions, predicate, deferrable, valid }) =>

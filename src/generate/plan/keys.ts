@@ -4,13 +4,13 @@ import { keyOf } from '../../schema/schema.js';
 import { baseOf, castName, representationOf } from '../../values/sql-type.js';
 import { type FieldPlan, fieldOf, type TablePlan } from './plan.js';
 
-/** The one field that is a table's key, if a brand can be put on it. */
+/** A table's primary key, if it is one column of a type that can be branded. */
 export function brandedKeyOf({ primaryKey }: TablePlan): FieldPlan | undefined {
   const field = primaryKey.length === 1 ? primaryKey[0] : undefined;
   return field && takesBrand(field) ? field : undefined;
 }
 
-/** Whether a field is its table's key and has that table's brand, as against another's. */
+/** Whether a field is its table's primary key and has that table's own brand, not a referenced table's. */
 export function isOwnKey(field: FieldPlan, table: TablePlan): boolean {
   return field.brands.includes(table) && field === brandedKeyOf(table);
 }
@@ -26,7 +26,7 @@ function takesBrand({ type, codec }: FieldPlan): boolean {
 /** Gives each foreign key the type of what it refers to: its codec, or else its brand. */
 export function inheritKeyTypes(tables: readonly TablePlan[]): void {
   const targets = targetsAmong(tables);
-  /** A field itself, then all that it leads to, the nearest first. */
+  /** The field itself, then every field that it refers to through foreign keys, the nearest first. */
   const reachedFrom = memoize((start: FieldPlan) => {
     const seen = new Set([start]);
     for (const field of seen) for (const target of targets.get(field) ?? []) seen.add(target);
@@ -42,7 +42,7 @@ export function inheritKeyTypes(tables: readonly TablePlan[]): void {
 
   const owners = new Map(tables.map((table) => [brandedKeyOf(table), table]));
   const keysReachedFrom = (field: FieldPlan) => reachedFrom(field).filter((key) => owners.has(key));
-  /** A key is a root if it leads nowhere but back to itself. Of a ring of keys, the first by name is. */
+  /** A root key refers to no other key. In a cycle of keys, the first by table name is the root. */
   const isRoot = (key: FieldPlan) =>
     keysReachedFrom(key).every(
       (other) =>

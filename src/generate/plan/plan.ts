@@ -7,7 +7,7 @@ import type { Column, Constraint } from '../../values/table.js';
 
 /** A schema with everything decided that the generated code will say. */
 export interface GenerationPlan {
-  /** Each by name. */
+  /** Tables and types are sorted by name. */
   readonly tables: readonly TablePlan[];
   readonly types: readonly TypePlan[];
   readonly csvFiles: readonly CsvPlan[];
@@ -19,11 +19,11 @@ export interface Naming {
   readonly name: string;
   /** The `names` setting chose it. */
   readonly configured: boolean;
-  /** Of a configured relation: its name without the setting, by which the setting knows it. */
+  /** Of a configured relation: its default name, which is its key in the `names` setting. */
   readonly usual?: string | undefined;
 }
 
-/** Its name is that of its row type, from which its other names follow. */
+/** `name` is that of the row type. The table's other names are derived from it. */
 export interface TablePlan extends Naming {
   readonly source: CatalogTable;
   /** `schema.table`. */
@@ -31,7 +31,7 @@ export interface TablePlan extends Naming {
   readonly view: boolean;
   readonly fields: readonly FieldPlan[];
   readonly primaryKey: readonly FieldPlan[];
-  /** Only for a table in the first schema of the search path: the others that have one of its name. */
+  /** Only for a table in the default schema: the other schemas that have a table of this name. */
   namesakes?: readonly string[];
   constraints: ReadonlyMap<string, Constraint>;
   relations: readonly RelationPlan[];
@@ -49,7 +49,7 @@ export interface FieldPlan {
   readonly version?: boolean;
   expression?: Column['expression'];
   codec: ColumnSetting['codec'];
-  /** The tables whose key this is a value of. */
+  /** The tables whose key brand this field has: its own table, or those that it refers to. */
   brands: readonly TablePlan[];
   /** The only values that a check lets it have. */
   literals?: readonly string[] | undefined;
@@ -58,7 +58,7 @@ export interface FieldPlan {
 }
 
 export interface RelationPlan extends Naming {
-  /** The same for as long as the foreign key is. */
+  /** See `ForeignKeyEnd.identity`. */
   readonly identity: string;
   readonly kind: 'one' | 'optional' | 'many';
   readonly table: TablePlan;
@@ -72,7 +72,7 @@ export interface TypePlan extends Naming {
   readonly checks: Readonly<Record<string, Check>>;
 }
 
-/** Its name is that of its row type. */
+/** `name` is that of the row type. */
 export interface CsvPlan {
   readonly name: string;
   /** From the project's root. */

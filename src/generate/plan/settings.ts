@@ -12,7 +12,7 @@ import {
 import { matchesPattern } from '../../url/search-path.js';
 import { canBeVersion } from '../../values/version.js';
 
-/** Looks objects and columns up in a setting such as `names`, and notices the keys that name none. */
+/** Looks up objects and columns in a setting such as `names`, and tracks the keys that match nothing. */
 export class Setting<T> {
   readonly #title: string;
   readonly #entries: ReadonlyMap<string, T>;
@@ -36,7 +36,7 @@ export class Setting<T> {
     return keys.map((key) => this.#entries.get(key)).find((value) => value !== undefined);
   }
 
-  /** Only warnings: after a `down`, a setting may well be about a table that is yet to come. */
+  /** Warnings about unmatched keys. They are not errors: a pending migration may create the table. */
   unused(): string[] {
     return [...this.#entries.keys()]
       .filter((key) => !this.#asked.has(key))
@@ -58,7 +58,7 @@ export function excluder(patterns: readonly string[]): (object: QualifiedName) =
     );
 }
 
-/** A misspelt schema would otherwise take its tables out of the generated code without a word. */
+/** A misspelt schema would otherwise silently drop its tables from the generated code. */
 export function unusedSchemas(wanted: readonly string[] = [], { tables, types }: Schema): string[] {
   const found = new Set([...tables, ...types].map(({ schema }) => schema));
   return wanted

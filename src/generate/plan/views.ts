@@ -20,7 +20,7 @@ export function tableOutputs(
 
   const outputOfTable = (table: CatalogTable): QueryOutput => {
     if (outputs.has(table)) return outputs.get(table);
-    // Views can refer to each other in a ring.
+    // Views can refer to each other in a cycle. This entry ends the recursion.
     outputs.set(table, undefined);
     const query =
       table.definition === null

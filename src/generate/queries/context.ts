@@ -11,7 +11,7 @@ import { isView, tableOutputs } from '../plan/views.js';
 export interface QueryContext extends Pick<Meanings, 'shadowed'> {
   readonly table: InferenceContext['table'];
   field(origin: ColumnOrigin | undefined): FieldPlan | undefined;
-  /** The same type, made of the very objects that `types.ts` declares wherever it has them. */
+  /** Replaces each part of a type that `types.ts` declares by the plan's object, which is found by identity. */
   declared(type: SqlType): SqlType;
 }
 

@@ -27,7 +27,7 @@ export interface QueryPlan {
 }
 
 export interface ParameterPlan extends FieldPlan {
-  /** Of an array that a column is looked for in: what each element is. */
+  /** For the array in `column = ANY(:name)`: the type of its elements. */
   readonly element?: FieldPlan;
 }
 
@@ -61,7 +61,7 @@ export function planQuery(
   const columns = description.columns.map(({ name, type }, index): FieldPlan => {
     const { notNull, origin } = proven[index] ?? unproven;
     const field = context.field(origin);
-    // A column that keeps its name keeps its field's, so that `select *` gives the table's own row.
+    // A column without an alias gets its field's key, so that `select *` gives the table's row type.
     const key = numbered(
       field?.column === name ? field.key : camelCase(name),
       (candidate) => !keys.has(candidate),
@@ -77,7 +77,7 @@ export function planQuery(
   return { source, writes: !source.statement || writes(source.statement), parameters, columns };
 }
 
-/** The value with the brand, codec and narrowing of a table's field, if it is held as that field is. */
+/** Gives a value the brand, codec and narrowing of a table's field, if both have one run-time type. */
 function inheritType(field: FieldPlan | undefined, value: FieldPlan): FieldPlan {
   if (!field || runtimeTypeOf(field.type) !== runtimeTypeOf(value.type)) return value;
   const { codec, brands, literals, noNullElements } = field;
@@ -115,12 +115,12 @@ function planParameter(
   };
 }
 
-/** The field that a parameter stands beside, if all of those take the same values. */
+/** The field that a parameter is compared with or assigned to. Undefined if several have different types. */
 function sharedField(uses: readonly ParameterUse[], context: QueryContext): FieldPlan | undefined {
   const fields = uses.flatMap(({ kind, column }) => {
     const field = context.field(column);
     if (!field) return [];
-    // A new key has no row to come from yet.
+    // A value that is assigned to a table's own key is new, so it can't be branded yet.
     const isNewKey = kind === 'assigned' && field.brands.some(({ key }) => key === column?.table);
     return [isNewKey ? { ...field, brands: [] } : field];
   });
@@ -140,7 +140,7 @@ function mustBeDistinct(columns: readonly FieldPlan[]): void {
     );
 }
 
-/** @param mark What a directive writes before the name of such a field. */
+/** @param mark The prefix of such a field in a directive: a colon for parameters. */
 function applyOverrides(
   { overrides }: QuerySource,
   fields: readonly FieldPlan[],

@@ -9,7 +9,7 @@ import {
 import type { Node, Parser } from '../../sqltext/parser.js';
 import { isIdentifier, isReserved, isTypeName } from '../names/identifiers.js';
 
-/** Something that is wrong with an SQL file. `at` is an index into its text, if not the statement's start. */
+/** An error in an SQL file. `at` is an index into its text, and defaults to the statement's start. */
 export class QueryFileError extends Error {
   constructor(
     message: string,
@@ -20,7 +20,7 @@ export class QueryFileError extends Error {
   }
 }
 
-/** The author's word on a column, or on a parameter if its name starts with a colon. */
+/** A `poi:nullable` or `poi:not-null` directive for one column or `:parameter`. */
 interface Override extends SqlToken {
   readonly nullable: boolean;
 }
@@ -44,7 +44,7 @@ const directives = ['nullable', 'not-null'];
 /** `active-users` is `activeUsers`. */
 export function queryNameOf(stem: string): string {
   const name = /^\p{Ll}[\p{L}\p{N}]*$/u.test(stem) ? stem : camelCase(stem);
-  // Those endings belong to names that the generated file may import.
+  // The generated file may import names that end in SqlType or Codec.
   const free =
     isReserved(name) || /(SqlType|Codec\d*)$/.test(name) || !isTypeName(capitalize(name))
       ? `${name}Query`

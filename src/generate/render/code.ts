@@ -1,10 +1,10 @@
-// Everything from the database enters generated code through this file, so that it stays text.
+// All text from the database enters generated code through this file, which escapes it.
 import { memoizeText } from '../../base/collections.js';
 import { isIdentifier } from '../names/identifiers.js';
 
 const width = 100;
 
-/** Code, as against data that `literal` has to spell. */
+/** Source code that `literal` writes as it is, without quotes. */
 export class Code {
   constructor(readonly text: string) {}
 }
@@ -29,7 +29,7 @@ function escapeSequence(character: string): string {
   return `\\u{${character.codePointAt(0)?.toString(16)}}`;
 }
 
-/** A key in a type. */
+/** A property name, quoted if it is not an identifier. */
 export const property = memoizeText((key): string => (isIdentifier(key) ? key : quoted(key)));
 
 /**
@@ -115,7 +115,7 @@ export function doc(comment: string | null, indent = ''): string {
   if (!comment) return '';
   const lines = comment
     .replace(/\*\//g, '*\\/')
-    // Compilers and bundlers take orders from some tags.
+    // Compilers and bundlers treat these tags as directives, so they are escaped.
     .replace(/@(?=ts-|jsx|internal|__|vite)/gi, '\\@')
     .trim()
     .split(/\r\n|[\n\r\u2028\u2029]/)

@@ -6,7 +6,7 @@ export type ImportExtension = '.js' | '.ts' | '';
 
 const packageName = 'poi-pg';
 
-/** A path from the importing file's folder, with forward slashes, as an import spells it. */
+/** The import specifier for a path that is relative to the importing file and has forward slashes. */
 export function specifier(path: string, extension: ImportExtension): string {
   const rewritten = path.replace(/\.([cm]?)tsx?$/, (written, flavour: string) => {
     if (extension === '.ts') return written;
@@ -49,7 +49,7 @@ export class Imports {
     return alias;
   }
 
-  /** Brings a file into the compiler's view, and leaves nothing to load at run time. */
+  /** Adds `import type {}`: the compiler sees the file's declarations, and nothing loads at run time. */
   augmentation(path: string): void {
     if (!this.#used.has(path)) this.#used.set(path, new Map());
   }
@@ -58,7 +58,7 @@ export class Imports {
     return [...this.#used.values()].some((names) => names.has(name));
   }
 
-  /** With a blank line after them, if there are any. */
+  /** The import statements, followed by a blank line if there are any. */
   toString(): string {
     const folder = this.#file.slice(0, this.#file.indexOf('/') + 1);
     const others: { from: string; names: ReadonlyMap<string, boolean> }[] = [];

@@ -5,7 +5,7 @@ import template from '../templates/knex.hbs';
 import { declarations, member, property, quoted } from './code.js';
 import { orNull, type TypePrinter } from './type-printer.js';
 
-/** Tells `db.knex` the tables: by their SQL names, and without the codecs of the `columns` setting. */
+/** Declares the tables for `db.knex`, with SQL names and without the codecs of the `columns` setting. */
 export function renderKnex(tables: readonly TablePlan[], printer: TypePrinter): string {
   const entries = tables
     .filter(canBeNamed)
@@ -23,7 +23,7 @@ function canBeNamed({ source: { schema, name } }: TablePlan): boolean {
   return [schema, name].every((part) => !/[.?]| as |^\*$|^\s|\s$/i.test(part));
 }
 
-/** A table on the search path needs no schema, and hides one of its name in public. */
+/** A table on the search path needs no schema. It shadows a table of the same name in public. */
 function namesOf(
   { source: { schema, name }, namesakes }: TablePlan,
   all: readonly TablePlan[],

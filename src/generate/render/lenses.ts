@@ -4,10 +4,10 @@ import type { FieldPlan, LensPlan } from '../plan/plan.js';
 import { assignment, declarations, property, quoted } from './code.js';
 import type { TypePrinter } from './type-printer.js';
 
-/** Past this, a union says no more than `unknown` does. */
+/** A lens whose fields have more distinct types than this defaults to `unknown`. */
 const maxAlternatives = 3;
 
-/** @param scratch Tries spellings out, without adding to the file's imports. */
+/** @param scratch Prints a type to inspect it, without adding to the file's imports. */
 export function renderLenses(
   lenses: readonly LensPlan[],
   printer: TypePrinter,

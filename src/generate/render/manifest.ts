@@ -4,7 +4,7 @@ import type { FieldPlan, GenerationPlan, TablePlan, TypePlan } from '../plan/pla
 import { quoted } from './code.js';
 import type { TypePrinter } from './type-printer.js';
 
-/** What the next generation has to know of this one. */
+/** The names and types of this generation, for the next one to keep and to compare with. */
 export function manifestOf(
   { tables, types, lenses }: GenerationPlan,
   printer: TypePrinter,

@@ -49,7 +49,7 @@ export function renderTable(table: TablePlan, printer: TypePrinter): string {
   });
 }
 
-/** Without null. `read` is what the field is read as. */
+/** The types that an insert or an update takes for a field. `read` has its types in a row. */
 function writtenTypeOf(
   field: FieldPlan,
   table: TablePlan,
@@ -58,7 +58,7 @@ function writtenTypeOf(
 ): string[] {
   if (isOwnKey(field, table)) return [`poi.NewKey<${printer.key(table)}>`];
   if (field.brands.length === 0 || !/^int\d/.test(scalarName(field.type) ?? '')) return read;
-  // A foreign key that is narrower than its key also takes that key as it was read.
+  // An int4 foreign key to an int8 key accepts the key's own type too, such as a string.
   const wider = field.brands.filter((root) => !printer.readsAsKey(field, root));
   return [...read, ...wider.map((root) => printer.key(root))];
 }

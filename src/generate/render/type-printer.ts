@@ -50,7 +50,7 @@ export function orNull(
   return nullable ? alternatives.concat('null') : alternatives;
 }
 
-/** Spells types and descriptors for one file, and keeps track of what that has to import. */
+/** Prints types and descriptors for one file, and collects the imports that they need. */
 export class TypePrinter {
   readonly imports: Imports;
   readonly #context: RenderContext;
@@ -73,14 +73,14 @@ export class TypePrinter {
       case 'int8':
         return type.as;
       case 'array': {
-        // Even of a NOT NULL domain: assigning past the end leaves NULLs in the gap.
+        // Elements can be NULL even under a NOT NULL domain: assigning past the end leaves a gap.
         const element = noNullElements ? this.type(type.of) : `(${this.type(type.of)} | null)`;
         return `${element}${'[]'.repeat(type.dimensions ?? 1)}`;
       }
       case 'range':
       case 'multirange':
         return `${this.imports.poiType('Range')}<${this.type(type.of)}>${type.kind === 'range' ? '' : '[]'}`;
-      // Only an SQL file meets a type that is not declared, such as that of a table's rows.
+      // Only SQL files have types that `types.ts` lacks, such as a table's row type.
       case 'domain':
         return this.type(type.of);
       case 'enum':
@@ -106,7 +106,7 @@ export class TypePrinter {
       : type;
   }
 
-  /** The names of the checks that a type's domains bring. */
+  /** The names of the check constraints of every domain within a type. */
   checksOf(type: SqlType): string[] {
     const own = this.#context.types.get(type)?.source.checks ?? [];
     return [
@@ -122,7 +122,7 @@ export class TypePrinter {
       : this.stored(field, table);
   }
 
-  /** The same, beneath any codec from the `columns` setting. */
+  /** As `field`, but ignoring any codec from the `columns` setting. */
   stored(field: FieldPlan, table?: TablePlan): string[] {
     if (field.brands.length > 0) {
       return table && field === brandedKeyOf(table)
@@ -145,7 +145,7 @@ export class TypePrinter {
     return this.imports.value(tableFile(table), namesOfTable(table.name).descriptor);
   }
 
-  /** A foreign key can be narrower than its key, and is then read as another type with the same brand. */
+  /** An int4 foreign key to an int8 key has the key's brand on its own base type. */
   branded(field: FieldPlan, root: TablePlan): string {
     return this.readsAsKey(field, root)
       ? this.key(root)

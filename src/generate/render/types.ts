@@ -36,7 +36,8 @@ function renderType(
     ].join('\n');
   }
   if (type.kind === 'composite') {
-    // Even under a NOT NULL domain: assigning to one field of a NULL leaves the others NULL.
+    // Every field is nullable, even of a NOT NULL domain: setting one field of a NULL leaves the rest
+    // NULL.
     const members = type.fields.map(
       ([key, field]) => `  readonly ${property(key)}: ${printer.type(field)} | null;\n`,
     );

@@ -15,7 +15,7 @@ interface JsonKey {
   readonly index: number;
   /** Where it first appears. */
   readonly line: number;
-  /** Of its values, null aside. */
+  /** The kinds of its non-null values. */
   readonly kinds: Set<JsonKind>;
 }
 
@@ -67,7 +67,7 @@ function kindOf(json: string): JsonKind {
 type Target = Pick<RelationColumn, 'type' | 'hasDefault' | 'notNull'>;
 
 /**
- * The file as rows of cells, for all that reads CSV.
+ * Presents the file as a CSV file, so that the same code can import both.
  *
  * @param targets By header: the column that its values are for. Without one, its cells are null.
  */
@@ -111,7 +111,7 @@ function cellReader({ type, hasDefault, notNull }: Target, { format }: CsvSource
     }
     if (json === undefined || json === nullText) return null;
     if (notNull && isNull(json) && isJson(type)) return 'null';
-    // In a cell, 1.234 could be over a thousand. With an exponent it can't.
+    // The CSV reader might take 1.234 for 1234. An exponent makes it unambiguous.
     if (isNumeric && /^-?[1-9]\d{0,2}\.\d{3}$/.test(json)) return `${json}e0`;
     return textFromJson(json, type);
   };

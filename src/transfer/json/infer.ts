@@ -4,8 +4,8 @@ import { asCells, type JsonFile, type JsonKind } from './file.js';
 const textual: readonly JsonKind[] = ['string', 'dateTime', 'uuid'];
 
 /**
- * A JSON Lines file as cells to infer types from, and by header the type that JSON itself settles:
- * "007" is text whatever it looks like, and nested or mixed values are `jsonb`.
+ * A JSON Lines file as cells to infer types from. `settled` gives a column's type where JSON
+ * already decides it: "007" is text, and nested or mixed values are `jsonb`.
  */
 export function forInference(file: JsonFile): {
   cells: CsvFile;

@@ -52,7 +52,7 @@ export async function jsonLines(
     statement: `WITH poi_row AS (${query}\n) SELECT pg_catalog.row_to_json(poi_row.*)${texts && `, pg_catalog.to_json(ARRAY[${texts}])`} FROM poi_row`,
     header: '',
     line([json, found]) {
-      // A `json` value keeps its line ends, and in JSON they can only be spacing.
+      // A `json` value keeps its line breaks. In JSON they can only be whitespace, so spaces replace them.
       const object = (json ?? '').replace(/[\r\n]/g, ' ');
       const line = `${found?.includes('"') ? amended(object, JSON.parse(found)) : object}\n`;
       if (isTooLong(line)) overlong++;
@@ -74,7 +74,7 @@ const bounds = '[0-9][]]=[{]';
 /** In the text of an array or a record: a part that is null or an array in JSON, or a second dimension. */
 const unclearJson = '[{(,][^][[:alnum:]{}(),:]*(null[^][[:alnum:]{}(),:]*[,)}]|[[])|[{][{]';
 
-/** SQL for the text of a value that its JSON would not give back, which is NULL for any other. */
+/** SQL that gives a value's text if its JSON form would lose something, and NULL otherwise. */
 function textIfLossy(column: string, type: SqlType): string | undefined {
   if (isJson(type))
     return `NULLIF(pg_catalog.${scalarName(type)}_typeof(${column}) = 'null', false)::text`;

@@ -1,8 +1,8 @@
 // Takes valid JSON apart without parsing its values, which would round numbers and reorder keys.
 
 /**
- * How JSON Lines tell a JSON null in a `json` column from SQL's NULL. To any other reader the tab is
- * spacing.
+ * poi writes a JSON null in a `json` column with a tab after it, to tell it from SQL's NULL. To
+ * other readers the tab is just whitespace.
  */
 export const jsonNull = 'null\t';
 
