@@ -63,6 +63,6 @@ async function inspect(source: CsvSource): Promise<{ size: number; gzip: boolean
 }
 
 function damaged(source: CsvSource, why: string): CsvError {
-  const problem = `the gzip file is cut short or damaged: ${why}.\nCopy or make it again.`;
+  const problem = `the gzip file is cut short or damaged: ${why}.\nCopy, download or compress it again.`;
   return new CsvError('csv_invalid', source, {}, problem);
 }

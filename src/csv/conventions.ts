@@ -50,7 +50,7 @@ export class Conventions {
       'csv_invalid',
       source,
       { line, column: column.header },
-      `${quoteCell(cell)} does not fit ${source.setting(topic, convention)}.\nCorrect the one or the other.`,
+      `${quoteCell(cell)} does not fit ${source.setting(topic, convention)}.\nCorrect the cell, or change that setting.`,
     );
   }
 
@@ -121,7 +121,7 @@ export class Conventions {
       'csv_ambiguous',
       this.#file.source,
       { line: conflicting.line, column: column.header },
-      `the column has two ${what}: ${quoteCell(first.cell)} on line ${first.line}, and ${quoteCell(conflicting.cell)} on line ${conflicting.line}.\nWrite them all in one way.`,
+      `the column has two ${what}: ${quoteCell(first.cell)} on line ${first.line}, and ${quoteCell(conflicting.cell)} on line ${conflicting.line}.\nWrite all of its cells the same way.`,
     );
   }
 

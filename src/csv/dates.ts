@@ -97,7 +97,7 @@ function padded(number: number, length = 2): string {
   return String(number).padStart(length, '0');
 }
 
-// These take what readMoment returns.
+// The functions below take what `readDateTime` returns.
 
 function hasTime(dateTime: string): boolean {
   return dateTime.includes(':');

@@ -41,7 +41,7 @@ export class HeaderMatcher {
   /**
    * For each header, the names that fit it best: one, none, or several that fit equally well.
    *
-   * @param derived The names that poi would have made of these headers.
+   * @param derived The result of `namesFor` for these headers.
    */
   match(headers: readonly string[], derived: readonly string[]): (readonly string[])[] {
     const exact = headers.map(

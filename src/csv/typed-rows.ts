@@ -42,7 +42,7 @@ export async function* decodedRows(
         const text = cells[at] ?? null;
         try {
           if (text === null && !nullable)
-            throw new ValueFault('is empty, which its type rules out');
+            throw new ValueFault('is empty, but its field is not nullable');
           return text === null ? null : codec.decode(text);
         } catch (error) {
           if (!(error instanceof ValueFault)) throw error;

@@ -177,7 +177,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   groupBy<K extends Name<Row>>(...names: OneOrMore<K>): GroupedFrame<Row, K> {
     if (names.length === 0)
-      throw new PoiError('usage', "Groups need a column to go by, as in groupBy('country').");
+      throw new PoiError('usage', "groupBy() needs at least one column, as in groupBy('country').");
     const keyColumns = this.#pick(names);
     const keys = keysOf([...keyColumns.values()]);
     const groups = [...groupBy(keys.keys(), (position) => keys[position]).values()];
@@ -303,11 +303,14 @@ export class Frame<Row extends object> implements Iterable<Row> {
 
   #join<Other extends object>(other: Frame<Other>, on: readonly string[], kind: 'inner' | 'left') {
     if (on.length === 0)
-      throw new PoiError('usage', "A join needs a column to go by, as in join(other, 'userId').");
+      throw new PoiError(
+        'usage',
+        "A join needs at least one column to match on, as in join(other, 'userId').",
+      );
     if (kind === 'left' && other.#hasUnknownColumns()) {
       throw new PoiError(
         'usage',
-        'The other frame was made of no rows, so its columns are unknown.\nName them: Frame.fromRows(rows, columns).',
+        'The other frame was made from an empty array, so its columns are unknown.\nName them: Frame.fromRows(rows, columns).',
       );
     }
     const left = { columns: this.#columns, keys: on.map((name) => this.#values(name)) };

@@ -18,7 +18,7 @@ export async function planCsvFiles(project: Project): Promise<PlannedFiles<CsvPl
     } catch (error) {
       if (!(error instanceof PoiError)) throw error;
       const line = (error instanceof CsvError ? error.line : undefined) ?? 1;
-      const message = `${error.message}\n${name} has no reader until then. Its settings are "csv.${name}" in ${configFile}.`;
+      const message = `${error.message}\n${name} gets no generated reader until that is fixed. Its settings are "csv.${name}" in ${configFile}.`;
       files.broken.push({ file: setting.file, line, column: 1, message });
     }
   }

@@ -62,7 +62,10 @@ export async function newMigrationFromCsv(options: CsvMigrationOptions): Promise
       .filter(({ index }) => !ignored.has(index))
       .map((column) => ({ ...column, type: settled?.(column.index) ?? column.type }));
     if (columns.length === 0)
-      throw new PoiError('usage', `Every column of ${source.label} is ignored.\nLeave one in.`);
+      throw new PoiError(
+        'usage',
+        `Every column of ${source.label} is ignored.\nTake at least one out of --ignore.`,
+      );
     const texts = await createTableSql(parts, file, columns, await loadParser());
     return { ...writeMigration(project, name, texts), columns: columns.map(newColumn) };
   });

@@ -85,7 +85,7 @@ function formatOf({ format, output }: ExportOptions): FileFormat {
     return jsonLinesSuffix.test(name) ? 'jsonl' : 'csv';
   throw new PoiError(
     'usage',
-    `poi writes CSV or JSON Lines, and ${name} is named as something else.\nEnd its name in .csv or .jsonl, with .gz after that for gzip, or give --format.`,
+    `poi writes CSV or JSON Lines, but ${name} has the extension of another format.\nEnd its name in .csv or .jsonl, with .gz after that for gzip, or give --format.`,
   );
 }
 

@@ -47,7 +47,7 @@ export function csvLines(query: string, fields: readonly Field[], exact: boolean
         guarded > 0 &&
           `Put an apostrophe before ${counted(guarded, 'cell')} that a spreadsheet would run as a formula. --exact writes every value as it is.`,
         nullRows > 0 &&
-          `Found ${counted(nullRows, 'row')} of NULLs alone. Such a row is written ${written}.`,
+          `Found ${counted(nullRows, 'row')} in which every value is NULL. Such a row is written ${written}.`,
         overlongWarning(overlong),
       ].filter((warning) => warning !== false);
     },

@@ -79,7 +79,7 @@ export function matchColumns(
     } else if (rival !== undefined) {
       throw refuse(
         `${quoteCell(header)} fits both ${quoteCell(column.name)} and ${quoteCell(rival)}.`,
-        'Write it just as the table does.',
+        "Use the column's exact name.",
         header,
       );
     } else if (earlier) {
@@ -104,7 +104,7 @@ export function matchColumns(
       `this names none of the columns of ${table.label} that can be written: ${firstFew(names)}.`,
       keys
         ? 'Rename the keys, or choose another table.'
-        : `Add a header that does. Or say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
+        : `Add a header line that names them. If there is one, say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
     );
   }
   if (firstUnknown !== undefined) {

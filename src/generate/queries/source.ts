@@ -102,13 +102,13 @@ function overridesIn({ text, at }: SqlToken): Override[] {
   if (head === undefined) return [];
   if (!directives.includes(name)) {
     const advice =
-      didYouMean(name, directives).trim() || 'In a query they are nullable and not-null.';
+      didYouMean(name, directives).trim() || 'A query can use poi:nullable and poi:not-null.';
     throw new QueryFileError(`There is no directive poi:${name}.`, advice, at);
   }
   const subjects = [...text.slice(head.length).matchAll(/"([^"]+)"|[^\s,]+/g)];
   if (subjects.length === 0)
     throw new QueryFileError(
-      `poi:${name} names nothing.`,
+      `poi:${name} does not say what it applies to.`,
       'List columns or :parameters after it.',
       at,
     );
