@@ -9,7 +9,7 @@ import { loadParser } from '../sqltext/parser.js';
 import { writes } from '../sqltext/writes.js';
 import { withDatabase } from '../transfer/database.js';
 import { checkedFormat, type FileFormat, jsonLinesSuffix } from '../transfer/format.js';
-import { jsonLines } from '../transfer/json/lines.js';
+import { jsonLines } from '../transfer/json-lines.js';
 import { csvLines } from '../transfer/lines.js';
 import { gzipSuffix, writeOut } from '../transfer/output.js';
 

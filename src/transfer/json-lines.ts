@@ -1,14 +1,14 @@
-import { assertDefined } from '../../base/collections.js';
-import { PoiError } from '../../base/errors.js';
-import { quoteName } from '../../base/quote.js';
-import { counted } from '../../base/words.js';
-import { isTooLong } from '../../csv/records.js';
-import type { Connection } from '../../db/connection/connection.js';
-import { TypeTable } from '../../db/statement/pg-types.js';
-import type { Field } from '../../db/wire/exchange.js';
-import { baseOf, isJson, partsOf, type SqlType, scalarName } from '../../values/sql-type.js';
-import { type LineFormat, overlongWarning } from '../lines.js';
-import { jsonNull, membersOf } from './members.js';
+import { assertDefined } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { quoteName } from '../base/quote.js';
+import { counted } from '../base/words.js';
+import { isTooLong } from '../csv/records.js';
+import type { Connection } from '../db/connection/connection.js';
+import { TypeTable } from '../db/statement/pg-types.js';
+import type { Field } from '../db/wire/exchange.js';
+import { baseOf, isJson, partsOf, type SqlType, scalarName } from '../values/sql-type.js';
+import { jsonNull, membersOf } from './json/members.js';
+import { type LineFormat, overlongWarning } from './lines.js';
 
 /** The server writes the JSON, so numbers keep all their digits, and arrays and records nest. */
 export async function jsonLines(
