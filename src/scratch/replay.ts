@@ -148,9 +148,7 @@ export class Replay {
         await observer.committing?.();
       },
     };
-    // Without its whole text, a script goes to the server a statement at a time.
-    const inspection = { ...planned.inspection, text: undefined };
-    await runOn(session, context, { history, progress }, [{ ...planned, inspection }]);
+    await runOn(session, context, { history, progress }, [planned]);
   }
 
   /** Goes on in another schema of the same database, with a history of its own. */

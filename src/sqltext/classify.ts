@@ -81,18 +81,3 @@ function isSetConfig(node: Node): boolean {
   const call = val && 'FuncCall' in val ? val.FuncCall : {};
   return others.length === 0 && namesIn(call.funcname).at(-1) === 'set_config';
 }
-
-const openers = 'begin|start|commit|end|rollback|abort|prepare|vacuum|cluster|reindex|discard';
-
-/** A statement starts at the top, or after a semicolon, a comment or a line end. */
-const mayNeedCare = new RegExp(
-  `(?:^|[;\\n\\r]|\\*/)[ \\t\\f\\v]*(?:${openers})\\b|` +
-    '\\b(?:concurrently|stdin|database|tablespace|subscription|system|client_encoding|names|transaction_timeout)\\b|' +
-    '\\bindex\\s+if\\b|\\\\',
-  'i',
-);
-
-/** False only for text that is sure to hold nothing but ordinary statements and settings. */
-export function needsParsing(text: string): boolean {
-  return mayNeedCare.test(text);
-}

@@ -201,7 +201,7 @@ async function acceptFinishedSteps(
 ): Promise<Fix | undefined> {
   const script = migration?.[progress.direction];
   if (!script) return undefined;
-  const finished = (await stepsOf(await inspect(script))).slice(0, progress.done);
+  const finished = stepsOf(await inspect(script)).slice(0, progress.done);
   const digest = finished.at(-1)?.digest ?? '';
   if (digest === progress.digest) return undefined;
   if (name !== progress.name && !named) {

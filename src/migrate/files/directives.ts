@@ -23,7 +23,7 @@ export interface Directives {
   allowances?: Allowance[];
 }
 
-export const directivePattern = /--[^\S\n]*poi[^\S\n]*:/i;
+const directivePattern = /--[^\S\n]*poi[^\S\n]*:/i;
 
 const names = ['no-transaction', 'lock-timeout', 'irreversible', 'allow'];
 

@@ -24,12 +24,12 @@ const deferrableConstraints = `
 export async function sendAbsorbing(
   session: MigrationSession,
   script: Script,
-  statements: Iterable<SqlStatement> | AsyncIterable<SqlStatement>,
+  statements: Iterable<SqlStatement>,
 ): Promise<void> {
   const locals = new LocalSettings(session, script);
   const temporaries = new OnCommitTables(session.connection);
   const inserts = new InsertBatch(session, script);
-  for await (const statement of statements) {
+  for (const statement of statements) {
     if (await inserts.take(statement)) continue;
     const kind = kindOf(statement.node);
     if (kind === 'begin') {

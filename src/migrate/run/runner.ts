@@ -7,11 +7,10 @@ import { checksumOf } from '../files/checksum.js';
 import { identityOf, type Migration } from '../files/migration.js';
 import { ProgressTable } from '../history/progress.js';
 import type { State } from '../history/state.js';
-import { type Job, runAtomic, runPlain } from './atomic.js';
+import { type Job, runAtomic } from './atomic.js';
 import { MigrationError } from './failure.js';
 import type { Inspection } from './inspect.js';
 import { LockRetry } from './lock-retry.js';
-import { PlainScripts } from './plain.js';
 import { SchemaFence } from './schema-fence.js';
 import { MigrationSession } from './session.js';
 import { Stepwise } from './stepwise.js';
@@ -79,7 +78,6 @@ export async function runOn(
   const { history } = state;
   const { settings } = session;
   const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
-  const plainScripts = new PlainScripts(connection, history);
   const completed: MigrationRun[] = [];
   for (const [index, { migration, direction, inspection }] of plan.entries()) {
     const { version, name } = migration;
@@ -116,9 +114,7 @@ export async function runOn(
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
       if (inspection.empty) session.notify(`${file} has no SQL for the way ${direction}.`);
-      const plain =
-        (await plainScripts.includes(inspection)) && !session.watches(inspection.text ?? '');
-      await (stepwise ? stepwise.run() : (plain ? runPlain : runAtomic)(session, job));
+      await (stepwise ? stepwise.run() : runAtomic(session, job));
     } catch (error) {
       const left = stepwise
         ? stepwise.outcome

@@ -39,11 +39,6 @@ export class SchemaFence {
     return hasTwin ? new SchemaFence(connection, first, false) : undefined;
   }
 
-  /** Whether a script has to be sent a statement at a time. */
-  concerns(text: string): boolean {
-    return mayChangePath.test(text) || /\b(?:drop|extension)\b/i.test(text);
-  }
-
   async around(node: Node | undefined, send: () => Promise<unknown>): Promise<void> {
     const own = await this.#pathFor(node);
     if (own === undefined) return void (await send());

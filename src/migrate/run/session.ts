@@ -33,7 +33,7 @@ export interface Tools {
 export interface Observer {
   /** A transaction is open, and nothing has run in it. */
   began?(): void;
-  /** Wraps each statement of a script that is not sent whole. A run of plain INSERTs counts as its first. */
+  /** Wraps each statement of a script. For a batch of INSERTs it is called once, with the first. */
   sending?(statement: SqlStatement, send: () => Promise<void>): Promise<void>;
   /** All is done but poi's bookkeeping. To throw is to roll back. */
   committing?(): Promise<void>;
@@ -87,11 +87,6 @@ export class MigrationSession {
     return `${forgetSession}${this.#connectionCheck}`;
   }
 
-  /** Whether a script that could be sent whole has to go a statement at a time. */
-  watches(text: string): boolean {
-    return this.settings.concerns(text) || this.#tools.fence?.concerns(text) === true;
-  }
-
   notify(message: string): void {
     this.#tools.emit({ type: 'notice', message });
   }
@@ -111,13 +106,9 @@ export class MigrationSession {
       for (const message of triggers?.committed() ?? []) this.notify(message);
     } catch (error) {
       triggers?.rolledBack();
-      await this.rollBack();
+      if (this.connection.usable) await this.connection.rows('ROLLBACK').catch(() => {});
       throw error;
     }
-  }
-
-  async rollBack(): Promise<void> {
-    if (this.connection.usable) await this.connection.rows('ROLLBACK').catch(() => {});
   }
 
   /** Runs work for the script: its notices are shown, and an interrupt cancels it on the server. */

@@ -15,12 +15,12 @@ export interface Step {
   readonly alone: SqlStatement | undefined;
 }
 
-export async function stepsOf({ statements }: Inspection): Promise<Step[]> {
+export function stepsOf({ statements }: Inspection): Step[] {
   const steps: Step[] = [];
   const hash = createHash('sha256');
   let block: { line: number; first: number } | undefined;
   let index = 0;
-  for (const statement of await statements()) {
+  for (const statement of statements()) {
     const kind = kindOf(statement.node);
     const here = { line: statement.place.line, first: index++ };
     hash.update(`${statement.text.trimEnd()}\0`);
@@ -47,10 +47,10 @@ export class StatementReader {
     this.#inspection = inspection;
   }
 
-  async *read({ first, end }: Step): AsyncGenerator<SqlStatement> {
+  *read({ first, end }: Step): Generator<SqlStatement> {
     if (!this.#statements || first < this.#next) {
       this.close();
-      this.#statements = (await this.#inspection.statements())[Symbol.iterator]();
+      this.#statements = this.#inspection.statements()[Symbol.iterator]();
       this.#next = 0;
     }
     while (this.#next < end) {

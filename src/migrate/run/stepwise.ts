@@ -58,7 +58,7 @@ export class Stepwise {
 
   async run(): Promise<void> {
     const { connection, reset } = this.#session;
-    const steps = await stepsOf(this.#job.inspection);
+    const steps = stepsOf(this.#job.inspection);
     this.#mustBeUnedited(steps);
     const resumeAt = this.#progress.done;
     try {
@@ -96,7 +96,7 @@ export class Stepwise {
 
   /** Later statements count on the role and the search path that finished ones had set. */
   async #restoreSettings(step: Step): Promise<void> {
-    for await (const statement of this.#reader.read(step)) {
+    for (const statement of this.#reader.read(step)) {
       if (
         kindOf(statement.node) === 'setting' &&
         !/^set\s+(local|transaction)\b/i.test(statement.text)
@@ -121,7 +121,7 @@ export class Stepwise {
         (state !== SqlState.activeTransaction && state !== SqlState.invalidTransactionTermination)
       )
         throw error;
-      for await (const statement of this.#reader.read(step)) await this.#runBare(step, statement);
+      for (const statement of this.#reader.read(step)) await this.#runBare(step, statement);
     }
   }
 

@@ -95,13 +95,6 @@ export class StoredSettings {
     return ['RESET ROLE', sql, ...(keep ? [setting(this.#overrides)] : [])].join('; ');
   }
 
-  /** Whether a script has to be sent a statement at a time, for `afterStatement`. */
-  concerns(text: string): boolean {
-    return (
-      this.#overrides.size > 0 && /\breset\b|(?:\bto|=|\bzone)\s*(?:default|local)\b/i.test(text)
-    );
-  }
-
   /** A script's own RESET goes back to what the session began with. */
   async afterStatement(node: Node | undefined): Promise<void> {
     const again = [...this.#overrides].filter(([name]) => resets(node, name));

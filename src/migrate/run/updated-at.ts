@@ -59,14 +59,6 @@ interface WatchedTable {
 
 type Settings = Pick<Config, 'historyTable' | 'tenants'>;
 
-const mayConcernTriggers =
-  /update_modified_column|\battach\b|\b(?:alter|drop|rename)\b[^;]{0,200}updated_at/i;
-
-/** Whether a script has to be sent a statement at a time, for the triggers to keep in step with it. */
-export function concernsTriggers(text: string): boolean {
-  return mayConcernTriggers.test(text);
-}
-
 /** Read once for each session: for each of many tenants, it would scan the columns of all the others. */
 const stampedTables = new WeakMap<Connection, Set<string>>();
 

@@ -1,4 +1,4 @@
-// Scripts that only define tables go to the server in one request, with poi's own SQL around them.
+// A file runs in one transaction with its history row, a statement at a time.
 import { expect, test } from 'vitest';
 import { failure, Migrating, patient, until } from './support.js';
 
@@ -9,7 +9,7 @@ const withTriggers = (project: Migrating) =>
     `SELECT tgrelid::regclass::text COLLATE "C" FROM pg_trigger WHERE tgconstraint = 0 ORDER BY 1`,
   );
 
-test('one is a single request, can be interrupted, and is recorded with its time', async () => {
+test('a file is sent a statement at a time, can be interrupted, and is recorded with its time', async () => {
   const project = await Migrating.of('CREATE TABLE t (n int);');
   await project.up();
   project.migration('m2', `${patient}CREATE TABLE u ();\nALTER TABLE t ADD m int; -- the end`);
@@ -17,8 +17,8 @@ test('one is a single request, can be interrupted, and is recorded with its time
   const stop = new AbortController();
   const running = failure(project.up({ signal: stop.signal }));
   const pid = await project.untilBlocked();
-  expect(await project.value(`SELECT query FROM pg_stat_activity WHERE pid = ${pid}`)).toMatch(
-    /^BEGIN;.*the end\nINSERT.*COMMIT$/s,
+  expect(await project.value(`SELECT query FROM pg_stat_activity WHERE pid = ${pid}`)).toBe(
+    'ALTER TABLE t ADD m int',
   );
   stop.abort();
   expect(await running).toMatchObject({ code: 'aborted' });
@@ -42,6 +42,22 @@ test.each([
   expect(error.message).not.toContain('INSERT');
   expect(await project.tables()).toEqual([]);
   expect(await project.states()).toEqual(['pending']);
+});
+
+test("a file that poi's parser rejects gets the server's error, with line and caret", async () => {
+  const project = await Migrating.of('CREATE TABLE t ();\nCREATE TABEL u ();\nCREATE TABLE v ();');
+  const error = await failure(project.up());
+  expect(error.cause).toMatchObject({ sqlState: '42601' });
+  expect(error.message).toBe(
+    [
+      'syntax error at or near "TABEL" (42601)',
+      `  ${project.file(1)}:2:8`,
+      '  2 | CREATE TABEL u ();',
+      '    |        ^',
+      'Rolled back.',
+    ].join('\n'),
+  );
+  expect(await project.tables()).toEqual([]);
 });
 
 test('a history that refuses the row rolls the script back, and no line is blamed', async () => {
@@ -85,12 +101,12 @@ test('so does one that an event trigger gives it to', async () => {
   expect(await withTriggers(project)).toEqual(['t']);
 });
 
-test('a temporary table still ends with its file', async () => {
+test('a temporary table ends with its file', async () => {
   const project = await Migrating.of('CREATE TABLE pg_temp.t ();', 'CREATE TABLE pg_temp.t ();');
   expect(await project.up()).toEqual(['m1', 'm2']);
 });
 
-test('the history is still guarded', async () => {
+test('the history is guarded', async () => {
   const project = await Migrating.of(
     'ALTER TABLE Schema_Migrations RENAME TO old; CREATE TABLE t ();',
   );
@@ -115,7 +131,7 @@ test('a statement after a comment that ends in a lone CR is seen', async () => {
   expect(await project.tables()).toEqual(['a', 'c', 'other.b']);
 });
 
-test('one that is blocked starts again, and leaves no gap in the order', async () => {
+test('a file that is blocked starts again, and leaves no gap in the order', async () => {
   const project = await Migrating.of('CREATE TABLE t ();');
   await project.up();
   project.migration('m2', '-- poi:lock-timeout 50ms\nCREATE TABLE u ();\nALTER TABLE t ADD n int;');
