@@ -21,10 +21,10 @@ export const upTo = (count) => Array.from({ length: count }, (_, n) => n);
 export const versionOf = (n) =>
   new Date(Date.UTC(2025, 0, 1) + n * 1000).toISOString().replace(/\D/g, '').slice(0, 14);
 
-export function poiMigrations(count, ending = '') {
+export function poiMigrations(count) {
   return Object.fromEntries(
     upTo(count).flatMap((n) => [
-      [`migrations/${versionOf(n)}_item${n}.up.sql`, tableSql(n) + ending],
+      [`migrations/${versionOf(n)}_item${n}.up.sql`, tableSql(n)],
       [`migrations/${versionOf(n)}_item${n}.down.sql`, `drop table item${n};`],
     ]),
   );
@@ -35,5 +35,3 @@ export const psqlScript = (count) =>
   upTo(count)
     .map((n) => `begin;\n${tableSql(n)}commit;\n`)
     .join('');
-
-export const listTables = `select relname from pg_class where relname like 'item%' and relkind = 'r' order by 1`;
