@@ -1,10 +1,12 @@
 // Which schema a command works in, and where that schema's history is.
+
 import { PoiError } from '../base/errors.js';
 import { escapeRegExp, quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
 import type { CommandContext } from '../context/context.js';
 import { joined, settingPath } from '../db/session/search-path.js';
 import type { HistoryTable } from '../project/config.js';
+import { lookUpSchema, userSchema } from '../schema/lookups/schemas.js';
 import { hasPathInOptions, splitSearchPath } from '../url/search-path.js';
 import type { Migration } from './files/migration.js';
 import { readFolder } from './formats/read-folder.js';
@@ -32,9 +34,7 @@ async function pathInUrl({ connection, target }: CommandContext): Promise<string
   if (!(schema || searchPath || hasPathInOptions(target))) return undefined;
   if (schema && schema !== 'public') return [schema];
   const serverPath = await connection.value(`SELECT pg_catalog.current_setting('search_path')`);
-  const usersOwn = await connection.value(
-    'SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname = current_user',
-  );
+  const usersOwn = await userSchema(connection);
   const named = splitSearchPath(searchPath ?? serverPath ?? '').flatMap((name) =>
     name === '$user' ? (usersOwn ?? []) : name,
   );
@@ -92,10 +92,8 @@ export async function inUrlSchema(context: CommandContext): Promise<CommandConte
       return { ...(await inConfigured()), historyProblem: unsure(schema, configured, shared) };
   }
   // poi must not take a schema from the migration that creates it.
-  const exists = await connection.value('SELECT pg_catalog.to_regnamespace($1)', [
-    quoteName(schema),
-  ]);
-  const canHold = exists !== undefined || !(inOptions || createsSchema(migrations, schema));
+  const { exists } = await lookUpSchema(connection, schema);
+  const canHold = exists || !(inOptions || createsSchema(migrations, schema));
   return await (isMovable && canHold ? inOwn() : inConfigured());
 }
 

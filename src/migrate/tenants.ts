@@ -1,4 +1,5 @@
 // With the `tenants` setting, every matching schema gets every migration, and has its own history.
+
 import { assertDefined } from '../base/collections.js';
 import { messageOf, PoiError } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
@@ -8,9 +9,12 @@ import type { CommandContext } from '../context/context.js';
 import type { MigrateEvent } from '../context/events.js';
 import type { HistoryTable } from '../project/config.js';
 import { progressTableName } from '../project/config.js';
+import { hasOtherTables, listSchemas } from '../schema/lookups/schemas.js';
+import { defaultSearchPath } from '../schema/lookups/settings.js';
 import { checkTenant, isTenant, splitSearchPath } from '../url/search-path.js';
 import { identityOf } from './files/migration.js';
 import { readFolder } from './formats/read-folder.js';
+import { markerColumn } from './history/history.js';
 import { findSharedHistory, schemasWithHistory } from './history/shared-history.js';
 import { inSchema, unsure } from './schema.js';
 
@@ -88,8 +92,7 @@ export class Tenants {
       if (tenant === undefined) return new Tenants(context, [], async () => context, false);
       throw new PoiError('usage', '--tenant needs the "tenants" setting in poi.config.json.');
     }
-    const schemas = await connection.rows('SELECT nspname FROM pg_catalog.pg_namespace');
-    const all = schemas.map(([name]) => String(name)).filter((name) => isTenant(pattern, name));
+    const all = (await listSchemas(connection)).filter((name) => isTenant(pattern, name));
     if (tenant !== undefined) checkTenant(pattern, tenant);
     const names = tenant === undefined ? all.sort(compareText) : [tenant];
     const isMissing = !names.some((name) => all.includes(name));
@@ -101,12 +104,9 @@ export class Tenants {
     const shared = owners.has(historyTable.schema)
       ? await findSharedHistory(connection, historyTable, folder.migrations)
       : undefined;
-    const serverPath = await connection.value(
-      `SELECT reset_val FROM pg_catalog.pg_settings WHERE name = 'search_path'`,
-    );
     // Where public has these same tables, a DROP ... IF EXISTS in a tenant could reach them.
     const isMigrated = (schema: string) => shared?.of === schema || shared?.tables.has(schema);
-    const usualPath = context.target.searchPath ?? serverPath ?? '';
+    const usualPath = context.target.searchPath ?? (await defaultSearchPath(connection));
     const common = splitSearchPath(usualPath).filter(
       (schema) =>
         schema !== schemaOfUrl(context) && !isTenant(pattern, schema) && !isMigrated(schema),
@@ -203,16 +203,8 @@ export class Tenants {
 /** Whether a tenant has no table but poi's own, as a new one has. */
 export async function isBlank({ connection, project }: CommandContext): Promise<boolean> {
   const history = project.config.historyTable;
-  // By pg_depend, since pg_class has no index that starts with the schema.
-  const table = await connection.value(
-    `SELECT 1 FROM pg_catalog.pg_depend d JOIN pg_catalog.pg_class c ON (c.tableoid, c.oid) = (d.classid, d.objid)
-     WHERE d.refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass AND d.refobjid = pg_catalog.to_regnamespace($1)
-       AND c.relkind <> 'S' AND c.relname <> $3
-       AND NOT (c.relname = $2 AND EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attname = 'applied_order'))
-     LIMIT 1`,
-    [quoteName(history.schema), history.name, progressTableName(history)],
-  );
-  return table === undefined;
+  const own = { table: history.name, column: markerColumn };
+  return !(await hasOtherTables(connection, history.schema, own, progressTableName(history)));
 }
 
 /** `baseline` and `adopt` pass over a new tenant, which would else never get its tables, unless it is named. */

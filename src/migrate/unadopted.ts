@@ -1,7 +1,9 @@
 // With an empty history of its own, poi would run again what another tool has run.
+
 import { PoiError } from '../base/errors.js';
 import { listed } from '../base/words.js';
 import type { CommandContext } from '../context/context.js';
+import { findTables } from '../schema/lookups/tables.js';
 import { isTenant } from '../url/search-path.js';
 import { checksumOf } from './files/checksum.js';
 import {
@@ -11,7 +13,7 @@ import {
   withoutServices,
   withWork,
 } from './history/foreign.js';
-import { History, schemaInComment } from './history/history.js';
+import { History, markerColumn, schemaInComment } from './history/history.js';
 import { schemasWithHistory } from './history/shared-history.js';
 import type { State } from './history/state.js';
 import { isBlank } from './tenants.js';
@@ -77,15 +79,13 @@ async function formerHistory(
   { history, folder }: State,
 ): Promise<History | undefined> {
   const { schema } = history.name;
-  const names = await connection.rows(
-    `SELECT c.relname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-       JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid AND a.attname = 'applied_order'
-     WHERE n.nspname = $1 AND c.relname <> $2 AND c.relname IN ('schema_migrations', 'poi_migrations')
-       AND pg_catalog.has_table_privilege(c.oid, 'SELECT')`,
-    [schema, history.name.name],
+  const names = ['schema_migrations', 'poi_migrations'].filter(
+    (name) => name !== history.name.name,
   );
-  for (const [name] of names) {
-    const other = await History.read(connection, { schema, name: name ?? '' });
+  const tables = await findTables(connection, { schemas: [schema], names });
+  for (const { name, columns, canSelect } of tables) {
+    if (!canSelect || !columns.includes(markerColumn)) continue;
+    const other = await History.read(connection, { schema, name });
     if (listsSome(other, folder)) return other;
   }
   return undefined;
@@ -98,16 +98,9 @@ async function migratedSchema(
 ): Promise<string | undefined> {
   const { name, of, qualified, schema: home } = project.config.historyTable;
   if (of !== undefined || qualified) return undefined;
-  const others = await connection.rows(
-    `SELECT n.nspname, pg_catalog.col_description(c.oid, 1)
-     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-     WHERE c.relname = $1 AND n.nspname <> $2
-       AND pg_catalog.has_table_privilege(c.oid, 'SELECT') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE')`,
-    [name, home],
-  );
-  for (const [found, comment] of others) {
-    const schema = schemaInComment(comment);
-    if (schema !== found || schema === undefined) continue;
+  const tables = await findTables(connection, { names: [name] });
+  for (const { schema, canSelect, firstColumnComment } of tables) {
+    if (schema === home || !canSelect || schemaInComment(firstColumnComment) !== schema) continue;
     if (listsSome(await History.read(connection, { schema, name, of: schema }), folder))
       return schema;
   }

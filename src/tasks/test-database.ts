@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { PoiError } from '../base/errors.js';
-import { quoteName } from '../base/quote.js';
+import { quoteName, quoteText } from '../base/quote.js';
 import type { CommandContext } from '../context/context.js';
 import { type ConnectOptions, connect } from '../db/connect.js';
 import { type Connection, withConnection } from '../db/connection/connection.js';
@@ -14,6 +14,8 @@ import { testTenant } from '../migrate/tenants.js';
 import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
+import { databasesStartingWith } from '../schema/lookups/server.js';
+import { databaseSettings } from '../schema/lookups/settings.js';
 import { formatUrl } from '../url/format-url.js';
 import { up } from './run-migrations.js';
 
@@ -84,11 +86,7 @@ async function ensureTemplate(
   const inputs = [historyTable, updatedAtTrigger, schemas, migrations, ...(platform?.read() ?? [])];
   const template = `${family}_template_${digest(inputs).slice(0, 16)}`;
 
-  const kin = await connection.rows(
-    'SELECT datname FROM pg_catalog.pg_database WHERE pg_catalog.starts_with(datname, $1)',
-    [`${family}_`],
-  );
-  const names = kin.map(([name]) => name ?? '');
+  const names = await databasesStartingWith(connection, `${family}_`);
   for (const name of names.filter((each) => each !== template && isLeftOver(each)))
     await connection.rows(dropping(name));
   if (names.includes(template)) return template;
@@ -108,22 +106,15 @@ async function ensureTemplate(
   return template;
 }
 
-/**
- * A statement for each of a database's settings, which gives it to another. Only FROM CURRENT takes
- * a list, such as a search path, in the form in which it is stored.
- */
-const selectSettingCopies = `
-  SELECT format('SELECT pg_catalog.set_config(%1$L, %2$L, true); ALTER ROLE %3$s IN DATABASE %4$I SET %1$I FROM CURRENT',
-    option_name, option_value, CASE setrole WHEN 0 THEN 'ALL' ELSE setrole::regrole::text END, $2::text)
-  FROM pg_catalog.pg_db_role_setting JOIN pg_catalog.pg_database ON oid = setdatabase,
-    pg_catalog.pg_options_to_table(setconfig)
-  WHERE datname = $1`;
-
-async function clone(connection: Connection, template: string, name: string): Promise<void> {
-  await connection.rows(`CREATE DATABASE ${name} TEMPLATE ${template}`);
-  // What a migration has set with ALTER DATABASE does not come along by itself.
-  for (const [copy] of await connection.rows(selectSettingCopies, [template, name]))
-    await connection.rows(copy ?? '');
+async function clone(connection: Connection, template: string, copy: string): Promise<void> {
+  await connection.rows(`CREATE DATABASE ${copy} TEMPLATE ${template}`);
+  // A template's ALTER DATABASE settings are not copied with it. Only FROM CURRENT takes a list,
+  // such as a search path, in the form in which it is stored.
+  for (const { role, name, value } of await databaseSettings(connection, template))
+    await connection.rows(
+      `SELECT pg_catalog.set_config(${quoteText(name)}, ${quoteText(value)}, true);
+       ALTER ROLE ${role} IN DATABASE ${copy} SET ${quoteName(name)} FROM CURRENT`,
+    );
 }
 
 function isLeftOver(name: string): boolean {

@@ -1,13 +1,16 @@
 // Finds the tables in which other tools list the migrations that they have applied.
+
 import { createHash } from 'node:crypto';
 import { quoteName } from '../../base/quote.js';
 import { listed } from '../../base/words.js';
 import type { Connection } from '../../db/connection/connection.js';
 import type { Layout } from '../../project/layouts.js';
+import { findTables, type TableSearch } from '../../schema/lookups/tables.js';
 import { cannotAdopt, firstColumn } from '../formats/history-format.js';
 import { historyFormats } from '../formats/index.js';
 import type { Folder } from '../formats/read-folder.js';
 import { serviceHistories } from '../formats/supabase.js';
+import { markerColumn } from './history.js';
 
 /** Another tool's history table. */
 export interface ForeignHistory {
@@ -95,70 +98,48 @@ export function isCompanion({ schema, name }: Pick<TableShape, 'schema' | 'name'
   );
 }
 
-export interface Search {
+interface Search {
   /** `table` or `schema.table`: that table alone, whatever it is called. */
   readonly named?: string | undefined;
   /** Only in these schemas, and only under the tools' usual names, which an index can find. */
   readonly schemas?: readonly string[] | undefined;
 }
 
-/** One query, however many schemas there are. */
 export async function findForeignHistories(
   connection: Connection,
   { named, schemas }: Search = {},
 ): Promise<ForeignHistory[]> {
-  const array = (parameter: string) =>
-    `ANY (ARRAY(SELECT pg_catalog.json_array_elements_text(${parameter}))::pg_catalog.name[])`;
-  const usualNames = JSON.stringify(historyFormats.map(({ table }) => table));
-  const [condition, ...values] =
-    named !== undefined
-      ? ["$1 IN (c.relname::text, n.nspname || '.' || c.relname)", named]
-      : schemas
-        ? [
-            `c.relname = ${array('$1')} AND n.nspname = ${array('$2')}`,
-            usualNames,
-            JSON.stringify(schemas),
-          ]
-        : [`(c.relname = ${array('$1')} OR c.relname ~* $2)`, usualNames, customName];
-  const rows = await connection.rows(
-    `SELECT n.nspname, c.relname, c.oid, pg_catalog.pg_get_userbyid(c.relowner),
-       (SELECT pg_catalog.json_agg(attname ORDER BY attnum) FROM pg_catalog.pg_attribute
-        WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
-       pg_catalog.has_table_privilege(c.oid, 'SELECT') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE')
-         AND NOT pg_catalog.row_security_active(c.oid)
-     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-     WHERE c.relkind = 'r' AND c.relpersistence <> 't' AND ${condition} ORDER BY 1, 2`,
-    values,
-  );
-  return rows.flatMap(([schema, name, oid, owner, json, readable]) => {
-    const columns: string[] = JSON.parse(json ?? '[]');
-    // Only poi's own history has this column.
-    if (columns.includes('applied_order')) return [];
-    const table = { schema: schema ?? '', name: name ?? '', columns };
+  const names = historyFormats.map(({ table }) => table);
+  const usual: TableSearch = schemas ? { names, schemas } : { names, pattern: customName };
+  const search = named === undefined ? usual : { label: named };
+  const tables = await findTables(connection, { ...search, ordinaryOnly: true });
+  return tables.flatMap((table) => {
+    const { oid, schema, name, owner, columns } = table;
+    if (columns.includes(markerColumn)) return [];
     const found = formatOf(table, named !== undefined);
     if (!found) return [];
 
     const { format, isExact } = found;
+    const readable = table.canSelect && !table.hidesRows;
     const label = `${schema}.${name}`;
-    const source = `${quoteName(table.schema, table.name)} history WHERE ${format.where ?? 'true'}`;
+    const source = `${quoteName(schema, name)} history WHERE ${format.where ?? 'true'}`;
     return {
       tool: isExact ? format.tool : undefined,
-      schema: table.schema,
+      schema,
       table: label,
-      owner: owner ?? '',
+      owner,
       layout: isExact ? format.layout : undefined,
       unordered: format.unordered === true,
-      readable: readable === 't',
-      listsWork:
-        readable === 't'
-          ? `EXISTS (SELECT FROM ${source})`
-          : `pg_catalog.pg_relation_size(${oid}::pg_catalog.oid) > 0`,
+      readable,
+      listsWork: readable
+        ? `EXISTS (SELECT FROM ${source})`
+        : `pg_catalog.pg_relation_size(${oid}::pg_catalog.oid) > 0`,
       async applied(folder) {
         if (!isExact)
           throw cannotAdopt(
             `No tool that poi knows has the columns of ${label}: ${listed(columns)}.`,
           );
-        if (readable !== 't')
+        if (!readable)
           throw cannotAdopt(
             `This user may not read every row of ${label}. Adopt it as its owner, if you can.`,
           );

@@ -5,6 +5,8 @@ import type { Connection } from '../../db/connection/connection.js';
 import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
+import { lookUpSchema } from '../../schema/lookups/schemas.js';
+import { findTables } from '../../schema/lookups/tables.js';
 import { openTableWarnings, revokingWrites } from './privileges.js';
 
 export interface HistoryRow extends MigrationName {
@@ -28,6 +30,9 @@ const columns = {
 };
 
 export const historyColumns: readonly string[] = Object.keys(columns);
+
+/** No other tool's history table has this column, so it identifies poi's. */
+export const markerColumn = 'applied_order';
 
 const transactionMs = `greatest(1, pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000)`;
 
@@ -77,14 +82,11 @@ export class History {
     const { schema } = this.name;
     const definitions = Object.entries(columns).map(([name, type]) => `${name} ${type}`);
     // IF NOT EXISTS would demand the right to create schemas even where there is nothing to create.
-    const [[hasSchema, current] = []] = await this.#connection.rows(
-      'SELECT (SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = $1), pg_catalog.current_schema()',
-      [schema],
-    );
-    const comment = quoteText(schemaComment + (this.name.of ?? current ?? 'public'));
+    const { exists, currentSchema } = await lookUpSchema(this.#connection, schema);
+    const comment = quoteText(schemaComment + (this.name.of ?? currentSchema ?? 'public'));
     await this.#explaining('create', () =>
       this.#connection.rows(
-        `${hasSchema ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')});
+        `${exists ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')});
          COMMENT ON COLUMN ${this.#table}.version IS ${comment};
          ${revokingWrites(this.#table)}`,
       ),
@@ -161,32 +163,21 @@ export class History {
   }
 
   async #load(): Promise<void> {
-    const [[oid, comment, names, hasGrants, up, down, about, path] = []] =
-      await this.#connection.rows(
-        `SELECT c.oid, pg_catalog.obj_description(c.oid, 'pg_class'),
-         (SELECT pg_catalog.json_agg(attname) FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0),
-         c.relacl IS NOT NULL,
-         pg_catalog.has_any_column_privilege(c.oid, 'INSERT') AND pg_catalog.has_any_column_privilege(c.oid, 'UPDATE'),
-         pg_catalog.has_table_privilege(c.oid, 'DELETE'),
-         pg_catalog.col_description(c.oid, 1), pg_catalog.to_json(pg_catalog.current_schemas(false))
-       FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-       WHERE n.nspname = $1 AND c.relname = $2`,
-        [this.name.schema, this.name.name],
-      );
-    if (!oid) return;
-    const present: string[] = JSON.parse(names ?? '[]');
-    if (!historyColumns.every((column) => present.includes(column))) {
+    const search = { schemas: [this.name.schema], names: [this.name.name] };
+    const [table] = await findTables(this.#connection, search);
+    if (!table) return;
+    if (!historyColumns.every((column) => table.columns.includes(column))) {
       throw new PoiError(
         'history_foreign',
         `${this.label} is another tool's table, and poi never writes to it.\n` +
           'Take over its history with `poi migrate adopt`, or name another table with "historyTable" in poi.config.json.',
       );
     }
-    this.#mustBeOf(schemaInComment(about), JSON.parse(path ?? '[]'));
-    this.#oid = oid;
-    this.#hasGrants = hasGrants === 't';
-    this.#mayRecord = { up: up === 't', down: down === 't' };
-    this.comment = comment ?? undefined;
+    this.#mustBeOf(schemaInComment(table.firstColumnComment), table.searchPath);
+    this.#oid = table.oid;
+    this.#hasGrants = table.hasGrants;
+    this.#mayRecord = { up: table.canUpsert, down: table.canDelete };
+    this.comment = table.comment ?? undefined;
     // As one value: pg takes several times as long over a row for each.
     const json = await this.#explaining('read', () =>
       this.#connection.value(

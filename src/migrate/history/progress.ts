@@ -4,6 +4,7 @@ import type { Connection } from '../../db/connection/connection.js';
 import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
+import { isReadableOrHasData } from '../../schema/lookups/tables.js';
 import { revokingWrites } from './privileges.js';
 
 /** A statement that was sent outside any transaction, and whose end was not recorded. */
@@ -35,12 +36,7 @@ export class ProgressTable {
 
   async read(connection: Connection): Promise<Progress | undefined> {
     // One that was left empty must not stop a role that may read only the history.
-    const mayHaveRow = await connection.value(
-      `SELECT pg_catalog.has_table_privilege(t, 'SELECT') OR pg_catalog.pg_relation_size(t) > 0
-       FROM pg_catalog.to_regclass($1) t`,
-      [this.#table],
-    );
-    if (mayHaveRow !== 't') return undefined;
+    if (!(await isReadableOrHasData(connection, this.#table))) return undefined;
     const state = await connection
       .value(`SELECT state FROM ${this.#table}`)
       .catch((error: unknown) => {

@@ -4,6 +4,8 @@ import { quoteName } from '../../base/quote.js';
 import { type Connection, withConnection } from '../../db/connection/connection.js';
 import { DatabaseError, SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Project } from '../../project/project.js';
+import { roleExists } from '../../schema/lookups/server.js';
+import { databaseSettings } from '../../schema/lookups/settings.js';
 import { kindOf } from '../../sqltext/classify.js';
 import { loadParser, type Node } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
@@ -20,12 +22,6 @@ const lostRace: readonly unknown[] = [
   '42710', // duplicate_object
 ];
 const mostAttempts = 3;
-
-/** A setting of the database holds the checksum. It commits with the file, and is in no schema. */
-const selectLoaded = `
-  SELECT option_value FROM pg_catalog.pg_db_role_setting s, pg_catalog.pg_options_to_table(setconfig)
-  WHERE setrole = 0 AND option_name = 'poi.platform'
-    AND setdatabase = (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database())`;
 
 /**
  * Loads the file into a database that poi has just made, in one transaction. It has a session of its
@@ -56,8 +52,10 @@ export async function ensurePlatform(
     await connection.rows(
       "SELECT pg_catalog.pg_advisory_lock(pg_catalog.hashtext('poi platform'))",
     );
-    const found = await connection.value(selectLoaded);
-    if (found !== undefined) return found;
+    // A database setting holds the checksum: it commits with the file, and is in no schema.
+    const settings = await databaseSettings(connection, target.database);
+    const found = settings.find(({ role, name }) => role === 'ALL' && name === 'poi.platform');
+    if (found) return found.value;
     await load(connection, target.database, script, () =>
       connection.rows(
         `ALTER DATABASE ${quoteName(target.database)} SET poi.platform = '${checksum}'`,
@@ -117,10 +115,8 @@ async function send(
     );
   }
   // Roles belong to the server, so the load into another of its databases may have made this one.
-  if (node && 'CreateRoleStmt' in node) {
-    const lookup = 'SELECT 1 FROM pg_catalog.pg_roles WHERE rolname = $1';
-    if (await connection.value(lookup, [node.CreateRoleStmt.role ?? ''])) return;
-  }
+  const role = node && 'CreateRoleStmt' in node ? node.CreateRoleStmt.role : undefined;
+  if (role && (await roleExists(connection, role))) return;
   // The file knows the database by the name that it has on the host.
   const sent = namesDatabase(node)
     ? text.replace(

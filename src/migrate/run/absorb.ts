@@ -1,5 +1,6 @@
 import { quoteName } from '../../base/quote.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
+import { deferrableConstraints } from '../../schema/lookups/tables.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
@@ -7,14 +8,6 @@ import { StatementFailure } from './failure.js';
 import { InsertBatch } from './inserts.js';
 import { OnCommitTables } from './on-commit.js';
 import type { MigrationSession } from './session.js';
-
-/** A name stands for every constraint so called in its schema. */
-const deferrableConstraints = `
-  SELECT pg_catalog.format('%I.%I', n.nspname, c.conname),
-    pg_catalog.bool_and(c.condeferrable) AND pg_catalog.bool_or(c.condeferred)
-  FROM pg_catalog.pg_constraint c JOIN pg_catalog.pg_namespace n ON n.oid = c.connamespace
-  WHERE pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND NOT pg_catalog.pg_is_other_temp_schema(n.oid)
-  GROUP BY n.nspname, c.conname HAVING pg_catalog.bool_or(c.condeferrable)`;
 
 /**
  * Sends statements inside poi's transaction. The script's own BEGIN and COMMIT are left out, but
@@ -65,10 +58,10 @@ async function setIsolationLevel(
 
 /** By name, since `ALL IMMEDIATE` would hold for the rest of the script, and for constraints yet to come. */
 async function runDeferredChecks(session: MigrationSession): Promise<void> {
-  const constraints = await session.connection.rows(deferrableConstraints);
+  const constraints = await deferrableConstraints(session.connection);
   const setting = (mode: string, chosen: typeof constraints) =>
-    chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(([name]) => name)} ${mode};` : '';
-  const initiallyDeferred = constraints.filter(([, deferred]) => deferred === 't');
+    chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(({ name }) => name)} ${mode};` : '';
+  const initiallyDeferred = constraints.filter((each) => each.initiallyDeferred);
   const sql = setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
   if (sql !== '') await session.forScript(() => session.connection.rows(sql));
 }

@@ -1,46 +1,22 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
+import {
+  type FoundIndex,
+  indexesOfTable,
+  invalidIndexNamed,
+  reindexCopies,
+} from '../../schema/lookups/indexes.js';
+import { relationOid } from '../../schema/lookups/tables.js';
 import { type Node, namesIn, relationName } from '../../sqltext/parser.js';
-
-export interface Index {
-  readonly oid: string;
-  readonly name: string;
-  readonly qualified: string;
-  /** Left by a build that failed. It slows writes and answers no query, and `IF NOT EXISTS` takes it for done. */
-  readonly broken: boolean;
-}
-
-/** An index on a partitioned table is invalid on purpose until its parts are attached. */
-const selectIndexes = `
-  SELECT c.oid, n.nspname, c.relname, NOT i.indisvalid AND c.relkind = 'i' AND NOT EXISTS (
-    SELECT FROM pg_catalog.pg_locks l WHERE l.relation = i.indrelid AND l.granted
-      AND l.mode = 'ShareUpdateExclusiveLock' AND l.pid IN (SELECT pid FROM pg_catalog.pg_stat_progress_create_index))
-  FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid
-    JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace`;
-
-async function indexesWhere(
-  connection: Connection,
-  condition: string,
-  values: string[],
-): Promise<Index[]> {
-  const rows = await connection.rows(`${selectIndexes} WHERE ${condition}`, values);
-  return rows.map(([oid, schema, name, broken]) => ({
-    oid: oid ?? '',
-    name: name ?? '',
-    qualified: quoteName(schema ?? '', name ?? ''),
-    broken: broken === 't',
-  }));
-}
 
 /** The indexes of the table that a `CREATE INDEX` is for. Undefined for any other statement. */
 export async function indexesBeside(
   connection: Connection,
   node: Node | undefined,
-): Promise<Index[] | undefined> {
+): Promise<FoundIndex[] | undefined> {
   if (!node || !('IndexStmt' in node)) return undefined;
-  const table = relationName(node.IndexStmt.relation);
-  return await indexesWhere(connection, 'i.indrelid = pg_catalog.to_regclass($1)', [table]);
+  return await indexesOfTable(connection, relationName(node.IndexStmt.relation));
 }
 
 /** What earlier, failed, attempts at this statement have left in its way. */
@@ -48,15 +24,9 @@ export async function invalidIndexesOf(
   connection: Connection,
   node: Node | undefined,
   before?: readonly string[],
-): Promise<Index[]> {
-  if (node && 'ReindexStmt' in node && before) {
-    const leftovers = await indexesWhere(
-      connection,
-      "NOT i.indisvalid AND c.relname ~ '_cc(new|old)[0-9]*$' AND n.nspname <> 'pg_toast'",
-      [],
-    );
-    return leftovers.filter(({ broken }) => broken);
-  }
+): Promise<FoundIndex[]> {
+  if (node && 'ReindexStmt' in node && before)
+    return (await reindexCopies(connection)).filter(({ broken }) => broken);
   const name = node && 'IndexStmt' in node ? node.IndexStmt.idxname : undefined;
   const indexes = (await indexesBeside(connection, node)) ?? [];
   return indexes.filter(
@@ -73,16 +43,11 @@ export async function mustNotHaveSkippedInvalid(
 ): Promise<void> {
   if (!(node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)) return;
   const { idxname = '', relation } = node.IndexStmt;
-  const [invalid] = await indexesWhere(
-    connection,
-    `NOT i.indisvalid AND c.relkind = 'i' AND c.relname = $1
-      AND n.oid = (SELECT relnamespace FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass($2))`,
-    [idxname, relationName(relation)],
-  );
+  const invalid = await invalidIndexNamed(connection, idxname, relationName(relation));
   if (!invalid) return;
   throw new PoiError(
     'migration_failed',
-    `IF NOT EXISTS built nothing, because the name belongs to the invalid index ${invalid.qualified}.\nDrop that index, and run the migration again.`,
+    `IF NOT EXISTS built nothing, because the name belongs to the invalid index ${quoteName(invalid.schema, invalid.name)}.\nDrop that index, and run the migration again.`,
   );
 }
 
@@ -95,7 +60,7 @@ export async function tookEffect(
   if (node && 'DropStmt' in node && node.DropStmt.concurrent) {
     const [target] = node.DropStmt.objects ?? [];
     const name = quoteName(...namesIn(target && 'List' in target ? target.List.items : []));
-    return (await connection.value('SELECT pg_catalog.to_regclass($1)', [name])) === undefined;
+    return (await relationOid(connection, name)) === undefined;
   }
   const name = node && 'IndexStmt' in node ? node.IndexStmt.idxname : undefined;
   const indexes = await indexesBeside(connection, node);

@@ -1,5 +1,6 @@
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
+import { relationNameOf, relationOid } from '../../schema/lookups/tables.js';
 import type { Node } from '../../sqltext/parser.js';
 
 /** A script's temporary tables that a COMMIT drops or empties. The catalog does not say which do. */
@@ -16,18 +17,13 @@ export class OnCommitTables {
   async remember(node: Node | undefined): Promise<void> {
     const { name, action } = tableCreatedBy(node);
     if (!name || (action !== 'ONCOMMIT_DROP' && action !== 'ONCOMMIT_DELETE_ROWS')) return;
-    const oid = await this.#connection.value('SELECT pg_catalog.to_regclass($1)::pg_catalog.oid', [
-      quoteName('pg_temp', name),
-    ]);
+    const oid = await relationOid(this.#connection, quoteName('pg_temp', name));
     if (oid) this.#verbs.set(oid, action === 'ONCOMMIT_DROP' ? 'DROP' : 'TRUNCATE');
   }
 
   async commit(): Promise<void> {
     for (const [oid, verb] of this.#verbs) {
-      const name = await this.#connection.value(
-        'SELECT relname FROM pg_catalog.pg_class WHERE oid = $1',
-        [oid],
-      );
+      const name = await relationNameOf(this.#connection, oid);
       if (name) await this.#connection.rows(`${verb} TABLE ${quoteName('pg_temp', name)} CASCADE`);
       else this.#verbs.delete(oid);
     }

@@ -2,6 +2,7 @@ import { PoiError } from '../../base/errors.js';
 import type { CommandContext } from '../../context/context.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { joined, settingPath } from '../../db/session/search-path.js';
+import { hasTypeOutside } from '../../schema/lookups/schemas.js';
 import { type Node, namesIn } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
@@ -78,14 +79,7 @@ export class SchemaFence {
       .flatMap((each) => ('ObjectWithArgs' in each ? (each.ObjectWithArgs.objargs ?? []) : []))
       .map((type) => ('TypeName' in type ? namesIn(type.TypeName.names) : []))
       .flatMap((names) => (names.length === 1 ? names : []));
-    if (types.length === 0) return false;
-    const shared = await this.#connection.value(
-      `SELECT 1 FROM pg_catalog.pg_type t JOIN pg_catalog.pg_namespace n ON n.oid = t.typnamespace
-       WHERE t.typname IN (SELECT pg_catalog.json_array_elements_text($1)::pg_catalog.name)
-         AND n.nspname NOT IN ('pg_catalog', $2) AND pg_catalog.pg_type_is_visible(t.oid) LIMIT 1`,
-      [JSON.stringify(types), this.#schema],
-    );
-    return shared !== undefined;
+    return types.length > 0 && (await hasTypeOutside(this.#connection, this.#schema, types));
   }
 
   async #path(): Promise<string[]> {

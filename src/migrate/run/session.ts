@@ -1,19 +1,23 @@
 import { onAbort } from '../../base/abort.js';
 import { interrupted, stopLimit } from '../../base/interrupt.js';
+import { quoteName } from '../../base/quote.js';
 import { redact } from '../../base/redact.js';
 import type { Emit } from '../../context/events.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
+import type { FoundIndex } from '../../schema/lookups/indexes.js';
+import { storedSettings } from '../../schema/lookups/settings.js';
+import { lockedRelations } from '../../schema/lookups/updated-at.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { placeOfError, StatementFailure } from './failure.js';
 import { type Guard, mustHold } from './guard.js';
-import { type Index, invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
+import { invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
 import type { LockRetry } from './lock-retry.js';
 import type { SchemaFence } from './schema-fence.js';
-import { type StoredSettings, storedSettings } from './stored-settings.js';
-import { lockedRelations, type UpdatedAtTriggers } from './updated-at.js';
+import type { StoredSettings } from './stored-settings.js';
+import type { UpdatedAtTriggers } from './updated-at.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
 const forgetSession =
@@ -177,10 +181,12 @@ export class MigrationSession {
     await this.#tools.triggers?.after(statement);
   }
 
-  async dropBroken(indexes: readonly Index[]): Promise<void> {
-    const manner = this.connection.inTransaction ? '' : 'CONCURRENTLY ';
-    for (const { qualified, name } of indexes) {
-      await this.forScript(() => this.connection.rows(`DROP INDEX ${manner}${qualified}`));
+  async dropBroken(indexes: readonly FoundIndex[]): Promise<void> {
+    const concurrently = this.connection.inTransaction ? '' : 'CONCURRENTLY ';
+    for (const { schema, name } of indexes) {
+      await this.forScript(() =>
+        this.connection.rows(`DROP INDEX ${concurrently}${quoteName(schema, name)}`),
+      );
       this.notify(`Dropped the invalid index ${name}, which a failed build had left.`);
     }
   }

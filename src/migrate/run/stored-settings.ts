@@ -3,30 +3,10 @@ import { messageOf, PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
 import { type Connection, withConnection } from '../../db/connection/connection.js';
 import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
+import { currentSetting, sessionSettings } from '../../schema/lookups/settings.js';
 import type { Node } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Target } from '../../url/target.js';
-
-const catalogRows = `
-  FROM pg_catalog.pg_db_role_setting
-  WHERE setdatabase IN (0, (SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database()))
-    AND setrole IN (0, pg_catalog.to_regrole(pg_catalog.quote_ident(session_user))::pg_catalog.oid)`;
-
-/** An expression: every `name=value` that a new session would be given, the one that wins last. */
-export const storedSettings = `(
-  SELECT pg_catalog.json_agg(setconfig ORDER BY setrole, setdatabase)::text ${catalogRows})`;
-
-const storedSources = `('global', 'database', 'user', 'database user')`;
-
-/** The settings that the connection, poi or the catalog gave this session. */
-const selectSession = `
-  SELECT ${storedSettings}, (
-    SELECT pg_catalog.json_object_agg(pg_catalog.lower(name), source IN ${storedSources}) FROM pg_catalog.pg_settings
-    WHERE source IN ${storedSources} OR source IN ('client', 'session', 'override'))`;
-
-const selectDefault = `
-  SELECT pg_catalog.current_setting($1, true), EXISTS (
-    SELECT FROM pg_catalog.pg_settings WHERE pg_catalog.lower(name) = $1 AND source IN ${storedSources})`;
 
 /** A new session only warns of a stored value that is invalid, and goes on without it. */
 const invalidValue = 'invalid_parameter_value OR undefined_object OR cant_change_runtime_param';
@@ -119,10 +99,9 @@ export class StoredSettings {
 
   /** It does not trust the session to match the catalog at first: a rival may have run while it waited. */
   async #compare(): Promise<void> {
-    const [[value = null, sources] = []] = await this.#connection.rows(selectSession);
+    const { stored: value, given } = await sessionSettings(this.#connection);
     const stored = parseStored(value);
     this.#initial ??= stored;
-    const given = Object.entries<boolean>(JSON.parse(sources ?? '{}'));
     const fixed = new Set([
       ...given.flatMap(([name, isStored]) => (isStored ? [] : name)),
       ...namesIn(this.#target.options),
@@ -165,16 +144,15 @@ export class StoredSettings {
   /** A session that began with a stored value can't see the server's own. Only a new one can. */
   async #serverDefault(name: string): Promise<string> {
     try {
-      const [[value, stale] = []] = await Promise.race([
-        withConnection(this.#target, (other) => other.rows(selectDefault, [name])),
+      const { value, isStored } = await Promise.race([
+        withConnection(this.#target, (other) => currentSetting(other, name)),
         // A full pooler keeps a second client waiting.
         sleep(10_000, undefined, { ref: false }).then(() => {
           throw new Error('a second connection got no answer');
         }),
       ]);
-      if (stale === 't')
-        throw new Error('a pooler hands out sessions that began before the change');
-      return value ?? '';
+      if (isStored) throw new Error('a pooler hands out sessions that began before the change');
+      return value;
     } catch (error) {
       throw needsNewSession(name, error);
     }

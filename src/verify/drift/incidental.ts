@@ -1,7 +1,7 @@
 // What sets a live database apart from a replay of its migrations, though nobody has touched it.
 import { type ForeignHistory, isCompanion } from '../../migrate/history/foreign.js';
 import type { Planned } from '../../migrate/run/runner.js';
-import { functionName, triggerName } from '../../migrate/run/updated-at.js';
+import { functionName, triggerName } from '../../schema/lookups/updated-at.js';
 import type { Mismatch } from '../../schema/snapshot/compare.js';
 import type { SchemaObject } from '../../schema/snapshot/snapshot.js';
 
