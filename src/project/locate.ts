@@ -2,7 +2,7 @@ import { describeTarget, type Target } from '../url/target.js';
 import { configuredDatabase, type Environment } from './environment.js';
 import type { Project } from './project.js';
 
-export interface Location {
+interface Location {
   readonly target: Target;
   /** Safe to print. */
   readonly description: string;

@@ -5,7 +5,7 @@ import { compareText } from '../../base/words.js';
 import { readTextPieces } from '../../project/text-file.js';
 import type { MigrationScript } from './migration.js';
 
-export interface FileLocation {
+interface FileLocation {
   readonly path: string;
   /** As messages name it. */
   readonly file: string;

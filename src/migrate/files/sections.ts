@@ -25,10 +25,6 @@ export const textOf = memoize(({ path, file }: Entry): string =>
   [...readTextPieces(path, file, largestSingleFile)].join(''),
 );
 
-export function joinSections(markers: Markers, { up, down }: Record<Direction, string>): string {
-  return `${markers.up}\n${up}\n${markers.down}\n${down}`;
-}
-
 /** Undefined for a file without these markers. */
 export function readSections(
   entry: Entry,

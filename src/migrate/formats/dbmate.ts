@@ -1,10 +1,10 @@
 import type { Entry } from '../files/entries.js';
 import type { Migration } from '../files/migration.js';
 import { byFileName, byNumber, disputedPair } from '../files/order.js';
-import { joinSections, type Markers, readSections } from '../files/sections.js';
+import type { Markers } from '../files/sections.js';
 import { areAll, type Format, type Part } from './format.js';
 import { cannotAdopt, firstColumn } from './history-format.js';
-import { numberedFile, readPlainFile } from './plain.js';
+import { numberedFile, readMarkedFile, scaffoldMarkedFile } from './plain.js';
 
 const markers: Markers = {
   up: '-- migrate:up',
@@ -17,9 +17,7 @@ const markers: Markers = {
 const anyName = /^(\d+)[._-]?(.*)\.sql$/is;
 
 export function readDbmateFile(entry: Entry, pattern = numberedFile): Part | undefined {
-  const part = readPlainFile(entry, 'dbmate', pattern);
-  const sections = part && readSections(entry, markers);
-  return sections && { ...part, ...sections };
+  return readMarkedFile(entry, 'dbmate', markers, pattern);
 }
 
 /**
@@ -52,9 +50,7 @@ export const dbmate: Format = {
     );
   },
 
-  scaffold: (draft) => ({
-    files: { [`${draft.version}_${draft.name}.sql`]: joinSections(markers, draft) },
-  }),
+  scaffold: (draft) => scaffoldMarkedFile(markers, draft),
 
   histories: [
     {

@@ -1,9 +1,9 @@
 import { PoiError } from '../../base/errors.js';
 import type { Entry } from '../files/entries.js';
 import { identityOf } from '../files/migration.js';
-import { joinSections, type Markers, readSections, textOf } from '../files/sections.js';
+import { type Markers, textOf } from '../files/sections.js';
 import type { Format, Part } from './format.js';
-import { readPlainFile } from './plain.js';
+import { readMarkedFile, scaffoldMarkedFile } from './plain.js';
 
 const markers: Markers = {
   up: '-- +goose Up',
@@ -19,20 +19,17 @@ const markers: Markers = {
 
 export const goose = {
   read(entry: Entry): Part | undefined {
-    const part = readPlainFile(entry, 'goose');
-    const sections = part && readSections(entry, markers);
-    if (sections && /^[ \t]*--[ \t]*\+goose[ \t]+envsub[ \t]+on/im.test(textOf(entry))) {
+    const part = readMarkedFile(entry, 'goose', markers);
+    if (part && /^[ \t]*--[ \t]*\+goose[ \t]+envsub[ \t]+on/im.test(textOf(entry))) {
       throw new PoiError(
         'migration_invalid',
         `${entry.file} uses goose's ENVSUB, and poi never puts variables into SQL.\nWrite the values into the file.`,
       );
     }
-    return sections && { ...part, ...sections };
+    return part;
   },
 
-  scaffold: (draft) => ({
-    files: { [`${draft.version}_${draft.name}.sql`]: joinSections(markers, draft) },
-  }),
+  scaffold: (draft) => scaffoldMarkedFile(markers, draft),
 
   histories: [
     {

@@ -2,11 +2,11 @@ import { groupBy, memoize } from '../../base/collections.js';
 import type { Entry, Listing } from '../files/entries.js';
 import { identityOf } from '../files/migration.js';
 import { padNumbers } from '../files/order.js';
-import { joinSections, type Markers, readSections } from '../files/sections.js';
+import type { Markers } from '../files/sections.js';
 import { nextVersion } from '../scaffold/versions.js';
 import type { Format, Part } from './format.js';
 import { firstColumn } from './history-format.js';
-import { readPlainFile } from './plain.js';
+import { readMarkedFile, readPlainFile, scaffoldMarkedFile } from './plain.js';
 
 const markers: Markers = {
   up: '-- Up Migration',
@@ -15,9 +15,7 @@ const markers: Markers = {
 };
 
 export function readNodePgMigrateFile(entry: Entry): Part | undefined {
-  const part = readPlainFile(entry, 'node-pg-migrate');
-  const sections = part && readSections(entry, markers);
-  return sections && { ...part, ...sections };
+  return readMarkedFile(entry, 'node-pg-migrate', markers);
 }
 
 const numberOf = (name: string): string => /^\d+/.exec(name)?.[0] ?? name;
@@ -65,9 +63,7 @@ export const nodePgMigrate: Format = {
 
   nextVersion: (last, now) => (last ? nextVersion(last, now) : String(now.getTime())),
 
-  scaffold: (draft) => ({
-    files: { [`${draft.version}_${draft.name}.sql`]: joinSections(markers, draft) },
-  }),
+  scaffold: (draft) => scaffoldMarkedFile(markers, draft),
 
   histories: [
     {

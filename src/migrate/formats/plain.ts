@@ -1,9 +1,11 @@
 // N_name.sql, which is all the way up. Several tools build on this.
+
 import { memoize } from '../../base/collections.js';
 import type { Layout } from '../../project/layouts.js';
 import { type Entry, type Listing, wholeFile } from '../files/entries.js';
 import { disputedPair } from '../files/order.js';
-import type { Format, MigrationDraft, ParsedEntry, Part } from './format.js';
+import { type Markers, readSections } from '../files/sections.js';
+import type { Format, MigrationDraft, ParsedEntry, Part, Scaffold } from './format.js';
 
 /** Captures a version and a name. */
 export const numberedFile = /^(\d+)(?:[_-](.*))?\.sql$/is;
@@ -19,6 +21,25 @@ export function readPlainFile(
   const [, version, name = ''] = pattern.exec(entry.name) ?? [];
   if (!version || entry.isFolder || hasDirection.test(entry.name)) return undefined;
   return { layout, version, name, up: wholeFile(entry) };
+}
+
+/** A numbered file with both directions in it. Undefined if it lacks these markers. */
+export function readMarkedFile(
+  entry: Entry,
+  layout: Layout,
+  markers: Markers,
+  pattern = numberedFile,
+): Part | undefined {
+  const part = readPlainFile(entry, layout, pattern);
+  const sections = part && readSections(entry, markers);
+  return sections && { ...part, ...sections };
+}
+
+export function scaffoldMarkedFile(markers: Markers, draft: MigrationDraft): Scaffold {
+  const { version, name, up, down } = draft;
+  return {
+    files: { [`${version}_${name}.sql`]: `${markers.up}\n${up}\n${markers.down}\n${down}` },
+  };
 }
 
 const byName = memoize(({ entries }: Listing) => new Map(entries.map((each) => [each.name, each])));

@@ -18,7 +18,7 @@ export interface Conflict {
   readonly row: HistoryRow;
 }
 
-export interface Pairing {
+interface Pairing {
   /** The record of each file that has one. */
   readonly records: ReadonlyMap<Migration, HistoryRow>;
   readonly conflicts: readonly Conflict[];

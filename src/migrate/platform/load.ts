@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { messageOf, PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { type Connection, withConnection } from '../../db/connection/connection.js';
-import { DatabaseError, SqlState, sqlStateOf } from '../../db/wire/database-error.js';
+import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Project } from '../../project/project.js';
 import { roleExists } from '../../schema/lookups/server.js';
 import { databaseSettings } from '../../schema/lookups/settings.js';
@@ -11,7 +11,7 @@ import { loadParser, type Node } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
 import type { Target } from '../../url/target.js';
-import { placeOfError, StatementFailure } from '../run/failure.js';
+import { locatedError } from '../run/failure.js';
 import { readPlatform } from './file.js';
 
 /** What a statement gets when a session in another database has just made or changed the same role. */
@@ -102,8 +102,9 @@ async function send(
   connection: Connection,
   database: string,
   script: Script,
-  { node, text, place, data }: SqlStatement,
+  statement: SqlStatement,
 ): Promise<void> {
+  const { node, text, place, data } = statement;
   const kind = kindOf(node);
   if (kind === 'begin' || kind === 'commit' || kind === 'encoding') return;
   // pg_dump 17 and later write this, and an earlier server would refuse it.
@@ -132,12 +133,7 @@ async function send(
       ...(data && { copyFrom: data }),
     });
   } catch (error) {
-    if (!(error instanceof DatabaseError)) throw error;
-    throw new StatementFailure(
-      script,
-      sent === text ? placeOfError(error, text, place) : place,
-      error,
-    );
+    throw locatedError(error, script, statement, sent);
   }
 }
 

@@ -1,10 +1,9 @@
-import { quoteName } from '../../base/quote.js';
-import { DatabaseError } from '../../db/wire/database-error.js';
+import { quoteName, quoteText } from '../../base/quote.js';
 import { deferrableConstraints } from '../../schema/lookups/tables.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import { StatementFailure } from './failure.js';
+import { locatedError } from './failure.js';
 import { InsertBatch } from './inserts.js';
 import { OnCommitTables } from './on-commit.js';
 import type { MigrationSession } from './session.js';
@@ -77,23 +76,22 @@ class LocalSettings {
     this.#script = script;
   }
 
-  async remember({ node, place }: SqlStatement): Promise<void> {
+  async remember(statement: SqlStatement): Promise<void> {
+    const { node } = statement;
     if (!(node && 'VariableSetStmt' in node)) return;
     const { name = '', kind, is_local: isLocal } = node.VariableSetStmt;
     if (kind === 'VAR_RESET_ALL') this.#covered.clear();
     if (!isLocal) this.#covered.delete(name);
     if (!isLocal || kind === 'VAR_SET_MULTI' || this.#covered.has(name)) return;
-    const { connection } = this.#session;
+    // A SELECT would fix the isolation level. SHOW does not, but it fails on an unset custom setting.
+    const query = name.includes('.')
+      ? `SELECT pg_catalog.current_setting(${quoteText(name)}, true)`
+      : `SHOW ${quoteName(name)}`;
     try {
-      // After a query the isolation level is fixed. SHOW is none, but knows no unset custom name.
-      const value = await (name.includes('.')
-        ? connection.value('SELECT pg_catalog.current_setting($1, true)', [name])
-        : connection.value(`SHOW ${quoteName(name)}`));
+      const value = await this.#session.connection.value(query);
       this.#covered.set(name, value ?? null);
     } catch (error) {
-      throw error instanceof DatabaseError
-        ? new StatementFailure(this.#script, place, error)
-        : error;
+      throw locatedError(error, this.#script, statement, query);
     }
   }
 

@@ -5,6 +5,7 @@ import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
 import { ConnectionLost } from '../../db/wire/outcome.js';
 import { indexOfCharacter } from '../../sqltext/parser.js';
 import { after, excerpt, type Place, type Script } from '../../sqltext/script.js';
+import type { SqlStatement } from '../../sqltext/split.js';
 
 const longestToken = 60;
 const untranslatableCharacter = '22P05';
@@ -53,6 +54,22 @@ export class MigrationError extends PoiError {
     this.column = error instanceof StatementFailure ? error.place.column : undefined;
     this.completed = completed;
   }
+}
+
+/**
+ * Gives an error of the server its place in the script. Any other error is returned as it is.
+ *
+ * @param sent The text that was sent. If poi has rewritten it, the server's position does not apply.
+ */
+export function locatedError(
+  error: unknown,
+  script: Script,
+  { text, place }: SqlStatement,
+  sent = text,
+): unknown {
+  if (!(error instanceof DatabaseError)) return error;
+  const at = sent === text ? placeOfError(error, text, place) : place;
+  return new StatementFailure(script, at, error);
 }
 
 /**

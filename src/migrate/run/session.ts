@@ -11,7 +11,7 @@ import { lockedRelations } from '../../schema/lookups/updated-at.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import { placeOfError, StatementFailure } from './failure.js';
+import { locatedError } from './failure.js';
 import { type Guard, mustHold } from './guard.js';
 import { invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
 import type { LockRetry } from './lock-retry.js';
@@ -146,7 +146,7 @@ export class MigrationSession {
 
   /** The extended protocol takes one statement only, so a wrong split could never hide a COMMIT. */
   async #send(script: Script, statement: SqlStatement): Promise<void> {
-    const { text, place, node, data } = statement;
+    const { text, node, data } = statement;
     if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
     const { triggers, fence } = this.#tools;
     const sent = (await triggers?.adjust(text, node)) ?? text;
@@ -155,12 +155,7 @@ export class MigrationSession {
     try {
       await (fence ? fence.around(node, send) : send());
     } catch (error) {
-      if (!(error instanceof DatabaseError)) throw error;
-      throw new StatementFailure(
-        script,
-        sent === text ? placeOfError(error, text, place) : place,
-        error,
-      );
+      throw locatedError(error, script, statement, sent);
     }
     // By `set_config`, or in a DO block. The rest of the file would be garbled, without an error.
     if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");

@@ -2,7 +2,7 @@ import type { Connection } from '../../db/connection/connection.js';
 import { anyName, relations, selectRows } from './select.js';
 
 /** A table, and what the current user may do with it. */
-export interface FoundTable {
+interface FoundTable {
   readonly oid: string;
   readonly schema: string;
   readonly name: string;
