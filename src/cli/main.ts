@@ -21,7 +21,7 @@ import { reportFailure } from './output/failure.js';
 import { Report } from './output/report.js';
 import { watchStandardStreams } from './output/standard-streams.js';
 import { print } from './output/terminal.js';
-import { explainRejection, mustHeedEveryWord, plainerWords } from './output/usage.js';
+import { explainRejection, mustNotIgnoreArguments, yargsMessages } from './output/usage.js';
 
 const commands = [
   group('migrate', 'Write, apply and undo migrations', 'poi migrate up', [
@@ -86,7 +86,7 @@ function parserOf(words: readonly string[]): Argv {
   return yargs([...words])
     .scriptName('poi')
     .locale('en')
-    .updateStrings(plainerWords)
+    .updateStrings(yargsMessages)
     .version(false)
     .parserConfiguration({
       'parse-numbers': false,
@@ -97,7 +97,7 @@ function parserOf(words: readonly string[]): Argv {
     .example('poi migrate new createUsers email:text:unique', 'Write a migration')
     .example('poi migrate up', 'Apply it, and generate its types and its model')
     .demandCommand(1, 'poi needs a command, such as `poi migrate up`.')
-    .check((given) => mustHeedEveryWord(words, given))
+    .check((given) => mustNotIgnoreArguments(words, given))
     .strict()
     .recommendCommands()
     .alias('help', 'h')

@@ -2,7 +2,7 @@ import { chmodSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { own } from '../base/collections.js';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
-import { listFolder, writeWhole } from '../project/write-file.js';
+import { listFolder, writeAtomically } from '../project/write-file.js';
 import { foldCase } from './names/identifiers.js';
 import { type Manifest, manifestFile, manifestNote } from './plan/manifest.js';
 import { header } from './render/files.js';
@@ -97,7 +97,7 @@ export class OutputFolder {
     for (const path of remove) rmSync(this.#locate(path), { force: true });
     const changed = new Set(write);
     files.forEach((text, path) => {
-      if (changed.has(path)) writeWhole(this.#locate(path), text, readOnly);
+      if (changed.has(path)) writeAtomically(this.#locate(path), text, readOnly);
       else if (this.#found.get(path)?.mode !== readOnly) restoreMode(this.#locate(path));
     });
   }

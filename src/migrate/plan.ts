@@ -139,7 +139,7 @@ export function mustResumeFirst(
   );
 }
 
-export function reportOddities(
+export function reportAnomalies(
   { migrations: all, folder }: State,
   pending: readonly TrackedMigration[],
   emit: Emit,

@@ -77,7 +77,7 @@ export async function inUrlSchema(context: CommandContext): Promise<CommandConte
   const shared = await findSharedHistory(connection, configured, migrations);
   if (shared?.of === schema) return await inConfigured();
   if (shared && shared.of === undefined) {
-    const verdict = judge(shared, {
+    const verdict = ownerOfHistory(shared, {
       path,
       inOptions,
       prisma: target.schema !== undefined,
@@ -89,7 +89,10 @@ export async function inUrlSchema(context: CommandContext): Promise<CommandConte
       return context;
     }
     if (verdict === 'unsure' || !isMovable)
-      return { ...(await inConfigured()), historyProblem: unsure(schema, configured, shared) };
+      return {
+        ...(await inConfigured()),
+        historyProblem: ambiguousHistoryError(schema, configured, shared),
+      };
   }
   // poi must not take a schema from the migration that creates it.
   const { exists } = await lookUpSchema(connection, schema);
@@ -117,7 +120,7 @@ interface UrlSchema {
  * Which schema a history from the first release is for, by where the tables of its migrations are:
  * the URL's (`ours`), another (`theirs`), or another because `schema=` was `ignored`.
  */
-function judge(
+function ownerOfHistory(
   { tables, isEmpty }: SharedHistory,
   { path: [schema = '', ...rest], inOptions, prisma, configured }: UrlSchema,
 ): 'ours' | 'theirs' | 'ignored' | 'unsure' {
@@ -145,7 +148,7 @@ function ignoredWarning(schema: string, { schema: home, name }: HistoryTable): s
   );
 }
 
-export function unsure(
+export function ambiguousHistoryError(
   schema: string,
   { schema: home, name }: HistoryTable,
   { tables }: SharedHistory,

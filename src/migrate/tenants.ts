@@ -16,7 +16,7 @@ import { identityOf } from './files/migration.js';
 import { readFolder } from './formats/read-folder.js';
 import { markerColumn } from './history/history.js';
 import { findSharedHistory, schemasWithHistory } from './history/shared-history.js';
-import { inSchema, unsure } from './schema.js';
+import { ambiguousHistoryError, inSchema } from './schema.js';
 
 export interface TenantOptions {
   /** With the `tenants` setting: only this schema. `up` creates it if it is missing. */
@@ -59,7 +59,7 @@ export class TenantError extends PoiError {
 }
 
 /** So many in a row point to the migration, and not to one tenant's data. */
-const mostFailuresInARow = 5;
+const maxConsecutiveFailures = 5;
 
 /** The schemas that a command covers: the tenants, or without that setting just the context's own. */
 export class Tenants {
@@ -120,7 +120,7 @@ export class Tenants {
         folder,
       };
       if (owners.has(name) || !shared || !isMigrated(name)) return entered;
-      return { ...entered, historyProblem: unsure(name, historyTable, shared) };
+      return { ...entered, historyProblem: ambiguousHistoryError(name, historyTable, shared) };
     };
     return new Tenants(context, names, enter, tenant !== undefined);
   }
@@ -164,7 +164,7 @@ export class Tenants {
     let inARow = 0;
     for (const [index, tenant] of names.entries()) {
       if (signal?.aborted && failures.length === 0) throw interrupted();
-      if (inARow === mostFailuresInARow || !connection.usable || signal?.aborted)
+      if (inARow === maxConsecutiveFailures || !connection.usable || signal?.aborted)
         throw new TenantError(failures, names.slice(index), names.length);
       const tagged = (event: MigrateEvent) => {
         if (event.type === 'started' || event.type === 'finished')

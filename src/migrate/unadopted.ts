@@ -10,8 +10,8 @@ import {
   type ForeignHistory,
   findForeignHistories,
   isAdoptionNote,
+  nonEmptyHistories,
   withoutServices,
-  withWork,
 } from './history/foreign.js';
 import { History, markerColumn, schemaInComment } from './history/history.js';
 import { schemasWithHistory } from './history/shared-history.js';
@@ -22,13 +22,13 @@ export async function mustNotRepeatAnotherTool(
   context: CommandContext,
   state: State,
 ): Promise<void> {
-  const message = await objection(context, state);
+  const message = await reasonToRefuse(context, state);
   if (message) throw new PoiError('history_foreign', message);
 }
 
 /** For `status`, which would otherwise call pending what another tool has applied. */
 export async function warnOfAnotherTool(context: CommandContext, state: State): Promise<void> {
-  const message = await objection(context, state);
+  const message = await reasonToRefuse(context, state);
   if (message) context.emit({ type: 'warning', message });
 }
 
@@ -53,7 +53,7 @@ export async function foreignHistoriesOf(context: CommandContext): Promise<Forei
   );
 }
 
-async function objection(context: CommandContext, state: State): Promise<string | undefined> {
+async function reasonToRefuse(context: CommandContext, state: State): Promise<string | undefined> {
   const { connection } = context;
   const { history, folder, progress } = state;
   if (history.rows.length > 0 || progress || isAdoptionNote(history.comment)) return undefined;
@@ -61,13 +61,13 @@ async function objection(context: CommandContext, state: State): Promise<string 
   if (former) {
     return `poi has applied some of these migrations, says ${former.label}, but the config has it keep its history in ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
   }
-  const twin = await migratedSchema(context, state);
-  if (twin) {
-    return `These migrations have run in the schema ${twin}, which neither the URL nor "tenants" names. poi would run them again outside it, so it runs nothing.\nAdd schema=${twin} to the URL; or schema=public, to migrate that as well.`;
+  const migrated = await migratedSchema(context, state);
+  if (migrated) {
+    return `These migrations have run in the schema ${migrated}, which neither the URL nor "tenants" names. poi would run them again outside it, so it runs nothing.\nAdd schema=${migrated} to the URL; or schema=public, to migrate that as well.`;
   }
   const found = withoutServices(await foreignHistoriesOf(context), folder);
-  const working = await withWork(connection, found);
-  return working.length > 0 ? pointToAdopt(working) : undefined;
+  const nonEmpty = await nonEmptyHistories(connection, found);
+  return nonEmpty.length > 0 ? pointToAdopt(nonEmpty) : undefined;
 }
 
 /**

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { applyEdits, modify } from 'jsonc-parser';
 import { configFile } from './config.js';
 import { readText } from './text-file.js';
-import { writeWhole } from './write-file.js';
+import { writeAtomically } from './write-file.js';
 
 /** Sets keys in poi.config.json, and leaves the rest of its text as it is, comments included. */
 export function editConfig(root: string, settings: Readonly<Record<string, unknown>>): void {
@@ -16,6 +16,6 @@ export function editConfig(root: string, settings: Readonly<Record<string, unkno
     (exists && readText(path, configFile)) || '{}\n',
   );
   // The file may hold a URL with a password, and be closed to others for that reason.
-  if (exists) writeWhole(realpathSync(path), text, statSync(path).mode & 0o777);
-  else writeWhole(path, text);
+  if (exists) writeAtomically(realpathSync(path), text, statSync(path).mode & 0o777);
+  else writeAtomically(path, text);
 }

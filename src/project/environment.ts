@@ -126,7 +126,7 @@ function commonSettings(
 function warningsFor(project: Project, name: string, settings: DatabaseSettings): string[] {
   const inUse = identify(() => settings);
   /** The files that would name another database under other rules. */
-  const rivalFiles = (options: Partial<MergeOptions>) => {
+  const conflictingFiles = (options: Partial<MergeOptions>) => {
     const other = () => settingsFor(project, name, options);
     if (identify(other) === inUse) return [];
     const changed = [...(orElse(other, undefined)?.origins ?? [])].filter(
@@ -134,8 +134,9 @@ function warningsFor(project: Project, name: string, settings: DatabaseSettings)
     );
     return [...new Set(changed.map(([, { file }]) => file))];
   };
-  const unread = project.config.localEnvFiles === undefined ? rivalFiles({ local: true }) : [];
-  const outranked = rivalFiles({ shellWins: false }).filter((file) => file !== '.env');
+  const unread =
+    project.config.localEnvFiles === undefined ? conflictingFiles({ local: true }) : [];
+  const outranked = conflictingFiles({ shellWins: false }).filter((file) => file !== '.env');
   return [
     ...unread
       .filter((file) => file.endsWith('.local'))

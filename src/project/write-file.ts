@@ -12,7 +12,7 @@ import { dirname, join } from 'node:path';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 
 /** Writes beside the file and then renames, so that no crash leaves half of one. */
-export function writeWhole(path: string, text: string, mode?: number): void {
+export function writeAtomically(path: string, text: string, mode?: number): void {
   const draft = `${dirname(path)}/.poi-${process.pid}.tmp`;
   try {
     const create = () => writeFileSync(draft, text, { encoding: 'utf8', mode, flag: 'wx' });
@@ -45,7 +45,7 @@ type Texts = readonly (readonly [path: string, text: string])[];
 export function writeTogether(created: Texts, updated: Texts = []): void {
   const newFolders = created.map(([path]) => dirname(path)).filter((path) => !existsSync(path));
   try {
-    for (const [path, text] of [...created, ...updated]) writeWhole(path, text);
+    for (const [path, text] of [...created, ...updated]) writeAtomically(path, text);
   } catch (error) {
     for (const [path] of created) discard(path);
     for (const folder of newFolders) discard(folder, rmdirSync);

@@ -18,9 +18,9 @@ import {
   type ForeignHistory,
   findForeignHistories,
   isAdoptionNote,
+  nonEmptyHistories,
   nothingAdopted,
   withoutServices,
-  withWork,
 } from '../migrate/history/foreign.js';
 import { History } from '../migrate/history/history.js';
 import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
@@ -90,8 +90,8 @@ async function adoptIn(
     await connection.rows('BEGIN');
     try {
       if (!history.exists) await history.create();
-      const insertions = rows.map((row) => history.insertion({ ...row, durationMs: 0 }));
-      await connection.rows([...insertions, history.commenting(note)].join(';'));
+      const insertions = rows.map((row) => history.insertSql({ ...row, durationMs: 0 }));
+      await connection.rows([...insertions, history.commentSql(note)].join(';'));
       if (Object.keys(settings).length > 0) editConfig(project.root, settings);
     } catch (error) {
       if (connection.usable) await connection.rows('ROLLBACK');
@@ -120,8 +120,8 @@ async function planTakeover(context: CommandContext, from: string | undefined): 
   const asFound = readFolder(project);
   const foreign = await chooseHistory(context, asFound, from);
   const history = await ownHistory(context);
-  const asTheTools = history.rows.length === 0 && readAsTheTool(project, asFound, foreign);
-  const folder = asRecorded(asTheTools || asFound, history.rows);
+  const inToolLayout = history.rows.length === 0 && readInToolLayout(project, asFound, foreign);
+  const folder = asRecorded(inToolLayout || asFound, history.rows);
   for (const message of folder.warnings) emit({ type: 'warning', message });
 
   const versions = await foreign.applied(folder);
@@ -158,13 +158,13 @@ async function planTakeover(context: CommandContext, from: string | undefined): 
   const settings = {
     // The files were written without poi's trigger, and a new database must come out like this one.
     ...(project.config.updatedAtTrigger && { updatedAtTrigger: false }),
-    ...(asTheTools && { layout: assertDefined(asTheTools.layout) }),
+    ...(inToolLayout && { layout: assertDefined(inToolLayout.layout) }),
   };
   return { tool, table: foreign.table, history, rows, note, settings };
 }
 
 /** The folder in the tool's layout, if that runs other files than poi found, or in another order. */
-function readAsTheTool(
+function readInToolLayout(
   project: Project,
   found: Folder,
   { layout }: ForeignHistory,
@@ -203,8 +203,8 @@ async function chooseHistory(
   const found = await historiesFor(context, from);
   const all = from === undefined ? withoutServices(found, folder) : found;
   // An empty table must not be taken while another lists work: `up` would then repeat that.
-  const working = await withWork(connection, all);
-  const candidates = working.length > 0 ? working : all;
+  const nonEmpty = await nonEmptyHistories(connection, all);
+  const candidates = nonEmpty.length > 0 ? nonEmpty : all;
   const fitting = candidates.filter(({ layout }) =>
     folder.migrations.some((migration) => migration.layout === layout),
   );

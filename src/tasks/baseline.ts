@@ -47,7 +47,7 @@ async function record(context: CommandContext, options: BaselineOptions): Promis
   }));
   if (!options.dryRun) {
     await prepareDatabase(context, state);
-    await context.connection.rows(rows.map((row) => state.history.insertion(row)).join(';'));
+    await context.connection.rows(rows.map((row) => state.history.insertSql(row)).join(';'));
   }
   return rows.map(({ version, name }) => ({ version, name }));
 }

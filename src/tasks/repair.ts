@@ -21,9 +21,9 @@ import { inspect } from '../migrate/run/inspect.js';
 import { stepsOf } from '../migrate/run/steps.js';
 import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 
-const settlements = ['skip', 'rerun', 'restart'] as const;
+const resolutions = ['skip', 'rerun', 'restart'] as const;
 
-type Settlement = (typeof settlements)[number];
+type Resolution = (typeof resolutions)[number];
 
 export interface RepairOptions extends CommonOptions, TenantOptions, Pick<Selection, 'version'> {
   readonly dryRun?: boolean | undefined;
@@ -36,11 +36,11 @@ export interface RepairOptions extends CommonOptions, TenantOptions, Pick<Select
    * For a migration that stopped part-way. `skip` takes the statement in doubt as done, `rerun` as
    * not done, and `restart` forgets all progress.
    */
-  readonly unfinished?: Settlement | undefined;
+  readonly unfinished?: Resolution | undefined;
 }
 
 export interface Repair extends MigrationName, OfTenant {
-  readonly action: 'accepted' | 'forgotten' | Settlement;
+  readonly action: 'accepted' | 'forgotten' | Resolution;
   /** Where an `accepted` file has taken over the record of another version or name: that record. */
   readonly movedFrom?: MigrationName;
 }
@@ -55,7 +55,7 @@ export async function repair(
 ): Promise<Where & { readonly repairs: readonly Repair[] }> {
   mustKnowOptions('repair', options, 'version', 'dryRun', 'forget', 'unfinished', 'tenant');
   const { unfinished, dryRun } = options;
-  if (unfinished !== undefined && !settlements.includes(unfinished))
+  if (unfinished !== undefined && !resolutions.includes(unfinished))
     throw new PoiError('usage', '`unfinished` is "skip", "rerun" or "restart".');
 
   return await withContext(options, dryRun ? 'read' : 'write', async (context) => {
@@ -88,10 +88,10 @@ async function repairIn(context: CommandContext, options: RepairOptions): Promis
   const table = new ProgressTable(history.name);
   const fixOf = async (each: TrackedMigration): Promise<Fix | undefined> => {
     if (forgotten.includes(each))
-      return { action: 'forgotten', sql: history.deletion(each.version) };
+      return { action: 'forgotten', sql: history.deleteSql(each.version) };
     if (each.state !== 'unfinished') return acceptEdit(history, each);
     return unfinished
-      ? settle(table, assertDefined(progress), unfinished)
+      ? resolveUnfinished(table, assertDefined(progress), unfinished)
       : await acceptFinishedSteps(table, assertDefined(progress), each, { named });
   };
   const repairs: Repair[] = [];
@@ -103,7 +103,7 @@ async function repairIn(context: CommandContext, options: RepairOptions): Promis
     statements.push(fix.sql);
   }
   repairs.push(...moves.map(repairOf));
-  statements.push(...moving(history, moves));
+  statements.push(...moveSql(history, moves));
   if (!dryRun) await context.connection.rows(statements.join(';'));
   return repairs;
 }
@@ -173,12 +173,12 @@ function repairOf({ migration: { version, name }, row }: Conflict): Repair {
 }
 
 /** By way of versions that no file can have, since two records may be changing places. */
-function moving(history: History, moves: readonly Conflict[]): string[] {
+function moveSql(history: History, moves: readonly Conflict[]): string[] {
   const parked = ({ version }: MigrationName) => `/${version}`;
   return [
-    ...moves.map(({ row }) => history.amendment(row.version, { ...row, version: parked(row) })),
+    ...moves.map(({ row }) => history.updateSql(row.version, { ...row, version: parked(row) })),
     ...moves.map(({ migration, row }) =>
-      history.amendment(parked(row), { ...migration, checksum: checksumOf(migration.up) }),
+      history.updateSql(parked(row), { ...migration, checksum: checksumOf(migration.up) }),
     ),
   ];
 }
@@ -190,7 +190,7 @@ function acceptEdit(
   if (state !== 'edited') return undefined;
   const { version } = assertDefined(row);
   const checksum = checksumOf(assertDefined(migration).up);
-  return { action: 'accepted', sql: history.amendment(version, { version, name, checksum }) };
+  return { action: 'accepted', sql: history.updateSql(version, { version, name, checksum }) };
 }
 
 async function acceptFinishedSteps(
@@ -213,12 +213,12 @@ async function acceptFinishedSteps(
   }
   return {
     action: 'accepted',
-    sql: table.update({ ...progress, name, done: finished.length, digest }),
+    sql: table.updateSql({ ...progress, name, done: finished.length, digest }),
   };
 }
 
-function settle(table: ProgressTable, progress: Progress, action: Settlement): Fix {
-  if (action === 'restart') return { action, sql: table.removal };
+function resolveUnfinished(table: ProgressTable, progress: Progress, action: Resolution): Fix {
+  if (action === 'restart') return { action, sql: table.dropSql };
   const { inFlight, done } = progress;
   if (!inFlight) {
     throw new PoiError(
@@ -227,5 +227,5 @@ function settle(table: ProgressTable, progress: Progress, action: Settlement): F
     );
   }
   const skipped = action === 'skip' && { done: done + 1, digest: inFlight.digest };
-  return { action, sql: table.update({ ...progress, inFlight: undefined, ...skipped }) };
+  return { action, sql: table.updateSql({ ...progress, inFlight: undefined, ...skipped }) };
 }

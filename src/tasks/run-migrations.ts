@@ -26,7 +26,7 @@ import {
   mustResumeFirst,
   planDown,
   planUp,
-  reportOddities,
+  reportAnomalies,
   type Selection,
 } from '../migrate/plan.js';
 import { prepareDatabase } from '../migrate/prepare.js';
@@ -73,7 +73,7 @@ export async function up(options: RunOptions = {}): Promise<RunResult> {
     mustBeUnedited(state);
     mustResumeFirst(state, { direction: 'up', version: pending[0]?.version });
     await mustNotRepeatAnotherTool(context, state);
-    reportOddities(state, pending, context.emit);
+    reportAnomalies(state, pending, context.emit);
     for (const message of await state.history.privilegeWarnings())
       context.emit({ type: 'warning', message });
     if (!options.dryRun) await recordRenames(context.connection, state);
@@ -174,7 +174,7 @@ async function migrate(
       const runIn = async (each: CommandContext) => {
         const state = await readState(each);
         const plan = await makePlan(each, state);
-        if (dryRun) return plan.map(rehearsed);
+        if (dryRun) return plan.map(dryRunOf);
         // What a file dropped on purpose is not put back by a run that has nothing to do.
         if (first === 'up' && (plan.length > 0 || !state.history.exists))
           await prepareDatabase(each, state);
@@ -201,7 +201,7 @@ async function migrate(
   );
 }
 
-function rehearsed({
+function dryRunOf({
   migration: { version, name },
   direction,
   inspection: { script },

@@ -53,20 +53,20 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
   }
   const { onNotice: notify = (message) => console.error(message) } = options;
   const { target } = await locateDatabase(project, environment, { url: given, notify });
-  const family = `poi_${digest(target.database).slice(0, 8)}`;
-  const name = `${family}_clone_${Date.now()}_${randomBytes(4).toString('hex')}`;
+  const prefix = `poi_${digest(target.database).slice(0, 8)}`;
+  const name = `${prefix}_clone_${Date.now()}_${randomBytes(4).toString('hex')}`;
   const url = formatUrl({ ...target, database: name });
   // It opens nothing yet, and refuses a wrong option before there is a clone to leave behind.
   const db = connect({ ...options, env, url });
 
   // The migration lock makes test files that start together take turns.
   await withContext({ cwd, env, url: given }, 'create', async (context) =>
-    clone(context.connection, await ensureTemplate(context, family), name),
+    clone(context.connection, await ensureTemplate(context, prefix), name),
   );
 
   const drop = async () => {
     // First, so that a transaction which a failed test left open can't hold up the end.
-    await withConnection(target, (connection) => connection.rows(dropping(name)));
+    await withConnection(target, (connection) => connection.rows(dropSql(name)));
     void db.close();
   };
   return { db, url, drop };
@@ -74,7 +74,7 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
 
 async function ensureTemplate(
   { connection, project, target, environment }: CommandContext,
-  family: string,
+  prefix: string,
 ): Promise<string> {
   const { historyTable, updatedAtTrigger, tenants } = project.config;
   const migrations = readFolder(project).migrations.map(({ version, up: script }) => [
@@ -84,15 +84,15 @@ async function ensureTemplate(
   const platform = readPlatform(project);
   const schemas = [tenants, target.schema, target.searchPath, target.options];
   const inputs = [historyTable, updatedAtTrigger, schemas, migrations, ...(platform?.read() ?? [])];
-  const template = `${family}_template_${digest(inputs).slice(0, 16)}`;
+  const template = `${prefix}_template_${digest(inputs).slice(0, 16)}`;
 
-  const names = await databasesStartingWith(connection, `${family}_`);
+  const names = await databasesStartingWith(connection, `${prefix}_`);
   for (const name of names.filter((each) => each !== template && isLeftOver(each)))
-    await connection.rows(dropping(name));
+    await connection.rows(dropSql(name));
   if (names.includes(template)) return template;
 
   // Under another name until it is whole.
-  const draft = `${family}_draft`;
+  const draft = `${prefix}_draft`;
   await connection.rows(`CREATE DATABASE ${draft}`);
   if (platform) await loadPlatform({ ...target, database: draft }, platform);
   await up({
@@ -124,7 +124,7 @@ function isLeftOver(name: string): boolean {
     : Date.now() - Number(made) > lifetime;
 }
 
-function dropping(name: string): string {
+function dropSql(name: string): string {
   return `DROP DATABASE IF EXISTS ${quoteName(name)} WITH (FORCE)`;
 }
 

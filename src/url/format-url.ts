@@ -1,4 +1,4 @@
-import { describeAddress, isSocket, type Target, usualConnectSeconds } from './target.js';
+import { defaultConnectSeconds, describeAddress, isSocket, type Target } from './target.js';
 
 /** A URL that `parseTarget` reads as the same target. It holds the password: never print it. */
 export function formatUrl(target: Target): string {
@@ -30,7 +30,7 @@ export function formatUrl(target: Target): string {
     search_path: target.searchPath,
     application_name: target.applicationName,
     connect_timeout:
-      target.connectTimeout === usualConnectSeconds * 1000
+      target.connectTimeout === defaultConnectSeconds * 1000
         ? undefined
         : target.connectTimeout / 1000,
   }).flatMap(([key, value]) =>

@@ -32,9 +32,9 @@ const sessionKinds = [
 ] as const;
 const certificateModes = ['disable', 'allow', 'require'] as const;
 const tlsVersions = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
-const demands = ['disable', 'prefer', 'require'] as const;
+const channelBindingModes = ['disable', 'prefer', 'require'] as const;
 
-export const usualConnectSeconds = 30;
+export const defaultConnectSeconds = 30;
 
 /** A database and how to reach it. */
 export interface Target {
@@ -57,7 +57,7 @@ export interface Target {
     readonly maxVersion: (typeof tlsVersions)[number] | undefined;
   };
   readonly sessionKind: (typeof sessionKinds)[number];
-  readonly channelBinding: (typeof demands)[number];
+  readonly channelBinding: (typeof channelBindingModes)[number];
   readonly options: string | undefined;
   /** Prisma's `schema=`: one name, as it is stored. */
   readonly schema?: string | undefined;
@@ -147,7 +147,7 @@ export function parseTarget(
     return { host: host.trim() || defaultHost(port), port };
   });
 
-  const connectSeconds = Number(get('connect_timeout') ?? usualConnectSeconds);
+  const connectSeconds = Number(get('connect_timeout') ?? defaultConnectSeconds);
   if (Number.isNaN(connectSeconds)) throw mustBe('connect_timeout', 'a number of seconds');
 
   const systemRoots = get('sslrootcert') === 'system';
@@ -188,7 +188,7 @@ export function parseTarget(
       maxVersion,
     },
     sessionKind: choose('target_session_attrs', sessionKinds, 'any'),
-    channelBinding: choose('channel_binding', demands, 'prefer'),
+    channelBinding: choose('channel_binding', channelBindingModes, 'prefer'),
     options: get('options'),
     schema: get('schema'),
     searchPath: get('search_path') ?? get('currentSchema'),

@@ -5,7 +5,7 @@ import {
   connectionFlags,
   deferSignals,
   flags,
-  idleFlags,
+  ignoredFlags,
 } from './command.js';
 
 export const adopt = command({
@@ -24,7 +24,7 @@ export const adopt = command({
     'dry-run': flags['dry-run'],
     tenant: flags.tenant,
     ...connectionFlags,
-    ...idleFlags,
+    ...ignoredFlags,
     json: flags.json,
   },
   examples: [

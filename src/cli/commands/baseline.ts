@@ -5,7 +5,7 @@ import {
   commonOptions,
   connectionFlags,
   flags,
-  idleFlags,
+  ignoredFlags,
   selectionFlags,
 } from './command.js';
 
@@ -17,7 +17,7 @@ export const baseline = command({
     'dry-run': flags['dry-run'],
     tenant: flags.tenant,
     ...connectionFlags,
-    ...idleFlags,
+    ...ignoredFlags,
     json: flags.json,
   },
   examples: [['poi migrate baseline --to initialSchema', 'The database has all of this already']],

@@ -4,7 +4,7 @@ import { PoiError } from '../../base/errors.js';
 import type { CommonOptions } from '../../context/context.js';
 import { isTransient, reportFailure } from '../output/failure.js';
 import { Report } from '../output/report.js';
-import { tell } from '../output/terminal.js';
+import { printNotice } from '../output/terminal.js';
 import { mustHaveOneValueEach } from '../output/usage.js';
 
 export const flags = {
@@ -51,7 +51,7 @@ export const selectionFlags = {
 } as const satisfies Record<string, Options>;
 
 /** So that a script can pass the same flags to every `migrate` command. */
-export const idleFlags = {
+export const ignoredFlags = {
   yes: { type: 'boolean', hidden: true },
   // As an alias it would not be hidden from completion.
   y: { type: 'boolean', hidden: true },
@@ -71,7 +71,7 @@ interface Definition<F extends Flags> {
   readonly flags: F;
   readonly positionals?: Readonly<Record<string, string>>;
   /** The values that completion offers for a flag. The task checks them, in its own words. */
-  readonly offers?: { readonly [Name in keyof F]?: readonly string[] };
+  readonly completions?: { readonly [Name in keyof F]?: readonly string[] };
   readonly examples: readonly (readonly [command: string, explanation: string])[];
   /** Errors that are wrong usage here, since exit status 1 would pass for a finding. */
   readonly usageErrors?: readonly PoiError['code'][];
@@ -89,7 +89,7 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
         yargs.positional(name, { describe, type: 'string' });
       if (definition.details) yargs.epilogue(definition.details);
       if (process.argv.includes('--get-yargs-completions'))
-        for (const [name, values = []] of Object.entries(definition.offers ?? {}))
+        for (const [name, values = []] of Object.entries(definition.completions ?? {}))
           yargs.choices(name, values);
       return yargs
         .options(definition.flags)
@@ -103,7 +103,7 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
       } catch (error) {
         const status = reportFailure(error, report);
         if ('wait' in definition.flags && args.wait === undefined && isTransient(error))
-          tell('If the server is starting or busy, --wait keeps trying.');
+          printNotice('If the server is starting or busy, --wait keeps trying.');
         const misused = error instanceof PoiError && definition.usageErrors?.includes(error.code);
         process.exitCode = misused ? 2 : status;
       } finally {
@@ -139,7 +139,7 @@ export function interruptSignal(): AbortSignal {
   const controller = new AbortController();
   const stop = () => {
     if (controller.signal.aborted) return;
-    tell('Stopping: cancelling the running statement.');
+    printNotice('Stopping: cancelling the running statement.');
     controller.abort();
     // npm passes on a signal that the terminal has already sent to both of us.
     setTimeout(() => {

@@ -1,4 +1,4 @@
-import { tell, warn } from '../output/terminal.js';
+import { printNotice, warn } from '../output/terminal.js';
 import { command, commonOptions, connectionFlags } from './command.js';
 
 export const openConsole = command({
@@ -19,10 +19,10 @@ export const openConsole = command({
       { ...commonOptions(args, report), sandbox },
       async ({ environment, root, names, warnings }) => {
         for (const warning of warnings) warn(warning);
-        if (sandbox) tell('Sandbox: everything is rolled back on exit.');
+        if (sandbox) printNotice('Sandbox: everything is rolled back on exit.');
         await runRepl(`${environment}${sandbox ? ' (sandbox)' : ''}> `, names, root);
       },
     );
-    if (sandbox) tell('Rolled back.');
+    if (sandbox) printNotice('Rolled back.');
   },
 });

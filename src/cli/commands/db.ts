@@ -1,11 +1,11 @@
-import { print, tell, warn } from '../output/terminal.js';
+import { print, printNotice, warn } from '../output/terminal.js';
 import { command, flags } from './command.js';
 
 const loadTasks = () => import('../../tasks/embedded.js');
 
 async function started(env: string | undefined, { empty = false } = {}) {
   const { startDatabase } = await loadTasks();
-  const database = await startDatabase({ env, empty, notify: tell, warn });
+  const database = await startDatabase({ env, empty, notify: printNotice, warn });
   if (database.overriddenBy) {
     warn(
       `${database.overriddenBy} gives ${database.environment} another database. ` +

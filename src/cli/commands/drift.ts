@@ -6,7 +6,7 @@ import {
   commonOptions,
   connectionFlags,
   flags,
-  idleFlags,
+  ignoredFlags,
   interruptSignal,
 } from './command.js';
 
@@ -23,7 +23,7 @@ export const drift = command({
     ...scratchFlags,
     tenant: flags.tenant,
     ...connectionFlags,
-    ...idleFlags,
+    ...ignoredFlags,
     json: flags.json,
   },
   examples: [

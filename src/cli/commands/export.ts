@@ -32,7 +32,7 @@ export const exportTable = command({
     ...connectionFlags,
     json: { ...flags.json, describe: 'With --output: print the summary as JSON' },
   },
-  offers: { format: ['csv', 'jsonl'] },
+  completions: { format: ['csv', 'jsonl'] },
   examples: [
     ['poi export users > users.csv', 'For a spreadsheet'],
     ['poi export users --exact -o users.csv', 'To import again'],

@@ -1,4 +1,4 @@
-import { complain, warn } from '../output/terminal.js';
+import { printError, warn } from '../output/terminal.js';
 import { command, commonOptions, connectionFlags, deferSignals, flags } from './command.js';
 
 export const generate = command({
@@ -23,7 +23,7 @@ export const generate = command({
       for (const warning of result.warnings) warn(warning);
       report.list(stale.map((file) => `stale: ${file}`));
       report.list(result.changes);
-      for (const { message } of result.brokenFiles) complain(message);
+      for (const { message } of result.brokenFiles) printError(message);
     } else {
       report.onGenerated(result);
     }
@@ -31,7 +31,7 @@ export const generate = command({
       stale.length === 0 && sound ? ['The generated code is up to date.'] : [],
     );
     if (!args.check || stale.length === 0) return sound;
-    complain(
+    printError(
       'The generated code does not match the database.\nRun `poi generate`, and commit what it writes.',
     );
     return false;

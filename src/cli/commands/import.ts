@@ -34,7 +34,7 @@ export const importFile = command({
     ...connectionFlags,
     json: flags.json,
   },
-  offers: {
+  completions: {
     format: ['csv', 'jsonl'],
     'date-order': formatChoices.dateOrder,
     decimal: formatChoices.decimal,

@@ -1,7 +1,7 @@
 import { labelOf } from '../../migrate/files/migration.js';
 import type { Repair } from '../../tasks/repair.js';
 import { inTenant } from '../output/report.js';
-import { command, commonOptions, connectionFlags, flags, idleFlags } from './command.js';
+import { command, commonOptions, connectionFlags, flags, ignoredFlags } from './command.js';
 
 const outcomes: Record<Repair['action'], string> = {
   accepted: 'is accepted as its file now is',
@@ -35,7 +35,7 @@ export const repair = command({
     'dry-run': flags['dry-run'],
     tenant: flags.tenant,
     ...connectionFlags,
-    ...idleFlags,
+    ...ignoredFlags,
     json: flags.json,
   },
   examples: [['poi migrate repair', 'After correcting a comment in an applied file']],

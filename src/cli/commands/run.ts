@@ -3,7 +3,7 @@ import { counted } from '../../base/words.js';
 import type { MigrationName } from '../../context/events.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import { inTenant, type Report } from '../output/report.js';
-import { tell } from '../output/terminal.js';
+import { printNotice } from '../output/terminal.js';
 import {
   type Arguments,
   command,
@@ -56,7 +56,7 @@ function running(task: 'up' | 'down' | 'redo') {
         : [];
     });
     if (dryRun)
-      tell(
+      printNotice(
         `Dry run: ${counted(result.migrations.length, 'script')} would run, and nothing was changed.`,
       );
     // After a down, queries that were written for the newer schema are bound to be broken.

@@ -3,7 +3,7 @@ import { listed, printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import type { MigrationStatus, Status } from '../../tasks/status.js';
 import { paint } from '../output/terminal.js';
-import { command, commonOptions, connectionFlags, flags, idleFlags } from './command.js';
+import { command, commonOptions, connectionFlags, flags, ignoredFlags } from './command.js';
 
 const colours = {
   applied: 'green',
@@ -24,7 +24,7 @@ export const status = command({
     version: flags.version,
     tenant: flags.tenant,
     ...connectionFlags,
-    ...idleFlags,
+    ...ignoredFlags,
     json: flags.json,
   },
   examples: [['poi migrate status --check', 'Fail a build if the database is behind']],

@@ -1,7 +1,7 @@
 import { findRoot } from '../../project/project.js';
 import { forGitHub, forTerminal, summaryOf } from '../output/findings.js';
 import { progressLines, scratchFlags } from '../output/replaying.js';
-import { command, flags, idleFlags, interruptSignal } from './command.js';
+import { command, flags, ignoredFlags, interruptSignal } from './command.js';
 
 export const verify = command({
   usage: 'verify',
@@ -20,7 +20,7 @@ export const verify = command({
       describe: 'Print the findings as annotations for GitHub Actions',
     },
     env: { ...flags.env, hidden: true },
-    ...idleFlags,
+    ...ignoredFlags,
     json: flags.json,
   },
   examples: [

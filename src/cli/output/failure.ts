@@ -3,13 +3,13 @@ import { redact } from '../../base/redact.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import { AmbiguousMigrationError } from '../../migrate/match.js';
 import type { Report } from './report.js';
-import { complain } from './terminal.js';
+import { printError } from './terminal.js';
 
 /** Prints an error, and returns the exit status that it calls for. */
 export function reportFailure(error: unknown, report: Report): number {
   report.stop();
   if (!(error instanceof PoiError)) {
-    complain(
+    printError(
       `poi did not expect this, and it is worth reporting:\n${error instanceof Error ? error.stack : error}`,
     );
     report.result({ error: { code: 'internal', message: redact(messageOf(error)) } });
@@ -20,7 +20,7 @@ export function reportFailure(error: unknown, report: Report): number {
   report.result({ error: { ...details, message: redact(error.message) } }, () =>
     matches.map(labelOf),
   );
-  complain(error.message);
+  printError(error.message);
   return error.code === 'usage' ? 2 : 1;
 }
 

@@ -4,8 +4,8 @@ import type { Options } from 'yargs';
 import { printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import type { ReplayProgress } from '../../scratch/replay.js';
-import { placeOf } from './report.js';
-import { isInteractive, showProgress, tell } from './terminal.js';
+import { progressPrefix } from './report.js';
+import { isInteractive, printNotice, showProgress } from './terminal.js';
 
 export const scratchFlags = {
   'scratch-url': {
@@ -19,10 +19,10 @@ export const scratchFlags = {
 export function progressLines(): (progress: ReplayProgress) => void {
   let due = 0;
   return (progress) => {
-    const line = printable(`${placeOf(progress)}Replaying ${labelOf(progress)}`);
+    const line = printable(`${progressPrefix(progress)}Replaying ${labelOf(progress)}`);
     if (isInteractive(process.stderr)) return showProgress(line);
     if (performance.now() < due) return;
     due = performance.now() + 3000;
-    tell(line);
+    printNotice(line);
   };
 }

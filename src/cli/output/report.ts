@@ -5,19 +5,19 @@ import { labelOf } from '../../migrate/files/migration.js';
 import type { Generated } from '../../tasks/regenerate.js';
 import {
   clearProgress,
-  complain,
   isInteractive,
   paint,
   print,
+  printError,
+  printNotice,
   showProgress,
-  tell,
   warn,
 } from './terminal.js';
 
 const mostChangesListed = 25;
 
 /** How far a run has come: among the tenants if it has any, and otherwise among its migrations. */
-export function placeOf(
+export function progressPrefix(
   at: InTenant & { readonly index?: number; readonly total?: number },
 ): string {
   const { tenant, tenantIndex = at.index ?? 0, tenantCount = at.total } = at;
@@ -41,7 +41,7 @@ export class Report {
   readonly onEvent = (event: MigrateEvent): void => {
     switch (event.type) {
       case 'connected':
-        tell(
+        printNotice(
           paint(
             process.stderr,
             'dim',
@@ -50,7 +50,7 @@ export class Report {
         );
         break;
       case 'notice':
-        tell(event.message);
+        printNotice(event.message);
         break;
       case 'warning':
         warn(event.message);
@@ -60,13 +60,13 @@ export class Report {
         break;
       case 'started':
         this.#tick(
-          `${placeOf(event)}${event.direction === 'up' ? 'Applying' : 'Undoing'} ${labelOf(event)}`,
+          `${progressPrefix(event)}${event.direction === 'up' ? 'Applying' : 'Undoing'} ${labelOf(event)}`,
         );
         break;
       case 'finished':
         this.stop();
         this.line(
-          `${event.tenant === undefined ? '' : placeOf(event)}${event.direction === 'up' ? 'Applied' : 'Undid'} ${labelOf(event)} (${formatDuration(event.durationMs)})`,
+          `${event.tenant === undefined ? '' : progressPrefix(event)}${event.direction === 'up' ? 'Applied' : 'Undid'} ${labelOf(event)} (${formatDuration(event.durationMs)})`,
         );
     }
   };
@@ -95,12 +95,12 @@ export class Report {
       );
     for (const orphan of orphans)
       warn(`${orphan} is left without a table. poi never touches it: edit or delete it yourself.`);
-    for (const { message } of brokenFiles) complain(message);
+    for (const { message } of brokenFiles) printError(message);
   };
 
   /** A result in words. Under `--json` it is progress, and goes with that. */
   line(text: string): void {
-    (this.json ? tell : print)(text);
+    (this.json ? printNotice : print)(text);
   }
 
   list(items: readonly string[]): void {
@@ -127,7 +127,7 @@ export class Report {
     if (now - this.#lastCount < (interactive ? 200 : 5000)) return;
     this.#lastCount = now;
     const share = fraction === undefined ? '' : ` (${Math.floor(fraction * 100)}%)`;
-    (interactive ? showProgress : tell)(`${rows.toLocaleString('en')} rows so far${share}`);
+    (interactive ? showProgress : printNotice)(`${rows.toLocaleString('en')} rows so far${share}`);
   }
 
   /** One line that counts up on a terminal. In a log, a line now and then. */
@@ -135,7 +135,7 @@ export class Report {
     const began = performance.now();
     const interactive = isInteractive(process.stderr);
     const show = () =>
-      (interactive ? showProgress : tell)(
+      (interactive ? showProgress : printNotice)(
         `${activity}: ${formatDuration(performance.now() - began)} so far`,
       );
     this.#ticker = setInterval(show, interactive ? 200 : 5000).unref();

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { messageOf, systemCodeOf } from '../../base/errors.js';
-import { complain } from './terminal.js';
+import { printError } from './terminal.js';
 
 let outputFailed = false;
 
@@ -22,7 +22,9 @@ export function watchStandardStreams(): void {
       process.exitCode ||= 1;
       if (stream !== process.stdout || outputFailed) return;
       outputFailed = true;
-      complain(`Can't write to standard output, so the output is incomplete: ${messageOf(error)}`);
+      printError(
+        `Can't write to standard output, so the output is incomplete: ${messageOf(error)}`,
+      );
     });
   }
 }

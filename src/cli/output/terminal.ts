@@ -4,7 +4,7 @@ import { redact } from '../../base/redact.js';
 type Style = Parameters<typeof styleText>[0];
 
 /** Whether standard error ends in a progress line, which the next output has to erase. */
-let transient = false;
+let hasProgressLine = false;
 
 export const isInteractive = (stream: NodeJS.WriteStream): boolean =>
   stream.isTTY === true && process.env.TERM !== 'dumb';
@@ -16,8 +16,8 @@ export function paint(stream: NodeJS.WriteStream, style: Style, text: string): s
 }
 
 export function clearProgress(): void {
-  if (transient) process.stderr.write('\r\x1b[K');
-  transient = false;
+  if (hasProgressLine) process.stderr.write('\r\x1b[K');
+  hasProgressLine = false;
 }
 
 /** A result. */
@@ -27,21 +27,21 @@ export function print(text: string): void {
 }
 
 /** Progress and notices. */
-export function tell(text: string): void {
+export function printNotice(text: string): void {
   clearProgress();
   process.stderr.write(`${redact(text)}\n`);
 }
 
 export function warn(message: string): void {
-  tell(`${paint(process.stderr, 'yellow', 'warning:')} ${message}`);
+  printNotice(`${paint(process.stderr, 'yellow', 'warning:')} ${message}`);
 }
 
-export function complain(message: string): void {
-  tell(`${paint(process.stderr, 'red', 'error:')} ${message}`);
+export function printError(message: string): void {
+  printNotice(`${paint(process.stderr, 'red', 'error:')} ${message}`);
 }
 
 export function showProgress(text: string): void {
   clearProgress();
   process.stderr.write(text.slice(0, Math.max(20, (process.stderr.columns || 80) - 1)));
-  transient = true;
+  hasProgressLine = true;
 }

@@ -10,7 +10,7 @@ export function wrongUsage(problem: string): PoiError {
 }
 
 /** To yargs, `--dry-run=yes` means no, and so does `-- --dry-run`. Either would migrate for real. */
-export function mustHeedEveryWord(words: readonly string[], given: Given): true {
+export function mustNotIgnoreArguments(words: readonly string[], given: Given): true {
   if (words.slice(0, -1).includes('--')) throw wrongUsage('poi takes nothing after "--".');
   for (const word of words) {
     const [, flag, name = '', value] = /^(--?([\w-]+))=(.*)$/s.exec(word) ?? [];
@@ -47,7 +47,7 @@ export function explainRejection(message: string, words: readonly string[]): Poi
   );
 }
 
-export const plainerWords = {
+export const yargsMessages = {
   'Did you mean %s?': 'There is no such command. Did you mean "%s"?',
   'Not enough arguments following: %s': '--%s needs a value.',
 };

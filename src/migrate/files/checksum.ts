@@ -6,8 +6,8 @@ import type { MigrationScript } from './migration.js';
  * SHA-256 of the decoded text, without the white space at its end. The history stores these, so
  * the recipe can never change.
  */
-export const checksumOf = memoize((half: MigrationScript): string => {
-  const pieces = half.sections ?? half.read();
+export const checksumOf = memoize((script: MigrationScript): string => {
+  const pieces = script.sections ?? script.read();
   if (Array.isArray(pieces)) return hash('sha256', pieces.join('').trimEnd());
 
   const running = createHash('sha256');

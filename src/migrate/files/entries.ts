@@ -26,14 +26,15 @@ export interface Listing extends FileLocation {
 }
 
 /** Files that belong in a migrations folder and could never be taken for a migration. */
-const furniture = /^(\..*|readme(\.\w+)?|migration_lock\.toml|atlas\.sum|[VUR].*\.sql\.conf)$/i;
+const nonMigrationFiles =
+  /^(\..*|readme(\.\w+)?|migration_lock\.toml|atlas\.sum|[VUR].*\.sql\.conf)$/i;
 
 const largestFile = 4 * 2 ** 30;
 
 export function listEntries({ path: folder, file: shown }: FileLocation): Entry[] {
   try {
     return readdirSync(folder, { withFileTypes: true })
-      .filter(({ name }) => !furniture.test(name))
+      .filter(({ name }) => !nonMigrationFiles.test(name))
       .map((found) => {
         const path = `${folder}${sep}${found.name}`;
         const isFolder = found.isSymbolicLink()
@@ -62,7 +63,7 @@ export function withContentsOf(subfolder: string, entries: readonly Entry[]): En
 }
 
 /** Undefined if the folder has no such file. */
-export function inside(folder: FileLocation, name: string): FileLocation | undefined {
+export function findFile(folder: FileLocation, name: string): FileLocation | undefined {
   const path = join(folder.path, name);
   return existsSync(path) ? { path, file: `${folder.file}/${name}` } : undefined;
 }

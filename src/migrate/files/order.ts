@@ -33,7 +33,9 @@ export function versionOrder(
 }
 
 /** The first two migrations that their numbers put in one order and their file names in the other. */
-export function disputedPair<T extends Placed>(migrations: readonly T[]): [T, T] | undefined {
+export function ambiguouslyOrderedPair<T extends Placed>(
+  migrations: readonly T[],
+): [T, T] | undefined {
   const sorted = migrations.toSorted((a, b) => compareText(a.entry, b.entry));
   for (const [index, later] of sorted.entries()) {
     const earlier = sorted[index - 1];

@@ -41,7 +41,7 @@ export function readSections(
   if (!marks.some(({ direction }) => direction === 'down'))
     mustNotMisspellDown(file, lines, markers.down);
 
-  const half = (direction: Direction): MigrationScript | undefined => {
+  const scriptFor = (direction: Direction): MigrationScript | undefined => {
     const sections = marks.flatMap((mark, at) => {
       // What stands above the first marker belongs to the way up, so that no SQL is ever left out.
       const own = {
@@ -64,8 +64,8 @@ export function readSections(
     const sql = markers.rewrite?.(body) ?? body;
     return { file, read: () => [sql], sections: texts, noTransaction: marked };
   };
-  const up = half('up');
-  return up && { up, down: half('down') };
+  const up = scriptFor('up');
+  return up && { up, down: scriptFor('down') };
 }
 
 /** Under a misspelt marker, the way down would run as the end of the way up. */

@@ -2,11 +2,11 @@
 import { memoize } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { endOfPreamble } from '../../base/sql-comments.js';
-import { type Entry, inside, type Listing, wholeFile } from '../files/entries.js';
+import { type Entry, findFile, type Listing, wholeFile } from '../files/entries.js';
 import { byFileName } from '../files/order.js';
 import { textOf } from '../files/sections.js';
 import type { Format } from './format.js';
-import { failedPartWay, through } from './history-format.js';
+import { failedPartWay, versionsUpTo } from './history-format.js';
 import { hasDirection, plain, withDownFiles } from './plain.js';
 
 /** The bits of a revision's type. */
@@ -39,7 +39,8 @@ function repeatsEarlierFiles(checkpoint: Entry, listing: Listing): boolean {
 }
 
 export const atlas: Format = {
-  claims: (listing, evident) => evident.size === 0 && inside(listing, 'atlas.sum') !== undefined,
+  claims: (listing, recognized) =>
+    recognized.size === 0 && findFile(listing, 'atlas.sum') !== undefined,
 
   read: withDownFiles((entry, listing) => {
     if (!isScript(entry)) return undefined;
@@ -82,8 +83,8 @@ export const atlas: Format = {
           const version = written ?? '';
           if (!(Number(type) & resolved) && (done !== total || error))
             throw failedPartWay('Atlas', version);
-          if (checkpoints.includes(version)) return through(version, folder);
-          return Number(type) & baseline ? [...through(version, folder), version] : [version];
+          if (checkpoints.includes(version)) return versionsUpTo(version, folder);
+          return Number(type) & baseline ? [...versionsUpTo(version, folder), version] : [version];
         });
         // A database that is older than a checkpoint goes past it without a row.
         const [first] = folder.migrations;

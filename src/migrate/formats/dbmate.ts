@@ -1,6 +1,6 @@
 import type { Entry } from '../files/entries.js';
 import type { Migration } from '../files/migration.js';
-import { byFileName, byNumber, disputedPair } from '../files/order.js';
+import { ambiguouslyOrderedPair, byFileName, byNumber } from '../files/order.js';
 import type { Markers } from '../files/sections.js';
 import { areAll, type Format, type Part } from './format.js';
 import { cannotAdopt, firstColumn } from './history-format.js';
@@ -24,7 +24,7 @@ export function readDbmateFile(entry: Entry, pattern = numberedFile): Part | und
  * Whether the versions count on into another digit, as 8, 9, 10 do. `poi migrate new` writes such
  * versions, and dbmate would run them out of the order in which they were written.
  */
-function isCount(migrations: readonly Pick<Migration, 'version'>[]): boolean {
+function isSequential(migrations: readonly Pick<Migration, 'version'>[]): boolean {
   const versions = new Set(migrations.map(({ version }) => version));
   return [...versions].some(
     (version) =>
@@ -34,16 +34,16 @@ function isCount(migrations: readonly Pick<Migration, 'version'>[]): boolean {
 }
 
 export const dbmate: Format = {
-  claims: ({ entries }, evident) =>
-    areAll('dbmate', evident) ||
-    (evident.size === 0 && entries.some((entry) => readDbmateFile(entry, anyName))),
+  claims: ({ entries }, recognized) =>
+    areAll('dbmate', recognized) ||
+    (recognized.size === 0 && entries.some((entry) => readDbmateFile(entry, anyName))),
 
   read: (entry) => readDbmateFile(entry, anyName),
 
-  order: ({ migrations }, named) => (!named && isCount(migrations) ? byNumber : byFileName),
+  order: ({ migrations }, named) => (!named && isSequential(migrations) ? byNumber : byFileName),
 
-  doubtAboutOrder(migrations) {
-    const [first, second] = (!isCount(migrations) && disputedPair(migrations)) || [];
+  orderWarning(migrations) {
+    const [first, second] = (!isSequential(migrations) && ambiguouslyOrderedPair(migrations)) || [];
     return (
       first &&
       `${first.up.file} runs before ${second?.up.file}, since dbmate goes by the names. Set "layout" in poi.config.json to "dbmate" for this order, or to "plain" to go by the numbers.`

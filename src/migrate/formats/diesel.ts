@@ -1,5 +1,5 @@
 import { readText } from '../../project/text-file.js';
-import { type Entry, inside, wholeFile } from '../files/entries.js';
+import { type Entry, findFile, wholeFile } from '../files/entries.js';
 import { nextTextVersion } from '../scaffold/versions.js';
 import type { Format, Part } from './format.js';
 import { firstColumn } from './history-format.js';
@@ -9,9 +9,9 @@ export function readFolderOfFiles(
   entry: Entry,
   upFile: string,
 ): Pick<Part, 'name' | 'up' | 'down'> | undefined {
-  const up = entry.isFolder ? inside(entry, upFile) : undefined;
+  const up = entry.isFolder ? findFile(entry, upFile) : undefined;
   if (!up) return undefined;
-  const [down, metadata] = [inside(entry, 'down.sql'), inside(entry, 'metadata.toml')];
+  const [down, metadata] = [findFile(entry, 'down.sql'), findFile(entry, 'metadata.toml')];
   const noTransaction =
     metadata && /^\s*run_in_transaction\s*=\s*false/m.test(readText(metadata.path, metadata.file));
   return {

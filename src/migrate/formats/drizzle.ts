@@ -5,7 +5,7 @@ import { PoiError } from '../../base/errors.js';
 import { listed } from '../../base/words.js';
 import { parseJson } from '../../project/json-file.js';
 import { readText } from '../../project/text-file.js';
-import { inside, type Listing, listEntries, wholeFile } from '../files/entries.js';
+import { findFile, type Listing, listEntries, wholeFile } from '../files/entries.js';
 import type { Migration, MigrationScript } from '../files/migration.js';
 import { byVersionText, padNumbers } from '../files/order.js';
 import { nextVersion } from '../scaffold/versions.js';
@@ -39,7 +39,7 @@ const journalOf = memoize((listing: Listing): Journal | null => {
       'migration_invalid',
       `${file} ${fault}, so poi can't tell which of Drizzle's files to run.\nRestore what is missing, or correct the journal.`,
     );
-  const found = inside(listing, journalFile);
+  const found = findFile(listing, journalFile);
   if (!found) {
     if (hasSnapshots(listing)) throw invalid('is missing');
     return null;
@@ -67,19 +67,19 @@ function hasSnapshots({ entries }: Listing): boolean {
 }
 
 /** A breakpoint ends a statement even where no semicolon does, and SQL may follow it on its line. */
-function withBreakpoints(half: MigrationScript): MigrationScript {
+function withBreakpoints(script: MigrationScript): MigrationScript {
   const breakpoint = /--> statement-breakpoint/g;
   const end = (marker: string, at: number, text: string) =>
     text.charAt(at - (text[at - 1] === '\n' ? 2 : 1)) === ';' && text[at + marker.length] === '\n'
       ? marker
       : ';'.padEnd(marker.length);
   return {
-    ...half,
+    ...script,
     *read() {
-      for (const piece of half.read()) yield piece.replace(breakpoint, end);
+      for (const piece of script.read()) yield piece.replace(breakpoint, end);
     },
     get sections() {
-      return [...half.read()];
+      return [...script.read()];
     },
   };
 }
@@ -90,7 +90,7 @@ function usesJournal(folder: Folder): boolean {
 }
 
 /** What a row of the history table can know a migration by. */
-function marksOf({ version, up }: Migration, journal: Journal | null) {
+function identifiersOf({ version, up }: Migration, journal: Journal | null) {
   const text = [...(up.sections ?? up.read())].join('');
   const stamp = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?!\d).*/s;
   const when = journal?.json.entries[journal.places.get(version) ?? -1]?.when;
@@ -107,13 +107,13 @@ function marksOf({ version, up }: Migration, journal: Journal | null) {
 }
 
 export const drizzle: Format = {
-  claims: (listing, evident) =>
-    evident.size === 0
-      ? inside(listing, journalFile) !== undefined || hasSnapshots(listing)
-      : areAll('prisma', evident) &&
-        !inside(listing, 'migration_lock.toml') &&
-        !inside(listing, 'meta') &&
-        listing.entries.some((entry) => inside(entry, 'snapshot.json')),
+  claims: (listing, recognized) =>
+    recognized.size === 0
+      ? findFile(listing, journalFile) !== undefined || hasSnapshots(listing)
+      : areAll('prisma', recognized) &&
+        !findFile(listing, 'migration_lock.toml') &&
+        !findFile(listing, 'meta') &&
+        listing.entries.some((entry) => findFile(entry, 'snapshot.json')),
 
   read: withDownFiles((entry, listing) => {
     const journal = journalOf(listing);
@@ -171,7 +171,7 @@ export const drizzle: Format = {
       orderBy: 'id',
       applied(rows, folder) {
         const journal = folder.layout === 'drizzle' ? journalOf(folder) : null;
-        const files = folder.migrations.map((migration) => marksOf(migration, journal));
+        const files = folder.migrations.map((migration) => identifiersOf(migration, journal));
         return rows.map(([recorded, time, name]) => {
           if (name && !journal) return name;
           // A file may have been edited since, or its time changed to settle a merge.

@@ -3,7 +3,7 @@ import { crc32 } from 'node:zlib';
 import { readText } from '../../project/text-file.js';
 import { type Entry, wholeFile } from '../files/entries.js';
 import type { Format, Part } from './format.js';
-import { failedPartWay, through } from './history-format.js';
+import { failedPartWay, versionsUpTo } from './history-format.js';
 
 export const flyway = {
   read(entry: Entry): Part | undefined {
@@ -54,7 +54,7 @@ export const flyway = {
               Number(checksum);
             applied[same ? 'add' : 'delete'](repeatable.version);
           } else if (version && type?.includes('BASELINE')) {
-            for (const earlier of through(version, folder)) applied.add(earlier);
+            for (const earlier of versionsUpTo(version, folder)) applied.add(earlier);
           } else if (version && ['SQL', 'UNDO_SQL', 'DELETE'].includes(type ?? '')) {
             applied[type === 'SQL' ? 'add' : 'delete'](version);
           }

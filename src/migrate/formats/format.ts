@@ -37,9 +37,9 @@ export interface Format {
   /**
    * Whether a folder is this tool's, when the config does not say.
    *
-   * @param evident The layouts of the migrations in it whose own name or markers tell their layout.
+   * @param recognized The layouts of the migrations in it whose own name or markers tell their layout.
    */
-  claims?(listing: Listing, evident: ReadonlySet<Layout>): boolean;
+  claims?(listing: Listing, recognized: ReadonlySet<Layout>): boolean;
   /** The entries to read, for a tool that keeps its migrations in a subfolder. */
   entries?(listing: Listing): readonly Entry[];
   /** Undefined for an entry that is not this tool's. */
@@ -54,7 +54,7 @@ export interface Format {
     named: boolean,
   ): SortKey;
   /** A warning, for when the config names no layout and the order depends on it. */
-  doubtAboutOrder?(migrations: readonly Migration[]): string | undefined;
+  orderWarning?(migrations: readonly Migration[]): string | undefined;
   /** Matches the comments at the top of a file that is to run outside a transaction. */
   readonly noTransaction?: RegExp;
   /** Default: the next in the style of the last, or else the time. */
@@ -64,6 +64,6 @@ export interface Format {
 }
 
 /** Whether these are all of one layout. */
-export function areAll(layout: Layout, evident: ReadonlySet<Layout>): boolean {
-  return evident.size === 1 && evident.has(layout);
+export function areAll(layout: Layout, recognized: ReadonlySet<Layout>): boolean {
+  return recognized.size === 1 && recognized.has(layout);
 }

@@ -3,7 +3,7 @@
 import type { Entry } from '../files/entries.js';
 import { wholeFile } from '../files/entries.js';
 import type { Format, MigrationDraft, Part } from './format.js';
-import { cannotAdopt, failedPartWay, through } from './history-format.js';
+import { cannotAdopt, failedPartWay, versionsUpTo } from './history-format.js';
 
 export const golangMigrate = {
   read(entry: Entry): Part | undefined {
@@ -29,7 +29,7 @@ export const golangMigrate = {
           throw cannotAdopt("The table has golang-migrate's columns, but more than its one row.");
         const [version, dirty] = rows[0] ?? [];
         if (dirty === 't') throw failedPartWay('golang-migrate', version);
-        return version && version !== '-1' ? [...through(version, folder), version] : [];
+        return version && version !== '-1' ? [...versionsUpTo(version, folder), version] : [];
       },
     },
   ],

@@ -7,7 +7,7 @@ import { remarksIn } from '../../base/sql-quotes.js';
 import { readText } from '../../project/text-file.js';
 import {
   type Entry,
-  inside,
+  findFile,
   type Listing,
   listEntries,
   wholeFile,
@@ -32,7 +32,7 @@ const placeholdersOf = memoize(({ path, root }: Listing): RegExp => {
   const folders = [root, dirname(path), dirname(dirname(path))];
   const configs = folders.flatMap((folder) =>
     ['.gmrc', '.gmrc.js', '.gmrc.cjs'].flatMap(
-      (name) => inside({ path: folder, file: folder }, name) ?? [],
+      (name) => findFile({ path: folder, file: folder }, name) ?? [],
     ),
   );
   const declared = configs.flatMap((config) =>
@@ -64,8 +64,8 @@ function hasSql(entry: Entry): boolean {
 
 export const graphileMigrate: Format = {
   // "migrations" may name its folder, or committed/ itself.
-  claims({ entries }, evident) {
-    if (evident.size > 0) return false;
+  claims({ entries }, recognized) {
+    if (recognized.size > 0) return false;
     const first = withContentsOf('committed', entries).find(
       ({ name, isFolder }) => !isFolder && fileName.test(name),
     );

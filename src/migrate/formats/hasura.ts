@@ -33,10 +33,10 @@ function stateOf(json: string, { path, entries }: Folder): Record<string, unknow
 
 export const hasura: Format = {
   // Diesel's folders look the same, but for their versions.
-  claims(listing, evident) {
+  claims(listing, recognized) {
     const numbered = entriesOf(listing).filter(({ name }) => /^(default\/)?\d/.test(name));
     return (
-      (areAll('diesel', evident) || hasOnlyDefault(listing)) &&
+      (areAll('diesel', recognized) || hasOnlyDefault(listing)) &&
       numbered.length > 0 &&
       numbered.every(({ name }) => /^(default\/)?\d{13}_/.test(name))
     );

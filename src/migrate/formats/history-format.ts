@@ -45,6 +45,6 @@ export function firstColumn(rows: readonly TextRow[]): string[] {
 }
 
 /** Everything on disk up to a version. */
-export function through(last: string, { migrations, order }: Folder): string[] {
+export function versionsUpTo(last: string, { migrations, order }: Folder): string[] {
   return migrations.map(({ version }) => version).filter((version) => order(version, last) <= 0);
 }

@@ -50,7 +50,7 @@ export const historyFormats: readonly (HistoryFormat & { readonly layout?: Layou
 ];
 
 /** An entry whose own name or markers tell its layout. A folder may mix these. */
-const readEvident = memoize(
+const readRecognized = memoize(
   (entry: Entry): Part | null =>
     golangMigrate.read(entry) ??
     flyway.read(entry) ??
@@ -73,21 +73,21 @@ export function readerOf(top: Listing, named: Layout | undefined): Reader {
   const format = layout && formats[layout];
   const listing = { ...top, entries: format?.entries?.(top) ?? top.entries };
   const read = (entry: Entry) => {
-    const evident = () => readEvident(entry) ?? undefined;
+    const recognized = () => readRecognized(entry) ?? undefined;
     // These take any numbered file, but a marked one must not have its down run on the way up.
     if (layout === 'plain' || layout === 'node-pg-migrate') {
-      const part = evident();
+      const part = recognized();
       if (part?.up && part.layout !== layout) return part;
     }
-    return format?.read(entry, listing) ?? evident();
+    return format?.read(entry, listing) ?? recognized();
   };
   return { layout, listing, read };
 }
 
 function detectLayout(listing: Listing): Layout | undefined {
-  const parts = listing.entries.map(readEvident);
-  const evident = new Set(parts.flatMap((part) => (part?.up ? part.layout : [])));
-  return layouts.find((layout) => formats[layout].claims?.(listing, evident));
+  const parts = listing.entries.map(readRecognized);
+  const recognized = new Set(parts.flatMap((part) => (part?.up ? part.layout : [])));
+  return layouts.find((layout) => formats[layout].claims?.(listing, recognized));
 }
 
 interface Ordered extends Listing {

@@ -37,7 +37,7 @@ function inMilliseconds(number: string): string {
 }
 
 export const nodePgMigrate: Format = {
-  claims: (_listing, evident) => evident.has('node-pg-migrate'),
+  claims: (_listing, recognized) => recognized.has('node-pg-migrate'),
 
   read(entry, listing) {
     // A file without markers is all the way up.

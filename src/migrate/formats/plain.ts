@@ -3,7 +3,7 @@
 import { memoize } from '../../base/collections.js';
 import type { Layout } from '../../project/layouts.js';
 import { type Entry, type Listing, wholeFile } from '../files/entries.js';
-import { disputedPair } from '../files/order.js';
+import { ambiguouslyOrderedPair } from '../files/order.js';
 import { type Markers, readSections } from '../files/sections.js';
 import type { Format, MigrationDraft, ParsedEntry, Part, Scaffold } from './format.js';
 
@@ -57,10 +57,10 @@ export function withDownFiles(read: Format['read']): Format['read'] {
 
 export const plain = {
   // Beside anything else with a number, a plain file may be a misnamed down or a leftover.
-  claims({ entries }, evident) {
+  claims({ entries }, recognized) {
     const numbered = entries.filter(({ name }) => /^\d/.test(name));
     return (
-      evident.size === 0 &&
+      recognized.size === 0 &&
       numbered.some((entry) => readPlainFile(entry, 'plain')) &&
       numbered.every(({ name, isFolder }) => !isFolder && numberedFile.test(name))
     );
@@ -68,10 +68,10 @@ export const plain = {
 
   read: withDownFiles((entry) => readPlainFile(entry, 'plain')),
 
-  doubtAboutOrder(migrations) {
+  orderWarning(migrations) {
     // Dates of two lengths. Short numbers can only be meant as numbers.
     const [first, second] =
-      disputedPair(migrations.filter(({ version }) => version.length >= 8)) ?? [];
+      ambiguouslyOrderedPair(migrations.filter(({ version }) => version.length >= 8)) ?? [];
     return (
       first &&
       `${first.up.file} runs after ${second?.up.file}, since its number is greater. Some tools go by the names. Set "layout" in poi.config.json to your tool, or to "plain" for this order.`

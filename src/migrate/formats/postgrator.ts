@@ -7,8 +7,8 @@ import { firstColumn } from './history-format.js';
 const fileName = /^(\d+)\.(do|undo)(?:\.(.*))?\.sql$/s;
 
 export const postgrator: Format = {
-  claims: ({ entries }, evident) =>
-    evident.size === 0 && entries.some(({ name }) => fileName.test(name)),
+  claims: ({ entries }, recognized) =>
+    recognized.size === 0 && entries.some(({ name }) => fileName.test(name)),
 
   read(entry) {
     const [, version, action, name = ''] = fileName.exec(entry.name) ?? [];

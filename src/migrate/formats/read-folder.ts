@@ -6,7 +6,7 @@ import { listed } from '../../base/words.js';
 import type { MigrationName } from '../../context/events.js';
 import type { Layout } from '../../project/layouts.js';
 import { displayPath, type Project } from '../../project/project.js';
-import { type Entry, inside, type Listing, listEntries } from '../files/entries.js';
+import { type Entry, findFile, type Listing, listEntries } from '../files/entries.js';
 import { identityOf, isRepeatable, type Migration } from '../files/migration.js';
 import { versionOrder } from '../files/order.js';
 import type { Part } from './format.js';
@@ -57,8 +57,8 @@ export function readFolder(project: Project, named = project.config.layout): Fol
     }
   }
 
-  const doubt = layout && !named && formats[layout].doubtAboutOrder?.(migrations);
-  if (doubt) warnings.push(doubt);
+  const orderWarning = layout && !named && formats[layout].orderWarning?.(migrations);
+  if (orderWarning) warnings.push(orderWarning);
   const order = versionOrder(migrations, sortKeyOf({ ...listing, layout, migrations }, named));
   migrations.sort((a, b) => order(a.version, b.version));
   // The entries are copied, so that the texts which were cached for them can be freed.
@@ -90,7 +90,7 @@ interface Found extends Part {
 
 function whyStray(entry: Entry): string {
   const { name, isFolder } = entry;
-  if (inside(entry, '_journal.json'))
+  if (findFile(entry, '_journal.json'))
     return `Drizzle's journal is not read beside files of another layout. To go by it, set "layout" in poi.config.json to "drizzle".`;
   if (isFolder) return 'a folder must be named with a version, and hold up.sql or migration.sql.';
   if (/^\d+([_-].*)?\.sql$/is.test(name))

@@ -9,7 +9,8 @@ function isOldInit(name: string): boolean {
 }
 
 export const supabase: Format = {
-  claims: ({ path }, evident) => evident.size === 0 && /[/\\]supabase[/\\]migrations$/.test(path),
+  claims: ({ path }, recognized) =>
+    recognized.size === 0 && /[/\\]supabase[/\\]migrations$/.test(path),
 
   read: withDownFiles((entry, { entries }) => {
     if (entry === entries[0] && isOldInit(entry.name))

@@ -26,7 +26,7 @@ export interface ForeignHistory {
   /** False where privileges or row-level security hide its rows. */
   readonly readable: boolean;
   /** SQL that is true if it lists any migration, or may. */
-  readonly listsWork: string;
+  readonly hasRowsSql: string;
   /** The versions that it says are applied, in order. Throws if one failed, or if poi can't be sure. */
   applied(folder: Folder): Promise<string[]>;
 }
@@ -131,7 +131,7 @@ export async function findForeignHistories(
       layout: isExact ? format.layout : undefined,
       unordered: format.unordered === true,
       readable,
-      listsWork: readable
+      hasRowsSql: readable
         ? `EXISTS (SELECT FROM ${source})`
         : `pg_catalog.pg_relation_size(${oid}::pg_catalog.oid) > 0`,
       async applied(folder) {
@@ -151,14 +151,14 @@ export async function findForeignHistories(
 }
 
 /** Those that list any migration, or may. */
-export async function withWork(
+export async function nonEmptyHistories(
   connection: Connection,
   histories: readonly ForeignHistory[],
 ): Promise<ForeignHistory[]> {
   if (histories.length === 0) return [];
   const answers = firstColumn(
     await connection.rows(
-      `SELECT pg_catalog.unnest(ARRAY[${histories.map(({ listsWork }) => listsWork)}])`,
+      `SELECT pg_catalog.unnest(ARRAY[${histories.map(({ hasRowsSql }) => hasRowsSql)}])`,
     ),
   );
   return histories.filter((_history, index) => answers[index] === 't');

@@ -7,7 +7,7 @@ import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
 import { lookUpSchema } from '../../schema/lookups/schemas.js';
 import { findTables } from '../../schema/lookups/tables.js';
-import { openTableWarnings, revokingWrites } from './privileges.js';
+import { revokeWritesSql, writeGrantWarnings } from './privileges.js';
 
 export interface HistoryRow extends MigrationName {
   readonly checksum: string;
@@ -84,11 +84,11 @@ export class History {
     // IF NOT EXISTS would demand the right to create schemas even where there is nothing to create.
     const { exists, currentSchema } = await lookUpSchema(this.#connection, schema);
     const comment = quoteText(schemaComment + (this.name.of ?? currentSchema ?? 'public'));
-    await this.#explaining('create', () =>
+    await this.#withPrivilegeError('create', () =>
       this.#connection.rows(
         `${exists ? '' : `CREATE SCHEMA ${quoteName(schema)};`} CREATE TABLE ${this.#table} (${definitions.join(', ')});
          COMMENT ON COLUMN ${this.#table}.version IS ${comment};
-         ${revokingWrites(this.#table)}`,
+         ${revokeWritesSql(this.#table)}`,
       ),
     );
     await this.#load();
@@ -98,7 +98,7 @@ export class History {
   async privilegeWarnings(): Promise<string[]> {
     if (!this.#hasGrants) return [];
     const { schema, name } = this.name;
-    return await openTableWarnings(this.#connection, schema, [name, progressTableName(this.name)]);
+    return await writeGrantWarnings(this.#connection, schema, [name, progressTableName(this.name)]);
   }
 
   /** A script that runs outside a transaction must not find this out when it is done. */
@@ -116,7 +116,7 @@ export class History {
    *
    * Without `durationMs`, it took as long as the open transaction has. 0 says that it was never run.
    */
-  insertion({ version, name, checksum, durationMs }: NewRow): string {
+  insertSql({ version, name, checksum, durationMs }: NewRow): string {
     const values = [
       ...[version, name, checksum].map(quoteText),
       'pg_catalog.clock_timestamp()',
@@ -127,17 +127,17 @@ export class History {
     return `INSERT INTO ${this.#table} (${historyColumns}) VALUES (${values}) ON CONFLICT (version) DO UPDATE SET ${renewed}`;
   }
 
-  deletion(version: string): string {
+  deleteSql(version: string): string {
     return `DELETE FROM ${this.#table} WHERE version = ${quoteText(version)}`;
   }
 
   /** SQL that makes the record of a version describe another file. */
-  amendment(of: string, { version, name, checksum }: Omit<NewRow, 'durationMs'>): string {
+  updateSql(of: string, { version, name, checksum }: Omit<NewRow, 'durationMs'>): string {
     const values = [version, name, checksum].map(quoteText);
     return `UPDATE ${this.#table} SET (version, name, checksum) = (${values}) WHERE version = ${quoteText(of)}`;
   }
 
-  commenting(text: string): string {
+  commentSql(text: string): string {
     return `COMMENT ON TABLE ${this.#table} IS ${quoteText(text)}`;
   }
 
@@ -147,14 +147,14 @@ export class History {
    *
    * @param sentinel The version of a row that should be there, if any should.
    */
-  isIntact(sentinel: string | undefined): string {
+  isIntactSql(sentinel: string | undefined): string {
     const same = `pg_catalog.to_regclass(${quoteText(this.#table)})::pg_catalog.oid = '${this.#oid}'`;
     return sentinel === undefined
       ? same
       : `${same} AND EXISTS (SELECT FROM ${this.#table} WHERE version = ${quoteText(sentinel)})`;
   }
 
-  harmed(): PoiError {
+  damagedError(): PoiError {
     return new PoiError(
       'history_invalid',
       `It drops, renames or empties ${this.label}, where poi keeps its history.\n` +
@@ -179,7 +179,7 @@ export class History {
     this.#mayRecord = { up: table.canUpsert, down: table.canDelete };
     this.comment = table.comment ?? undefined;
     // As one value: pg takes several times as long over a row for each.
-    const json = await this.#explaining('read', () =>
+    const json = await this.#withPrivilegeError('read', () =>
       this.#connection.value(
         `SELECT pg_catalog.json_agg(h ORDER BY "order", version) FROM (
            SELECT version, name, checksum, extract(epoch FROM applied_at) AS seconds,
@@ -213,7 +213,7 @@ export class History {
     );
   }
 
-  async #explaining<T>(verb: string, work: () => Promise<T>): Promise<T> {
+  async #withPrivilegeError<T>(verb: string, work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } catch (error) {

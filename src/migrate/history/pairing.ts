@@ -94,7 +94,7 @@ export function describeConflicts(conflicts: readonly Conflict[]): string {
   if (renumbered[0]) {
     lines.push(
       `  Move the ${renumbered.length === 1 ? 'record' : 'records'} with \`poi migrate repair\`, or put the old numbers back.`,
-      `  If the SQL is meant to run a second time, drop its record: ${forgetting(renumbered[0].row)}.`,
+      `  If the SQL is meant to run a second time, drop its record: ${forgetCommand(renumbered[0].row)}.`,
     );
   }
   for (const { kind, migration, row } of conflicts) {
@@ -103,12 +103,12 @@ export function describeConflicts(conflicts: readonly Conflict[]): string {
       lines.push(
         `${migration.up.file} has the name of ${labelOf(row)}, which was applied with other SQL and whose file is gone.`,
         `  If it is that migration, renumbered and edited, move the record: ${accepting}.`,
-        `  If it is a new one, give it another name, or drop the record: ${forgetting(row)}.`,
+        `  If it is a new one, give it another name, or drop the record: ${forgetCommand(row)}.`,
       );
     } else if (kind === 'same-version') {
       lines.push(
         `Version ${row.version} was applied as ${row.name || 'a file with no name'}, and ${migration.up.file} has another name and other SQL.`,
-        `  If it is another migration, it has not run: give it a new version, or drop the record: ${forgetting(row)}.`,
+        `  If it is another migration, it has not run: give it a new version, or drop the record: ${forgetCommand(row)}.`,
         `  Only if it is the same one, renamed and edited, record it as applied: ${accepting}.`,
       );
     }
@@ -116,7 +116,7 @@ export function describeConflicts(conflicts: readonly Conflict[]): string {
   return lines.join('\n');
 }
 
-function forgetting(row: HistoryRow): string {
+function forgetCommand(row: HistoryRow): string {
   return `\`poi migrate repair --forget --version ${shellWord(labelOf(row))}\``;
 }
 

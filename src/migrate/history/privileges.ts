@@ -11,7 +11,7 @@ import {
 } from '../../schema/lookups/privileges.js';
 
 /** SQL that revokes the write privileges that default privileges gave a new table. SELECT stays, for backups and `status`. */
-export function revokingWrites(table: string): string {
+export function revokeWritesSql(table: string): string {
   return `DO ${quoteText(`DECLARE command text; BEGIN
     FOR command IN
       SELECT pg_catalog.format('REVOKE %s ON %s FROM %s',
@@ -21,7 +21,7 @@ export function revokingWrites(table: string): string {
 }
 
 /** A warning for each of two tables that other roles can write to. A grant may be deliberate, so it stays. */
-export async function openTableWarnings(
+export async function writeGrantWarnings(
   connection: Connection,
   schema: string,
   names: readonly [string, string],

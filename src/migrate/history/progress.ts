@@ -5,7 +5,7 @@ import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
 import { isReadableOrHasData } from '../../schema/lookups/tables.js';
-import { revokingWrites } from './privileges.js';
+import { revokeWritesSql } from './privileges.js';
 
 /** A statement that was sent outside any transaction, and whose end was not recorded. */
 export interface InFlight {
@@ -47,19 +47,19 @@ export class ProgressTable {
     return state === undefined ? undefined : JSON.parse(state);
   }
 
-  creation(progress: Progress): string {
+  createSql(progress: Progress): string {
     // The key lets it be updated under a publication of all tables.
     return `CREATE TABLE IF NOT EXISTS ${this.#table} (version text PRIMARY KEY, state jsonb NOT NULL);
-      ${revokingWrites(this.#table)};
+      ${revokeWritesSql(this.#table)};
       INSERT INTO ${this.#table} VALUES (${quoteText(progress.version)}, ${quoteText(JSON.stringify(progress))})`;
   }
 
-  update(progress: Progress): string {
+  updateSql(progress: Progress): string {
     return `UPDATE ${this.#table} SET state = ${quoteText(JSON.stringify(progress))}`;
   }
 
   /** It is emptied where it can't be dropped, as under an event trigger that forbids that. */
-  get removal(): string {
+  get dropSql(): string {
     const table = this.#table;
     return `DO ${quoteText(`BEGIN DROP TABLE ${table}; EXCEPTION WHEN OTHERS THEN TRUNCATE ${table}; END`)}`;
   }

@@ -101,7 +101,7 @@ export async function recordRenames(
 ): Promise<void> {
   const updates = migrations.flatMap(({ state, name, row }) =>
     state === 'applied' && row && row.name !== name
-      ? history.amendment(row.version, { ...row, name })
+      ? history.updateSql(row.version, { ...row, name })
       : [],
   );
   if (updates.length === 0) return;

@@ -21,7 +21,7 @@ const lostRace: readonly unknown[] = [
   SqlState.internalError,
   '42710', // duplicate_object
 ];
-const mostAttempts = 3;
+const maxAttempts = 3;
 
 /**
  * Loads the file into a database that poi has just made, in one transaction. It has a session of its
@@ -34,7 +34,7 @@ export function loadPlatform(
 ): Promise<void> {
   return withConnection(target, (connection) =>
     load(connection, target.database, script, beforeCommit),
-  ).catch(failing(script, 'Correct the file.'));
+  ).catch(asConfigError(script, 'Correct the file.'));
 }
 
 /** Loads the project's platform file, if it has one, into an embedded database that lacks it. */
@@ -63,7 +63,7 @@ export async function ensurePlatform(
     );
     return checksum;
   }).catch(
-    failing(
+    asConfigError(
       script,
       `Correct the file. If the database already has some of what it makes, empty it with ${reset}.`,
     ),
@@ -92,7 +92,7 @@ async function load(
       await connection.rows('COMMIT');
       return;
     } catch (error) {
-      if (attempt === mostAttempts || !lostRace.includes(sqlStateOf(error))) throw error;
+      if (attempt === maxAttempts || !lostRace.includes(sqlStateOf(error))) throw error;
       await connection.rows('ROLLBACK');
     }
   }
@@ -147,7 +147,7 @@ function namesDatabase(node: Node | undefined): boolean {
 }
 
 /** A fault of the file is one of the settings, and must not pass for that of a migration. */
-function failing({ file }: Script, nextStep: string): (error: unknown) => never {
+function asConfigError({ file }: Script, nextStep: string): (error: unknown) => never {
   return (error) => {
     if (!(error instanceof PoiError) || error.code.startsWith('connection_')) throw error;
     // The scratch server's refusal has a next step of its own.

@@ -13,7 +13,7 @@ import type { MigrationSession } from './session.js';
  * not what its other statements may count on: the isolation level, the deferred checks, the
  * ON COMMIT of temporary tables, and the end of each SET LOCAL.
  */
-export async function sendAbsorbing(
+export async function sendStatements(
   session: MigrationSession,
   script: Script,
   statements: Iterable<SqlStatement>,
@@ -62,14 +62,14 @@ async function runDeferredChecks(session: MigrationSession): Promise<void> {
     chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(({ name }) => name)} ${mode};` : '';
   const initiallyDeferred = constraints.filter((each) => each.initiallyDeferred);
   const sql = setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
-  if (sql !== '') await session.forScript(() => session.connection.rows(sql));
+  if (sql !== '') await session.runCancellable(() => session.connection.rows(sql));
 }
 
 /** The values that SET LOCAL has covered. */
 class LocalSettings {
   readonly #session: MigrationSession;
   readonly #script: Script;
-  readonly #covered = new Map<string, string | null>();
+  readonly #previous = new Map<string, string | null>();
 
   constructor(session: MigrationSession, script: Script) {
     this.#session = session;
@@ -80,24 +80,24 @@ class LocalSettings {
     const { node } = statement;
     if (!(node && 'VariableSetStmt' in node)) return;
     const { name = '', kind, is_local: isLocal } = node.VariableSetStmt;
-    if (kind === 'VAR_RESET_ALL') this.#covered.clear();
-    if (!isLocal) this.#covered.delete(name);
-    if (!isLocal || kind === 'VAR_SET_MULTI' || this.#covered.has(name)) return;
+    if (kind === 'VAR_RESET_ALL') this.#previous.clear();
+    if (!isLocal) this.#previous.delete(name);
+    if (!isLocal || kind === 'VAR_SET_MULTI' || this.#previous.has(name)) return;
     // A SELECT would fix the isolation level. SHOW does not, but it fails on an unset custom setting.
     const query = name.includes('.')
       ? `SELECT pg_catalog.current_setting(${quoteText(name)}, true)`
       : `SHOW ${quoteName(name)}`;
     try {
       const value = await this.#session.connection.value(query);
-      this.#covered.set(name, value ?? null);
+      this.#previous.set(name, value ?? null);
     } catch (error) {
       throw locatedError(error, this.#script, statement, query);
     }
   }
 
   async restore(): Promise<void> {
-    for (const setting of [...this.#covered].reverse())
+    for (const setting of [...this.#previous].reverse())
       await this.#session.connection.rows('SELECT pg_catalog.set_config($1, $2, true)', setting);
-    this.#covered.clear();
+    this.#previous.clear();
   }
 }

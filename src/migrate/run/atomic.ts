@@ -1,4 +1,4 @@
-import { sendAbsorbing } from './absorb.js';
+import { sendStatements } from './absorb.js';
 import type { Guard } from './guard.js';
 import type { Inspection } from './inspect.js';
 import type { MigrationSession } from './session.js';
@@ -20,8 +20,8 @@ export async function runAtomic(session: MigrationSession, job: Job): Promise<vo
   await session.lockRetry.retrying(lockTimeout, () =>
     // A rollback does not undo all that an attempt did to the session, such as a PREPARE.
     session.transaction(attempts++ === 0 ? limit : `DEALLOCATE ALL; ${limit}`, async () => {
-      await sendAbsorbing(session, inspection.script, inspection.statements());
-      await session.settle(`${session.reset}; ${limit}`, job.guard);
+      await sendStatements(session, inspection.script, inspection.statements());
+      await session.checkBeforeCommit(`${session.reset}; ${limit}`, job.guard);
       return job.record();
     }),
   );

@@ -15,7 +15,7 @@ export class StatementFailure extends PoiError {
   readonly place: Place;
 
   constructor(script: Script, place: Place, cause: DatabaseError) {
-    super('migration_failed', describeRefusal(cause, excerpt(script, place)), { cause });
+    super('migration_failed', describeServerError(cause, excerpt(script, place)), { cause });
     this.place = place;
   }
 }
@@ -43,7 +43,7 @@ export class MigrationError extends PoiError {
         ? error.code
         : 'migration_failed';
     const cause =
-      error instanceof DatabaseError ? describeRefusal(error, `  ${file}`) : messageOf(error);
+      error instanceof DatabaseError ? describeServerError(error, `  ${file}`) : messageOf(error);
     const message = cause.includes(file) ? cause : `${file}: ${cause}`;
     super(code, `${message}\n${outcome}`.trimEnd(), {
       cause: error instanceof StatementFailure ? error.cause : error,
@@ -103,7 +103,7 @@ function untranslatable({ sqlState, message }: DatabaseError): string | undefine
   return bytes ? Buffer.from(bytes.join(''), 'hex').toString() : undefined;
 }
 
-function describeRefusal(error: DatabaseError, where: string): string {
+function describeServerError(error: DatabaseError, where: string): string {
   const notes = { Detail: error.detail, Hint: error.hint, Context: error.context };
   const lines = Object.entries(notes).flatMap(([title, text]) =>
     text ? [`${title}: ${text}`] : [],

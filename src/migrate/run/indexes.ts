@@ -11,7 +11,7 @@ import { relationOid } from '../../schema/lookups/tables.js';
 import { type Node, namesIn, relationName } from '../../sqltext/parser.js';
 
 /** The indexes of the table that a `CREATE INDEX` is for. Undefined for any other statement. */
-export async function indexesBeside(
+export async function indexesOfTargetTable(
   connection: Connection,
   node: Node | undefined,
 ): Promise<FoundIndex[] | undefined> {
@@ -28,7 +28,7 @@ export async function invalidIndexesOf(
   if (node && 'ReindexStmt' in node && before)
     return (await reindexCopies(connection)).filter(({ broken }) => broken);
   const name = node && 'IndexStmt' in node ? node.IndexStmt.idxname : undefined;
-  const indexes = (await indexesBeside(connection, node)) ?? [];
+  const indexes = (await indexesOfTargetTable(connection, node)) ?? [];
   return indexes.filter(
     (index) =>
       index.broken &&
@@ -63,7 +63,7 @@ export async function tookEffect(
     return (await relationOid(connection, name)) === undefined;
   }
   const name = node && 'IndexStmt' in node ? node.IndexStmt.idxname : undefined;
-  const indexes = await indexesBeside(connection, node);
+  const indexes = await indexesOfTargetTable(connection, node);
   return indexes?.some(
     (index) =>
       !index.broken && !before.includes(index.oid) && (name === undefined || index.name === name),

@@ -49,7 +49,7 @@ export class InsertBatch {
     const text = statements.map((statement) => statement.text).join(separator);
     let finished = 0;
     try {
-      await this.#session.forScript(() =>
+      await this.#session.runCancellable(() =>
         this.#session.connection.send({ text, discardRows: true, onStatement: () => finished++ }),
       );
     } catch (error) {

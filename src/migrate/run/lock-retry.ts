@@ -7,7 +7,7 @@ import { Connection } from '../../db/connection/connection.js';
 import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Target } from '../../url/target.js';
 
-const mostAttempts = 8;
+const maxAttempts = 8;
 
 const blockers = `
   SELECT pid, coalesce(state, 'unknown state'), pg_catalog.left(query, 200)
@@ -47,14 +47,14 @@ export class LockRetry {
         const state = sqlStateOf(error);
         const blocked = state === SqlState.lockNotAvailable || state === SqlState.deadlock;
         if (!blocked || lockTimeout === 0 || !(error instanceof PoiError)) throw error;
-        if (count === mostAttempts) {
+        if (count === maxAttempts) {
           error.message = `${messageOf(error)}\nGave up after ${count} attempts, blocked by ${blocker}\nEnd that transaction, or wait longer with \`-- poi:lock-timeout 30s\`.`;
           throw error;
         }
         const delay = backoff(count, 400, 4000);
         this.#emit({
           type: 'notice',
-          message: `Blocked by ${blocker}\nStepped back to let other queries through; retrying in ${formatDuration(delay)} (attempt ${count + 1} of ${mostAttempts}).`,
+          message: `Blocked by ${blocker}\nStepped back to let other queries through; retrying in ${formatDuration(delay)} (attempt ${count + 1} of ${maxAttempts}).`,
         });
         await pause(delay, this.#signal);
       }

@@ -45,7 +45,7 @@ async function takeLock(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   let announced: string | undefined;
-  for (let attempt = 1; (await connection.value(`SELECT ${getsLock}`)) !== 't'; attempt++) {
+  for (let attempt = 1; (await connection.value(`SELECT ${tryLockSql}`)) !== 't'; attempt++) {
     const who = await connection.value(holder);
     if (who !== undefined && who !== announced)
       emit({
@@ -58,7 +58,7 @@ async function takeLock(
 }
 
 /** SQL that takes the lock, or takes it again, and says whether it has it. */
-export const getsLock = `pg_catalog.pg_try_advisory_lock(${space}, ${key})`;
+export const tryLockSql = `pg_catalog.pg_try_advisory_lock(${space}, ${key})`;
 
 /** A script can let the lock go, with `DISCARD ALL` or `pg_advisory_unlock_all()`. */
 export function lockLost(): PoiError {

@@ -11,7 +11,7 @@ import { type Job, runAtomic } from './atomic.js';
 import { MigrationError } from './failure.js';
 import type { Inspection } from './inspect.js';
 import { LockRetry } from './lock-retry.js';
-import { SchemaFence } from './schema-fence.js';
+import { SchemaIsolation } from './schema-fence.js';
 import { MigrationSession } from './session.js';
 import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';
@@ -52,7 +52,7 @@ export async function runPlan(
 export async function setUpSession(context: RunContext): Promise<MigrationSession> {
   const { connection, emit, signal, project } = context;
   const lockRetry = new LockRetry(context.target, connection.pid, emit, signal);
-  const fence = await SchemaFence.of(context);
+  const isolation = await SchemaIsolation.of(context);
   const triggers = project.config.updatedAtTrigger
     ? await UpdatedAtTriggers.watch(connection, project.config)
     : undefined;
@@ -65,7 +65,7 @@ export async function setUpSession(context: RunContext): Promise<MigrationSessio
     lockRetry,
     settings,
     triggers,
-    fence,
+    isolation,
   });
 }
 
@@ -85,13 +85,13 @@ export async function runOn(
     const began = performance.now();
     const record = () =>
       direction === 'up'
-        ? history.insertion({
+        ? history.insertSql({
             version,
             name,
             checksum: checksumOf(migration.up),
             durationMs: stepwise ? performance.now() - began : undefined,
           })
-        : history.deletion(recorded.get(identityOf(version)) ?? version);
+        : history.deleteSql(recorded.get(identityOf(version)) ?? version);
     const job: Job = {
       inspection,
       lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
@@ -109,7 +109,7 @@ export async function runOn(
     let started = false;
     try {
       if (signal?.aborted) throw interrupted();
-      if (inspection.scaffold) throw unfilled(file);
+      if (inspection.scaffold) throw emptyScaffoldError(file);
       if (index === 0 || settings.outdated) await settings.apply(session.reset);
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
@@ -121,7 +121,7 @@ export async function runOn(
         : connection.usable
           ? 'Rolled back.'
           : 'It is applied whole or not at all: `poi migrate status` tells which.';
-      const outcome = [started && left, standing(completed, plan.length - index - 1)]
+      const outcome = [started && left, describeOtherMigrations(completed, plan.length - index - 1)]
         .filter(Boolean)
         .join(' ');
       throw new MigrationError(error, { file, outcome, completed });
@@ -142,14 +142,14 @@ export async function runOn(
   return completed;
 }
 
-function unfilled(file: string): PoiError {
+function emptyScaffoldError(file: string): PoiError {
   return new PoiError(
     'migration_invalid',
     `${file} is still the empty scaffold, so it was not recorded.\nWrite its SQL, or delete the migration.`,
   );
 }
 
-function standing(completed: readonly MigrationRun[], remaining: number): string {
+function describeOtherMigrations(completed: readonly MigrationRun[], remaining: number): string {
   const before = completed.length;
   const state = completed.at(-1)?.direction === 'down' ? 'undone' : 'applied';
   const parts = [

@@ -15,7 +15,7 @@ const droppedByName =
   /^OBJECT_(TABLE|FOREIGN_TABLE|VIEW|MATVIEW|INDEX|SEQUENCE|TYPE|DOMAIN|FUNCTION|PROCEDURE|ROUTINE)$/;
 
 /** Where many schemas get the same migrations, keeps a script from reaching those behind its own on the search path. */
-export class SchemaFence {
+export class SchemaIsolation {
   readonly #connection: Connection;
   readonly #schema: string;
   readonly #isTenant: boolean;
@@ -29,15 +29,16 @@ export class SchemaFence {
   /** For a tenant, and for a URL's schema that has another with its own history behind it. */
   static async of(
     context: Pick<CommandContext, 'project' | 'connection' | 'searchPath'>,
-  ): Promise<SchemaFence | undefined> {
+  ): Promise<SchemaIsolation | undefined> {
     const { connection, project, searchPath = '' } = context;
     const { tenants, historyTable } = project.config;
     const [first, ...behind] = splitSearchPath(searchPath);
     if (first !== historyTable.schema) return undefined;
-    if (tenants !== undefined) return new SchemaFence(connection, first, true);
+    if (tenants !== undefined) return new SchemaIsolation(connection, first, true);
     const migrated = await schemasWithHistory(connection, historyTable.name);
-    const hasTwin = !historyTable.qualified && behind.some((schema) => migrated.includes(schema));
-    return hasTwin ? new SchemaFence(connection, first, false) : undefined;
+    const hasMigratedFallback =
+      !historyTable.qualified && behind.some((schema) => migrated.includes(schema));
+    return hasMigratedFallback ? new SchemaIsolation(connection, first, false) : undefined;
   }
 
   async around(node: Node | undefined, send: () => Promise<unknown>): Promise<void> {
@@ -50,7 +51,7 @@ export class SchemaFence {
   }
 
   /** Otherwise the tenant's history would list a migration that ran in another schema. */
-  async mustLeadToTenant(script: Script, { text, place }: SqlStatement): Promise<void> {
+  async mustKeepTenantFirst(script: Script, { text, place }: SqlStatement): Promise<void> {
     if (!this.#isTenant || !mayChangePath.test(text)) return;
     if ((await this.#path())[0] === this.#schema) return;
     throw new PoiError(

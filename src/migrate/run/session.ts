@@ -12,25 +12,25 @@ import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { locatedError } from './failure.js';
-import { type Guard, mustHold } from './guard.js';
+import { type Guard, mustBeIntact } from './guard.js';
 import { invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
 import type { LockRetry } from './lock-retry.js';
-import type { SchemaFence } from './schema-fence.js';
+import type { SchemaIsolation } from './schema-fence.js';
 import type { StoredSettings } from './stored-settings.js';
 import type { UpdatedAtTriggers } from './updated-at.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
-const forgetSession =
+const resetSessionSql =
   'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; UNLISTEN *; DEALLOCATE ALL; DISCARD SEQUENCES; DISCARD TEMP';
 
-export interface Tools {
+export interface SessionParts {
   readonly connection: Connection;
   readonly emit: Emit;
   readonly signal: AbortSignal | undefined;
   readonly lockRetry: LockRetry;
   readonly settings: StoredSettings;
   readonly triggers: UpdatedAtTriggers | undefined;
-  readonly fence: SchemaFence | undefined;
+  readonly isolation: SchemaIsolation | undefined;
 }
 
 /** Follows a script's run on the same connection. */
@@ -49,57 +49,59 @@ export class MigrationSession {
   readonly lockRetry: LockRetry;
   readonly settings: StoredSettings;
   observer: Observer | undefined;
-  readonly #tools: Tools;
+  readonly #parts: SessionParts;
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
   #connectionCheck = '; SET client_connection_check_interval = 1000';
-  #listening = false;
-  #stopHearing = () => {};
+  #showsNotices = false;
+  #removeNoticeListener = () => {};
 
-  private constructor(tools: Tools) {
-    this.connection = tools.connection;
-    this.lockRetry = tools.lockRetry;
-    this.settings = tools.settings;
-    this.#tools = tools;
+  private constructor(parts: SessionParts) {
+    this.connection = parts.connection;
+    this.lockRetry = parts.lockRetry;
+    this.settings = parts.settings;
+    this.#parts = parts;
   }
 
-  static async setUp(tools: Tools): Promise<MigrationSession> {
-    const session = new MigrationSession(tools);
-    await tools.connection.rows(session.#connectionCheck).catch((error: unknown) => {
+  static async setUp(parts: SessionParts): Promise<MigrationSession> {
+    const session = new MigrationSession(parts);
+    await parts.connection.rows(session.#connectionCheck).catch((error: unknown) => {
       // A server on Windows can't.
       if (!(error instanceof DatabaseError)) throw error;
       session.#connectionCheck = '';
     });
-    session.#stopHearing = tools.connection.onNotice(({ severity, message, detail, hint }) => {
-      if (!session.#listening) return;
-      const lines = [
-        `${severity}: ${message}`,
-        detail && `Detail: ${detail}`,
-        hint && `Hint: ${hint}`,
-      ];
-      tools.emit({ type: 'notice', message: redact(lines.filter(Boolean).join('\n')) });
-    });
+    session.#removeNoticeListener = parts.connection.onNotice(
+      ({ severity, message, detail, hint }) => {
+        if (!session.#showsNotices) return;
+        const lines = [
+          `${severity}: ${message}`,
+          detail && `Detail: ${detail}`,
+          hint && `Hint: ${hint}`,
+        ];
+        parts.emit({ type: 'notice', message: redact(lines.filter(Boolean).join('\n')) });
+      },
+    );
     return session;
   }
 
   close(): void {
     this.lockRetry.close();
-    this.#stopHearing();
+    this.#removeNoticeListener();
   }
 
   /** SQL that undoes whatever a script has done to the session. */
   get reset(): string {
-    return `${forgetSession}${this.#connectionCheck}`;
+    return `${resetSessionSql}${this.#connectionCheck}`;
   }
 
   notify(message: string): void {
-    this.#tools.emit({ type: 'notice', message });
+    this.#parts.emit({ type: 'notice', message });
   }
 
   /**
    * @param work Ends with `settle`, and returns the SQL of poi's own bookkeeping, to run last.
    */
   async transaction(opening: string, work: () => Promise<string>): Promise<void> {
-    const { triggers, signal } = this.#tools;
+    const { triggers, signal } = this.#parts;
     try {
       await this.connection.rows(`BEGIN; ${opening}`);
       this.observer?.began?.();
@@ -116,10 +118,10 @@ export class MigrationSession {
   }
 
   /** Runs work for the script: its notices are shown, and an interrupt cancels it on the server. */
-  async forScript<T>(work: () => Promise<T>): Promise<T> {
-    const { signal } = this.#tools;
+  async runCancellable<T>(work: () => Promise<T>): Promise<T> {
+    const { signal } = this.#parts;
     if (signal?.aborted) throw interrupted();
-    this.#listening = true;
+    this.#showsNotices = true;
     const running = work();
     let cancelling: Promise<void> | undefined;
     const stopWatching = onAbort(signal, () => {
@@ -130,7 +132,7 @@ export class MigrationSession {
     } catch (error) {
       throw signal?.aborted && error instanceof DatabaseError ? interrupted() : error;
     } finally {
-      this.#listening = false;
+      this.#showsNotices = false;
       stopWatching();
       await cancelling;
     }
@@ -148,12 +150,12 @@ export class MigrationSession {
   async #send(script: Script, statement: SqlStatement): Promise<void> {
     const { text, node, data } = statement;
     if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
-    const { triggers, fence } = this.#tools;
+    const { triggers, isolation } = this.#parts;
     const sent = (await triggers?.adjust(text, node)) ?? text;
     const request = { text: sent, values: [], discardRows: true, ...(data && { copyFrom: data }) };
-    const send = () => this.forScript(() => this.connection.send(request));
+    const send = () => this.runCancellable(() => this.connection.send(request));
     try {
-      await (fence ? fence.around(node, send) : send());
+      await (isolation ? isolation.around(node, send) : send());
     } catch (error) {
       throw locatedError(error, script, statement, sent);
     }
@@ -161,7 +163,7 @@ export class MigrationSession {
     if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");
     await mustNotHaveSkippedInvalid(this.connection, node);
     await this.settings.afterStatement(node);
-    await fence?.mustLeadToTenant(script, statement);
+    await isolation?.mustKeepTenantFirst(script, statement);
     // Only a replay has an observer, and its database has another name than the one that scripts use.
     if (this.observer) await this.settings.copyHere(statement);
   }
@@ -170,16 +172,16 @@ export class MigrationSession {
   async sendInTransaction(script: Script, statement: SqlStatement): Promise<void> {
     const { node } = statement;
     if (node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)
-      await this.dropBroken(await invalidIndexesOf(this.connection, node));
-    await this.#tools.triggers?.before(node);
+      await this.dropInvalidIndexes(await invalidIndexesOf(this.connection, node));
+    await this.#parts.triggers?.before(node);
     await this.send(script, statement);
-    await this.#tools.triggers?.after(statement);
+    await this.#parts.triggers?.after(statement);
   }
 
-  async dropBroken(indexes: readonly FoundIndex[]): Promise<void> {
+  async dropInvalidIndexes(indexes: readonly FoundIndex[]): Promise<void> {
     const concurrently = this.connection.inTransaction ? '' : 'CONCURRENTLY ';
     for (const { schema, name } of indexes) {
-      await this.forScript(() =>
+      await this.runCancellable(() =>
         this.connection.rows(`DROP INDEX ${concurrently}${quoteName(schema, name)}`),
       );
       this.notify(`Dropped the invalid index ${name}, which a failed build had left.`);
@@ -191,10 +193,10 @@ export class MigrationSession {
    * Throws if the script has harmed the history or lost the lock, and brings the `updated_at`
    * triggers into step. As a rule all of that is one round trip.
    */
-  async settle(reset: string, guard: Guard): Promise<void> {
-    const { triggers } = this.#tools;
-    const [stored = null, locked = null] = await this.forScript(() =>
-      mustHold(this.connection, guard, {
+  async checkBeforeCommit(reset: string, guard: Guard): Promise<void> {
+    const { triggers } = this.#parts;
+    const [stored = null, locked = null] = await this.runCancellable(() =>
+      mustBeIntact(this.connection, guard, {
         before: `SET CONSTRAINTS ALL IMMEDIATE; ${reset};`,
         also: triggers ? [storedSettings, lockedRelations] : [storedSettings],
       }),

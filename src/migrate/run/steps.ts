@@ -12,7 +12,7 @@ export interface Step {
   readonly first: number;
   readonly end: number;
   /** The statement, if the step is one that is not inside the script's own transaction. */
-  readonly alone: SqlStatement | undefined;
+  readonly standalone: SqlStatement | undefined;
 }
 
 export function stepsOf({ statements }: Inspection): Step[] {
@@ -27,13 +27,14 @@ export function stepsOf({ statements }: Inspection): Step[] {
     if (kind === 'begin') block ??= here;
     if (block && kind !== 'commit') continue;
     // Only what can't be sent in a transaction has to be known in advance.
-    const alone = block
+    const standalone = block
       ? undefined
       : { ...statement, node: kind === 'ordinary' ? undefined : statement.node };
-    steps.push({ ...(block ?? here), end: index, digest: hash.copy().digest('hex'), alone });
+    steps.push({ ...(block ?? here), end: index, digest: hash.copy().digest('hex'), standalone });
     block = undefined;
   }
-  if (block) steps.push({ ...block, end: index, digest: hash.digest('hex'), alone: undefined });
+  if (block)
+    steps.push({ ...block, end: index, digest: hash.digest('hex'), standalone: undefined });
   return steps;
 }
 

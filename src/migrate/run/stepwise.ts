@@ -5,16 +5,16 @@ import { isConcurrent, isMaintenance, kindOf } from '../../sqltext/classify.js';
 import { excerpt } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { InFlight, Progress, ProgressTable } from '../history/progress.js';
-import { sendAbsorbing } from './absorb.js';
+import { sendStatements } from './absorb.js';
 import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';
-import { mustHold } from './guard.js';
-import { indexesBeside, invalidIndexesOf, tookEffect } from './indexes.js';
+import { mustBeIntact } from './guard.js';
+import { indexesOfTargetTable, invalidIndexesOf, tookEffect } from './indexes.js';
 import type { MigrationSession } from './session.js';
 import { StatementReader, type Step, stepsOf } from './steps.js';
 
 /** For poi's own writes, in the midst of a script that may have changed its role. */
-const asOurselves = 'SET LOCAL session_authorization TO DEFAULT; SET LOCAL role TO DEFAULT';
+const asOriginalRole = 'SET LOCAL session_authorization TO DEFAULT; SET LOCAL role TO DEFAULT';
 
 /**
  * Runs a script one step at a time, and can go on from wherever an earlier run stopped.
@@ -73,11 +73,11 @@ export class Stepwise {
       }
       await this.#session.resetSession();
       await connection.rows(
-        [...(this.#stored ? [this.#table.removal] : []), this.#job.record()].join('; '),
+        [...(this.#stored ? [this.#table.dropSql] : []), this.#job.record()].join('; '),
       );
     } catch (error) {
       const untouched = this.#stored && this.#progress.done === 0 && !this.#progress.inFlight;
-      await connection.rows(untouched ? `${reset}; ${this.#table.removal}` : reset).catch(() => {});
+      await connection.rows(untouched ? `${reset}; ${this.#table.dropSql}` : reset).catch(() => {});
       throw error;
     } finally {
       this.#reader.close();
@@ -107,21 +107,22 @@ export class Stepwise {
 
   async #runStep(step: Step): Promise<void> {
     const { inFlight } = this.#progress;
-    if (inFlight && (await this.#settle(step, inFlight)))
-      return await this.#note(this.#after(step));
-    if (step.alone && kindOf(step.alone.node) === 'nonTransactional')
-      return await this.#runBare(step, step.alone);
+    if (inFlight && (await this.#recoverInFlight(step, inFlight)))
+      return await this.#saveProgress(this.#after(step));
+    if (step.standalone && kindOf(step.standalone.node) === 'nonTransactional')
+      return await this.#runOutsideTransaction(step, step.standalone);
     try {
       await this.#runInTransaction(step);
     } catch (error) {
       // Only the server knows all that it refuses in a transaction, such as a procedure that commits.
       const state = sqlStateOf(error);
       if (
-        !step.alone ||
+        !step.standalone ||
         (state !== SqlState.activeTransaction && state !== SqlState.invalidTransactionTermination)
       )
         throw error;
-      for (const statement of this.#reader.read(step)) await this.#runBare(step, statement);
+      for (const statement of this.#reader.read(step))
+        await this.#runOutsideTransaction(step, statement);
     }
   }
 
@@ -131,15 +132,15 @@ export class Stepwise {
     const progress = this.#after(step);
     await session.lockRetry.retrying(this.#job.lockTimeout, () =>
       session.transaction('', async () => {
-        await sendAbsorbing(session, script, this.#reader.read(step));
-        await session.settle(asOurselves, this.#job.guard);
-        return this.#writing(progress);
+        await sendStatements(session, script, this.#reader.read(step));
+        await session.checkBeforeCommit(asOriginalRole, this.#job.guard);
+        return this.#saveSql(progress);
       }),
     );
-    this.#noted(progress);
+    this.#markSaved(progress);
   }
 
-  async #runBare(step: Step, statement: SqlStatement): Promise<void> {
+  async #runOutsideTransaction(step: Step, statement: SqlStatement): Promise<void> {
     const { connection, lockRetry } = this.#session;
     const { node } = statement;
     // A concurrent build holds up nobody while it waits, and a timeout would only leave it broken.
@@ -147,9 +148,9 @@ export class Stepwise {
     const previousTimeout = await connection.value('SHOW lock_timeout');
     if (lockTimeout === 0) await connection.rows('SET lock_timeout = 0');
 
-    await this.#session.dropBroken(await invalidIndexesOf(connection, node));
-    const indexes = (await indexesBeside(connection, node))?.map(({ oid }) => oid) ?? [];
-    await this.#note({
+    await this.#session.dropInvalidIndexes(await invalidIndexesOf(connection, node));
+    const indexes = (await indexesOfTargetTable(connection, node))?.map(({ oid }) => oid) ?? [];
+    await this.#saveProgress({
       ...this.#progress,
       inFlight: { line: step.line, digest: step.digest, indexes },
     });
@@ -160,24 +161,24 @@ export class Stepwise {
         : lockRetry.retrying(lockTimeout, () => this.#send(statement)));
     } catch (error) {
       if (error instanceof StatementFailure && !mayCommitParts)
-        await this.#clearAway(statement, indexes).catch(() => {});
+        await this.#cleanUpFailed(statement, indexes).catch(() => {});
       throw error;
     }
-    await mustHold(connection, this.#job.guard);
-    await this.#note(this.#after(step));
+    await mustBeIntact(connection, this.#job.guard);
+    await this.#saveProgress(this.#after(step));
     await connection.rows("SELECT pg_catalog.set_config('lock_timeout', $1, false)", [
       previousTimeout ?? '0',
     ]);
   }
 
   /** Whether the statement that an earlier run left in flight is done. If not, it can now be run. */
-  async #settle(step: Step, { line, digest, indexes = [] }: InFlight): Promise<boolean> {
-    const statement = step.digest === digest ? step.alone : undefined;
+  async #recoverInFlight(step: Step, { line, digest, indexes = [] }: InFlight): Promise<boolean> {
+    const statement = step.digest === digest ? step.standalone : undefined;
     const effect =
       statement && (await tookEffect(this.#session.connection, statement.node, indexes));
     if (effect) return true;
     if (statement && (effect === false || isMaintenance(statement.node))) {
-      await this.#clearAway(statement, indexes);
+      await this.#cleanUpFailed(statement, indexes);
       return false;
     }
     const { script } = this.#job.inspection;
@@ -188,11 +189,11 @@ export class Stepwise {
     );
   }
 
-  async #clearAway({ node }: SqlStatement, indexesBefore: readonly string[]): Promise<void> {
-    await this.#session.dropBroken(
+  async #cleanUpFailed({ node }: SqlStatement, indexesBefore: readonly string[]): Promise<void> {
+    await this.#session.dropInvalidIndexes(
       await invalidIndexesOf(this.#session.connection, node, indexesBefore),
     );
-    await this.#note({ ...this.#progress, inFlight: undefined });
+    await this.#saveProgress({ ...this.#progress, inFlight: undefined });
   }
 
   #send(statement: SqlStatement): Promise<void> {
@@ -203,17 +204,17 @@ export class Stepwise {
     return { ...this.#progress, done: this.#progress.done + 1, digest, inFlight: undefined };
   }
 
-  async #note(progress: Progress): Promise<void> {
+  async #saveProgress(progress: Progress): Promise<void> {
     // The statements of one request are one transaction.
-    await this.#session.connection.rows(`${asOurselves}; ${this.#writing(progress)}`);
-    this.#noted(progress);
+    await this.#session.connection.rows(`${asOriginalRole}; ${this.#saveSql(progress)}`);
+    this.#markSaved(progress);
   }
 
-  #writing(progress: Progress): string {
-    return this.#stored ? this.#table.update(progress) : this.#table.creation(progress);
+  #saveSql(progress: Progress): string {
+    return this.#stored ? this.#table.updateSql(progress) : this.#table.createSql(progress);
   }
 
-  #noted(progress: Progress): void {
+  #markSaved(progress: Progress): void {
     this.#progress = progress;
     this.#stored = true;
   }

@@ -62,7 +62,7 @@ export class StoredSettings {
       if (this.#overrides.size > 0) await this.#connection.rows(reset);
       await this.#compare();
     }
-    if (this.#overrides.size > 0) await this.#connection.rows(setting(this.#overrides));
+    if (this.#overrides.size > 0) await this.#connection.rows(setConfigSql(this.#overrides));
   }
 
   /**
@@ -72,7 +72,7 @@ export class StoredSettings {
    */
   around(sql: string, { keep }: { keep: boolean }): string {
     if (this.outdated || this.#overrides.size === 0) return sql;
-    return ['RESET ROLE', sql, ...(keep ? [setting(this.#overrides)] : [])].join('; ');
+    return ['RESET ROLE', sql, ...(keep ? [setConfigSql(this.#overrides)] : [])].join('; ');
   }
 
   /** A script's own RESET goes back to what the session began with. */
@@ -80,7 +80,7 @@ export class StoredSettings {
     const again = [...this.#overrides].filter(([name]) => resets(node, name));
     if (again.length === 0) return;
     const local = node !== undefined && 'VariableSetStmt' in node && node.VariableSetStmt.is_local;
-    await this.#connection.rows(setting(again, { local: local === true }));
+    await this.#connection.rows(setConfigSql(again, { local: local === true }));
   }
 
   /** For a scratch database: what a script sets for a database that it names is set for this one too. */
@@ -184,7 +184,7 @@ function resets(node: Node | undefined, name: string): boolean {
   return (kind === 'VAR_RESET' || kind === 'VAR_SET_DEFAULT') && named?.toLowerCase() === name;
 }
 
-function setting(values: Iterable<readonly [string, string]>, { local = false } = {}): string {
+function setConfigSql(values: Iterable<readonly [string, string]>, { local = false } = {}): string {
   // The role goes last, since it may lack the right to set the others.
   const blocks = [...values]
     .sort(([a], [b]) => Number(a === 'role') - Number(b === 'role'))

@@ -24,14 +24,14 @@ END
 type Settings = Pick<Config, 'historyTable' | 'tenants'>;
 
 /** Read once for each session: for each of many tenants, it would scan the columns of all the others. */
-const stampedTables = new WeakMap<Connection, Set<string>>();
+const tablesByConnection = new WeakMap<Connection, Set<string>>();
 
 /** Gives a table its trigger in the transaction that gives it `updated_at`, and takes it with the column. */
 export class UpdatedAtTriggers {
   readonly #connection: Connection;
   readonly #settings: Settings;
   /** The tables that had the column before. One whose trigger was dropped on purpose stays so. */
-  #stamped = new Set<string>();
+  #withColumn = new Set<string>();
   /** What the open transaction changes in that set, and what there is to tell once it commits. */
   readonly #pending = new Map<string, boolean>();
   #messages: string[] = [];
@@ -43,8 +43,9 @@ export class UpdatedAtTriggers {
 
   static async watch(connection: Connection, settings: Settings): Promise<UpdatedAtTriggers> {
     const triggers = new UpdatedAtTriggers(connection, settings);
-    triggers.#stamped = stampedTables.get(connection) ?? (await tablesWithUpdatedAt(connection));
-    stampedTables.set(connection, triggers.#stamped);
+    triggers.#withColumn =
+      tablesByConnection.get(connection) ?? (await tablesWithUpdatedAt(connection));
+    tablesByConnection.set(connection, triggers.#withColumn);
     return triggers;
   }
 
@@ -85,10 +86,10 @@ export class UpdatedAtTriggers {
   /** Call it last before COMMIT, with the value of `lockedRelations`. */
   async synchronise(locked: string | null): Promise<void> {
     const relations = Object.entries(JSON.parse(locked ?? '{}'));
-    if (!relations.some(([oid, named]) => named || this.#wasStamped({ oid }))) return;
+    if (!relations.some(([oid, named]) => named || this.#hadColumn({ oid }))) return;
     for (const table of await lockedTables(this.#connection)) {
       await this.#removeIfStale(table);
-      if (table.hasUpdatedAt && table.trigger === 'none' && !this.#wasStamped(table))
+      if (table.hasUpdatedAt && table.trigger === 'none' && !this.#hadColumn(table))
         await this.#add(table);
       this.#pending.set(table.oid, table.hasUpdatedAt);
     }
@@ -97,7 +98,8 @@ export class UpdatedAtTriggers {
   /** Returns what there is to tell. */
   committed(): string[] {
     const messages = this.#messages;
-    for (const [oid, stamped] of this.#pending) this.#stamped[stamped ? 'add' : 'delete'](oid);
+    for (const [oid, hasColumn] of this.#pending)
+      this.#withColumn[hasColumn ? 'add' : 'delete'](oid);
     this.rolledBack();
     return messages;
   }
@@ -135,7 +137,7 @@ export class UpdatedAtTriggers {
   }
 
   async #removeIfStale(table: LockedTable): Promise<void> {
-    if (table.hasUpdatedAt || table.trigger !== 'ours' || !this.#wasStamped(table)) return;
+    if (table.hasUpdatedAt || table.trigger !== 'ours' || !this.#hadColumn(table)) return;
     await this.#connection.rows(
       `DROP TRIGGER ${triggerName} ON ${quoteName(table.schema, table.name)}`,
     );
@@ -145,8 +147,8 @@ export class UpdatedAtTriggers {
     );
   }
 
-  #wasStamped({ oid }: Pick<LockedTable, 'oid'>): boolean {
-    return this.#pending.get(oid) ?? this.#stamped.has(oid);
+  #hadColumn({ oid }: Pick<LockedTable, 'oid'>): boolean {
+    return this.#pending.get(oid) ?? this.#withColumn.has(oid);
   }
 
   /** It is beside the history, except that a shared table must not lose its trigger when a tenant is dropped. */

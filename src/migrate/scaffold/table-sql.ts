@@ -126,7 +126,7 @@ export function plainName(text: string, parser: Parser): string {
 }
 
 /** In quotes, `now` and `today` would be read once, when the migration runs. */
-const present: Record<string, string> = {
+const currentTimeDefaults: Record<string, string> = {
   now: 'now()',
   'now()': 'now()',
   today: 'current_date',
@@ -136,7 +136,7 @@ const present: Record<string, string> = {
 };
 
 function defaultSql(value: string, type: string): string {
-  const moment = /^(date$|time)/i.test(type) && own(present, value.toLowerCase());
+  const moment = /^(date$|time)/i.test(type) && own(currentTimeDefaults, value.toLowerCase());
   if (moment) return moment;
   return /^(true|false|-?(0|[1-9]\d*)(\.\d+)?|(now|gen_random_uuid)\(\))$/.test(value)
     ? value

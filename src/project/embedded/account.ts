@@ -11,7 +11,7 @@ export interface Account {
   /** The login name of the person running poi. */
   readonly owner: string;
   /** PostgreSQL refuses root, so root borrows `nobody`. */
-  readonly borrowed: boolean;
+  readonly runsAsNobody: boolean;
 }
 
 export function serverAccount(): Account {
@@ -19,12 +19,12 @@ export function serverAccount(): Account {
     throw new EmbeddedUnavailable('the embedded server needs Linux, macOS or WSL');
   }
   const { uid, gid, username: owner } = currentUser();
-  if (uid !== 0) return { uid, gid, owner, borrowed: false };
+  if (uid !== 0) return { uid, gid, owner, runsAsNobody: false };
   if (process.platform !== 'linux')
     throw new EmbeddedUnavailable('only Linux can run the embedded server for root');
   try {
     const id = (flag: string) => Number(execFileSync('id', [flag, 'nobody'], { stdio: 'pipe' }));
-    return { uid: id('-u'), gid: id('-g'), owner, borrowed: true };
+    return { uid: id('-u'), gid: id('-g'), owner, runsAsNobody: true };
   } catch {
     throw new EmbeddedUnavailable(
       'PostgreSQL refuses to run as root, and there is no account "nobody"',
@@ -43,7 +43,7 @@ function currentUser() {
 }
 
 /** Makes a folder the account's alone. Copying a project can change both its owner and its mode. */
-export function handOver(folder: string, { uid, gid }: Account): void {
+export function giveToAccount(folder: string, { uid, gid }: Account): void {
   if (lstatSync(folder).uid !== uid) {
     for (const entry of readdirSync(folder, { recursive: true, encoding: 'utf8' })) {
       lchownSync(join(folder, entry), uid, gid);
@@ -68,6 +68,6 @@ export function privateFolder(parent: string, account: Account): string {
       'Have it removed.',
     );
   }
-  chmodSync(folder, account.borrowed ? 0o711 : 0o700);
+  chmodSync(folder, account.runsAsNobody ? 0o711 : 0o700);
   return folder;
 }

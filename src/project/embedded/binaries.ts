@@ -23,7 +23,7 @@ import { EmbeddedUnavailable } from './failure.js';
  */
 export function locateBinaries(account: Account): string {
   const installed = installedPackage();
-  const usable = restoreLinks(installed) && (!account.borrowed || openToOthers(installed));
+  const usable = restoreLinks(installed) && (!account.runsAsNobody || openToOthers(installed));
   return join(usable ? installed : reachableCopy(installed, account), 'native', 'bin');
 }
 

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { messageOf, systemCodeOf } from '../../base/errors.js';
-import { type Account, handOver } from './account.js';
+import { type Account, giveToAccount } from './account.js';
 import { embeddedEnvironments } from './environments.js';
 import { EmbeddedFailure, useAnotherServer } from './failure.js';
 import { type Launch, launchIn } from './launch.js';
@@ -21,7 +21,7 @@ export async function createCluster(
   const draftPrefix = `${data}.draft-`;
   const draft = mkdtempSync(draftPrefix);
   try {
-    handOver(draft, account);
+    giveToAccount(draft, account);
     await initialize(launchIn(draft, account), binaries);
     renameSync(draft, data);
   } finally {
@@ -65,9 +65,9 @@ function run({ options }: Launch, program: string, args: string[], input = ''): 
         ),
       );
     const child = spawn(program, args, { ...options, stdio: ['pipe', 'ignore', 'pipe'] });
-    let complaints = '';
+    let stderr = '';
     child.stderr.on('data', (chunk) => {
-      complaints += chunk;
+      stderr += chunk;
     });
     // A program whose loader is absent is reported as absent itself.
     child.on('error', (error) =>
@@ -79,7 +79,7 @@ function run({ options }: Launch, program: string, args: string[], input = ''): 
     );
     child.on('close', (status, signal) => {
       if (status === 0) resolve();
-      else fail(complaints.trim() || `${basename(program)} ended with ${signal ?? status}.`);
+      else fail(stderr.trim() || `${basename(program)} ended with ${signal ?? status}.`);
     });
     child.stdin.on('error', () => {}).end(input);
   });

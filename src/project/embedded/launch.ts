@@ -16,12 +16,12 @@ export interface Launch {
  */
 export function launchIn(folder: string, account: Account): Launch {
   return {
-    path: account.borrowed ? '/proc/self/cwd' : folder,
+    path: account.runsAsNobody ? '/proc/self/cwd' : folder,
     options: {
       cwd: folder,
       // The user's PG* variables and locale are meant for other servers.
       env: { PATH: process.env.PATH, LC_ALL: 'C', TZ: 'UTC' },
-      ...(account.borrowed && { uid: account.uid, gid: account.gid }),
+      ...(account.runsAsNobody && { uid: account.uid, gid: account.gid }),
     },
   };
 }

@@ -15,7 +15,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { systemCodeOf } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { parseTarget, type Target } from '../../url/target.js';
-import { type Account, handOver, privateFolder } from './account.js';
+import { type Account, giveToAccount, privateFolder } from './account.js';
 import { EmbeddedFailure } from './failure.js';
 import { launchIn } from './launch.js';
 import { commandOf, endProcess, processIds } from './processes.js';
@@ -55,12 +55,12 @@ export async function startPostmaster(
   binaries: string,
   account: Account,
 ): Promise<string> {
-  handOver(data, account);
+  giveToAccount(data, account);
   // A socket's path is limited to about 100 bytes, which rules out the project and TMPDIR.
   const socketFolder = join(privateFolder('/tmp', account), clusterName(data));
   rmSync(socketFolder, { recursive: true, force: true });
   mkdirSync(socketFolder);
-  handOver(socketFolder, account);
+  giveToAccount(socketFolder, account);
   writeFileSync(join(data, 'pg_hba.conf'), 'local all all peer map=owner\n');
   writeFileSync(join(data, 'pg_ident.conf'), `owner ${quoteName(account.owner)} all\n`);
   // PostgreSQL would take a stranger with the same process id for a running server.

@@ -29,7 +29,7 @@ export async function openEmbedded(
 
 /** Returns whether a server was running. With `erase`, all of its databases go too. */
 export function stopEmbedded(root: string, { erase = false } = {}): Promise<boolean> {
-  const { home, data, lock } = layoutOf(root);
+  const { home, data, lock } = pathsOf(root);
   return explainingSystemErrors(async () => {
     if (!existsSync(home)) return false;
     return withFileLock(lock, async () => {
@@ -41,7 +41,7 @@ export function stopEmbedded(root: string, { erase = false } = {}): Promise<bool
 }
 
 async function ensureRunning(root: string, notify: (message: string) => void): Promise<string> {
-  const { home, data, lock, log } = layoutOf(root);
+  const { home, data, lock, log } = pathsOf(root);
   mustOwn(home);
   const running = findSocketFolder(data);
   if (running) return running;
@@ -51,8 +51,8 @@ async function ensureRunning(root: string, notify: (message: string) => void): P
   mkdirSync(home, { recursive: true, mode: 0o700 });
   writeFileSync(join(home, '.gitignore'), '*\n');
   return withFileLock(lock, async () => {
-    const startedByRival = findSocketFolder(data);
-    if (startedByRival) return startedByRival;
+    const startedMeanwhile = findSocketFolder(data);
+    if (startedMeanwhile) return startedMeanwhile;
     // One may run and be unfit for use: without its socket, or part-way up or down.
     await stopPostmaster(data);
     if (!existsSync(data)) await createCluster(data, binaries, account);
@@ -64,7 +64,7 @@ async function ensureRunning(root: string, notify: (message: string) => void): P
   });
 }
 
-function layoutOf(root: string) {
+function pathsOf(root: string) {
   const home = join(root, '.poi');
   return {
     home,
