@@ -1,6 +1,6 @@
-import { sendStatements } from './absorb.js';
 import type { Guard } from './guard.js';
 import type { Inspection } from './inspect.js';
+import { sendStatements } from './send.js';
 import type { MigrationSession } from './session.js';
 
 /** One direction of one migration, ready to run. */

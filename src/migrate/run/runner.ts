@@ -11,7 +11,7 @@ import { type Job, runAtomic } from './atomic.js';
 import { MigrationError } from './failure.js';
 import type { Inspection } from './inspect.js';
 import { LockRetry } from './lock-retry.js';
-import { SchemaIsolation } from './schema-fence.js';
+import { SchemaIsolation } from './schema-isolation.js';
 import { MigrationSession } from './session.js';
 import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';

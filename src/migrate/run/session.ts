@@ -15,7 +15,7 @@ import { locatedError } from './failure.js';
 import { type Guard, mustBeIntact } from './guard.js';
 import { invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
 import type { LockRetry } from './lock-retry.js';
-import type { SchemaIsolation } from './schema-fence.js';
+import type { SchemaIsolation } from './schema-isolation.js';
 import type { StoredSettings } from './stored-settings.js';
 import type { UpdatedAtTriggers } from './updated-at.js';
 

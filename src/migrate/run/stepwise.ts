@@ -5,11 +5,11 @@ import { isConcurrent, isMaintenance, kindOf } from '../../sqltext/classify.js';
 import { excerpt } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { InFlight, Progress, ProgressTable } from '../history/progress.js';
-import { sendStatements } from './absorb.js';
 import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';
 import { mustBeIntact } from './guard.js';
 import { indexesOfTargetTable, invalidIndexesOf, tookEffect } from './indexes.js';
+import { sendStatements } from './send.js';
 import type { MigrationSession } from './session.js';
 import { StatementReader, type Step, stepsOf } from './steps.js';
 
