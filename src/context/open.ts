@@ -77,7 +77,7 @@ async function waitingFor<T>(
   }
 }
 
-/** Returns false if a rival has just done it. */
+/** Returns false if another process has just created it. */
 async function createDatabase(target: Target): Promise<boolean> {
   const createFrom = (database: string) =>
     withConnection({ ...target, database }, (connection) =>

@@ -8,7 +8,7 @@ import type { Folder } from './formats/read-folder.js';
 const meantToRun = /\.(?:pg|p)?sql$|^V?\d.*\.(?:go|[cm]?[jt]s|java|rb|py)$/i;
 
 /**
- * The error for a folder that would only seem to have nothing to apply.
+ * The error for a missing or unusable folder, which would otherwise look as if nothing were pending.
  *
  * @param mustExist False for a new project, which has no folder yet.
  */

@@ -36,7 +36,7 @@ export function matchVersion<T extends MigrationName>(
   return matches;
 }
 
-/** A stricter kind of match shuts out all looser ones. */
+/** Tries stricter kinds of match first, and stops at the first kind that finds anything. */
 function matchAll<T extends MigrationName>(pattern: string, candidates: readonly T[]): [T, ...T[]] {
   // A file's name, as the shell completes it, stands for its migration.
   const wanted = pattern.trim().replace(/^(?:.*\/)?([^/]+?)(?:\.up|\.down)?\.sql$/, '$1');

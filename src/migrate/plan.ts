@@ -176,14 +176,14 @@ export async function planUp(
         'migration_unfinished',
         `${labelOf(each)} stopped part-way, and its file is missing.\nRestore it; or undo its finished statements by hand and run \`poi migrate repair --restart\`.`,
       );
-    // Taken now, so that an edit made while the run is under way shows as one.
+    // The checksum is cached now, so that a file edited during the run later shows as edited.
     checksumOf(migration.up);
     plan.push({ migration, direction: 'up', inspection: await inspect(migration.up) });
   }
   return plan;
 }
 
-/** Every way back is checked before the first is taken. */
+/** Checks every down script before any of them runs. */
 export async function planDown(chosen: readonly TrackedMigration[]): Promise<Planned[]> {
   const plan: Planned[] = [];
   for (const each of chosen) {

@@ -50,7 +50,10 @@ export async function onUrlPath(context: CommandContext): Promise<CommandContext
     : context;
 }
 
-/** Honours a schema that the URL names. It gets a history of its own, unless it has one elsewhere. */
+/**
+ * Enters the schema that the URL names. It gets its own history, unless another table already has
+ * its migrations.
+ */
 export async function inUrlSchema(context: CommandContext): Promise<CommandContext> {
   const { connection, target, project } = context;
   const { historyTable: configured } = project.config;
@@ -94,7 +97,7 @@ export async function inUrlSchema(context: CommandContext): Promise<CommandConte
         historyProblem: ambiguousHistoryError(schema, configured, shared),
       };
   }
-  // poi must not take a schema from the migration that creates it.
+  // Creating the history would create the schema, and a migration's own CREATE SCHEMA would then fail.
   const { exists } = await lookUpSchema(connection, schema);
   const canHold = exists || !(inOptions || createsSchema(migrations, schema));
   return await (isMovable && canHold ? inOwn() : inConfigured());
@@ -131,7 +134,7 @@ function ownerOfHistory(
   }
   if (prisma) return schema === 'public' && tables.size === 0 ? 'ours' : 'ignored';
   if (tables.size === 0) return inOptions || configured.qualified ? 'ours' : 'unsure';
-  // The server passes over a missing schema, so that release may have used a later one on the path.
+  // The server skips a missing schema, so the first release may have migrated a later one on the path.
   if (!inOptions || !rest.some((later) => tables.has(later))) return 'theirs';
   return isEmpty(schema) ? 'unsure' : 'ours';
 }

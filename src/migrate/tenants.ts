@@ -41,7 +41,7 @@ export class TenantError extends PoiError {
     const outcome = [
       `${counted(failures.length, 'tenant')} of ${total} failed: ${listed(failures.map(({ tenant }) => tenant))}.`,
       skipped.length > 0 && `poi stopped there, and left ${skipped.length} more as they were.`,
-      'Mend the cause, and run the command again.',
+      'Fix the cause, and run the command again.',
     ];
     const causes = failures
       .slice(0, 3)
@@ -58,7 +58,7 @@ export class TenantError extends PoiError {
   }
 }
 
-/** So many in a row point to the migration, and not to one tenant's data. */
+/** This many failures in a row suggest a fault in the migration, and not in one tenant's data. */
 const maxConsecutiveFailures = 5;
 
 /** The schemas that a command covers: the tenants, or without that setting just the context's own. */
@@ -170,7 +170,7 @@ export class Tenants {
         if (event.type === 'started' || event.type === 'finished')
           return emit({ ...event, tenant, tenantIndex: index, tenantCount: names.length });
         if (!('message' in event)) return emit(event);
-        // What the files give cause for is the same in every tenant.
+        // A warning about the files is the same in every tenant, so it is shown once.
         if (!told.has(event.message)) emit({ ...event, message: `${tenant}: ${event.message}` });
         told.add(event.message);
       };
@@ -207,7 +207,10 @@ export async function isBlank({ connection, project }: CommandContext): Promise<
   return !(await hasOtherTables(connection, history.schema, own, progressTableName(history)));
 }
 
-/** `baseline` and `adopt` pass over a new tenant, which would else never get its tables, unless it is named. */
+/**
+ * `baseline` and `adopt` skip a new tenant unless --tenant names it. Otherwise it would never get
+ * its tables.
+ */
 export async function isLeftForUp(
   context: CommandContext,
   { tenant: named }: TenantOptions,
@@ -225,7 +228,7 @@ function schemaOfUrl({ searchPath = '' }: CommandContext): string | undefined {
   return first === 'public' ? undefined : first;
 }
 
-/** Whoever names one schema does not expect a `down` in all of them. */
+/** A user whose URL names one schema does not expect a `down` in every tenant. */
 function mustNotNameSchema(context: CommandContext): void {
   const schema = schemaOfUrl(context);
   if (schema === undefined) return;
@@ -238,7 +241,7 @@ function mustNotNameSchema(context: CommandContext): void {
 
 function publicIsMigrated(pattern: string): string {
   return (
-    'public has the tables of these migrations too, and gets no more of them. In an app, SQL files and knex find its table where a tenant lacks one.\n' +
+    'public has the tables of these migrations too, but is not a tenant, so it gets no further migrations. If a tenant lacks a table, SQL files and knex will use the one in public.\n' +
     `If its data is a tenant's, make it one: ALTER SCHEMA public RENAME TO ${quoteName(pattern.replaceAll('*', 'main'))}; CREATE SCHEMA public. Then move its extensions back to public.`
   );
 }

@@ -59,7 +59,7 @@ async function reasonToRefuse(context: CommandContext, state: State): Promise<st
   if (history.rows.length > 0 || progress || isAdoptionNote(history.comment)) return undefined;
   const former = await formerHistory(context, state);
   if (former) {
-    return `poi has applied some of these migrations, says ${former.label}, but the config has it keep its history in ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
+    return `Some of these migrations are recorded in ${former.label}, but the configured history table is ${history.label}.\nRename that table to match, or correct "historyTable" in poi.config.json.`;
   }
   const migrated = await migratedSchema(context, state);
   if (migrated) {

@@ -27,7 +27,7 @@ export interface CsvSetting extends CsvFormat {
 export interface HistoryTable {
   readonly schema: string;
   readonly name: string;
-  /** The setting names its schema and is not the default, so a URL's does not move it. */
+  /** The setting names a schema and is not the default, so a schema in the URL does not move the table. */
   readonly qualified?: boolean;
   /** The schema whose migrations it lists, where a URL or a tenant names one. */
   readonly of?: string | undefined;

@@ -5,7 +5,7 @@ import { type Config, configFile } from './config.js';
 import { expand } from './expand.js';
 import type { MergedVariables } from './variables.js';
 
-/** All that can name an environment's database. */
+/** Every setting that can name an environment's database. */
 export interface DatabaseSettings extends MergedVariables {
   /** Its `url` in poi.config.json. */
   readonly configured: { readonly key: string; readonly url: string } | undefined;
@@ -56,7 +56,7 @@ export function namedDatabase(
     const lookUp = (inner: string) => resolved(inner, [...within, name]);
     if (name === 'DATABASE_URL' || /^postgres(ql)?:\/\//i.test(value))
       return expand(value, lookUp, { subject: `${name} in ${origin.file}`, bare: true });
-    // It may be a password, so only what is surely a reference is one.
+    // The value may be a password, so only `${NAME}` is expanded, and never a bare `$NAME`.
     return value.replace(/\$\{(\w+)\}/g, (written, inner: string) => lookUp(inner) ?? written);
   };
 

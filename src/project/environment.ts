@@ -20,7 +20,7 @@ export interface Environment extends DatabaseSettings {
   readonly production: boolean;
   /** Whether migrating also regenerates. */
   readonly generate: boolean;
-  /** Of settings that name another database than the one in use, and may be the ones that are meant. */
+  /** Warnings about unused settings that name another database, which the user may have meant. */
   readonly warnings: readonly string[];
 }
 
@@ -78,7 +78,8 @@ export function configuredDatabase(
 function settingsFor(
   { root, config }: Project,
   name: string | undefined,
-  // Test runners hand what they have preloaded to their workers, where it looks like the shell's.
+  // Test runners pass preloaded variables to their workers, where they look as if the shell had set
+  // them.
   {
     local = config.localEnvFiles ?? false,
     shellWins = name !== 'test',
@@ -99,16 +100,18 @@ function nodeEnvSaysProduction(project: Project, shared: DatabaseSettings): bool
 }
 
 /**
- * A staging server has NODE_ENV=production too, and must not move to production's database for want
- * of APP_ENV. So settings that serve every environment stay in force, unless development has its
- * own. Undefined where there are none, or production's own name the same database.
+ * The settings shared by all environments, when they should be used in place of production's. A
+ * staging server has NODE_ENV=production too, and must not switch to production's database because
+ * APP_ENV is unset. Undefined if there are none, if development overrides them, or if production's
+ * own name the same database.
  */
 function commonSettings(
   project: Project,
   shared: DatabaseSettings,
   own: DatabaseSettings,
 ): DatabaseSettings | undefined {
-  // A url that the process's variables fill in is no more development's than DATABASE_URL is.
+  // A development url that is filled in from the process's variables counts as shared, just as
+  // DATABASE_URL does.
   const templated = { ...shared, configured: configuredUrl(project.config, 'development') };
   const isFilledByProcess =
     templated.configured?.url.includes('${') &&
@@ -147,13 +150,13 @@ function warningsFor(project: Project, name: string, settings: DatabaseSettings)
       ),
     ...outranked.map(
       (file) =>
-        `${file} names another database, and loses to variables that this process was started with, which have another .env file's values. ` +
+        `${file} names another database, but is overridden by variables that this process was started with, whose values match another .env file. ` +
         `Unset them to use ${file}.`,
     ),
   ];
 }
 
-/** The same text for the same database, whoever logs in. Undefined if the settings name none. */
+/** A key that identifies a database, whichever user logs in. Undefined if the settings name none. */
 function identify(settings: () => DatabaseSettings): string | undefined {
   return orElse(() => {
     const target = namedDatabase(settings())?.target;
@@ -161,7 +164,7 @@ function identify(settings: () => DatabaseSettings): string | undefined {
   }, invalid);
 }
 
-/** A fault in settings that are not in use must stop nothing. */
+/** An error in settings that are not in use must not stop a command. */
 function orElse<T>(work: () => T, fallback: T): T {
   try {
     return work();

@@ -47,7 +47,7 @@ export function expand(
   );
 }
 
-/** They differ in whether a name may start with a digit. */
+/** The reference syntaxes of .env loaders, which differ in whether a name may start with a digit. */
 const loaderSyntaxes = [
   /\\\$|\$\{(\w+)(?::?-([^}]*))?\}|\$([A-Za-z_]\w*)/g,
   /\\\$|\$\{(\w+)(?::?-([^}]*))?\}|\$(\w+)/g,

@@ -22,7 +22,10 @@ export function readTextPieces(path: string, label: string, maxBytes: number): I
 
 let smallFile: Buffer | undefined;
 
-/** Nearly every file is, and a run may read thousands. */
+/**
+ * The fast path for a small UTF-8 file with LF line ends. Nearly every file is one, and a run may
+ * read thousands.
+ */
 function readIfSmallAndClean(path: string): string | undefined {
   smallFile ??= Buffer.allocUnsafe(blockSize);
   let file: number | undefined;

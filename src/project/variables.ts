@@ -20,8 +20,9 @@ export interface MergeOptions {
 }
 
 /**
- * A variable of the process wins, unless a runtime has preloaded it from one of the files. Then it
- * has only that file's rank. Nothing marks such a variable, so it is known by its value.
+ * A process variable takes precedence, unless a runtime has preloaded it from one of the files:
+ * then it has only that file's precedence. A preloaded variable can be recognized only by its
+ * value.
  */
 export function mergeVariables(root: string, options: MergeOptions): MergedVariables {
   const files = filesFor(root, options);
@@ -44,7 +45,7 @@ export function mergeVariables(root: string, options: MergeOptions): MergedVaria
     else variables[name] = written;
     origins.set(name, { file: file.name, expanded });
   }
-  // The loader did not know that a file of higher rank changes what these refer to.
+  // Expand these again: a file of higher precedence may have changed the variables that they refer to.
   for (const [name, written] of expandedByLoader)
     variables[name] = expandAsLoader(written, { ...variables, [name]: undefined });
   return { variables, origins };

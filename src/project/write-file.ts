@@ -60,7 +60,10 @@ export function discard(path: string, remove: (path: string) => void = rmSync): 
   } catch {}
 }
 
-/** The names in a folder, which need not exist. It sweeps out what a killed `writeWhole` has left. */
+/**
+ * The names in a folder, which need not exist. `sweep` deletes temporary files that a killed
+ * `writeAtomically` has left.
+ */
 export function listFolder(folder: string, { sweep = false } = {}): string[] {
   try {
     return readdirSync(folder).filter((name) => {

@@ -176,14 +176,17 @@ function readInToolLayout(
     ({ version }, at) => version !== found.migrations[at]?.version,
   );
   if (layout === 'drizzle' || found.layout === 'plain') return differs ? theirs : undefined;
-  // A tool that knows no markers would run a down section on the way up.
+  // A layout without markers would run a down section as part of the up script.
   const downs = ({ migrations }: Folder) => migrations.filter(({ down }) => down).length;
   return theirs.migrations.length > found.migrations.length && downs(theirs) >= downs(found)
     ? theirs
     : undefined;
 }
 
-/** Unless a table was chosen or is in use, one whose name no other tool and no old migration has. */
+/**
+ * poi's history table. Unless one is configured or in use, it is poi_migrations, since other tools
+ * and old migrations use schema_migrations.
+ */
 async function ownHistory({ connection, project: { config } }: CommandContext): Promise<History> {
   const isDefault =
     !config.historyTable.qualified && config.historyTable.name === 'schema_migrations';
@@ -202,7 +205,7 @@ async function chooseHistory(
   const { connection } = context;
   const found = await historiesFor(context, from);
   const all = from === undefined ? withoutServices(found, folder) : found;
-  // An empty table must not be taken while another lists work: `up` would then repeat that.
+  // An empty history must not be chosen over one that has rows: `up` would then repeat those migrations.
   const nonEmpty = await nonEmptyHistories(connection, all);
   const candidates = nonEmpty.length > 0 ? nonEmpty : all;
   const fitting = candidates.filter(({ layout }) =>
@@ -227,7 +230,7 @@ async function chooseHistory(
 function noHistory(from: string | undefined): PoiError {
   return new PoiError(
     'migration_not_found',
-    `${from === undefined ? "This database has no other tool's history that poi knows" : `"${from}" is no table with the columns of a tool that poi knows`}.\n` +
+    `${from === undefined ? "This database has no other tool's history that poi knows" : `"${from}" is not a table with the columns of a tool that poi knows`}.\n` +
       'Name its table with --from; or, to record migrations as applied without one, run `poi migrate baseline`.',
   );
 }

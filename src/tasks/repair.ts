@@ -117,7 +117,7 @@ function choose(
   if (!forget) return matches;
   const missing = matches.filter(({ state }) => state === 'missing');
   if (missing.length > 0) return missing;
-  // With --forget, a file that may be new stands for the record that is in its way.
+  // With --forget, naming a conflicting file selects the record that it conflicts with.
   return matches.map((each) =>
     each.conflict && each.conflict.kind !== 'same-checksum'
       ? assertDefined(all.find(({ row }) => row === each.conflict?.row))
@@ -130,7 +130,10 @@ function mayForget({ state, conflict }: TrackedMigration, { named }: { named: bo
   return state === 'missing' && (named || !conflict);
 }
 
-/** The conflicts whose records go to their files. Without an equal checksum, one has to be named. */
+/**
+ * The conflicts to resolve by moving the record to the file. Unless the checksums are equal,
+ * --version must name it.
+ */
 function chooseMoves(
   { migrations: all }: State,
   chosen: readonly TrackedMigration[],
@@ -144,7 +147,7 @@ function chooseMoves(
 
   const staying = all.filter((each) => each.row && !forgotten.includes(each));
   const holders = new Map(staying.map((each) => [identityOf(each.version), each]));
-  // A record that holds the new version has to move too, and the loop then comes to that move.
+  // A record that occupies the new version must move too. Adding it to the set makes this loop visit it.
   for (const { migration, row } of moves) {
     const holder = holders.get(identityOf(migration.version));
     if (holder?.conflict) moves.add(holder.conflict);
@@ -172,7 +175,7 @@ function repairOf({ migration: { version, name }, row }: Conflict): Repair {
   return { version, name, action: 'accepted', movedFrom: { version: row.version, name: row.name } };
 }
 
-/** By way of versions that no file can have, since two records may be changing places. */
+/** Goes through temporary versions that no file can have, since two records may be swapping. */
 function moveSql(history: History, moves: readonly Conflict[]): string[] {
   const parked = ({ version }: MigrationName) => `/${version}`;
   return [

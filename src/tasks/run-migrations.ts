@@ -42,7 +42,7 @@ export interface RunOptions extends CommonOptions, Selection, TenantOptions {
   readonly dryRun?: boolean | undefined;
   /** Default: as the environment is configured, which is yes outside production. */
   readonly generate?: boolean | undefined;
-  /** Also hears of a generation that follows a failure. */
+  /** Also called for the generation that follows a failed run. */
   readonly onGenerated?: ((generated: Generated) => void) | undefined;
 }
 
@@ -58,7 +58,7 @@ export interface RunResult extends Where {
   readonly generated: Generated | undefined;
 }
 
-/** Of each script in a dry run, which holds them all in memory. */
+/** The most that a dry run shows of each script, since it holds them all in memory. */
 const longestShown = 16 << 20;
 
 const runKeys = ['version', 'to', 'steps', 'dryRun', 'generate', 'onGenerated', 'yes', 'tenant'];
@@ -125,7 +125,8 @@ async function undoPlanner(
   };
   if (tenants.names.length < 2) return planConfirmed;
 
-  // The tenant that is furthest decides. One that never got the last migration must not lose another.
+  // The tenant with the most migrations decides what is undone. One that never got the last migration
+  // must not lose an earlier one.
   const context = await tenants.enterFurthest();
   const furthest = await readState({ ...context, emit: () => {} });
   const planned = await planConfirmed(context, furthest, await tenants.appliedAnywhere());
@@ -175,7 +176,8 @@ async function migrate(
         const state = await readState(each);
         const plan = await makePlan(each, state);
         if (dryRun) return plan.map(dryRunOf);
-        // What a file dropped on purpose is not put back by a run that has nothing to do.
+        // A run with nothing to do must not recreate the trigger function, which a migration may have
+        // dropped on purpose.
         if (first === 'up' && (plan.length > 0 || !state.history.exists))
           await prepareDatabase(each, state);
         return await runPlan(each, state, plan);
@@ -240,7 +242,7 @@ async function regenerate(
     if (!(error instanceof PoiError)) throw error;
     throw new PoiError(
       'generate_failed',
-      `${error.message}\nThe migrations stand, and only generating failed: run \`poi generate\` afterwards.`,
+      `${error.message}\nThe migrations succeeded, and only code generation failed: run \`poi generate\` afterwards.`,
       { cause: error },
     );
   }

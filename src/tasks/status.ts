@@ -26,7 +26,7 @@ export interface Status extends Where {
   readonly migrations: readonly MigrationStatus[];
 }
 
-/** Holds the files against the history. It writes nothing, and takes no lock. */
+/** Compares the files with the history. It writes nothing, and takes no lock. */
 export async function status(
   options: CommonOptions & TenantOptions & Pick<Selection, 'version'> = {},
 ): Promise<Status> {

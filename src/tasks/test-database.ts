@@ -56,7 +56,7 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
   const prefix = `poi_${digest(target.database).slice(0, 8)}`;
   const name = `${prefix}_clone_${Date.now()}_${randomBytes(4).toString('hex')}`;
   const url = formatUrl({ ...target, database: name });
-  // It opens nothing yet, and refuses a wrong option before there is a clone to leave behind.
+  // `connect` opens no connection yet. Calling it first rejects a wrong option before a clone exists.
   const db = connect({ ...options, env, url });
 
   // The migration lock makes test files that start together take turns.
@@ -65,7 +65,7 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
   );
 
   const drop = async () => {
-    // First, so that a transaction which a failed test left open can't hold up the end.
+    // Drop before closing, so that a transaction which a failed test left open can't block the close.
     await withConnection(target, (connection) => connection.rows(dropSql(name)));
     void db.close();
   };
@@ -91,7 +91,7 @@ async function ensureTemplate(
     await connection.rows(dropSql(name));
   if (names.includes(template)) return template;
 
-  // Under another name until it is whole.
+  // Built under another name, so that a half-migrated template is never used.
   const draft = `${prefix}_draft`;
   await connection.rows(`CREATE DATABASE ${draft}`);
   if (platform) await loadPlatform({ ...target, database: draft }, platform);

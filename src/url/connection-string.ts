@@ -1,7 +1,7 @@
 // The two ways in which libpq lets a connection be written. pg's own parser is not used: it
 // rejects `#` and `/` in passwords, lists of hosts, and the `key=value` form.
 
-/** By libpq's names for them. */
+/** Connection parameters, keyed by libpq's names for them. */
 export type Parameters = Map<string, string>;
 
 /**

@@ -45,6 +45,6 @@ export function checkTenant(pattern: string | undefined, name: unknown): void {
   if (isTenant(pattern, name)) return;
   throw new PoiError(
     'value_invalid',
-    `${JSON.stringify(name)} is no tenant's schema.\nIt has to match "tenants" in poi.config.json, which is "${pattern}".`,
+    `${JSON.stringify(name)} is not a tenant's schema.\nIt has to match "tenants" in poi.config.json, which is "${pattern}".`,
   );
 }

@@ -95,7 +95,10 @@ const honoured = {
   target_session_attrs: 'PGTARGETSESSIONATTRS',
 };
 
-/** Those that it lacks. To ignore one would be to connect elsewhere, or less safely, than psql. */
+/**
+ * The parameters that poi does not support. Ignoring one would connect elsewhere, or less safely,
+ * than psql.
+ */
 const unsupported = {
   service: 'PGSERVICE',
   hostaddr: 'PGHOSTADDR',
@@ -106,7 +109,7 @@ const unsupported = {
   sslidentity: '',
 };
 
-/** Those that tune other clients, and change neither where nor how safely poi connects. */
+/** Parameters that tune other clients, and change neither where nor how safely poi connects. */
 const ignored =
   /^(keepalives\w*|tcp_user_timeout|fallback_application_name|client_encoding|load_balance_hosts|sslsni|sslnegotiation|sslcompression|pgbouncer|connection_limit|pool_timeout|socket_timeout|statement_cache_size|max_(idle_)?connection_lifetime|supa|workaround|uselibpqcompat)$/;
 

@@ -219,7 +219,9 @@ describe('layouts', () => {
     const project = await Migrating.holding({
       '1_a.sql': `${up}\nCREATE TABLE t ();\n${down}\nDROP TABLE t;`,
     });
-    expect((await failure(project.up())).message).toContain('1_a.sql:3 is almost the marker');
+    expect((await failure(project.up())).message).toContain(
+      '1_a.sql:3 looks like a misspelt down marker',
+    );
   });
 
   test("goose's StatementEnd needs no semicolon", async () => {

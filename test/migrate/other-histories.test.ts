@@ -244,7 +244,9 @@ describe('a first up', () => {
     const project = await Migrating.holding(money);
     await project.up();
     project.configure({ historyTable: 'poi_migrations' });
-    expect((await failure(project.up())).message).toContain('says public.schema_migrations');
+    expect((await failure(project.up())).message).toContain(
+      'are recorded in public.schema_migrations',
+    );
   });
 });
 
@@ -331,7 +333,7 @@ describe('adopt', () => {
       ),
     );
     expect((await failure(adopt({ ...project.options, from: 'ledger' }))).message).toContain(
-      'no table with the columns of a tool',
+      'not a table with the columns of a tool',
     );
   });
 

@@ -129,7 +129,7 @@ describe('splitting', () => {
   test('an empty file is recorded, with a notice', async () => {
     const project = await Migrating.of('');
     expect(await project.up()).toEqual(['m1']);
-    expect(project.said).toContain('m1.up.sql has no SQL for the way up');
+    expect(project.said).toContain('m1.up.sql has no SQL to run for `up`');
   });
 
   test('a notice has its detail and its hint', async () => {

@@ -82,7 +82,7 @@ describe('commands', () => {
       expect.stringContaining('up --tenant org_acme'),
     ]);
     expect((await project.poi('migrate', 'up', '--tenant', 'other')).stderr).toContain(
-      "no tenant's schema",
+      "not a tenant's schema",
     );
     expect((await project.poi('migrate', 'up', '--tenant', 'org_"New"')).status).toBe(0);
     expect(await applied(project)).toEqual(['org_"New" notes']);

@@ -50,7 +50,7 @@ export const selectionFlags = {
   steps: { type: 'number', requiresArg: true, describe: 'This many migrations' },
 } as const satisfies Record<string, Options>;
 
-/** So that a script can pass the same flags to every `migrate` command. */
+/** Accepted and ignored, so that a script can pass the same flags to every `migrate` command. */
 export const ignoredFlags = {
   yes: { type: 'boolean', hidden: true },
   // As an alias it would not be hidden from completion.
@@ -66,14 +66,14 @@ interface Definition<F extends Flags> {
   /** With its positional arguments, as yargs spells them. */
   readonly usage: string;
   readonly summary: string;
-  /** Closes its help. */
+  /** Text for the end of its help. */
   readonly details?: string;
   readonly flags: F;
   readonly positionals?: Readonly<Record<string, string>>;
-  /** The values that completion offers for a flag. The task checks them, in its own words. */
+  /** The values that shell completion offers for a flag. The task validates them, with its own messages. */
   readonly completions?: { readonly [Name in keyof F]?: readonly string[] };
   readonly examples: readonly (readonly [command: string, explanation: string])[];
-  /** Errors that are wrong usage here, since exit status 1 would pass for a finding. */
+  /** Error codes that exit with 2 in this command, where 1 means that it found something. */
   readonly usageErrors?: readonly PoiError['code'][];
   /** Returns false where it found something, for exit status 1. */
   run(args: Arguments<F>, report: Report): Promise<boolean | undefined>;

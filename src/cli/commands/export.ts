@@ -62,7 +62,7 @@ export const exportTable = command({
         report.result(result, () => [`Exported ${counted(result.rows, 'row')} to ${file}.`]);
     } catch (error) {
       if (file === undefined && hasOutputFailed()) return;
-      // The reader, such as `head`, has all that it wants.
+      // The reader, such as `head`, has closed the pipe. That is no failure.
       if (!(error instanceof PoiError && systemCodeOf(error.cause) === 'EPIPE')) throw error;
     }
   },

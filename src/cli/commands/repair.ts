@@ -4,7 +4,7 @@ import { inTenant } from '../output/report.js';
 import { command, commonOptions, connectionFlags, flags, ignoredFlags } from './command.js';
 
 const outcomes: Record<Repair['action'], string> = {
-  accepted: 'is accepted as its file now is',
+  accepted: 'now has the checksum of its edited file',
   forgotten: 'is no longer in the history',
   skip: 'will go on after the statement in doubt',
   rerun: 'will run the statement in doubt again',

@@ -38,7 +38,7 @@ export const status = command({
 });
 
 function table({ migrations, upToDate }: Status): string[] {
-  // Otherwise a warning has said what is wrong with the folder.
+  // If it is not up to date, a warning has already said what is wrong with the folder.
   if (migrations.length === 0)
     return upToDate ? ['There are no migrations. Write one with `poi migrate new NAME`.'] : [];
   const width = migrations.reduce((widest, each) => Math.max(widest, labelOf(each).length), 0);

@@ -5,7 +5,7 @@ import type { Verification } from '../../tasks/verify.js';
 import type { VerifyFinding } from '../../verify/findings/findings.js';
 import { paint } from './terminal.js';
 
-/** Those of one rule at one place share their heading and their advice. */
+/** Findings of one rule at one place share their heading and their advice. */
 function grouped(
   findings: readonly VerifyFinding[],
 ): { first: VerifyFinding; messages: string[] }[] {

@@ -17,7 +17,7 @@ export function watchStandardStreams(): void {
   for (const stream of [process.stdout, process.stderr]) {
     completeShortWrites(stream);
     stream.on('error', (error) => {
-      // The reader, such as `head`, has all that it wants.
+      // The reader, such as `head`, has closed the pipe. That is no failure.
       if (systemCodeOf(error) === 'EPIPE') return;
       process.exitCode ||= 1;
       if (stream !== process.stdout || outputFailed) return;
@@ -29,7 +29,10 @@ export function watchStandardStreams(): void {
   }
 }
 
-/** To a file or a device, Node makes one system call for each write, and drops what that left over. */
+/**
+ * For a file or a device, Node makes one write call per chunk, and silently drops the rest of a
+ * partial write.
+ */
 function completeShortWrites(stream: Writable & { readonly fd: number }): void {
   if (stream instanceof Socket || stream.fd === undefined) return;
   stream._write = (chunk: Buffer, _encoding, done) => {

@@ -20,13 +20,13 @@ export function clearProgress(): void {
   hasProgressLine = false;
 }
 
-/** A result. */
+/** Prints a result, to standard output. */
 export function print(text: string): void {
   clearProgress();
   process.stdout.write(`${text}\n`);
 }
 
-/** Progress and notices. */
+/** Prints progress or a notice, to standard error. */
 export function printNotice(text: string): void {
   clearProgress();
   process.stderr.write(`${redact(text)}\n`);

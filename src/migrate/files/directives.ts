@@ -9,7 +9,7 @@ import { type AllowableRule, allowableRules, isAllowable } from './rules.js';
 /** A finding of `verify` that its author accepts. */
 export interface Allowance {
   readonly rule: AllowableRule;
-  /** Of the comment. */
+  /** The line of the comment. */
   readonly line: number;
 }
 
@@ -18,7 +18,7 @@ export interface Directives {
   noTransaction?: boolean;
   /** In milliseconds. */
   lockTimeout?: number;
-  /** Why there is no way back. */
+  /** Why the migration can't be undone. */
   irreversible?: string;
   allowances?: Allowance[];
 }

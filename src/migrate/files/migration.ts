@@ -3,13 +3,13 @@ import type { MigrationName } from '../../context/events.js';
 import type { Layout } from '../../project/layouts.js';
 import type { Script } from '../../sqltext/script.js';
 
-/** One direction of a migration. */
+/** The up or down script of a migration. */
 export interface MigrationScript extends Script {
   /** Marked, in its layout's own way, to run outside a transaction. */
   readonly noTransaction: boolean;
   /** Its text as written, where `read` changes it: the sections of a shared file, for example. */
   readonly sections?: readonly string[];
-  /** The message with which it is refused, if it needs something of its own tool that poi lacks. */
+  /** The error message for a script that needs a feature of its own tool that poi lacks. */
   readonly refusal?: string | undefined;
 }
 

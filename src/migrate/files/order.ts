@@ -4,7 +4,7 @@ import { isRepeatable, type Migration } from './migration.js';
 
 type Placed = Pick<Migration, 'version' | 'entry'>;
 
-/** Migrations run in the order of these texts. */
+/** Migrations run in the order of their sort keys. */
 export type SortKey = (migration: Placed) => string;
 
 export const byNumber: SortKey = ({ version }) => padNumbers(version);

@@ -43,7 +43,7 @@ export function readSections(
 
   const scriptFor = (direction: Direction): MigrationScript | undefined => {
     const sections = marks.flatMap((mark, at) => {
-      // What stands above the first marker belongs to the way up, so that no SQL is ever left out.
+      // SQL above the first marker belongs to the up script, so that none is ever left out.
       const own = {
         from: at === 0 && direction === 'up' ? 0 : mark.index,
         to: marks[at + 1]?.index ?? lines.length,
@@ -68,7 +68,7 @@ export function readSections(
   return up && { up, down: scriptFor('down') };
 }
 
-/** Under a misspelt marker, the way down would run as the end of the way up. */
+/** With a misspelt marker, the down script would run as part of the up script. */
 function mustNotMisspellDown(file: string, lines: readonly string[], marker: string): void {
   const letters = (text: string) => text.toLowerCase().replace(/[^a-z]/g, '');
   const comments = lines.filter((line) => /^\s*--.{0,30}$/.test(line));
@@ -79,7 +79,7 @@ function mustNotMisspellDown(file: string, lines: readonly string[], marker: str
   if (endOfPreamble(rest) === rest.length) return;
   throw new PoiError(
     'migration_invalid',
-    `${file}:${at + 1} is almost the marker of the way down, so the SQL below it would run on the way up.\nWrite it as \`${marker}\`, or reword the comment.`,
+    `${file}:${at + 1} looks like a misspelt down marker, so the SQL below it would run as part of the up migration.\nWrite it as \`${marker}\`, or reword the comment.`,
   );
 }
 

@@ -84,12 +84,12 @@ function withBreakpoints(script: MigrationScript): MigrationScript {
   };
 }
 
-/** 0.x, unless the folder is seen to be of 1.0. */
+/** Assumes Drizzle 0.x, unless the folder has the layout of 1.0. */
 function usesJournal(folder: Folder): boolean {
   return journalOf(folder) !== null || folder.migrations.length === 0;
 }
 
-/** What a row of the history table can know a migration by. */
+/** The hashes and the time by which a row of Drizzle's history can identify a migration. */
 function identifiersOf({ version, up }: Migration, journal: Journal | null) {
   const text = [...(up.sections ?? up.read())].join('');
   const stamp = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?!\d).*/s;

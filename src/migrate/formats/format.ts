@@ -13,7 +13,7 @@ export interface Part
   extends Pick<Migration, 'layout' | 'version' | 'alias' | 'name'>,
     Partial<Record<Direction, MigrationScript | undefined>> {}
 
-/** A `stray` gets a warning with that reason. What is `ignored` belongs there, and gets none. */
+/** A `stray` entry gets a warning with that reason. An `ignored` one is expected there, and gets none. */
 export type ParsedEntry = Part | { readonly stray: string } | 'ignored';
 
 /** A migration that `new` is about to write. */
@@ -25,11 +25,11 @@ export interface MigrationDraft extends Readonly<Record<Direction, string>> {
 }
 
 export interface Scaffold {
-  /** By path from the migrations folder. The first one holds the way up. */
+  /** Keyed by path from the migrations folder. The first file holds the up script. */
   readonly files: Readonly<Record<string, string>>;
   /** Existing files that change too. */
   readonly updated?: Readonly<Record<string, string>>;
-  /** Where it is not the draft's. */
+  /** The version, if it differs from the draft's. */
   readonly version?: string;
 }
 
@@ -63,7 +63,7 @@ export interface Format {
   readonly histories: readonly HistoryFormat[];
 }
 
-/** Whether these are all of one layout. */
+/** Whether every recognized entry has this layout. */
 export function areAll(layout: Layout, recognized: ReadonlySet<Layout>): boolean {
   return recognized.size === 1 && recognized.has(layout);
 }

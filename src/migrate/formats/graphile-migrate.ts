@@ -27,7 +27,10 @@ function hashOf(migration: Migration | undefined): string | undefined {
   return /^--! Hash: *(\S+)/m.exec(text)?.[1];
 }
 
-/** Its two own placeholders, and those that its config names. That may be code, so it is only searched. */
+/**
+ * The two built-in placeholders, and those in its config. The config may be code, so it is searched
+ * and never run.
+ */
 const placeholdersOf = memoize(({ path, root }: Listing): RegExp => {
   const folders = [root, dirname(path), dirname(dirname(path))];
   const configs = folders.flatMap((folder) =>
@@ -43,7 +46,7 @@ const placeholdersOf = memoize(({ path, root }: Listing): RegExp => {
   return new RegExp(`:(?:${['DATABASE_NAME', 'DATABASE_OWNER', ...declared].join('|')})\\b`);
 });
 
-/** In a string or a function's body, a placeholder would be no syntax error. */
+/** Refuses placeholders: inside a string or a function body, one would run without any error. */
 function refusalOf(entry: Entry, listing: Listing): string | undefined {
   const [text, pattern] = [textOf(entry), placeholdersOf(listing)];
   if (!pattern.test(text)) return undefined;

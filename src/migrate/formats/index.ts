@@ -23,7 +23,7 @@ import { prisma } from './prisma.js';
 import { sqlx } from './sqlx.js';
 import { supabase } from './supabase.js';
 
-/** The first that claims a folder gets it. */
+/** In order of detection: the first format that claims a folder is used. */
 export const formats: Readonly<Record<Layout, Format>> = {
   drizzle,
   'graphile-migrate': graphileMigrate,
@@ -74,7 +74,8 @@ export function readerOf(top: Listing, named: Layout | undefined): Reader {
   const listing = { ...top, entries: format?.entries?.(top) ?? top.entries };
   const read = (entry: Entry) => {
     const recognized = () => readRecognized(entry) ?? undefined;
-    // These take any numbered file, but a marked one must not have its down run on the way up.
+    // These layouts accept any numbered file. One with another tool's markers must be read by them, or
+    // its down section would run as up.
     if (layout === 'plain' || layout === 'node-pg-migrate') {
       const part = recognized();
       if (part?.up && part.layout !== layout) return part;
@@ -96,7 +97,7 @@ interface Ordered extends Listing {
 }
 
 export function sortKeyOf(folder: Ordered, named: Layout | undefined): SortKey {
-  // Their versions are no numbers, so they decide even in a mixed folder.
+  // Prisma's and Diesel's versions are not numbers, so text order applies even in a mixed folder.
   if (folder.migrations.some(({ layout }) => layout === 'prisma' || layout === 'diesel'))
     return byVersionText;
   return (folder.layout && formats[folder.layout].order?.(folder, named !== undefined)) ?? byNumber;

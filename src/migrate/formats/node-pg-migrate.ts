@@ -40,7 +40,7 @@ export const nodePgMigrate: Format = {
   claims: (_listing, recognized) => recognized.has('node-pg-migrate'),
 
   read(entry, listing) {
-    // A file without markers is all the way up.
+    // A file without markers is entirely an up script.
     const part = readNodePgMigrateFile(entry) ?? readPlainFile(entry, 'node-pg-migrate');
     if (!part) return undefined;
     // Two files may share a time, and then go by their whole names. One may have been applied

@@ -1,4 +1,4 @@
-// N_name.sql, which is all the way up. Several tools build on this.
+// N_name.sql: the whole file is the up script. Several tools build on this.
 
 import { memoize } from '../../base/collections.js';
 import type { Layout } from '../../project/layouts.js';
@@ -69,7 +69,7 @@ export const plain = {
   read: withDownFiles((entry) => readPlainFile(entry, 'plain')),
 
   orderWarning(migrations) {
-    // Dates of two lengths. Short numbers can only be meant as numbers.
+    // The order is doubtful only for dates of different lengths. Short versions are clearly numbers.
     const [first, second] =
       ambiguouslyOrderedPair(migrations.filter(({ version }) => version.length >= 8)) ?? [];
     return (

@@ -32,8 +32,8 @@ export interface ForeignHistory {
 }
 
 /**
- * The comment that `adopt` puts on poi's history. The other tool's table goes stale with the first
- * `down`, so it is believed again only if it has changed since.
+ * The comment that `adopt` puts on poi's history. The other tool's table is outdated after poi's
+ * first `down`, so a later `adopt` uses it only if this hash has changed.
  */
 export function adoptionNote({ table }: ForeignHistory, applied: readonly string[]): string {
   const digest = createHash('sha256').update(applied.join('\n')).digest('hex').slice(0, 16);
@@ -60,7 +60,7 @@ interface TableShape {
   readonly columns: readonly string[];
 }
 
-/** A table that a tool was told to name otherwise nearly always has this in its name. */
+/** A history table with a custom name nearly always has this in it. */
 const customName = 'migrat';
 
 /** @param chosen A person has named this table, so any name will do. */
@@ -79,7 +79,8 @@ function formatOf({ schema, name, columns }: TableShape, chosen = false) {
         [...format.columns, ...(format.otherColumns ?? [])].includes(column),
       ),
   );
-  // A name such as atlas_schema_revisions gives a table away, though another version may lack columns.
+  // A name such as atlas_schema_revisions identifies the tool, even if another version of it has other
+  // columns.
   const branded = historyFormats.find(
     ({ table, tool }) => table === name && name.includes(tool.toLowerCase()),
   );
@@ -150,7 +151,7 @@ export async function findForeignHistories(
   });
 }
 
-/** Those that list any migration, or may. */
+/** The histories that list any migration, or that poi can't read and may. */
 export async function nonEmptyHistories(
   connection: Connection,
   histories: readonly ForeignHistory[],

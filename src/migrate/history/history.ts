@@ -101,7 +101,7 @@ export class History {
     return await writeGrantWarnings(this.#connection, schema, [name, progressTableName(this.name)]);
   }
 
-  /** A script that runs outside a transaction must not find this out when it is done. */
+  /** Checked up front: a non-transactional script must not run to its end and then fail to be recorded. */
   mustBeWritable(direction: Direction): void {
     if (this.#mayRecord[direction]) return;
     throw new PoiError(
@@ -114,7 +114,7 @@ export class History {
   /**
    * SQL that records a migration. A repeatable one's row is replaced.
    *
-   * Without `durationMs`, it took as long as the open transaction has. 0 says that it was never run.
+   * Without `durationMs`, the open transaction's age is stored. 0 means that it was never run.
    */
   insertSql({ version, name, checksum, durationMs }: NewRow): string {
     const values = [
@@ -178,7 +178,7 @@ export class History {
     this.#hasGrants = table.hasGrants;
     this.#mayRecord = { up: table.canUpsert, down: table.canDelete };
     this.comment = table.comment ?? undefined;
-    // As one value: pg takes several times as long over a row for each.
+    // Read as one JSON value, which pg handles several times faster than a row per migration.
     const json = await this.#withPrivilegeError('read', () =>
       this.#connection.value(
         `SELECT pg_catalog.json_agg(h ORDER BY "order", version) FROM (
@@ -193,14 +193,15 @@ export class History {
     }
   }
 
-  /** Another schema's history would pass this one's migrations off as applied. */
+  /** Throws if this is another schema's history, which would make pending migrations look applied. */
   #mustBeOf(recorded: string | undefined, searchPath: readonly string[]): void {
     const { of, schema, name } = this.name;
     const current = of ?? searchPath[0] ?? 'public';
-    // One in the schema itself is that schema's, also after a rename or a copy.
+    // A history inside the schema belongs to it, even if the comment predates a rename or a copy.
     if (recorded === undefined || recorded === current || (of === schema && of !== 'public'))
       return;
-    // With no schema in the URL, a migration may have changed the search path, or an administrator be looking.
+    // With no schema in the URL, a mismatch can be harmless: a migration changed the search path, or an
+    // administrator has another one.
     if (
       of === undefined &&
       ([recorded, current].includes('public') || searchPath.includes(recorded))

@@ -71,7 +71,7 @@ const keysOfFile = {
   checksum: ({ up }: Migration): string => checksumOf(up),
 };
 
-/** Empty files are all alike, so an equal checksum says nothing about them. */
+/** Empty files all have the same checksum, so a match proves nothing about them. */
 function hasStatements({ up }: Migration): boolean {
   for (const piece of up.read()) if (endOfPreamble(piece) < piece.length) return true;
   return false;

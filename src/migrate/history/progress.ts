@@ -21,7 +21,7 @@ export interface Progress extends MigrationName {
   readonly direction: Direction;
   /** How many steps have finished. */
   readonly done: number;
-  /** Of the text of those steps. */
+  /** The hash of those steps' text. */
   readonly digest: string;
   readonly inFlight?: InFlight | undefined;
 }
@@ -35,7 +35,7 @@ export class ProgressTable {
   }
 
   async read(connection: Connection): Promise<Progress | undefined> {
-    // One that was left empty must not stop a role that may read only the history.
+    // An empty leftover table must not stop a role that may read only the history.
     if (!(await isReadableOrHasData(connection, this.#table))) return undefined;
     const state = await connection
       .value(`SELECT state FROM ${this.#table}`)
@@ -48,7 +48,7 @@ export class ProgressTable {
   }
 
   createSql(progress: Progress): string {
-    // The key lets it be updated under a publication of all tables.
+    // Without a primary key, a publication FOR ALL TABLES would forbid updating the row.
     return `CREATE TABLE IF NOT EXISTS ${this.#table} (version text PRIMARY KEY, state jsonb NOT NULL);
       ${revokeWritesSql(this.#table)};
       INSERT INTO ${this.#table} VALUES (${quoteText(progress.version)}, ${quoteText(JSON.stringify(progress))})`;

@@ -12,7 +12,7 @@ import { markerColumn, schemaInComment } from './history.js';
 import { ProgressTable } from './progress.js';
 
 export interface SharedHistory {
-  /** The schema that it says it is for. */
+  /** The schema that its comment names. */
   readonly of: string | undefined;
   /** How many of the tables that its migrations create each schema has, unless that has its own history. */
   readonly tables: ReadonlyMap<string, number>;
@@ -56,7 +56,7 @@ export async function findSharedHistory(
   };
 }
 
-/** Only those named without a schema, which went wherever the search path led. */
+/** Only tables named without a schema, since those were created wherever the search path pointed. */
 function tablesCreatedBy({ up }: Migration): string[] {
   const creation =
     /\bcreate\s+(?:unlogged\s+)?table\s+(?:if\s+not\s+exists\s+)?("(?:[^"]|"")+"|[^\s."(;]+)[\s(]/gi;

@@ -24,7 +24,7 @@ export interface TrackedMigration extends MigrationName {
   readonly conflict: Conflict | undefined;
 }
 
-/** The files held against the history. */
+/** The migration files compared with the history. */
 export interface State {
   readonly folder: Folder;
   readonly history: History;
@@ -55,7 +55,8 @@ export async function readState({
     History.read(connection, project.config.historyTable),
     Promise.resolve().then(readFiles),
   ]);
-  // Only now: the history explains a missing privilege, which would fail this too.
+  // After the history, whose read gives a clear error for a missing privilege that would fail this read
+  // too.
   const progress = await new ProgressTable(history.name).read(connection);
   const folder = asRecorded(files, progress ? [...history.rows, progress] : history.rows);
 
@@ -77,7 +78,7 @@ export async function readState({
   const paired = new Set(records.values());
   const migrations = [
     ...history.rows.filter((row) => !paired.has(row)).map((row) => entry(row, undefined, row)),
-    // A file's own spelling of its version and name goes before the history's.
+    // The file's spelling of the version and name takes precedence over the history's.
     ...folder.migrations.map((migration) => entry(migration, migration, records.get(migration))),
   ];
   if (progress) {

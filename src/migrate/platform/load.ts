@@ -118,7 +118,7 @@ async function send(
   // Roles belong to the server, so the load into another of its databases may have made this one.
   const role = node && 'CreateRoleStmt' in node ? node.CreateRoleStmt.role : undefined;
   if (role && (await roleExists(connection, role))) return;
-  // The file knows the database by the name that it has on the host.
+  // The file uses the database's name on the host, so this database's name is substituted.
   const sent = namesDatabase(node)
     ? text.replace(
         /\b(database\s*)(?:"(?:[^"]|"")+"|[^\s";]+)/i,
@@ -146,7 +146,7 @@ function namesDatabase(node: Node | undefined): boolean {
   return 'AlterDatabaseSetStmt' in node || 'AlterDatabaseStmt' in node;
 }
 
-/** A fault of the file is one of the settings, and must not pass for that of a migration. */
+/** Reports a fault in the platform file as a configuration error, so that it is not taken for a migration's. */
 function asConfigError({ file }: Script, nextStep: string): (error: unknown) => never {
   return (error) => {
     if (!(error instanceof PoiError) || error.code.startsWith('connection_')) throw error;

@@ -8,7 +8,7 @@ export interface Job {
   readonly inspection: Inspection;
   readonly lockTimeout: number;
   readonly guard: Guard;
-  /** The SQL that makes the history say that the job is done. */
+  /** The SQL that inserts or deletes the migration's history row. */
   record(): string;
 }
 

@@ -97,7 +97,7 @@ export function indexOfUntranslatable(error: DatabaseError, text: string): numbe
   return character === undefined ? -1 : text.indexOf(character);
 }
 
-/** The message gives its bytes, in every language. */
+/** The character, decoded from the hex bytes that the message has in every locale. */
 function untranslatable({ sqlState, message }: DatabaseError): string | undefined {
   const bytes = sqlState === untranslatableCharacter && message.match(/(?<=0x)[\da-f]{2}/g);
   return bytes ? Buffer.from(bytes.join(''), 'hex').toString() : undefined;
@@ -159,7 +159,10 @@ function adviceOn({ sqlState, message }: DatabaseError): string[] {
   }
 }
 
-/** Pasted from a web page, or left where two files were joined. PostgreSQL reads most as letters. */
+/**
+ * Invisible characters come from web pages and from concatenated files. PostgreSQL reads most of
+ * them as letters.
+ */
 function adviceOnInvisible(message: string): string[] {
   const code = /(?![ \t\n\r])[\p{Cc}\p{Cf}\p{Z}]/u.exec(message)?.[0].codePointAt(0);
   if (code === undefined) return [];

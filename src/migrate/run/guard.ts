@@ -3,7 +3,7 @@ import { DatabaseError } from '../../db/wire/database-error.js';
 import type { History } from '../history/history.js';
 import { lockLost, tryLockSql } from './lock.js';
 
-/** What a script must leave as it found it, besides the lock. */
+/** What a script must not damage: the history table. `mustBeIntact` checks the migration lock too. */
 export interface Guard {
   readonly history: History;
   /** The version of a row that the history should hold, if it should hold any. */
@@ -11,7 +11,7 @@ export interface Guard {
 }
 
 /**
- * Throws if a script has harmed the history, or lost the lock.
+ * Throws if a script has damaged the history, or lost the lock.
  *
  * @param extras For the same round trip: statements to run first, and expressions whose values to return.
  */
@@ -22,7 +22,8 @@ export async function mustBeIntact(
 ): Promise<(string | null)[]> {
   const text = `${before} SELECT ${[tryLockSql, history.isIntactSql(sentinel), ...also].join(', ')}`;
   const [[locked, intact, ...values] = []] = await connection.rows(text).catch((error: unknown) => {
-    // Only a name in this text has a position in it, and the history's are the only ones that can go.
+    // An error with a position means that a name in this query did not resolve. The only names that a
+    // script can remove are those of the history table and its columns.
     throw error instanceof DatabaseError && error.position !== undefined
       ? history.damagedError()
       : error;

@@ -19,7 +19,7 @@ export async function indexesOfTargetTable(
   return await indexesOfTable(connection, relationName(node.IndexStmt.relation));
 }
 
-/** What earlier, failed, attempts at this statement have left in its way. */
+/** The invalid indexes that earlier attempts at this statement have left. */
 export async function invalidIndexesOf(
   connection: Connection,
   node: Node | undefined,
@@ -36,7 +36,10 @@ export async function invalidIndexesOf(
   );
 }
 
-/** IF NOT EXISTS goes by the name alone, which another session's build or another table's may hold. */
+/**
+ * IF NOT EXISTS checks only the name, which may belong to an invalid index of another table, or to
+ * one that is still being built.
+ */
 export async function mustNotHaveSkippedInvalid(
   connection: Connection,
   node: Node | undefined,
@@ -51,7 +54,7 @@ export async function mustNotHaveSkippedInvalid(
   );
 }
 
-/** Whether an index statement whose end nobody saw took effect. Undefined for any other statement. */
+/** Whether an interrupted CREATE INDEX or DROP INDEX took effect. Undefined for any other statement. */
 export async function tookEffect(
   connection: Connection,
   node: Node | undefined,

@@ -21,10 +21,11 @@ export class InsertBatch {
     this.#script = script;
   }
 
-  /** Returns false, having sent all that came before, for a statement that must go by itself. */
+  /** Adds an INSERT to the batch. For any other statement it sends the batch and returns false. */
   async take(statement: SqlStatement): Promise<boolean> {
     const { node, text } = statement;
-    // Only with a backslash could the server see other statements in the text than poi does.
+    // With a backslash, standard_conforming_strings could make the server split the text differently
+    // than poi did.
     const plain = node !== undefined && 'InsertStmt' in node && !/\\|client_encoding/i.test(text);
     // An observer has to know which statement it was that read a table.
     const taken = plain && !(this.#session.observer && /\bselect\b/i.test(text));

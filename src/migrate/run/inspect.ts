@@ -8,7 +8,7 @@ import { type Directives, readDirectives } from '../files/directives.js';
 import type { MigrationScript } from '../files/migration.js';
 import { asksForNoTransaction } from '../formats/index.js';
 
-/** The comment that `new` leaves in a file for a person to fill in. Users' files hold it: keep it. */
+/** The placeholder comments that `new` writes. Users' files contain them, so they must not change. */
 export const scaffoldMarks = {
   up: '-- Write the SQL for this change here.',
   down: '-- Write the SQL that undoes this change here.',
@@ -17,7 +17,7 @@ export const scaffoldMarks = {
 /** What there is to know about a script before it runs. */
 export interface Inspection extends Readonly<Directives> {
   readonly script: MigrationScript;
-  /** It runs one statement at a time, outside a transaction. */
+  /** Each statement commits by itself, with no transaction around the script. */
   readonly stepwise: boolean;
   readonly empty: boolean;
   readonly scaffold: boolean;

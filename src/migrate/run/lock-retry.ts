@@ -61,7 +61,7 @@ export class LockRetry {
     }
   }
 
-  /** It does not wait: a full pooler serves the monitor only once the migration's connection is gone. */
+  /** Does not await the monitor: a full pooler admits it only after the migration's connection has closed. */
   close(): void {
     void this.#monitor?.then(
       (connection) => connection.close(),

@@ -7,7 +7,7 @@ import type { Emit } from '../../context/events.js';
 import { Connection } from '../../db/connection/connection.js';
 import type { Target } from '../../url/target.js';
 
-/** "poi" in ASCII, and 1. Runners of different releases must agree on it. */
+/** The advisory lock's two keys: "poi" in ASCII, and 1. Every release must use the same ones. */
 const [space, key] = [0x706f69, 1];
 
 const holder = `

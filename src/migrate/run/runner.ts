@@ -17,7 +17,7 @@ import { Stepwise } from './stepwise.js';
 import { StoredSettings } from './stored-settings.js';
 import { UpdatedAtTriggers } from './updated-at.js';
 
-/** One direction of one migration, checked and waiting its turn. */
+/** An up or down script that has been inspected and is waiting to run. */
 export interface Planned {
   readonly migration: Migration;
   readonly direction: Direction;
@@ -40,7 +40,8 @@ export async function runPlan(
   const session = await setUpSession(context);
   try {
     const completed = await runOn(session, context, state, plan);
-    // For generation, which follows in this session. The migrations stand either way.
+    // Code generation follows in this session and needs the stored settings. A failure here must not
+    // fail the migrations, which have committed.
     await session.settings.apply(session.reset).catch(() => {});
     return completed;
   } finally {
@@ -48,7 +49,7 @@ export async function runPlan(
   }
 }
 
-/** One at a time for each connection. Close it afterwards. */
+/** A connection can have one session at a time. Close it afterwards. */
 export async function setUpSession(context: RunContext): Promise<MigrationSession> {
   const { connection, emit, signal, project } = context;
   const lockRetry = new LockRetry(context.target, connection.pid, emit, signal);
@@ -113,7 +114,7 @@ export async function runOn(
       if (index === 0 || settings.outdated) await settings.apply(session.reset);
       started = true;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
-      if (inspection.empty) session.notify(`${file} has no SQL for the way ${direction}.`);
+      if (inspection.empty) session.notify(`${file} has no SQL to run for \`${direction}\`.`);
       await (stepwise ? stepwise.run() : runAtomic(session, job));
     } catch (error) {
       const left = stepwise

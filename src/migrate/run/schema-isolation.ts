@@ -14,7 +14,10 @@ const mayChangePath = /search_path|\bset\s+(?:(?:local|session)\s+)?schema\b/i;
 const droppedByName =
   /^OBJECT_(TABLE|FOREIGN_TABLE|VIEW|MATVIEW|INDEX|SEQUENCE|TYPE|DOMAIN|FUNCTION|PROCEDURE|ROUTINE)$/;
 
-/** Where many schemas get the same migrations, keeps a script from reaching those behind its own on the search path. */
+/**
+ * Where many schemas get the same migrations, keeps a script from changing the schemas that follow
+ * its own on the search path.
+ */
 export class SchemaIsolation {
   readonly #connection: Connection;
   readonly #schema: string;
@@ -26,7 +29,7 @@ export class SchemaIsolation {
     this.#isTenant = isTenant;
   }
 
-  /** For a tenant, and for a URL's schema that has another with its own history behind it. */
+  /** Needed for a tenant, and for a URL's schema if a later schema on the path has its own history. */
   static async of(
     context: Pick<CommandContext, 'project' | 'connection' | 'searchPath'>,
   ): Promise<SchemaIsolation | undefined> {
@@ -50,7 +53,10 @@ export class SchemaIsolation {
     await this.#setPath(usual);
   }
 
-  /** Otherwise the tenant's history would list a migration that ran in another schema. */
+  /**
+   * Throws if a statement has changed the first schema of the path: the tenant's history would list
+   * a migration that ran elsewhere.
+   */
   async mustKeepTenantFirst(script: Script, { text, place }: SqlStatement): Promise<void> {
     if (!this.#isTenant || !mayChangePath.test(text)) return;
     if ((await this.#path())[0] === this.#schema) return;
@@ -61,9 +67,10 @@ export class SchemaIsolation {
     );
   }
 
-  /** Undefined for a statement that runs on the usual one. */
+  /** The search path to use for one statement. Undefined if it needs no special one. */
   async #pathFor(node: Node | undefined): Promise<string[] | undefined> {
-    // A database has each extension once. No other tenant would find it in this one, and it would be dropped with it.
+    // An extension is installed once per database. In one tenant's schema the others would not find it,
+    // and it would be dropped with that tenant.
     if (node && 'CreateExtensionStmt' in node && this.#isTenant)
       return [...(await this.#path()).slice(1), 'public'];
     if (!(node && 'DropStmt' in node && droppedByName.test(node.DropStmt.removeType ?? '')))
@@ -74,7 +81,7 @@ export class SchemaIsolation {
       : (await this.#path()).slice(0, 1);
   }
 
-  /** A function is known by the types of its arguments too. */
+  /** DROP FUNCTION names argument types too, and those may be in a shared schema. */
   async #needsSharedType(objects: readonly Node[]): Promise<boolean> {
     const types = objects
       .flatMap((each) => ('ObjectWithArgs' in each ? (each.ObjectWithArgs.objargs ?? []) : []))

@@ -9,9 +9,9 @@ import { OnCommitTables } from './on-commit.js';
 import type { MigrationSession } from './session.js';
 
 /**
- * Sends statements inside poi's transaction. The script's own BEGIN and COMMIT are left out, but
- * not what its other statements may count on: the isolation level, the deferred checks, the
- * ON COMMIT of temporary tables, and the end of each SET LOCAL.
+ * Sends statements inside poi's transaction. The script's own BEGIN and COMMIT are not sent, but
+ * their effects are emulated: the isolation level, deferred checks, the ON COMMIT of temporary
+ * tables, and the end of each SET LOCAL.
  */
 export async function sendStatements(
   session: MigrationSession,
@@ -65,7 +65,7 @@ async function runDeferredChecks(session: MigrationSession): Promise<void> {
   if (sql !== '') await session.runCancellable(() => session.connection.rows(sql));
 }
 
-/** The values that SET LOCAL has covered. */
+/** The values that SET LOCAL has overridden, to restore at the script's own COMMIT. */
 class LocalSettings {
   readonly #session: MigrationSession;
   readonly #script: Script;

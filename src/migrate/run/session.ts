@@ -33,17 +33,17 @@ export interface SessionParts {
   readonly isolation: SchemaIsolation | undefined;
 }
 
-/** Follows a script's run on the same connection. */
+/** Hooks into a script's run, on the same connection. `verify` uses them. */
 export interface Observer {
   /** A transaction is open, and nothing has run in it. */
   began?(): void;
   /** Wraps each statement of a script. For a batch of INSERTs it is called once, with the first. */
   sending?(statement: SqlStatement, send: () => Promise<void>): Promise<void>;
-  /** All is done but poi's bookkeeping. To throw is to roll back. */
+  /** Only the history row is left to write. Throwing rolls the script back. */
   committing?(): Promise<void>;
 }
 
-/** The connection on which migrations run, and what both ways of running them need of it. */
+/** The connection on which migrations run, with what they need both in and outside a transaction. */
 export class MigrationSession {
   readonly connection: Connection;
   readonly lockRetry: LockRetry;
@@ -65,7 +65,7 @@ export class MigrationSession {
   static async setUp(parts: SessionParts): Promise<MigrationSession> {
     const session = new MigrationSession(parts);
     await parts.connection.rows(session.#connectionCheck).catch((error: unknown) => {
-      // A server on Windows can't.
+      // A server on Windows does not support this setting.
       if (!(error instanceof DatabaseError)) throw error;
       session.#connectionCheck = '';
     });
@@ -98,7 +98,7 @@ export class MigrationSession {
   }
 
   /**
-   * @param work Ends with `settle`, and returns the SQL of poi's own bookkeeping, to run last.
+   * @param work Ends with `checkBeforeCommit`, and returns the SQL of poi's own bookkeeping, to run last.
    */
   async transaction(opening: string, work: () => Promise<string>): Promise<void> {
     const { triggers, signal } = this.#parts;
@@ -117,7 +117,7 @@ export class MigrationSession {
     }
   }
 
-  /** Runs work for the script: its notices are shown, and an interrupt cancels it on the server. */
+  /** Runs SQL on the script's behalf: its notices are shown, and an interrupt cancels it on the server. */
   async runCancellable<T>(work: () => Promise<T>): Promise<T> {
     const { signal } = this.#parts;
     if (signal?.aborted) throw interrupted();
@@ -159,7 +159,8 @@ export class MigrationSession {
     } catch (error) {
       throw locatedError(error, script, statement, sent);
     }
-    // By `set_config`, or in a DO block. The rest of the file would be garbled, without an error.
+    // The statement may have changed the encoding with `set_config` or in a DO block, which would
+    // silently garble the rest of the file.
     if (/client_encoding/i.test(text)) await this.connection.rows("SET client_encoding = 'UTF8'");
     await mustNotHaveSkippedInvalid(this.connection, node);
     await this.settings.afterStatement(node);
@@ -189,9 +190,9 @@ export class MigrationSession {
   }
 
   /**
-   * Runs deferred constraints while the script's own role and settings still hold, then `reset`.
-   * Throws if the script has harmed the history or lost the lock, and brings the `updated_at`
-   * triggers into step. As a rule all of that is one round trip.
+   * Checks deferred constraints under the script's own role and settings, then runs `reset`. Throws
+   * if the script has damaged the history or lost the lock. Adds and removes `updated_at` triggers.
+   * It is one round trip unless a table with `updated_at` has changed.
    */
   async checkBeforeCommit(reset: string, guard: Guard): Promise<void> {
     const { triggers } = this.#parts;

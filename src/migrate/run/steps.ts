@@ -3,15 +3,15 @@ import { kindOf } from '../../sqltext/classify.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Inspection } from './inspect.js';
 
-/** What a script that runs outside a transaction finishes at once: a statement, or its own BEGIN to COMMIT. */
+/** The unit in which a non-transactional script commits: one statement, or its own BEGIN to COMMIT. */
 export interface Step {
   readonly line: number;
-  /** Of this step's text and that of all before it. */
+  /** The hash of this step's text and that of all earlier steps. */
   readonly digest: string;
   /** Where its statements are among the script's. `end` is exclusive. */
   readonly first: number;
   readonly end: number;
-  /** The statement, if the step is one that is not inside the script's own transaction. */
+  /** The step's one statement. Undefined for a BEGIN to COMMIT block. */
   readonly standalone: SqlStatement | undefined;
 }
 
@@ -26,7 +26,7 @@ export function stepsOf({ statements }: Inspection): Step[] {
     hash.update(`${statement.text.trimEnd()}\0`);
     if (kind === 'begin') block ??= here;
     if (block && kind !== 'commit') continue;
-    // Only what can't be sent in a transaction has to be known in advance.
+    // To save memory, the parse tree of an ordinary statement is not kept.
     const standalone = block
       ? undefined
       : { ...statement, node: kind === 'ordinary' ? undefined : statement.node };

@@ -13,14 +13,14 @@ import { sendStatements } from './send.js';
 import type { MigrationSession } from './session.js';
 import { StatementReader, type Step, stepsOf } from './steps.js';
 
-/** For poi's own writes, in the midst of a script that may have changed its role. */
+/** For poi's own writes, in the middle of a script that may have changed its role. */
 const asOriginalRole = 'SET LOCAL session_authorization TO DEFAULT; SET LOCAL role TO DEFAULT';
 
 /**
  * Runs a script one step at a time, and can go on from wherever an earlier run stopped.
  *
- * A step that can run in a transaction commits together with the note that it is done. Any other
- * is noted before and after, so that a run that dies in between is known to have.
+ * A step that can run in a transaction commits together with its progress row. For any other,
+ * progress is saved before and after, so that the next run can tell if this one died in between.
  */
 export class Stepwise {
   readonly #session: MigrationSession;
@@ -30,7 +30,7 @@ export class Stepwise {
   #progress: Progress;
   #stored: boolean;
 
-  /** @param progress As it was stored, if `stored`; otherwise at nought. */
+  /** @param progress As it was stored, if `stored`; otherwise with no step done. */
   constructor(
     session: MigrationSession,
     job: Job,
@@ -45,12 +45,12 @@ export class Stepwise {
     this.#stored = stored;
   }
 
-  /** What a failure has left, in words. */
+  /** The state that a failure has left, for the error message. */
   get outcome(): string {
     const { done, direction, inFlight } = this.#progress;
     const next = `\`poi migrate ${direction}\``;
     if (inFlight)
-      return `It runs outside a transaction, and the statement at line ${inFlight.line} did not end cleanly. The next ${next} looks into that first.`;
+      return `It runs outside a transaction, and the statement at line ${inFlight.line} did not end cleanly. The next ${next} first checks whether it took effect.`;
     if (done === 0)
       return 'It runs outside a transaction, and none of its statements has finished.';
     return `It runs outside a transaction: ${counted(done, 'statement')} finished, and the next ${next} goes on from there.`;
@@ -94,7 +94,7 @@ export class Stepwise {
     );
   }
 
-  /** Later statements count on the role and the search path that finished ones had set. */
+  /** On resuming, repeats a finished step's SETs, since later statements rely on its role and search path. */
   async #restoreSettings(step: Step): Promise<void> {
     for (const statement of this.#reader.read(step)) {
       if (
@@ -114,7 +114,8 @@ export class Stepwise {
     try {
       await this.#runInTransaction(step);
     } catch (error) {
-      // Only the server knows all that it refuses in a transaction, such as a procedure that commits.
+      // Parsing can't find everything that the server refuses in a transaction, such as a procedure that
+      // commits.
       const state = sqlStateOf(error);
       if (
         !step.standalone ||
@@ -143,7 +144,8 @@ export class Stepwise {
   async #runOutsideTransaction(step: Step, statement: SqlStatement): Promise<void> {
     const { connection, lockRetry } = this.#session;
     const { node } = statement;
-    // A concurrent build holds up nobody while it waits, and a timeout would only leave it broken.
+    // A concurrent index build blocks no queries while it waits, and a timeout would only leave the
+    // index invalid.
     const lockTimeout = isConcurrent(node) ? 0 : this.#job.lockTimeout;
     const previousTimeout = await connection.value('SHOW lock_timeout');
     if (lockTimeout === 0) await connection.rows('SET lock_timeout = 0');

@@ -14,15 +14,15 @@ const invalidValue = 'invalid_parameter_value OR undefined_object OR cant_change
 const instances = new WeakMap<Connection, StoredSettings>();
 
 /**
- * What `ALTER DATABASE` and `ALTER ROLE` set reaches only new sessions, and a run keeps its session
- * for the sake of the lock. This sets in that session whatever a new one would have otherwise.
+ * Settings stored by `ALTER DATABASE` and `ALTER ROLE` reach only new sessions, but a run must keep
+ * its session to keep the lock. This class gives that session the values that a new one would get.
  */
 export class StoredSettings {
   readonly #connection: Connection;
   readonly #target: Target;
-  /** Those that differ from what the session began with. */
+  /** The settings that differ from what the session began with. */
   #overrides = new Map<string, string>();
-  /** The value of `storedSettings` that they were worked out from, and the latest one. */
+  /** The value of `storedSettings` from which the overrides were computed, and the latest one seen. */
   #basis: string | null | undefined;
   #latest: string | null = null;
   #searchPath: string | undefined;
@@ -66,7 +66,7 @@ export class StoredSettings {
   }
 
   /**
-   * poi's own SQL after a script, which runs as the role that the session began with.
+   * Wraps poi's own SQL after a script, so that it runs as the role that the session began with.
    *
    * @param keep Sets the values again in the same request, so that only `outdated` calls for `apply`.
    */
@@ -75,7 +75,7 @@ export class StoredSettings {
     return ['RESET ROLE', sql, ...(keep ? [setConfigSql(this.#overrides)] : [])].join('; ');
   }
 
-  /** A script's own RESET goes back to what the session began with. */
+  /** Sets overrides again after a script's RESET, which restores the values that the session began with. */
   async afterStatement(node: Node | undefined): Promise<void> {
     const again = [...this.#overrides].filter(([name]) => resets(node, name));
     if (again.length === 0) return;
@@ -97,7 +97,10 @@ export class StoredSettings {
     );
   }
 
-  /** It does not trust the session to match the catalog at first: a rival may have run while it waited. */
+  /**
+   * Computes the overrides. Even the first time they may be needed: another runner may have changed
+   * settings while this one waited for the lock.
+   */
   async #compare(): Promise<void> {
     const { stored: value, given } = await sessionSettings(this.#connection);
     const stored = parseStored(value);
@@ -198,7 +201,7 @@ function setConfigSql(values: Iterable<readonly [string, string]>, { local = fal
 function needsNewSession(name: string, cause: unknown): PoiError {
   return new PoiError(
     'migration_failed',
-    `It was not started. ALTER DATABASE or ALTER ROLE has changed ${name}, and this session can't follow: ${messageOf(cause)}\n` +
+    `It was not started. ALTER DATABASE or ALTER ROLE has changed ${name}, and this session can't take on the new value: ${messageOf(cause)}\n` +
       'Run the command again, over a direct connection: a new session has the new value.',
     { cause },
   );

@@ -23,16 +23,22 @@ END
 
 type Settings = Pick<Config, 'historyTable' | 'tenants'>;
 
-/** Read once for each session: for each of many tenants, it would scan the columns of all the others. */
+/**
+ * The tables with the column are read once per connection. Reading them per tenant would scan every
+ * other tenant's columns each time.
+ */
 const tablesByConnection = new WeakMap<Connection, Set<string>>();
 
-/** Gives a table its trigger in the transaction that gives it `updated_at`, and takes it with the column. */
+/** Adds the trigger in the transaction that gives a table `updated_at`, and drops it with the column. */
 export class UpdatedAtTriggers {
   readonly #connection: Connection;
   readonly #settings: Settings;
-  /** The tables that had the column before. One whose trigger was dropped on purpose stays so. */
+  /**
+   * The tables that already had the column. They get no new trigger, so one that was dropped on
+   * purpose stays dropped.
+   */
   #withColumn = new Set<string>();
-  /** What the open transaction changes in that set, and what there is to tell once it commits. */
+  /** The open transaction's changes to that set, and the notices to show once it commits. */
   readonly #pending = new Map<string, boolean>();
   #messages: string[] = [];
 
@@ -59,7 +65,10 @@ export class UpdatedAtTriggers {
     return { source: body, created: true };
   }
 
-  /** A dump, or a history from before poi, may create the function or the trigger. poi's own give way. */
+  /**
+   * A dump or an older migration may create the function or the trigger itself. Adding OR REPLACE
+   * lets it replace poi's.
+   */
   async adjust(text: string, node: Node | undefined): Promise<string> {
     return node && (await this.#createsOurs(node))
       ? text.replace(/^create/i, '$& OR REPLACE')
@@ -95,7 +104,7 @@ export class UpdatedAtTriggers {
     }
   }
 
-  /** Returns what there is to tell. */
+  /** Returns the notices to show. */
   committed(): string[] {
     const messages = this.#messages;
     for (const [oid, hasColumn] of this.#pending)
@@ -151,7 +160,10 @@ export class UpdatedAtTriggers {
     return this.#pending.get(oid) ?? this.#withColumn.has(oid);
   }
 
-  /** It is beside the history, except that a shared table must not lose its trigger when a tenant is dropped. */
+  /**
+   * The function lives in the history's schema. With tenants it lives in the table's, so that
+   * dropping a tenant can't take a shared table's trigger.
+   */
   #functionFor(table: LockedTable | undefined): string {
     const { tenants, historyTable } = this.#settings;
     const schema = table && tenants !== undefined ? table.schema : historyTable.schema;

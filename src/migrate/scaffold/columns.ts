@@ -4,7 +4,7 @@ import { plural } from '../../base/inflect.js';
 import { didYouMean } from '../../base/nearest.js';
 import { listed, snakeCase } from '../../base/words.js';
 
-/** A column as `new` is told of it: `email:text:unique`, `user:references`, `zip:text:null`. */
+/** A column argument of `new`: `email:text:unique`, `user:references`, `zip:text:null`. */
 export interface ColumnSpec {
   readonly name: string;
   readonly type: string;
@@ -13,7 +13,7 @@ export interface ColumnSpec {
   readonly unique: boolean;
   readonly index: boolean;
   readonly default: string | undefined;
-  /** A table. */
+  /** The table that it refers to. */
   readonly references: string | undefined;
 }
 

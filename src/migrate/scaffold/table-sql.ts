@@ -86,7 +86,7 @@ export function tableSql(
     : { up: dropping, down: nullableNote(columns) + blockingNote(table, columns) + adding };
 }
 
-/** One atomic file suits a small table, and only its author knows the size. */
+/** A comment on locking. A single transaction suits a small table, and only the author knows the size. */
 function blockingNote(table: string, columns: readonly ColumnSpec[]): string {
   const keyed = columns.some(({ unique, name }) => unique || name === 'id');
   if (!keyed && !columns.some(({ index }) => index)) return '';
@@ -101,7 +101,10 @@ function blockingNote(table: string, columns: readonly ColumnSpec[]): string {
   );
 }
 
-/** The same words make a NOT NULL column in a new table, and a nullable one in an old table. */
+/**
+ * A comment on nullability: the same column spec is NOT NULL in a new table, and nullable in an
+ * existing one.
+ */
 function nullableNote(columns: readonly ColumnSpec[]): string {
   const unsure = columns.filter(
     (column) =>

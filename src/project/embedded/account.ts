@@ -10,7 +10,7 @@ export interface Account {
   readonly gid: number;
   /** The login name of the person running poi. */
   readonly owner: string;
-  /** PostgreSQL refuses root, so root borrows `nobody`. */
+  /** PostgreSQL refuses to run as root, so root runs it as `nobody`. */
   readonly runsAsNobody: boolean;
 }
 

@@ -51,7 +51,7 @@ function restoreLinks(root: string): boolean {
     try {
       if (!existsSync(link)) symlinkSync(relative(dirname(target), source), link);
     } catch {
-      // Read-only, or a rival process has just made it. The check below tells which.
+      // The folder is read-only, or another process has just made the link. The check below tells which.
     }
     return existsSync(link);
   });

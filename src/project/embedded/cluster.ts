@@ -69,7 +69,7 @@ function run({ options }: Launch, program: string, args: string[], input = ''): 
     child.stderr.on('data', (chunk) => {
       stderr += chunk;
     });
-    // A program whose loader is absent is reported as absent itself.
+    // ENOENT is also what a missing dynamic loader gives.
     child.on('error', (error) =>
       fail(
         systemCodeOf(error) === 'ENOENT'

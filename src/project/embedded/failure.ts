@@ -2,7 +2,7 @@ import { PoiError } from '../../base/errors.js';
 
 export const useAnotherServer = 'Set DATABASE_URL to use another PostgreSQL server.';
 
-/** The next step is one for a development database, so a caller with another purpose takes `reason`. */
+/** The message's next step suits a development database. A caller with another purpose uses `reason` alone. */
 export class EmbeddedFailure extends PoiError {
   readonly reason: string;
 

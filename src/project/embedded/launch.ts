@@ -10,7 +10,7 @@ export interface Launch {
 /**
  * How to run a PostgreSQL program on a data folder.
  *
- * A borrowed account may be unable to walk the path to the project. So the process enters the
+ * The account `nobody` may be unable to walk the path to the project. So the process enters the
  * folder while it is still root, and from then on names it `/proc/self/cwd`, which needs no such
  * walk. The data stays in the project, and none of the user's folders is opened up.
  */

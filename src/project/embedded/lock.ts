@@ -46,7 +46,8 @@ function breakLock(path: string): void {
 
 function isAbandoned(path: string): boolean {
   try {
-    // After a reboot the id may be a stranger's, so a living holder must also show a heartbeat.
+    // After a reboot the id may belong to another process, so a live holder must also keep touching the
+    // lock.
     if (Math.abs(Date.now() - lstatSync(path).mtimeMs) > silenceUntilAbandoned) return true;
     process.kill(Number(readlinkSync(path)), 0);
     return false;

@@ -63,7 +63,7 @@ export async function startPostmaster(
   giveToAccount(socketFolder, account);
   writeFileSync(join(data, 'pg_hba.conf'), 'local all all peer map=owner\n');
   writeFileSync(join(data, 'pg_ident.conf'), `owner ${quoteName(account.owner)} all\n`);
-  // PostgreSQL would take a stranger with the same process id for a running server.
+  // PostgreSQL would mistake an unrelated process with the same id for a running server.
   rmSync(join(data, 'postmaster.pid'), { force: true });
 
   const { path, options } = launchIn(data, account);

@@ -53,7 +53,7 @@ async function ensureRunning(root: string, notify: (message: string) => void): P
   return withFileLock(lock, async () => {
     const startedMeanwhile = findSocketFolder(data);
     if (startedMeanwhile) return startedMeanwhile;
-    // One may run and be unfit for use: without its socket, or part-way up or down.
+    // A server may be running but unusable: without its socket, or while starting or stopping.
     await stopPostmaster(data);
     if (!existsSync(data)) await createCluster(data, binaries, account);
     const socketFolder = await startPostmaster(data, log, binaries, account);
