@@ -1,6 +1,14 @@
+// Tables by OID, with the locks and the counters of the open transaction: what `verify` reads around each statement.
 import type { Connection } from '../db/connection/connection.js';
 import { qualified } from './schema.js';
-import { firstUserOid } from './sql.js';
+import {
+  firstUserOid,
+  indexKeys,
+  jsonRows,
+  type TableKind,
+  tableKindOf,
+  tableKinds,
+} from './sql.js';
 
 export interface ColumnState {
   readonly number: number;
@@ -27,13 +35,13 @@ export function isRetyped(was: ColumnState, is: ColumnState): boolean {
 export interface TableState {
   readonly oid: string;
   readonly name: string;
-  readonly kind: 'table' | 'partitioned' | 'foreign' | 'view' | 'materialized';
+  readonly kind: TableKind;
   /** The OID of the table that it is a partition of, or else its own. */
   readonly root: string;
   readonly hasPartitions: boolean;
-  /** A rewrite gives it another. */
+  /** Changes when the table is rewritten. */
   readonly fileNode: string;
-  /** Counts, of which only the growth within one transaction means anything. */
+  /** Counters. Only their growth within one transaction means anything. */
   readonly fullScans: number;
   readonly rowsDeleted: number;
   readonly indexes: readonly {
@@ -65,24 +73,20 @@ export interface Activity {
   readonly relationsDropped: number;
 }
 
-const list = (query: string) => `(SELECT coalesce(json_agg(each), '[]') FROM (${query}) each)`;
-
 const selectTables = (condition: string) => `
   SELECT c.oid, n.nspname AS schema, c.relname AS name, c.relfilenode AS "fileNode",
-    CASE c.relkind WHEN 'r' THEN 'table' WHEN 'p' THEN 'partitioned' WHEN 'f' THEN 'foreign'
-      WHEN 'v' THEN 'view' ELSE 'materialized' END AS kind,
+    ${tableKindOf('c')} AS kind,
     CASE WHEN c.relispartition THEN pg_partition_root(c.oid)::oid ELSE c.oid END AS root,
     c.relkind = 'p' AND EXISTS (SELECT FROM pg_partition_tree(c.oid) WHERE isleaf) AS "hasPartitions",
     pg_stat_get_xact_numscans(c.oid) AS "fullScans", pg_stat_get_xact_tuples_deleted(c.oid) AS "rowsDeleted",
-    ${list(`SELECT x.oid, x.relname AS name, x.relfilenode AS "fileNode", i.indisunique AS unique,
+    ${jsonRows(`SELECT x.oid, x.relname AS name, x.relfilenode AS "fileNode", i.indisunique AS unique,
         i.indpred IS NOT NULL AS partial, pg_stat_get_xact_numscans(x.oid) AS scans,
-        ARRAY(SELECT pg_get_indexdef(x.oid, place, false) FROM generate_series(1, i.indnkeyatts) place
-          WHERE i.indisunique) AS key
+        ${indexKeys('i', 'i.indisunique')} AS key
       FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid WHERE i.indrelid = c.oid`)} AS indexes,
-    ${list(`SELECT oid, CASE contype WHEN 'c' THEN 'check' WHEN 'f' THEN 'foreignKey' ELSE 'index' END AS kind,
+    ${jsonRows(`SELECT oid, CASE contype WHEN 'c' THEN 'check' WHEN 'f' THEN 'foreignKey' ELSE 'index' END AS kind,
         convalidated AS valid
       FROM pg_constraint WHERE conrelid = c.oid AND contype NOT IN ('n', 't')`)} AS constraints,
-    ${list(`SELECT a.attnum AS number, a.attname AS name, t.oid AS "typeOid", t.typname AS "typeName",
+    ${jsonRows(`SELECT a.attnum AS number, a.attname AS name, t.oid AS "typeOid", t.typname AS "typeName",
         a.atttypmod AS "typeModifier", format_type(t.oid, a.atttypmod) AS type, a.attnotnull AS "notNull",
         CASE WHEN t.typtype = 'e' THEN ARRAY(SELECT enumlabel FROM pg_enum WHERE enumtypid = t.oid) END AS labels,
         (a.attnotnull OR t.typnotnull AND c.relkind IN ('r', 'p'))
@@ -90,18 +94,18 @@ const selectTables = (condition: string) => `
         a.attidentity = 'a' OR a.attgenerated <> '' AS generated
       FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid WHERE a.attrelid = c.oid AND a.attnum > 0`)} AS columns
   FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-  WHERE ${condition} AND c.relkind IN ('r', 'p', 'f', 'v', 'm') AND c.relpersistence <> 't'`;
+  WHERE ${condition} AND c.relkind IN ${tableKinds} AND c.relpersistence <> 't'`;
 
-const selectReading = (condition: string) => `
+const selectActivity = (condition: string) => `
   WITH held AS MATERIALIZED (
     SELECT relation, array_agg(mode) AS modes FROM pg_locks
     WHERE pid = pg_backend_pid() AND locktype = 'relation' AND relation >= ${firstUserOid} GROUP BY relation
   )
-  SELECT ${list(selectTables(condition))}, ${list('SELECT * FROM held')},
+  SELECT ${jsonRows(selectTables(condition))}, ${jsonRows('SELECT * FROM held')},
     pg_stat_get_xact_tuples_deleted('pg_catalog.pg_class'::regclass)`;
 
-const selectAll = selectReading(`c.oid >= ${firstUserOid}`);
-const selectLocked = selectReading(
+const selectAll = selectActivity(`c.oid >= ${firstUserOid}`);
+const selectLocked = selectActivity(
   'c.oid = ANY (ARRAY(SELECT relation FROM held WHERE relation = ANY ($1::oid[])))',
 );
 
@@ -115,9 +119,9 @@ export async function readLockedTables(
   earlier: TableStates,
   among: TableStates,
 ): Promise<Activity> {
-  const reading = await read(connection, selectLocked, [`{${[...among.keys()]}}`]);
-  const untouched = [...earlier].filter(([oid]) => !reading.locks.has(oid));
-  return { ...reading, tables: new Map([...untouched, ...reading.tables]) };
+  const activity = await read(connection, selectLocked, [`{${[...among.keys()]}}`]);
+  const untouched = [...earlier].filter(([oid]) => !activity.locks.has(oid));
+  return { ...activity, tables: new Map([...untouched, ...activity.tables]) };
 }
 
 async function read(connection: Connection, query: string, values: string[]): Promise<Activity> {

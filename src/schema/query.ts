@@ -1,41 +1,55 @@
 // The query for a whole `Schema`. It runs with the search path set to pg_catalog alone.
+
 import { quoteText } from '../base/quote.js';
 import { selectTypes } from '../db/statement/pg-types.js';
+import {
+  indexExpressions,
+  isOutsideExtensions,
+  isUserSchema,
+  jsonRows,
+  tableKindOf,
+  tableKinds,
+} from './sql.js';
+
+export interface CatalogScope {
+  /** Default: all of the user's. */
+  readonly schemas?: readonly string[] | undefined;
+  /** Schemas to leave out, whatever `schemas` says. */
+  readonly without?: readonly string[];
+  /** The OID of a table or a partition: that one alone, and the types that it uses. */
+  readonly only?: number;
+}
 
 /**
  * One row, with a JSON array of each: tables, columns, constraints, triggers, types and their details.
  *
- * @param schemas Undefined for all of the user's.
  * @param version The server's, as a number.
  */
 export function catalogQuery(
-  schemas: readonly string[] | undefined,
-  without: readonly string[],
+  { schemas, without = [], only }: CatalogScope,
   version: number,
 ): string {
   // An extension may go on making tables in its own schema, and those are not its members.
   const isWanted = schemas
     ? `nspname::text IN (${schemas.map(quoteText)})`
-    : `oid NOT IN ${ofExtension('pg_namespace')}`;
+    : isOutsideExtensions('n');
   const parts = [tables, columns, constraints(version), triggers];
   return `
     WITH schemas AS (
-      SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' AND ${isWanted}
+      SELECT oid FROM pg_namespace n WHERE ${only === undefined} AND ${isUserSchema} AND ${isWanted}
         AND nspname::text <> ALL (ARRAY[${without.map(quoteText)}]::text[])
     ), tables AS (
-      SELECT oid FROM pg_class
-      WHERE relkind IN ('r', 'p', 'f', 'v', 'm') AND NOT relispartition AND relnamespace IN (TABLE schemas)
-        AND oid NOT IN ${ofExtension('pg_class')}
+      SELECT oid FROM pg_class c
+      WHERE relkind IN ${tableKinds} AND NOT relispartition AND relnamespace IN (TABLE schemas)
+        AND ${isOutsideExtensions('c')}
+      ${only === undefined ? '' : `UNION ALL SELECT ${only}::oid`}
     ), standalone AS (
       SELECT t.oid FROM pg_type t LEFT JOIN pg_class c ON c.oid = t.typrelid AND c.relkind = 'c'
       WHERE (t.typtype IN ('e', 'd') OR c.oid IS NOT NULL) AND t.typnamespace IN (TABLE schemas)
-        AND t.oid NOT IN ${ofExtension('pg_type')}
+        AND ${isOutsideExtensions('t')}
     )
-    SELECT ${parts.map(asJson)}, array_to_json(ARRAY(${types})), ${asJson(typeDetails)}`;
+    SELECT ${parts.map(jsonRows)}, array_to_json(ARRAY(${types})), ${jsonRows(typeDetails)}`;
 }
-
-const ofExtension = (catalog: string) =>
-  `(SELECT objid FROM pg_depend WHERE classid = '${catalog}'::regclass AND deptype = 'e')`;
 
 const isLoose = (collation: string) =>
   `${collation} IN (SELECT oid FROM pg_collation WHERE NOT collisdeterministic)`;
@@ -44,12 +58,9 @@ const columnNames = (table: string, numbers: string) => `
   ARRAY(SELECT (SELECT attname FROM pg_attribute WHERE attrelid = ${table} AND attnum = u.number)
     FROM unnest(${numbers}) WITH ORDINALITY u (number, place) WHERE u.number <> 0 ORDER BY u.place)`;
 
-const asJson = (query: string) => `array_to_json(ARRAY(SELECT found FROM (${query}) found))`;
-
 const tables = `
   SELECT c.oid::int8, n.nspname AS schema, c.relname AS name, d.description AS comment,
-    CASE c.relkind WHEN 'r' THEN 'table' WHEN 'p' THEN 'partitioned' WHEN 'f' THEN 'foreign'
-      WHEN 'v' THEN 'view' ELSE 'materialized' END AS kind,
+    ${tableKindOf('c')} AS kind,
     CASE WHEN c.relkind IN ('v', 'm') THEN pg_get_viewdef(c.oid) END AS definition,
     c.relrowsecurity AS "rowSecurity",
     c.relhasrules AND EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1') AS "hasRules"
@@ -105,7 +116,7 @@ const constraints = (version: number) =>
   UNION ALL
   SELECT i.indrelid::int8, c.relname, CASE WHEN i.indisprimary THEN 'primaryKey' WHEN i.indisexclusion THEN 'exclusion' ELSE 'unique' END,
     ${columnNames('i.indrelid', 'i.indkey[:i.indnkeyatts - 1]')},
-    ARRAY(SELECT pg_get_indexdef(i.indexrelid, place, false) FROM generate_series(1, i.indnkeyatts) place WHERE i.indkey[place - 1] = 0),
+    ${indexExpressions('i')},
     pg_get_expr(i.indpred, i.indrelid), ${version >= 150000 && 'i.indnullsnotdistinct'}, NOT i.indimmediate, i.indisvalid, NULL, NULL
   FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid
   WHERE (i.indisunique OR i.indisexclusion) AND i.indrelid IN (TABLE tables)`;

@@ -6,7 +6,7 @@ import { type PgType, TypeTable, type TypeUse } from '../db/statement/pg-types.j
 import { SqlState, sqlStateOf } from '../db/wire/database-error.js';
 import type { Int8Mode } from '../values/sql-type.js';
 import { parseAliased, type SchemaAlias } from './alias.js';
-import { catalogQuery } from './query.js';
+import { type CatalogScope, catalogQuery } from './query.js';
 import type {
   CatalogColumn,
   CatalogConstraint,
@@ -14,19 +14,11 @@ import type {
   CatalogType,
   Schema,
 } from './schema.js';
-
-/** Whatever the server prints, such as a default or a view, must not depend on its settings. */
-export const printingSettings = `
-  SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL TimeZone = 'UTC';
-  SET LOCAL DateStyle = 'ISO, MDY'; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 1;
-  SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; SET LOCAL quote_all_identifiers = off`;
+import { printingSettings } from './sql.js';
 
 type Owned<T> = T & { readonly owner: number };
 
-export interface CatalogOptions {
-  readonly schemas?: readonly string[] | undefined;
-  /** Schemas to leave out, whatever `schemas` says. */
-  readonly without?: readonly string[];
+export interface CatalogOptions extends CatalogScope {
   readonly alias?: SchemaAlias | undefined;
   readonly int8: Int8Mode;
 }
@@ -40,7 +32,7 @@ const mostAttempts = 5;
 export async function readSchema(connection: Connection, options: CatalogOptions): Promise<Schema> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await readSnapshot(connection, options);
+      return await readOnce(connection, options);
     } catch (error) {
       const state = sqlStateOf(error);
       if (state !== SqlState.internalError && state !== SqlState.deadlock) throw error;
@@ -60,11 +52,11 @@ type ColumnRow = Owned<Omit<CatalogColumn, 'type'> & Required<TypeUse>>;
 type TypeRow = Omit<CatalogType, 'schema' | 'name' | 'type'> & { oid: number };
 
 /** One request, so that the caller can do other work until the server has done all of its own. */
-async function readSnapshot(
+async function readOnce(
   connection: Connection,
-  { schemas, without = [], alias, int8 }: CatalogOptions,
+  { alias, int8, ...scope }: CatalogOptions,
 ): Promise<Schema> {
-  const query = catalogQuery(schemas, without, connection.serverVersion);
+  const query = catalogQuery(scope, connection.serverVersion);
   const [row] = await connection.rows(`${printingSettings}; ${query}`);
   const [tables, columns, constraints, triggers, pgTypes, details] = assertDefined(row).map(
     (json) => parseAliased(json ?? '', alias),

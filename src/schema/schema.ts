@@ -1,4 +1,5 @@
 import type { CompositeType, DomainType, EnumType, SqlType } from '../values/sql-type.js';
+import type { TableKind } from './sql.js';
 
 /** What a database holds, as one plain value. Tables and types are in the order of their creation. */
 export interface Schema {
@@ -12,7 +13,7 @@ export interface QualifiedName {
 }
 
 export interface CatalogTable extends QualifiedName {
-  readonly kind: 'table' | 'partitioned' | 'foreign' | 'view' | 'materialized';
+  readonly kind: TableKind;
   readonly comment: string | null;
   /** A view's query, with every name qualified. */
   readonly definition: string | null;
@@ -26,7 +27,7 @@ export interface CatalogTable extends QualifiedName {
   }[];
   readonly hasRules: boolean;
   readonly columns: readonly CatalogColumn[];
-  /** With the unique indexes, which bind rows just as well. */
+  /** Unique indexes count as constraints. */
   readonly constraints: readonly CatalogConstraint[];
 }
 
@@ -35,12 +36,12 @@ export interface CatalogColumn {
   readonly type: SqlType;
   /** The type as SQL spells it. */
   readonly spelled: string;
-  /** Of the column itself, and true of every row. */
+  /** The column's own NOT NULL, if every row is known to obey it. */
   readonly notNull: boolean;
   /** Its own default, or else its domain's. */
   readonly default: string | null;
   readonly generated: 'always' | 'by default' | null;
-  /** Its collation may take different texts for equal. */
+  /** It has a nondeterministic collation, under which different texts can be equal. */
   readonly looseEquality: boolean;
   readonly comment: string | null;
 }
@@ -78,7 +79,7 @@ export function generationExpression(column: CatalogColumn): string | undefined 
   return column.generated === 'always' ? (column.default ?? undefined) : undefined;
 }
 
-/** `schema.name`, and never the same for two objects. */
+/** A unique key, of the form `schema.name`. */
 export function keyOf({ schema, name }: QualifiedName): string {
   return `${/[."]/.test(schema) ? JSON.stringify(schema) : schema}.${name}`;
 }
@@ -86,4 +87,9 @@ export function keyOf({ schema, name }: QualifiedName): string {
 /** A name as messages show it: without quotes, and without the schema `public`. */
 export function qualified(schema: string | null, name: string): string {
   return schema === null || schema === 'public' ? name : `${schema}.${name}`;
+}
+
+/** Whether an INSERT may leave the column out and still get a value. */
+export function hasDefault(column: Pick<CatalogColumn, 'default' | 'generated'>): boolean {
+  return column.default !== null || column.generated !== null;
 }

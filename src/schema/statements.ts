@@ -2,6 +2,7 @@ import type { Connection } from '../db/connection/connection.js';
 import { TypeTable } from '../db/statement/pg-types.js';
 import type { Int8Mode, SqlType } from '../values/sql-type.js';
 import { parseAliased, type SchemaAlias } from './alias.js';
+import { isOutsideExtensions } from './sql.js';
 
 /** What the server says of a statement without running it. */
 export interface Description {
@@ -43,9 +44,9 @@ export function describer(
 const meanings = `
   WITH own (name) AS (
     SELECT proname FROM pg_catalog.pg_proc p
-      WHERE ${isUsers('p', 'pronamespace')} AND ${outsideExtensions('p')}
+      WHERE ${isUsers('p', 'pronamespace')} AND ${isOutsideExtensions('p')}
     UNION SELECT oprname FROM pg_catalog.pg_operator o
-      WHERE ${isUsers('o', 'oprnamespace')} AND ${outsideExtensions('o')}
+      WHERE ${isUsers('o', 'oprnamespace')} AND ${isOutsideExtensions('o')}
     UNION SELECT typname FROM pg_catalog.pg_type t WHERE ${isUsers('t', 'typnamespace')})
   SELECT name, name IN (SELECT name::text FROM own), (
     SELECT nspname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
@@ -54,10 +55,6 @@ const meanings = `
 
 function isUsers(alias: string, namespace: string): string {
   return `${alias}.${namespace} IN (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ANY (pg_catalog.current_schemas(false)) AND nspname <> 'pg_catalog')`;
-}
-
-function outsideExtensions(alias: string): string {
-  return `NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE (classid, objid, deptype) = (${alias}.tableoid, ${alias}.oid, 'e'))`;
 }
 
 export async function readMeanings(

@@ -7,13 +7,19 @@ import { excluder } from '../generate/plan/settings.js';
 import { withContext } from '../migrate/context.js';
 import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
 import { compareSnapshots, type Mismatch } from '../schema/snapshot/compare.js';
+import { type FactValue, factText } from '../schema/snapshot/facts.js';
 import {
   type ObjectKind,
   readObjects,
   type SchemaObject,
   snapshotOf,
 } from '../schema/snapshot/snapshot.js';
-import { describeMismatch, inLiveDatabase, nameOf } from '../schema/snapshot/wording.js';
+import {
+  describeMismatch,
+  inLiveDatabase,
+  labelOfFact,
+  nameOf,
+} from '../schema/snapshot/wording.js';
 import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
 import { isTenant } from '../url/search-path.js';
 import { isIncidental, isTransientPartition, rolesAskedAfter } from '../verify/drift/incidental.js';
@@ -75,12 +81,12 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
       ...new Set(histories.map(({ migrator }) => migrator)),
       assertDefined(await connection.value('SELECT current_user')),
     ];
-    const manner = { ...project.config, migrators };
+    const comparing = { ...project.config, migrators };
     const { expected, actual } = withoutPlatform({
-      blank: snapshotOf(replay.platformObjects?.blank ?? [], manner),
-      provided: snapshotOf(replay.platformObjects?.provided ?? [], manner),
-      expected: snapshotOf(await readObjects(connection), manner),
-      actual: snapshotOf(live.objects, manner),
+      blank: snapshotOf(replay.platformObjects?.blank ?? [], comparing),
+      provided: snapshotOf(replay.platformObjects?.provided ?? [], comparing),
+      expected: snapshotOf(await readObjects(connection), comparing),
+      actual: snapshotOf(live.objects, comparing),
     });
     const mismatches = (await compareSnapshots(expected, actual, connection)).filter(
       (each) =>
@@ -124,14 +130,14 @@ function namesOf({ schema, owner, name }: SchemaObject): { schema: string; name:
 function differenceOf(mismatch: Mismatch, tenants: string | undefined): DriftDifference {
   const { change, object } = mismatch;
   const { schema } = object;
-  const { property = null, expected, actual } = mismatch.change === 'changed' ? mismatch : {};
-  const shown = (value: string | undefined) => (value === undefined ? null : redact(value));
+  const { fact, expected, actual } = mismatch.change === 'changed' ? mismatch : {};
+  const shown = (value: FactValue) => (value === undefined ? null : redact(factText(value) ?? ''));
   return {
     ...(tenants && schema && isTenant(tenants, schema) && { tenant: schema }),
     change,
     kind: object.kind,
     name: nameOf(object),
-    property,
+    property: fact ? labelOfFact(fact) : null,
     expected: shown(expected),
     actual: shown(actual),
     message: describeMismatch(mismatch, inLiveDatabase),

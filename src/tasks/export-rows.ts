@@ -4,7 +4,7 @@ import { quoteName } from '../base/quote.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
 import { Handle } from '../db/handle/handle.js';
 import { textChunks } from '../query/copy/text-chunks.js';
-import { type Relation, readRelation } from '../schema/relation.js';
+import { type NamedTable, readTable } from '../schema/named-table.js';
 import { loadParser } from '../sqltext/parser.js';
 import { writes } from '../sqltext/writes.js';
 import { withDatabase } from '../transfer/database.js';
@@ -45,7 +45,7 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
 
   return await withDatabase(options, async (handle, context) => {
     const db = Handle.of(handle.readOnly);
-    const select = given ?? selectAll(await readRelation(context.connection, table ?? ''));
+    const select = given ?? selectAll(await readTable(context.connection, table ?? ''));
     const { fields } = await db.run({ text: select, values: [], describeOnly: true });
     const lines =
       format === 'csv'
@@ -90,8 +90,9 @@ function formatOf({ format, output }: ExportOptions): FileFormat {
 }
 
 /** In the order of the primary key, so that the same rows give the same file. */
-function selectAll({ schema, name, primaryKey }: Relation): string {
-  const order = primaryKey.map((column) => quoteName(column)).join(', ');
+function selectAll({ schema, name, constraints }: NamedTable): string {
+  const key = constraints.find(({ kind }) => kind === 'primaryKey')?.columns ?? [];
+  const order = key.map((column) => quoteName(column)).join(', ');
   return `SELECT * FROM ${quoteName(schema, name)}${order && ` ORDER BY ${order}`}`;
 }
 

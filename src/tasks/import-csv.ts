@@ -9,7 +9,12 @@ import type { Connection } from '../db/connection/connection.js';
 import type { Handle } from '../db/handle/handle.js';
 import { DatabaseError } from '../db/wire/database-error.js';
 import { rowsAffected } from '../db/wire/exchange.js';
-import { type Relation, readRelation } from '../schema/relation.js';
+import {
+  type ColumnSequence,
+  type NamedTable,
+  readSequences,
+  readTable,
+} from '../schema/named-table.js';
 import { withDatabase } from '../transfer/database.js';
 import type { FileFormat } from '../transfer/format.js';
 import { type InputOptions, withInput } from '../transfer/input.js';
@@ -54,7 +59,7 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
   return await withInput(options, (source, size, format) =>
     withDatabase(options, async (db, context) => {
       const { connection, emit } = context;
-      const table = await readRelation(connection, options.table);
+      const table = await readTable(connection, options.table);
       const timeZone = await checkedZone(connection, options.timeZone);
       const settings = { timeZone, money: await readMoneyFormat(connection) };
       const opened = await openFor(table, source, format, options.ignore ?? []);
@@ -73,7 +78,8 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
         for await (const batch of rowsWithProgress(converter, size, emit))
           yield batch.map(({ cells }) => copyLine('text', cells)).join('');
       }
-      const loaded = await load(db, table, matches, lines()).catch(async (error: unknown) => {
+      const sequences = await readSequences(connection, table);
+      const loaded = await load(db, { table, sequences }, matches, lines()).catch(async (error: unknown) => {
         const rows = new RowConverter(file, matching, settings).rows();
         const explained =
           error instanceof DatabaseError
@@ -95,7 +101,7 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
 
 /** Undefined for an empty JSON Lines file, which is how an empty table is exported. */
 async function openFor(
-  table: Relation,
+  table: NamedTable,
   source: CsvSource,
   format: FileFormat,
   ignore: readonly string[],
@@ -116,7 +122,7 @@ async function openFor(
 
 function load(
   db: Handle,
-  table: Relation,
+  { table, sequences }: { table: NamedTable; sequences: readonly ColumnSequence[] },
   matches: readonly ColumnMatch[],
   lines: AsyncIterable<string>,
 ): Promise<Pick<Imported, 'rows' | 'sequences'>> {
@@ -131,7 +137,7 @@ function load(
     });
     // Run deferred constraints before advancing the sequences, since a rollback can't undo that.
     await tx.run({ text: 'SET CONSTRAINTS ALL IMMEDIATE' });
-    return { rows: rowsAffected(reply), sequences: await advanceSequences(tx, table, columns) };
+    return { rows: rowsAffected(reply), sequences: await advanceSequences(tx, table, columns, sequences) };
   };
   return db.transaction(work, { retries: 0 });
 }

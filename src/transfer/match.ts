@@ -5,14 +5,15 @@ import { listed } from '../base/words.js';
 import { CsvError, quoteCell } from '../csv/error.js';
 import type { CsvFile } from '../csv/file.js';
 import { HeaderMatcher, namesFor, normalizeHeader } from '../csv/headers.js';
-import type { Relation, RelationColumn } from '../schema/relation.js';
+import type { NamedTable } from '../schema/named-table.js';
+import { type CatalogColumn, generationExpression } from '../schema/schema.js';
 import type { JsonFile } from './json/file.js';
 
 /** A column of the file, and the table's column that it goes into. */
 export interface ColumnMatch {
   readonly index: number;
   readonly header: string;
-  readonly column: RelationColumn;
+  readonly column: CatalogColumn;
 }
 
 export interface Matching {
@@ -52,7 +53,7 @@ export function ignoredIn(
 /** Every header must find a column. A column without a header is left to its default or a trigger. */
 export function matchColumns(
   file: CsvFile | JsonFile,
-  table: Relation,
+  table: NamedTable,
   ignore: readonly string[],
 ): Matching {
   const { source, headers, headerLine } = file;
@@ -88,7 +89,7 @@ export function matchColumns(
         `Rename one, or leave out the second with ${source.setting('ignore', assertDefined(namesFor(headers)[index]))}.`,
         header,
       );
-    } else if (column.generated) {
+    } else if (generationExpression(column)) {
       source.notify(
         `${quoteCell(header)} is left out, since the database computes ${column.name}.`,
       );

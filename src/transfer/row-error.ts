@@ -1,16 +1,18 @@
 import { assertDefined } from '../base/collections.js';
+import { quoteName } from '../base/quote.js';
 import { printable } from '../base/words.js';
 import { CsvError } from '../csv/error.js';
 import type { CsvFile, CsvRow } from '../csv/file.js';
 import type { Connection } from '../db/connection/connection.js';
 import { type DatabaseError, SqlState } from '../db/wire/database-error.js';
-import { constraintColumns, type Relation } from '../schema/relation.js';
+import { type NamedTable, readTable } from '../schema/named-table.js';
+import { hasDefault } from '../schema/schema.js';
 import type { ColumnMatch } from './match.js';
 
 interface Attempt {
   /** Outside the failed transaction. */
   readonly connection: Connection;
-  readonly table: Relation;
+  readonly table: NamedTable;
   readonly file: CsvFile;
   readonly matches: readonly ColumnMatch[];
   /** A second pass over the rows. Remembering each row's line in the first would take unbounded memory. */
@@ -57,7 +59,7 @@ function withHint(error: DatabaseError): DatabaseError {
 }
 
 /** `COPY users, line 3, column age: "x"`, in whatever language the server speaks. */
-function copyContext({ context = '' }: DatabaseError, { name }: Relation) {
+function copyContext({ context = '' }: DatabaseError, { name }: NamedTable) {
   const at = context.indexOf(`COPY ${name}`);
   const [, row, rest] = /^\D{1,20}(\d+)(.*)/s.exec(context.slice(at + name.length + 5)) ?? [];
   return at === -1 || row === undefined ? undefined : { row: Number(row), rest };
@@ -76,7 +78,11 @@ async function columnsBlamed(
   const single = parsed ?? column;
   if (single !== undefined) return [single];
   if (constraint === undefined || schema === undefined || table === undefined) return [];
-  return await constraintColumns(connection, { schema, name: table }, constraint);
+  // It may be a partition's, or that of a table which a trigger wrote to.
+  const { constraints } = await readTable(connection, quoteName(schema, table)).catch(() => ({
+    constraints: [],
+  }));
+  return [...(constraints.find(({ name }) => name === constraint)?.columns ?? [])];
 }
 
 async function lineOf(
@@ -106,7 +112,7 @@ function adviceOn(
   switch (error.sqlState) {
     case SqlState.notNullViolation:
       if (!blamed) return 'Add that column to the file, or give it a default.';
-      return blamed.column.hasDefault
+      return hasDefault(blamed.column)
         ? `Fill in the cell, or have every row take the default with ${file.source.setting('ignore', blamed.header)}.`
         : 'Fill in the cell.';
     case SqlState.uniqueViolation:

@@ -2,7 +2,8 @@ import type pg from 'pg';
 import { quoteName } from '../base/quote.js';
 import type { Handle } from '../db/handle/handle.js';
 import { DatabaseError, SqlState, sqlStateOf } from '../db/wire/database-error.js';
-import type { Relation, RelationColumn } from '../schema/relation.js';
+import type { ColumnSequence, NamedTable } from '../schema/named-table.js';
+import type { CatalogColumn } from '../schema/schema.js';
 import { scalarName } from '../values/sql-type.js';
 
 /**
@@ -11,26 +12,23 @@ import { scalarName } from '../values/sql-type.js';
  */
 export async function advanceSequences(
   tx: Handle,
-  table: Relation,
-  columns: readonly RelationColumn[],
+  table: NamedTable,
+  columns: readonly CatalogColumn[],
+  sequences: readonly ColumnSequence[],
 ): Promise<string[]> {
   const moved: string[] = [];
-  for (const { name, type, sequence } of columns) {
-    if (sequence === null || !/^(int[248]|numeric)$/.test(scalarName(type) ?? '')) continue;
-    const values = [String(sequence)];
-    const { rows } = await tx.run({
-      text: 'SELECT seqrelid::pg_catalog.regclass, seqincrement > 0, seqmin, seqmax FROM pg_catalog.pg_sequence WHERE seqrelid = $1',
-      values,
-    });
-    const [[quoted, ascending, least = null, greatest = null] = []] = rows;
-    const [furthest, beyond] = ascending === 't' ? ['max', '>'] : ['min', '<'];
+  for (const { name, type } of columns) {
+    const sequence = sequences.find(({ column }) => column === name);
+    if (!sequence || !/^(int[248]|numeric)$/.test(scalarName(type) ?? '')) continue;
+    const { oid, quoted, ascending, min, max } = sequence;
+    const [furthest, beyond] = ascending ? ['max', '>'] : ['min', '<'];
     const column = quoteName(name);
     const request = {
       text: `SELECT pg_catalog.setval($1::pg_catalog.oid, used) FROM ${quoted},
           (SELECT pg_catalog.${furthest}(${column})::int8 FROM ${quoteName(table.schema, table.name)}
            WHERE ${column} BETWEEN $2::int8 AND $3::int8) AS furthest (used)
         WHERE used ${beyond} last_value OR used = last_value AND NOT is_called`,
-      values: [...values, least, greatest],
+      values: [String(oid), min, max],
     };
     const set = await tx.run(request).catch((error: unknown) => {
       if (sqlStateOf(error) !== SqlState.insufficientPrivilege) throw error;

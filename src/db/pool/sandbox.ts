@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { PoiError } from '../../base/errors.js';
+import { Mutex } from '../../base/mutex.js';
 import type { ExecutionOptions, Executor } from '../session/executor.js';
 import type { Transaction, TransactionOptions } from '../session/transaction.js';
 import type { Reply, Request } from '../wire/exchange.js';
@@ -12,7 +12,7 @@ const longestWait = 30_000;
  */
 export class Sandbox implements Executor {
   readonly #outer: Transaction;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #mutex = new Mutex();
 
   constructor(outer: Transaction) {
     this.#outer = outer;
@@ -27,20 +27,17 @@ export class Sandbox implements Executor {
     _options: TransactionOptions,
     execution: ExecutionOptions,
   ): Promise<T> {
-    const before = this.#last;
-    const result = turnAfter(before).then(() => this.#outer.transaction(work, {}, execution));
-    this.#last = Promise.allSettled([before, result]);
-    return result;
+    const waiting = AbortSignal.timeout(longestWait);
+    const run = () => this.#outer.transaction(work, {}, execution);
+    return this.#mutex.run(run, waiting).catch((error: unknown) => {
+      if (!(waiting.aborted && error instanceof PoiError && error.cause === waiting.reason))
+        throw error;
+      throw new PoiError(
+        'pool_timeout',
+        'A sandbox has one connection, and it did not come free.\nInside a transaction, use `tx` and not `db`.',
+      );
+    });
   }
 
   async close(): Promise<void> {}
-}
-
-async function turnAfter(before: Promise<unknown>): Promise<void> {
-  if ((await Promise.race([before, sleep(longestWait, 'stuck', { ref: false })])) !== 'stuck')
-    return;
-  throw new PoiError(
-    'pool_timeout',
-    'A sandbox has one connection, and it did not come free.\nInside a transaction, use `tx` and not `db`.',
-  );
 }

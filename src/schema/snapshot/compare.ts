@@ -1,6 +1,7 @@
 import { compareText } from '../../base/words.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { meanTheSame } from './equivalence.js';
+import { areEquivalent } from './equivalence.js';
+import { type FactName, type FactValue, factNames, factText } from './facts.js';
 import type { SchemaObject, Snapshot } from './snapshot.js';
 
 /** One way in which a schema is not as it should be. */
@@ -9,15 +10,15 @@ export type Mismatch =
   | {
       readonly change: 'changed';
       readonly object: SchemaObject;
-      readonly property: string;
-      readonly expected: string | undefined;
-      readonly actual: string | undefined;
+      readonly fact: FactName;
+      readonly expected: FactValue;
+      readonly actual: FactValue;
     };
 
 /**
- * A table or a type that one side lacks stands for its columns, its indexes and the like.
+ * A table or a type that one side lacks is one mismatch: its columns and indexes are not listed.
  *
- * @param scratch Where SQL that is spelt in two ways can be tried out.
+ * @param scratch A database in which two spellings of SQL can be compared.
  */
 export async function compareSnapshots(
   expected: Snapshot,
@@ -52,13 +53,13 @@ async function changesBetween(
 ): Promise<Mismatch[]> {
   const [before, after] = [wanted.facts(), found.facts()];
   const changes: Mismatch[] = [];
-  for (const property of new Set([...before.keys(), ...after.keys()])) {
-    const [expected, actual] = [before.get(property), after.get(property)];
-    if (expected === actual) continue;
-    // A view that is made WITH NO DATA is there to be refreshed.
-    if (property === 'data' && expected === undefined) continue;
-    if (expected && actual && (await meanTheSame(scratch, property, [wanted, found]))) continue;
-    changes.push({ change: 'changed', object: found, property, expected, actual });
+  for (const fact of factNames(before, after)) {
+    const [expected, actual] = [before[fact], after[fact]];
+    if (factText(expected) === factText(actual)) continue;
+    // A view that is made WITH NO DATA is meant to be refreshed later.
+    if (fact === 'populated' && !expected) continue;
+    if (expected && actual && (await areEquivalent(scratch, fact, [wanted, found]))) continue;
+    changes.push({ change: 'changed', object: found, fact, expected, actual });
   }
   return changes;
 }

@@ -1,32 +1,30 @@
 import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
 import { loadParser } from '../../sqltext/parser.js';
+import { expressionFacts, type FactName, type SqlFact, sqlFacts } from './facts.js';
 import { aside, type SchemaObject } from './snapshot.js';
 
-const isExpression = /^(default|generation expression|.* condition)$/;
-const isOtherSql = /^(query|definition|partition key|body|arguments|result|type)$/;
-
 /**
- * Whether two objects mean the same by a property that they spell differently. Each version of
- * PostgreSQL prints in its own way, and even one version prints otherwise what came from a dump.
+ * Whether two objects mean the same by a fact that they spell differently. Each version of
+ * PostgreSQL prints in its own way, and even one version prints a restored dump differently.
  *
  * @param scratch A database that has what both refer to.
  */
-export async function meanTheSame(
+export async function areEquivalent(
   scratch: Connection,
-  property: string,
+  name: FactName,
   pair: readonly [SchemaObject, SchemaObject],
 ): Promise<boolean> {
-  if (!isExpression.test(property) && !isOtherSql.test(property)) return false;
-  const inSql = (object: SchemaObject) =>
-    /^(sql|plpgsql)$/.test(object.facts().get('language') ?? '');
-  if (property === 'body' && !pair.every(inSql)) return false;
+  const fact = [...sqlFacts, ...expressionFacts].find((each) => each === name);
+  if (!fact) return false;
+  const inSql = (object: SchemaObject) => /^(sql|plpgsql)$/.test(object.facts().language ?? '');
+  if (fact === 'body' && !pair.every(inSql)) return false;
   const [first, second] = pair;
-  if (await sameTokens(first.facts().get(property), second.facts().get(property))) return true;
+  if (await sameTokens(first.facts()[fact], second.facts()[fact])) return true;
   try {
     return await sameTokens(
-      await reprinted(scratch, first, property),
-      await reprinted(scratch, second, property),
+      await reprinted(scratch, first, fact),
+      await reprinted(scratch, second, fact),
     );
   } catch (error) {
     // It refers to something that only its own side has.
@@ -35,7 +33,7 @@ export async function meanTheSame(
   }
 }
 
-/** Layout, comments, case and needless quotes aside. */
+/** Ignores layout, comments, case and needless quotes. */
 async function sameTokens(...texts: [string | undefined, string | undefined]): Promise<boolean> {
   const parser = await loadParser();
   const [first, second] = texts.map((text) =>
@@ -49,11 +47,11 @@ async function sameTokens(...texts: [string | undefined, string | undefined]): P
   return first !== undefined && first === second;
 }
 
-/** The property, with each piece of SQL in it as the scratch server prints that after reading it. */
+/** The fact, with each piece of SQL in it as the scratch server prints that after reading it. */
 async function reprinted(
   scratch: Connection,
   object: SchemaObject,
-  property: string,
+  fact: SqlFact,
 ): Promise<string | undefined> {
   // With values, a request can hold only one statement.
   const printedAfter = (statement: string, printing: string, ...values: string[]) =>
@@ -64,14 +62,14 @@ async function reprinted(
   const asView = (query: string) =>
     printedAfter(`CREATE TEMP VIEW probe AS ${query}`, "pg_get_viewdef('pg_temp.probe'::regclass)");
 
-  let text = object.facts().get(property) ?? '';
-  if (property === 'query') return await asView(text);
-  if (property === 'body') {
+  let text = object.facts()[fact] ?? '';
+  if (fact === 'query') return await asView(text);
+  if (fact === 'body') {
     const [creation, signature = ''] = object.expressions();
     if (!creation) return undefined;
     return await printedAfter(creation, 'pg_get_function_sqlbody($1::regprocedure)', signature);
   }
-  const expressions = isExpression.test(property) ? [text] : object.expressions();
+  const expressions = expressionFacts.some((each) => each === fact) ? [text] : object.expressions();
   for (const expression of object.scope === null ? [] : expressions) {
     const printed = await asView(`SELECT ${expression} AS probe FROM ${object.scope}`);
     text = text.replace(expression, () => printed);

@@ -1,4 +1,11 @@
-import { firstUserOid } from '../sql.js';
+import {
+  extensionMembers,
+  firstUserOid,
+  indexExpressions,
+  isUserSchema,
+  tableKinds,
+} from '../sql.js';
+import type { Facts } from './facts.js';
 
 // Every object of a database, one a row, in a form that PostgreSQL 14 to 18 agree on.
 // It runs with the search path set to pg_catalog alone.
@@ -8,18 +15,18 @@ interface Source {
   /** The alias of its catalog row, whose OID its comment is filed under. */
   readonly row?: string;
   readonly schema?: string;
-  /** The table, view or type that it goes with. */
+  /** The table, view or type that it belongs to. */
   readonly owner?: string;
   readonly name: string;
-  readonly facts?: Readonly<Record<string, string>>;
+  readonly facts?: { readonly [Name in keyof Facts]?: string };
   readonly grants?: string;
-  /** The expressions inside its definition, and the FROM clause in which they mean something. */
+  /** The expressions inside its definition, and the FROM clause that resolves their column names. */
   readonly expressions?: string;
   readonly scope?: string;
   readonly from: string;
 }
 
-const flag = (condition: string) => `CASE WHEN ${condition} THEN '' END`;
+const flag = (condition: string) => `CASE WHEN ${condition} THEN true END`;
 const sorted = (array: string) =>
   `CASE WHEN ${array} IS NOT NULL THEN (SELECT string_agg(x, ', ' ORDER BY x COLLATE "C") FROM unnest(${array}) x) END`;
 const collation = (own: string, usual: string) =>
@@ -33,7 +40,7 @@ const commentOn = (row: string, column: string) =>
 const isOwn = (row: string) =>
   `${row}.oid >= ${firstUserOid} AND (${row}.tableoid, ${row}.oid) NOT IN (SELECT * FROM members)`;
 
-/** The owner's own rights are left out, and with them the question of who the owner is. */
+/** Without the owner's own rights, so that two databases with different owners compare equal. */
 const grantsIn = (acl: string, owner: string) => `CASE WHEN ${acl} IS NOT NULL THEN (
   SELECT json_agg(json_build_array(${roleName('grantee')}, privilege_type, is_grantable))
   FROM aclexplode(${acl}) WHERE grantee <> ${owner}) END`;
@@ -63,21 +70,21 @@ const sources: readonly Source[] = [
     name: 'r.relname',
     facts: {
       query: "CASE WHEN r.relkind IN ('v', 'm') THEN pg_get_viewdef(r.oid) END",
-      'partition key': "CASE WHEN r.relkind = 'p' THEN pg_get_partkeydef(r.oid) END",
-      'partition bound': 'pg_get_expr(r.relpartbound, r.oid)',
+      partitionKey: "CASE WHEN r.relkind = 'p' THEN pg_get_partkeydef(r.oid) END",
+      partitionBound: 'pg_get_expr(r.relpartbound, r.oid)',
       parent: `(SELECT string_agg(inhparent::regclass::text, ', ' ORDER BY inhseqno) FROM pg_inherits WHERE inhrelid = r.oid)`,
       options: sorted('r.reloptions'),
-      UNLOGGED: flag("r.relpersistence = 'u'"),
-      'ROW LEVEL SECURITY': flag('r.relrowsecurity'),
-      'FORCE ROW LEVEL SECURITY': flag('r.relforcerowsecurity'),
-      'clustering index': `(SELECT x.relname FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid
+      unlogged: flag("r.relpersistence = 'u'"),
+      rowSecurity: flag('r.relrowsecurity'),
+      forceRowSecurity: flag('r.relforcerowsecurity'),
+      clusteringIndex: `(SELECT x.relname FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid
         WHERE i.indrelid = r.oid AND i.indisclustered)`,
-      data: flag("r.relkind = 'm' AND r.relispopulated"),
-      'replica identity': `CASE WHEN r.relkind IN ('r', 'p') THEN
+      populated: flag("r.relkind = 'm' AND r.relispopulated"),
+      replicaIdentity: `CASE WHEN r.relkind IN ('r', 'p') THEN
         CASE r.relreplident WHEN 'f' THEN 'full' WHEN 'n' THEN 'nothing' WHEN 'i' THEN 'index' END END`,
     },
     grants: grantsIn('r.relacl', 'r.relowner'),
-    from: "relations r WHERE r.relkind IN ('r', 'p', 'v', 'm', 'f')",
+    from: `relations r WHERE r.relkind IN ${tableKinds}`,
   },
   {
     ...onRelation,
@@ -85,14 +92,14 @@ const sources: readonly Source[] = [
     name: 'a.attname',
     facts: {
       type: 'format_type(a.atttypid, a.atttypmod)',
-      'NOT NULL': flag('a.attnotnull'),
+      notNull: flag('a.attnotnull'),
       default: "CASE WHEN a.attgenerated = '' THEN pg_get_expr(d.adbin, d.adrelid) END",
-      'generation expression':
+      generationExpression:
         "CASE WHEN a.attgenerated <> '' THEN pg_get_expr(d.adbin, d.adrelid) END",
-      VIRTUAL: flag("a.attgenerated = 'v'"),
+      virtual: flag("a.attgenerated = 'v'"),
       identity: "CASE a.attidentity WHEN 'a' THEN 'always' WHEN 'd' THEN 'by default' END",
       collation: 'CASE WHEN a.attcollation NOT IN (0, 100) THEN a.attcollation::regcollation END',
-      'statistics target': 'nullif(a.attstattarget, -1)::text',
+      statisticsTarget: 'nullif(a.attstattarget, -1)::text',
       storage: `CASE WHEN r.relkind IN ('r', 'p', 'm') AND a.attstorage <> (SELECT typstorage FROM pg_type WHERE oid = a.atttypid)
         THEN CASE a.attstorage WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' ELSE 'EXTENDED' END END`,
       compression: "CASE a.attcompression WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END",
@@ -107,7 +114,7 @@ const sources: readonly Source[] = [
         AND r.relkind <> 'S' AND NOT r.relispartition`,
   },
   {
-    // From 18 on NOT NULL is a constraint too, with a name that nobody chose. The column tells of a valid one.
+    // From 18 on NOT NULL is a constraint too, with a generated name. A valid one is a fact of its column.
     ...onRelation,
     kind: "'constraint'",
     row: 'k',
@@ -115,9 +122,9 @@ const sources: readonly Source[] = [
     facts: {
       definition: 'pg_get_constraintdef(k.oid)',
       // A foreign key is enforced by triggers on both its tables.
-      'disabled triggers': flag("(k.oid, 'D') IN (SELECT * FROM switched)"),
-      'replica-only triggers': flag("(k.oid, 'R') IN (SELECT * FROM switched)"),
-      'ENABLE ALWAYS triggers': flag("(k.oid, 'A') IN (SELECT * FROM switched)"),
+      disabledTriggers: flag("(k.oid, 'D') IN (SELECT * FROM switched)"),
+      replicaOnlyTriggers: flag("(k.oid, 'R') IN (SELECT * FROM switched)"),
+      alwaysTriggers: flag("(k.oid, 'A') IN (SELECT * FROM switched)"),
     },
     expressions: 'CASE WHEN k.conbin IS NOT NULL THEN ARRAY[pg_get_expr(k.conbin, k.conrelid)] END',
     from: `relations r JOIN pg_constraint k ON k.conrelid = r.oid
@@ -128,10 +135,9 @@ const sources: readonly Source[] = [
     kind: "'index'",
     row: 'x',
     name: 'x.relname',
-    facts: { definition: 'pg_get_indexdef(x.oid)', INVALID: flag('NOT i.indisvalid') },
+    facts: { definition: 'pg_get_indexdef(x.oid)', invalid: flag('NOT i.indisvalid') },
     expressions: `CASE WHEN i.indpred IS NOT NULL OR i.indexprs IS NOT NULL THEN
-      array_remove(ARRAY(SELECT pg_get_indexdef(x.oid, place, false) FROM generate_series(1, i.indnkeyatts) place
-        WHERE i.indkey[place - 1] = 0) || pg_get_expr(i.indpred, i.indrelid), NULL) END`,
+      array_remove(${indexExpressions('i')} || pg_get_expr(i.indpred, i.indrelid), NULL) END`,
     from: `relations r JOIN pg_index i ON i.indrelid = r.oid JOIN pg_class x ON x.oid = i.indexrelid
       WHERE x.oid >= ${firstUserOid} AND NOT x.relispartition
         AND x.oid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))`,
@@ -149,8 +155,8 @@ const sources: readonly Source[] = [
       minimum: 's.seqmin::text',
       maximum: 's.seqmax::text',
       cache: 's.seqcache::text',
-      CYCLE: flag('s.seqcycle'),
-      'owning column':
+      cycle: flag('s.seqcycle'),
+      owningColumn:
         "(SELECT t.relname || '.' || attname FROM pg_attribute WHERE (attrelid, attnum) = (t.oid, d.refobjsubid))",
     },
     grants: grantsIn('r.relacl', 'r.relowner'),
@@ -185,9 +191,9 @@ const sources: readonly Source[] = [
     facts: {
       command:
         "CASE p.polcmd WHEN 'r' THEN 'SELECT' WHEN 'a' THEN 'INSERT' WHEN 'w' THEN 'UPDATE' WHEN 'd' THEN 'DELETE' ELSE 'ALL' END",
-      RESTRICTIVE: flag('NOT p.polpermissive'),
-      'USING condition': 'pg_get_expr(p.polqual, p.polrelid)',
-      'WITH CHECK condition': 'pg_get_expr(p.polwithcheck, p.polrelid)',
+      restrictive: flag('NOT p.polpermissive'),
+      using: 'pg_get_expr(p.polqual, p.polrelid)',
+      withCheck: 'pg_get_expr(p.polwithcheck, p.polrelid)',
       roles: `ARRAY(SELECT ${roleName('x')} FROM unnest(p.polroles) x)`,
     },
     from: 'relations r JOIN pg_policy p ON p.polrelid = r.oid',
@@ -206,10 +212,10 @@ const sources: readonly Source[] = [
     schema: 't.nspname',
     name: 't.typname',
     facts: {
-      values: `(SELECT string_agg(quote_literal(enumlabel), ', ' ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid)`,
+      values: `(SELECT array_agg(quote_literal(enumlabel) ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = t.oid)`,
       type: "CASE WHEN t.typtype = 'd' THEN format_type(t.typbasetype, t.typtypmod) END",
       subtype: '(SELECT format_type(rngsubtype, NULL) FROM pg_range WHERE rngtypid = t.oid)',
-      'NOT NULL': flag('t.typnotnull'),
+      notNull: flag('t.typnotnull'),
       default: 'pg_get_expr(t.typdefaultbin, 0)',
       collation: collation(
         't.typcollation',
@@ -244,10 +250,10 @@ const sources: readonly Source[] = [
         ELSE coalesce(pg_get_function_sqlbody(p.oid), p.prosrc) END`,
       volatility:
         "CASE p.provolatile WHEN 'i' THEN 'IMMUTABLE' WHEN 's' THEN 'STABLE' ELSE 'VOLATILE' END",
-      'parallel safety': "CASE p.proparallel WHEN 's' THEN 'SAFE' WHEN 'r' THEN 'RESTRICTED' END",
-      STRICT: flag('p.proisstrict'),
-      LEAKPROOF: flag('p.proleakproof'),
-      'SECURITY DEFINER': flag('p.prosecdef'),
+      parallelSafety: "CASE p.proparallel WHEN 's' THEN 'SAFE' WHEN 'r' THEN 'RESTRICTED' END",
+      strict: flag('p.proisstrict'),
+      leakproof: flag('p.proleakproof'),
+      securityDefiner: flag('p.prosecdef'),
       settings: sorted('p.proconfig'),
     },
     grants: grantsIn("coalesce(p.proacl, acldefault('f', p.proowner))", 'p.proowner'),
@@ -283,7 +289,7 @@ function select(source: Source): string {
   const { kind, row, schema, owner, name, grants, expressions, scope, from } = source;
   const comment = row && { comment: commentOn(row, '0') };
   const facts = Object.entries({ ...source.facts, ...comment }).map(
-    ([property, value]) => `${value} AS "${property}"`,
+    ([fact, value]) => `${value} AS "${fact}"`,
   );
   const texts = [kind, schema, owner, name, scope].map((each) => `(${each ?? 'NULL'})::text`);
   return `SELECT ${texts}, (SELECT json_strip_nulls(to_json(facts)) FROM (SELECT ${facts}) facts),
@@ -296,10 +302,10 @@ export const selectObjects = `
     SELECT tgconstraint, tgenabled::text FROM pg_trigger WHERE tgisinternal AND tgenabled <> 'O'
     UNION SELECT conparentid, state FROM switched JOIN pg_constraint ON oid = constraint_oid WHERE conparentid <> 0
   ), members AS MATERIALIZED (
-    SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_extension'::regclass AND deptype = 'e'
+    ${extensionMembers}
   ), schemas AS MATERIALIZED (
     SELECT tableoid, oid, nspname, nspowner, nspacl FROM pg_namespace
-    WHERE nspname !~ '^pg_' AND nspname <> 'information_schema' AND (tableoid, oid) NOT IN (SELECT * FROM members)
+    WHERE ${isUserSchema} AND (tableoid, oid) NOT IN (SELECT * FROM members)
   ), relations AS MATERIALIZED (
     SELECT c.tableoid, c.*, n.nspname FROM pg_class c JOIN schemas n ON n.oid = c.relnamespace
     WHERE ${isOwn('c')} AND c.relkind IN ('r', 'p', 'v', 'm', 'f', 'S', 'c')

@@ -5,7 +5,8 @@ import type { TextRow } from '../../db/wire/exchange.js';
 import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
 import { isTenant } from '../../url/search-path.js';
-import { printingSettings } from '../read.js';
+import { printingSettings } from '../sql.js';
+import type { Facts } from './facts.js';
 import { selectObjects } from './query.js';
 
 export type ObjectKind =
@@ -37,16 +38,15 @@ export type ObjectKind =
 export interface SchemaObject {
   readonly kind: ObjectKind;
   readonly schema: string | null;
-  /** The table, view or type that it goes with; or the role, for default privileges. */
+  /** The table, view or type that it belongs to; or the role, for default privileges. */
   readonly owner: string | null;
   readonly name: string;
-  /** The same for two objects of which there is nothing more to ask. */
+  /** Equal fingerprints mean equal objects. Unequal ones need a full comparison. */
   readonly fingerprint: string;
-  /** By property. One that it lacks is absent, and one that takes no value, as NOT NULL, is empty. */
-  facts(): ReadonlyMap<string, string>;
+  facts(): Facts;
   /** The expressions inside its definition. For a routine with a parsed body: its SQL and signature. */
   expressions(): readonly string[];
-  /** The FROM clause in which those mean something. */
+  /** The FROM clause that resolves their column names. */
   readonly scope: string | null;
 }
 
@@ -56,7 +56,7 @@ export type Snapshot = ReadonlyMap<string, SchemaObject>;
 interface SnapshotOptions {
   readonly historyTable: Config['historyTable'];
   readonly tenants?: string | undefined;
-  /** Roles that are to pass for one, since each ran the migrations on its own server. */
+  /** Roles that count as the same one, since each ran the migrations on its own server. */
   readonly migrators?: readonly string[];
 }
 
@@ -79,7 +79,7 @@ export function readObjects(connection: Connection): Promise<TextRow[]> {
   return aside(connection, () => connection.rows(selectObjects));
 }
 
-/** Of all that `readObjects` found but poi's history. */
+/** Leaves out poi's own tables. */
 export function snapshotOf(
   rows: readonly TextRow[],
   { historyTable, tenants, migrators = [] }: SnapshotOptions,
@@ -92,14 +92,14 @@ export function snapshotOf(
     const object = objectOf(row, migrators);
     const { kind, schema, owner, name } = object;
     if (ours.includes(owner ?? name) && hasHistory(schema ?? '')) continue;
-    // A sequence can change hands, and is still the same one.
+    // A sequence keeps its identity when OWNED BY gives it to another table.
     const place = kind === 'sequence' || owner === null ? `${name}\0` : `${owner}\0${name}`;
     snapshot.set(`${schema}\0${place}\0${kind}`, object);
   }
   return snapshot;
 }
 
-/** Few objects are ever looked into, so their JSON is parsed only then. */
+/** Few objects ever differ, so their JSON is parsed on demand. */
 function objectOf(row: TextRow, migrators: readonly string[]): SchemaObject {
   const [kind, schema = null, owner = null, name, scope = null, facts, grants, expressions] = row;
   const alias = (role: string) => (migrators.includes(role) ? migrator : role);
@@ -111,20 +111,16 @@ function objectOf(row: TextRow, migrators: readonly string[]): SchemaObject {
     scope,
     fingerprint: `${facts}${grants}`,
     facts() {
-      const { roles, ...plain }: Record<string, string> & { roles?: string[] } = JSON.parse(
-        facts ?? '{}',
-      );
-      const found = new Map(Object.entries(plain));
-      if (roles) found.set('roles', sortedList(roles.map(alias)));
+      const found = JSON.parse(facts ?? '{}');
+      if (found.roles) found.roles = distinctSorted(found.roles.map(alias));
       const granted: [role: string, right: string, grantable: boolean][] = JSON.parse(
         grants ?? '[]',
       );
       for (const [role, rights] of groupBy(granted, ([grantee]) => grantee)) {
         if (migrators.includes(role)) continue;
-        const names = rights.map(([, right, more]) =>
-          more ? `${right} WITH GRANT OPTION` : right,
+        found[`grant:${role}`] = distinctSorted(
+          rights.map(([, right, more]) => (more ? `${right} WITH GRANT OPTION` : right)),
         );
-        found.set(`grant to ${role}`, sortedList(names));
       }
       return found;
     },
@@ -132,6 +128,6 @@ function objectOf(row: TextRow, migrators: readonly string[]): SchemaObject {
   };
 }
 
-function sortedList(items: readonly string[]): string {
-  return [...new Set(items)].sort(compareText).join(', ');
+function distinctSorted(items: readonly string[]): string[] {
+  return [...new Set(items)].sort(compareText);
 }

@@ -2,10 +2,11 @@ import { redact } from '../../base/redact.js';
 import { listed } from '../../base/words.js';
 import { qualified } from '../schema.js';
 import type { Mismatch } from './compare.js';
+import { type FactName, type FactValue, factText } from './facts.js';
 import type { SchemaObject } from './snapshot.js';
 
-/** How one kind of comparison speaks. `what` is a property, with its value if that is short. */
-interface Voice {
+/** The sentences of one kind of comparison. `what` is a property, with its value if that is short. */
+interface Phrases {
   missing(object: string): string;
   extra(object: string): string;
   lacks(object: string, what: string): string;
@@ -13,7 +14,7 @@ interface Voice {
   differs(object: string, what: string, expected: string | undefined): string;
 }
 
-export const afterDown: Voice = {
+export const afterDown: Phrases = {
   missing: (object) => `down does not bring back ${object}`,
   extra: (object) => `down leaves ${object} behind`,
   lacks: (object, what) => `${object} comes back without its ${what}`,
@@ -22,7 +23,7 @@ export const afterDown: Voice = {
     `${object} comes back with ${what}${expected ? `, where it had ${expected}` : ''}`,
 };
 
-export const afterRedo: Voice = {
+export const afterRedo: Phrases = {
   missing: (object) => `the second up does not make ${object}`,
   extra: (object) => `only the second up leaves ${object}`,
   lacks: (object, what) => `the second up leaves ${object} without its ${what}`,
@@ -31,7 +32,7 @@ export const afterRedo: Voice = {
     `the second up gives ${object} ${what}${expected ? `, where the first gave ${expected}` : ''}`,
 };
 
-export const inLiveDatabase: Voice = {
+export const inLiveDatabase: Phrases = {
   missing: (object) => `${object} is missing`,
   extra: (object) => `${object} comes from no migration`,
   lacks: (object, what) => `${object} has lost its ${what}`,
@@ -40,33 +41,60 @@ export const inLiveDatabase: Voice = {
     `${object} has ${what}${expected ? `, where the migrations give it ${expected}` : ''}`,
 };
 
+/** Where a message does not just spell out a fact's name. */
+const labels: { readonly [Name in FactName]?: string } = {
+  unlogged: 'UNLOGGED',
+  rowSecurity: 'ROW LEVEL SECURITY',
+  forceRowSecurity: 'FORCE ROW LEVEL SECURITY',
+  populated: 'data',
+  notNull: 'NOT NULL',
+  virtual: 'VIRTUAL',
+  replicaOnlyTriggers: 'replica-only triggers',
+  alwaysTriggers: 'ENABLE ALWAYS triggers',
+  invalid: 'INVALID',
+  cycle: 'CYCLE',
+  restrictive: 'RESTRICTIVE',
+  using: 'USING condition',
+  withCheck: 'WITH CHECK condition',
+  strict: 'STRICT',
+  leakproof: 'LEAKPROOF',
+  securityDefiner: 'SECURITY DEFINER',
+};
+
+export function labelOfFact(fact: FactName): string {
+  if (fact.startsWith('grant:')) return fact.replace(':', ' to ');
+  return labels[fact] ?? fact.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+}
+
 const longestValue = 200;
 
-export function describeMismatch(mismatch: Mismatch, voice: Voice): string {
+export function describeMismatch(mismatch: Mismatch, phrases: Phrases): string {
   const { object } = mismatch;
   const label = labelOf(object);
-  if (mismatch.change !== 'changed') return voice[mismatch.change](label);
+  if (mismatch.change !== 'changed') return phrases[mismatch.change](label);
 
   const subject = object.kind === 'column' ? nameOf(object) : label;
-  const { property, expected, actual } = mismatch;
+  const property = labelOfFact(mismatch.fact);
+  const [expected, actual] = [factText(mismatch.expected), factText(mismatch.actual)];
   const what = (value: string | undefined) =>
     value && isShort(value) ? `${property} ${shown(property, value)}` : property;
-  if (actual === undefined) return voice.lacks(subject, what(expected));
+  if (actual === undefined) return phrases.lacks(subject, what(expected));
   if (expected === undefined)
-    return voice.gains(subject, actual ? `the ${what(actual)}` : property);
+    return phrases.gains(subject, actual ? `the ${what(actual)}` : property);
 
-  if (property === 'values') {
-    const [added, lost] = [valuesOnlyIn(actual, expected), valuesOnlyIn(expected, actual)];
-    if (added && !lost) return voice.gains(subject, `the ${added}`);
-    if (lost && !added) return voice.lacks(subject, lost);
+  if (mismatch.fact === 'values') {
+    const added = valuesOnlyIn(mismatch.actual, mismatch.expected);
+    const lost = valuesOnlyIn(mismatch.expected, mismatch.actual);
+    if (added && !lost) return phrases.gains(subject, `the ${added}`);
+    if (lost && !added) return phrases.lacks(subject, lost);
   }
   return /^(body|query)$/.test(property) || !isShort(expected) || !isShort(actual)
-    ? voice.differs(
+    ? phrases.differs(
         subject,
         `a different ${property.replace(/^values$/, 'list of values')}`,
         undefined,
       )
-    : voice.differs(subject, `the ${what(actual)}`, shown(property, expected));
+    : phrases.differs(subject, `the ${what(actual)}`, shown(property, expected));
 }
 
 export function nameOf({ kind, schema, owner, name }: SchemaObject): string {
@@ -94,10 +122,11 @@ function shown(property: string, value: string): string {
 }
 
 /** Of two lists of an enum's quoted labels. */
-function valuesOnlyIn(list: string, other: string): string | undefined {
-  const labelsOf = (text: string): string[] => text.match(/E?'(?:[^']|'')*'/g) ?? [];
-  const others = labelsOf(other);
-  const only = labelsOf(list).filter((label) => !others.includes(label));
+function valuesOnlyIn(list: FactValue, other: FactValue): string | undefined {
+  const only = [list]
+    .flat()
+    .filter((label) => ![other].flat().includes(label))
+    .map(String);
   return only.length === 0
     ? undefined
     : `${only.length === 1 ? 'value' : 'values'} ${listed(only)}`;

@@ -2,7 +2,8 @@ import { assertDefined } from '../../base/collections.js';
 import { CsvError, quoteCell } from '../../csv/error.js';
 import { type CsvFile, type CsvRow, maxColumns } from '../../csv/file.js';
 import type { CsvSource } from '../../csv/source.js';
-import type { RelationColumn } from '../../schema/relation.js';
+import type { CatalogColumn } from '../../schema/schema.js';
+import { hasDefault } from '../../schema/schema.js';
 import { ValueFault } from '../../values/codec.js';
 import { isJson, scalarName } from '../../values/sql-type.js';
 import { isNull } from './members.js';
@@ -64,7 +65,7 @@ function kindOf(json: string): JsonKind {
   return /^"[\da-f-]{36}"$/i.test(json) ? 'uuid' : 'string';
 }
 
-type Target = Pick<RelationColumn, 'type' | 'hasDefault' | 'notNull'>;
+type Target = Pick<CatalogColumn, 'type' | 'default' | 'generated' | 'notNull'>;
 
 /**
  * Presents the file as a CSV file, so that the same code can import both.
@@ -100,11 +101,12 @@ export function asCells(file: JsonFile, targets: readonly (Target | undefined)[]
   };
 }
 
-function cellReader({ type, hasDefault, notNull }: Target, { format }: CsvSource) {
+function cellReader(target: Target, { format }: CsvSource) {
+  const { type, notNull } = target;
   const isNumeric = /^(int[248]|float[48]|numeric)$/.test(scalarName(type) ?? '');
   const nullText = format.null === undefined ? undefined : JSON.stringify(format.null);
   return (json: string | undefined): string | null => {
-    if (json === undefined && hasDefault) {
+    if (json === undefined && hasDefault(target)) {
       throw new ValueFault(
         'other objects have this key and this one lacks it, which could mean NULL or the default',
       );

@@ -20,7 +20,7 @@ export function forInference(file: JsonFile): {
   const format = { ...file.source.format, decimal: 'point' } as const;
   const cells = asCells(
     { ...file, source: { ...file.source, format } },
-    types.map((type) => ({ type: type ?? 'text', hasDefault: false, notNull: false })),
+    types.map((type) => ({ type: type ?? 'text', default: null, generated: null, notNull: false })),
   );
   return { cells, settled: (index) => types[index] };
 }

@@ -1,8 +1,10 @@
 // What sets a live database apart from a replay of its migrations, though nobody has touched it.
+
 import { type ForeignHistory, isCompanion } from '../../migrate/history/foreign.js';
 import type { Planned } from '../../migrate/run/runner.js';
 import { functionName, triggerName } from '../../schema/lookups/updated-at.js';
 import type { Mismatch } from '../../schema/snapshot/compare.js';
+import { type FactValue, factText } from '../../schema/snapshot/facts.js';
 import type { SchemaObject } from '../../schema/snapshot/snapshot.js';
 
 interface Circumstances {
@@ -19,14 +21,14 @@ export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): 
     return !circumstances.ranByPoi && [triggerName, `${functionName}()`].includes(name);
   if (mismatch.change !== 'changed') return false;
 
-  const { property, expected, actual } = mismatch;
+  const { fact, expected, actual } = mismatch;
   // Each server installs the version that it ships with.
-  if (kind === 'extension') return property === 'version';
+  if (kind === 'extension') return fact === 'version';
   // These depend on the version that first made the database.
-  if (kind === 'schema' && name === 'public') return /^(comment|grant to PUBLIC)$/.test(property);
+  if (kind === 'schema' && name === 'public') return fact === 'comment' || fact === 'grant:PUBLIC';
   // From 17 on, ALL has one privilege more.
-  const older = (rights = '') => rights.replace(/MAINTAIN[A-Z ]*(, )?/, '');
-  return property.startsWith('grant to ') && older(expected) === older(actual);
+  const older = (rights: FactValue) => (factText(rights) ?? '').replace(/MAINTAIN[A-Z ]*(, )?/, '');
+  return fact.startsWith('grant:') && older(expected) === older(actual);
 }
 
 /** Its tables, and the schema that it made for them. Whatever else is in that schema still counts. */
@@ -53,9 +55,9 @@ export function isTransientPartition(
 ): boolean {
   if (change === 'changed' || object.kind !== 'partition') return false;
   const facts = object.facts();
-  if (change === 'extra' || !/^(DEFAULT|FOR VALUES WITH)/.test(facts.get('partition bound') ?? ''))
+  if (change === 'extra' || !/^(DEFAULT|FOR VALUES WITH)/.test(facts.partitionBound ?? ''))
     return true;
-  const parent = facts.get('parent')?.replaceAll('"', '');
+  const parent = facts.parent?.replaceAll('"', '');
   return all.some(
     (other) =>
       other.change === 'missing' && `${other.object.schema}.${other.object.name}` === parent,

@@ -1,4 +1,5 @@
 // What a host provides is no drift. The platform file only resembles it, and the host may add to it.
+import { type Facts, factNames, factText } from '../../schema/snapshot/facts.js';
 import type { SchemaObject, Snapshot } from '../../schema/snapshot/snapshot.js';
 
 interface Snapshots {
@@ -33,18 +34,16 @@ export function withoutPlatform(snapshots: Snapshots): { expected: Snapshot; act
 function ownFacts(
   original: SchemaObject | undefined,
   ...objects: [made: SchemaObject, wanted: SchemaObject, found: SchemaObject]
-): Map<string, string> {
+): Facts {
   const before = original?.facts();
   const [made, wanted, found] = [objects[0].facts(), objects[1].facts(), objects[2].facts()];
-  const facts = new Map<string, string>();
-  for (const property of new Set([...wanted.keys(), ...found.keys()])) {
+  const entries = factNames(wanted, found).map((fact) => {
+    const provided = factText(made[fact]);
     const isHosts =
-      made.get(property) === wanted.get(property) &&
-      (!before || before.get(property) !== made.get(property));
-    const value = (isHosts ? wanted : found).get(property);
-    if (value !== undefined) facts.set(property, value);
-  }
-  return facts;
+      provided === factText(wanted[fact]) && (!before || factText(before[fact]) !== provided);
+    return [fact, (isHosts ? wanted : found)[fact]];
+  });
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
 /** For an object that only the live database has. */
@@ -66,14 +65,14 @@ function hostAdditionMatcher({
 
   return (object) => {
     const { kind, schema, owner } = object;
-    if (kind === 'extension') return hostSchemas.has(object.facts().get('schema') ?? '');
-    if (kind === 'event trigger') return isHostFunction(object.facts().get('function'));
+    if (kind === 'extension') return hostSchemas.has(object.facts().schema ?? '');
+    if (kind === 'event trigger') return isHostFunction(object.facts().function);
     const table = `${schema}\0${owner}`;
     if (ownTables.has(table)) return false;
     if (!hostTables.has(table)) return hostSchemas.has(schema ?? '');
     // These two are how a project hooks into the host's tables, and are often made in a dashboard.
     if (kind === 'policy') return false;
     if (kind !== 'trigger') return true;
-    return isHostFunction(object.facts().get('definition')?.split(' EXECUTE FUNCTION ')[1]);
+    return isHostFunction(object.facts().definition?.split(' EXECUTE FUNCTION ')[1]);
   };
 }
