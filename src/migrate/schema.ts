@@ -4,7 +4,7 @@ import { PoiError } from '../base/errors.js';
 import { escapeRegExp, quoteName } from '../base/quote.js';
 import { listed } from '../base/words.js';
 import type { CommandContext } from '../context/context.js';
-import { joined, settingPath } from '../db/session/search-path.js';
+import { searchPathOf, settingPath } from '../db/session/search-path.js';
 import type { HistoryTable } from '../project/config.js';
 import { lookUpSchema, userSchema } from '../schema/lookups/schemas.js';
 import { hasPathInOptions, splitSearchPath } from '../url/search-path.js';
@@ -22,7 +22,7 @@ export async function inSchema<S extends Pick<CommandContext, 'project' | 'conne
   path: readonly string[],
   history: HistoryTable,
 ): Promise<S> {
-  const searchPath = joined(path);
+  const searchPath = searchPathOf(path);
   await context.connection.rows(settingPath(searchPath, { local: false }));
   const config = { ...context.project.config, historyTable: history };
   return { ...context, project: { ...context.project, config }, searchPath };

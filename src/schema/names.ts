@@ -1,10 +1,10 @@
-// What running code knows by name, other than tables and their columns.
+// The functions, sequences, types and enum labels that running code refers to by name.
 import type { Connection } from '../db/connection/connection.js';
 import { type Node, typeOf } from '../sqltext/parser.js';
 import { qualified } from './schema.js';
 import { firstUserOid } from './sql.js';
 
-export interface Named {
+export interface NamedObject {
   readonly kind: 'function' | 'sequence' | 'type' | 'attribute' | 'label';
   readonly name: string;
   /** The key of the type that an attribute or a label belongs to. */
@@ -12,11 +12,11 @@ export interface Named {
   /** A function's arguments, or an attribute's own type. */
   readonly types: readonly string[];
   /** How many arguments a call must give. */
-  readonly needs: number;
+  readonly requiredArguments: number;
 }
 
-/** By a key that outlasts a change of name. */
-export type Names = ReadonlyMap<string, Named>;
+/** Keyed by OID, so that a renamed object is still found. */
+export type Names = ReadonlyMap<string, NamedObject>;
 
 /** Unlike `format_type`, it does not depend on the search path, which a migration may change. */
 const typeName = (oid: string) =>
@@ -49,14 +49,14 @@ const selectNames = `
 export async function readNames(connection: Connection): Promise<Names> {
   const rows = await connection.rows(selectNames);
   return new Map(
-    rows.map(([key, kind, schema = null, name, owner = null, types, needs]) => [
+    rows.map(([key, kind, schema = null, name, owner = null, types, requiredArguments]) => [
       key ?? '',
       {
-        kind: kind as Named['kind'],
+        kind: kind as NamedObject['kind'],
         name: qualified(schema, name ?? ''),
         owner,
         types: JSON.parse(types ?? '[]'),
-        needs: Number(needs),
+        requiredArguments: Number(requiredArguments),
       },
     ]),
   );

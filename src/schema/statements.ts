@@ -10,8 +10,8 @@ export interface Description {
   readonly columns: readonly { readonly name: string; readonly type: SqlType }[];
 }
 
-/** What some unqualified names mean on the connection's search path. */
-export interface Meanings {
+/** How some unqualified names resolve on the connection's search path. */
+export interface ResolvedNames {
   /** Of each table, by its name. */
   readonly schemas: ReadonlyMap<string, string>;
   /** The names that may mean a user's function, operator or type. */
@@ -57,11 +57,11 @@ function isUsers(alias: string, namespace: string): string {
   return `${alias}.${namespace} IN (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = ANY (pg_catalog.current_schemas(false)) AND nspname <> 'pg_catalog')`;
 }
 
-export async function readMeanings(
+export async function resolveNames(
   connection: Connection,
   names: readonly string[],
   alias: SchemaAlias | undefined,
-): Promise<Meanings> {
+): Promise<ResolvedNames> {
   const rows = await connection.rows(meanings, [JSON.stringify(names)]);
   const aliased = (schema: string) => (schema === alias?.schema ? alias.as : schema);
   return {

@@ -98,7 +98,7 @@ export class Replay {
     return snapshotOf(await readObjects(this.connection), this.#context.project.config);
   }
 
-  /** Takes the history a step further. */
+  /** Applies the next migration. */
   async apply(up: Planned, observer: Observer = {}): Promise<void> {
     for (const supplied = new Set<string>(); ; ) {
       try {
@@ -106,16 +106,16 @@ export class Replay {
         this.#applied.push(up);
         return;
       } catch (error) {
-        const { kind, name = '' } = absentee(error) ?? {};
-        if (!kind || supplied.has(name) || !(await this.standIn(kind, name))) throw error;
+        const { kind, name = '' } = missingObjectOf(error) ?? {};
+        if (!kind || supplied.has(name) || !(await this.createPlaceholder(kind, name))) throw error;
         supplied.add(name);
       }
     }
   }
 
-  /** Supplies what the migrations count on, and none of them creates. Returns whether it did. */
-  async standIn(kind: 'role' | 'database', name: string): Promise<boolean> {
-    const made = await this.#scratch.standIn(kind, name);
+  /** Creates an empty role or database that the migrations use and don't create. Returns whether it did. */
+  async createPlaceholder(kind: 'role' | 'database', name: string): Promise<boolean> {
+    const made = await this.#scratch.createPlaceholder(kind, name);
     if (made)
       this.#tellOnce(`No migration creates the ${kind} "${name}", so an empty one stands in.`);
     return made;
@@ -235,8 +235,8 @@ export function isScriptFault(error: unknown): error is MigrationError {
   return error instanceof MigrationError && /^(migration|history)_/.test(error.code);
 }
 
-/** The role or database for want of which a script failed. Often an administrator makes those. */
-function absentee(error: unknown): { kind: 'role' | 'database'; name: string } | undefined {
+/** The missing role or database that made a script fail. Often an administrator creates those. */
+function missingObjectOf(error: unknown): { kind: 'role' | 'database'; name: string } | undefined {
   const cause = error instanceof MigrationError ? error.cause : undefined;
   if (!(cause instanceof DatabaseError)) return undefined;
   const name = /^(?:role|database) "(.*)" does not exist$/s.exec(cause.message)?.[1];

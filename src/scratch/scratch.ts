@@ -14,13 +14,13 @@ interface ScratchOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** A run names its session after its database, so one without such a session was left by a kill. */
+/** A run sets `application_name` to its database's name. A database with no such session was left by a killed run. */
 const abandoned = `
   SELECT datname FROM pg_catalog.pg_database
   WHERE datname ~ '^poi_scratch_[0-9a-f]{16}$' AND pg_catalog.pg_get_userbyid(datdba) = current_user
     AND datname NOT IN (SELECT application_name FROM pg_catalog.pg_stat_activity WHERE application_name IS NOT NULL)`;
 
-/** A database that can be thrown away and begun again. */
+/** A throwaway database that can be reset. */
 export class Scratch {
   readonly target: Target;
   readonly objects: ServerObjects;
@@ -44,7 +44,7 @@ export class Scratch {
   }
 
   /** Makes an empty role or database, in place of one that a migration expects. Returns whether it did. */
-  async standIn(kind: 'role' | 'database', name: string): Promise<boolean> {
+  async createPlaceholder(kind: 'role' | 'database', name: string): Promise<boolean> {
     if (kind === 'database' && this.objects.shared) return false;
     try {
       await this.#create(kind, name);

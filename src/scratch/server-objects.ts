@@ -14,7 +14,7 @@ interface ServerRow {
   readonly isRole: boolean;
 }
 
-/** By their content, so that a changed row is another one. */
+/** Keyed by content, so that a changed row counts as a new one. */
 type ServerRows = ReadonlyMap<string, ServerRow>;
 
 const selectServerRows = (roles: 'pg_authid' | 'pg_roles') => `
@@ -74,13 +74,13 @@ export class ServerObjects {
   /** Call it before a commit. What the transaction has changed is what no other session sees yet. */
   async review(transaction: Connection): Promise<void> {
     if (!this.shared) return;
-    if (unlike(await this.#read(transaction), this.#committed).length === 0) return;
-    // Others may be at work too, so the transaction's view is taken between two of theirs.
+    if (symmetricDifference(await this.#read(transaction), this.#committed).length === 0) return;
+    // Other sessions may commit meanwhile, so the transaction's view is read between two reads of the committed state.
     const earlier = await this.#read(this.#admin);
     const inside = await this.#read(transaction);
     this.#committed = await this.#read(this.#admin);
-    const sinceEarlier = new Set(unlike(inside, earlier).map(([content]) => content));
-    const changed = unlike(inside, this.#committed)
+    const sinceEarlier = new Set(symmetricDifference(inside, earlier).map(([content]) => content));
+    const changed = symmetricDifference(inside, this.#committed)
       .filter(([content]) => sinceEarlier.has(content))
       .map(([, row]) => row);
 
@@ -126,6 +126,6 @@ export class ServerObjects {
   }
 }
 
-function unlike(a: ServerRows, b: ServerRows): [string, ServerRow][] {
+function symmetricDifference(a: ServerRows, b: ServerRows): [string, ServerRow][] {
   return [...a, ...b].filter(([content]) => a.has(content) !== b.has(content));
 }

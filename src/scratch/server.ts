@@ -20,8 +20,8 @@ jit = off
 max_locks_per_transaction = 1024
 `;
 
-/** Its input ends when poi does, even by SIGKILL. Lines 1 and 5 name the process and its sockets. */
-const janitorScript = `
+/** Its standard input closes when poi ends, even by SIGKILL. Lines 1 and 5 of postmaster.pid name the process and its sockets. */
+const cleanupScript = `
   read -r _
   sleep 1
   if [ -f "$1/data/postmaster.pid" ]; then
@@ -38,7 +38,7 @@ export async function withThrowawayServer<T>(work: (server: Target) => Promise<T
     realpathSync(mkdtempSync(join(tmpdir(), 'poi-scratch-'))),
   );
   const data = join(folder, 'data');
-  const janitor = spawn('/bin/sh', ['-c', janitorScript, 'poi-janitor', folder], {
+  const janitor = spawn('/bin/sh', ['-c', cleanupScript, 'poi-janitor', folder], {
     detached: true,
     stdio: ['pipe', 'ignore', 'ignore'],
   }).on('error', () => {});

@@ -22,7 +22,7 @@ import {
 } from '../schema/snapshot/wording.js';
 import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
 import { isTenant } from '../url/search-path.js';
-import { isIncidental, isTransientPartition, rolesAskedAfter } from '../verify/drift/incidental.js';
+import { isIncidental, isTransientPartition, rolesTestedFor } from '../verify/drift/incidental.js';
 import { readLive } from '../verify/drift/live.js';
 import { withoutPlatform } from '../verify/drift/platform.js';
 import { tryAnotherServer } from '../verify/findings/failures.js';
@@ -66,8 +66,8 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
   return await Replay.with({ project, emit, signal, placement }, options, async (replay) => {
     const applied = histories.flatMap(({ plan }) => plan);
     const distinct = new Map(applied.map((up) => [up.migration.version, up])).values();
-    for (const role of rolesAskedAfter([...distinct], live.roles))
-      await replay.standIn('role', role);
+    for (const role of rolesTestedFor([...distinct], live.roles))
+      await replay.createPlaceholder('role', role);
     for (const [tenantIndex, { tenant, placement, plan }] of histories.entries()) {
       if (tenantIndex > 0) await replay.moveTo(placement);
       const place =

@@ -21,7 +21,7 @@ import { readText } from '../project/text-file.js';
 import { listFolder } from '../project/write-file.js';
 import type { SchemaAlias } from '../schema/alias.js';
 import type { Schema } from '../schema/schema.js';
-import { describer, readMeanings } from '../schema/statements.js';
+import { describer, resolveNames } from '../schema/statements.js';
 import { bareNamesIn } from '../sqltext/names.js';
 import { indexOfCharacter, loadParser } from '../sqltext/parser.js';
 import { after, excerpt, start } from '../sqltext/script.js';
@@ -87,7 +87,7 @@ export async function planQueries(
   const context = queryContext(
     schema,
     plan,
-    await readMeanings(connection, [...new Set(names)], alias),
+    await resolveNames(connection, [...new Set(names)], alias),
     parser,
   );
   const describe = describer(connection, project.config.int8, alias);

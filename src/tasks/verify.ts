@@ -55,7 +55,9 @@ export async function verify(options: VerifyOptions = {}): Promise<Verification>
     const scratchVersion = await replay.serverVersion();
     const rehearsal = new Rehearsal(replay, emit, { expectsDowns: all.some(({ down }) => down) });
     for (const up of withProgress(plan, options)) {
-      const applied = await (chosen.has(up.migration) ? rehearsal.examine(up) : rehearsal.pass(up));
+      const applied = await (chosen.has(up.migration)
+        ? rehearsal.applyAndCheck(up)
+        : rehearsal.applyUnchecked(up));
       if (!applied) break;
     }
     const { migrations, findings } = rehearsal;

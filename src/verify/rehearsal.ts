@@ -6,9 +6,9 @@ import type { Snapshot } from '../schema/snapshot/snapshot.js';
 import { isScriptFault, type Replay } from '../scratch/replay.js';
 import { lineOf, type Script } from '../sqltext/script.js';
 import { StatementAllowances } from './findings/allowances.js';
-import { concernOverFailure } from './findings/failures.js';
-import type { Concern, TableLock, VerifyFinding, VerifyRule } from './findings/findings.js';
-import { reverse } from './reversal.js';
+import { failureFinding } from './findings/failures.js';
+import type { TableLock, UnplacedFinding, VerifyFinding, VerifyRule } from './findings/findings.js';
+import { checkRoundTrip } from './round-trip.js';
 import { Trace } from './trace/trace.js';
 
 export interface VerifiedMigration extends MigrationName {
@@ -19,10 +19,10 @@ export interface VerifiedMigration extends MigrationName {
   readonly locks: readonly TableLock[];
 }
 
-/** A migration's down, if there is one to try, or else why not. */
-type WayBack = Inspection | PoiError | 'irreversible' | 'absent';
+/** A migration's down script, or the reason why there is none to run. */
+type DownScript = Inspection | PoiError | 'irreversible' | 'absent';
 
-/** Takes a history through a scratch database, and gathers what it finds on the way. */
+/** Applies migrations to a scratch database one by one, and collects the findings. */
 export class Rehearsal {
   readonly migrations: VerifiedMigration[] = [];
   readonly findings: VerifyFinding[] = [];
@@ -30,7 +30,7 @@ export class Rehearsal {
   readonly #emit: Emit;
   readonly #expectsDowns: boolean;
   /** `restored` has the right schema, but its rows and sequences have been through downs. */
-  #database: 'untouched' | 'restored' | 'spoilt' = 'untouched';
+  #database: 'untouched' | 'restored' | 'dirty' = 'untouched';
 
   /** @param expectsDowns False for a history that only goes forward. */
   constructor(replay: Replay, emit: Emit, { expectsDowns }: { expectsDowns: boolean }) {
@@ -40,30 +40,30 @@ export class Rehearsal {
   }
 
   /** Applies a migration without judging it. Returns whether the history can go on. */
-  async pass(up: Planned): Promise<boolean> {
-    await this.#mend();
+  async applyUnchecked(up: Planned): Promise<boolean> {
+    await this.#rebuildIfDirty();
     return await this.#advance(up, () => this.#replay.apply(up));
   }
 
-  /** As `pass`, with all the checks. */
-  async examine(up: Planned): Promise<boolean> {
+  /** As `applyUnchecked`, with all the checks. */
+  async applyAndCheck(up: Planned): Promise<boolean> {
     const replay = this.#replay;
     const { version, name } = up.migration;
-    const wayBack = await wayBackFrom(up);
-    await this.#mend();
-    const before = isRunnable(wayBack) ? await replay.snapshot() : undefined;
+    const downScript = await downScriptOf(up);
+    await this.#rebuildIfDirty();
+    const before = isRunnable(downScript) ? await replay.snapshot() : undefined;
 
     let locks: TableLock[] = [];
     const applied = await this.#advance(up, async () => {
       const trace = new Trace(replay.connection);
       await replay.apply(up, trace.observer);
-      const traced = await trace.conclude();
+      const traced = await trace.finish();
       locks = traced.locks;
-      await this.#judgeStatements(up, traced.concerns);
+      await this.#checkStatements(up, traced.findings);
     });
     if (!applied) return false;
 
-    const down = await this.#judgeWayBack(up, wayBack, before);
+    const down = await this.#checkDown(up, downScript, before);
     this.migrations.push({ version, name, file: up.inspection.script.file, down, locks });
     return true;
   }
@@ -75,70 +75,75 @@ export class Rehearsal {
     } catch (error) {
       if (!isScriptFault(error)) throw error;
       if (this.#database === 'untouched') {
-        this.#report(up, up.inspection.script, concernOverFailure('up-fails', error), false);
+        this.#report(up, up.inspection.script, failureFinding('up-fails', error), false);
         return false;
       }
       // An earlier up has run twice, and may have left rows that no real database has.
-      this.#database = 'spoilt';
-      await this.#mend();
+      this.#database = 'dirty';
+      await this.#rebuildIfDirty();
       return await this.#advance(up, apply);
     }
   }
 
-  async #mend(): Promise<void> {
-    if (this.#database !== 'spoilt') return;
+  async #rebuildIfDirty(): Promise<void> {
+    if (this.#database !== 'dirty') return;
     await this.#replay.rebuild();
     this.#database = 'untouched';
   }
 
-  async #judgeStatements(up: Planned, concerns: readonly Concern[]): Promise<void> {
+  async #checkStatements(up: Planned, findings: readonly UnplacedFinding[]): Promise<void> {
     const { script } = up.inspection;
     const allowances = await StatementAllowances.of(up.inspection);
-    for (const concern of concerns) this.#report(up, script, concern, allowances.accept(concern));
+    for (const finding of findings) this.#report(up, script, finding, allowances.accept(finding));
     for (const { rule, line } of allowances.unused) {
       const message = `${script.file}:${line} allows ${rule}, and its statement has no such finding.`;
       this.#emit({ type: 'warning', message });
     }
   }
 
-  async #judgeWayBack(
+  async #checkDown(
     up: Planned,
-    wayBack: WayBack,
+    downScript: DownScript,
     before: Snapshot | undefined,
   ): Promise<VerifiedMigration['down']> {
     const { migration, inspection } = up;
-    const allowances = [inspection, wayBack].flatMap((each) =>
+    const allowances = [inspection, downScript].flatMap((each) =>
       isRunnable(each) ? (each.allowances ?? []) : [],
     );
     const allows = (rule: VerifyRule) => allowances.some((each) => each.rule === rule);
-    const report = (concern: Concern) => {
-      const script = concern.rule.startsWith('down-') ? migration.down : undefined;
-      this.#report(up, script ?? migration.up, concern, allows(concern.rule));
+    const report = (finding: UnplacedFinding) => {
+      const script = finding.rule.startsWith('down-') ? migration.down : undefined;
+      this.#report(up, script ?? migration.up, finding, allows(finding.rule));
     };
 
-    if (wayBack instanceof PoiError) {
-      report(concernOverFailure('down-fails', wayBack));
+    if (downScript instanceof PoiError) {
+      report(failureFinding('down-fails', downScript));
       return 'faulty';
     }
-    if (wayBack === 'irreversible') return wayBack;
-    if (wayBack === 'absent' || !before) {
+    if (downScript === 'irreversible') return downScript;
+    if (downScript === 'absent' || !before) {
       if (this.#expectsDowns && !migration.repeatable) report(noDown);
       return 'absent';
     }
 
-    const { concerns, database } = await reverse(this.#replay, {
+    const { findings, database } = await checkRoundTrip(this.#replay, {
       up,
-      down: { migration, direction: 'down', inspection: wayBack },
+      down: { migration, direction: 'down', inspection: downScript },
       before,
       mayDiffer: allows('down-differs'),
     });
     if (database !== 'untouched') this.#database = database;
-    for (const concern of concerns) report(concern);
-    return concerns.length > 0 ? 'faulty' : 'sound';
+    for (const finding of findings) report(finding);
+    return findings.length > 0 ? 'faulty' : 'sound';
   }
 
-  #report({ migration }: Planned, script: Script, concern: Concern, allowed: boolean): void {
-    const { rule, line, lastLine, message, advice, locks = [] } = concern;
+  #report(
+    { migration }: Planned,
+    script: Script,
+    finding: UnplacedFinding,
+    allowed: boolean,
+  ): void {
+    const { rule, line, lastLine, message, advice, locks = [] } = finding;
     this.findings.push({
       rule,
       version: migration.version,
@@ -154,14 +159,14 @@ export class Rehearsal {
   }
 }
 
-const noDown: Concern = {
+const noDown: UnplacedFinding = {
   rule: 'down-missing',
   line: undefined,
   message: 'there is no down',
   advice: 'Write one, or say that there is no way back: `-- poi:irreversible REASON`.',
 };
 
-async function wayBackFrom({ migration, inspection }: Planned): Promise<WayBack> {
+async function downScriptOf({ migration, inspection }: Planned): Promise<DownScript> {
   if (inspection.irreversible) return 'irreversible';
   if (!migration.down) return 'absent';
   try {
@@ -173,8 +178,8 @@ async function wayBackFrom({ migration, inspection }: Planned): Promise<WayBack>
   }
 }
 
-function isRunnable(wayBack: WayBack): wayBack is Inspection {
-  return typeof wayBack === 'object' && !(wayBack instanceof PoiError);
+function isRunnable(downScript: DownScript): downScript is Inspection {
+  return typeof downScript === 'object' && !(downScript instanceof PoiError);
 }
 
 const mostLines = 8;

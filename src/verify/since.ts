@@ -12,7 +12,7 @@ export async function changedSince(
   { root }: Project,
   { path, migrations }: Folder,
 ): Promise<Migration[]> {
-  // Its complaints are read in English.
+  // git's error messages are matched in English.
   const env: NodeJS.ProcessEnv = { ...process.env, LC_ALL: 'C' };
   // A hook may be given GIT_DIR alone, with which git takes the folder that it runs in for the top.
   if (!env.GIT_WORK_TREE) delete env.GIT_DIR;
@@ -30,7 +30,7 @@ export async function changedSince(
       throw new PoiError('usage', whyNotFound(reference, error), { cause: error });
     },
   );
-  // A shallow clone may not reach back to where the two part.
+  // A shallow clone may lack the merge base.
   const base = (await git('merge-base', commit, 'HEAD').catch(() => commit)).trim();
   const names = [
     await git('diff', '--name-only', '--no-renames', '--relative', '-z', base, '--'),

@@ -32,7 +32,7 @@ export function refusedTls(error: unknown): boolean {
   return messageOf(error).includes('does not support SSL');
 }
 
-/** Words what went wrong in the user's terms. Neither pg nor the server ever quotes a password. */
+/** Explains a failure to connect. Neither pg nor the server ever quotes a password. */
 export function explainFailure(error: unknown, target: Target, address: Address): PoiError {
   if (error instanceof PoiError) return error;
   const server = describeAddress(address);

@@ -202,7 +202,7 @@ export class Connection {
     return (await this.rows(text, values))[0]?.[0] ?? undefined;
   }
 
-  /** Returns a function that ends the listening. */
+  /** Returns a function that unsubscribes. */
   onNotice(listener: (notice: Notice) => void): () => void {
     const hear = ({ severity = 'NOTICE', code = '', message = '', detail, hint }: PgNotice) =>
       listener({ severity, sqlState: code, message, detail, hint });
@@ -212,7 +212,7 @@ export class Connection {
 
   /**
    * Asks the server to stop what is `running`. If that has not ended within `limit` milliseconds, the
-   * connection is closed. So it is if a request is still on its way, and could hit the next statement.
+   * connection is closed. It is also closed if a cancel request is still in flight, since that could hit the next statement.
    */
   async cancel(running: Promise<unknown>, limit: number): Promise<void> {
     let isOver = false;
@@ -290,7 +290,7 @@ export class Connection {
     let cause = this.#lost ?? (error instanceof Error ? error : new Error(String(error)));
     if (error instanceof pg.DatabaseError) {
       const refusal = new DatabaseError(error, adviceOn(error));
-      // An ERROR stands, whatever became of the connection afterwards. A pooler's can be its goodbye.
+      // After an ERROR the statement has failed for certain. Classes 57P and 08 mean that the session ended instead.
       if (this.usable || (error.severity === 'ERROR' && !/^(57P|08)/.test(refusal.sqlState)))
         return refusal;
       cause = refusal;

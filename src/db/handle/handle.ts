@@ -32,7 +32,7 @@ export interface Services {
 
 type Query<Row> = Runnable<Row> | Pick<KnexQuery<Row>, 'toSQL'>;
 
-/** What stands behind every `Db` and `ReadDb`. */
+/** The implementation of `Db` and `ReadDb`. */
 export class Handle implements Db {
   readonly #executor: Executor;
   readonly #services: Services;
@@ -107,7 +107,7 @@ export class Handle implements Db {
     );
   };
 
-  /** Warns of a statement's doubtful callbacks, or throws under `strictExpressions`. */
+  /** Emits the warnings about a statement's callbacks, or throws under `strictExpressions`. */
   checkWarnings(warnings: readonly CallbackWarning[] | undefined): void {
     if (!warnings?.[0]) return;
     if (this.#services.strictExpressions()) throw warningAsError(warnings[0]);

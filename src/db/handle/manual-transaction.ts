@@ -1,7 +1,7 @@
 import type { TransactionOptions } from '../session/transaction.js';
 import type { Handle } from './handle.js';
 
-/** A transaction that ends when it is told to, for work that does not fit in a callback. */
+/** A transaction with explicit `commit` and `rollback`, for work that does not fit in a callback. */
 export interface ManualTransaction {
   readonly tx: Handle;
   commit(): Promise<void>;
@@ -28,7 +28,7 @@ export function beginManualTransaction(
       resolve({ tx, commit: end(true), rollback: end(false) });
       if (!(await decision)) throw abandoned;
     };
-    // What the holder has done can't be done again.
+    // There is no callback to run again, so it can't be retried.
     const ended = db.begin(work, { ...options, retries: 0 });
     ended.catch(reject);
   });

@@ -80,7 +80,7 @@ export async function* textBatches(
     }
     finished = true;
   } finally {
-    // A loop that throws looks like one that breaks. If the statement writes, neither has seen it all.
+    // A generator can't tell `throw` from `break`. Either way the caller missed rows, so a write is rolled back.
     if (manual) await (finished ? manual.commit() : manual.rollback());
     // An open portal would keep its tables from being altered for the rest of the transaction.
     else if (db.current?.usable) await tx.run({ text: `CLOSE ${quoteName(name)}`, values: [] });

@@ -11,14 +11,14 @@ import type { TransactionOptions } from '../session/transaction.js';
 import { type Compiled, knexStatement } from '../statement/knex-statement.js';
 import { rowsAffected } from '../wire/exchange.js';
 
-/** A query on its way through knex's client. Only the commands of its transactions lack a method. */
+/** A query on its way through knex's client. Only BEGIN, COMMIT and their like have no `method`. */
 interface Query extends Compiled {
   readonly method?: string;
   readonly cancelOnTimeout?: boolean;
   response?: object;
 }
 
-/** What knex takes for a connection. Its transactions are poi's, so they nest in those and fail alike. */
+/** The object that knex treats as a connection. Its transactions are poi's own, so the two kinds nest. */
 class Link {
   readonly #base: Handle;
   readonly #open: ManualTransaction[] = [];
@@ -85,7 +85,7 @@ class Link {
   }
 }
 
-/** What of knex's PostgreSQL client is built on here. knex publishes no types for writing a dialect. */
+/** The parts of knex's PostgreSQL client that poi extends. knex publishes no types for writing a dialect. */
 type Dialect = new (
   config: object,
 ) => {
@@ -145,7 +145,7 @@ function explainingOverflow<C extends Compilable>(compilable: C): C {
   return compilable;
 }
 
-/** Out of a bundler's sight, or every app would carry knex and need the drivers of all its dialects. */
+/** Hidden from bundlers. Otherwise every app would carry knex and need the drivers of all its dialects. */
 function requireKnex(): (config: object) => Knex {
   try {
     return createRequire(import.meta.url)('knex');

@@ -7,7 +7,7 @@ interface KnexTableTypes {
   /** An insert must give these. */
   readonly required?: string;
   readonly readOnly?: string;
-  /** The table's own key, which a plain value can become. */
+  /** The table's own key column. An insert may give it a value without the brand. */
   readonly key?: string;
 }
 

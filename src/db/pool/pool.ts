@@ -19,7 +19,7 @@ export type Opener = (attempt: {
   preferWritable: boolean;
 }) => Promise<Session>;
 
-/** Without a session, the waiter is given the room to open one. */
+/** `undefined` gives the waiter a free slot, in which to open a session. */
 type Waiter = (given: Session | undefined | 'gave up') => void;
 
 const idleLifetime = 30_000;
@@ -30,7 +30,7 @@ const restAfterFailure = 5000;
 /** How much longer one connection may take to open after its caller has given up. */
 const overtime = 5000;
 
-/** Where every host is read-only, a stream of writes must not become a stream of logins. */
+/** While every host is read-only, this keeps each refused write from opening a new connection. */
 const shortestLifetime = 1000;
 
 /**
@@ -45,7 +45,7 @@ export class Pool {
   readonly #sessions = new Map<Session, { readonly opened: number; expires: number }>();
   readonly #idle: Session[] = [];
   readonly #openings = new Set<AbortController>();
-  /** The one of them that is in overtime. */
+  /** The one opening that may go on without its caller. */
   #overdue: AbortController | undefined;
   readonly #waiters = new Set<Waiter>();
   /** Sessions that are lent or being opened. */
@@ -82,7 +82,7 @@ export class Pool {
     if (!connection.usable) this.#noteFailure();
     const reusable = this.#isFit(session) && !connection.inTransaction;
     if (!reusable) void this.#drop(session);
-    this.#vacate(reusable ? session : undefined);
+    this.#freeSlot(reusable ? session : undefined);
   }
 
   /** After a failover, the old primary may stay up and refuse writes. New connections can find the new one. */
@@ -137,7 +137,7 @@ export class Pool {
     } catch (error) {
       opened.then(
         (session) => this.release(session),
-        () => this.#vacate(),
+        () => this.#freeSlot(),
       );
       throw overdue.signal.aborted ? overdue.signal.reason : error;
     }
@@ -182,7 +182,7 @@ export class Pool {
     return session;
   }
 
-  #vacate(session?: Session): void {
+  #freeSlot(session?: Session): void {
     if (this.#waiters.size > 0) {
       const [next] = this.#waiters;
       next?.(session);

@@ -117,7 +117,7 @@ export class WritePosition {
 /** By session, since one URL can lead to several standbys. Null where the server does not tell. */
 const replayedBy = new WeakMap<Session, bigint | null>();
 
-/** Throws what `isBehind` knows, unless the session's server has replayed that much. */
+/** Throws an error that `isBehind` recognizes, unless the session's server has replayed that much. */
 export async function mustHaveReplayed(
   session: Session,
   position: bigint,
@@ -135,7 +135,7 @@ export async function mustHaveReplayed(
 }
 
 /**
- * SQL that fails, in a way that `isBehind` knows, on a server that has not replayed that much. Behind
+ * SQL that fails, in a way that `isBehind` recognizes, on a server that has not replayed that much. Behind
  * a pooler, each transaction of a session can reach another standby.
  */
 export function checkingReplay(position: bigint): string {

@@ -2,7 +2,7 @@ import type { Reply, Request } from '../wire/exchange.js';
 import type { Section } from './section.js';
 import type { Transaction, TransactionOptions } from './transaction.js';
 
-/** What a handle asks of all its statements, whichever executor runs them. */
+/** The options that a handle applies to all its statements. */
 export interface ExecutionOptions {
   readonly signal?: AbortSignal | undefined;
   /** The server refuses writes, and a replica may serve. */

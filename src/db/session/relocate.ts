@@ -10,9 +10,9 @@ import { columnList, isTenantTable, type Table } from '../../values/table.js';
 
 /** Where a statement should find its tables. */
 export interface Destination {
-  /** That of `withSchema`. */
+  /** The schema of `withSchema`. */
   readonly tenant: string | undefined;
-  /** The first that the URL names. */
+  /** The first schema that the URL names. */
   readonly urlSchema: string | undefined;
 }
 
@@ -39,7 +39,7 @@ function withSchemasReplaced(
       // Its types, and the functions in its indexes, are the tenant's too.
       result = result.replaceAll(`${quoteName(schema)}.`, () => prefix);
     } else if (wanted === undefined || wanted === schema) {
-      // It is where it was read from.
+      // The table stays in the schema that it was generated from.
     } else if (tenant === undefined && table.namesakes?.includes(wanted)) {
       warnOnce(
         'POI_SEARCH_PATH',

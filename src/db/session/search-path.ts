@@ -45,7 +45,8 @@ export class SearchPath {
     this.#connection = connection;
     this.#urlSchema = schema ?? (searchPath ? splitSearchPath(searchPath)[0] : inOptions);
     // The server's path stays behind `schema=`, for extensions and for tables that an earlier poi made there.
-    const behind = schema === undefined || schema === current ? path : joined([schema, ...names]);
+    const behind =
+      schema === undefined || schema === current ? path : searchPathOf([schema, ...names]);
     this.#usual = searchPath ?? behind;
     this.#shared = splitSearchPath(this.#usual).filter(
       (name) =>
@@ -76,7 +77,7 @@ export class SearchPath {
       ? relocate(text, tables, { tenant, urlSchema: this.#urlSchema })
       : text;
     if (tenant !== undefined) {
-      const path = settingPath(joined([tenant, ...this.#shared]), { local: true });
+      const path = settingPath(searchPathOf([tenant, ...this.#shared]), { local: true });
       return {
         ...request,
         // A prepared statement keeps the types that it was first given, so each tenant needs its own.
@@ -117,6 +118,6 @@ export function settingPath(path: string, { local }: { local: boolean }): string
   return `SELECT pg_catalog.set_config('search_path', ${quoteText(path)}, ${local})`;
 }
 
-export function joined(schemas: readonly string[]): string {
+export function searchPathOf(schemas: readonly string[]): string {
   return [...new Set(schemas)].map((name) => quoteName(name)).join(', ');
 }

@@ -15,7 +15,7 @@ interface Wait {
 /** Waits whose transaction has gone idle. Two transactions can each block the other's statement. */
 const stalled = new Set<Wait>();
 
-/** Calls `stop` if the statement proves to be blocked by its own transaction. Returns the end of the watch. */
+/** Calls `stop` if the statement proves to be blocked by its own transaction. Returns a function that stops watching. */
 export function watchForSelfDeadlock(wait: Wait, stop: (reason: PoiError) => void): () => void {
   const stopWatching = wait.section.session.onIdle(async () => {
     // Once the transaction has ended, its connection may be someone else's.

@@ -60,7 +60,7 @@ export function isOutdatedPlan(error: unknown): boolean {
 /** A connection set up for an application: pinned formats, prepared statements, time limits. */
 export class Session {
   readonly connection: Connection;
-  /** Transactions reach it through here, since browsers load their code and can't load its. */
+  /** Exposed here because transaction.ts is in browser bundles, which can't import `node:async_hooks`. */
   readonly callers = callers;
   readonly #settings: SessionSettings;
   readonly #statements: StatementCache | undefined;
@@ -110,7 +110,7 @@ export class Session {
     stopWatching();
   }
 
-  /** Calls `listener` after each spell in which no statement ran. Returns the end of the watch. */
+  /** Calls `listener` after each `idleLimit` in which no statement ran. Returns a function that unsubscribes. */
   onIdle(listener: () => void): () => void {
     let seen = this.#sent;
     const timer = setInterval(() => {

@@ -16,7 +16,7 @@ export interface TransactionOptions {
   readonly retries?: number;
 }
 
-/** Words a deferred violation in the terms of the model that caused it. */
+/** Turns the violation of a deferred constraint into the validation error of the model that caused it. */
 export type Translator = (error: DatabaseError) => PoiError | undefined;
 
 /** One transaction, or one savepoint in it. */
@@ -68,14 +68,15 @@ export class Transaction implements Executor {
       // Statements that nobody awaited are part of the transaction, and so are their failures.
       if (this.#running.size > 0) await Promise.allSettled(this.#running);
       this.#end();
-      if (this.#failure) throw swallowed(this.#failure.error);
+      if (this.#failure) throw rolledBackAfter(this.#failure.error);
       const { tag } = await this.#session
         .run({ text: commit, control: true }, this.#execution.signal)
         .catch((error: unknown) => {
           throw this.#translate(error);
         });
-      // The server answers so where a statement has failed unnoticed, such as a cancelled SAVEPOINT.
-      if (tag === 'ROLLBACK') throw swallowed(new Error('a nested transaction could not begin'));
+      // The server answers COMMIT with ROLLBACK after a failure that poi missed, such as a cancelled SAVEPOINT.
+      if (tag === 'ROLLBACK')
+        throw rolledBackAfter(new Error('a nested transaction could not begin'));
       return result;
     } catch (error) {
       this.#end();
@@ -95,7 +96,7 @@ export class Transaction implements Executor {
     try {
       return await running;
     } catch (error) {
-      this.doom(error);
+      this.markFailed(error);
       throw error;
     } finally {
       this.#running.delete(running);
@@ -126,7 +127,7 @@ export class Transaction implements Executor {
         return result;
       } catch (error) {
         // A savepoint does not undo the conflict: only a new transaction can.
-        if (sqlStateOf(error) === SqlState.serializationFailure) this.doom(error);
+        if (sqlStateOf(error) === SqlState.serializationFailure) this.markFailed(error);
         throw error;
       } finally {
         this.#child = undefined;
@@ -149,7 +150,7 @@ export class Transaction implements Executor {
   }
 
   /** Keeps this level from committing, even if its callback goes on to swallow the error. */
-  doom(error: unknown): void {
+  markFailed(error: unknown): void {
     this.#failure ??= { error };
   }
 
@@ -170,7 +171,7 @@ export class Transaction implements Executor {
     for (let inner = this.#child; inner; inner = inner.#child) {
       inner.#state = 'ended';
       inner.#abandoned = true;
-      inner.doom(misuse('Its outer transaction ended first.', 'Await nested transactions.'));
+      inner.markFailed(misuse('Its outer transaction ended first.', 'Await nested transactions.'));
     }
   }
 
@@ -235,7 +236,7 @@ export class Transaction implements Executor {
 
   #translate(error: unknown): unknown {
     if (!(error instanceof DatabaseError)) return error;
-    // A later one may know more, such as the row of a bulk write.
+    // A later translator may know more, such as the row of a bulk write.
     for (const translate of [...this.translators].reverse()) {
       const translated = translate(error);
       if (translated) return translated;
@@ -281,7 +282,7 @@ function misuse(cause: string, nextStep: string): PoiError {
   return new PoiError('transaction_misused', `${cause}\n${nextStep}`);
 }
 
-function swallowed(error: unknown): PoiError {
+function rolledBackAfter(error: unknown): PoiError {
   return new PoiError(
     'transaction_failed',
     `The transaction was rolled back, because its callback went on after a failure: ${messageOf(error)}\n` +

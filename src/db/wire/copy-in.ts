@@ -5,10 +5,10 @@ export type CopySource = Iterable<string | Uint8Array> | AsyncIterable<string | 
 /** Carries what the source of a COPY threw, which is no fault of the connection. */
 export class SourceFailure extends Error {}
 
-/** How much is sent before the server gets a hearing, even if it keeps up. */
+/** How many bytes are sent before yielding to the event loop, so that an error from the server is read. */
 const bytesPerTurn = 1 << 20;
 
-/** The sending of one COPY's data, no faster than the socket takes it. */
+/** Sends one COPY's data, with backpressure. */
 export class CopyIn {
   sourceFailure: SourceFailure | undefined;
   /** The server has been told that the data is complete. */
@@ -30,14 +30,14 @@ export class CopyIn {
 
   async send(): Promise<void> {
     const wire = this.#wire;
-    let unheard = 0;
+    let bytesSinceYield = 0;
     try {
       for await (const chunk of this.#source ?? []) {
         if (this.#ended) return;
         wire.sendCopyFromChunk(Buffer.from(chunk));
-        unheard += chunk.length;
-        if (!wire.stream.writableNeedDrain && unheard < bytesPerTurn) continue;
-        unheard = 0;
+        bytesSinceYield += chunk.length;
+        if (!wire.stream.writableNeedDrain && bytesSinceYield < bytesPerTurn) continue;
+        bytesSinceYield = 0;
         await new Promise<void>((resume) => {
           this.#resume = resume;
           if (wire.stream.writableNeedDrain) wire.stream.once('drain', resume);

@@ -14,14 +14,14 @@ export interface Field {
 export interface Reply {
   /** Those of the last statement. */
   readonly rows: TextRow[];
-  /** Under `decode`. `rows` then has only those from the first that it threw for. */
+  /** The results of `decode`. If that throws for a row, this row and all later ones are in `rows` instead. */
   readonly decoded: unknown[];
   readonly fields: readonly Field[];
   /** The last statement's tag, such as `UPDATE 3`. */
   readonly tag: string;
   /** Under `describeOnly`: the type of each parameter, by OID. */
   readonly parameters: readonly number[];
-  /** Of a portal: it has further rows. */
+  /** The portal has further rows. */
   readonly suspended: boolean;
 }
 
@@ -47,9 +47,9 @@ export interface Request {
   readonly before?: readonly string[];
   /** The server refuses the statement if it writes. Costs no round trip. */
   readonly readOnly?: boolean;
-  /** It could not be sent again if a prepared form of it were out of date, so none is used. */
+  /** Use no prepared statement: the request could not be retried if that were out of date. */
   readonly once?: boolean;
-  /** Turns each row into a value as it arrives, so that its texts are soon garbage. */
+  /** Turns each row into a value as it arrives, so that its texts can be collected early. */
   readonly decode?: (row: TextRow) => unknown;
   /** Results are read and dropped. */
   readonly discardRows?: boolean;
@@ -216,7 +216,7 @@ export class Exchange implements pg.Submittable {
   }
 }
 
-/** The rows of a reply to a request with `decode`. It throws now what that threw, with the caller's stack. */
+/** The rows of a reply to a request with `decode`. A row that failed is decoded again, to throw with the caller's stack. */
 export function decodedRows<Row>({ decoded, rows }: Reply, decode: (row: TextRow) => Row): Row[] {
   return rows.length === 0
     ? (decoded as Row[])

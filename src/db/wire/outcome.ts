@@ -26,7 +26,7 @@ const stopCauses: Partial<Record<PoiError['code'], string>> = {
   transaction_misused: 'A statement on `db` waited for the transaction around it',
 };
 
-/** The server confirms a cancel of these, though they may have committed a part of their work. */
+/** Whether a statement may have committed a part of its work, even though the server confirms its cancel. */
 export function commitsPartway(text: string, inTransaction: boolean): boolean {
   let from = 0;
   const ends = [...semicolonsIn(text), text.length];

@@ -1,5 +1,5 @@
 import { keyOf, type Schema } from '../../schema/schema.js';
-import type { Meanings } from '../../schema/statements.js';
+import type { ResolvedNames } from '../../schema/statements.js';
 import type { Parser } from '../../sqltext/parser.js';
 import type { SqlType } from '../../values/sql-type.js';
 import type { ColumnOrigin } from '../infer/facts.js';
@@ -8,7 +8,7 @@ import { type FieldPlan, fieldOf, type GenerationPlan } from '../plan/plan.js';
 import { isView, tableOutputs } from '../plan/views.js';
 
 /** What the SQL files of one generation are typed against. */
-export interface QueryContext extends Pick<Meanings, 'shadowed'> {
+export interface QueryContext extends Pick<ResolvedNames, 'shadowed'> {
   readonly table: InferenceContext['table'];
   field(origin: ColumnOrigin | undefined): FieldPlan | undefined;
   /** Replaces each part of a type that `types.ts` declares by the plan's object, which is found by identity. */
@@ -18,7 +18,7 @@ export interface QueryContext extends Pick<Meanings, 'shadowed'> {
 export function queryContext(
   schema: Schema,
   plan: GenerationPlan,
-  { schemas, shadowed }: Meanings,
+  { schemas, shadowed }: ResolvedNames,
   parser: Parser,
 ): QueryContext {
   const tables = new Map(schema.tables.map((table) => [keyOf(table), table]));

@@ -1,7 +1,7 @@
 import { PoiError } from '../../base/errors.js';
 import type { CommandContext } from '../../context/context.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { joined, settingPath } from '../../db/session/search-path.js';
+import { searchPathOf, settingPath } from '../../db/session/search-path.js';
 import { hasTypeOutside } from '../../schema/lookups/schemas.js';
 import { type Node, namesIn } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
@@ -96,7 +96,7 @@ export class SchemaIsolation {
 
   async #setPath(path: readonly string[]): Promise<void> {
     await this.#connection.rows(
-      settingPath(joined(path), { local: this.#connection.inTransaction }),
+      settingPath(searchPathOf(path), { local: this.#connection.inTransaction }),
     );
   }
 }

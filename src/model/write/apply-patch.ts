@@ -58,7 +58,7 @@ export async function applyPatch(
       pending = await validated(model, db, await recomputedDrafts(model, db, patch, missed, plan));
     } catch (error) {
       // Other rows are written already.
-      db.current?.doom(error);
+      db.current?.markFailed(error);
       throw error;
     }
   }

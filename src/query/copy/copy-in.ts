@@ -61,7 +61,7 @@ export async function copy(
     return await (handle.current ? work(handle) : handle.transaction(work, { retries: 0 }));
   } catch (error) {
     // Earlier runs may have been written.
-    handle.current?.doom(error);
+    handle.current?.markFailed(error);
     throw error;
   } finally {
     writer.close();

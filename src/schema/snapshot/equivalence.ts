@@ -2,7 +2,7 @@ import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
 import { loadParser } from '../../sqltext/parser.js';
 import { expressionFacts, type FactName, type SqlFact, sqlFacts } from './facts.js';
-import { aside, type SchemaObject } from './snapshot.js';
+import { type SchemaObject, withRollback } from './snapshot.js';
 
 /**
  * Whether two objects mean the same by a fact that they spell differently. Each version of
@@ -55,7 +55,7 @@ async function reprinted(
 ): Promise<string | undefined> {
   // With values, a request can hold only one statement.
   const printedAfter = (statement: string, printing: string, ...values: string[]) =>
-    aside(scratch, async () => {
+    withRollback(scratch, async () => {
       await scratch.rows(statement, []);
       return (await scratch.value(`SELECT ${printing}`, values)) ?? '';
     });

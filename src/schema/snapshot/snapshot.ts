@@ -63,7 +63,7 @@ interface SnapshotOptions {
 const migrator = 'the migrating role';
 
 /** Does `work` under fixed settings, and undoes it. A transaction that is open goes on afterwards. */
-export async function aside<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+export async function withRollback<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
   const [open, undo] = connection.inTransaction
     ? ['SAVEPOINT aside', 'ROLLBACK TO aside; RELEASE aside']
     : ['BEGIN', 'ROLLBACK'];
@@ -76,7 +76,7 @@ export async function aside<T>(connection: Connection, work: () => Promise<T>): 
 }
 
 export function readObjects(connection: Connection): Promise<TextRow[]> {
-  return aside(connection, () => connection.rows(selectObjects));
+  return withRollback(connection, () => connection.rows(selectObjects));
 }
 
 /** Leaves out poi's own tables. */

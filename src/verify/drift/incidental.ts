@@ -1,4 +1,4 @@
-// What sets a live database apart from a replay of its migrations, though nobody has touched it.
+// Differences between a live database and a replay that are not drift.
 
 import { type ForeignHistory, isCompanion } from '../../migrate/history/foreign.js';
 import type { Planned } from '../../migrate/run/runner.js';
@@ -64,8 +64,8 @@ export function isTransientPartition(
   );
 }
 
-/** The roles that a migration asks after, as in "grant this if there is such a role", and none creates. */
-export function rolesAskedAfter(plan: readonly Planned[], roles: readonly string[]): string[] {
+/** The roles that a migration tests for, as in "grant this if there is such a role", and none creates. */
+export function rolesTestedFor(plan: readonly Planned[], roles: readonly string[]): string[] {
   const asked = new Set<string>();
   const created = new Set<string>();
   for (const { inspection } of plan) {

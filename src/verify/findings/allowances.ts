@@ -1,7 +1,7 @@
 import type { Allowance } from '../../migrate/files/directives.js';
 import type { Inspection } from '../../migrate/run/inspect.js';
 import { after } from '../../sqltext/script.js';
-import type { Concern, VerifyRule } from './findings.js';
+import type { UnplacedFinding, VerifyRule } from './findings.js';
 
 /** These are about a migration as a whole, so their directive may stand anywhere in either file. */
 function isAboutReversal(rule: VerifyRule): boolean {
@@ -29,7 +29,7 @@ export class StatementAllowances {
     return found;
   }
 
-  accept({ rule, line }: Concern): boolean {
+  accept({ rule, line }: UnplacedFinding): boolean {
     const matches = [...this.#statementOf].filter(
       ([each, at]) => each.rule === rule && at === line,
     );

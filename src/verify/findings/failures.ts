@@ -1,6 +1,6 @@
 import type { PoiError } from '../../base/errors.js';
 import { MigrationError } from '../../migrate/run/failure.js';
-import type { Concern } from './findings.js';
+import type { UnplacedFinding } from './findings.js';
 
 export const tryAnotherServer =
   'If it needs an extension or a version that the scratch server lacks, name another with --scratch-url.';
@@ -22,7 +22,7 @@ const failures = {
 };
 
 /** The runner's own message also tells what became of the database, which is of no interest here. */
-export function concernOverFailure(rule: keyof typeof failures, error: PoiError): Concern {
+export function failureFinding(rule: keyof typeof failures, error: PoiError): UnplacedFinding {
   const { what, advice } = failures[rule];
   const [cause, ...rest] = error.message.split('\n');
   const notes = rest.filter((line) => /^(Detail|Hint): /.test(line));

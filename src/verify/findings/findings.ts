@@ -30,8 +30,8 @@ export interface VerifyFinding extends MigrationName {
   readonly allowed: boolean;
 }
 
-/** A finding, before it is placed in its migration and held against the file's directives. */
-export interface Concern {
+/** A finding without its migration and file, before `-- poi:allow` is applied. */
+export interface UnplacedFinding {
   readonly rule: VerifyRule;
   /** Undefined for the whole file. */
   readonly line: number | undefined;
@@ -42,5 +42,5 @@ export interface Concern {
   readonly locks?: readonly TableLock[];
 }
 
-/** A concern, before it is placed at a statement. */
-export type Harm = Omit<Concern, 'line'>;
+/** A finding without its line. */
+export type Problem = Omit<UnplacedFinding, 'line'>;

@@ -1,8 +1,8 @@
-// Safe under traffic? Work that grows with a table, done while the app is locked out.
+// Finds work that grows with a table and is done under a lock that blocks the app.
 import { groupBy } from '../../base/collections.js';
 import { listed } from '../../base/words.js';
 import type { Node } from '../../sqltext/parser.js';
-import type { Concern, TableLock } from '../findings/findings.js';
+import type { TableLock, UnplacedFinding } from '../findings/findings.js';
 import { type Effect, newlyValid } from './effects.js';
 import { inBatches, indexAdvice, rewriteAdvice, scanAdvice } from './safe-ways.js';
 
@@ -14,19 +14,19 @@ const kinds = [
 
 const mostNamed = 4;
 
-export function blockingConcerns(
+export function blockingFindings(
   effects: readonly Effect[],
   locks: readonly TableLock[],
   { node, line }: { node: Node | undefined; line: number },
-): Concern[] {
+): UnplacedFinding[] {
   if (locks.length === 0) return bulkWrites(effects, line);
   const heavier = new Set<string>();
-  return kinds.flatMap(({ work, rule, verb, adviceOn }): Concern[] => {
+  return kinds.flatMap(({ work, rule, verb, adviceOn }): UnplacedFinding[] => {
     const worked = effects.filter(
       (effect) => effect.work === work && !heavier.has(effect.name) && !failsAtFirstRow(effect),
     );
     const [first] = worked;
-    // What a rewrite or a build reads along the way is a part of it.
+    // The scans that a rewrite or an index build makes are not reported separately.
     if (!first || (work === 'scan' && heavier.size > 0)) return [];
     const tables = namesOf(worked);
     for (const name of tables) heavier.add(name);
@@ -36,14 +36,14 @@ export function blockingConcerns(
 }
 
 /** With no lock on the table, each row that is written stays locked until the commit. */
-function bulkWrites(effects: readonly Effect[], line: number): Concern[] {
+function bulkWrites(effects: readonly Effect[], line: number): UnplacedFinding[] {
   const written = namesOf(effects.filter(({ writes }) => writes));
   if (written.length === 0 || !effects.some(({ work }) => work === 'scan')) return [];
   const message = `writes any number of rows of ${few(written)}, and each stays locked until the commit`;
   return [{ rule: 'bulk-write', line, message, advice: inBatches }];
 }
 
-/** The scan that a new NOT NULL column brings can't be long, and `required-column` tells of it. */
+/** A new NOT NULL column fails at the first row, so its scan is short. `required-column` reports it. */
 function failsAtFirstRow({ work, before, after }: Effect): boolean {
   return (
     work === 'scan' &&

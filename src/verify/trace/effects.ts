@@ -5,26 +5,26 @@ import type { ExplainedPlan } from './plans.js';
 
 /** What one statement did to a table that was there before its migration. */
 export interface Effect {
-  /** The table as the migration found it, as the statement did, and as the statement left it. */
+  /** The table before the migration, before the statement, and after the statement. */
   readonly original: TableState;
   readonly before: TableState;
   readonly after: TableState | undefined;
   /** What messages call it: a partition goes by the name of its table. */
   readonly name: string;
-  /** The most that it took. All but `truncate` take longer as the table grows. */
+  /** The heaviest work that the statement did. All but `truncate` take longer as the table grows. */
   readonly work: 'truncate' | 'rewrite' | 'index' | 'scan' | undefined;
   /** It changes or deletes rows of this table. */
   readonly writes: boolean;
   readonly deletes: boolean;
 }
 
-/** One statement, between two readings. */
+/** One statement, with the state of the tables before and after it. */
 export interface Observation {
   readonly node: Node | undefined;
   readonly before: Activity;
   readonly after: Activity;
   readonly plans: readonly ExplainedPlan[];
-  /** Outside one, locks and counts are gone by the time that the statement ends. */
+  /** Outside a transaction, locks and counters are gone by the time that the statement ends. */
   readonly inTransaction: boolean;
 }
 
@@ -58,7 +58,7 @@ function workOn(before: TableState, after: TableState, observation: Observation)
 }
 
 function buildsIndex(before: TableState, after: TableState, node: Node | undefined): boolean {
-  // A harmless change of type makes its indexes anew, around their old files.
+  // A change of type without a rewrite recreates the indexes, and reuses their files.
   if (after.kind !== 'partitioned')
     return after.indexes.some(
       ({ fileNode }) => !before.indexes.some((old) => old.fileNode === fileNode),
@@ -76,7 +76,7 @@ function buildsIndex(before: TableState, after: TableState, node: Node | undefin
   );
 }
 
-/** With no plan to go by, a search of a unique index passes for the lookup of one row. */
+/** Without a plan, a scan of a unique index is taken to be the lookup of one row. */
 function scans(before: TableState, after: TableState, plans: readonly ExplainedPlan[]): boolean {
   const reads = readsOf(plans, before);
   const fullScans = after.fullScans - before.fullScans;

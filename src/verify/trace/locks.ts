@@ -22,7 +22,7 @@ export class HeldLocks {
     return [...this.#locks.values()];
   }
 
-  /** Returns those that the statement took. */
+  /** Returns the locks that the statement took. */
   note(effects: readonly Effect[], observation: Observation, line: number): TableLock[] {
     const taken = new Map<string, TableLock>();
     for (const effect of effects) {
@@ -35,14 +35,14 @@ export class HeldLocks {
         this.#locks.set(root, noted);
         taken.set(root, noted);
       }
-      // Nobody is kept waiting for a table that is gone: they fail, which is another finding.
+      // A lock on a dropped table is not reported: its queries fail, which is another finding.
       if (!effect.after) this.#locks.delete(oid);
     }
     return [...taken.values()];
   }
 }
 
-/** Outside a transaction they are not seen, and follow from the work that was. */
+/** Outside a transaction, locks can't be read back, so they are inferred from the work that was seen. */
 function modesOf({ before, work }: Effect, observation: Observation): readonly string[] {
   if (observation.inTransaction) return observation.after.locks.get(before.oid) ?? [];
   if (work === 'rewrite') return ['AccessExclusiveLock'];

@@ -1,10 +1,10 @@
 // Functions, sequences and parts of types that running code can no longer reach when a migration ends.
 
-import type { Named, Names } from '../../schema/names.js';
-import type { Concern, Harm } from '../findings/findings.js';
+import type { NamedObject, Names } from '../../schema/names.js';
+import type { Problem, UnplacedFinding } from '../findings/findings.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
 
-/** The names that a migration found, and the line that first changed each. */
+/** The names that existed before a migration, and the line that first changed each. */
 export class NameChanges {
   readonly #original: Names;
   readonly #lines = new Map<string, number>();
@@ -25,29 +25,34 @@ export class NameChanges {
     }
   }
 
-  concerns(final: Names): Concern[] {
+  findings(final: Names): UnplacedFinding[] {
     return [...this.#original].flatMap(([key, was]) => {
       const line = this.#lines.get(key);
       if (line === undefined) return [];
-      const heirs = [...final.values()].filter(
+      const successors = [...final.values()].filter(
         ({ kind, name, owner }) => kind === was.kind && name === was.name && owner === was.owner,
       );
       // A type that is dropped whole is judged by the columns that had it.
       const type = final.get(was.owner ?? '')?.name;
-      const harm =
+      const problem =
         was.owner === null
-          ? harmToWhole(was, final.get(key), heirs)
-          : type && harmToPart(type, was, final.get(key), heirs[0]);
-      return harm ? [{ ...harm, line }] : [];
+          ? problemWithObject(was, final.get(key), successors)
+          : type && problemWithMember(type, was, final.get(key), successors[0]);
+      return problem ? [{ ...problem, line }] : [];
     });
   }
 }
 
-function harmToWhole(was: Named, is: Named | undefined, heirs: readonly Named[]): Harm | undefined {
+function problemWithObject(
+  was: NamedObject,
+  is: NamedObject | undefined,
+  successors: readonly NamedObject[],
+): Problem | undefined {
   const { kind, name, types } = was;
   if (kind !== 'function' && kind !== 'sequence') return undefined;
-  const takesItsCalls = (heir: Named) => heir.needs <= was.needs && sameTypes(was, heir);
-  if (is?.name === name || heirs.some(takesItsCalls)) return undefined;
+  const takesItsCalls = (successor: NamedObject) =>
+    successor.requiredArguments <= was.requiredArguments && sameTypes(was, successor);
+  if (is?.name === name || successors.some(takesItsCalls)) return undefined;
   const label = kind === 'function' ? `${name}(${types.join(', ')})` : name;
   if (!is) {
     const message = `drops ${kind} ${label}, which running code may use`;
@@ -63,12 +68,12 @@ function harmToWhole(was: Named, is: Named | undefined, heirs: readonly Named[])
   };
 }
 
-function harmToPart(
+function problemWithMember(
   type: string,
-  was: Named,
-  is: Named | undefined,
-  heir: Named | undefined,
-): Harm | undefined {
+  was: NamedObject,
+  is: NamedObject | undefined,
+  successor: NamedObject | undefined,
+): Problem | undefined {
   const name = `${type}.${was.name}`;
   if (was.kind === 'label') {
     if (!is || is.name === was.name) return undefined;
@@ -83,7 +88,7 @@ function harmToPart(
     const message = `drops attribute ${name}, which running code may use, and its values are lost`;
     return { rule: 'drop-column', message, advice: stopUsingFirst('drop-column') };
   }
-  if (is !== heir) {
+  if (is !== successor) {
     return {
       rule: 'rename-column',
       message: `renames attribute ${name} to ${is.name}, and running code knows only the old name`,
@@ -96,7 +101,7 @@ function harmToPart(
   return { rule: 'change-type', message, advice: byNewColumn };
 }
 
-/** The second may have more. */
-function sameTypes(first: Named, second: Named): boolean {
+/** Whether the second's types begin with the first's. */
+function sameTypes(first: NamedObject, second: NamedObject): boolean {
   return first.types.every((type, place) => type === second.types[place]);
 }

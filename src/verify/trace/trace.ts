@@ -10,9 +10,9 @@ import { mayTakeNames, readNames } from '../../schema/names.js';
 import { kindOf } from '../../sqltext/classify.js';
 import { after as placeAfter } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { Concern, TableLock } from '../findings/findings.js';
-import { blockingConcerns } from './blocking.js';
-import { breakingConcerns, type TracedStatement } from './breaking.js';
+import type { TableLock, UnplacedFinding } from '../findings/findings.js';
+import { blockingFindings } from './blocking.js';
+import { breakingFindings, type TracedStatement } from './breaking.js';
 import { effectsOf } from './effects.js';
 import { HeldLocks } from './locks.js';
 import { NameChanges } from './lost-names.js';
@@ -30,7 +30,7 @@ const planAsIfLarge = `SET LOCAL enable_seqscan = off; SET LOCAL enable_indexsca
 export class Trace {
   readonly #connection: Connection;
   readonly #steps: TracedStatement[] = [];
-  readonly #blocking: Concern[] = [];
+  readonly #blocking: UnplacedFinding[] = [];
   /** Where each statement of several lines ends, by the line on which it begins. */
   readonly #lastLines = new Map<number | undefined, number>();
   readonly #locks: TableLock[] = [];
@@ -52,19 +52,19 @@ export class Trace {
   };
 
   /** Call it once the migration is applied. */
-  async conclude(): Promise<{ concerns: Concern[]; locks: TableLock[] }> {
-    // Only where a name has come free can a new table matter.
+  async finish(): Promise<{ findings: UnplacedFinding[]; locks: TableLock[] }> {
+    // A new table matters only if it takes the name of one that was dropped or renamed.
     const freed = this.#steps.some(({ effects }) =>
       effects.some(({ before, after }) => before.name !== after?.name),
     );
     const final = freed ? (await readAllTables(this.#connection)).tables : this.#latest;
-    const concerns = [
+    const findings = [
       ...this.#blocking,
-      ...breakingConcerns(this.#steps, this.#existing ?? final, final),
-      ...(this.#names?.any ? this.#names.concerns(await readNames(this.#connection)) : []),
+      ...breakingFindings(this.#steps, this.#existing ?? final, final),
+      ...(this.#names?.any ? this.#names.findings(await readNames(this.#connection)) : []),
     ];
     return {
-      concerns: distinct(concerns)
+      findings: distinct(findings)
         .map((each) => ({ ...each, lastLine: this.#lastLines.get(each.line) }))
         .sort((a, b) => (a.line ?? 0) - (b.line ?? 0)),
       locks: distinct(this.#locks),
@@ -103,13 +103,13 @@ export class Trace {
     const observation = { node, before, after, plans, inTransaction };
     const effects = effectsOf(observation, this.#existing);
     this.#locks.push(...held.note(effects, observation, line));
-    this.#blocking.push(...blockingConcerns(effects, held.all, { node, line }));
+    this.#blocking.push(...blockingFindings(effects, held.all, { node, line }));
     // A dump may hold any number of statements, and only these can turn out to break something.
     if (effects.length > 0) this.#steps.push({ line, node, effects });
   }
 }
 
-/** A transaction that is tried again says the same again, and so does each partition. */
+/** A retried transaction repeats its findings, and so does each partition. */
 function distinct<T>(items: readonly T[]): T[] {
   return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 }

@@ -51,7 +51,7 @@ export async function writeInBulk<T>(
       thrown = draft ? withIndex(error, draft) : error;
     }
     // As after any failed statement, whether or not there was a savepoint.
-    if (sqlStateOf(thrown) !== undefined) db.current?.doom(thrown);
+    if (sqlStateOf(thrown) !== undefined) db.current?.markFailed(thrown);
     throw thrown;
   }
 }

@@ -72,7 +72,7 @@ export async function finishSaves(
         await db.track(() => afterSave(row, db, draft.intent.stored?.row));
   } catch (error) {
     // No savepoint can undo the write, so the transaction must not commit it.
-    db.current?.doom(error);
+    db.current?.markFailed(error);
     throw error;
   }
   if (!afterCommit) return;

@@ -179,7 +179,7 @@ export class UpsertRun {
     const keys = await keysByTrial(this.#model, this.#db, this.#plan.key, drafts);
     // Before the hooks have run, they may still mend what the server refuses.
     if (keys instanceof ValidationError && entries.every(({ ready }) => ready)) {
-      this.#db.current?.doom(keys);
+      this.#db.current?.markFailed(keys);
       throw keys;
     }
     if (!Array.isArray(keys)) return false;

@@ -1,47 +1,47 @@
-// Reversible? Down, compare with the schema from before the up, and up again.
+// Checks a down: runs it, compares the schema with the one before the up, and runs the up again.
 import { PoiError } from '../base/errors.js';
 import type { Planned } from '../migrate/run/runner.js';
 import { compareSnapshots } from '../schema/snapshot/compare.js';
 import type { Snapshot } from '../schema/snapshot/snapshot.js';
 import { afterDown, afterRedo, describeMismatch } from '../schema/snapshot/wording.js';
 import { isScriptFault, type Replay } from '../scratch/replay.js';
-import { concernOverFailure } from './findings/failures.js';
-import type { Concern } from './findings/findings.js';
+import { failureFinding } from './findings/failures.js';
+import type { UnplacedFinding } from './findings/findings.js';
 
 interface RoundTrip {
   readonly up: Planned;
   readonly down: Planned;
   readonly before: Snapshot;
-  /** The down is known not to restore all, so its differences don't end the trip. */
+  /** The down is known not to restore all, so the second up runs in spite of differences. */
   readonly mayDiffer: boolean;
 }
 
-interface Reversal {
-  readonly concerns: readonly Concern[];
-  /** `untouched`: the down was rolled back. `spoilt`: the next migration can't build on this. */
-  readonly database: 'untouched' | 'restored' | 'spoilt';
+interface RoundTripResult {
+  readonly findings: readonly UnplacedFinding[];
+  /** `untouched`: the down was rolled back. `dirty`: the next migration can't build on this. */
+  readonly database: 'untouched' | 'restored' | 'dirty';
 }
 
 /** The up has just been applied. */
-export async function reverse(replay: Replay, trip: RoundTrip): Promise<Reversal> {
+export async function checkRoundTrip(replay: Replay, trip: RoundTrip): Promise<RoundTripResult> {
   const { up, down, before, mayDiffer } = trip;
   const { stepwise } = down.inspection;
-  // Only from another starting point could the second up arrive elsewhere than the first.
+  // The second up can give another schema only if the down left a difference.
   const after = mayDiffer || stepwise ? await replay.snapshot() : undefined;
   const differences = async (rule: keyof typeof comparisons, expected: Snapshot) => {
-    const { voice, advice } = comparisons[rule];
+    const { voice: phrases, advice } = comparisons[rule];
     const found = await compareSnapshots(expected, await replay.snapshot(), replay.connection);
     return found.map(
-      (each): Concern => ({
+      (each): UnplacedFinding => ({
         rule,
         line: undefined,
-        message: describeMismatch(each, voice),
+        message: describeMismatch(each, phrases),
         advice,
       }),
     );
   };
 
-  let left: Concern[] = [];
+  let left: UnplacedFinding[] = [];
   try {
     // Judged before it commits, a bad down is rolled back, and costs no rebuilding.
     const committing = async () => {
@@ -53,8 +53,8 @@ export async function reverse(replay: Replay, trip: RoundTrip): Promise<Reversal
   } catch (error) {
     if (!isScriptFault(error)) throw error;
     return {
-      concerns: left.length > 0 ? left : [concernOverFailure('down-fails', error)],
-      database: stepwise ? 'spoilt' : 'untouched',
+      findings: left.length > 0 ? left : [failureFinding('down-fails', error)],
+      database: stepwise ? 'dirty' : 'untouched',
     };
   }
 
@@ -62,12 +62,12 @@ export async function reverse(replay: Replay, trip: RoundTrip): Promise<Reversal
     () => (after && left.length > 0 ? differences('redo-differs', after) : []),
     (error: unknown) => {
       if (!isScriptFault(error)) throw error;
-      return [concernOverFailure('redo-fails', error)];
+      return [failureFinding('redo-fails', error)];
     },
   );
   return {
-    concerns: left.length > 0 && !mayDiffer ? left : [...left, ...again],
-    database: again.length > 0 ? 'spoilt' : 'restored',
+    findings: left.length > 0 && !mayDiffer ? left : [...left, ...again],
+    database: again.length > 0 ? 'dirty' : 'restored',
   };
 }
 
