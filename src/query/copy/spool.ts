@@ -1,6 +1,5 @@
-import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+// Browser bundles include this file, so it must not import Node's modules.
+const fs = () => process.getBuiltinModule('node:fs');
 
 /** In characters. Short lines are joined up to this, so that a write is worth its cost. */
 const chunkLength = 1 << 16;
@@ -28,11 +27,11 @@ export class Spool {
   spillIfFull(): void {
     if (this.#length < maxInMemory) return;
     if (this.#file === undefined) {
-      const path = join(tmpdir(), `poi-${crypto.randomUUID()}.tmp`);
-      this.#file = openSync(path, 'wx+', 0o600);
-      unlinkSync(path);
+      const path = `${process.getBuiltinModule('node:os').tmpdir()}/poi-${crypto.randomUUID()}.tmp`;
+      this.#file = fs().openSync(path, 'wx+', 0o600);
+      fs().unlinkSync(path);
     }
-    for (const chunk of this.#chunks) writeFileSync(this.#file, chunk);
+    for (const chunk of this.#chunks) fs().writeFileSync(this.#file, chunk);
     for (const chunk of this.#chunks) this.#spilled.push(Buffer.byteLength(chunk));
     [this.#chunks, this.#length] = [[], 0];
   }
@@ -41,7 +40,7 @@ export class Spool {
     let position = 0;
     for (const size of this.#spilled) {
       const bytes = Buffer.allocUnsafe(size);
-      if (readSync(this.#file as number, bytes, 0, size, position) < size)
+      if (fs().readSync(this.#file as number, bytes, 0, size, position) < size)
         throw new Error('a temporary file was cut short');
       position += size;
       yield bytes.toString();
@@ -51,7 +50,7 @@ export class Spool {
   }
 
   clear(): void {
-    if (this.#file !== undefined) closeSync(this.#file);
+    if (this.#file !== undefined) fs().closeSync(this.#file);
     [this.#file, this.#spilled, this.#chunks, this.#length] = [undefined, [], [], 0];
   }
 }

@@ -63,7 +63,7 @@ type Flag =
   | 'securityDefiner';
 
 /** What is known of an object besides its name. A fact that does not apply is absent. */
-export type Facts = { readonly [Name in SqlFact | TextFact]?: string } & {
+export type ObjectFacts = { readonly [Name in SqlFact | TextFact]?: string } & {
   readonly [Name in Flag]?: true;
 } & {
   /** An enum's labels, in order and quoted. */
@@ -74,12 +74,12 @@ export type Facts = { readonly [Name in SqlFact | TextFact]?: string } & {
   readonly [grant: `grant:${string}`]: readonly string[];
 };
 
-export type FactName = keyof Facts;
+export type FactName = keyof ObjectFacts;
 
-export type FactValue = Facts[FactName];
+export type FactValue = ObjectFacts[FactName];
 
 /** The names of the facts that any of these has. */
-export function factNames(...all: Facts[]): FactName[] {
+export function factNames(...all: ObjectFacts[]): FactName[] {
   return [...new Set(all.flatMap((facts) => Object.keys(facts) as FactName[]))];
 }
 

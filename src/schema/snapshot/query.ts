@@ -5,7 +5,7 @@ import {
   isUserSchema,
   tableKinds,
 } from '../sql.js';
-import type { Facts } from './facts.js';
+import type { ObjectFacts } from './facts.js';
 
 // Every object of a database, one a row, in a form that PostgreSQL 14 to 18 agree on.
 // It runs with the search path set to pg_catalog alone.
@@ -18,7 +18,7 @@ interface Source {
   /** The table, view or type that it belongs to. */
   readonly owner?: string;
   readonly name: string;
-  readonly facts?: { readonly [Name in keyof Facts]?: string };
+  readonly facts?: { readonly [Name in keyof ObjectFacts]?: string };
   readonly grants?: string;
   /** The expressions inside its definition, and the FROM clause that resolves their column names. */
   readonly expressions?: string;

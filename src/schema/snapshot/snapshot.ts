@@ -6,7 +6,7 @@ import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
 import { isTenant } from '../../url/search-path.js';
 import { printingSettings } from '../sql.js';
-import type { Facts } from './facts.js';
+import type { ObjectFacts } from './facts.js';
 import { selectObjects } from './query.js';
 
 export type ObjectKind =
@@ -43,7 +43,7 @@ export interface SchemaObject {
   readonly name: string;
   /** Equal fingerprints mean equal objects. Unequal ones need a full comparison. */
   readonly fingerprint: string;
-  facts(): Facts;
+  facts(): ObjectFacts;
   /** The expressions inside its definition. For a routine with a parsed body: its SQL and signature. */
   expressions(): readonly string[];
   /** The FROM clause that resolves their column names. */

@@ -1,5 +1,5 @@
 // What a host provides is no drift. The platform file only resembles it, and the host may add to it.
-import { type Facts, factNames, factText } from '../../schema/snapshot/facts.js';
+import { factNames, factText, type ObjectFacts } from '../../schema/snapshot/facts.js';
 import type { SchemaObject, Snapshot } from '../../schema/snapshot/snapshot.js';
 
 interface Snapshots {
@@ -34,7 +34,7 @@ export function withoutPlatform(snapshots: Snapshots): { expected: Snapshot; act
 function ownFacts(
   original: SchemaObject | undefined,
   ...objects: [made: SchemaObject, wanted: SchemaObject, found: SchemaObject]
-): Facts {
+): ObjectFacts {
   const before = original?.facts();
   const [made, wanted, found] = [objects[0].facts(), objects[1].facts(), objects[2].facts()];
   const entries = factNames(wanted, found).map((fact) => {
