@@ -78,6 +78,19 @@ test('only cli/ prints or exits, but for the notice that the embedded server has
   expect(loud.map(({ path }) => path).sort()).toEqual(['db/connect.ts', 'tasks/test-database.ts']);
 });
 
+test('the files that the manual names exist', () => {
+  const text = ['docs/architecture.md', 'CONTRIBUTING.md']
+    .map((page) => readFileSync(join(repository, page), 'utf8'))
+    .join('');
+  const named = Array.from(
+    text.matchAll(/`(?:src\/)?((?:[a-z-]+\/)*[a-z-]+\.ts)`/g),
+    ([, path]) => path,
+  );
+  expect(
+    named.filter((name) => !sources.some(({ path }) => `/${path}`.endsWith(`/${name}`))),
+  ).toEqual([]);
+});
+
 test('the manual draws these layers', () => {
   const drawn = readFileSync(join(repository, 'docs/architecture.md'), 'utf8').matchAll(
     /^\| (`\w+\/`[^|]*)\|/gm,

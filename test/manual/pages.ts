@@ -4,6 +4,7 @@ import { repository } from '../support/command.js';
 
 export const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync(join(repository, 'docs')).map((file) => `docs/${file}`),
 ];
 

@@ -1,17 +1,14 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { up } from 'poi-pg/migrate';
 import { repository } from './command.js';
 import { Project } from './project.js';
+import { sampleFolder } from './sample-folder.js';
 
-/** Public sample databases, which are not part of this repository. */
-const folder = process.env.POI_SAMPLES ?? join(repository, '..', 'shared', 'data');
-
-/** For `describe.skipIf`. */
-export const samplesAbsent = !existsSync(folder);
+export { samplesAbsent } from './sample-folder.js';
 
 export function samplePath(path: string) {
-  return join(folder, path);
+  return join(sampleFolder, path);
 }
 
 export function sample(path: string) {

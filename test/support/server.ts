@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import type { TestProject } from 'vitest/node';
 import { cleanEnvironment, poiBin } from './command.js';
 import { query } from './query.js';
+import { samplesAbsent } from './sample-folder.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -30,6 +31,10 @@ export default async function setup({ provide }: TestProject) {
     await query(serverUrl, 'ALTER SYSTEM SET fsync = off');
     await query(serverUrl, 'SELECT pg_reload_conf()');
   }
+  if (samplesAbsent)
+    console.log(
+      'The tests on public samples are skipped. CONTRIBUTING.md says where to get those.',
+    );
   provide('serverUrl', serverUrl);
   provide('scratch', scratch);
 
