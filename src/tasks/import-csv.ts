@@ -79,15 +79,17 @@ export async function importCsv(options: ImportOptions): Promise<Imported> {
           yield batch.map(({ cells }) => copyLine('text', cells)).join('');
       }
       const sequences = await readSequences(connection, table);
-      const loaded = await load(db, { table, sequences }, matches, lines()).catch(async (error: unknown) => {
-        const rows = new RowConverter(file, matching, settings).rows();
-        const explained =
-          error instanceof DatabaseError
-            ? await explainRowError(error, { connection, table, file, matches, rows })
-            : error;
-        if (explained instanceof CsvError) explained.message += '\nNothing was loaded.';
-        throw explained;
-      });
+      const loaded = await load(db, { table, sequences }, matches, lines()).catch(
+        async (error: unknown) => {
+          const rows = new RowConverter(file, matching, settings).rows();
+          const explained =
+            error instanceof DatabaseError
+              ? await explainRowError(error, { connection, table, file, matches, rows })
+              : error;
+          if (explained instanceof CsvError) explained.message += '\nNothing was loaded.';
+          throw explained;
+        },
+      );
       return {
         ...whereOf(context),
         table: table.label,
@@ -137,7 +139,10 @@ function load(
     });
     // Run deferred constraints before advancing the sequences, since a rollback can't undo that.
     await tx.run({ text: 'SET CONSTRAINTS ALL IMMEDIATE' });
-    return { rows: rowsAffected(reply), sequences: await advanceSequences(tx, table, columns, sequences) };
+    return {
+      rows: rowsAffected(reply),
+      sequences: await advanceSequences(tx, table, columns, sequences),
+    };
   };
   return db.transaction(work, { retries: 0 });
 }
