@@ -4,9 +4,9 @@ import type { ReadDb } from '../db/handle/db.js';
 import { Handle } from '../db/handle/handle.js';
 import { ValidationError } from '../validate/fault.js';
 import { inputSchema } from '../validate/input-schema.js';
-import { modelRulesKey, mustNameFields } from '../validate/model-rules.js';
-import { validators } from '../validate/rules.js';
-import { isTable, type Table, type TableTypes } from '../values/table.js';
+import { modelRulesKey } from '../validate/model-rules.js';
+import { leafRules, validators } from '../validate/rules.js';
+import { columnOf, isTable, type Table, type TableTypes } from '../values/table.js';
 import { page } from './read/page.js';
 import { count, exists, filter, findByPk, findFirst, findSingle } from './read/read.js';
 import type { ModelOf, ModelOptions } from './types/model.js';
@@ -49,7 +49,7 @@ export function defineModel<T extends TableTypes>(
   const { strictValidations, ...hooks } = options;
   const rules = strictValidations?.(validators as never) ?? [];
   const model = { ...hooks, table, rules } as unknown as Definition;
-  mustNameFields(model);
+  for (const field of leafRules(rules).flatMap(({ fields }) => fields)) columnOf(table, field);
 
   const reads = bound(model.table, { filter, findFirst, findSingle, count, exists });
   if (table.view) return { table, ...reads } as unknown as ModelOf<T>;

@@ -49,12 +49,13 @@ function invokeWith(tables: WriteTables, callback: unknown): [WriteTables, unkno
 
 /** An UPDATE or a DELETE, which can't run until it has said which rows it is for. */
 export class Unfiltered<Args extends readonly unknown[]> {
-  readonly #tables: WriteTables;
+  /** @internal */
+  protected readonly tables: WriteTables;
   readonly #set: Update['set'] | undefined;
 
   /** @internal */
   constructor(tables: WriteTables, set?: Update['set']) {
-    this.#tables = tables;
+    this.tables = tables;
     this.#set = set;
   }
 
@@ -70,7 +71,7 @@ export class Unfiltered<Args extends readonly unknown[]> {
     if (condition !== allRows && typeof condition !== 'function') {
       throw new PoiError('query_invalid', 'where() takes a callback, or allRows.');
     }
-    const [tables, result] = invokeWith(this.#tables, condition);
+    const [tables, result] = invokeWith(this.tables, condition);
     const where = condition === allRows ? [] : [conditionOf(result)];
     const set = this.#set;
     return new Returnable({
@@ -105,17 +106,9 @@ export class Updating<T extends TableTypes, Args extends readonly unknown[]> {
 }
 
 export class Deleting<Args extends readonly unknown[]> extends Unfiltered<Args> {
-  readonly #tables: WriteTables;
-
-  /** @internal */
-  constructor(tables: WriteTables) {
-    super(tables);
-    this.#tables = tables;
-  }
-
   /** Another table or query to read. `where` says how its rows pair up with those to delete. */
   using<S extends Joinable>(other: S): Deleting<[...Args, ShapeOf<S>]> {
-    return new Deleting(including(this.#tables, other));
+    return new Deleting(including(this.tables, other));
   }
 }
 

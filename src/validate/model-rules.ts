@@ -1,6 +1,6 @@
 import { own } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
-import { type AnyRow, columnOf, type Table } from '../values/table.js';
+import type { AnyRow, Table } from '../values/table.js';
 import { applyHookResult, type Draft, draftOf, type Intent } from './draft.js';
 import type { FaultCode, FieldError } from './fault.js';
 import { type CustomRule, leafRules, type Rule, type UniqueRule } from './rules.js';
@@ -20,10 +20,6 @@ interface RuleResults {
   readonly faults: FieldError[];
   readonly unique: UniqueRule[];
   readonly custom: CustomRule[];
-}
-
-export function mustNameFields({ table, rules }: ModelRules): void {
-  for (const { fields } of leafRules(rules)) for (const field of fields) columnOf(table, field);
 }
 
 /** Drafts a write and lets `beforeValidate` normalise it. */

@@ -1,7 +1,7 @@
 import { assertDefined, groupBy, isRecord } from '../../base/collections.js';
 import { mustKnowKeys } from '../../base/options.js';
 import type { Handle } from '../../db/handle/handle.js';
-import { type Draft, isValidValue } from '../../validate/draft.js';
+import { type Draft, type Intent, isValidValue } from '../../validate/draft.js';
 import { atRow, type FieldError, notAnObject, ValidationError } from '../../validate/fault.js';
 import {
   applyRules,
@@ -67,21 +67,17 @@ export async function validate(
   input: unknown,
   options: { readonly as?: 'insert' } = {},
 ): Promise<FieldError[]> {
-  mustKnowKeys(options, ['as'], `${model.table.model}.validate()`);
-  if (!isRecord(input)) return [notAnObject(model.table.model)];
+  const { table } = model;
+  mustKnowKeys(options, ['as'], `${table.model}.validate()`);
+  if (!isRecord(input)) return [notAnObject(table.model)];
   const stored = options.as === 'insert' ? undefined : await storedRowOf(model, db, input);
-  const given = normalisedDraft(
-    model,
-    input,
-    stored ? { kind: 'row', stored } : { kind: 'insert' },
-  );
+  const intent: Intent = stored ? { kind: 'row', stored } : { kind: 'insert' };
+  const given = normalisedDraft(model, input, intent);
   try {
     const draft = assertDefined((await withGenerated(model, db, [given]))[0]);
     const faults = assertDefined((await faultsOf(model, db, [draft]))[0]);
-    return inColumnOrder(model.table, [
-      ...faults,
-      ...(await precheckViolations(model, db, draft, faults)),
-    ]);
+    const violations = await precheckViolations(model, db, draft, faults);
+    return inColumnOrder(table, [...faults, ...violations]);
   } catch (error) {
     // The server could not read a value that a unique rule had it look up.
     if (error instanceof ValidationError && error.cause) return [...given.faults, ...error.errors];

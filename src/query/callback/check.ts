@@ -11,16 +11,11 @@ export const checkOf: (source: string) => CallbackCheck = memoizeText((source) =
   const facts = factsOf(source);
   return {
     hasHelpers: facts.helperArgs.length > 0,
-    problemIn: (rows, result, usage) =>
-      problemIn(facts, new Invocation(rows, result, usage), usage.read),
+    problemIn: (...call) => problemIn(facts, new Invocation(...call)),
   };
 });
 
-function problemIn(
-  facts: SourceFacts,
-  run: Invocation,
-  read: ReadonlySet<Tracked>,
-): string | undefined {
+function problemIn(facts: SourceFacts, run: Invocation): string | undefined {
   let possible: string | undefined;
   for (const { message, confirm } of facts.misuses) {
     const verdict = confirm(run);
@@ -35,7 +30,7 @@ function problemIn(
       'Write a.and(b), a.not() or when(a, x).otherwise(y), and build only what you use.'
     );
   }
-  const column = [...read].find((each) => run.isUnused(each) && reachedHelper(each, facts, run));
+  const column = run.unusedColumns().find((each) => reachedHelper(each, facts, run));
   return (
     column &&
     `${column.subject} was read by a callback's helper and not used, as happens with &&, !, ?: and ===.\n` +

@@ -49,6 +49,10 @@ export class Invocation {
     return this.#usage.built.filter((each) => this.isUnused(each));
   }
 
+  unusedColumns(): Tracked[] {
+    return [...this.#usage.read].filter((each) => this.isUnused(each));
+  }
+
   /** What the arguments have at a path. For a computed key, any member will do. */
   argumentAt(path: Origin['path'] = []): unknown {
     let value: unknown = this.#rows;
