@@ -1,6 +1,6 @@
 import { isRecord } from '../base/collections.js';
 import { codecFor } from '../values/codecs.js';
-import { baseOf, type CompositeType, representationOf, type SqlType } from '../values/sql-type.js';
+import { baseOf, representationOf, type SqlType } from '../values/sql-type.js';
 import { type Column, codecOfColumn } from '../values/table.js';
 import { parseIsoTimestamp } from '../values/timestamp.js';
 
@@ -20,7 +20,7 @@ export function reviveField(column: Column, value: unknown): unknown {
  * a codec reads as dollars must not be divided again, and a URL has to be made anew from its text.
  */
 export function reviveRowField(column: Column, value: unknown): unknown {
-  const revived = reviveField(column, withBytes(column.type, value));
+  const revived = reviveField(column, revive(column.type, value, reviveBytes));
   if (!column.codec || value == null) return revived;
   const codec = codecOfColumn(column);
   const isReadBack = (candidate: unknown) => {
@@ -35,48 +35,31 @@ export function reviveRowField(column: Column, value: unknown): unknown {
   return typeof revived === typeof value ? value : revived;
 }
 
-export function revive(type: SqlType, value: unknown): unknown {
+/** Converts parsed JSON to a type's JavaScript values, by calling `convert` on each scalar in it. */
+export function revive(type: SqlType, value: unknown, convert = reviveScalar): unknown {
   const base = baseOf(type);
-  if (typeof base === 'string') return reviveScalar(base, value);
-  switch (base.kind) {
-    case 'int8':
-      if (!isInteger(value)) return value;
-      return base.as === 'bigint' ? BigInt(value) : reviveScalar('int4', value);
-    case 'array':
-      if (!Array.isArray(value)) return value;
-      return value.map((item) => {
-        const dimensions = (base.dimensions ?? 1) - 1;
-        return revive(
-          dimensions > 0 && Array.isArray(item) ? { ...base, dimensions } : base.of,
-          item,
-        );
-      });
-    case 'multirange':
-      return Array.isArray(value)
-        ? value.map((item) => revive({ ...base, kind: 'range' }, item))
-        : value;
-    case 'range':
-      return reviveParts(
-        [
-          ['lower', base.of],
-          ['upper', base.of],
-        ],
-        value,
-      );
-    case 'composite':
-      return reviveParts(base.fields, value);
-    default:
-      return value;
+  if (typeof base === 'string' || base.kind === 'int8') return convert(base, value);
+  if (base.kind === 'enum') return value;
+  if (base.kind === 'array' || base.kind === 'multirange') {
+    if (!Array.isArray(value)) return value;
+    return value.map((item) => revive(itemType(base, item), item, convert));
   }
+  if (!isRecord(value)) return value;
+  const parts =
+    'fields' in base ? base.fields : ['lower', 'upper'].map((key) => [key, base.of] as const);
+  const revived = parts
+    .filter(([key]) => Object.hasOwn(value, key))
+    .map(([key, part]) => [key, revive(part, value[key], convert)]);
+  return { ...value, ...Object.fromEntries(revived) };
 }
 
-function reviveParts(parts: CompositeType['fields'], value: unknown): unknown {
-  if (!isRecord(value)) return value;
-  const present = parts.filter(([key]) => Object.hasOwn(value, key));
-  return {
-    ...value,
-    ...Object.fromEntries(present.map(([key, type]) => [key, revive(type, value[key])])),
-  };
+function itemType(
+  list: Extract<ReturnType<typeof baseOf>, { of: SqlType }>,
+  item: unknown,
+): SqlType {
+  if (list.kind !== 'array') return { ...list, kind: 'range' };
+  const dimensions = (list.dimensions ?? 1) - 1;
+  return dimensions > 0 && Array.isArray(item) ? { ...list, dimensions } : list.of;
 }
 
 function isInteger(value: unknown): value is string | number | bigint {
@@ -85,8 +68,10 @@ function isInteger(value: unknown): value is string | number | bigint {
     : typeof value === 'bigint' || Number.isSafeInteger(value);
 }
 
-function reviveScalar(type: string, value: unknown): unknown {
-  switch (representationOf(type)) {
+function reviveScalar(type: SqlType, value: unknown): unknown {
+  if (typeof type === 'object' && type.kind === 'int8' && type.as === 'bigint')
+    return isInteger(value) ? BigInt(value) : value;
+  switch (typeof type === 'string' ? representationOf(type) : 'integer') {
     case 'timestamp':
       return typeof value === 'string' ? (parseIsoTimestamp(value) ?? value) : value;
     case 'integer':
@@ -111,17 +96,8 @@ function fromBase64(text: string): unknown {
 }
 
 /** `JSON.stringify` makes a Uint8Array `{ "0": 104, "1": 105 }`. */
-function withBytes(type: SqlType, value: unknown): unknown {
-  const base = baseOf(type);
-  if (Array.isArray(value) && typeof base === 'object' && base.kind === 'array')
-    return value.map((item) => withBytes(base.of, item));
-  if (isRecord(value) && typeof base === 'object' && base.kind === 'composite') {
-    const parts = base.fields.flatMap(([key, part]) =>
-      Object.hasOwn(value, key) ? [[key, withBytes(part, value[key])]] : [],
-    );
-    return { ...value, ...Object.fromEntries(parts) };
-  }
-  if (base !== 'bytea' || !isRecord(value) || value instanceof Uint8Array) return value;
+function reviveBytes(type: SqlType, value: unknown): unknown {
+  if (type !== 'bytea' || !isRecord(value) || value instanceof Uint8Array) return value;
   const entries = Object.entries(value);
   const isBytes = entries.every(
     ([key, byte], index) =>

@@ -29,6 +29,7 @@ const project = await Project.withSchema(
      site text not null default 'https://example.com/',
      data bytea not null default 'hi',
      files file[] not null default array[('a', 'hi')::file],
+     tiles bytea[][] not null default array[array['a'::bytea]],
      exact jsonb not null default '{"n": 12345678901234567890}',
      updated_at timestamptz not null default now());
    create table drafts (id serial primary key, body text, updated_at timestamptz(3) not null default now() - interval '1 s');`,
