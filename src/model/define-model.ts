@@ -79,7 +79,7 @@ export function defineModel<T extends TableTypes>(
 
 type Operation<Subject> = (subject: Subject, db: Handle, ...rest: never[]) => Promise<unknown>;
 
-/** Gives each operation its subject, and makes any mistake in calling it a rejection. */
+/** Binds each operation to its table or model. A wrong call rejects, and never throws synchronously. */
 function bound<Subject>(subject: Subject, operations: Record<string, Operation<Subject>>) {
   const entries = Object.entries(operations).map(([name, operation]) => [
     name,

@@ -35,7 +35,7 @@ export function literal<T extends Constant>(
 
 type Branch<T> = T | Expr<T>;
 
-/** What a later branch may give, beside one of `T`. */
+/** What a later branch of a CASE may return, when an earlier one returns `T`. */
 type Alike<T> =
   | ([NonNullable<T>] extends [never]
       ? Constant
@@ -115,7 +115,7 @@ export function defineFunction<
         `${[name].flat().join('.')}() takes ${types.length} arguments.`,
       );
     const terms = types.map((like, index) => cast(termOf(operands[index], like), like));
-    // The cast makes the declared type true, or else an error.
+    // The cast enforces the declared type: a function that returns another is converted or fails.
     return new Expr(cast(call(quoteName(...[name].flat()), terms, returned), returned));
   };
 }

@@ -60,7 +60,7 @@ export class Fragment<Row = Record<string, unknown>> extends RawSql implements R
   }
 }
 
-/** In a statement written by hand, only these operators show that a value is for a condition. */
+/** In raw SQL, `@>` and `<@` are the only sign that a value is used in a condition. */
 function isBesideContainment(before = '', after = ''): boolean {
   return /(?:@>|<@)[\s(]*$/.test(before) || /^(?:::\w+)?[\s)]*(?:@>|<@)/.test(after);
 }

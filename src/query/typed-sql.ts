@@ -117,7 +117,7 @@ function decoderByName(
     for (const { column, place } of required) {
       if (row[place] !== null) continue;
       throw mismatch(
-        `returned NULL in ${column.name}, which its type rules out`,
+        `returned NULL in ${column.name}, which is typed as not null`,
         'Take the column out of `-- poi:not-null`, or run `poi generate` if the schema has changed.',
       );
     }

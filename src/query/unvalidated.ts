@@ -13,7 +13,7 @@ import { InsertInto } from './write/insert.js';
 import { allRows, renderDelete, renderUpdate, type Update } from './write/render.js';
 import { Returnable } from './write/returning.js';
 
-/** The table that is written to, and the others that the statement reads. */
+/** The table that an UPDATE or a DELETE writes to, and the other tables that it reads. */
 interface WriteTables {
   readonly table: Table;
   readonly target: Source;
@@ -33,7 +33,7 @@ function including(tables: WriteTables, other: unknown): WriteTables {
   return { ...tables, others: [...tables.others, from], rows: [...tables.rows, shape] };
 }
 
-/** Calls a callback with the rows, and returns its answer with the reach that the answer belongs in. */
+/** Invokes a callback with the tables' columns. Returns the tables with its binding, and its result. */
 function invokeWith(tables: WriteTables, callback: unknown): [WriteTables, unknown] {
   if (typeof callback !== 'function') return [tables, callback];
   const binding: Binding = Symbol();

@@ -13,7 +13,7 @@ const wording: Record<Comparison, readonly [quantity: string, time: string]> = {
 
 const mirrored = { '=': '=', '<>': '<>', '<': '>', '<=': '>=', '>': '<', '>=': '<=' } as const;
 
-/** A broken check, in words about one of its fields where it is simple enough to have any. */
+/** Describes a failed CHECK in terms of one field, or by its name if it is too complex for that. */
 export function checkIssue(constraint: string, check: Check | undefined, field: string): Issue {
   const requirement = check && requirementOf(check, field);
   return {

@@ -25,9 +25,9 @@ export interface Stored {
 
 /** What the input is: a new row, some fields of a row, or a whole row to replace the stored one. */
 export type Intent = {
-  /** It has to be what its TypeScript type says, even where a trigger would fill a gap. */
+  /** The input must satisfy its TypeScript type, even if a trigger would fill in a missing field. */
   readonly typed?: boolean;
-  /** Its place in a bulk write. */
+  /** The row's index in a bulk write. */
   readonly index?: number | undefined;
 } & (
   | { readonly kind: 'insert'; readonly stored?: undefined }
@@ -35,7 +35,7 @@ export type Intent = {
   | { readonly kind: 'row'; readonly stored: Stored }
 );
 
-/** A write, held against everything that the database itself says about its table. */
+/** A pending write of one row, encoded and checked against the table's types and constraints. */
 export interface Draft {
   readonly intent: Intent;
   /** The fields that were given. */
@@ -75,7 +75,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
       : issuesOf(column.type, text);
 
   for (const [field, column] of columnList(table)) {
-    // In an update, a version only says which row the caller saw.
+    // In an update, a version is only compared with the stored one, and never written.
     if (column.version && intent.stored) continue;
     const value = column.readOnly ? undefined : own(input, field);
     const first = intent.kind === 'insert' ? firstVersion(column) : undefined;
@@ -106,7 +106,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
       faults.push(faultOn(field, { code: error.code, problem: error.message }));
     }
   }
-  // A row that is not written meets no check, and may be older than one that is NOT VALID.
+  // An unchanged row is not checked: it may be older than a constraint that is NOT VALID.
   const written = intent.kind === 'insert' || changes.size > 0;
   if (written && final) faults.push(...failedChecks(table, intent, changes, faults));
   const regenerated = intent.stored ? outdatedFields(table, changes, faults) : noFields;
@@ -114,7 +114,7 @@ export function draftOf(table: Table, input: unknown, intent: Intent): Draft {
   return { intent, given: input, row, changes, regenerated, faults };
 }
 
-/** The generated fields whose stored values will not outlast an update. */
+/** The generated fields that an update will recompute. */
 function outdatedFields(
   table: Table,
   changes: Draft['changes'],
@@ -184,14 +184,13 @@ export function decodeNewValue(
   }
 }
 
-/** Whether a value is one that the column's type can have. */
 export function isValidValue(column: Column, value: unknown): boolean {
   return (
     value != null && ifValid(() => issuesOf(column.type, encodeColumn(column, value)))?.length === 0
   );
 }
 
-/** Both sides are encoded afresh, since the server's text for a value need not be poi's. */
+/** Compares by encoding both values, since the server's text for a value may differ from poi's. */
 export function isUnchanged(
   column: Column,
   value: unknown,
@@ -229,7 +228,7 @@ function failedChecks(
     );
 }
 
-/** The draft with a hook's answer laid over what was given. Only the fields that differ count. */
+/** Merges a hook's result into the draft's input. Only the fields that it changed count. */
 export function applyHookResult(table: Table, draft: Draft, shown: AnyRow, result: unknown): Draft {
   const amendments = Object.entries(isRecord(result) ? result : shown).filter(
     ([field, value]) =>
@@ -240,7 +239,7 @@ export function applyHookResult(table: Table, draft: Draft, shown: AnyRow, resul
   return draftOf(table, { ...draft.given, ...Object.fromEntries(amendments) }, draft.intent);
 }
 
-/** Whether an array or an object of the draft's row is no longer what the draft would write or keep. */
+/** Whether a hook has mutated an array or an object in the draft's row. */
 function changedInPlace(
   table: Table,
   { row, changes, intent, faults }: Draft,

@@ -16,8 +16,8 @@ const holds: Record<Comparison, (order: number) => boolean> = {
 };
 
 /**
- * What the server will make of a check. Whatever poi can't know counts as NULL, which passes: in
- * three-valued logic, a check that is false with a NULL in it is false with any value there.
+ * Evaluates a CHECK as the server will. A value that poi can't know counts as NULL, which passes:
+ * in three-valued logic, a check that is false with a NULL in it is false with any value there.
  */
 export function evaluate(check: Check, lookup: Lookup): boolean | null {
   const each = (parts: readonly Check[]) => parts.map((part) => evaluate(part, lookup));
@@ -44,7 +44,7 @@ export function evaluate(check: Check, lookup: Lookup): boolean | null {
   );
 }
 
-/** @param decisive What settles the whole at once: false for AND, true for OR. */
+/** @param decisive The value that short-circuits: false for AND, true for OR. */
 function combine(decisive: boolean, results: readonly (boolean | null)[]): boolean | null {
   if (results.includes(decisive)) return decisive;
   return results.includes(null) ? null : !decisive;

@@ -20,7 +20,7 @@ export type FaultCode =
 
 /** One thing that is wrong with a row, whether poi or the server found it. */
 export interface FieldError<Constraint extends string = string> {
-  /** Empty where the fault lies with no one field. */
+  /** Empty if the error is about the row as a whole. */
   readonly field: string;
   readonly code: FaultCode;
   readonly message: string;

@@ -5,17 +5,17 @@ import { applyHookResult, type Draft, draftOf, type Intent } from './draft.js';
 import type { FaultCode, FieldError } from './fault.js';
 import { type CustomRule, leafRules, type Rule, type UniqueRule } from './rules.js';
 
-/** What a model says about its rows. */
+/** The part of a model that validation needs. */
 export interface ModelRules {
   readonly table: Table;
   readonly rules: readonly Rule[];
   readonly beforeValidate?: ((row: AnyRow) => unknown) | undefined;
 }
 
-/** The key under which a model holds its model. */
+/** The property under which a model object holds its `ModelRules`. */
 export const modelRulesKey = Symbol('modelRules');
 
-/** The outcome of the rules that need no waiting, and the rules that are left. */
+/** The errors from the synchronous rules, and the asynchronous rules that are still to run. */
 interface RuleResults {
   readonly faults: FieldError[];
   readonly unique: UniqueRule[];
@@ -80,10 +80,10 @@ export function applyRules({ rules }: ModelRules, draft: Draft): RuleResults {
   return results;
 }
 
-/** A model's own rule speaks in place of the database's that says the same. */
+/** An error from the model's own rule replaces the equivalent one that was derived from the schema. */
 function replaceOrAdd(faults: FieldError[], fault: FieldError): void {
   const same = fault.code === 'presence' ? 'required' : fault.code;
-  // The database has no rule of format, and two patterns don't say the same.
+  // No format error is derived from the schema, and two patterns are different rules.
   const at = faults.findIndex(
     ({ field, code }) => field === fault.field && code === same && code !== 'format',
   );
@@ -117,7 +117,7 @@ function ignoringBadFields<T>(draft: Draft, callback: () => T): T | undefined {
   }
 }
 
-/** A callback that trips over a missing or mistyped field must not hide the report of that field. */
+/** A callback that throws on a missing or mistyped field must not hide that field's own error. */
 function isDueToBadField(error: unknown, { faults }: Draft): boolean {
   const tripped =
     error instanceof TypeError || (error instanceof PoiError && error.code === 'value_invalid');
@@ -130,7 +130,7 @@ function giveUp(): never {
   throw needsDatabase;
 }
 
-/** A wrapper can hide that a rule takes `db`. Such a rule is passed over as soon as it touches this. */
+/** Stands in for `db`, since a wrapper can hide that a rule takes one. A rule that uses it is skipped. */
 const noDatabase = new Proxy({}, { get: giveUp, getPrototypeOf: giveUp });
 
 /** Every fault that can be found without a database. */

@@ -4,7 +4,7 @@ import { baseOf, representationOf, type SqlType } from '../values/sql-type.js';
 import { type Column, codecOfColumn } from '../values/table.js';
 import { parseIsoTimestamp } from '../values/timestamp.js';
 
-/** A field of parsed JSON as the column's type has it. What doesn't fit is left for validation. */
+/** Converts a field of parsed JSON to its column's type. A value that doesn't fit is left for validation. */
 export function reviveField(column: Column, value: unknown): unknown {
   const revived = revive(column.type, value);
   if (!column.codec || value == null) return revived;

@@ -42,8 +42,8 @@ type FieldOf<Row, Value = unknown> = keyof {
   string;
 
 /**
- * The makers of a model's rules. Each takes a message to use in place of its own. All but
- * `presence` and `custom` pass a value that is null.
+ * The builders of a model's rules. Each takes an optional message to replace the default. All but
+ * `presence` and `custom` accept null.
  */
 export interface Validators<Row, Database> {
   /** Not null, not only whitespace, and not an empty array. */
@@ -62,7 +62,7 @@ export interface Validators<Row, Database> {
     choices: readonly Extract<Row[Field & keyof Row], Primitive>[],
     message?: string,
   ): Rule;
-  /** Among other rows. Only a unique index holds against a race, and its violation gets this message too. */
+  /** Only a unique index is safe against concurrent writes. Its violation gets this message too. */
   unique(fields: FieldOf<Row> | readonly FieldOf<Row>[], message?: string): Rule;
   /** `judge` returns a message if the row is wrong. If it takes no `db`, it runs in browsers too. */
   custom(field: FieldOf<Row>, judge: (row: Row, db: Database) => Verdict | Promise<Verdict>): Rule;
@@ -160,7 +160,7 @@ export const validators: Validators<Record<string, string>, unknown> = {
   }),
 };
 
-/** The rules without their conditions. `applies` chooses which conditions to look under. */
+/** Flattens `when` rules into the rules inside them, for the conditions that `applies` accepts. */
 export function leafRules(
   rules: readonly Rule[],
   applies: (rule: ConditionalRule) => boolean = () => true,

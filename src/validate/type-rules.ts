@@ -9,7 +9,7 @@ import type { Issue } from './fault.js';
 
 export const required: Issue = { code: 'required', problem: 'is required' };
 
-/** Why the server would refuse a value's text for a type. No issue is no promise that it won't. */
+/** Why the server would refuse a text for a type. It may still refuse one that has no issues here. */
 export function issuesOf(type: SqlType, text: string | null): Issue[] {
   if (typeof type === 'object' && type.kind === 'domain') {
     if (text === null && type.notNull) return [required];

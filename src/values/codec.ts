@@ -10,7 +10,7 @@ export interface TextCodec {
    * hold are carried over.
    */
   encode(value: unknown, stored?: string): string;
-  /** It is from the `columns` setting, so its values need not be those that SQL works on. */
+  /** A user's codec from the `columns` setting. Its values may differ from those that SQL sees. */
   readonly custom?: boolean;
 }
 

@@ -7,7 +7,7 @@ import * as scalars from './scalars.js';
 import { baseOf, isJson, type Representation, representationOf, type SqlType } from './sql-type.js';
 import { timestamp } from './timestamp.js';
 
-/** The one codec for a type, wherever its values travel. */
+/** The codec for a type. Models, queries, SQL files, knex and COPY all use it. */
 export function codecFor(type: SqlType): TextCodec {
   if (typeof type !== 'string') return codecForParts(type);
   return type === 'json' ? verbatimJson : scalarCodecs[representationOf(type)];

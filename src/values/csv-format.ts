@@ -29,7 +29,7 @@ export const formatChoices = {
   dateOrder: ['dmy', 'mdy', 'ymd'],
 } as const;
 
-/** What a column of a file can be inferred as, or said to be. */
+/** The types that a CSV column can be inferred or declared as. */
 export const csvTypes = [
   'text',
   'bool',

@@ -28,7 +28,7 @@ export type Decoded<C> = C extends StandardSchemaV1
     ? Value
     : never;
 
-/** Lays a user's codec over that of the column's type. */
+/** Wraps the codec of the column's type in a user's codec. */
 export function withCustomCodec(base: TextCodec, custom: ColumnCodec): TextCodec {
   const { decode, encode } = '~standard' in custom ? pairFromSchema(custom, base) : guarded(custom);
   return {
@@ -50,7 +50,7 @@ function guarded(pair: Codec<unknown, unknown>): Codec<unknown, unknown> {
   return { decode: attempt('decode'), encode: attempt('encode') };
 }
 
-/** A value is written only if it can be read back, and would not drift with each further save. */
+/** Makes a codec of a schema. It refuses a value that can't be read back, or would change on each save. */
 function pairFromSchema(schema: StandardSchemaV1, base: TextCodec): Codec<unknown, unknown> {
   const resaved = (stored: unknown) => reverse(schema, parseWith(schema, stored));
   const same = (a: unknown, b: unknown) => a === b || base.encode(a) === base.encode(b);
@@ -74,7 +74,7 @@ function reverse(schema: StandardSchemaV1, value: unknown): unknown {
   try {
     return schema.encode(value);
   } catch {
-    // The forward pass that follows words the fault, if there is one.
+    // The parse that follows reports the error, if there is one.
     return value;
   }
 }

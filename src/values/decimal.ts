@@ -40,7 +40,7 @@ export function multiply(a: Decimal, b: Decimal): Decimal {
   return { digits: a.digits * b.digits, scale: a.scale + b.scale };
 }
 
-/** Takes no negative scale. Rounds halves away from zero, which one digit beyond `places` can tell. */
+/** Scales must not be negative. Computes one extra digit, and rounds halves away from zero. */
 export function divide(a: Decimal, b: Decimal, places: number): Decimal {
   const dividend = a.digits * 10n ** BigInt(b.scale + places + 1);
   return rescale(
@@ -49,7 +49,7 @@ export function divide(a: Decimal, b: Decimal, places: number): Decimal {
   );
 }
 
-/** Takes no negative scale. */
+/** Formats without an exponent. The scale must not be negative. */
 export function formatDecimal({ digits, scale }: Decimal): string {
   const text = String(digits < 0n ? -digits : digits).padStart(scale + 1, '0');
   const point = text.length - scale;

@@ -52,7 +52,7 @@ export function replaceScalars(text: string, replace: (token: string) => string)
 interface WriteOptions {
   /** Throws `TooDeep` past this. */
   readonly maxDepth: number;
-  /** Another document. `spell` is given what stands at the same place in it. */
+  /** Another document. `writeScalar` also gets the value at the same path in it. */
   readonly other?: unknown;
   /** Writes a value that has no parts, and may throw for any value. Undefined leaves it to JSON's rules. */
   readonly writeScalar: (value: unknown, other: unknown) => string | undefined;

@@ -9,10 +9,10 @@ export type Json =
 /** Writes JSON's `null` to a nullable column, where a plain `null` writes SQL's NULL. */
 export const jsonNull = Object.freeze({ toJSON: () => null }) as unknown as Json;
 
-/** Signs, in `jsonb`, of a number that `JSON.parse` would not give back as it was written. */
+/** Matches `jsonb` text that may have a number which `JSON.parse` would not reproduce exactly. */
 export const inexactNumber = /\d(?:[\d.]{15}|\.\d*0(?!\d)|\.0{6})/;
 
-/** Signs of a number that `JSON.parse` would make an infinity, which is no JSON. */
+/** Matches text that may have a number which `JSON.parse` would turn into an infinity. */
 const hugeNumber = /\d{200}|\d[eE]\+?\d{3,}\s*(?:[,\]}]|$)/;
 
 function nearestFinite(number: number): number {
@@ -51,7 +51,7 @@ export function stringify(value: unknown, stored = ''): string {
 function stringifyToDepth(value: unknown, maxDepth: number): string | undefined {
   try {
     const text = JSON.stringify(value);
-    // JSON.stringify turns these into null or {} without a word. Look only when that may be so.
+    // JSON.stringify silently turns NaN, a Map or a Set into null or {}. Search only if it wrote those.
     if (/null|\{\}/.test(text)) JSON.stringify(value, (_, part) => refuseLoss(part) ?? part);
     return text;
   } catch (error) {
@@ -69,7 +69,7 @@ function refuseLoss(value: unknown): undefined {
   if (lost) throw new TypeError();
 }
 
-/** The text, with the stored digits for each number that is still where and what it was. */
+/** Restores the stored digits of each number whose path and value are unchanged. */
 function withStoredNumbers(text: string, stored: string): string {
   const digitsOnly = replaceScalars(stored, (token) => (token[0] === '"' ? 'null' : `"${token}"`));
   return writeJson(JSON.parse(text), {

@@ -11,7 +11,6 @@ export const maxTextLength = 2 ** 29 - 24;
 
 const withCommas = (limit: number) => String(limit).replace(/\B(?=(\d{3})+$)/g, ',');
 
-/** For messages. */
 export const jsonDepthLimit = `the limit of ${withCommas(maxJsonDepth)} levels`;
 export const textLimit = `the limit of ${withCommas(maxTextLength)} bytes of text (a bytea takes two for each byte)`;
 

@@ -17,7 +17,7 @@ export interface RowReader extends RowSource {
   decode(texts: Texts, offset: number): AnyRow;
 }
 
-/** What is known of a row's past. */
+/** What a row held before the caller changed it, as far as that is known. */
 export interface Original {
   /** The first row of a chain of lenses, or else the row itself. */
   readonly start: AnyRow;
@@ -33,11 +33,11 @@ export interface Original {
 export interface LastSave {
   readonly row: AnyRow;
   readonly fields: readonly string[];
-  /** Until the save is committed: what held before it, and the callback that waits for the commit. */
+  /** Until the save commits: the previous original, and the callback that runs on commit. */
   uncommitted?: { readonly before: Original; readonly onCommit: () => void } | undefined;
 }
 
-/** For every row that is read, a WeakMap would take several times as long. */
+/** Attaches a row's raw texts to it as private fields. A WeakMap would be several times slower. */
 export class ReadStamp extends Stamp {
   readonly #reader: RowReader;
   readonly #texts: Texts;

@@ -75,7 +75,7 @@ const nibble = (code: number) => (code & 15) + (code >> 6) * 9;
 export const bytes: TextCodec = {
   decode(stored) {
     if (!stored.startsWith('\\x'))
-      throw new ValueFault('is not in hex: leave bytea_output at "hex"');
+      throw new ValueFault('is not in hex format: set bytea_output to "hex"');
     const value = new Uint8Array((stored.length - 2) / 2);
     for (let index = 0, at = 2; index < value.length; index++, at += 2) {
       value[index] = (nibble(stored.charCodeAt(at)) << 4) | nibble(stored.charCodeAt(at + 1));

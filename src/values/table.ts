@@ -36,7 +36,7 @@ export interface Table<T extends TableTypes = TableTypes> {
   readonly name: string;
   /** The row type's name, for messages. */
   readonly model: string;
-  /** Migrations make it in whichever schema comes first, so a URL or `withSchema` can name another. */
+  /** Its migration names no schema, so a URL or `withSchema` can choose another one. */
   readonly onSearchPath?: boolean;
   /** The other schemas whose table of this name has a model too. */
   readonly namesakes?: readonly string[];
@@ -78,7 +78,7 @@ export interface Constraint {
   readonly caseless?: readonly string[];
   /** Of a unique index: rows can be equal in its fields, because it has a WHERE or another expression. */
   readonly partial?: boolean;
-  /** Of a partial one that is valid: the SQL of its keys and its WHERE, and all fields that these read. */
+  /** Of a valid partial index: the SQL of its keys and its WHERE, and all fields that these read. */
   readonly index?: {
     readonly keys: readonly string[];
     readonly where?: string;
@@ -131,18 +131,18 @@ export function tableOf(source: TableLike): Table {
   return 'table' in source ? source.table : source;
 }
 
-/** As messages name a table. */
+/** A table's name for error messages. */
 export function nameOfTable(table: Table): string {
   const { schema, name } = table;
   return schema === 'public' || isTenantTable(table) ? name : `${schema}.${name}`;
 }
 
-/** The schema of such a table is the pattern of the `tenants` setting. */
+/** A tenant table's schema is the pattern from the `tenants` setting, such as `org_*`. */
 export function isTenantTable({ onSearchPath, schema }: Table): boolean {
   return onSearchPath === true && schema.includes('*');
 }
 
-/** Whether the server means this table by a schema and a name. */
+/** Whether a schema and a name from a server error refer to this table. */
 export function isNamed(
   table: Table,
   schema: string | undefined,
@@ -181,7 +181,7 @@ export function encodeColumn(column: Column, value: unknown, stored?: string): s
   return codecOfColumn(column).encode(value, stored);
 }
 
-/** Descriptors are told from look-alikes by identity, so that parsed JSON can never pass for one. */
+/** Descriptors are recognised by identity, so that parsed JSON can never pass for one. */
 const definedTables = new WeakSet<object>();
 const definedColumns = new WeakSet<object>();
 

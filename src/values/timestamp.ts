@@ -46,7 +46,7 @@ class DecodedStamp extends Stamp {
   }
 }
 
-/** Whether poi read a date from the database or from JSON, as against one that the program made. */
+/** Whether poi decoded the date, from the database or from JSON. False for one that the program made. */
 export function isDecoded(date: Date): boolean {
   return date instanceof ExactDate || DecodedStamp.isOn(date);
 }
@@ -67,7 +67,8 @@ export const timestamp: TextCodec = {
     if (!(given instanceof Date) || Number.isNaN(given.getTime())) {
       throw new ValueFault('must be a valid Date');
     }
-    // A copy, such as `structuredClone` makes, has lost the rest but still means the stored moment.
+    // A `structuredClone` copy has lost its microseconds. If it equals the stored time, keep the
+    // stored ones.
     const replaced = stored === undefined || isExact(given) ? given : decodeTimestamp(stored);
     const value = replaced.getTime() === given.getTime() ? replaced : given;
     const rest = ExactDate.restOf(value);
@@ -98,7 +99,7 @@ function twoDigits(text: string, at: number): number {
   return (text.charCodeAt(at) - zero) * 10 + text.charCodeAt(at + 1) - zero;
 }
 
-/** One read past the end would have V8 give up its quick `charCodeAt` for good. */
+/** After one read past the end, V8 deoptimises `charCodeAt` here for good. */
 function codeAt(text: string, at: number): number {
   return at < text.length ? text.charCodeAt(at) : 0;
 }
@@ -114,7 +115,7 @@ function decodeTimestamp(text: string): Date {
 
   const yearEnd = text.charCodeAt(4) === minus ? 4 : text.indexOf('-');
   if (yearEnd < 4 || text.charCodeAt(yearEnd + 3) !== minus) {
-    throw new ValueFault('is not an ISO timestamp: leave DateStyle at "ISO"');
+    throw new ValueFault('is not an ISO timestamp: set DateStyle to "ISO"');
   }
   const written =
     yearEnd === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, yearEnd));
@@ -160,7 +161,7 @@ function daysSinceEpoch(year: number, month: number, day: number): number {
 const isoTimestamp =
   /^(\d{4}|[+-]\d{6})(-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-](?:[01]\d|2[0-3])(?::[0-5]\d)?)$/;
 
-/** Reads a date from JSON. It needs an offset, without which it would mean no one moment. */
+/** Parses a timestamp from JSON. It must have an offset, since it would be ambiguous without one. */
 export function parseIsoTimestamp(text: string): Date | undefined {
   if (text === 'infinity' || text === '-infinity') return decodeTimestamp(text);
   const [, year = '', day, minute, second = ':00', offset = ''] = isoTimestamp.exec(text) ?? [];

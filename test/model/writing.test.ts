@@ -49,7 +49,7 @@ describe('save', () => {
     const user = await User.create(db, { email: 'a' });
     await User.delete(db, user);
     await expect(User.save(db, user)).rejects.toBeInstanceOf(NotFoundError);
-    await expect(User.save(db, { email: 'b' })).rejects.toThrow('For a new row there is create');
+    await expect(User.save(db, { email: 'b' })).rejects.toThrow('To insert a new row, use create');
   });
 });
 

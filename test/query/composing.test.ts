@@ -407,7 +407,7 @@ test('a mistake is reported before anything is sent', async () => {
         users
           .select(() => many(users.select((u) => ({ a: u.id, b: u.logins }))))
           .unionAll(users.select(() => many(users.select((u) => ({ b: u.logins, a: u.id }))))),
-      'in one order',
+      'in the same order',
     ],
     [
       () =>

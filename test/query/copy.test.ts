@@ -156,7 +156,7 @@ test('a query goes out with its parameters, under the names that it selects', as
   expect(await out(joined)).toBe("title,line.body\nit's,\n");
   expect(await out(sql`select name as item_name from items where id > ${9}`)).toBe('item_name\n');
   expect(() => out(from(Item).select(() => many(from(Line))))).toThrow(
-    "Nested rows can't be copied out",
+    "copyOut() can't write nested rows",
   );
 });
 

@@ -10,7 +10,7 @@ import { baseOf, isJson, type SqlType } from '../../values/sql-type.js';
 /** The order keys of a page's last row, as the server wrote them. */
 export type Position = readonly (string | null)[];
 
-/** So that the cursor of one order is not taken for that of another. */
+/** Identifies the sort order, so that a cursor can't be used with another one. */
 function signatureOf(order: readonly Order[]): string {
   return order
     .map(({ term, descending }) => `${descending ? '-' : ''}${term.origin?.field ?? ''}`)
@@ -33,7 +33,7 @@ export function readCursor(order: readonly Order[], cursor: string): Position {
   }
   throw new PoiError(
     'value_invalid',
-    'after is not a cursor for this order.\nPass the `next` of the page before, unchanged.',
+    'after is not a cursor for this order.\nPass the `next` of the previous page, unchanged.',
   );
 }
 

@@ -19,11 +19,10 @@ import { codecFor } from '../../values/codecs.js';
 import { baseOf, isJson } from '../../values/sql-type.js';
 import type { Position } from './cursor.js';
 
-/** A key of the order. */
 interface Key extends Pick<Order, 'term' | 'descending' | 'nullsFirst'> {
-  /** At the cursor. Undefined for NULL. */
+  /** The key's value at the cursor. Undefined for NULL. */
   readonly value: Term | undefined;
-  /** The filter gives every row that value, so no row comes later by this key. */
+  /** The filter pins the key to that value, so no row sorts later by this key. */
   readonly fixed: boolean;
 }
 
@@ -54,7 +53,7 @@ export function seek(select: Select, position: Position, filter: unknown): Selec
   );
   if (ranges.length <= 1) return ranges[0] ?? { ...select, where: [keyword('FALSE', 'bool')] };
 
-  // Its own name leaves the table's to the selects inside, where a fragment may use it.
+  // The union has its own alias, so that a fragment in the inner selects can use the table's name.
   const union = subquery('poi_page', (scope) =>
     ranges.map((range) => asSubquery(range).from.sql(scope)).join(' UNION ALL '),
   );
@@ -71,7 +70,7 @@ function isFixedBy(filter: unknown, key: Term, text: string | null): boolean {
   return encodeForEquals(key, value) === codec.encode(codec.decode(text));
 }
 
-/** The ways to come after the cursor by one key. No row meets two of them. */
+/** Mutually exclusive conditions for the rows that sort after the cursor by one key. */
 function laterBy(keys: readonly Key[], index: number): Term[] {
   const { term, value, nullsFirst, fixed } = assertDefined(keys[index]);
   if (fixed) return [];
@@ -118,7 +117,7 @@ function tiedOn(keys: readonly Key[]): Term[] {
   });
 }
 
-/** Of a composite, IS NULL asks about the fields, where ORDER BY goes by the value itself. */
+/** On a composite, IS NULL tests the fields, while ORDER BY goes by the value itself. */
 function nullTest(term: Term, isNull: boolean): Term {
   if (mayBeComposite(term))
     return postfix(term, isNull ? 'IS NOT DISTINCT FROM NULL' : 'IS DISTINCT FROM NULL');
@@ -130,7 +129,7 @@ function mayBeComposite({ type }: Term): boolean {
   return typeof base === 'string' ? base === 'unknown' : base.kind === 'composite';
 }
 
-/** Keeps a value from the planner's estimates. A subquery would turn one without a type into text. */
+/** Hides a value from the planner in a subquery. An untyped value is left alone: it would become text. */
 function opaque(value: Term): Term {
   if (value.type === 'unknown') return value;
   return { ...value, sql: (scope) => `(SELECT ${value.sql(scope)})` };

@@ -21,7 +21,7 @@ export async function rowsOf(db: Handle, select: Select): Promise<AnyRow[]> {
   if (select.lock && !db.current) {
     throw new PoiError(
       'transaction_misused',
-      'Outside a transaction, a lock would end with its statement.\nRead inside db.transaction(...).',
+      'A row lock needs a transaction: outside one, it is released as soon as the read ends.\nRead inside db.transaction(...).',
     );
   }
   const decode = decoderOf(select.shape);
@@ -90,7 +90,7 @@ export async function findByPk(
   return decode(onlyByKey(table, rows, where)) as AnyRow;
 }
 
-/** The commonest read of all is rendered once. */
+/** The lookup by primary key is the most common read, so its SQL is rendered only once. */
 const lookupOf = memoize((table: Table) => {
   const select = selectTable(table);
   const keys = assertDefined(table.primaryKey).map(
@@ -119,7 +119,7 @@ export async function exists(table: Table, db: Handle, where?: unknown): Promise
   return rows.length > 0;
 }
 
-/** A key can match twice: that of a parent table does not bind the tables that inherit from it. */
+/** A key can match twice: a parent table's primary key does not cover the tables that inherit from it. */
 export function onlyByKey<Row>(table: Table, rows: readonly Row[], key: AnyRow): Row {
   const show = (value: unknown) =>
     typeof value === 'bigint' ? String(value) : JSON.stringify(value);

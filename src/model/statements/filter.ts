@@ -59,13 +59,13 @@ export function selectWhere(table: Table, filter: unknown): TableSelect {
   return { ...select, where };
 }
 
-/** As `selectWhere`, but an empty filter is taken for a mistake. */
+/** Like `selectWhere`, but refuses an empty filter: writing to every row needs `allRows`. */
 export function selectToWrite(table: Table, filter: unknown): TableSelect {
   const select = selectWhere(table, filter === allRows ? undefined : filter);
   if (filter === allRows || select.where.length > 0) return select;
   throw new PoiError(
     'query_invalid',
-    `This write has no filter, and would reach every ${table.model}.\nIf that is meant, pass allRows.`,
+    `This write has no filter, and would affect every ${table.model}.\nTo write to every row, pass allRows.`,
   );
 }
 
@@ -86,7 +86,7 @@ export function keyOfRow(table: Table, row: unknown, method: string): AnyRow {
   if (isRecord(row) && !Object.values(key).includes(undefined)) return key;
   throw new PoiError(
     'usage',
-    `${table.model}.${method}() takes a row that was read from the database, with its key.\nFor a new row there is create.`,
+    `${table.model}.${method}() takes a row that was read from the database, with its key.\nTo insert a new row, use create.`,
   );
 }
 

@@ -11,11 +11,11 @@ import { columnOf, type Table } from '../../values/table.js';
 import type { ParameterFields } from './violations.js';
 
 interface Proposed {
-  /** It has the table's own names, so SQL from the catalog can read it. Only the given fields exist. */
+  /** It uses the table's name and column names, so SQL from the catalog can read it. */
   readonly select: TableSelect;
-  /** Each row's place in the list. */
+  /** Each row's index in the list. */
   readonly place: Term;
-  /** What a parameter holds, for the fault if the server can't read it. */
+  /** Names the field and the row in the error, if the server refuses a parameter. */
   readonly fieldOf: ParameterFields;
 }
 
@@ -39,7 +39,7 @@ export function proposedRows(
   const names = [...columns.map(({ name }) => name), 'poi_place'];
   const from = subquery(table.name, (outer) => {
     const scope = outer.open([given.source]);
-    // For the sake of its types, whose schema is the table's.
+    // Registers the table, so that its types are looked up in the right schema.
     scope.tableName(table);
     const list = given.columns.map(
       (term, index) =>
@@ -64,7 +64,7 @@ export function rounded(term: Term, type: SqlType): Term {
   return { ...term, compound: false, sql: (scope) => `${operand(term)(scope)}::${base}` };
 }
 
-/** SQL that the generator took from the catalog. Its column names have no table before them. */
+/** SQL that the generator took from the catalog. Its column names are unqualified. */
 export function catalogTerm(sql: string, like: TypeInfo = ofType('unknown')): Term {
   return { type: like.type, codec: like.codec, compound: true, sql: () => sql };
 }

@@ -15,7 +15,7 @@ import { termIn } from './filter.js';
 export interface LocatedRow extends Stored {
   /** The texts of its `locatorOf`. */
   readonly locator: TextRow;
-  /** The texts of the further terms that were asked for. */
+  /** The texts of the `computed` terms in `ReadOptions`. */
   readonly computed: TextRow;
 }
 
@@ -31,7 +31,7 @@ export function storedOf({ intent }: Draft): LocatedRow {
   return assertDefined(intent.stored) as LocatedRow;
 }
 
-/** What tells one row from another. Without a key it is the row's place, which a lock keeps still. */
+/** The columns that identify a row. Without a key they are its `ctid`, which is stable under a lock. */
 export function locatorOf(table: Table, select: TableSelect, key = table.primaryKey): Term[] {
   if (key) return key.map((field) => termIn(select, field));
   return [

@@ -46,7 +46,7 @@ const translatorOf = memoize(
       translate(model, error),
 );
 
-/** Runs a model's statement, so that a violation arrives as a `ValidationError`, now or at COMMIT. */
+/** Runs a model's statement, and turns a violation, now or at COMMIT, into a `ValidationError`. */
 export async function runTranslated(
   model: ModelRules,
   db: Handle,
@@ -61,7 +61,7 @@ export async function runTranslated(
   }
 }
 
-/** The server's refusal of a model's row as a `ValidationError`; undefined if it is anything else. */
+/** Turns the server's error about a model's row into a `ValidationError`. Undefined for other errors. */
 export function translate(
   model: ModelRules,
   error: DatabaseError,
@@ -97,7 +97,7 @@ function rowFaults(
   error: DatabaseError,
   origin: { own: boolean },
 ): FieldError[] | undefined {
-  // With a context it comes from a trigger or a cascade, and is about some other row.
+  // An error with a context comes from a trigger or a cascade, and is about some other row.
   if (error.context !== undefined) return undefined;
   const kind = own(kinds, error.sqlState);
   const mentioned = fieldsIn(table, error.detail);
@@ -151,7 +151,7 @@ function rowFaults(
   return fields.map((field) => naming(faultOn(field, issueOn(field))));
 }
 
-/** A foreign key fails from either end under one name. The detail tells which, if the user may see it. */
+/** Both ends of a foreign key report one constraint name. The detail, if visible, tells which failed. */
 function failedAt(
   fields: readonly string[],
   { detail = '' }: DatabaseError,

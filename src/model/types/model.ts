@@ -39,7 +39,7 @@ export type RowLock = 'update' | 'no key update' | 'share' | 'key share';
 export interface FindOptions<T extends TableTypes> extends SelectOptions<T> {
   /** Locks the rows until the transaction ends. */
   readonly lock?: RowLock | undefined;
-  /** Passes over rows that others have locked, as a queue does. */
+  /** `SKIP LOCKED`: leaves out rows that others have locked, as a job queue needs. */
   readonly skipLocked?: boolean | undefined;
 }
 
@@ -60,7 +60,7 @@ export interface PageOptions<T extends TableTypes> extends SelectOptions<T> {
   readonly after?: string | undefined;
 }
 
-/** `Options` types the callbacks in `O`. The rest names the keys that the compiler lets an inferred type add. */
+/** `Options` types the callbacks in `O`. The mapped type makes an unknown key a readable type error. */
 export type Given<O, Options, T extends TableTypes> = O &
   Options &
   NoInfer<{
@@ -111,7 +111,7 @@ export interface Reads<T extends TableTypes> {
 type Change<T extends TableTypes, S> =
   T['patch'] | ((row: RowColumns<T['row']>) => S & OnlyWritable<S, T['patch']>);
 
-/** A name of poi's own, so that a user's declarations need not refer to poi's dependency. */
+/** poi's own name for the type, so that a user's declarations need not import poi's dependency. */
 export interface InputSchema<Output> extends StandardSchemaV1<unknown, Output> {}
 
 type ConstraintOf<T extends TableTypes> = T['constraint'] & string;
@@ -119,7 +119,7 @@ type ConstraintOf<T extends TableTypes> = T['constraint'] & string;
 type FieldList<T extends TableTypes> = readonly (keyof T['row'] & string)[];
 
 export interface WriteOptions<T extends TableTypes, S> {
-  /** Returns only these fields, or with `[]` nothing. The write then needs no right to read others. */
+  /** Returns only these fields, or with `[]` nothing. The write needs no SELECT privilege on others. */
   readonly select?: (S & FieldList<T>) | undefined;
 }
 
@@ -128,7 +128,7 @@ export interface FindOrCreateOptions<T extends TableTypes, S> extends WriteOptio
 }
 
 export interface UpsertOptions<T extends TableTypes, S> extends FindOrCreateOptions<T, S> {
-  /** Fields that only a new row gets. A stored row keeps them, as it does its primary key. */
+  /** Fields that are inserted but never updated, like the primary key. */
   readonly keep?: FieldList<T> | undefined;
 }
 
@@ -209,8 +209,8 @@ export interface Writes<T extends TableTypes> {
     options?: WriteOptions<T, S>,
   ): Promise<Counted<T, S>>;
   /**
-   * The faults that saving would find, as far as reading can tell. Input with the key of a stored
-   * row is a change to that row, unless `as` says otherwise.
+   * The errors that saving would give, as far as reads can find them. Input with the key of a
+   * stored row is validated as an update of that row, unless `as` says otherwise.
    */
   validate(
     db: ReadDb,
@@ -271,7 +271,7 @@ export type ModelOf<T extends TableTypes> = Reads<T> &
   (T extends { insert: object } ? Writes<T> : unknown) &
   (T extends { key: unknown } ? ByKey<T> : unknown);
 
-/** What `defineModel` returns for a table. A view only reads, and a table without a key has nothing by key. */
+/** What `defineModel` returns. A view has only reads, and a table without a key has no methods by key. */
 export type Model<T extends Table> = ModelOf<TypesOf<T>>;
 
 /** The fields that are known before a row is written: all but those that the server works out. */
@@ -279,7 +279,7 @@ type Unsaved<T extends TableTypes> = T extends { computed: infer Computed extend
   ? Omit<T['row'], Computed> & Partial<Pick<T['row'], Computed>>
   : T['row'];
 
-/** A hook's answer: fields to change, or nothing. */
+/** What a hook returns: fields to change, or nothing. */
 type Amendment<T extends TableTypes> =
   | { readonly [K in keyof T['row']]?: T['row'][K] | Inherited<K> | undefined }
   // biome-ignore lint/suspicious/noConfusingVoidType: a hook need not return

@@ -25,7 +25,7 @@ export interface ManyOptions<T extends TableTypes> extends OneOptions<T> {
   readonly limit?: number;
 }
 
-/** A row as the options `O` load it. What they may leave out, depending on some condition, is optional. */
+/** The row type under the read options `O`. A field that they only may load is optional. */
 export type Loaded<T extends TableTypes, O> = O extends unknown
   ? WithRelations<T, Selected<T['row'], Option<O, 'select'>>, Option<O, 'with'>>
   : never;

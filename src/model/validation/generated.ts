@@ -11,8 +11,8 @@ import { catalogTerm, proposedRows, rounded } from '../statements/proposed.js';
 import { runTranslated } from '../statements/violations.js';
 
 /**
- * The drafts of updates, with the new values of their generated columns, as the server works them
- * out. Where it can't yet, as when a trigger may change the row first, the field stays absent.
+ * Adds the new values of generated columns to update drafts, as the server computes them. A field
+ * stays absent if its value can't be known yet, as when a trigger may change the row first.
  */
 export async function withGenerated(
   model: ModelRules,

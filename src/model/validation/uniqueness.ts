@@ -13,7 +13,7 @@ import { termIn } from '../statements/filter.js';
 import { type LocatedRow, locatorOf } from '../statements/stored.js';
 import { runTranslated } from '../statements/violations.js';
 
-/** Which of the drafts repeat a stored row, or an earlier draft, in the rule's fields. */
+/** The drafts that duplicate a stored row, or an earlier draft, in the rule's fields. */
 export async function findDuplicates(
   model: ModelRules,
   db: Handle,
@@ -37,7 +37,7 @@ export async function findDuplicates(
     return [{ draft, texts }];
   });
 
-  // The rows that are being changed count by their new values, above, and not by their old.
+  // Rows that are being updated were compared by their new values above. Ignore their stored ones.
   const changing = new Set(
     drafts.map(({ intent }) => JSON.stringify((intent.stored as LocatedRow | undefined)?.locator)),
   );
@@ -72,7 +72,7 @@ export async function findDuplicates(
   return duplicates;
 }
 
-/** The rule agrees with an index on `lower(...)`, and so can also use it. */
+/** If a unique index is on `lower(...)`, the rule ignores case too, and so can use that index. */
 function caselessFields(table: Table, fields: readonly string[]): readonly string[] {
   const indexes = Object.values(table.constraints ?? {});
   return (

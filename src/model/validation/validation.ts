@@ -18,7 +18,7 @@ import { withGenerated } from './generated.js';
 import { precheckViolations } from './precheck.js';
 import { findDuplicates } from './uniqueness.js';
 
-/** The faults of each draft, under every rule. Uniqueness costs one query a rule, not one a row. */
+/** The errors of each draft, under every rule. A unique rule takes one query for all rows. */
 async function faultsOf(
   model: ModelRules,
   db: Handle,

@@ -1,6 +1,6 @@
-// The server works out a patch's expressions as it locks the rows, so that rules see their results.
-// A lock does not hold off its own transaction: a hook or a trigger may change a row before it is
-// written. So the write checks each computed field, and a row that has changed is worked out again.
+// Applies a patch. The server evaluates its expressions while it locks the rows, so that rules see
+// the results. A hook or a trigger in the same transaction can still change a locked row, so the
+// UPDATE checks each computed field, and a row that has changed is computed again.
 import { assertDefined } from '../../base/collections.js';
 import { StaleRowError } from '../../base/errors.js';
 import type { Handle } from '../../db/handle/handle.js';
@@ -17,10 +17,10 @@ import { draftFor, type Patch } from './pipeline/patch.js';
 import { guardsOf, updateDrafts } from './pipeline/update-drafts.js';
 
 interface PatchPlan {
-  /** What to read of each row. */
+  /** The fields to read from each row. */
   readonly fields: Fields;
   readonly returned: Fields;
-  /** The computed fields, if anything can come between the read and the write. */
+  /** The computed fields to check in the UPDATE, if other code can run after the read. */
   readonly guarded: readonly string[];
 }
 

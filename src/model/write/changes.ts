@@ -1,4 +1,4 @@
-// Tells the caller's changes to a row from the values that were merely read.
+// Dirty tracking for `save`: which fields of a row the caller has changed since it was read.
 
 import { isRecord, own } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
@@ -24,9 +24,9 @@ import {
 export interface Changes {
   /** The row before the changes, as far as that is known. It has the key of the row to write to. */
   readonly before: AnyRow;
-  /** The changed fields. Where nobody knows them, all that the row has. */
+  /** The changed fields. If the original is unknown, all fields of the row. */
   readonly fields: readonly string[];
-  /** It is the very object that was read, and no lens or `original` says anything about it. */
+  /** The row is the object that was read, unchanged, and no `original` was passed. */
   readonly isUntouched: boolean;
   /** Call it once the row is saved. It returns what to call once that is committed. */
   saved(): () => void;
@@ -69,11 +69,11 @@ export function changesOf(table: Table, db: Handle, row: AnyRow, given: unknown)
 function remembered(table: Table, db: Handle, row: AnyRow): Original {
   const { start, table: source, lastSave } = originalOf(row);
   const madeByLens = start !== row;
-  // A row of another table is new data as a whole. So is that of a query, unless a lens says what changed.
+  // All fields count as changed in a row of another table, and in a query's row unless a lens made it.
   if (source !== table && !(madeByLens && (!source || source.view)))
     return { start, values: undefined, assigned: [] };
   const original = originalIn(db, row);
-  // To save a lens's result again is to set its fields again.
+  // Saving a lens's result a second time writes its fields again.
   const again = madeByLens && lastSave?.row === row ? lastSave.fields : [];
   return { ...original, assigned: [...original.assigned, ...again] };
 }
@@ -90,7 +90,7 @@ function explicit(table: Table, db: Handle, row: AnyRow, start: unknown): Origin
   return { start, values: () => start, assigned };
 }
 
-/** An earlier save counts if it is committed, or part of this transaction. Any other may be undone. */
+/** The row's original, ignoring earlier saves that another open transaction may still roll back. */
 function originalIn(db: Handle, row: AnyRow): Original {
   let original = originalOf(row);
   const assigned = new Set(original.assigned);

@@ -20,7 +20,7 @@ import {
   selectOption,
 } from './pipeline/write-fields.js';
 
-/** Saving one of these again is harmless. Any other stale row may hold a rival's equal change. */
+/** Rows that were saved already. Saving one again is no conflict, if the stored row still equals it. */
 const savedRows = new WeakSet<object>();
 
 export async function save(
@@ -42,7 +42,7 @@ export async function save(
   );
   assertHasVersions(table, seen);
   const changed = changes.fields.filter((field) => !locks.includes(field));
-  // Keys that are no columns stay, for validation to report.
+  // Unknown keys stay in the input, for validation to report.
   const input = Object.fromEntries(
     Object.entries(row).filter(([field]) => changed.includes(field) || !own(table.columns, field)),
   );
@@ -69,7 +69,7 @@ export async function save(
   });
 }
 
-/** That of the row that was read. A new key is a change like any other. */
+/** The key that the row had when it was read. An edited key is written like any other change. */
 function keyToWrite(table: Table, row: AnyRow, { before }: Changes): AnyRow {
   const key = keyOfRow(table, before, 'save');
   const faults = Object.keys(key).flatMap((field) => {
@@ -91,7 +91,7 @@ function assertHasVersions(table: Table, seen: AnyRow): void {
   );
 }
 
-/** Whether a row differs from the stored one in a field that its holder could write. */
+/** Whether a row differs from the stored one in a writable field. */
 function differs(table: Table, row: AnyRow, stored: AnyRow): boolean {
   const locks = lockFields(table);
   return columnList(table).some(
@@ -109,7 +109,7 @@ function warnIfUndoing(table: Table, row: AnyRow, stored: AnyRow): void {
   if (!differs(table, row, stored)) return;
   warnOnce(
     'POI_UNCHANGED_SAVE',
-    `${table.model}.save() was given a row just as it was read, and left the newer stored values as they are.`,
+    `${table.model}.save() wrote nothing, because the row is unchanged since it was read. The database has newer values.`,
     'To put the old values back, save a copy: { ...row }.',
   );
 }

@@ -106,7 +106,7 @@ function patchDraft(model: Definition, patch: Patch, stored: LocatedRow, index?:
   return draftFor(model, patch, stored, index);
 }
 
-/** What poi's own rules read: the fields of checks, versions, and texts that hold more than their values. */
+/** The stored fields that validation needs: those in checks, versions, and values that decode lossily. */
 function fieldsToValidate(table: Table, patch: Patch): string[] {
   const set = patchedFields(patch);
   const checked = Object.values(table.constraints ?? {}).flatMap(({ check, fields }) =>
@@ -120,7 +120,7 @@ function fieldsToValidate(table: Table, patch: Patch): string[] {
   return [...checked, ...replaced];
 }
 
-/** Whether the server enforces all that there is to check. */
+/** Whether the server enforces every rule itself, so that the rows need not be read first. */
 function needsNoRead(model: Definition, patch: Patch): boolean {
   const { table } = model;
   return (
@@ -131,7 +131,7 @@ function needsNoRead(model: Definition, patch: Patch): boolean {
   );
 }
 
-/** One plain UPDATE, which needs no right to read even the key. */
+/** One plain UPDATE, which needs no SELECT privilege, even on the key. */
 async function updateWithoutRead(
   model: Definition,
   db: Handle,

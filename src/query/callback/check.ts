@@ -6,7 +6,7 @@ import type { CallbackCheck } from './invoke.js';
 import { factsOf, type SourceFacts } from './misuses.js';
 import type { Origin } from './origins.js';
 
-/** The check for callbacks with this source, which is parsed once. */
+/** The check for callbacks with this source text, which is parsed only once. */
 export const checkOf: (source: string) => CallbackCheck = memoizeText((source) => {
   const facts = factsOf(source);
   return {
@@ -38,7 +38,7 @@ function problemIn(facts: SourceFacts, run: Invocation): string | undefined {
   );
 }
 
-/** Whether the callback passed a column on, or else never named it, so that a helper read it. */
+/** Whether a helper got the column: the callback passed it on, or never named it itself. */
 function reachedHelper(
   column: Tracked,
   { helperArgs, named }: SourceFacts,

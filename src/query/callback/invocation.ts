@@ -1,4 +1,4 @@
-// What one call of a callback showed, against which the guesses from its source are checked.
+// What happened in one call of a callback. It confirms or rules out what the source suggests.
 import { isGroup } from '../expr/aggregates.js';
 import { Expr } from '../expr/expr.js';
 import { Tracked, type Usage } from '../expr/usage.js';
@@ -21,7 +21,7 @@ export class Invocation {
     return this.#result instanceof Tracked;
   }
 
-  /** Whether it used an expression or a fragment from elsewhere, or one that a helper built. */
+  /** Whether the callback used an expression or a fragment from outside, or one that a helper built. */
   usesForeign(builders: ReadonlySet<string>): boolean {
     const own = trackedIn(this.#rows);
     const { borrowed, built } = this.#usage;
@@ -32,7 +32,7 @@ export class Invocation {
     );
   }
 
-  /** @param builders Those that the callback's own source has. */
+  /** @param builders The builders that appear in the callback's own source. */
   isFromHelper(value: Tracked, builders: ReadonlySet<string>): boolean {
     const builder = this.#usage.builders.get(value);
     return builder !== undefined && !builders.has(builder);
@@ -44,7 +44,7 @@ export class Invocation {
     return !this.#returned.has(value);
   }
 
-  /** The expressions and fragments that it built and did not use. */
+  /** The expressions and fragments that the callback built and did not use. */
   dropped(): Tracked[] {
     return this.#usage.built.filter((each) => this.isUnused(each));
   }

@@ -18,7 +18,7 @@ export interface CallbackCheck {
 
 let checkOf: ((source: string) => CallbackCheck) | undefined;
 
-/** The check needs a parser. A browser can't send a query, and its bundle goes without. */
+/** Installs the check. Browser bundles never call this: they send no queries and need no parser. */
 export function checkCallbacksWith(check: (source: string) => CallbackCheck): void {
   checkOf = check;
 }
@@ -27,7 +27,7 @@ export function checkCallbacksWith(check: (source: string) => CallbackCheck): vo
  * Calls a callback that takes columns. It throws where the callback has certainly used a JavaScript
  * operator on one, and notes a warning where it may have.
  *
- * @param binding Carries a warning to the statement. Without one, the callback around this one does.
+ * @param binding Ties a warning to its statement. Without one, it goes to the enclosing callback.
  */
 export function invoke<Args extends readonly unknown[], Result>(
   callback: (...rows: Args) => Result,
@@ -65,7 +65,7 @@ function watchedRows<Args extends readonly unknown[]>(rows: Args, read: Set<Trac
   }) as unknown as Args;
 }
 
-/** The condition that a callback makes of some rows. */
+/** Invokes a callback that must return a condition. */
 export function invokeCondition<Args extends readonly unknown[]>(
   callback: (...rows: Args) => unknown,
   rows: Args,

@@ -26,9 +26,9 @@ interface Misuse {
 
 export interface SourceFacts {
   readonly misuses: readonly Misuse[];
-  /** For each argument that it passes to a helper, what that may be. */
+  /** The possible origins of each argument that the callback passes to a helper. */
   readonly helperArgs: readonly (readonly Origin[])[];
-  /** The parts of its arguments that it names itself. */
+  /** The rows and columns that the callback's own source names. */
   readonly named: readonly Origin[];
 }
 
@@ -154,7 +154,7 @@ class Inspection {
     this.#ifExpression(node, message, (run) => run.dropped().length > 0 && 'possible');
   }
 
-  /** The origins of an operand, if they leave it no way to be anything but an expression. */
+  /** The origins of an operand, if all of them could be expressions. */
   #asExpression(operand: Node): Origin[] | undefined {
     const all = this.#origins.of(operand);
     const origins = this.#isKnownTruthy(operand) ? all.filter(({ kind }) => kind !== 'plain') : all;
@@ -162,7 +162,7 @@ class Inspection {
     return fits ? origins : undefined;
   }
 
-  /** As the second `a` is in `a ? a || b : b`. */
+  /** Whether an enclosing test has checked it already, like the second `a` in `a ? a || b : b`. */
   #isKnownTruthy(operand: Node): boolean {
     if (operand.type !== 'Identifier') return false;
     return [...this.#syntax.around(operand)].some(
@@ -292,7 +292,8 @@ class Inspection {
         if (!this.#mayBeExpression(right)) continue;
         this.#misuses.push({ message, confirm: (run) => run.dropped().length > 0 && 'certain' });
       }
-      // `flag && condition` is no condition when the flag is off, so the left side is no flag.
+      // `flag && condition` would return false with the flag off, so the left side is probably a
+      // condition.
       if (this.#syntax.returnerOf(node) === this.#syntax.callback && !origins.some(isPlain)) {
         const isCall = operand.type === 'CallExpression';
         const confirm = (run: Invocation): Verdict =>
@@ -305,7 +306,7 @@ class Inspection {
   /** `||` and `??`, whose right side never runs after an expression. */
   #fallback(node: Node, left: Node, right: Node, isOr: boolean): void {
     const message =
-      `A callback never reaches the right side of \`${this.#syntax.excerpt(node)}\`, since a column or a condition is always ${isOr ? 'true' : 'there'} in JavaScript.\n` +
+      `A callback never reaches the right side of \`${this.#syntax.excerpt(node)}\`, since a column or a condition is always ${isOr ? 'true' : 'defined'} in JavaScript.\n` +
       (isOr ? 'Write a.or(b), or a.coalesce(b) for a default.' : 'Write a.coalesce(b).');
     const others = this.#origins.of(right);
     const hasDefault = others.every(isPlain) && !isUndefined(right);
@@ -352,7 +353,7 @@ class Inspection {
   }
 }
 
-/** What a test of `node` comes down to. The left side of a logical operator is inspected with it. */
+/** The operands that decide a test of `node`. The left side of `&&` or `||` is inspected separately. */
 function lastOperands(node: Node): Node[] {
   const branches = branchesOf(node);
   return branches.length === 0 ? [node] : branches.flatMap(lastOperands);
@@ -362,12 +363,12 @@ function isPlain({ kind }: Origin): boolean {
   return kind === 'plain';
 }
 
-/** Such a column may well be missing. */
+/** Whether it is read by a computed key, in which case the column may not exist. */
 function isComputed({ path }: Origin): boolean {
   return path?.includes(null) ?? false;
 }
 
-/** What stands where there is no condition to add. */
+/** A placeholder for "no condition", such as `literal(true)`. */
 function isNeutral({ builder }: Origin): boolean {
   return builder === 'literal' || builder?.toLowerCase() === templateBuilder(['true']);
 }

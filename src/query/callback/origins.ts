@@ -8,13 +8,13 @@ import { branchesOf, isFunction, keyOf, type Node, nameOf, type Syntax } from '.
 export interface Origin {
   /**
    * - `argument`: the callback's arguments at `path`, such as a row or a column.
-   * - `built`: an expression or a fragment, if the run bears out its `path` or its `builder`.
+   * - `built`: an expression or a fragment, if the call confirms its `path` or its `builder`.
    * - `plain`: a literal, `undefined`, or the result of an operator.
    * - `outer`: from outside the callback, and not made of its columns.
    * - `unknown`: anything, such as what a helper makes of columns.
    */
   readonly kind: 'argument' | 'built' | 'plain' | 'outer' | 'unknown';
-  /** Keys, from the list of arguments on. Null is a computed key. */
+  /** Property keys, starting at the list of arguments. Null stands for a computed key. */
   readonly path?: readonly (string | null)[];
   readonly builder?: string;
   /** The value is an array (`items`) or an object (a key) that holds this. */

@@ -1,4 +1,4 @@
-// A callback's source as a syntax tree, and the questions about it that need no values.
+// A callback's source as a syntax tree, with the helpers that search it.
 import { type AnyNode, type Function as FunctionNode, parse } from 'acorn';
 import { assertDefined } from '../../base/collections.js';
 
@@ -33,7 +33,7 @@ export class Syntax {
       this.#source = `(${text})`;
       this.#visit(parse(this.#source, options));
     } catch {
-      // The text of a method is no expression.
+      // A method's source parses only inside a class.
       this.#source = `(class{${text}})`;
       this.#visit(parse(this.#source, options));
     }

@@ -60,7 +60,7 @@ export async function copy(
     // A source can be read only once, so a conflict can't be retried.
     return await (handle.current ? work(handle) : handle.transaction(work, { retries: 0 }));
   } catch (error) {
-    // Earlier runs may have been written.
+    // Earlier segments may have been written.
     handle.current?.markFailed(error);
     throw error;
   } finally {
@@ -68,7 +68,7 @@ export async function copy(
   }
 }
 
-/** Streams CSV or COPY's own text, in UTF-8, into a table. Columns go by their place. */
+/** Streams CSV or COPY's text format, in UTF-8, into a table. Columns are matched by position. */
 export async function copyText<T extends Writable>(
   db: Db,
   target: TableLike<T>,
@@ -107,7 +107,7 @@ async function copyInto(
   return rowsAffected(await db.run({ ...statement, copyFrom }));
 }
 
-/** The server would store it in the first cell. */
+/** The server would store a byte order mark as part of the first cell. */
 async function* withoutByteOrderMark(chunks: CopySource): AsyncGenerator<string | Uint8Array> {
   let first = true;
   for await (const chunk of chunks) {

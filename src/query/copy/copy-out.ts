@@ -72,6 +72,6 @@ function leavesOf(
   if (!shape.term.nested) return [[path, shape]];
   throw new PoiError(
     'query_invalid',
-    "Nested rows can't be copied out as one cell.\nUse a join in place of many() or optional().",
+    "copyOut() can't write nested rows in one cell.\nUse a join in place of many() or optional().",
   );
 }

@@ -12,7 +12,7 @@ import {
 } from '../../values/table.js';
 import { firstVersion } from '../../values/version.js';
 
-/** Rows that one COPY can carry, since they leave the same fields to the server. */
+/** Consecutive rows that omit the same fields, and so can share one COPY statement. */
 interface Segment {
   readonly fields: readonly string[];
   readonly chunks: AsyncIterable<string>;
@@ -21,7 +21,7 @@ interface Segment {
 interface CopyColumn {
   readonly field: string;
   readonly column: Column;
-  /** The column's, looked up once for all rows. */
+  /** Looked up once for all rows. */
   readonly codec: TextCodec;
   /** The cell for a row without the field. Undefined if only the server can work its default out. */
   readonly fallback: string | undefined;
@@ -36,7 +36,7 @@ export class RowWriter {
   readonly #columns: readonly CopyColumn[];
   readonly #writable: ReadonlySet<string>;
   readonly #rows: Iterator<unknown> | AsyncIterator<unknown>;
-  /** The row that did not fit the last run. */
+  /** The first row of the next segment. */
   #pending: IteratorResult<unknown> | undefined;
   #index = 0;
 
@@ -68,7 +68,7 @@ export class RowWriter {
     return { fields: sent.map(({ field }) => field), chunks: this.#chunks(first, sent, unsent) };
   }
 
-  /** Lets a source that was not read to its end release what it holds. It may be in mid-step. */
+  /** Closes a source that was not read to its end. It does not wait, since a read may still be pending. */
   close(): void {
     if (!this.#pending?.done) (async () => await this.#rows.return?.())().catch(() => {});
   }
@@ -102,7 +102,7 @@ export class RowWriter {
     yield chunk;
   }
 
-  /** Undefined if the row belongs in another run. */
+  /** Undefined if the row belongs in another segment. */
   #lineOf(
     row: Record<string, unknown>,
     sent: readonly CopyColumn[],

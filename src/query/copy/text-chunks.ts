@@ -13,7 +13,7 @@ interface Lines {
 
 const [firstRows, maxRows] = [50, 1000];
 
-/** In characters: what a batch should come to. */
+/** The target size of a batch, in characters. */
 const batchLength = 4 << 20;
 
 /**

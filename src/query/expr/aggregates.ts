@@ -9,7 +9,7 @@ import { cast, ofType, type Term, type TypeInfo } from './term.js';
 
 export type Summable = number | bigint | string | null;
 
-/** Held as its operand is. `Empty` is null where there may be no rows. */
+/** A sum has its operand's JavaScript type. `Empty` is null where there may be no rows. */
 export type Sum<T, Empty> = Expr<Unbranded<T> | Empty>;
 
 export type Average<T, Empty> = Expr<
@@ -28,7 +28,7 @@ export function termOfExpr(value: unknown): Term {
   throw new PoiError('query_invalid', 'A column or an expression is needed here.');
 }
 
-/** The functions over many rows, each with the same ending: a FILTER, an OVER, or nothing. */
+/** The aggregate functions, each followed by `suffix`: a FILTER clause, an OVER clause, or nothing. */
 export function aggregatesWith(suffix: Sql, binding?: Binding) {
   const call = (name: string, inside: Sql, { type, codec }: TypeInfo): Term => {
     const sql: Sql = (outer) =>

@@ -14,7 +14,7 @@ import { cast, infix, ofType, parameter, type Term, type TypeInfo } from './term
 /** In the order in which PostgreSQL widens them. */
 const numericTypes = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
 
-/** What JavaScript holds a numeric type as. Undefined for any other type. */
+/** The JavaScript type that a numeric SQL type decodes to. Undefined for any other type. */
 export function jsTypeOf(type: SqlType): Int8Mode | undefined {
   const base = baseOf(type);
   if (typeof base === 'object') return base.kind === 'int8' ? base.as : undefined;
@@ -27,17 +27,17 @@ export function isIntegerType(type: SqlType): boolean {
   return integerLimit(type) !== undefined;
 }
 
-/** SQL would work on the stored value, while the compiler types the result by the codec's. */
+/** Refuses a custom codec: SQL would compute on the stored value, but the result has the codec's type. */
 export function mustHaveNoCodec({ codec, type, origin }: Term, operation: string): void {
   if (!codec.custom) return;
   const subject = origin ? `${origin.table.model}.${origin.field}` : 'a value';
   throw new PoiError(
     'query_invalid',
-    `${operation} can't work on ${subject}, which has a codec that SQL would pass by.\nTo work on the stored value, write .cast('${castName(type)}') first.`,
+    `${operation} can't work on ${subject}, because SQL would bypass its custom codec.\nTo work on the stored value, write .cast('${castName(type)}') first.`,
   );
 }
 
-/** A JavaScript value as an operand beside `left`. */
+/** A JavaScript value as the other operand of `left`, cast to a type that fits it. */
 export function literalOperand(left: Term, value: unknown): Term {
   const like = ofType(operandType(baseOf(left.type), value));
   return cast(parameter(value, like), like);
@@ -60,7 +60,7 @@ export function isInt4(value: number): boolean {
   return (value | 0) === value;
 }
 
-/** A number that the type of `like` can't hold gets a type that can. */
+/** A value as a parameter of the type of `like`, or of a wider type if the number does not fit. */
 export function valueOperand(like: Term, value: unknown): Term {
   const fits =
     like.codec.custom ||
@@ -75,13 +75,13 @@ function rank({ type }: TypeInfo): number {
   return numericTypes.indexOf(scalarName(type) ?? '');
 }
 
-/** What the server makes of values that are alternatives: of numbers, the widest. */
+/** The common type of alternatives, as in CASE or UNION. For numbers it is the widest. */
 export function widestOf(first: Term, ...others: readonly Term[]): TypeInfo & Pick<Term, 'nested'> {
   const { nested } = first;
   if (others.some((other) => other.nested && other.nested !== nested)) {
     throw new PoiError(
       'query_invalid',
-      'Nested rows that stand in for each other must select the same fields, in one order and with the same types.',
+      'Nested queries that are alternatives, as in a CASE or a union, must select the same fields, in the same order and with the same types.',
     );
   }
   const { type, codec } = others.reduce(
@@ -91,7 +91,7 @@ export function widestOf(first: Term, ...others: readonly Term[]): TypeInfo & Pi
   return { type, codec, nested };
 }
 
-/** The result is held as a string if either side is, and otherwise as the left side is. */
+/** The result is a string in JavaScript if either side is, and otherwise has the left side's type. */
 export function calculate(left: Term, operator: '+' | '-' | '*' | '/', right: Term): Term {
   for (const side of [left, right]) mustHaveNoCodec(side, `"${operator}"`);
   const name = scalarName(left.type) ?? '';

@@ -30,7 +30,7 @@ export type Operand<T, N = null> = NonNullable<T> | Expr<NonNullable<T> | N>;
 
 export type Condition = Expr<boolean | null>;
 
-/** A boolean that is null where something that it was made from is. */
+/** A boolean that is nullable if any of its operands is. */
 type Test<From> = Expr<boolean | (From & null)>;
 
 type Numeric = number | bigint | string;
@@ -62,7 +62,7 @@ export class Expr<out T> extends Tracked {
   readonly #term: Term;
 
   /**
-   * @param isCopy It is a part of a shape that poi makes, which nobody has to use.
+   * @param isCopy poi made it while copying a shape, so it is not reported if it goes unused.
    * @internal
    */
   constructor(term: Term, isCopy = false) {
@@ -134,7 +134,7 @@ export class Expr<out T> extends Tracked {
     return new Expr(membership(this.term, values));
   }
 
-  /** A query with a NULL among its values would make this hold for no row, so it must have none. */
+  /** A subquery must not be nullable, since one NULL would make NOT IN match no row. */
   notIn(values: readonly NonNullable<T>[] | Subquery<NonNullable<T>>): Test<T> {
     return new Expr(negation(membership(this.term, values)));
   }
@@ -289,7 +289,7 @@ export class Expr<out T> extends Tracked {
     return new Expr(infix(this.#asJsonb('jsonText'), '#>>', pathOf(path), ofType('text')));
   }
 
-  /** Your word that this is never NULL. Nothing checks it. */
+  /** A type assertion that this is never NULL. Nothing checks it. */
   assumeNotNull(): Expr<NonNullable<T>> {
     return new Expr(this.term);
   }

@@ -21,7 +21,7 @@ import {
   type Term,
 } from './term.js';
 
-/** Enums, UUIDs and dates are strings in the program. An extension's text, such as citext, keeps its own rules. */
+/** Casts enums, UUIDs and dates to text. An extension's type, such as citext, keeps its own operators. */
 export function asText(term: Term): Term {
   return /^(text|varchar|bpchar)$|\./.test(scalarName(term.type) ?? '')
     ? term
@@ -32,7 +32,7 @@ export function negation(term: Term): Term {
   return { ...ofType('bool'), compound: true, sql: (scope) => `NOT ${operand(term)(scope)}` };
 }
 
-/** False, or NULL where the term is, as for any value that it lacks. A WHERE reads no row for it. */
+/** Like `=` with a value that no row has: false, or NULL for NULL. The planner skips the scan. */
 function equalsNothing(term: Term): Term {
   return junction('AND', [postfix(term, 'IS NULL'), keyword('NULL', 'bool')]);
 }
@@ -44,7 +44,7 @@ export function comparison(term: Term, operator: string, value: unknown): Term {
   if (operator === '=') return equalsNothing(term);
   const plain = typeof value === 'number' && !term.codec.custom;
   const stored = BigInt(plain ? value : String(encodeAs(term, value)));
-  // Beside an int8, a narrower column can still use its index.
+  // Compared with an int8, a narrower column can still use its index.
   const wide = ofType(isOutOfRange(ofType('int8'), stored) ? 'numeric' : 'int8');
   return compare(term, operator, cast(parameter(stored, wide), wide));
 }

@@ -1,5 +1,5 @@
-// The server refuses a parameter that its integer type can't hold. To a search, such a number is
-// only one that no row has.
+// The server refuses a parameter that is out of its integer type's range. In a search, such a
+// number matches no row and is not an error.
 import { integerLimit } from '../../values/sql-type.js';
 import { jsTypeOf } from './arithmetic.js';
 import { encodeAs, type TypeInfo } from './term.js';
@@ -10,7 +10,7 @@ export function isOutOfRange(like: TypeInfo, value: unknown): boolean {
   if (limit === undefined || value === null) return false;
   if (typeof value === 'number' && !like.codec.custom) {
     if (!Number.isInteger(value)) return false;
-    // No row that holds its int8 as a number can be read with such a one.
+    // An int8 that is read as a number must be a safe integer, so no readable row has this value.
     if (!Number.isSafeInteger(value) && jsTypeOf(like.type) === 'number') return true;
     return value < -limit || value >= limit;
   }

@@ -1,4 +1,4 @@
-// What an expression can hold besides other expressions and values.
+// The parts of an expression that are neither expressions nor values: raw SQL and subqueries.
 
 import type { Sql } from './scope.js';
 import { ofType, type Term } from './term.js';
@@ -37,7 +37,7 @@ export declare const rowType: unique symbol;
 
 /** A query, as a part of another statement. */
 export interface Subquery<Row> {
-  /** Compared by this alone, a wrong row is a short type error. */
+  /** For the compiler only. Comparing just this member keeps type errors short. */
   readonly [rowType]: Row;
   /** @internal */
   [toSubquery](): Sql;

@@ -7,7 +7,7 @@ import type { Request } from '../../db/wire/exchange.js';
 import type { Table } from '../../values/table.js';
 import { explainOverflow } from './depth.js';
 
-/** A piece of SQL. Only when it is placed in a statement do its aliases and parameters get names. */
+/** Unrendered SQL. Its aliases and parameter numbers are assigned when it is placed in a statement. */
 export type Sql = (scope: Scope) => string;
 
 /** An item of a FROM clause. */
@@ -18,8 +18,8 @@ export interface Source {
 }
 
 /**
- * Stands for one call of a query's callback. The columns given to that call find their query by
- * it, and so stay apart from those of the same query nested inside itself.
+ * Identifies one call of a query's callback. The columns passed to that call find their query by
+ * it, which keeps them apart from those of the same query nested inside itself.
  */
 export type Binding = symbol;
 
@@ -41,7 +41,7 @@ export interface Parameter {
   readonly text: string | null;
   /** An array or an object whose type only the server knows. `text` is a guess. */
   readonly structured?: unknown;
-  /** Its text leaves out a part of the value. That is fine in a write, and this error in a condition. */
+  /** Set if `text` omits part of the value. A write allows that, and a condition throws this error. */
   readonly omission?: (() => PoiError) | undefined;
 }
 
@@ -67,12 +67,12 @@ export interface CommonTable {
 interface WithClause {
   readonly names: Map<CommonTable, string>;
   readonly definitions: string[];
-  /** What its tables can refer to. */
+  /** The scope that its queries can refer to. */
   readonly outside?: Scope;
 }
 
 const maxParameters = 65_535;
-/** It leaves some for the rest of the statement. */
+/** Leaves some parameters for the rest of the statement. */
 const maxParametersInRows = 65_000;
 
 /** What a piece of SQL can refer to, at its place in a statement. */
@@ -134,14 +134,14 @@ export class Scope {
     };
   }
 
-  /** What a user is shown of a statement. */
+  /** The result of the public `toSql()` methods. */
   static toSql(sql: Sql): SqlText {
     const { text, values, warnings } = Scope.render(sql);
     emitWarnings(warnings);
     return { text, values };
   }
 
-  /** A table's name. Its schema may yet be replaced, as may that of its types, by the `db` that runs it. */
+  /** A table's qualified name. The `db` that runs the statement may replace its schema, and its types'. */
   tableName(table: Table): string {
     const { tables } = this.#rendering;
     if (table.onSearchPath && !tables.includes(table)) tables.push(table);
@@ -210,7 +210,7 @@ export class Scope {
     return quoteName(name);
   }
 
-  /** As an item of FROM. One that uses the columns of an outer query can't stand at the top. */
+  /** A CTE as a FROM item. One that reads an outer query's columns gets a nested WITH clause. */
   sourceOf(table: CommonTable): string {
     try {
       return this.nameOf(table);
@@ -248,7 +248,7 @@ export class Scope {
     }
   }
 
-  /** An aggregate or a window function. SQL gives it to a query by where it stands and what it reads. */
+  /** Renders an aggregate or a window function, and throws if SQL would attach it to another query. */
   aggregate(sql: Sql): string {
     const { own, outer } = this.#reads;
     const text = sql(this);

@@ -14,8 +14,8 @@ import { keyword, type Term } from './term.js';
 export type Shape = Expr<unknown> | readonly Shape[] | { readonly [key: string]: Shape };
 
 /**
- * For the outer side of a join: a term that is NULL where there is no row. It is kept beside the
- * shape, so that spreading one's columns into another object leaves it behind.
+ * For the outer side of a join: a term that is NULL where no row matched. It is kept outside the
+ * shape, so that spreading the shape's columns into another object does not copy it.
  */
 const nullMarkers = new WeakMap<object, Term>();
 
@@ -77,7 +77,7 @@ export function alignedWith(model: Shape, shape: Shape): Shape {
   return aligned;
 }
 
-/** The fields of a shape, in their order, with their types. */
+/** A text of a shape's fields and types, in order. Shapes with equal signatures decode alike. */
 export function signatureOf(shape: Shape): string {
   if (shape instanceof Expr)
     return shape.term.nested ?? castName(shape.term.type).replace(/^varchar$/, 'text');
@@ -87,7 +87,6 @@ export function signatureOf(shape: Shape): string {
   return `{${parts}}${nullMarkers.has(shape) ? '?' : ''}`;
 }
 
-/** The select list. */
 export function termsOf(shape: Shape): Term[] {
   const terms: Term[] = [];
   mapTerms(shape, (term) => {

@@ -16,13 +16,13 @@ export interface Term {
   readonly compound?: boolean;
   /** It only names a column, and so means the same in every clause of its query. */
   readonly plain?: boolean;
-  /** It holds the rows of a subquery. Terms with the same text here are decoded alike. */
+  /** Set if it holds a subquery's rows: the signature of their shape. */
   readonly nested?: string | undefined;
   /** The table column that it came from. */
   readonly origin?: { readonly table: Table; readonly field: string } | undefined;
 }
 
-/** How a value is to be written: like some term. */
+/** What it takes to encode a value and to name it in errors. Any term will do. */
 export type TypeInfo = Pick<Term, 'type' | 'codec' | 'origin'>;
 
 export function ofType(type: SqlType): TypeInfo {
@@ -59,7 +59,7 @@ export function mustBeFlat({ nested }: Term): void {
   if (!nested) return;
   throw new PoiError(
     'query_invalid',
-    'The result of many() or optional() can only be selected.\nTo test or use it in SQL, take exists() or scalar().',
+    'The result of many() or optional() can only be selected.\nIn a condition or an expression, use exists() or scalar().',
   );
 }
 
@@ -88,7 +88,7 @@ export function keyword(text: string, type: SqlType): Term {
   return { ...ofType(type), sql: () => text };
 }
 
-/** The SQL of a junction. It shows its operands, so that a chain is written by a loop. */
+/** The SQL of an AND or an OR. It exposes its operands, so that a long chain needs no recursion. */
 interface JunctionSql extends Sql {
   operator?: string;
   operands?: readonly Term[];
@@ -129,13 +129,13 @@ function describeValue({ origin }: TypeInfo): string {
   return origin ? valueFor(origin.table, origin.field) : 'A value in the query';
 }
 
-/** The error for a value that has `undefined` inside it. */
+/** A maker of the error for a value with `undefined` inside it, or undefined if it has none. */
 export function omissionOf(like: TypeInfo, value: unknown): Parameter['omission'] {
   const omission = omittedPartIn(value, { intoInstances: !like.codec.custom });
   return omission && (() => omissionError(omission, describeValue(like)));
 }
 
-/** For a value that rows are compared with. */
+/** Refuses a search value that has an expression or `undefined` inside it. */
 export function mustOmitNothing(like: TypeInfo, value: unknown): void {
   if (typeof value !== 'object') return;
   mustHoldNoExpression(value, describeValue(like));
@@ -143,12 +143,12 @@ export function mustOmitNothing(like: TypeInfo, value: unknown): void {
   if (omission) throw omission();
 }
 
-/** As messages name a value that is meant for a field. */
+/** How error messages name a value for a field. */
 export function valueFor({ model }: Table, field: string): string {
   return `A value for ${model}.${field}`;
 }
 
-/** A parameter whose type the server takes from what it stands beside. */
+/** A parameter with no cast. The server infers its type from the context. */
 export function textParameter(
   text: string | null,
   { type, codec }: TypeInfo,

@@ -16,7 +16,7 @@ export type Selectable =
   | readonly Selectable[]
   | { readonly [key: string]: Selectable };
 
-/** A class, since a spread leaves its protected member behind, as it does at run time. */
+/** A class, so that a spread drops its protected member, as it drops the null marker at run time. */
 export declare class MaybeAbsent<Row> {
   protected readonly whole: Row;
 }
@@ -27,7 +27,7 @@ export type Outer<S> =
     ? Expr<T | null>
     : { readonly [K in keyof S]: Outer<S[K]> } & MaybeAbsent<RowOf<S>>;
 
-/** What arrives for something that is selected. */
+/** The result type of a selected shape. */
 export type RowOf<S> =
   S extends Expr<infer T>
     ? T
@@ -70,7 +70,7 @@ export type Assignments<Fields> = {
   readonly [K in keyof Fields]: Fields[K] | Expr<Exclude<Fields[K], undefined>>;
 };
 
-/** The compiler lets a callback return more fields than it should. This names them. */
+/** The compiler allows excess properties in a callback's result. This makes them a type error. */
 export type OnlyWritable<Given, Fields> = {
   readonly [K in Exclude<
     keyof Given,
@@ -87,5 +87,5 @@ export type UniqueKey<T extends TableTypes> =
       : never)
   | { readonly constraint: T['constraint'] & string };
 
-/** The types of a table, as against those of a view. */
+/** The types of a table that can be written to, so not of a view. */
 export type Writable = TableTypes & { readonly insert: object };

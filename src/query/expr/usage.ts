@@ -8,11 +8,11 @@ export class Usage {
   /** Whatever has a lower serial number was built before the call. */
   readonly start: number = serial;
   readonly built: Tracked[] = [];
-  /** What it used and did not build: its own columns, an outer query's, or a shared fragment. */
+  /** What the call used but did not build: its columns, an outer query's, or a shared fragment. */
   readonly borrowed: Tracked[] = [];
-  /** The columns that were read from its rows, if those were watched. */
+  /** The columns that it read, if its rows were wrapped by `trackReads`. */
   readonly read: Set<Tracked> = new Set();
-  /** How the source would spell what built a value: a function's name, or a template's text. */
+  /** What built each value, as it appears in source: a function's name, or a template's text. */
   readonly builders: Map<Tracked, string> = new Map();
   /** The first warning about a callback inside this one. */
   warning: CallbackWarning | undefined;
@@ -21,7 +21,7 @@ export class Usage {
 let serial = 0;
 let current: Usage | undefined;
 
-/** Makes `usage` the one that is recorded to, and returns the one that was. */
+/** Starts recording into `usage`, and returns the previous record. */
 export function recordTo(usage: Usage | undefined): Usage | undefined {
   const outer = current;
   current = usage;

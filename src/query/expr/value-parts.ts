@@ -1,9 +1,9 @@
-// Looks inside a value from the program for parts that encoding it would lose without a word.
+// Searches a JavaScript value for parts that encoding would silently drop.
 import { PoiError } from '../../base/errors.js';
 import { isSubquery } from './raw-sql.js';
 import { insideValue, Tracked } from './usage.js';
 
-/** A part of a value, and the way to it. */
+/** A part of a value, with its key and its parent. */
 interface Part {
   readonly value: unknown;
   readonly key?: string | number;
@@ -63,7 +63,7 @@ export function mustHoldNoExpression(value: unknown, name: string): void {
 /**
  * Where a value has `undefined` inside it, or something else that JSON leaves out.
  *
- * @param options Under a user's codec, the fields of a class's instance are its own affair.
+ * @param options With a custom codec, class instances are not searched: the codec encodes them.
  */
 export function omittedPartIn(
   value: unknown,

@@ -19,7 +19,7 @@ function isLimited({ limit, offset, distinct }: Select): boolean {
   return limit !== undefined || offset !== undefined || distinct === true;
 }
 
-/** A select whose rows are those of its FROM and WHERE, and whose shape only names their columns. */
+/** Wraps a select in a subquery if it has a limit, DISTINCT, a grouping or computed columns. */
 export function asPlain(select: Select): Select {
   const needsSubquery =
     isLimited(select) ||
@@ -28,12 +28,12 @@ export function asPlain(select: Select): Select {
   return needsSubquery ? asSubquery(select) : select;
 }
 
-/** A select that can be given another order. */
+/** Wraps a select in a subquery if it has a limit, an offset or DISTINCT, so that it can be reordered. */
 export function asUnlimited(select: Select): Select {
   return isLimited(select) ? asSubquery(select) : select;
 }
 
-/** Rows can only be told apart by values that have an equality. */
+/** Casts the columns that have no equality operator, such as json, for DISTINCT and GROUP BY. */
 export function withEquality(shape: Shape): Shape {
   return mapTerms(shape, (term) => {
     const { sql, type } = comparable(term);
@@ -72,7 +72,7 @@ export function combine(left: Select, operator: SetOperator, right: Select): Sel
   return selectOver(subquery(left.from.name, sql), widened, names);
 }
 
-/** @param rightOf Is given what it needs to refer to the result, as a recursive query does. */
+/** @param rightOf Builds the right side. It gets the result's shape and names, for recursive queries. */
 export function setOperation(
   left: Select,
   operator: SetOperator,

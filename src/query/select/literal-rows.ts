@@ -22,7 +22,7 @@ export function literalRows(
   return { source, columns };
 }
 
-/** A domain's checks then run as the parameter is read, and the server says which one broke them. */
+/** Casts to the domain itself, so that the server names the parameter that fails its checks. */
 function typed(parameter: Term): Term {
   const { type } = parameter;
   if (typeof type === 'string' || type.kind !== 'domain') return cast(parameter, parameter);

@@ -138,7 +138,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
     if (termsOf(shape).length === 0)
       throw new PoiError(
         'query_invalid',
-        'groupBy needs a key.\nFor one row over all rows, use aggregate.',
+        'groupBy needs a key.\nTo aggregate all rows into one, use aggregate().',
       );
     return new Grouping(
       { ...node, shape, groupBy: termsOf(shape), order: undefined },
@@ -260,12 +260,12 @@ export function selectOf(source: unknown): Select {
 }
 
 function selecting<S>(node: Select, shape: S): Query<[S]> {
-  // So that a mistake is reported where it is made, and not where the query runs.
+  // Validates the shape now, so that the error points here and not to where the query runs.
   termsOf(shape as Shape);
   return new Query({ ...node, shape: shape as Shape });
 }
 
-/** A table is joined as it is, unless an outer join could not tell its missing row from one of NULLs. */
+/** A table is joined directly. An outer join to one with no NOT NULL column needs a subquery. */
 export function sideOf(other: unknown, kind: Join['kind']): Pick<Select, 'from' | 'shape'> {
   const select = selectOf(other);
   if (other instanceof Query) return joinable(select, kind);

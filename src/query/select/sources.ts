@@ -80,7 +80,7 @@ export function recursive<Args extends readonly unknown[]>(
       recursive: true,
       body: (scope) => sql(scope),
     };
-    // The server wants one type from both parts, and a step rarely keeps a length or a domain.
+    // Both parts must have the same types, and the step rarely keeps a length or a domain: drop those.
     const loose = mapTerms(first.shape, (term) =>
       castName(term.type) === term.type ? term : { ...cast(term, term), origin: term.origin },
     );

@@ -16,7 +16,7 @@ import { ordersOf, rowCount } from './select.js';
 export interface WindowOptions {
   readonly partitionBy?: Expr<unknown> | readonly Expr<unknown>[];
   readonly orderBy?: OrderKeys;
-  /** How many rows on either side of this one the aggregates see. Default: all up to its equals. */
+  /** The frame, in rows before and after this one. Default: from the start up to this row's peers. */
   readonly rows?: { readonly preceding?: number | 'all'; readonly following?: number | 'all' };
 }
 

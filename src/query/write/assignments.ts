@@ -31,7 +31,7 @@ export function writableColumn(table: Table, field: string): Column {
   return column;
 }
 
-/** A string from the program, alone or in a CASE, is text, which the server assigns to no other type. */
+/** Casts text to the column's type, which the server would not do implicitly in an assignment. */
 export function assignable(term: Term, { type }: Column): Term {
   return term.type === 'text' && castName(type) !== 'text' ? cast(term, ofType(type)) : term;
 }

@@ -65,7 +65,7 @@ export class InsertInto<T extends TableTypes> {
       new Expr(assignable((part as Expr<unknown>).term, writableColumn(this.#table, field))),
     ]);
     const versions = firstVersions(this.#table).map(([field, term]) => [field, new Expr(term)]);
-    // A copy is not absent as a whole, so it has no column to say so.
+    // A new object has no outer join's null marker, which would be one more column.
     const inserted = Object.fromEntries([...versions, ...fields]);
     return this.#inserting(Object.keys(inserted), renderSelect({ ...select, shape: inserted }));
   }

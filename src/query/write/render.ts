@@ -53,7 +53,7 @@ export interface Update extends Delete {
   readonly set: ReadonlyMap<string, Term>;
 }
 
-/** The unique index that some fields, or `{ constraint }`, name. One over all rows comes first. */
+/** The unique index that some fields, or `{ constraint }`, name. A full index wins over a partial one. */
 export function uniqueKeyOf(table: Table, given: unknown): Constraint {
   const keys = Object.entries(table.constraints ?? {}).filter(([, key]) => isConflictTarget(key));
   const fields = [given ?? []].flat();

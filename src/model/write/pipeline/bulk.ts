@@ -1,4 +1,4 @@
-// The server says which constraint a statement broke, and not which of its rows did.
+// Bulk writes. The server names the violated constraint but not the row, so poi has to find the row.
 import { assertDefined, own } from '../../../base/collections.js';
 import { PoiError } from '../../../base/errors.js';
 import type { Handle } from '../../../db/handle/handle.js';
@@ -50,13 +50,13 @@ export async function writeInBulk<T>(
           : ((await bisect(db, drafts, write, error)) ?? draftWithKey(table, drafts, error));
       thrown = draft ? withIndex(error, draft) : error;
     }
-    // As after any failed statement, whether or not there was a savepoint.
+    // Any failed statement aborts the transaction, whether or not poi used a savepoint for it.
     if (sqlStateOf(thrown) !== undefined) db.current?.markFailed(thrown);
     throw thrown;
   }
 }
 
-/** In a section of its own, so that the transaction's other statements wait and do not fail. */
+/** Takes exclusive use of the transaction first, so that its other statements wait and do not fail. */
 export function inSavepoint<T>(db: Handle, work: (tx: Handle) => Promise<T>): Promise<T> {
   return db.atomically((section) => section.begin(work));
 }
@@ -95,11 +95,11 @@ function bisect<T>(
       suspects = (await fails(half)) ? half : suspects.slice(half.length);
     }
     return (await fails(suspects)) ? suspects[0] : undefined;
-    // The refusal is worth more to the caller than whatever stopped the search.
+    // If the search itself fails, the caller still gets the original error.
   }).catch(() => undefined);
 }
 
-/** A key in the detail tells one fault from another. A whole row there has a new serial each time. */
+/** Identifies a violation. Only a key's detail counts: a whole row has a new serial on each try. */
 function signatureOf(error: unknown): string | undefined {
   if (!(error instanceof ValidationError && error.cause instanceof DatabaseError)) return undefined;
   const { message, detail = '', constraint } = error.cause;
@@ -107,7 +107,7 @@ function signatureOf(error: unknown): string | undefined {
   return JSON.stringify([message, constraint, hasKey && detail]);
 }
 
-/** For where parts can't be tried: at COMMIT, or where rows refer to each other. */
+/** Finds the row by the key in the error: bisecting fails at COMMIT and for rows that refer to each other. */
 function draftWithKey(
   table: Table,
   drafts: readonly Draft[],

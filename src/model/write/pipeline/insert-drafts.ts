@@ -36,7 +36,7 @@ export async function insertDrafts(
   return batches.flat();
 }
 
-/** Pairs drafts with their rows. It throws if any was kept out, since the order then says nothing. */
+/** Pairs drafts with their rows by position. Throws if a row was skipped, since positions then shift. */
 export function allInserted(table: Table, drafts: readonly Draft[], rows: AnyRow[]): Saved[] {
   if (rows.length !== drafts.length) throw skippedByTrigger(table, rows.length, drafts.length);
   return drafts.map((draft, index) => ({ draft, row: assertDefined(rows[index]) }));

@@ -1,4 +1,4 @@
-// The one road to a write: `prepareDrafts`, then the statement, then `finishSaves`. For a model with
+// Every model write runs `prepareDrafts`, then its statement, then `finishSaves`. For a model with
 // hooks, all three run in one transaction.
 import { PoiError } from '../../../base/errors.js';
 import type { Handle } from '../../../db/handle/handle.js';
@@ -24,7 +24,7 @@ export interface Saved {
   readonly row: AnyRow;
 }
 
-/** Whether code of the user's can send statements between a write's read and its statement. */
+/** Whether a hook or a custom rule can run SQL between a write's read and its statement. */
 export function hasAsyncChecks({ beforeSave, rules }: Definition): boolean {
   return beforeSave !== undefined || leafRules(rules).some(({ kind }) => kind === 'custom');
 }
@@ -83,12 +83,12 @@ export async function finishSaves(
 }
 
 export function skippedByTrigger({ model }: Table, written = 0, given = 1): PoiError {
-  const reason = 'a trigger, a rule or a row security policy kept';
+  const reason = 'a trigger, a rule or a row security policy skipped';
   return new PoiError(
     'not_found',
     given === 1
-      ? `The write to ${model} returned no row: ${reason} it out.`
-      : `The write to ${model} reached only ${written} of ${given} rows, and was undone: ${reason} the others out.\n` +
-          'If that is meant, write with unvalidated.insert, which counts the rows that went in.',
+      ? `The write to ${model} returned no row: ${reason} it.`
+      : `The write to ${model} reached only ${written} of ${given} rows, and was undone: ${reason} the others.\n` +
+          'To allow skipped rows, use unvalidated.insert, which returns how many were inserted.',
   );
 }

@@ -10,12 +10,12 @@ export function versionFields(table: Table): string[] {
   return versionColumns(table).map(([field]) => field);
 }
 
-/** The fields that say when a row was read. */
+/** The fields that detect a stale row: the version columns and `updated_at`. */
 export function lockFields(table: Table): string[] {
   return [...versionFields(table), ...(table.updatedAt === undefined ? [] : [table.updatedAt])];
 }
 
-/** Whether any of the fields that `given` has is no longer the stored row's. */
+/** Whether `given` differs from the stored row in any of the fields that it has. */
 export function isStale(fields: readonly string[], given: AnyRow, stored: AnyRow): boolean {
   return fields.some((field) => {
     const [read, now] = [own(given, field), stored[field]];
@@ -29,7 +29,7 @@ export function isStale(fields: readonly string[], given: AnyRow, stored: AnyRow
   });
 }
 
-/** The versions that a patch has. They are not written: they say which row its maker saw. */
+/** The version fields in a patch. They are never written, only compared with the stored row. */
 export function versionsIn(table: Table, values: unknown): string[] {
   return versionFields(table).filter(
     (field) => isRecord(values) && own(values, field) !== undefined,
@@ -37,8 +37,8 @@ export function versionsIn(table: Table, values: unknown): string[] {
 }
 
 /**
- * Whether a patch has an `updated_at` that the stored row has since left behind. A `new Date()` is
- * no such thing: programs pass one to touch a row, and their clock may be slow.
+ * Whether a patch has an `updated_at` that was read before the row's latest update. A `new Date()`
+ * does not count: programs pass one to touch a row, and their clock may be slow.
  */
 export function hasOldTimestamp({ updatedAt }: Table, values: unknown, stored: AnyRow): boolean {
   if (updatedAt === undefined || !isRecord(values)) return false;

@@ -18,13 +18,13 @@ import type { Definition } from './lifecycle.js';
 /** What an update sets, and in which rows. */
 export interface Patch {
   readonly select: TableSelect;
-  /** The plain values. It is an object, unless the caller passed something else. */
+  /** The values that are not expressions. Anything but an object is passed on, for validation to refuse. */
   readonly values: unknown;
   /** By field. */
   readonly expressions: ReadonlyMap<string, Term>;
 }
 
-/** It sends nothing, and throws what `db` refuses of the filter's callback and the update's. */
+/** Splits a change into values and expressions. Reports the callbacks' warnings, and sends no SQL. */
 export function patchOf(table: Table, db: Handle, chosen: TableSelect, change: unknown): Patch {
   const [select, columns, binding] = bindColumns(chosen);
   const patch =
@@ -35,7 +35,7 @@ export function patchOf(table: Table, db: Handle, chosen: TableSelect, change: u
     patch.catch(() => {});
     throw new PoiError(
       'query_invalid',
-      `An update of ${table.model} was given a promise.\nAwait what it needs first, and leave async off its callback.`,
+      `An update of ${table.model} was given a promise.\nAwait the values first, and do not make the callback async.`,
     );
   }
   for (const [field, value] of Object.entries(isRecord(patch) ? patch : {}))
@@ -54,7 +54,6 @@ export function patchOf(table: Table, db: Handle, chosen: TableSelect, change: u
   return { select, values, expressions };
 }
 
-/** The fields that a patch sets. */
 export function patchedFields({ values, expressions }: Patch): string[] {
   const given = Object.entries(isRecord(values) ? values : {});
   return [

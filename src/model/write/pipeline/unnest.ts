@@ -13,7 +13,7 @@ const minRows = 50;
  * The server reads a few arrays much faster than it plans thousands of parameters. COPY would be
  * faster still, but returns no rows and is refused under row-level security.
  *
- * Undefined where arrays can't say what the drafts do.
+ * Returns undefined for few rows, and for a type or a DEFAULT that an array can't carry.
  */
 export function unnestRows(
   table: Table,
@@ -44,7 +44,7 @@ export function unnestRows(
 /** The type of the array's elements, and any cast that makes each a value of the column. */
 function elementTypeOf(type: SqlType): { type: string; cast: string } | undefined {
   const base = baseOf(type);
-  // `unnest` would take a composite apart, and boxes are not set apart by commas.
+  // `unnest` would expand a composite into columns, and an array of boxes has another delimiter.
   if (typeof base === 'string' ? /^box$|\./.test(base) : base.kind === 'composite')
     return undefined;
   // A domain is checked as its parameter is read, so that the server says which field broke it.
@@ -53,7 +53,8 @@ function elementTypeOf(type: SqlType): { type: string; cast: string } | undefine
       type: typeof type === 'object' && type.kind === 'domain' ? type.name : castName(type),
       cast: '',
     };
-  // There are no arrays of arrays. As text, the server would blame no field, so poi must be sure of it.
+  // An array is sent as text and cast. A failed cast names no field, so only types that poi
+  // validates fully qualify.
   const isSure =
     typeof base.of === 'string'
       ? /^(text|int[248]|bool|uuid)$/.test(scalarName(base.of) ?? '')

@@ -23,7 +23,7 @@ interface UpdateOptions {
   readonly guarded?: readonly string[];
 }
 
-/** What the stored rows' `computed` must begin with, for some fields to be guarded. */
+/** The terms that guard some fields. The stored rows' `computed` must begin with them. */
 export function guardsOf(select: TableSelect, fields: readonly string[]): Term[] {
   return fields.map((field) => cast(termIn(select, field), ofType('text')));
 }

@@ -58,7 +58,7 @@ export function returningOf(columns: TableColumns, fields: Fields, more: readonl
   return { returning, decode: decoderOf(shape) as (row: readonly (string | null)[]) => AnyRow };
 }
 
-/** A row as the caller asked for it. */
+/** The row with only the `select` fields, or undefined for `select: []`. */
 export function selected(row: AnyRow, select: Fields): AnyRow | undefined {
   if (!select) return row;
   return select.length > 0 ? pick(row, select) : undefined;

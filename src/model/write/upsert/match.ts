@@ -58,7 +58,7 @@ export async function findMatches<Row extends DraftTexts>(
   const matches = new Map<Row, LocatedRow>();
   for (const batch of batchesOf(rows, fieldsOfKey(key).length + 1)) {
     const { select: proposed, place, fieldOf } = proposedRows(table, fieldsOfKey(key), batch);
-    // Under names of their own, so that the index's SQL can only mean the table's columns.
+    // Aliased as poi_N, so that column names in the index's SQL can only refer to the table.
     const inner = [place, ...keyTerms(key, proposed)];
     const source = subquery(
       'given',
@@ -86,7 +86,7 @@ export async function findMatches<Row extends DraftTexts>(
   return matches;
 }
 
-/** A text for each row that the index would hold. Rows with the same text clash. */
+/** The index key of each row that the index would hold, as text. Rows with equal keys conflict. */
 export async function keyTextsOf<Row extends DraftTexts>(
   model: Definition,
   db: Handle,

@@ -19,11 +19,11 @@ import type { Definition } from '../pipeline/lifecycle.js';
 import { fieldsInExpressions, fieldsOfKey } from './match.js';
 
 /**
- * The key that each draft ends up with, which only the server knows where a trigger, a default or a
- * type changes it. An `INSERT ... ON CONFLICT DO UPDATE` that is rolled back tells it. A field
- * that the key reads through an expression has its new value, and any other the stored row's.
+ * Finds the key that each draft will be stored with, where a trigger, a default or a type changes
+ * it, by an `INSERT ... ON CONFLICT DO UPDATE` that is rolled back. A field that the key reads
+ * through an expression has its new value, and any other has the stored row's.
  *
- * Returns a fault that the server finds in a row, and undefined if it refuses the trial itself.
+ * Returns the error if the server refuses a row, and undefined if it refuses the trial itself.
  */
 export async function keysByTrial(
   model: Definition,
@@ -69,7 +69,8 @@ export async function keysByTrial(
     );
   } catch (error) {
     if (error instanceof ValidationError) return error;
-    // Such as a missing right to update. Class 40 asks for the whole transaction to run again.
+    // Such as a missing UPDATE privilege. Rollbacks (40), cancels (57) and lost connections (08)
+    // are rethrown.
     if (/^(?!40|57|08)./.test(sqlStateOf(error) ?? '')) return undefined;
     throw error;
   }

@@ -1,6 +1,6 @@
-// Not one `ON CONFLICT DO UPDATE`, whose row nobody could validate. Rows are looked up, and then
-// updated or inserted. An insert gives way to a row that the lookup missed, and all is looked up
-// again: a rival may have just made that row, or the server may change the key.
+// An upsert looks its rows up, then updates or inserts them: `ON CONFLICT DO UPDATE` would write a
+// row that was never validated. If an insert still conflicts, the lookup runs again, since another
+// transaction may have just inserted that row, or the server may change the key.
 
 import { assertDefined } from '../../../base/collections.js';
 import { PoiError } from '../../../base/errors.js';
@@ -50,9 +50,9 @@ export interface UpsertPlan {
 /** One input, and what is known of it so far. */
 interface Entry {
   readonly input: AnyRow;
-  /** As an insert. */
+  /** The input, drafted as an insert. */
   readonly draft: Draft;
-  /** Of the key's fields. Undefined where only the server knows them. */
+  /** The texts of the key's fields. Undefined if only the server knows them. */
   texts: TextRow | undefined;
   /** The texts come from a trial insert. */
   tried?: boolean;
@@ -63,7 +63,7 @@ interface Entry {
   ready?: Draft | undefined;
 }
 
-const insertSkipped = new Error('An insert gave way to a stored row.');
+const insertSkipped = new Error('An insert was skipped by ON CONFLICT.');
 
 /** The upserts of one call, inside its transaction. */
 export class UpsertRun {
@@ -71,7 +71,7 @@ export class UpsertRun {
   readonly #db: Handle;
   readonly #plan: UpsertPlan;
   readonly #entries: readonly Entry[];
-  /** What tells stored rows apart. With `select`, the caller may have no right to the primary key. */
+  /** The fields that identify stored rows. With `select`, the role may not be able to read the primary key. */
   readonly #locator: Fields;
 
   constructor(model: Definition, db: Handle, plan: UpsertPlan, inputs: readonly unknown[]) {
@@ -129,7 +129,7 @@ export class UpsertRun {
     for (const entry of this.#entries) entry.texts = keyOf(table, key, entry.draft);
   }
 
-  /** Looks up the rows that are new so far. Returns whether any of them is not. */
+  /** Looks up the rows that have no match yet. Returns whether it found any. */
   async #match(): Promise<boolean> {
     const { key, existing, select } = this.#plan;
     const before = this.#new();
@@ -177,7 +177,7 @@ export class UpsertRun {
     if (entries.length === 0) return false;
     const drafts = entries.map(({ ready, draft }) => ready ?? draft);
     const keys = await keysByTrial(this.#model, this.#db, this.#plan.key, drafts);
-    // Before the hooks have run, they may still mend what the server refuses.
+    // The error is final only once the hooks have run, since they may correct the row.
     if (keys instanceof ValidationError && entries.every(({ ready }) => ready)) {
       this.#db.current?.markFailed(keys);
       throw keys;
@@ -188,7 +188,7 @@ export class UpsertRun {
     return await this.#match();
   }
 
-  /** Whether a rule refused a row as new because it saw the very row that it should update. */
+  /** Whether validation failed only because a row was treated as new, and clashed with its own match. */
   async #wasMistakenForNew(error: unknown): Promise<boolean> {
     const { table, rules } = this.#model;
     if (!(error instanceof ValidationError && !error.cause && this.#db.current?.usable))
@@ -284,8 +284,8 @@ function keyOf(table: Table, key: Constraint, draft: Draft): TextRow | undefined
 }
 
 /**
- * What an update writes in place of the input's key, which the server may have changed. A column of
- * the key stays as it is stored. A field that an expression reads may hold more than the key.
+ * The key fields for an update, after the server may have changed the input's key. A plain key
+ * column is left as it is stored. A field that an index expression reads is still written.
  */
 function keyAfterTrial(table: Table, key: Constraint, input: AnyRow, texts: TextRow): AnyRow {
   const inExpressions = fieldsInExpressions(table, key);
@@ -299,7 +299,7 @@ function keyAfterTrial(table: Table, key: Constraint, input: AnyRow, texts: Text
   return Object.fromEntries(entries);
 }
 
-/** A rival's row may trip another of its unique indexes first. Deferrable ones can't be yielded to. */
+/** Any index, since a concurrent row may hit another one first. That form fails if one is deferrable. */
 function conflictTargetOf({ constraints = {} }: Table, key: Constraint): { key?: Constraint } {
   const deferrable = Object.values(constraints).some(
     (each) => each.deferrable && each.kind !== 'foreignKey',
