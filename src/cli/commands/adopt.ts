@@ -1,12 +1,5 @@
 import { counted } from '../../base/words.js';
-import {
-  command,
-  commonOptions,
-  connectionFlags,
-  deferSignals,
-  flags,
-  ignoredFlags,
-} from './command.js';
+import { command, commonOptions, deferSignals, flags, migrateFlags } from './command.js';
 
 export const adopt = command({
   usage: 'adopt',
@@ -22,10 +15,7 @@ export const adopt = command({
       describe: "Take over nothing: the other histories here are another application's",
     },
     'dry-run': flags['dry-run'],
-    tenant: flags.tenant,
-    ...connectionFlags,
-    ...ignoredFlags,
-    json: flags.json,
+    ...migrateFlags,
   },
   examples: [
     ['poi migrate adopt', 'From Drizzle, Prisma, Supabase, dbmate, Flyway and others'],

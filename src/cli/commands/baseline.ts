@@ -1,13 +1,6 @@
 import { labelOf } from '../../migrate/files/migration.js';
 import { inTenant } from '../output/report.js';
-import {
-  command,
-  commonOptions,
-  connectionFlags,
-  flags,
-  ignoredFlags,
-  selectionFlags,
-} from './command.js';
+import { command, commonOptions, flags, migrateFlags, selectionFlags } from './command.js';
 
 export const baseline = command({
   usage: 'baseline',
@@ -15,10 +8,7 @@ export const baseline = command({
   flags: {
     ...selectionFlags,
     'dry-run': flags['dry-run'],
-    tenant: flags.tenant,
-    ...connectionFlags,
-    ...ignoredFlags,
-    json: flags.json,
+    ...migrateFlags,
   },
   examples: [['poi migrate baseline --to initialSchema', 'The database has all of this already']],
   async run(args, report): Promise<undefined> {

@@ -58,6 +58,14 @@ export const ignoredFlags = {
   generate: { type: 'boolean', hidden: true },
 } as const satisfies Record<string, Options>;
 
+/** What the `migrate` commands that work on tenants have in common. */
+export const migrateFlags = {
+  tenant: flags.tenant,
+  ...connectionFlags,
+  ...ignoredFlags,
+  json: flags.json,
+} as const;
+
 type Flags = Readonly<Record<string, Options>>;
 
 export type Arguments<F extends Flags> = ArgumentsCamelCase<InferredOptionTypes<F>>;

@@ -1,14 +1,7 @@
 import { counted, printable } from '../../base/words.js';
 import type { Drift } from '../../tasks/drift.js';
 import { progressLines, scratchFlags } from '../output/replaying.js';
-import {
-  command,
-  commonOptions,
-  connectionFlags,
-  flags,
-  ignoredFlags,
-  interruptSignal,
-} from './command.js';
+import { command, commonOptions, interruptSignal, migrateFlags } from './command.js';
 
 export const drift = command({
   usage: 'drift',
@@ -21,10 +14,7 @@ export const drift = command({
       describe: 'Leave out a schema, a name or schema.name; * matches any text',
     },
     ...scratchFlags,
-    tenant: flags.tenant,
-    ...connectionFlags,
-    ...ignoredFlags,
-    json: flags.json,
+    ...migrateFlags,
   },
   examples: [
     ['poi migrate drift --env production', 'Compare production with its migrations'],

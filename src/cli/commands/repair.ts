@@ -1,7 +1,7 @@
 import { labelOf } from '../../migrate/files/migration.js';
 import type { Repair } from '../../tasks/repair.js';
 import { inTenant } from '../output/report.js';
-import { command, commonOptions, connectionFlags, flags, ignoredFlags } from './command.js';
+import { command, commonOptions, flags, migrateFlags } from './command.js';
 
 const outcomes: Record<Repair['action'], string> = {
   accepted: 'now has the checksum of its edited file',
@@ -33,10 +33,7 @@ export const repair = command({
     },
     restart: { type: 'boolean', describe: 'The finished statements have been undone by hand' },
     'dry-run': flags['dry-run'],
-    tenant: flags.tenant,
-    ...connectionFlags,
-    ...ignoredFlags,
-    json: flags.json,
+    ...migrateFlags,
   },
   examples: [['poi migrate repair', 'After correcting a comment in an applied file']],
   async run(args, report): Promise<undefined> {

@@ -3,7 +3,7 @@ import { listed, printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import type { MigrationStatus, Status } from '../../tasks/status.js';
 import { paint } from '../output/terminal.js';
-import { command, commonOptions, connectionFlags, flags, ignoredFlags } from './command.js';
+import { command, commonOptions, flags, migrateFlags } from './command.js';
 
 const colours = {
   applied: 'green',
@@ -22,10 +22,7 @@ export const status = command({
       describe: 'Exit with 1 unless every migration is applied and unchanged',
     },
     version: flags.version,
-    tenant: flags.tenant,
-    ...connectionFlags,
-    ...ignoredFlags,
-    json: flags.json,
+    ...migrateFlags,
   },
   examples: [['poi migrate status --check', 'Fail a build if the database is behind']],
   async run(args, report) {
