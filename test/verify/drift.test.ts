@@ -20,6 +20,11 @@ const schema = `
   create policy mine on users to current_user using (exists (select from named where id = 1));
   create table events (day date not null, user_id int references users) partition by range (day);
   create table events_rest partition of events default;
+  create index by_day on events (day);
+  create unlogged table cache (id serial);
+  create collation bytes from "C";
+  create text search configuration words (copy = simple);
+  create publication feed for table users;
   grant all on users to public;
   alter default privileges grant all on tables to public;`;
 
@@ -161,6 +166,21 @@ test('it does not matter who ran the migrations', async () => {
   const url = `${project.url}${project.url?.includes('?') ? '&' : '?'}options=-c%20role%3D${role}`;
   await up({ ...project.options, url, generate: false });
   expect(await messagesOf(project)).toEqual([]);
+});
+
+test('an owner or a setting is drift only if a migration names it', async () => {
+  const [named, other] = [
+    await createRole(inject('serverUrl')),
+    await createRole(inject('serverUrl')),
+  ];
+  const project = await migrated(
+    `create table a (); create table b (); alter table b owner to ${named}`,
+  );
+  await project.sql(`alter table a owner to ${other}; alter table b owner to ${other};
+    do $$ begin execute format('alter database %I set work_mem = 1234', current_database()); end $$`);
+  expect(await messagesOf(project)).toEqual([
+    `table b has the owner ${other}, where the migrations give it ${named}`,
+  ]);
 });
 
 test("a baselined database need not have poi's trigger, and may have another tool's history", async () => {

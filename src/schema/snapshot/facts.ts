@@ -10,7 +10,13 @@ export const sqlFacts = [
 ] as const;
 
 /** Those that are one expression over the columns of a table. */
-export const expressionFacts = ['default', 'generationExpression', 'using', 'withCheck'] as const;
+export const expressionFacts = [
+  'default',
+  'generationExpression',
+  'using',
+  'withCheck',
+  'rowFilter',
+] as const;
 
 export type SqlFact = (typeof sqlFacts | typeof expressionFacts)[number];
 
@@ -43,7 +49,23 @@ type TextFact =
   | 'settings'
   | 'event'
   | 'tags'
-  | 'function';
+  | 'function'
+  | 'ownerRole'
+  | 'toastOptions'
+  | 'foreignOptions'
+  | 'accessMethod'
+  | 'tablespace'
+  | 'server'
+  | 'serverType'
+  | 'wrapper'
+  | 'handler'
+  | 'validator'
+  | 'indexComment'
+  | 'cost'
+  | 'estimatedRows'
+  | 'context'
+  | 'template'
+  | 'value';
 
 type Flag =
   | 'unlogged'
@@ -60,12 +82,25 @@ type Flag =
   | 'restrictive'
   | 'strict'
   | 'leakproof'
-  | 'securityDefiner';
+  | 'securityDefiner'
+  | 'inherited'
+  | 'allTables';
+
+type ListFact =
+  | 'revokedFromOwner'
+  | 'columnOrder'
+  | 'columnOverrides'
+  | 'triggerOverrides'
+  | 'schemas'
+  | 'columns'
+  | 'operators'
+  | 'functions'
+  | 'mapping';
 
 /** What is known of an object besides its name. A fact that does not apply is absent. */
 export type ObjectFacts = { readonly [Name in SqlFact | TextFact]?: string } & {
   readonly [Name in Flag]?: true;
-} & {
+} & { readonly [Name in ListFact]?: readonly string[] } & {
   /** An enum's labels, in order and quoted. */
   readonly values?: readonly string[];
   /** Those that a policy applies to. */

@@ -32,13 +32,32 @@ export type ObjectKind =
   | 'procedure'
   | 'aggregate'
   | 'event trigger'
-  | 'default privileges';
+  | 'default privileges'
+  | 'setting'
+  | 'publication'
+  | 'foreign data wrapper'
+  | 'server'
+  | 'user mapping'
+  | 'security label'
+  | 'cast'
+  | 'operator'
+  | 'operator class'
+  | 'operator family'
+  | 'collation'
+  | 'conversion'
+  | 'text search configuration'
+  | 'text search dictionary'
+  | 'text search parser'
+  | 'text search template'
+  | 'access method'
+  | 'language'
+  | 'transform';
 
 /** Anything that a migration can create. */
 export interface SchemaObject {
   readonly kind: ObjectKind;
   readonly schema: string | null;
-  /** The table, view or type that it belongs to; or the role, for default privileges. */
+  /** The table, view or type that it belongs to; or the role, for default privileges and a user mapping. */
   readonly owner: string | null;
   readonly name: string;
   /** Equal fingerprints mean equal objects. Unequal ones need a full comparison. */
@@ -106,12 +125,13 @@ function objectOf(row: TextRow, migrators: readonly string[]): SchemaObject {
   return {
     kind: kind as ObjectKind,
     schema,
-    owner: kind === 'default privileges' ? alias(owner ?? '') : owner,
+    owner: kind === 'default privileges' || kind === 'user mapping' ? alias(owner ?? '') : owner,
     name: name ?? '',
     scope,
     fingerprint: `${facts}${grants}`,
     facts() {
       const found = JSON.parse(facts ?? '{}');
+      if (migrators.includes(found.ownerRole)) delete found.ownerRole;
       if (found.roles) found.roles = distinctSorted(found.roles.map(alias));
       const granted: [role: string, right: string, grantable: boolean][] = JSON.parse(
         grants ?? '[]',

@@ -59,6 +59,10 @@ const labels: { readonly [Name in FactName]?: string } = {
   strict: 'STRICT',
   leakproof: 'LEAKPROOF',
   securityDefiner: 'SECURITY DEFINER',
+  ownerRole: 'owner',
+  revokedFromOwner: "owner's revoked rights",
+  inherited: 'inherited-only status',
+  allTables: 'FOR ALL TABLES',
 };
 
 export function labelOfFact(fact: FactName): string {
@@ -101,6 +105,7 @@ export function nameOf({ kind, schema, owner, name }: SchemaObject): string {
   if (kind === 'schema') return name;
   if (kind === 'default privileges')
     return `${name}${schema === null ? '' : ` in ${schema}`} of ${owner}`;
+  if (kind === 'user mapping') return `for ${owner} on ${name}`;
   if (owner === null || kind === 'index' || kind === 'sequence') return qualified(schema, name);
   const table = qualified(schema, owner);
   return kind === 'column' ? `${table}.${name}` : `${name} on ${table}`;

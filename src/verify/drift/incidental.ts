@@ -16,19 +16,33 @@ interface Circumstances {
 
 export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): boolean {
   const { kind, name } = mismatch.object;
-  if (mismatch.change === 'extra') return isAnotherTools(mismatch.object, circumstances);
+  // Administrators tune a database, and a replay runs `ALTER DATABASE shop` on a stand-in.
+  if (mismatch.change === 'extra')
+    return kind === 'setting' || isAnotherTools(mismatch.object, circumstances);
   if (mismatch.change === 'missing')
     return !circumstances.ranByPoi && [triggerName, `${functionName}()`].includes(name);
   if (mismatch.change !== 'changed') return false;
 
   const { fact, expected, actual } = mismatch;
   // Each server installs the version that it ships with.
-  if (kind === 'extension') return fact === 'version';
+  if (kind === 'extension') return fact === 'version' || fact === 'comment';
   // These depend on the version that first made the database.
-  if (kind === 'schema' && name === 'public') return fact === 'comment' || fact === 'grant:PUBLIC';
+  if (kind === 'schema' && name === 'public')
+    return /^(comment|grant:PUBLIC|ownerRole)$/.test(fact);
+  // Only its own user may read them.
+  if (kind === 'user mapping') return true;
+  // Unless a migration names them, these depend on who ran it, and where.
+  if (fact === 'ownerRole' || fact === 'tablespace') return expected === undefined;
+  if (fact === 'revokedFromOwner' && !mismatch.object.facts().ownerRole) return true;
+  // From 15 on, an unlogged table's sequences are unlogged too.
+  if (kind === 'sequence' && fact === 'unlogged') return mismatch.object.owner !== null;
   // From 17 on, ALL has one privilege more.
-  const older = (rights: FactValue) => (factText(rights) ?? '').replace(/MAINTAIN[A-Z ]*(, )?/, '');
-  return fact.startsWith('grant:') && older(expected) === older(actual);
+  const older = (rights: FactValue) =>
+    (factText(rights) ?? '')
+      .split(', ')
+      .filter((right) => !right.startsWith('MAINTAIN'))
+      .join();
+  return /^(grant:|revokedFromOwner)/.test(fact) && older(expected) === older(actual);
 }
 
 /** Its tables, and the schema that it made for them. Whatever else is in that schema still counts. */

@@ -67,6 +67,8 @@ function hostAdditionMatcher({
     const { kind, schema, owner } = object;
     if (kind === 'extension') return hostSchemas.has(object.facts().schema ?? '');
     if (kind === 'event trigger') return isHostFunction(object.facts().function);
+    // Hosts publish tables for their own services. One of the project's tables in it still counts.
+    if (kind === 'publication' && owner === null) return made.length > 0;
     const table = `${schema}\0${owner}`;
     if (ownTables.has(table)) return false;
     if (!hostTables.has(table)) return hostSchemas.has(schema ?? '');
