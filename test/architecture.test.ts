@@ -10,7 +10,7 @@ const layers = [
   ['tasks'],
   ['verify', 'transfer'],
   ['scratch'],
-  ['migrate', 'generate'],
+  ['migrate', 'generate', 'rows'],
   ['context', 'schema'],
   ['sqltext'],
   ['model', 'frame'],

@@ -26,7 +26,7 @@ const relations = `
 /** @param wanted `name` or `schema.name`, with or without quotes. Its case counts only where it must. */
 export async function readTable(connection: Connection, wanted: string): Promise<NamedTable> {
   const { oid, label } = await find(connection, wanted);
-  const { tables } = await readSchema(connection, { only: Number(oid), int8: 'string' });
+  const { tables } = await readSchema(connection, { only: [Number(oid)], int8: 'string' });
   return { ...assertDefined(tables[0]), label };
 }
 

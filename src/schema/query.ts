@@ -16,8 +16,8 @@ export interface CatalogScope {
   readonly schemas?: readonly string[] | undefined;
   /** Schemas to leave out, whatever `schemas` says. */
   readonly without?: readonly string[];
-  /** The OID of a table or a partition: that one alone, and the types that it uses. */
-  readonly only?: number;
+  /** The OIDs of tables or partitions: those alone, and the types that they use. */
+  readonly only?: readonly number[];
 }
 
 /**
@@ -42,7 +42,7 @@ export function catalogQuery(
       SELECT oid FROM pg_class c
       WHERE relkind IN ${tableKinds} AND NOT relispartition AND relnamespace IN (TABLE schemas)
         AND ${isOutsideExtensions('c')}
-      ${only === undefined ? '' : `UNION ALL SELECT ${only}::oid`}
+      ${only === undefined ? '' : `UNION ALL SELECT unnest('{${only}}'::oid[])`}
     ), standalone AS (
       SELECT t.oid FROM pg_type t LEFT JOIN pg_class c ON c.oid = t.typrelid AND c.relkind = 'c'
       WHERE (t.typtype IN ('e', 'd') OR c.oid IS NOT NULL) AND t.typnamespace IN (TABLE schemas)
@@ -99,7 +99,7 @@ const columns = `
   WHERE a.attrelid IN (TABLE tables) AND a.attnum > 0 AND NOT a.attisdropped
   ORDER BY a.attrelid, a.attnum`;
 
-// A foreign key to a partitioned table has a copy for each partition, and those have a parent.
+// A foreign key to a partitioned table has a copy for each partition, whose parent is on the same table.
 // A temporal one refers to no single row.
 const constraints = (version: number) =>
   `
@@ -112,7 +112,8 @@ const constraints = (version: number) =>
      FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.oid = k.confrelid
        AND ${version < 180000 || 'NOT k.conperiod'}) AS references
   FROM pg_constraint k
-  WHERE k.contype IN ('f', 'c') AND k.conparentid = 0 AND k.conrelid IN (TABLE tables)
+  WHERE k.contype IN ('f', 'c') AND k.conrelid IN (TABLE tables)
+    AND (k.conparentid = 0 OR k.conrelid <> (SELECT conrelid FROM pg_constraint WHERE oid = k.conparentid))
   UNION ALL
   SELECT i.indrelid::int8, c.relname, CASE WHEN i.indisprimary THEN 'primaryKey' WHEN i.indisexclusion THEN 'exclusion' ELSE 'unique' END,
     ${columnNames('i.indrelid', 'i.indkey[:i.indnkeyatts - 1]')},

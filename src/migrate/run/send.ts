@@ -1,5 +1,5 @@
 import { quoteName, quoteText } from '../../base/quote.js';
-import { deferrableConstraints } from '../../schema/lookups/tables.js';
+import { deferredChecksSql } from '../../schema/lookups/tables.js';
 import { kindOf } from '../../sqltext/classify.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
@@ -55,13 +55,8 @@ async function setIsolationLevel(
   }
 }
 
-/** By name, since `ALL IMMEDIATE` would hold for the rest of the script, and for constraints yet to come. */
 async function runDeferredChecks(session: MigrationSession): Promise<void> {
-  const constraints = await deferrableConstraints(session.connection);
-  const setting = (mode: string, chosen: typeof constraints) =>
-    chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(({ name }) => name)} ${mode};` : '';
-  const initiallyDeferred = constraints.filter((each) => each.initiallyDeferred);
-  const sql = setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
+  const sql = await deferredChecksSql(session.connection);
   if (sql !== '') await session.runCancellable(() => session.connection.rows(sql));
 }
 

@@ -94,7 +94,7 @@ interface DeferrableConstraint {
 }
 
 /** As SET CONSTRAINTS names them: one name stands for every constraint so called in its schema. */
-export function deferrableConstraints(connection: Connection): Promise<DeferrableConstraint[]> {
+function deferrableConstraints(connection: Connection): Promise<DeferrableConstraint[]> {
   return selectRows(
     connection,
     `SELECT pg_catalog.format('%I.%I', n.nspname, c.conname) AS name,
@@ -103,4 +103,16 @@ export function deferrableConstraints(connection: Connection): Promise<Deferrabl
      WHERE pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND NOT pg_catalog.pg_is_other_temp_schema(n.oid)
      GROUP BY n.nspname, c.conname HAVING pg_catalog.bool_or(c.condeferrable)`,
   );
+}
+
+/**
+ * Statements that run the checks which are waiting for COMMIT. They go by name, since `ALL IMMEDIATE`
+ * would hold for the rest of the transaction, and for constraints yet to come.
+ */
+export async function deferredChecksSql(connection: Connection): Promise<string> {
+  const constraints = await deferrableConstraints(connection);
+  const setting = (mode: string, chosen: typeof constraints) =>
+    chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(({ name }) => name)} ${mode};` : '';
+  const initiallyDeferred = constraints.filter((each) => each.initiallyDeferred);
+  return setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
 }

@@ -1,0 +1,71 @@
+// What a table demands of a new row, in the form that the planner needs.
+import { memoize } from '../base/collections.js';
+import { type CatalogColumn, generationExpression, keyOf } from '../schema/schema.js';
+import type { GraphTable } from '../schema/table-graph.js';
+import { domainForbidsNull } from '../values/sql-type.js';
+import { clausesOf, inline, namesUsedBy } from './clauses.js';
+import type { Condition } from './solve.js';
+
+export interface ParentKey {
+  readonly columns: readonly string[];
+  /** The `keyOf` the table that it refers to. */
+  readonly parent: string;
+  readonly parentColumns: readonly string[];
+}
+
+export const isNullable = ({ notNull, type }: CatalogColumn): boolean =>
+  !notNull && !domainForbidsNull(type);
+
+export const rulesOf = memoize((table: GraphTable) => {
+  const columns = table.columns.filter((column) => !generationExpression(column));
+  const generated = new Map<string, string>();
+  for (const column of table.columns) {
+    const expression = generationExpression(column);
+    if (expression) generated.set(column.name, `((${expression})::${column.spelled})`);
+  }
+  const asCondition = (text: string): Condition => {
+    const sql = inline(text, generated);
+    const used = namesUsedBy(sql);
+    return { sql, columns: columns.map(({ name }) => name).filter((name) => used.includes(name)) };
+  };
+
+  const checks = [table.bounds, ...table.constraints.map(({ check }) => check)];
+  // These only have to be computed without an error.
+  const computed = [
+    ...generated.values(),
+    ...table.constraints.flatMap(({ expressions }) => expressions),
+  ];
+  const conditions = [
+    ...checks.filter((check) => check !== null),
+    ...computed.map((sql) => `num_nulls(${sql}) < 2`),
+  ].map(asCondition);
+
+  const foreignKeys = table.constraints
+    .flatMap(({ columns, references }): ParentKey[] =>
+      references ? [{ columns, parent: keyOf(references), parentColumns: references.columns }] : [],
+    )
+    .sort((a, b) => b.columns.length - a.columns.length);
+
+  const keys = table.constraints.filter(({ kind }) => kind !== 'check');
+  return {
+    /** Those that an INSERT can set. */
+    columns,
+    conditions,
+    /** The widest first, since it settles most. */
+    foreignKeys,
+    keyColumns: new Set(keys.flatMap((key) => key.columns)),
+    checkClauses: conditions.flatMap(({ sql }) => clausesOf(sql)),
+    triggerClauses: table.triggerSources.flatMap(clausesOf),
+    /** By a constraint's name, the columns that decide whether it holds. */
+    columnsOf: new Map(
+      table.constraints.map(({ name, columns, expressions, predicate }) => {
+        const parts = [
+          ...columns.map((column) => generated.get(column)),
+          ...expressions,
+          predicate,
+        ];
+        return [name, [...columns, ...asCondition(parts.join(' ')).columns]];
+      }),
+    ),
+  };
+});
