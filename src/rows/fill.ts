@@ -1,9 +1,9 @@
 // Fills tables with made-up rows that their constraints allow.
 import type { Connection } from '../db/connection/connection.js';
 import { SqlState } from '../db/wire/database-error.js';
+import { type GraphTable, readTableGraph, type TableGraph } from '../schema/lookups/table-graph.js';
 import { deferredChecksSql } from '../schema/lookups/tables.js';
 import { keyOf, type QualifiedName } from '../schema/schema.js';
-import { type GraphTable, readTableGraph, type TableGraph } from '../schema/table-graph.js';
 import { type Inserter, insertRow } from './insert.js';
 import { RowPlanner, tableSql } from './plan.js';
 import { rulesOf } from './table-rules.js';

@@ -2,8 +2,8 @@
 import { quoteName } from '../base/quote.js';
 import type { Connection } from '../db/connection/connection.js';
 import { DatabaseError } from '../db/wire/database-error.js';
+import type { GraphTable } from '../schema/lookups/table-graph.js';
 import { keyOf } from '../schema/schema.js';
-import type { GraphTable } from '../schema/table-graph.js';
 import { type Attempt, type PlannedRow, type RowPlanner, tableSql } from './plan.js';
 import { seededRandom } from './random.js';
 import { literal } from './solve.js';

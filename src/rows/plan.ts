@@ -2,8 +2,8 @@
 import { assertDefined } from '../base/collections.js';
 import { quoteName } from '../base/quote.js';
 import type { Connection } from '../db/connection/connection.js';
+import type { GraphTable, TableGraph } from '../schema/lookups/table-graph.js';
 import { type CatalogColumn, keyOf } from '../schema/schema.js';
-import type { GraphTable, TableGraph } from '../schema/table-graph.js';
 import { scalarName } from '../values/sql-type.js';
 import { candidatesOf, isRestricted } from './candidates.js';
 import { type Clause, clausesOf } from './clauses.js';

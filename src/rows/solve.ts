@@ -16,7 +16,7 @@ export interface Unknown {
   readonly nullCost: number;
 }
 
-export interface Condition {
+export interface RowCondition {
   readonly sql: string;
   readonly columns: readonly string[];
 }
@@ -29,7 +29,7 @@ export const literal = (cell: Cell): string => (cell === null ? 'NULL' : quoteTe
 export async function solve(
   connection: Connection,
   given: readonly Unknown[],
-  conditions: readonly Condition[],
+  conditions: readonly RowCondition[],
 ): Promise<Map<string, Cell>> {
   const unknowns: Unknown[] = [];
   for (const unknown of given) {
@@ -78,7 +78,7 @@ function withinLimit(unknowns: readonly Unknown[]): Unknown[] {
 async function search(
   connection: Connection,
   unknowns: readonly Unknown[],
-  conditions: readonly Condition[],
+  conditions: readonly RowCondition[],
   limit: number,
 ): Promise<Cell[][]> {
   const lists = unknowns.map(

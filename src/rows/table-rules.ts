@@ -1,10 +1,10 @@
 // What a table demands of a new row, in the form that the planner needs.
 import { memoize } from '../base/collections.js';
+import type { GraphTable } from '../schema/lookups/table-graph.js';
 import { type CatalogColumn, generationExpression, keyOf } from '../schema/schema.js';
-import type { GraphTable } from '../schema/table-graph.js';
 import { domainForbidsNull } from '../values/sql-type.js';
 import { clausesOf, inline, namesUsedBy } from './clauses.js';
-import type { Condition } from './solve.js';
+import type { RowCondition } from './solve.js';
 
 export interface ParentKey {
   readonly columns: readonly string[];
@@ -23,7 +23,7 @@ export const rulesOf = memoize((table: GraphTable) => {
     const expression = generationExpression(column);
     if (expression) generated.set(column.name, `((${expression})::${column.spelled})`);
   }
-  const asCondition = (text: string): Condition => {
+  const asCondition = (text: string): RowCondition => {
     const sql = inline(text, generated);
     const used = namesUsedBy(sql);
     return { sql, columns: columns.map(({ name }) => name).filter((name) => used.includes(name)) };

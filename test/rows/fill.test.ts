@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
 import { Connection } from '../../src/db/connection/connection.js';
 import { type FillOptions, fillTables } from '../../src/rows/fill.js';
@@ -27,7 +28,7 @@ async function fill(schema: string, options?: FillOptions) {
 }
 
 test('fills every table of the awkward schema', async () => {
-  const counts = Object.values(await fill(fixture('awkward.sql')));
+  const counts = Object.values(await fill(readFileSync(fixture('awkward.sql'), 'utf8')));
   expect(counts.length).toBeGreaterThan(70);
   expect(counts.filter((count) => !(count >= 3))).toEqual([]);
 });

@@ -1,12 +1,12 @@
 // Some tables with all that an INSERT into them involves: their partitions, and the tables that they refer to.
-import { assertDefined } from '../base/collections.js';
-import { quoteName, quoteText } from '../base/quote.js';
-import type { Connection } from '../db/connection/connection.js';
-import { selectRows } from './lookups/select.js';
-import { readSchema } from './read.js';
-import { type CatalogTable, type CatalogType, keyOf, type QualifiedName } from './schema.js';
-import { withRollback } from './snapshot/snapshot.js';
-import { firstUserOid, isOutsideExtensions, isUserSchema } from './sql.js';
+import { assertDefined } from '../../base/collections.js';
+import { quoteName, quoteText } from '../../base/quote.js';
+import type { Connection } from '../../db/connection/connection.js';
+import { readSchema } from '../read.js';
+import { type CatalogTable, type CatalogType, keyOf, type QualifiedName } from '../schema.js';
+import { withRollback } from '../snapshot/snapshot.js';
+import { firstUserOid, isOutsideExtensions, isUserSchema } from '../sql.js';
+import { selectRows } from './select.js';
 
 interface InsertFacts {
   readonly oid: number;
