@@ -11,12 +11,12 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
 
 /** Runs `compute` once for each object that it is given. */
 export function memoize<K extends object, V>(compute: (key: K) => V): (key: K) => V {
-  const assertDefined = new WeakMap<K, V>();
+  const cache = new WeakMap<K, V>();
   return (key) => {
-    let value = assertDefined.get(key);
+    let value = cache.get(key);
     if (value === undefined) {
       value = compute(key);
-      assertDefined.set(key, value);
+      cache.set(key, value);
     }
     return value;
   };
@@ -24,13 +24,13 @@ export function memoize<K extends object, V>(compute: (key: K) => V): (key: K) =
 
 /** For a function of a name, which a schema asks the same few thousand things many times over. */
 export function memoizeText<V>(compute: (text: string) => V): (text: string) => V {
-  const assertDefined = new Map<string, V>();
+  const cache = new Map<string, V>();
   return (text) => {
-    let value = assertDefined.get(text);
+    let value = cache.get(text);
     if (value === undefined) {
-      if (assertDefined.size >= 20_000) assertDefined.clear();
+      if (cache.size >= 20_000) cache.clear();
       value = compute(text);
-      assertDefined.set(text, value);
+      cache.set(text, value);
     }
     return value;
   };
