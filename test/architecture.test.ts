@@ -8,7 +8,7 @@ import { repository } from './support/command.js';
 const layers = [
   ['cli'],
   ['tasks'],
-  ['verify', 'transfer'],
+  ['verify', 'authoring', 'transfer'],
   ['scratch'],
   ['migrate', 'generate', 'rows'],
   ['context', 'schema'],

@@ -79,7 +79,7 @@ export class Replay {
     });
   }
 
-  /** Another one after each `rebuild`. */
+  /** Another one after each `rebuild` and each copy. */
   get connection(): Connection {
     return assertDefined(this.#current).context.connection;
   }
@@ -167,6 +167,38 @@ export class Replay {
     for (const up of this.#applied.splice(0)) await this.apply(up);
   }
 
+  /** Does `work` on a throwaway copy of the database as it is now. This replay can go on meanwhile. */
+  async withCopy<T>(work: (copy: Replay) => Promise<T>): Promise<T> {
+    const scratch = await this.#whileDisconnected(() => this.#scratch.copy());
+    const copy = new Replay(this.#context, scratch);
+    try {
+      await copy.#open();
+      return await work(copy);
+    } finally {
+      await copy.#disconnect();
+      await scratch.drop();
+    }
+  }
+
+  /** Starts from the last of these templates that the server has. Returns its index, or else 0. */
+  async restore(templates: readonly string[]): Promise<number> {
+    const present = templates[0] ? await this.#scratch.templatesLike(templates[0]) : [];
+    const index = templates.findLastIndex((name) => present.includes(name));
+    if (index > 0) await this.#whileDisconnected(() => this.#scratch.reset(templates[index]));
+    return Math.max(index, 0);
+  }
+
+  saveAs(template: string): Promise<void> {
+    return this.#whileDisconnected(() => this.#scratch.saveAs(template));
+  }
+
+  async #whileDisconnected<T>(work: () => Promise<T>): Promise<T> {
+    await this.#disconnect();
+    const result = await work();
+    await this.#open();
+    return result;
+  }
+
   async #loadPlatform(script: Script): Promise<void> {
     const { target, objects } = this.#scratch;
     const read = () => withConnection(target, readObjects);
@@ -177,6 +209,10 @@ export class Replay {
 
   async #connect(): Promise<void> {
     if (this.#platform) await this.#loadPlatform(this.#platform);
+    await this.#open();
+  }
+
+  async #open(): Promise<void> {
     const connection = await Connection.open(this.#scratch.target);
     try {
       await this.#setUp(connection);

@@ -6,6 +6,7 @@ import { quoteName } from '../base/quote.js';
 import { type Connection, withConnection } from '../db/connection/connection.js';
 import { DatabaseError } from '../db/wire/database-error.js';
 import { parseTarget, type Target } from '../url/target.js';
+import { cloneDatabase } from './clone.js';
 import { withThrowawayServer } from './server.js';
 import { ServerObjects } from './server-objects.js';
 
@@ -17,14 +18,15 @@ interface ScratchOptions {
 /** A run sets `application_name` to its database's name. A database with no such session was left by a killed run. */
 const abandoned = `
   SELECT datname FROM pg_catalog.pg_database
-  WHERE datname ~ '^poi_scratch_[0-9a-f]{16}$' AND pg_catalog.pg_get_userbyid(datdba) = current_user
-    AND datname NOT IN (SELECT application_name FROM pg_catalog.pg_stat_activity WHERE application_name IS NOT NULL)`;
+  WHERE datname ~ '^poi_scratch_[0-9a-f]{16}(_[0-9]+)*$' AND pg_catalog.pg_get_userbyid(datdba) = current_user
+    AND pg_catalog.left(datname, 28) NOT IN (SELECT application_name FROM pg_catalog.pg_stat_activity WHERE application_name IS NOT NULL)`;
 
 /** A throwaway database that can be reset. */
 export class Scratch {
   readonly target: Target;
   readonly objects: ServerObjects;
   readonly #admin: Connection;
+  #copies = 0;
 
   constructor(admin: Connection, target: Target, objects: ServerObjects) {
     this.target = target;
@@ -32,14 +34,45 @@ export class Scratch {
     this.#admin = admin;
   }
 
-  /** Leaves the database empty, and the server as it was found. */
-  async reset(): Promise<void> {
+  /** Leaves the database empty, or as a template has it, and the server as it was found. */
+  async reset(template?: string): Promise<void> {
     await this.remove();
-    await this.#create('database', this.target.database);
+    await (template
+      ? this.#clone(template, this.target.database)
+      : this.#create('database', this.target.database));
+  }
+
+  /** Nobody may be connected to this database meanwhile. The caller drops the copy. */
+  async copy(): Promise<Scratch> {
+    const database = `${this.target.database}_${++this.#copies}`;
+    await this.#clone(this.target.database, database);
+    return new Scratch(this.#admin, { ...this.target, database }, this.objects);
+  }
+
+  /** The templates that differ from this one only in the digest that ends their name. */
+  async templatesLike(name: string): Promise<string[]> {
+    const rows = await this.#admin.rows(
+      'SELECT datname FROM pg_catalog.pg_database WHERE pg_catalog.starts_with(datname, $1)',
+      [name.replace(/[^_]*$/, '')],
+    );
+    return rows.map(([each]) => each ?? '');
+  }
+
+  /** Keeps a copy beyond this run, in place of earlier ones. Not one that needs a role which this run will drop. */
+  async saveAs(template: string): Promise<void> {
+    if (this.objects.hasRoles) return;
+    for (const name of await this.templatesLike(template)) await dropDatabase(this.#admin, name);
+    // Under a name that a later run cleans up, until its settings are there too.
+    const { target } = await this.copy();
+    await this.#admin.rows(`ALTER DATABASE ${target.database} RENAME TO ${template}`);
+  }
+
+  drop(): Promise<void> {
+    return dropDatabase(this.#admin, this.target.database);
   }
 
   async remove(): Promise<void> {
-    await dropDatabase(this.#admin, this.target.database);
+    await this.drop();
     await this.objects.dropRoles();
   }
 
@@ -64,9 +97,19 @@ export class Scratch {
         { cause: error },
       );
     });
+    await this.#claim(kind, name);
+  }
+
+  async #clone(template: string, name: string): Promise<void> {
+    await cloneDatabase(this.#admin, template, name);
+    await this.#claim('database', name);
+  }
+
+  async #claim(kind: 'role' | 'database', name: string): Promise<void> {
     const lookup =
       kind === 'role' ? 'pg_roles WHERE rolname = $1' : 'pg_database WHERE datname = $1';
     this.objects.claim(
+      kind,
       assertDefined(await this.#admin.value(`SELECT oid FROM pg_catalog.${lookup}`, [name])),
     );
   }

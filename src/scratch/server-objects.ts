@@ -48,7 +48,7 @@ export class ServerObjects {
   readonly shared: boolean;
   readonly #admin: Connection;
   readonly #query: string;
-  readonly #owned = new Set<string>();
+  readonly #owned = new Map<string, 'role' | 'database'>();
   #committed: ServerRows = new Map();
 
   private constructor(admin: Connection, query: string, { shared }: { shared: boolean }) {
@@ -67,8 +67,13 @@ export class ServerObjects {
     return new ServerObjects(admin, parameters ? query + andParameters : query, options);
   }
 
-  claim(oid: string): void {
-    this.#owned.add(oid);
+  /** Whether this replay has made a role. */
+  get hasRoles(): boolean {
+    return [...this.#owned.values()].includes('role');
+  }
+
+  claim(kind: 'role' | 'database', oid: string): void {
+    this.#owned.set(oid, kind);
   }
 
   /** Call it before a commit. What the transaction has changed is what no other session sees yet. */
@@ -86,7 +91,7 @@ export class ServerObjects {
 
     const existing = new Set([...earlier.values()].flatMap(({ subjects }) => subjects));
     for (const { isRole, subjects } of changed)
-      for (const oid of subjects) if (isRole && !existing.has(oid)) this.claim(oid);
+      for (const oid of subjects) if (isRole && !existing.has(oid)) this.claim('role', oid);
     const foreign = changed.find(({ subjects }) => !subjects.some((oid) => this.#owned.has(oid)));
     if (!foreign) return;
     throw new PoiError(
@@ -101,7 +106,7 @@ export class ServerObjects {
     const names = await this.#admin.rows(
       `SELECT rolname FROM pg_catalog.pg_roles
        WHERE oid = ANY ($1::oid[]) OR (NOT $2 AND oid >= ${firstUserOid}) ORDER BY oid DESC`,
-      [`{${[...this.#owned]}}`, String(this.shared)],
+      [`{${[...this.#owned.keys()]}}`, String(this.shared)],
     );
     for (const [name] of names) {
       const role = quoteName(name ?? '');

@@ -1,9 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { PoiError } from '../base/errors.js';
-import { quoteName, quoteText } from '../base/quote.js';
+import { quoteName } from '../base/quote.js';
 import type { CommandContext } from '../context/context.js';
 import { type ConnectOptions, connect } from '../db/connect.js';
-import { type Connection, withConnection } from '../db/connection/connection.js';
+import { withConnection } from '../db/connection/connection.js';
 import type { Db } from '../db/handle/db.js';
 import { withContext } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
@@ -15,7 +15,7 @@ import { chooseEnvironment } from '../project/environment.js';
 import { locateDatabase } from '../project/locate.js';
 import { openProject } from '../project/project.js';
 import { databasesStartingWith } from '../schema/lookups/server.js';
-import { databaseSettings } from '../schema/lookups/settings.js';
+import { cloneDatabase } from '../scratch/clone.js';
 import { formatUrl } from '../url/format-url.js';
 import { up } from './run-migrations.js';
 
@@ -61,7 +61,7 @@ export async function createTestDatabase(options: TestDatabaseOptions = {}): Pro
 
   // The migration lock makes test files that start together take turns.
   await withContext({ cwd, env, url: given }, 'create', async (context) =>
-    clone(context.connection, await ensureTemplate(context, prefix), name),
+    cloneDatabase(context.connection, await ensureTemplate(context, prefix), name),
   );
 
   const drop = async () => {
@@ -104,17 +104,6 @@ async function ensureTemplate(
   });
   await connection.rows(`ALTER DATABASE ${draft} RENAME TO ${template}`);
   return template;
-}
-
-async function clone(connection: Connection, template: string, copy: string): Promise<void> {
-  await connection.rows(`CREATE DATABASE ${copy} TEMPLATE ${template}`);
-  // A template's ALTER DATABASE settings are not copied with it. Only FROM CURRENT takes a list,
-  // such as a search path, in the form in which it is stored.
-  for (const { role, name, value } of await databaseSettings(connection, template))
-    await connection.rows(
-      `SELECT pg_catalog.set_config(${quoteText(name)}, ${quoteText(value)}, true);
-       ALTER ROLE ${role} IN DATABASE ${copy} SET ${quoteName(name)} FROM CURRENT`,
-    );
 }
 
 function isLeftOver(name: string): boolean {

@@ -202,6 +202,15 @@ export class Connection {
     return (await this.rows(text, values))[0]?.[0] ?? undefined;
   }
 
+  /**
+   * Lends pg's own client to a library that needs one.
+   *
+   * @internal Its declaration would need pg's types, which users don't have.
+   */
+  withClient<T>(work: (client: pg.Client) => Promise<T>): Promise<T> {
+    return this.#mutex.run(() => work(this.#client));
+  }
+
   /** Returns a function that unsubscribes. */
   onNotice(listener: (notice: Notice) => void): () => void {
     const hear = ({ severity = 'NOTICE', code = '', message = '', detail, hint }: PgNotice) =>

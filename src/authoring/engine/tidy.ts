@@ -1,0 +1,79 @@
+// Makes planned statements read as a person's SQL.
+import type { ScanToken } from 'libpg-query';
+import { quoteName, quoteText } from '../../base/quote.js';
+import { outsideStrings } from '../../base/sql-quotes.js';
+import { plainName } from '../../migrate/scaffold/table-sql.js';
+import { loadParser, type Parser } from '../../sqltext/parser.js';
+import { type Change, maxWidth, wrap } from './delta.js';
+
+/** @param home The schema that is first on the search path. Its name is left out. */
+export async function scriptOf(
+  changes: readonly Pick<Change, 'sql'>[],
+  home: string,
+): Promise<string> {
+  const parser = await loadParser();
+  const statements = changes.map(({ sql }) => `${tidy(sql, home, parser)};\n`);
+  // A statement of several lines stands apart.
+  const isTall = (text = '') => text.trimEnd().includes('\n');
+  return statements
+    .map((text, index) =>
+      index > 0 && (isTall(text) || isTall(statements[index - 1])) ? `\n${text}` : text,
+    )
+    .join('');
+}
+
+const shorter: readonly [long: RegExp, short: string][] = [
+  [/\btimestamp(\(\d\))? with time zone\b/g, 'timestamptz$1'],
+  [/\btimestamp(\(\d\))? without time zone\b/g, 'timestamp$1'],
+  [/\bcharacter varying\b/g, 'varchar'],
+  [/__pgdelta_replaced\b/g, '_old'],
+  [/ USING btree \(/g, ' ('],
+];
+
+/** What a sequence has unless it says otherwise. */
+const sequenceDefaults =
+  / (AS bigint|INCREMENT BY 1|MINVALUE 1|START WITH 1|CACHE 1|NO CYCLE|MAXVALUE 9223372036854775807|(?<=AS integer.*)MAXVALUE 2147483647)\b/g;
+
+function tidy(statement: string, home: string, parser: Parser): string {
+  // A function's body is the user's own text.
+  const [, head = statement, body = ''] =
+    /^(CREATE (?:OR REPLACE )?(?:FUNCTION|PROCEDURE) .*?)(\nAS .*)$/s.exec(statement) ?? [];
+  let sql = outsideStrings(head, (text) =>
+    shorter.reduce((each, [long, short]) => each.replace(long, short), text),
+  );
+  if (sql.startsWith('CREATE SEQUENCE')) sql = sql.replace(sequenceDefaults, '');
+  const plain = respell(sql + body, home, parser)
+    .trim()
+    .replace(/;$/, '');
+  const isList = /^create table .*\(.+\)|^alter table .*, (add|drop) column /s.test(plain);
+  if (plain.includes('\n'))
+    return plain.replace(/^(create [^\n]*?view [^\n]*? as) +select/, '$1\n select');
+  return isList || plain.length > maxWidth ? wrap(plain) : plain;
+}
+
+/** Keywords in lower case, quotes only where they are needed, and no `home.`. */
+function respell(sql: string, home: string, parser: Parser): string {
+  const tokens = parser.tokens(sql) ?? [];
+  const bytes = Buffer.from(sql);
+  const homes = [plainName(home, parser), quoteName(home)];
+  const isQualifier = (at: number) =>
+    homes.includes(tokens[at]?.text ?? '') &&
+    tokens[at + 1]?.text === '.' &&
+    tokens[at - 1]?.text !== '.';
+  const spell = (token: ScanToken, at: number) => {
+    const text = bytes.subarray(token.start, token.end).toString();
+    if (isQualifier(at) || isQualifier(at - 1)) return '';
+    if (/^[A-Z_]+$/.test(text)) return text.toLowerCase();
+    if (text.startsWith('"')) return plainName(text.slice(1, -1).replaceAll('""', '"'), parser);
+    const isName =
+      tokens[at + 2]?.text === 'regclass' || tokens[at - 2]?.text === 'pg_get_serial_sequence';
+    return isName && text.startsWith("'")
+      ? quoteText(respell(text.slice(1, -1).replaceAll("''", "'"), home, parser))
+      : text;
+  };
+  const gapBefore = (at: number) =>
+    bytes.subarray(tokens[at - 1]?.end ?? 0, tokens[at]?.start).toString();
+  return (
+    tokens.map((token, at) => gapBefore(at) + spell(token, at)).join('') + gapBefore(tokens.length)
+  );
+}

@@ -1,0 +1,102 @@
+// The names of objects by OID and column number, which a rename leaves as they are.
+import type { Connection } from '../db/connection/connection.js';
+import { firstUserOid, isOutsideExtensions, isUserSchema, jsonRows } from './sql.js';
+
+export interface Identity {
+  /** The same before and after a rename, and in a copy of the database. */
+  readonly id: string;
+  /** As ALTER and DROP spell it, such as `MATERIALIZED VIEW`; or `VALUE` for an enum's label. */
+  readonly kind: string;
+  readonly name: string;
+  /** The id of the object that it is a part of, such as a column's table; or else of its schema. */
+  readonly parent: string | null;
+  /** The id of the object within which its name is unique: an index's is its table's schema. */
+  readonly namespace: string | null;
+  /** A routine's argument types. */
+  readonly signature: string | null;
+  /** A column that is renamed with its parent table's. */
+  readonly inherited: boolean;
+  /** A table or a column that holds values of its own. */
+  readonly stored: boolean;
+}
+
+export type Identities = ReadonlyMap<string, Identity>;
+
+const isOwn = (row: string) => `${row}.oid >= ${firstUserOid} AND ${isOutsideExtensions(row)}`;
+
+/** An object whose name is unique within its parent. */
+const simple = (kind: string, catalog: string, name: string, parent: string, condition = 'true') =>
+  `SELECT x.oid::text, '${kind}', ${name}, (${parent})::text, (${parent})::text, NULL, false, false
+   FROM ${catalog} x WHERE ${isOwn('x')} AND ${condition}`;
+
+const selectIdentities = jsonRows(`
+  SELECT oid::text AS id, 'SCHEMA' AS kind, nspname AS name, NULL::text AS parent, NULL::text AS namespace,
+    NULL::text AS signature, false AS inherited, false AS stored
+  FROM pg_namespace WHERE ${isUserSchema}
+  UNION ALL
+  SELECT c.oid::text, CASE c.relkind WHEN 'v' THEN 'VIEW' WHEN 'm' THEN 'MATERIALIZED VIEW' WHEN 'f' THEN 'FOREIGN TABLE'
+      WHEN 'S' THEN 'SEQUENCE' WHEN 'i' THEN 'INDEX' WHEN 'I' THEN 'INDEX' ELSE 'TABLE' END, c.relname,
+    coalesce(i.indrelid, d.refobjid, c.relnamespace)::text, c.relnamespace::text, NULL, false, c.relkind = 'r'
+  FROM pg_class c LEFT JOIN pg_index i ON i.indexrelid = c.oid
+    LEFT JOIN pg_depend d ON c.relkind = 'S' AND (d.classid, d.objid, d.refclassid) = (c.tableoid, c.oid, c.tableoid)
+  WHERE ${isOwn('c')} AND c.relkind NOT IN ('c', 't')
+    AND c.oid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))
+  UNION ALL
+  SELECT c.oid || '.' || attnum, CASE c.relkind WHEN 'c' THEN 'ATTRIBUTE' ELSE 'COLUMN' END, attname, owner::text, owner::text,
+    NULL, attinhcount > 0, c.relkind IN ('r', 'p') AND attgenerated = ''
+  FROM pg_class c JOIN pg_attribute ON attrelid = c.oid, LATERAL (SELECT CASE c.relkind WHEN 'c' THEN c.reltype ELSE c.oid END) o (owner)
+  WHERE ${isOwn('c')} AND c.relkind IN ('r', 'p', 'v', 'm', 'f', 'c') AND attnum > 0 AND NOT attisdropped
+  UNION ALL
+  SELECT p.oid::text, CASE prokind WHEN 'p' THEN 'PROCEDURE' WHEN 'a' THEN 'AGGREGATE' ELSE 'FUNCTION' END, proname,
+    pronamespace::text, pronamespace::text, oidvectortypes(proargtypes), false, false
+  FROM pg_proc p WHERE ${isOwn('p')}
+  UNION ALL ${[
+    simple('DOMAIN', 'pg_type', 'typname', 'typnamespace', `typtype = 'd'`),
+    simple(
+      'TYPE',
+      'pg_type',
+      'typname',
+      'typnamespace',
+      `(typtype IN ('e', 'r') OR typrelid IN (SELECT oid FROM pg_class WHERE relkind = 'c'))`,
+    ),
+    simple('VALUE', 'pg_enum', 'enumlabel', 'enumtypid'),
+    simple(
+      'CONSTRAINT',
+      'pg_constraint',
+      'conname',
+      'greatest(conrelid, contypid)',
+      `contype <> 't' AND (coninhcount = 0 OR contype IN ('p', 'u', 'x'))`,
+    ),
+    simple('TRIGGER', 'pg_trigger', 'tgname', 'tgrelid', 'NOT tgisinternal AND tgparentid = 0'),
+    simple('POLICY', 'pg_policy', 'polname', 'polrelid'),
+    simple('RULE', 'pg_rewrite', 'rulename', 'ev_class', `ev_type <> '1'`),
+    simple('STATISTICS', 'pg_statistic_ext', 'stxname', 'stxnamespace'),
+    simple('COLLATION', 'pg_collation', 'collname', 'collnamespace'),
+    simple('PUBLICATION', 'pg_publication', 'pubname', 'NULL'),
+    simple('EVENT TRIGGER', 'pg_event_trigger', 'evtname', 'NULL'),
+  ].join(' UNION ALL ')}`);
+
+export async function readIdentities(connection: Connection): Promise<Identities> {
+  const all: Identity[] = JSON.parse(
+    (await connection.value(`SELECT ${selectIdentities}`)) ?? '[]',
+  );
+  const byId = new Map(all.map((each) => [each.id, each]));
+  // Such as the objects of a temporary schema, or the indexes of an extension's table.
+  const isOrphan = ({ parent }: Identity): boolean => {
+    const owner = parent === null ? undefined : byId.get(parent);
+    return parent !== null && (!owner || isOrphan(owner));
+  };
+  return new Map([...byId].filter(([, each]) => !isOrphan(each)));
+}
+
+/** The ids of the tables that the open transaction has written to, and of those that it has altered or scanned. */
+export async function readTouchedTables(
+  connection: Connection,
+): Promise<{ written: string[]; altered: string[] }> {
+  const locks = await connection.rows(
+    `SELECT relation, mode FROM pg_catalog.pg_locks WHERE pid = pg_catalog.pg_backend_pid() AND relation >= ${firstUserOid}`,
+  );
+  const under = (modes: RegExp) =>
+    locks.filter(([, mode]) => modes.test(mode ?? '')).map(([oid]) => oid ?? '');
+  return { written: under(/^RowExclusive/), altered: under(/^(AccessExclusive|Share)Lock/) };
+}
