@@ -182,38 +182,3 @@ export async function planUp(
   }
   return plan;
 }
-
-/** Checks every down script before any of them runs. */
-export async function planDown(chosen: readonly TrackedMigration[]): Promise<Planned[]> {
-  const plan: Planned[] = [];
-  for (const each of chosen) {
-    const { migration } = each;
-    const refuse = (reason: string, nextStep: string) =>
-      new PoiError(
-        'migration_irreversible',
-        `${labelOf(each)} can't be undone, so nothing was run: ${reason}\n${nextStep}`,
-      );
-    if (!migration)
-      throw refuse(
-        'its files are missing.',
-        'Restore them, or check out the branch that has them.',
-      );
-
-    const inspection = migration.down && (await inspect(migration.down));
-    const irreversible = inspection?.irreversible ?? (await inspect(migration.up)).irreversible;
-    if (irreversible)
-      throw refuse(
-        irreversible,
-        'It is marked poi:irreversible. Write a new migration that goes forward.',
-      );
-    if (!inspection)
-      throw refuse(`there is no down file or section for ${migration.up.file}.`, 'Write one.');
-    if (inspection.scaffold)
-      throw refuse(
-        `${inspection.script.file} is still the empty scaffold.`,
-        'Write the SQL that undoes it there.',
-      );
-    plan.push({ migration, direction: 'down', inspection });
-  }
-  return plan;
-}

@@ -12,6 +12,7 @@ export async function prepareDatabase(
     await history.create();
     created.push(history.label);
   }
+  await history.upgrade();
   if (
     project.config.updatedAtTrigger &&
     (await new UpdatedAtTriggers(connection, { historyTable: history.name }).ensureFunction())

@@ -17,6 +17,7 @@ import {
   type Selection,
 } from '../migrate/plan.js';
 import { prepareDatabase } from '../migrate/prepare.js';
+import { storedDownOf } from '../migrate/run/stored-down.js';
 import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
 
 export interface BaselineOptions extends CommonOptions, Selection, TenantOptions {
@@ -39,15 +40,15 @@ async function record(context: CommandContext, options: BaselineOptions): Promis
   if (await isLeftForUp(context, options)) return [];
   const state = await readState(context);
   mustResumeFirst(state, { direction: 'up', version: undefined });
-  const rows = choosePending(state, options).map(({ version, name, migration }) => ({
-    version,
-    name,
-    checksum: checksumOf(assertDefined(migration).up),
-    durationMs: 0,
-  }));
+  const chosen = choosePending(state, options).map(({ migration }) => assertDefined(migration));
   if (!options.dryRun) {
     await prepareDatabase(context, state);
-    await context.connection.rows(rows.map((row) => state.history.insertSql(row)).join(';'));
+    const insertions: string[] = [];
+    for (const each of chosen) {
+      const stored = { checksum: checksumOf(each.up), down: await storedDownOf(each) };
+      insertions.push(state.history.insertSql({ ...each, ...stored, durationMs: 0 }));
+    }
+    await context.connection.rows(insertions.join(';'));
   }
-  return rows.map(({ version, name }) => ({ version, name }));
+  return chosen.map(({ version, name }) => ({ version, name }));
 }

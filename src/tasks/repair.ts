@@ -17,6 +17,7 @@ import { type Progress, ProgressTable } from '../migrate/history/progress.js';
 import { readState, type State, type TrackedMigration } from '../migrate/history/state.js';
 import { matchVersion } from '../migrate/match.js';
 import { mustHaveUsableFolder, type Selection } from '../migrate/plan.js';
+import { planDown } from '../migrate/plan-down.js';
 import { inspect } from '../migrate/run/inspect.js';
 import { stepsOf } from '../migrate/run/steps.js';
 import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
@@ -92,7 +93,7 @@ async function repairIn(context: CommandContext, options: RepairOptions): Promis
     if (each.state !== 'unfinished') return acceptEdit(history, each);
     return unfinished
       ? resolveUnfinished(table, assertDefined(progress), unfinished)
-      : await acceptFinishedSteps(table, assertDefined(progress), each, { named });
+      : await acceptFinishedSteps(history, table, assertDefined(progress), each, { named });
   };
   const repairs: Repair[] = [];
   const statements: string[] = [];
@@ -197,14 +198,19 @@ function acceptEdit(
 }
 
 async function acceptFinishedSteps(
+  history: History,
   table: ProgressTable,
   progress: Progress,
-  { name, migration }: TrackedMigration,
+  tracked: TrackedMigration,
   { named }: { named: boolean },
 ): Promise<Fix | undefined> {
+  const { name, migration } = tracked;
   const script = migration?.[progress.direction];
   if (!script) return undefined;
-  const finished = stepsOf(await inspect(script)).slice(0, progress.done);
+  // The down that stopped may be the stored one.
+  const [down] =
+    progress.direction === 'down' ? await planDown([tracked], { history, warn() {} }) : [];
+  const finished = stepsOf(down?.inspection ?? (await inspect(script))).slice(0, progress.done);
   const digest = finished.at(-1)?.digest ?? '';
   if (digest === progress.digest) return undefined;
   if (name !== progress.name && !named) {

@@ -24,14 +24,15 @@ import {
   mustBeUnedited,
   mustHaveUsableFolder,
   mustResumeFirst,
-  planDown,
   planUp,
   reportAnomalies,
   type Selection,
 } from '../migrate/plan.js';
+import { planDown } from '../migrate/plan-down.js';
 import { prepareDatabase } from '../migrate/prepare.js';
 import { MigrationError } from '../migrate/run/failure.js';
-import { type Planned, runPlan } from '../migrate/run/runner.js';
+import { type Plan, runPlan } from '../migrate/run/runner.js';
+import { refreshDowns } from '../migrate/store-downs.js';
 import { TenantError, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';
@@ -77,6 +78,7 @@ export async function up(options: RunOptions = {}): Promise<RunResult> {
     for (const message of await state.history.privilegeWarnings())
       context.emit({ type: 'warning', message });
     if (!options.dryRun) await recordRenames(context.connection, state);
+    if (!options.dryRun && !context.environment.production) await refreshDowns(context, state);
     return await planUp(pending);
   });
 }
@@ -97,7 +99,7 @@ export async function redo(options: UndoOptions = {}): Promise<RunResult> {
   );
 }
 
-type Planner = (context: CommandContext, state: State) => Promise<Planned[]>;
+type Planner = (context: CommandContext, state: State) => Promise<Plan>;
 
 async function undoPlanner(
   tenants: Tenants,
@@ -111,7 +113,8 @@ async function undoPlanner(
   ) => {
     mustResumeFirst(state, { direction: 'down', version: applied[0]?.version });
     await mustNotRepeatAnotherTool(context, state);
-    return [...(await planDown(applied)), ...(again ? await planUp(applied.toReversed()) : [])];
+    const downs = await planDown(applied, { history: state.history, warn: context.emit });
+    return [...downs, ...(again ? await planUp(applied.toReversed()) : [])];
   };
   const planConfirmed = async (
     context: CommandContext,
@@ -207,7 +210,7 @@ function dryRunOf({
   migration: { version, name },
   direction,
   inspection: { script },
-}: Planned): MigrationRun {
+}: Plan[number]): MigrationRun {
   return {
     version,
     name,

@@ -22,6 +22,8 @@ test('a row has the version, name, checksum, time and duration', async () => {
       applied_at: expect.any(Date),
       duration_ms: expect.any(Number),
       applied_order: 1,
+      down_checksum: '',
+      down: '{"omitted":"absent"}',
     },
   ]);
 });

@@ -2,7 +2,7 @@ import { PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
 import type { Direction, MigrationName } from '../../context/events.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
+import { DatabaseError, SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import type { Config } from '../../project/config.js';
 import { progressTableName } from '../../project/config.js';
 import { lookUpSchema } from '../../schema/lookups/schemas.js';
@@ -13,10 +13,24 @@ export interface HistoryRow extends MigrationName {
   readonly checksum: string;
   readonly appliedAt: Date;
   readonly durationMs: number;
+  /** Undefined if it was recorded without its down. */
+  readonly downChecksum: string | undefined;
 }
 
-type NewRow = Omit<HistoryRow, 'appliedAt' | 'durationMs'> & { durationMs: number | undefined };
-type StoredRow = Omit<HistoryRow, 'appliedAt'> & { seconds: number; order: number };
+/** A down as the history keeps it. */
+export interface StoredDown {
+  readonly checksum: string;
+  readonly json: string;
+}
+
+type FileRow = Pick<HistoryRow, 'version' | 'name' | 'checksum'>;
+type NewRow = FileRow & { durationMs: number | undefined; down?: StoredDown | undefined };
+type StoredRow = FileRow & {
+  seconds: number;
+  durationMs: number;
+  order: number;
+  down?: string | null;
+};
 
 /** Users' databases hold this table, so columns may be added and never changed. */
 const columns = {
@@ -29,6 +43,10 @@ const columns = {
   applied_order: 'integer NOT NULL',
 };
 
+/** A history from the first release lacks these until its owner migrates, and works without them. */
+const downColumns = { down_checksum: 'text', down: 'text' };
+
+/** The columns that every history has. */
 export const historyColumns: readonly string[] = Object.keys(columns);
 
 /** No other tool's history table has this column, so it identifies poi's. */
@@ -55,6 +73,9 @@ export class History {
   #oid: string | undefined;
   #lastOrder = 0;
   #hasGrants = false;
+  #hasDownColumns = false;
+  #mayUpgrade = false;
+  #mayUseEveryColumn = false;
   #mayRecord: Record<Direction, boolean> = { up: true, down: true };
 
   private constructor(connection: Connection, name: Config['historyTable']) {
@@ -80,7 +101,9 @@ export class History {
 
   async create(): Promise<void> {
     const { schema } = this.name;
-    const definitions = Object.entries(columns).map(([name, type]) => `${name} ${type}`);
+    const definitions = Object.entries({ ...columns, ...downColumns }).map(
+      ([name, type]) => `${name} ${type}`,
+    );
     // IF NOT EXISTS would demand the right to create schemas even where there is nothing to create.
     const { exists, currentSchema } = await lookUpSchema(this.#connection, schema);
     const comment = quoteText(schemaComment + (this.name.of ?? currentSchema ?? 'public'));
@@ -92,6 +115,33 @@ export class History {
       ),
     );
     await this.#load();
+  }
+
+  get storesDowns(): boolean {
+    return this.#hasDownColumns && this.#mayUseEveryColumn;
+  }
+
+  /** Adds the columns for downs, if they are missing and this user can. Call it outside a transaction. */
+  async upgrade(): Promise<void> {
+    if (this.#hasDownColumns || !this.#mayUpgrade) return;
+    this.#mayUpgrade = false;
+    const additions = Object.entries(downColumns).map(
+      ([name, type]) => `ADD COLUMN IF NOT EXISTS ${name} ${type}`,
+    );
+    try {
+      await this.#connection.rows(
+        `SET LOCAL lock_timeout = 500; ALTER TABLE ${this.#table} ${additions.join(', ')}`,
+      );
+      this.#hasDownColumns = true;
+    } catch (error) {
+      // A backup may hold the table, or an event trigger forbid this. The next run tries again.
+      if (!(error instanceof DatabaseError)) throw error;
+    }
+  }
+
+  /** One at a time, since all of them together may be large. */
+  readDown(version: string): Promise<string | undefined> {
+    return this.#connection.value(`SELECT down FROM ${this.#table} WHERE version = $1`, [version]);
   }
 
   /** Says which other roles can write to poi's tables, and how to revoke that. */
@@ -116,15 +166,18 @@ export class History {
    *
    * Without `durationMs`, the open transaction's age is stored. 0 means that it was never run.
    */
-  insertSql({ version, name, checksum, durationMs }: NewRow): string {
+  insertSql({ version, name, checksum, durationMs, down }: NewRow): string {
+    const downValues = down && this.storesDowns ? [down.checksum, down.json] : undefined;
+    const names = [...historyColumns, ...(downValues ? Object.keys(downColumns) : [])];
     const values = [
       ...[version, name, checksum].map(quoteText),
       'pg_catalog.clock_timestamp()',
       durationMs === undefined ? transactionMs : Math.ceil(durationMs),
       ++this.#lastOrder,
+      ...(downValues ?? []).map(quoteText),
     ];
-    const renewed = historyColumns.slice(1).map((column) => `${column} = excluded.${column}`);
-    return `INSERT INTO ${this.#table} (${historyColumns}) VALUES (${values}) ON CONFLICT (version) DO UPDATE SET ${renewed}`;
+    const renewed = names.slice(1).map((column) => `${column} = excluded.${column}`);
+    return `INSERT INTO ${this.#table} (${names}) VALUES (${values}) ON CONFLICT (version) DO UPDATE SET ${renewed}`;
   }
 
   deleteSql(version: string): string {
@@ -132,9 +185,14 @@ export class History {
   }
 
   /** SQL that makes the record of a version describe another file. */
-  updateSql(of: string, { version, name, checksum }: Omit<NewRow, 'durationMs'>): string {
+  updateSql(of: string, { version, name, checksum }: FileRow): string {
     const values = [version, name, checksum].map(quoteText);
     return `UPDATE ${this.#table} SET (version, name, checksum) = (${values}) WHERE version = ${quoteText(of)}`;
+  }
+
+  updateDownSql(version: string, { checksum, json }: StoredDown): string {
+    const values = [checksum, json].map(quoteText);
+    return `UPDATE ${this.#table} SET (down_checksum, down) = (${values}) WHERE version = ${quoteText(version)}`;
   }
 
   commentSql(text: string): string {
@@ -177,18 +235,26 @@ export class History {
     this.#oid = table.oid;
     this.#hasGrants = table.hasGrants;
     this.#mayRecord = { up: table.canUpsert, down: table.canDelete };
+    this.#hasDownColumns = Object.keys(downColumns).every((name) => table.columns.includes(name));
+    this.#mayUpgrade = table.canAlter;
+    this.#mayUseEveryColumn = table.canSelect && table.canWriteEveryColumn;
+    const down = this.#hasDownColumns && table.canSelect ? ', down_checksum AS down' : '';
     this.comment = table.comment ?? undefined;
     // Read as one JSON value, which pg handles several times faster than a row per migration.
     const json = await this.#withPrivilegeError('read', () =>
       this.#connection.value(
         `SELECT pg_catalog.json_agg(h ORDER BY "order", version) FROM (
            SELECT version, name, checksum, extract(epoch FROM applied_at) AS seconds,
-             duration_ms AS "durationMs", applied_order AS "order" FROM ${this.#table}) h`,
+             duration_ms AS "durationMs", applied_order AS "order"${down} FROM ${this.#table}) h`,
       ),
     );
     const stored: StoredRow[] = JSON.parse(json ?? '[]');
-    for (const { version, name, checksum, seconds, durationMs, order } of stored) {
-      this.rows.push({ version, name, checksum, appliedAt: new Date(seconds * 1000), durationMs });
+    for (const { seconds, order, down, ...row } of stored) {
+      this.rows.push({
+        ...row,
+        appliedAt: new Date(seconds * 1000),
+        downChecksum: down ?? undefined,
+      });
       this.#lastOrder = order;
     }
   }

@@ -2,7 +2,7 @@ import { PoiError } from '../../base/errors.js';
 import { interrupted } from '../../base/interrupt.js';
 import { counted } from '../../base/words.js';
 import type { CommandContext } from '../../context/context.js';
-import type { Direction, MigrationRun } from '../../context/events.js';
+import type { Direction, MigrationName, MigrationRun } from '../../context/events.js';
 import { checksumOf } from '../files/checksum.js';
 import { identityOf, type Migration } from '../files/migration.js';
 import { ProgressTable } from '../history/progress.js';
@@ -14,6 +14,7 @@ import { LockRetry } from './lock-retry.js';
 import { SchemaIsolation } from './schema-isolation.js';
 import { MigrationSession } from './session.js';
 import { Stepwise } from './stepwise.js';
+import { storedDownOf } from './stored-down.js';
 import { StoredSettings } from './stored-settings.js';
 import { UpdatedAtTriggers } from './updated-at.js';
 
@@ -24,6 +25,17 @@ export interface Planned {
   readonly inspection: Inspection;
 }
 
+/** A down needs no files: it may be the one that was stored with the record. */
+export interface PlannedDown {
+  readonly migration: MigrationName;
+  readonly direction: 'down';
+  readonly inspection: Inspection;
+  /** Added to the message if it fails. */
+  readonly advice?: string | undefined;
+}
+
+export type Plan = readonly (Planned | PlannedDown)[];
+
 export type RunContext = Pick<
   CommandContext,
   'project' | 'target' | 'connection' | 'emit' | 'signal' | 'searchPath'
@@ -33,10 +45,18 @@ export type RunContext = Pick<
 export async function runPlan(
   context: CommandContext,
   state: State,
-  plan: readonly Planned[],
+  plan: Plan,
 ): Promise<MigrationRun[]> {
   if (plan.length === 0) return [];
   for (const { direction } of plan) state.history.mustBeWritable(direction);
+  if (plan.some(({ direction }) => direction === 'up')) {
+    await state.history.upgrade();
+    if (!state.history.storesDowns)
+      context.emit({
+        type: 'notice',
+        message: `These migrations are recorded without their downs, for which ${state.history.label} has no columns that this user can write. Its owner can add them with \`poi migrate prepare\`.`,
+      });
+  }
   const session = await setUpSession(context);
   try {
     const completed = await runOn(session, context, state, plan);
@@ -74,15 +94,17 @@ export async function runOn(
   session: MigrationSession,
   { connection, emit, signal, project }: RunContext,
   state: Pick<State, 'history' | 'progress'>,
-  plan: readonly Planned[],
+  plan: Plan,
 ): Promise<MigrationRun[]> {
   const { history } = state;
   const { settings } = session;
   const recorded = new Map(history.rows.map(({ version }) => [identityOf(version), version]));
   const completed: MigrationRun[] = [];
-  for (const [index, { migration, direction, inspection }] of plan.entries()) {
+  for (const [index, planned] of plan.entries()) {
+    const { migration, direction, inspection } = planned;
     const { version, name } = migration;
     const { file } = inspection.script;
+    const down = direction === 'up' ? await storedDownOf(migration, inspection) : undefined;
     const began = performance.now();
     const record = () =>
       direction === 'up'
@@ -91,6 +113,7 @@ export async function runOn(
             name,
             checksum: checksumOf(migration.up),
             durationMs: stepwise ? performance.now() - began : undefined,
+            down,
           })
         : history.deleteSql(recorded.get(identityOf(version)) ?? version);
     const job: Job = {
@@ -125,7 +148,8 @@ export async function runOn(
       const outcome = [started && left, describeOtherMigrations(completed, plan.length - index - 1)]
         .filter(Boolean)
         .join(' ');
-      throw new MigrationError(error, { file, outcome, completed });
+      const advice = started && 'advice' in planned && planned.advice ? `\n${planned.advice}` : '';
+      throw new MigrationError(error, { file, outcome: outcome + advice, completed });
     }
 
     if (direction === 'up') recorded.set(identityOf(version), version);

@@ -15,6 +15,9 @@ interface FoundTable {
   readonly canSelect: boolean;
   readonly canUpsert: boolean;
   readonly canDelete: boolean;
+  /** INSERT and UPDATE are granted on the table, so they also cover a column that is added later. */
+  readonly canWriteEveryColumn: boolean;
+  readonly canAlter: boolean;
   /** Row-level security may hide rows from this user. */
   readonly hidesRows: boolean;
   /** The schemas on the session's search path, which would otherwise cost another round trip. */
@@ -60,6 +63,8 @@ export function findTables(
        pg_catalog.has_table_privilege(c.oid, 'SELECT') AND pg_catalog.has_schema_privilege(n.oid, 'USAGE') AS "canSelect",
        pg_catalog.has_any_column_privilege(c.oid, 'INSERT') AND pg_catalog.has_any_column_privilege(c.oid, 'UPDATE') AS "canUpsert",
        pg_catalog.has_table_privilege(c.oid, 'DELETE') AS "canDelete",
+       pg_catalog.has_table_privilege(c.oid, 'INSERT') AND pg_catalog.has_table_privilege(c.oid, 'UPDATE') AS "canWriteEveryColumn",
+       pg_catalog.pg_has_role(c.relowner, 'USAGE') AS "canAlter",
        pg_catalog.row_security_active(c.oid) AS "hidesRows",
        pg_catalog.current_schemas(false) AS "searchPath"
      FROM ${relations} WHERE ${conditions.filter(Boolean).join(' AND ')} ORDER BY 2, 3`,
