@@ -86,12 +86,16 @@ function scalars(type: string, request: CandidateRequest): string[] {
   const { n, clauses } = request;
   const sample = (step: number) =>
     samplesOf(name, { ...request, n: n + step, ...(modifiers.length > 0 && { modifiers }) });
-  if (!clauses) return sample(0);
+  if (!clauses) return name === 'bool' ? [...sample(0), ...sample(1)] : sample(0);
   const constants = clauses.flatMap((clause) => clause.constants);
   const suggested = (): (string | number)[] => {
     if (/^(int\d|float\d|numeric|money)$/.test(name))
       return numbers(constants, n, name.startsWith('int'));
-    if (/^(date|timestamp)/.test(name)) return times(constants, n);
+    if (/^(date|timestamp)/.test(name)) {
+      const readsClock = clauses.some(({ sql }) => /now\(|CURRENT_|LOCALTIME/i.test(sql));
+      return [...times(constants, n), ...(readsClock ? ['now', 'yesterday', 'tomorrow'] : [])];
+    }
+    if (/^(inet|cidr)$/.test(name)) return [`2001:db8::${n}`, `192.0.2.${n % 256}`];
     if (/^(text|varchar|bpchar|citext|name)$/.test(name)) return texts(clauses, n);
     if (name.startsWith('json')) return documents(clauses, n);
     if (name === 'interval') return [`${n}.000123 seconds`, `${1 + (n % 27)} days`];
@@ -120,7 +124,7 @@ function numbers(constants: readonly string[], n: number, isInteger: boolean): n
   ];
 }
 
-/** Soon after each constant and before it, and then in the future and further in the past. */
+/** Soon after each constant and before it, in the future, further in the past, and the start of a month. */
 function times(constants: readonly string[], n: number): string[] {
   const day = 86_400_000;
   const near = constants
@@ -129,15 +133,21 @@ function times(constants: readonly string[], n: number): string[] {
       Date.parse(`${constant.slice(0, 10)}T${constant.slice(11, 19) || '00:00:00'}Z`),
     )
     .flatMap((time) =>
-      [(n % 27) * day, 0, -(2 + (n % 27)) * day].map((shift) => time + shift + (n % 3600) * 1000),
+      [(n % 27) * day, 0, -day / 24, -(2 + (n % 27)) * day].map(
+        (shift) => time + shift + (n % 3600) * 1000,
+      ),
     );
   const far = [2100, 1950].map((year) => Date.UTC(year, 0, 1 + n));
-  return [...near, ...far].filter(Number.isFinite).map((time) => `${timeAt(time, n)}+00`);
+  const exact = [...near, ...far].filter(Number.isFinite).map((time) => `${timeAt(time, n)}+00`);
+  return [...exact, `${1950 + (n % 70)}-${1 + (n % 12)}-01`];
 }
 
 function texts(clauses: readonly Clause[], n: number): string[] {
   const random = seededRandom(n);
   const word = letters(n, 6);
+  const lengths = clauses.flatMap(({ sql, constants }) =>
+    /length\(/.test(sql) ? lengthsIn(constants, 10_000) : [],
+  );
   const suggested = clauses.flatMap(({ sql, constants }) => {
     const matching = (pattern: string) => [1, 2, 3, 4].map(() => textMatching(pattern, random));
     if (/~~| i?like /i.test(sql))
@@ -147,14 +157,17 @@ function texts(clauses: readonly Clause[], n: number): string[] {
     if (/similar/i.test(sql))
       return constants.flatMap((similar) => matching(similar.replaceAll('%', '.+')));
     if (/~|regexp/.test(sql)) return constants.flatMap(matching);
-    if (/length\(/.test(sql))
-      return lengthsIn(constants, 10_000).map((length) => letters(n, length));
+    if (/length\(/.test(sql)) return [];
     return constants.flatMap((constant) =>
       constant.startsWith('{') ? constant.slice(1, -1).split(',') : constant,
     );
   });
   const extended = suggested.slice(0, 4).flatMap((text) => [text + word, word + text]);
-  // For checks that call a function, whose constants can't be seen.
+  const resized = lengths.flatMap((length) => [
+    letters(n, length),
+    ...suggested.slice(0, 4).map((text) => text.padEnd(length, text.slice(-1)).slice(0, length)),
+  ]);
+  // For checks whose constants say too little.
   const common = [
     word,
     word.toUpperCase(),
@@ -163,7 +176,7 @@ function texts(clauses: readonly Clause[], n: number): string[] {
     String(n),
     'UTC',
   ];
-  return [...suggested, ...common, ...extended];
+  return [...suggested, ...resized, ...common, ...extended];
 }
 
 /** An object with every key that the checks name, and then one JSON value of each kind. */

@@ -5,6 +5,8 @@ export interface Clause {
   readonly sql: string;
   /** Columns, among other words. */
   readonly names: readonly string[];
+  /** The functions that it calls. */
+  readonly calls: readonly string[];
   /** Strings and numbers, without the JSON keys in `path`. */
   readonly constants: readonly string[];
   /** The keys after `->` and `->>`. */
@@ -35,6 +37,9 @@ export function clausesOf(sql: string): Clause[] {
     return {
       sql: part,
       names: found.flatMap((token) => nameIn(token) ?? []),
+      calls: found.flatMap((token) =>
+        token.endsWith('(') ? token.slice(0, -1).toLowerCase() : [],
+      ),
       constants: found
         .filter((token) => /^['\d]/.test(token))
         .map((token) => (token.startsWith("'") ? unquote(token) : token)),
@@ -43,6 +48,21 @@ export function clausesOf(sql: string): Clause[] {
         .map((token) => unquote(token.replace(/^->>? ?/, ''))),
     };
   });
+}
+
+/** Adds the clauses of the functions that these call, and of those that they call in turn. */
+export function withCalled(
+  clauses: readonly Clause[],
+  sources: ReadonlyMap<string, string>,
+): Clause[] {
+  const all = [...clauses];
+  const seen = new Set<string>();
+  for (const { calls } of all)
+    for (const name of calls) {
+      if (!seen.has(name)) all.push(...clausesOf(sources.get(name) ?? ''));
+      seen.add(name);
+    }
+  return all.filter(({ constants }, index) => index < clauses.length || constants.length > 0);
 }
 
 export function namesUsedBy(sql: string): string[] {

@@ -1,12 +1,15 @@
 // Fills tables with made-up rows that their constraints allow.
+
+import { quoteName } from '../base/quote.js';
 import type { Connection } from '../db/connection/connection.js';
 import { SqlState } from '../db/wire/database-error.js';
 import { type GraphTable, readTableGraph, type TableGraph } from '../schema/lookups/table-graph.js';
 import { deferredChecksSql } from '../schema/lookups/tables.js';
-import { keyOf, type QualifiedName } from '../schema/schema.js';
-import { type Inserter, insertRow } from './insert.js';
+import { readSequences } from '../schema/named-table.js';
+import { keyOf, type QualifiedName, qualified } from '../schema/schema.js';
+import { type Inserter, insertRow, type Refusal, unlessRefused } from './insert.js';
 import { RowPlanner, tableSql } from './plan.js';
-import { rulesOf } from './table-rules.js';
+import { isNullable, rulesOf } from './table-rules.js';
 
 export interface FillOptions {
   /** Default: all of the user's. The tables that they refer to are filled too. */
@@ -16,12 +19,19 @@ export interface FillOptions {
   readonly seed?: number;
 }
 
-export interface FillResult {
+export interface FilledTable {
+  readonly table: QualifiedName;
   /**
-   * `rows` counts the new ones. They are fewer than asked for where a key allows no more, even none in a
-   * table that was full, and more where a child needs its own parent or columns exclude each other.
+   * The new ones. They are fewer than asked for where a key allows no more, even none in a table that
+   * was full, and more where a child needs a parent of its own or a column had no value yet.
    */
-  readonly filled: { table: QualifiedName; rows: number }[];
+  readonly rows: number;
+  /** The columns that are NULL in every row. */
+  readonly nullColumns: readonly string[];
+}
+
+export interface FillResult {
+  readonly filled: FilledTable[];
   readonly unfilled: { table: QualifiedName; reason: string }[];
 }
 
@@ -37,7 +47,7 @@ export async function fillTables(
   const graph = await readTableGraph(connection, names);
   const planner = new RowPlanner(connection, graph);
   const requested = [...graph.tables.values()].filter(
-    (table) => table.requested && !isHistory(table, graph),
+    (table) => table.requested && !isHistory(table),
   );
   const tables = parentsFirst(requested, planner);
   const inserter = {
@@ -46,35 +56,40 @@ export async function fillTables(
     seed,
     deferredChecks: await deferredChecksSql(connection),
   };
-  const reasons = await withoutPolicies(connection, graph, () => fill(inserter, tables, rows));
-
-  const result: FillResult = { filled: [], unfilled: [] };
-  for (const each of tables) {
-    const table = { schema: each.schema, name: each.name };
-    const { length } = planner.insertedInto(each);
-    const reason = length === 0 && reasons.get(each);
-    if (reason) result.unfilled.push({ table, reason });
-    else result.filled.push({ table, rows: length });
-  }
-  for (const table of names ?? [])
-    if (!graph.tables.has(keyOf(table)))
-      result.unfilled.push({ table, reason: 'it does not exist' });
-  return result;
+  return await withoutPolicies(inserter, graph, async () => {
+    const reasons = await addRows(inserter, tables, rows);
+    const result: FillResult = { filled: [], unfilled: [] };
+    for (const each of tables) {
+      const table = { schema: each.schema, name: each.name };
+      const inserted = planner.insertedInto(each);
+      const reason = inserted.length === 0 && reasons.get(each);
+      if (reason) {
+        result.unfilled.push({ table, reason });
+        continue;
+      }
+      const nullColumns = await valueEachColumn(inserter, each);
+      result.filled.push({ table, rows: inserted.length, nullColumns });
+    }
+    for (const table of tables)
+      if (planner.insertedInto(table).length > 0) await skipUsedNumbers(connection, table);
+    for (const table of names ?? [])
+      if (!graph.tables.has(keyOf(table)))
+        result.unfilled.push({ table, reason: 'it does not exist' });
+    return result;
+  });
 }
 
-/** poi's own history can have any name, and is known by a column. */
-function isHistory({ schema, name, columns }: GraphTable, { tables }: TableGraph): boolean {
-  const has = (wanted: string) => columns.some((column) => column.name === wanted);
-  if (
+/** poi's own history can have any name, and is known by its columns. */
+function isHistory({ schema, name, columns }: GraphTable): boolean {
+  const has = (...names: string[]) =>
+    names.every((wanted) => columns.some((column) => column.name === wanted));
+  const isProgress = name.endsWith('_progress') && columns.length === 2 && has('version', 'state');
+  return (
     otherHistories.test(name) ||
     toolSchemas.test(schema) ||
-    (has('version') && has('applied_order'))
-  )
-    return true;
-  const owner =
-    name.endsWith('_progress') &&
-    tables.get(keyOf({ schema, name: name.slice(0, -'_progress'.length) }));
-  return Boolean(owner && isHistory(owner, { tables, types: [] }));
+    has('version', 'applied_order') ||
+    isProgress
+  );
 }
 
 function parentsFirst(requested: readonly GraphTable[], planner: RowPlanner): GraphTable[] {
@@ -92,39 +107,89 @@ function parentsFirst(requested: readonly GraphTable[], planner: RowPlanner): Gr
  * One row for each table in turn, so that in a circle of foreign keys the later rows find parents.
  * Returns why a table took no more.
  */
-async function fill(
+async function addRows(
   inserter: Inserter,
   tables: readonly GraphTable[],
   rows: number,
 ): Promise<Map<GraphTable, string>> {
   const { connection, planner } = inserter;
   const reasons = new Map<GraphTable, string>();
-  const open = new Set(tables);
-  const add = async (table: GraphTable) => {
-    const refusal =
-      table.leaves.length > 0 ? await insertRow(inserter, table) : { message: whyNoRows(table) };
-    if (!refusal) return;
-    open.delete(table);
-    const isFull =
-      refusal.sqlState === SqlState.uniqueViolation &&
-      (await connection.value(`SELECT 1 FROM ${tableSql(table)} LIMIT 1`));
-    if (!isFull) reasons.set(table, refusal.message);
-  };
-  for (let round = 0; round < rows; round++)
-    for (const table of open) if (planner.insertedInto(table).length <= round) await add(table);
-
-  // Further rows, for as long as they give a value to a column that has had none.
-  for (const table of open) {
-    const inserted = planner.insertedInto(table);
-    const empty = () =>
-      rulesOf(table).columns.filter(({ name }) => inserted.every((row) => row.get(name) === null))
-        .length;
-    for (let before = Infinity; inserted.length > 0 && empty() > 0 && empty() < before; ) {
-      before = empty();
-      await add(table);
+  const hasRows = async (table: GraphTable) =>
+    !(await unlessRefused(connection, async () =>
+      (await connection.value(`SELECT 1 FROM ${tableSql(table)} LIMIT 1`))
+        ? undefined
+        : { message: 'empty' },
+    ));
+  const add = async (table: GraphTable): Promise<Refusal | undefined> => {
+    if (table.leaves.length === 0) return { message: whyNoRows(table) };
+    const { columns, foreignKeys } = rulesOf(table);
+    for (const key of foreignKeys) {
+      const parent = planner.parentOf(key);
+      const isOptional = columns.some(
+        (column) => key.columns.includes(column.name) && isNullable(column),
+      );
+      if (!isOptional && reasons.has(parent) && !(await hasRows(parent)))
+        return {
+          message: `it refers to ${qualified(parent.schema, parent.name)}, which has no rows`,
+        };
     }
-  }
+    return await insertRow(inserter, table);
+  };
+
+  const open = new Set(tables);
+  for (let round = 0; round < rows; round++)
+    for (const table of open) {
+      const refusal = planner.insertedInto(table).length <= round && (await add(table));
+      if (!refusal) continue;
+      open.delete(table);
+      const isFull = refusal.sqlState === SqlState.uniqueViolation && (await hasRows(table));
+      if (!isFull) reasons.set(table, refusal.message);
+    }
   return reasons;
+}
+
+/** Adds rows for as long as they give a value to a column that has none. Returns the columns that are left. */
+async function valueEachColumn(inserter: Inserter, table: GraphTable): Promise<string[]> {
+  const { connection, planner } = inserter;
+  let empty = rulesOf(table)
+    .columns.filter(isNullable)
+    .map(({ name }) => name);
+  const lookAgain = () =>
+    unlessRefused(connection, async () => {
+      const [counts = []] = await connection.rows(
+        `SELECT ${empty.map((name) => `count(${quoteName(name)})`)} FROM ${tableSql(table)}`,
+      );
+      empty = empty.filter((_, place) => counts[place] === '0');
+      return undefined;
+    });
+  // A table that was full, as when a trigger adds a row for each parent, can only have its rows completed.
+  const key =
+    table.constraints.find(({ kind }) => kind === 'primaryKey') ??
+    table.constraints.find(({ kind }) => kind === 'unique');
+  const mergeOn = planner.insertedInto(table).length === 0 ? key?.columns : undefined;
+
+  if (empty.length > 0) await lookAgain();
+  for (let before = Infinity; empty.length > 0 && empty.length < before; await lookAgain()) {
+    before = empty.length;
+    await insertRow(inserter, table, mergeOn);
+  }
+  return empty;
+}
+
+/** A sample lies far ahead of its column's sequence. Where a check or a partition forced a nearer value, the sequence skips it. */
+async function skipUsedNumbers(connection: Connection, table: GraphTable): Promise<void> {
+  if (!table.columns.some((column) => column.generated || column.default?.startsWith('nextval(')))
+    return;
+  await unlessRefused(connection, async () => {
+    for (const { column, oid, quoted, ascending, max } of await readSequences(connection, table)) {
+      if (!ascending) continue;
+      await connection.rows(
+        `SELECT pg_catalog.setval(${oid}, max(t.${quoteName(column)})::int8) FROM ${tableSql(table)} t, ${quoted} s
+         WHERE t.${quoteName(column)} BETWEEN s.last_value AND least(s.last_value + 10000.0, ${max})`,
+      );
+    }
+    return undefined;
+  });
 }
 
 function whyNoRows({ kind }: GraphTable): string {
@@ -134,7 +199,7 @@ function whyNoRows({ kind }: GraphTable): string {
 
 /** Does `work` as one unit. A policy says who may write a row, and not which rows may exist, so the owner skips them. */
 async function withoutPolicies<T>(
-  connection: Connection,
+  { connection, deferredChecks }: Inserter,
   { tables }: TableGraph,
   work: () => Promise<T>,
 ): Promise<T> {
@@ -145,7 +210,10 @@ async function withoutPolicies<T>(
     ? ['SAVEPOINT poi_fill', 'RELEASE poi_fill', 'ROLLBACK TO poi_fill; RELEASE poi_fill']
     : ['BEGIN', 'COMMIT', 'ROLLBACK'];
   try {
-    await connection.rows(`${begin}; ${alter('NO FORCE')}`);
+    // ALTER TABLE refuses a table that has checks waiting.
+    await connection.rows(
+      `${begin}; ${forced.length > 0 ? deferredChecks : ''} ${alter('NO FORCE')}`,
+    );
     const result = await work();
     await connection.rows(alter('FORCE') + commit);
     return result;

@@ -6,8 +6,9 @@ import type { GraphTable } from '../schema/lookups/table-graph.js';
 import { keyOf } from '../schema/schema.js';
 import { type Attempt, type PlannedRow, type RowPlanner, tableSql } from './plan.js';
 import { seededRandom } from './random.js';
+import { sampleCount } from './samples.js';
 import { literal } from './solve.js';
-import { rulesOf } from './table-rules.js';
+import { isNullable, rulesOf } from './table-rules.js';
 
 export interface Inserter {
   readonly connection: Connection;
@@ -26,22 +27,49 @@ const mostAttempts = 40;
 /** From then on every column is suspect, whatever the server names. */
 const suspectAllAfter = 24;
 
-/** Needs a transaction. If no attempt succeeds, nothing has changed, and the commonest refusal is returned. */
+/** A prime, and more than most tables have columns, so that no two of a table's values get the same sample. */
+const rowStep = 211;
+
+/** Needs a transaction. If the server refuses `work`, or `work` returns a refusal, it is undone. */
+export async function unlessRefused(
+  connection: Connection,
+  work: () => Promise<Refusal | undefined>,
+): Promise<Refusal | undefined> {
+  await connection.rows('SAVEPOINT poi_row');
+  const refusal = await work().catch((error: unknown) => {
+    // Class 57 is a cancel, a timeout or a shutdown.
+    if (error instanceof DatabaseError && !error.sqlState.startsWith('57')) return error;
+    throw error;
+  });
+  await connection.rows(`${refusal ? 'ROLLBACK TO poi_row;' : ''} RELEASE poi_row`);
+  return refusal;
+}
+
+/**
+ * If no attempt succeeds, nothing has changed, and the commonest refusal is returned.
+ *
+ * @param mergeOn The columns of a key. A row that has the same key gets the new values in place of its NULLs.
+ */
 export async function insertRow(
   inserter: Inserter,
   table: GraphTable,
+  mergeOn?: readonly string[],
 ): Promise<Refusal | undefined> {
   const { connection, planner, seed } = inserter;
-  const random = seededRandom(seed, keyOf(table), planner.insertedInto(table).length);
+  const { length } = planner.insertedInto(table);
+  const random = seededRandom(seed, keyOf(table), length);
+  const first = (seededRandom(seed, keyOf(table))(sampleCount) + rowStep * length) % sampleCount;
   const failures = new Map<string, number>();
   const refusals: Refusal[] = [];
   for (let number = 0; number < mostAttempts; number++) {
-    const attempt: Attempt = { number, random, failures, rows: [], isCyclic: false };
-    await connection.rows('SAVEPOINT poi_row');
-    const refusal = await tryOnce(inserter, table, attempt);
-    await connection.rows(`${refusal ? 'ROLLBACK TO poi_row;' : ''} RELEASE poi_row`);
+    const start = number === 0 ? first : random(sampleCount);
+    const attempt: Attempt = { number, random, start, failures, rows: [], isCyclic: false };
+    const refusal = await unlessRefused(connection, () =>
+      tryOnce(inserter, table, attempt, mergeOn),
+    );
     if (!refusal) {
-      for (const row of attempt.rows) planner.insertedInto(row.table).push(row.cells);
+      for (const row of attempt.rows.slice(mergeOn ? 1 : 0))
+        planner.insertedInto(row.table).push(row.cells);
       return undefined;
     }
     refusals.push(refusal);
@@ -57,28 +85,30 @@ async function tryOnce(
   { connection, planner, deferredChecks }: Inserter,
   table: GraphTable,
   attempt: Attempt,
+  mergeOn: readonly string[] | undefined,
 ): Promise<Refusal | undefined> {
-  try {
-    await planner.plan(table, new Map(), attempt);
-    const inserts = attempt.rows.map(insertSql).reverse();
-    // Foreign keys are checked at the end of a statement, so one statement can close any circle.
-    const sql = attempt.isCyclic
-      ? `WITH ${inserts.map((insert, index) => `row${index} AS (${insert})`)} SELECT`
-      : inserts.join(';');
-    const mayDiscard = attempt.rows.some(
-      ({ leaf }) => leaf.hasRules || leaf.triggerSources.length > 0,
-    );
-    const count = () => connection.value(`SELECT count(*) FROM ${tableSql(table)}`);
-    const before = mayDiscard && (await count());
-    await connection.rows(`${sql}; ${deferredChecks}`);
-    if (mayDiscard && before === (await count()))
-      return { message: 'a trigger or a rule discards its new rows' };
-    return undefined;
-  } catch (error) {
-    // Class 57 is a cancel, a timeout or a shutdown.
-    if (error instanceof DatabaseError && !error.sqlState.startsWith('57')) return error;
-    throw error;
-  }
+  await planner.plan(table, new Map(), attempt);
+  const inserts = attempt.rows.map(insertSql).reverse();
+  if (mergeOn) inserts.push(`${inserts.pop()} ${mergeSql(table, mergeOn)}`);
+  // Foreign keys are checked at the end of a statement, so one statement can close any circle.
+  const sql = attempt.isCyclic
+    ? `WITH ${inserts.map((insert, index) => `row${index} AS (${insert})`)} SELECT`
+    : inserts.join(';');
+  const mayDiscard =
+    !mergeOn && attempt.rows.some(({ leaf }) => leaf.hasRules || leaf.triggerSources.length > 0);
+  const count = () => connection.value(`SELECT count(*) FROM ${tableSql(table)}`);
+  const before = mayDiscard && (await count());
+  await connection.rows(`${sql}; ${deferredChecks}`);
+  const isDiscarded = mayDiscard && before === (await count());
+  return isDiscarded ? { message: 'a trigger or a rule discards its new rows' } : undefined;
+}
+
+function mergeSql(table: GraphTable, key: readonly string[]): string {
+  const settings = rulesOf(table)
+    .columns.filter(isNullable)
+    .map(({ name }) => quoteName(name))
+    .map((name) => `${name} = coalesce(${tableSql(table)}.${name}, excluded.${name})`);
+  return `ON CONFLICT (${key.map((name) => quoteName(name))}) DO UPDATE SET ${settings}`;
 }
 
 /** Every column gets a value, so that no default makes the rows differ between runs, and no sequence moves. */
@@ -97,7 +127,7 @@ function suspects(refusal: Refusal, { number, rows }: Attempt): Set<string> {
   );
   const guesses = [
     rules.flatMap(({ columnsOf }) => columnsOf.get(constraint) ?? []),
-    all.filter((name) => name === column),
+    all.filter((name) => name === column && rows.some(({ cells }) => cells.get(name) === null)),
     all.filter((name) => inTriggers.includes(name)),
   ];
   return new Set((number < suspectAllAfter && guesses.find((names) => names.length > 0)) || all);

@@ -6,8 +6,9 @@ import type { GraphTable, TableGraph } from '../schema/lookups/table-graph.js';
 import { type CatalogColumn, keyOf } from '../schema/schema.js';
 import { scalarName } from '../values/sql-type.js';
 import { candidatesOf, isRestricted } from './candidates.js';
-import { type Clause, clausesOf } from './clauses.js';
+import { type Clause, clausesOf, withCalled } from './clauses.js';
 import { cycle, type Random, shuffled } from './random.js';
+import { sampleCount } from './samples.js';
 import { type Cell, literal, solve, type Unknown } from './solve.js';
 import { isNullable, type ParentKey, rulesOf } from './table-rules.js';
 
@@ -24,6 +25,8 @@ export interface PlannedRow {
 export interface Attempt {
   readonly number: number;
   readonly random: Random;
+  /** The `n` of the first column's sample. */
+  readonly start: number;
   /** By a column's name, how many earlier tries it may have spoilt. */
   readonly failures: ReadonlyMap<string, number>;
   /** Grows as rows are planned: each comes before the rows that it refers to. */
@@ -32,10 +35,10 @@ export interface Attempt {
   isCyclic: boolean;
 }
 
-/** After so many failures a column's candidates are tried in any order, and then NULL among them. */
-const shuffleAfter = 2;
-const nullAfter = 8;
-const mostRowsAtOnce = 50;
+/** After so many failures a column tries more than its best candidate, and then also NULL. */
+const varyAfter = 2;
+const nullAfter = 12;
+const mostRowsAtOnce = 25;
 
 export const tableSql = ({ schema, name }: GraphTable): string => quoteName(schema, name);
 
@@ -44,14 +47,22 @@ export class RowPlanner {
   readonly #tables: TableGraph['tables'];
   readonly #byOid: ReadonlyMap<number, GraphTable>;
   readonly #domainClauses: ReadonlyMap<string, readonly Clause[]>;
+  readonly #functions: TableGraph['functions'];
   readonly #inserted = new Map<GraphTable, Cells[]>();
 
-  constructor(connection: Connection, { tables, types }: TableGraph) {
+  constructor(connection: Connection, { tables, types, functions }: TableGraph) {
+    this.#functions = functions;
     this.#connection = connection;
     this.#tables = tables;
     this.#byOid = new Map(Array.from(tables.values(), (table) => [table.oid, table]));
     this.#domainClauses = new Map(
-      types.map(({ type, checks }) => [type.name, checks.flatMap(({ check }) => clausesOf(check))]),
+      types.map(({ type, checks }) => [
+        type.name,
+        withCalled(
+          checks.flatMap(({ check }) => clausesOf(check)),
+          functions,
+        ),
+      ]),
     );
   }
 
@@ -73,36 +84,19 @@ export class RowPlanner {
     const earlier = this.insertedInto(table);
     const leaf = cycle(this.leavesOf(table), earlier.length + attempt.number);
     if (!leaf || attempt.rows.length >= mostRowsAtOnce) return;
-    const { columns, conditions, foreignKeys } = rulesOf(leaf);
-    const preferred = await this.#chooseParents(table, leaf, given, attempt);
-
-    const start = attempt.random(9000);
-    const unknowns = columns.map((column, place): Unknown => {
-      const { name, spelled, type } = column;
-      const used = earlier.map((row) => row.get(name) ?? null);
-      // Each boolean column gets its own pattern down the rows.
-      const flag = ((place % 6) + 1) >> (earlier.length % 3);
-      const n =
-        scalarName(type) === 'bool' && attempt.number === 0
-          ? flag
-          : start + 2 * place + (attempt.number % 2);
-      const candidates = given.has(name)
-        ? [given.get(name) ?? null]
-        : this.#candidates(leaf, column, n, preferred.get(name), used, attempt);
-      const restricted = isRestricted(type) || candidates.length > 2;
-      // Where columns exclude each other, those that have had no value yet get their turn.
-      return {
-        name,
-        spelled,
-        candidates,
-        restricted,
-        nullCost: used.some((cell) => cell !== null) ? 100 : 10_000,
-      };
-    });
+    const { conditions, foreignKeys, constants } = rulesOf(leaf);
+    const parents = await this.#chooseParents(
+      table,
+      leaf,
+      new Map([...constants, ...given]),
+      attempt,
+    );
+    const unknowns = this.#unknowns(leaf, earlier, given, parents, attempt);
     const ordered = attempt.number === 0 ? conditions : shuffled(conditions, attempt.random);
-    const cells = await solve(this.#connection, unknowns, ordered);
-    attempt.rows.push({ table, leaf, cells });
+    const solved = await solve(this.#connection, unknowns, ordered);
+    attempt.rows.push({ table, leaf, cells: solved });
 
+    const cells = new Map([...constants, ...solved]);
     for (const key of foreignKeys) {
       const wanted = new Map(
         key.parentColumns.map((name, place) => [name, cells.get(key.columns[place] ?? '') ?? null]),
@@ -132,35 +126,31 @@ export class RowPlanner {
       const open = columns.filter(({ name }) => key.columns.includes(name) && !chosen.has(name));
       if (open.length === 0) continue;
       const failures = Math.max(...open.map(({ name }) => attempt.failures.get(name) ?? 0));
-      if (failures >= shuffleAfter && attempt.random(2) === 0) continue;
+      const planned = attempt.rows.find((row) => keyOf(row.table) === key.parent);
+      if (!planned && failures >= varyAfter && attempt.random(2) === 0) continue;
+
       const stored = await this.#storedParents(key, chosen);
       // Two keys to one table take different rows, so that a swap of the two shows.
       const rivals = foreignKeys
         .slice(0, index)
         .filter(({ parent }) => parent === key.parent).length;
-      const planned = attempt.rows.find((row) => keyOf(row.table) === key.parent);
-      const parent =
-        cycle(stored, failures > 0 ? attempt.random(stored.length) : rivals) ??
-        (planned && key.parentColumns.map((name) => planned.cells.get(name) ?? null));
+      let parent = cycle(stored, failures > 0 ? attempt.random(stored.length) : rivals);
       const optional = open.filter(isNullable);
-      if (stored.length === 0 && optional.length > 0 && failures === 0) {
+      if (!parent && optional.length > 0 && (failures < varyAfter || planned)) {
         for (const { name } of optional) chosen.set(name, null);
-      } else if (parent) {
-        for (const [place, name] of key.columns.entries())
-          if (!chosen.has(name)) chosen.set(name, parent[place] ?? null);
-      } else if (key.parent === keyOf(table)) {
-        // The first row of a table that must refer to itself is its own parent.
-        for (const [place, name] of key.columns.entries()) {
-          const target = assertDefined(
-            leaf.columns.find((column) => column.name === key.parentColumns[place]),
-          );
-          const cell =
-            chosen.get(target.name) ??
-            this.#candidates(leaf, target, attempt.random(9000), undefined, [], attempt)[0] ??
-            null;
-          chosen.set(name, cell).set(target.name, cell);
-        }
+        continue;
       }
+      if (planned && optional.length === 0 && (!parent || failures > 0))
+        parent = key.parentColumns.map((name) => planned.cells.get(name) ?? null);
+      else if (!parent && key.parent === keyOf(table)) {
+        // The first row of a table that must refer to itself is its own parent.
+        const own = this.#unknowns(leaf, [], chosen, chosen, attempt);
+        const cells = await solve(this.#connection, own, rulesOf(leaf).conditions);
+        for (const name of key.parentColumns) chosen.set(name, cells.get(name) ?? null);
+        parent = key.parentColumns.map((name) => cells.get(name) ?? null);
+      }
+      for (const [place, name] of key.columns.entries())
+        if (parent && !chosen.has(name)) chosen.set(name, parent[place] ?? null);
     }
     return chosen;
   }
@@ -180,42 +170,97 @@ export class RowPlanner {
     );
   }
 
-  #candidates(
+  #unknowns(
     leaf: GraphTable,
-    column: CatalogColumn,
-    n: number,
-    preferred: Cell | undefined,
-    used: readonly Cell[],
-    { failures, random }: Attempt,
-  ): Cell[] {
-    const { name, type, spelled } = column;
-    const { checkClauses, triggerClauses, keyColumns } = rulesOf(leaf);
-    const failed = failures.get(name) ?? 0;
-    const isStuck = failed >= shuffleAfter;
-    const clauses = [...checkClauses, ...(failed > 0 ? triggerClauses : [])]
-      .filter(
-        ({ sql, names }) => names.includes(name) && !/^[\s(]*\S+ IS (NOT )?NULL[\s)]*$/.test(sql),
-      )
-      .concat(isStuck ? clausesOf(column.default ?? '') : []);
-    const values = candidatesOf(type, {
-      n,
-      label: name,
-      modifiers:
-        typeof type === 'string' && type.includes('.')
-          ? (/\((\d+)\)$/.exec(spelled)?.slice(1).map(Number) ?? [])
-          : [],
-      isKey: keyColumns.has(name),
-      clauses: clauses.length > 0 ? clauses : undefined,
-      domainClauses: this.#domainClauses,
+    earlier: readonly Cells[],
+    given: Cells,
+    parents: Cells,
+    attempt: Attempt,
+  ): Unknown[] {
+    const { columns, keyColumns } = rulesOf(leaf);
+    const start = attempt.rows.length === 0 ? attempt.start : attempt.random(sampleCount);
+    const best = new Map<string, Cell>();
+    return columns.map((column, place): Unknown => {
+      const { name, spelled, type } = column;
+      const used = earlier.map((row) => row.get(name) ?? null);
+      const failures = attempt.failures.get(name) ?? 0;
+      const isFlag = scalarName(type) === 'bool';
+      const clauses = this.#clausesOn(leaf, column, failures, best);
+      const values = candidatesOf(type, {
+        // Each boolean column has its own pattern down the rows.
+        n: isFlag ? ((place % 6) + 1) >> (earlier.length % 3) : start + place,
+        label: name,
+        modifiers: extensionModifiers(column),
+        isKey: keyColumns.has(name),
+        clauses: clauses.length > 0 ? clauses : undefined,
+        domainClauses: this.#domainClauses,
+      });
+      const uses = (cell: Cell) => used.filter((each) => each === cell).length;
+      if (!isFlag) values.sort((a, b) => uses(a) - uses(b));
+
+      const first = parents.has(name)
+        ? parents.get(name)
+        : afterFailures(
+            failures,
+            values,
+            keyColumns.has(name) ? undefined : used.at(-1),
+            attempt.random,
+          );
+      const nothing = isNullable(column) ? [null] : [];
+      const givesUp = failures >= nullAfter && nothing.length > 0 && attempt.random(2) === 0;
+      const all = given.has(name)
+        ? [given.get(name)]
+        : givesUp
+          ? nothing
+          : [first, ...values, ...nothing];
+      const candidates = [...new Set(all)].filter((cell) => cell !== undefined);
+      best.set(name, candidates[0] ?? null);
+      return {
+        name,
+        spelled,
+        candidates,
+        restricted: isRestricted(type) || clauses.length > 0,
+        // Where columns exclude each other, those that have had no value yet get their turn.
+        nullCost: candidates[0] === null ? 0 : used.some((cell) => cell !== null) ? 1000 : 100_000,
+      };
     });
-    const uses = (cell: Cell) =>
-      scalarName(type) === 'bool' || failed > 0 ? 0 : used.filter((each) => each === cell).length;
-    const ordered =
-      isStuck && random(3) > 0
-        ? shuffled(values, random)
-        : values.sort((a, b) => uses(a) - uses(b));
-    const nothing = isNullable(column) ? [null] : [];
-    if (failed >= nullAfter && nothing.length > 0 && random(2) === 0) return nothing;
-    return [...new Set([...(preferred === undefined ? [] : [preferred]), ...ordered, ...nothing])];
   }
+
+  /** Where a clause names other columns, their `best` values count among its constants. */
+  #clausesOn(leaf: GraphTable, column: CatalogColumn, failures: number, best: Cells): Clause[] {
+    const { checkClauses, triggerClauses } = rulesOf(leaf);
+    const namesIt = ({ names }: Clause) => names.includes(column.name);
+    // In a CASE, a column's constants are in other clauses of its check.
+    const inChecks = checkClauses.flatMap((clauses) =>
+      failures > 0 && clauses.some(namesIt) ? clauses : clauses.filter(namesIt),
+    );
+    const own = [...inChecks, ...(failures > 0 ? triggerClauses.filter(namesIt) : [])]
+      .filter(({ sql }) => !/^[\s(]*\S+ IS (NOT )?NULL[\s)]*$/.test(sql))
+      .map((clause) => ({
+        ...clause,
+        constants: [...clause.constants, ...clause.names.flatMap((name) => best.get(name) ?? [])],
+      }));
+    const defaults =
+      failures > 0 ? clausesOf(column.default ?? '').filter(({ calls }) => calls.length === 0) : [];
+    return [
+      ...withCalled(own, this.#functions),
+      ...defaults.filter(({ constants }) => constants.length > 0),
+    ];
+  }
+}
+
+/** What the last row got away with, or a candidate that is further down the list the more have failed. */
+function afterFailures(
+  failures: number,
+  values: readonly string[],
+  last: Cell | undefined,
+  random: Random,
+): Cell | undefined {
+  if (failures < varyAfter) return undefined;
+  return last && random(2) === 0 ? last : values[random(Math.min(failures + 1, values.length))];
+}
+
+/** A `SqlType` leaves out those of an extension's type, such as the length of a vector. */
+function extensionModifiers({ spelled }: CatalogColumn): number[] {
+  return /\..*\((\d+)\)$/.exec(spelled)?.slice(1).map(Number) ?? [];
 }

@@ -3,8 +3,11 @@ import { createHash } from 'node:crypto';
 import { own } from '../base/collections.js';
 import { cycle } from './random.js';
 
+/** Few enough for a `smallint`. */
+export const sampleCount = 9000;
+
 export interface SampleRequest {
-  /** From 0 to 9,999. Different numbers give different values, where the type has that many. */
+  /** Up to about `sampleCount`. Different numbers give different values, where the type has that many. */
   readonly n: number;
   /** The column's name. */
   readonly label: string;
@@ -43,10 +46,7 @@ function text({ n, label, modifiers: [limit], isKey }: SampleRequest): string {
     .replace(/ $/, 'X');
 }
 
-function numeric({
-  n,
-  modifiers: [precision = 26, scale = precision === 26 ? 20 : 0],
-}: SampleRequest) {
+function numeric({ n, modifiers: [precision = 26, scale = 20] }: SampleRequest) {
   return `${digits(n, precision)}e${-scale}`.replace(/^(\d+)e-?0$/, '$1');
 }
 

@@ -44,7 +44,8 @@ export async function solve(
   }
   const row = new Map(unknowns.map(({ name, candidates }) => [name, candidates[0] ?? null]));
 
-  // Each condition in turn may change its own columns, and must keep the earlier ones true.
+  // Each condition in turn may change its own columns, and must keep the earlier ones true. For that,
+  // their other columns may gain a value or lose it.
   const shared = conditions.filter(({ columns }) => columns.length > 1);
   for (const [index, { columns }] of shared.entries()) {
     const kept = shared
@@ -55,7 +56,9 @@ export async function solve(
     );
     const narrowed = involved.map((unknown) => {
       const present = row.get(unknown.name) ?? null;
-      const others = columns.includes(unknown.name) ? unknown.candidates : [];
+      const others = unknown.candidates.filter(
+        (cell, place) => columns.includes(unknown.name) || place === 0 || cell === null,
+      );
       return { ...unknown, candidates: [...new Set([present, ...others])] };
     });
     const [found = []] = await search(connection, withinLimit(narrowed), kept, 1);
@@ -66,12 +69,16 @@ export async function solve(
 
 /** Drops candidates from the end of the longest lists, and NULL last of all. */
 function withinLimit(unknowns: readonly Unknown[]): Unknown[] {
-  const lists = unknowns.map(({ candidates }) => [...candidates]);
-  while (lists.reduce((product, { length }) => product * length, 1) > mostCombinations) {
-    const longest = lists.reduce((a, b) => (b.length > a.length ? b : a));
-    longest.splice(longest.at(-1) === null ? -2 : -1, 1);
+  const copies = unknowns.map((unknown) => ({ ...unknown, candidates: [...unknown.candidates] }));
+  while (
+    copies.reduce((product, { candidates }) => product * candidates.length, 1) > mostCombinations
+  ) {
+    const { candidates } = copies.reduce((a, b) =>
+      (b.candidates.length - a.candidates.length || a.nullCost - b.nullCost) > 0 ? b : a,
+    );
+    candidates.splice(candidates.at(-1) === null ? -2 : -1, 1);
   }
-  return unknowns.map((unknown, index) => ({ ...unknown, candidates: lists[index] ?? [] }));
+  return copies;
 }
 
 /** The cheapest combinations that pass. It is a loop in PL/pgSQL, since a candidate may also raise an error. */

@@ -46,15 +46,24 @@ export const rulesOf = memoize((table: GraphTable) => {
     )
     .sort((a, b) => b.columns.length - a.columns.length);
 
+  // Such a column is the usual way to let a foreign key refer to rows of one kind.
+  const constants = Array.from(generated).flatMap(([name, sql]) => {
+    const [constant] = clausesOf(sql).flatMap((clause) => clause.constants);
+    return constant && asCondition(sql).columns.length === 0 ? [[name, constant] as const] : [];
+  });
+
   const keys = table.constraints.filter(({ kind }) => kind !== 'check');
   return {
     /** Those that an INSERT can set. */
     columns,
     conditions,
+    /** The generated columns that always have the same value. */
+    constants,
     /** The widest first, since it settles most. */
     foreignKeys,
     keyColumns: new Set(keys.flatMap((key) => key.columns)),
-    checkClauses: conditions.flatMap(({ sql }) => clausesOf(sql)),
+    /** For each condition. */
+    checkClauses: conditions.map(({ sql }) => clausesOf(sql)),
     triggerClauses: table.triggerSources.flatMap(clausesOf),
     /** By a constraint's name, the columns that decide whether it holds. */
     columnsOf: new Map(

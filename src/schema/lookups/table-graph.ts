@@ -28,6 +28,8 @@ export interface TableGraph {
   /** By `keyOf`, in the order of their creation. */
   readonly tables: ReadonlyMap<string, GraphTable>;
   readonly types: readonly CatalogType[];
+  /** The source of each of the user's functions, by its name alone. */
+  readonly functions: ReadonlyMap<string, string>;
 }
 
 const allTables = `
@@ -58,6 +60,10 @@ const selectFacts = (requested: string) => `
     row_security_active(c.oid) AND pg_has_role(c.relowner, 'USAGE') AS "forcesPolicies"
   FROM reached JOIN pg_class c USING (oid) JOIN pg_namespace n ON n.oid = c.relnamespace`;
 
+const selectFunctions = `
+  SELECT proname, string_agg(coalesce(pg_get_function_sqlbody(oid), prosrc), ';' ORDER BY oid) FROM pg_proc p
+  WHERE oid >= ${firstUserOid} AND ${isOutsideExtensions('p')} GROUP BY proname`;
+
 /** @param names Default: all of the user's tables. One that does not exist is left out. */
 export function readTableGraph(
   connection: Connection,
@@ -73,6 +79,7 @@ export function readTableGraph(
     const { tables, types } = await readSchema(connection, { only, int8: 'string' });
     const withFacts = (table: CatalogTable) =>
       [keyOf(table), { ...table, ...assertDefined(facts.get(keyOf(table))) }] as const;
-    return { tables: new Map(tables.map(withFacts)), types };
+    const functions = (await connection.rows(selectFunctions)) as [string, string][];
+    return { tables: new Map(tables.map(withFacts)), types, functions: new Map(functions) };
   });
 }
