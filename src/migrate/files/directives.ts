@@ -20,12 +20,14 @@ export interface Directives {
   lockTimeout?: number;
   /** Why the migration can't be undone. */
   irreversible?: string;
+  /** `squash` wrote it. */
+  squashed?: boolean;
   allowances?: Allowance[];
 }
 
 const directivePattern = /--[^\S\n]*poi[^\S\n]*:/i;
 
-const names = ['no-transaction', 'lock-timeout', 'irreversible', 'allow'];
+const names = ['no-transaction', 'lock-timeout', 'irreversible', 'allow', 'replaces'];
 
 /** Adds the directives among the comments of some SQL, which begins at `place`, to `directives`. */
 export function readDirectives(
@@ -64,6 +66,10 @@ export function readDirectives(
           'Write it after the directive, on the same line.',
         );
       directives.irreversible = argument;
+    } else if (name === 'replaces') {
+      directives.squashed = true;
+      // A down would remove one record, and leave those of the other migrations.
+      directives.irreversible ??= 'it replaces earlier migrations.';
     } else if (name === 'allow') {
       // Commas join the rules, and whatever follows them is the author's reason.
       const [rules = ''] = /^[\w-]*(?:\s*,\s*[\w-]+)*/.exec(argument) ?? [];

@@ -143,7 +143,7 @@ export const drizzle: Format = {
     return last ? nextVersion(last, now) : '0000';
   },
 
-  scaffold({ version: prefix, name, up, folder }) {
+  scaffold({ version: prefix, name, up, folder, replacing }) {
     const tag = `${prefix}_${name}`;
     if (!usesJournal(folder)) return { version: tag, files: { [`${tag}/migration.sql`]: up } };
     const json = journalOf(folder)?.json ?? { version: '7', dialect: 'postgresql', entries: [] };
@@ -156,7 +156,12 @@ export const drizzle: Format = {
       tag,
       breakpoints: true,
     };
-    const journal = JSON.stringify({ ...json, entries: [...json.entries, entry] }, null, 2);
+    const entries = replacing
+      ? json.entries
+          .slice(replacing.length - 1)
+          .map((each, at) => (at === 0 ? { ...each, tag } : each))
+      : [...json.entries, entry];
+    const journal = JSON.stringify({ ...json, entries }, null, 2);
     return { version: tag, files: { [`${tag}.sql`]: up }, updated: { [journalFile]: journal } };
   },
 

@@ -22,6 +22,8 @@ export interface MigrationDraft extends Readonly<Record<Direction, string>> {
   readonly name: string;
   readonly last: Migration | undefined;
   readonly folder: Folder;
+  /** For a squash: the migrations whose place it takes. `last` is then the last of them. */
+  readonly replacing?: readonly Migration[];
 }
 
 export interface Scaffold {

@@ -90,15 +90,16 @@ export const graphileMigrate: Format = {
 
   nextVersion: (last) => (last ? nextCount(last) : '000001'),
 
-  scaffold({ version, name, up, last, folder }) {
+  scaffold({ version, name, up, last, folder, replacing }) {
     const inCommitted = last
       ? !last.entry.startsWith('committed/')
       : basename(folder.path) === 'committed';
     const slug = name.replace(/[^\w-]+/g, '-');
-    const previous = hashOf(last) ?? '-';
+    const previous = (replacing ? undefined : hashOf(last)) ?? '-';
     // The file is yet to be edited, so its hash can only serve as a link for the next one.
-    const link = hash('sha1', `${previous} ${version} ${name}`);
-    const headers = `--! Previous: ${previous}\n--! Hash: sha1:${link}\n--! Message: ${name}\n--! AllowInvalidHash\n`;
+    const link =
+      (replacing && hashOf(last)) ?? `sha1:${hash('sha1', `${previous} ${version} ${name}`)}`;
+    const headers = `--! Previous: ${previous}\n--! Hash: ${link}\n--! Message: ${name}\n--! AllowInvalidHash\n`;
     return {
       files: { [`${inCommitted ? '' : 'committed/'}${version}-${slug}.sql`]: `${headers}\n${up}` },
     };

@@ -28,11 +28,17 @@ interface Pairing {
 export function pairWithRecords(
   migrations: readonly Migration[],
   history: readonly HistoryRow[],
+  known?: Pick<Conflict, 'migration' | 'row'>,
 ): Pairing {
   const files = new Set(migrations);
   const rows = new Set(history);
   const records = new Map<Migration, HistoryRow>();
   const conflicts: Conflict[] = [];
+  if (known) {
+    files.delete(known.migration);
+    rows.delete(known.row);
+    records.set(known.migration, known.row);
+  }
 
   const pair = (
     kind: Conflict['kind'] | 'record',

@@ -8,6 +8,7 @@ import { asRecorded, type Folder, readFolder } from '../formats/read-folder.js';
 import { History, type HistoryRow } from './history.js';
 import { type Conflict, pairWithRecords } from './pairing.js';
 import { type Progress, ProgressTable } from './progress.js';
+import { foldSquashed } from './squashed.js';
 
 /**
  * `edited`: applied, and its up file has changed since. `missing`: applied, and its file is gone.
@@ -60,7 +61,8 @@ export async function readState({
   const progress = await new ProgressTable(history.name).read(connection);
   const folder = asRecorded(files, progress ? [...history.rows, progress] : history.rows);
 
-  const { records, conflicts } = pairWithRecords(folder.migrations, history.rows);
+  const squashed = foldSquashed(folder.migrations, history.rows, progress);
+  const { records, conflicts } = pairWithRecords(folder.migrations, history.rows, squashed);
   const conflictOf = new Map<MigrationName, Conflict>();
   for (const each of conflicts) conflictOf.set(each.migration, each).set(each.row, each);
   const entry = (

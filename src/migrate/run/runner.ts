@@ -136,6 +136,7 @@ export async function runOn(
       if (inspection.scaffold) throw emptyScaffoldError(file);
       if (index === 0 || settings.outdated) await settings.apply(session.reset);
       started = true;
+      session.addsTriggers = !inspection.squashed;
       emit({ type: 'started', version, name, direction, index, total: plan.length });
       if (inspection.empty) session.notify(`${file} has no SQL to run for \`${direction}\`.`);
       await (stepwise ? stepwise.run() : runAtomic(session, job));

@@ -49,6 +49,8 @@ export class MigrationSession {
   readonly lockRetry: LockRetry;
   readonly settings: StoredSettings;
   observer: Observer | undefined;
+  /** False for a squashed migration, which creates exactly the `updated_at` triggers that the old ones left. */
+  addsTriggers = true;
   readonly #parts: SessionParts;
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
   #connectionCheck = '; SET client_connection_check_interval = 1000';
@@ -203,7 +205,7 @@ export class MigrationSession {
       }),
     );
     this.settings.observe(stored);
-    await triggers?.synchronise(locked);
+    await triggers?.synchronise(locked, { add: this.addsTriggers });
   }
 
   /** Runs `reset`, at the end of a script that ran outside a transaction. */

@@ -93,12 +93,12 @@ export class UpdatedAtTriggers {
   }
 
   /** Call it last before COMMIT, with the value of `lockedRelations`. */
-  async synchronise(locked: string | null): Promise<void> {
+  async synchronise(locked: string | null, { add }: { add: boolean }): Promise<void> {
     const relations = Object.entries(JSON.parse(locked ?? '{}'));
     if (!relations.some(([oid, named]) => named || this.#hadColumn({ oid }))) return;
     for (const table of await lockedTables(this.#connection)) {
       await this.#removeIfStale(table);
-      if (table.hasUpdatedAt && table.trigger === 'none' && !this.#hadColumn(table))
+      if (add && table.hasUpdatedAt && table.trigger === 'none' && !this.#hadColumn(table))
         await this.#add(table);
       this.#pending.set(table.oid, table.hasUpdatedAt);
     }
