@@ -37,15 +37,22 @@ await build({
   format: 'esm',
 });
 
-// Finding and loading the packages' many files would take longer than most commands do.
-const { metafile, outputFiles } = await build({
+/** Few commands plan a schema change, and every start would read and check the planner's code. */
+const plannerModules = new Set();
+const plannerApart = {
+  name: 'planner-apart',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^@supabase\/pg-delta/ }, ({ path }) => {
+      plannerModules.add(path);
+      return { path: './pg-delta.cjs', external: true };
+    });
+  },
+};
+
+const commonJs = {
   ...common,
-  entryPoints: ['src/cli/main.ts'],
-  outfile: 'dist/cli.cjs',
   format: 'cjs',
   mainFields: ['module', 'main'],
-  external: ['libpg-query', 'jiti', 'csv-parse', 'pg-native', 'pg-cloudflare'],
-  alias: { 'string-width': './scripts/ascii-width.js' },
   banner: {
     js: `'use strict'; const bundleUrl = require('node:url').pathToFileURL(__filename).href;`,
   },
@@ -57,12 +64,29 @@ const { metafile, outputFiles } = await build({
   minifyWhitespace: true,
   lineLimit: 200,
   metafile: true,
+};
+
+// Finding and loading the packages' many files would take longer than most commands do.
+const { metafile, outputFiles } = await build({
+  ...commonJs,
+  plugins: [templates, plannerApart],
+  entryPoints: ['src/cli/main.ts'],
+  outfile: 'dist/cli.cjs',
+  external: ['libpg-query', 'jiti', 'csv-parse', 'pg-native', 'pg-cloudflare'],
+  alias: { 'string-width': './scripts/ascii-width.js' },
   write: false,
 });
 // One character beyond ASCII, in some regular expression, doubles the size of the source in memory.
 const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 writeFileSync('dist/cli.cjs', outputFiles[0].text.replace(/[\x80-\uffff]/g, escaped));
-writeFileSync('dist/cli.licences.txt', licencesOf(Object.keys(metafile.inputs)));
+const reexports = [...plannerModules].sort().map((path) => `export * from '${path}';`);
+const planner = await build({
+  ...commonJs,
+  stdin: { contents: reexports.join(''), resolveDir: '.' },
+  outfile: 'dist/pg-delta.cjs',
+});
+const bundled = [metafile, planner.metafile].flatMap(({ inputs }) => Object.keys(inputs));
+writeFileSync('dist/cli.licences.txt', licencesOf(bundled));
 await build({
   ...common,
   entryPoints: ['src/cli/launch.ts'],

@@ -1,6 +1,7 @@
 // poi-pg/migrate: what the command does, as functions that return data and print nothing.
 /// <reference types="node" preserve="true" />
 
+export type { WrittenDown } from './authoring/downs/save.js';
 export type { CommonOptions } from './context/context.js';
 export type { MigrateEvent, MigrationName, MigrationRun } from './context/events.js';
 export { CsvError } from './csv/error.js';
@@ -40,5 +41,6 @@ export {
 } from './tasks/run-migrations.js';
 export { type MigrationStatus, type Status, status } from './tasks/status.js';
 export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';
+export { type WriteDownOptions, type WrittenDowns, writeDown } from './tasks/write-down.js';
 export type { TableLock, VerifyFinding, VerifyRule } from './verify/findings/findings.js';
 export type { VerifiedMigration } from './verify/rehearsal.js';

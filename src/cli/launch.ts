@@ -28,7 +28,7 @@ export function launch(words: readonly string[]): void {
 
 function commandIn([first = '', second = '']: readonly string[]): string {
   const names = first === 'migrate' ? [first, second] : [first];
-  return names.filter((name) => /^[a-z]+$/.test(name)).join('-') || 'poi';
+  return names.filter((name) => /^[a-z][a-z-]*$/.test(name)).join('-') || 'poi';
 }
 
 const sealLength = 4;

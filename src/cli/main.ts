@@ -16,6 +16,7 @@ import { repair } from './commands/repair.js';
 import { down, redo, up } from './commands/run.js';
 import { status } from './commands/status.js';
 import { verify } from './commands/verify.js';
+import { writeDown } from './commands/write-down.js';
 import { asksForHelp } from './help.js';
 import { reportFailure } from './output/failure.js';
 import { Report } from './output/report.js';
@@ -29,6 +30,7 @@ const commands = [
     up,
     down,
     redo,
+    writeDown,
     status,
     prepare,
     baseline,

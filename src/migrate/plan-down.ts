@@ -3,6 +3,7 @@
 import { PoiError } from '../base/errors.js';
 import type { Emit } from '../context/events.js';
 import { checksumOf } from './files/checksum.js';
+import { todosOf } from './files/down-text.js';
 import { labelOf, type Migration } from './files/migration.js';
 import type { History } from './history/history.js';
 import type { TrackedMigration } from './history/state.js';
@@ -87,7 +88,7 @@ async function usableStoredDown(
     const inspection = await inspect(script);
     if (inspection.irreversible) return `it is marked poi:irreversible: ${inspection.irreversible}`;
     if (inspection.scaffold) return 'its stored down is the empty scaffold.';
-    return inspection;
+    return inspection.draft ? describeDraft('its stored down', inspection) : inspection;
   } catch (error) {
     if (error instanceof PoiError) return `its stored down can't be run: ${error.message}`;
     throw error;
@@ -105,13 +106,25 @@ async function downOfFiles(migration: Migration): Promise<Inspection> {
       'It is marked poi:irreversible. Write a new migration that goes forward.',
     );
   if (!inspection)
-    throw refuse(`there is no down file or section for ${migration.up.file}.`, 'Write one.');
+    throw refuse(
+      `there is no down file or section for ${migration.up.file}.`,
+      'Write one, or have poi do it: `poi migrate write-down`.',
+    );
   if (inspection.scaffold)
     throw refuse(
       `${inspection.script.file} is still the empty scaffold.`,
-      'Write the SQL that undoes it there.',
+      'Write the SQL that undoes it there, or have poi do it: `poi migrate write-down`.',
+    );
+  if (inspection.draft)
+    throw refuse(
+      describeDraft(inspection.script.file, inspection),
+      'Finish it, and delete its poi:draft line.',
     );
   return inspection;
+}
+
+function describeDraft(subject: string, { script }: Inspection): string {
+  return [`${subject} is a draft.`, ...todosOf(script)].join('\n  ');
 }
 
 function refusal(label: string, reason: string, nextStep: string): PoiError {

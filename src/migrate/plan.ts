@@ -178,7 +178,13 @@ export async function planUp(
       );
     // The checksum is cached now, so that a file edited during the run later shows as edited.
     checksumOf(migration.up);
-    plan.push({ migration, direction: 'up', inspection: await inspect(migration.up) });
+    const inspection = await inspect(migration.up);
+    if (inspection.draft)
+      throw new PoiError(
+        'migration_invalid',
+        `${migration.up.file} is marked poi:draft, so nothing was run.\nFinish it, and delete that line.`,
+      );
+    plan.push({ migration, direction: 'up', inspection });
   }
   return plan;
 }

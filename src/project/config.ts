@@ -46,6 +46,7 @@ export interface Config {
   /** A pattern of schemas, with at least one `*`. */
   readonly tenants?: string;
   readonly updatedAtTrigger: boolean;
+  readonly writeDowns: boolean;
   readonly int8: 'string' | 'bigint' | 'number';
   readonly knexTypes: boolean;
   readonly strictExpressions: boolean;
@@ -68,6 +69,7 @@ const defaults: Config = {
   exclude: [],
   historyTable: { schema: 'public', name: 'schema_migrations', qualified: false },
   updatedAtTrigger: true,
+  writeDowns: true,
   int8: 'string',
   knexTypes: true,
   strictExpressions: false,
@@ -214,6 +216,7 @@ const settings = objectOf({
   historyTable,
   tenants,
   updatedAtTrigger: flag,
+  writeDowns: flag,
   int8: oneOf('string', 'bigint', 'number'),
   knexTypes: flag,
   strictExpressions: flag,

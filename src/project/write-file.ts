@@ -12,7 +12,7 @@ import { dirname, join } from 'node:path';
 import { messageOf, PoiError, systemCodeOf } from '../base/errors.js';
 
 /** Writes beside the file and then renames, so that no crash leaves half of one. */
-export function writeAtomically(path: string, text: string, mode?: number): void {
+export function writeAtomically(path: string, text: string | Buffer, mode?: number): void {
   const draft = `${dirname(path)}/.poi-${process.pid}.tmp`;
   try {
     const create = () => writeFileSync(draft, text, { encoding: 'utf8', mode, flag: 'wx' });

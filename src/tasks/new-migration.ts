@@ -2,7 +2,9 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { mustKnowKeys } from '../base/options.js';
+import type { CommonOptions } from '../context/context.js';
 import type { Direction, MigrationName } from '../context/events.js';
+import { whyNoPlaceForDown } from '../migrate/downs.js';
 import { identityOf, type Migration } from '../migrate/files/migration.js';
 import { versionOrder } from '../migrate/files/order.js';
 import type { Scaffold } from '../migrate/formats/format.js';
@@ -22,6 +24,7 @@ export interface NewMigrationOptions {
   /** Such as `email:text:unique`. With them, poi writes the SQL. */
   readonly columns?: readonly string[] | undefined;
   readonly cwd?: string | undefined;
+  readonly onEvent?: CommonOptions['onEvent'];
 }
 
 export interface NewMigration extends MigrationName {
@@ -31,7 +34,7 @@ export interface NewMigration extends MigrationName {
 
 /** Writes a migration's files, in the layout of those that are there. It needs no database. */
 export async function newMigration(options: NewMigrationOptions): Promise<NewMigration> {
-  mustKnowKeys(options, ['name', 'columns', 'cwd'], 'newMigration()');
+  mustKnowKeys(options, ['name', 'columns', 'cwd', 'onEvent'], 'newMigration()');
   const { name: given = '', columns = [], cwd } = options;
   const name = given.trim().replace(/\s+/g, '_');
   if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_-]*$/u.test(name) || Buffer.byteLength(name) > 200) {
@@ -45,7 +48,18 @@ export async function newMigration(options: NewMigrationOptions): Promise<NewMig
       ? tableSql(name, columns, await loadParser())
       : { up: `${scaffoldMarks.up}\n`, down: `${scaffoldMarks.down}\n` };
 
-  return writeMigration(openProject(cwd), name, texts);
+  const project = openProject(cwd);
+  const written = writeMigration(project, name, texts);
+  const message = options.onEvent && columns.length === 0 && whoWritesTheDown(project, written);
+  if (message) options.onEvent?.({ type: 'notice', message });
+  return written;
+}
+
+function whoWritesTheDown(project: Project, { version }: MigrationName): string | undefined {
+  const migration = readFolder(project).migrations.find((each) => each.version === version);
+  if (!migration || whyNoPlaceForDown(migration)) return undefined;
+  const command = migration.down && project.config.writeDowns ? 'up' : 'write-down';
+  return `Write only the up: \`poi migrate ${command}\` will write the down, and prove it.`;
 }
 
 export function writeMigration(

@@ -9,7 +9,7 @@ import {
 } from '../context/context.js';
 import type { Direction, MigrationName, MigrationRun } from '../context/events.js';
 import { withContext } from '../migrate/context.js';
-import { identityOf, labelOf } from '../migrate/files/migration.js';
+import { identityOf, labelOf, type Migration } from '../migrate/files/migration.js';
 import { mustHaveNoConflicts } from '../migrate/history/pairing.js';
 import {
   readState,
@@ -36,6 +36,7 @@ import { refreshDowns } from '../migrate/store-downs.js';
 import { TenantError, type TenantOptions, Tenants } from '../migrate/tenants.js';
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';
+import { fillDowns } from './fill-downs.js';
 import type { Generated } from './regenerate.js';
 
 export interface RunOptions extends CommonOptions, Selection, TenantOptions {
@@ -175,10 +176,12 @@ async function migrate(
     async (context) => {
       const tenants = await Tenants.of(context, options, { create: first === 'up' && !dryRun });
       const makePlan = await plannerFor(tenants);
+      const ups: Migration[] = [];
       const runIn = async (each: CommandContext) => {
         const state = await readState(each);
         const plan = await makePlan(each, state);
         if (dryRun) return plan.map(dryRunOf);
+        for (const step of plan) if (step.direction === 'up') ups.push(step.migration);
         // A run with nothing to do must not recreate the trigger function, which a migration may have
         // dropped on purpose.
         if (first === 'up' && (plan.length > 0 || !state.history.exists))
@@ -198,10 +201,15 @@ async function migrate(
           await regenerate(context, options).catch((failure: unknown) =>
             context.emit({ type: 'warning', message: messageOf(failure) }),
           );
+          if (error instanceof MigrationError) await fillDowns(context, ups, error.completed);
         }
         throw error;
       }
-      return { ...result, migrations, generated: await regenerate(context, options) };
+      try {
+        return { ...result, migrations, generated: await regenerate(context, options) };
+      } finally {
+        await fillDowns(context, ups, migrations);
+      }
     },
   );
 }

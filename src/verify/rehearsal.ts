@@ -20,7 +20,7 @@ export interface VerifiedMigration extends MigrationName {
 }
 
 /** A migration's down script, or the reason why there is none to run. */
-type DownScript = Inspection | PoiError | 'irreversible' | 'absent';
+type DownScript = Inspection | PoiError | 'irreversible' | 'absent' | 'draft';
 
 /** Applies migrations to a scratch database one by one, and collects the findings. */
 export class Rehearsal {
@@ -121,8 +121,9 @@ export class Rehearsal {
       return 'faulty';
     }
     if (downScript === 'irreversible') return downScript;
-    if (downScript === 'absent' || !before) {
-      if (this.#expectsDowns && !migration.repeatable) report(noDown);
+    if (typeof downScript === 'string' || !before) {
+      if (this.#expectsDowns && !migration.repeatable)
+        report(downScript === 'draft' ? draftDown : noDown);
       return 'absent';
     }
 
@@ -166,12 +167,24 @@ const noDown: UnplacedFinding = {
   advice: 'Write one, or say that there is no way back: `-- poi:irreversible REASON`.',
 };
 
+const draftDown: UnplacedFinding = {
+  ...noDown,
+  message: 'the down is a draft',
+  advice: 'Finish it, and delete its poi:draft line.',
+};
+
 async function downScriptOf({ migration, inspection }: Planned): Promise<DownScript> {
   if (inspection.irreversible) return 'irreversible';
   if (!migration.down) return 'absent';
   try {
     const down = await inspect(migration.down);
-    return down.irreversible ? 'irreversible' : down.scaffold ? 'absent' : down;
+    return down.irreversible
+      ? 'irreversible'
+      : down.scaffold
+        ? 'absent'
+        : down.draft
+          ? 'draft'
+          : down;
   } catch (error) {
     if (error instanceof PoiError) return error;
     throw error;

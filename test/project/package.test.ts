@@ -109,12 +109,26 @@ test.each(entryPoints)(
   },
 );
 
+test('pg-delta is loaded only to plan a change', async () => {
+  const project = new Project();
+  const loaded = await project.script(`
+    import { register } from 'node:module';
+    const hook = 'export const resolve = (name, at, next) => next(name.includes("pg-delta") ? "refused:" : name, at)';
+    register('data:text/javascript,' + encodeURIComponent(hook));
+    const { writeDown } = await import('poi-pg/migrate');
+    console.log(typeof writeDown, await import('@supabase/pg-delta/plan' as string).catch(() => 'refused'));`);
+  expect(loaded.output).toBe('function refused\n');
+  const hasPlanner = (file: string) =>
+    project.read(`node_modules/poi-pg/dist/${file}`).includes('function buildFactBase');
+  expect(['cli.cjs', 'pg-delta.cjs'].map(hasPlanner)).toEqual([false, true]);
+});
+
 test('the command’s bundle comes with the notices of the packages in it', async () => {
   const notices = new Project()
     .read('node_modules/poi-pg/dist/cli.licences.txt')
     .split('\n---\n\n');
   expect(notices.map((notice) => notice.split(' ')[0])).toEqual(
-    expect.arrayContaining(['jsonc-parser', 'pg', 'yargs']),
+    expect.arrayContaining(['@supabase/pg-delta', 'jsonc-parser', 'pg', 'yargs']),
   );
   expect(notices.filter((notice) => !/copyright/i.test(notice))).toEqual([]);
 });

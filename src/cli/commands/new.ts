@@ -19,6 +19,7 @@ export const newMigration = command({
     const result = await task.newMigration({
       name: args.name as string,
       columns: args.columns as string[],
+      onEvent: report.onEvent,
     });
     report.result(result, () => result.files);
   },

@@ -22,12 +22,14 @@ export interface Directives {
   irreversible?: string;
   /** `squash` wrote it. */
   squashed?: boolean;
+  /** A down that is not finished. */
+  draft?: boolean;
   allowances?: Allowance[];
 }
 
 const directivePattern = /--[^\S\n]*poi[^\S\n]*:/i;
 
-const names = ['no-transaction', 'lock-timeout', 'irreversible', 'allow', 'replaces'];
+const names = ['no-transaction', 'lock-timeout', 'irreversible', 'draft', 'allow', 'replaces'];
 
 /** Adds the directives among the comments of some SQL, which begins at `place`, to `directives`. */
 export function readDirectives(
@@ -70,6 +72,8 @@ export function readDirectives(
       directives.squashed = true;
       // A down would remove one record, and leave those of the other migrations.
       directives.irreversible ??= 'it replaces earlier migrations.';
+    } else if (name === 'draft') {
+      directives.draft = true;
     } else if (name === 'allow') {
       // Commas join the rules, and whatever follows them is the author's reason.
       const [rules = ''] = /^[\w-]*(?:\s*,\s*[\w-]+)*/.exec(argument) ?? [];

@@ -3,6 +3,7 @@ import { PoiError } from '../../base/errors.js';
 import { byLikeness } from '../../base/nearest.js';
 import { endOfPreamble } from '../../base/sql-comments.js';
 import type { Direction } from '../../context/events.js';
+import type { LineEdit } from '../../project/editable-file.js';
 import { readTextPieces } from '../../project/text-file.js';
 import type { Entry } from './entries.js';
 import type { MigrationScript } from './migration.js';
@@ -15,6 +16,10 @@ export interface Markers extends Readonly<Record<Direction, string>> {
   noTransaction?(options: readonly string[], text: string): boolean;
   /** Turns the layout's own comments into the SQL that they stand for. */
   rewrite?(sql: string): string;
+  /** A down with its marker, as the layout's own tool needs it. Default: the marker, then the text. */
+  downSection?(text: string, stepwise: boolean): string;
+  /** Matches a line that is about the whole file, and so stays when a down is replaced. */
+  readonly fileOption?: RegExp;
 }
 
 /** A file that may have both directions in it is read whole. */
@@ -25,18 +30,21 @@ export const textOf = memoize(({ path, file }: Entry): string =>
   [...readTextPieces(path, file, largestSingleFile)].join(''),
 );
 
-/** Undefined for a file without these markers. */
-export function readSections(
-  entry: Entry,
-  markers: Markers,
-): { up: MigrationScript; down: MigrationScript | undefined } | undefined {
-  const { file } = entry;
-  const text = textOf(entry);
-  const lines = text.split('\n');
-  const marks = lines.flatMap((line, index) => {
-    const [, direction, options = ''] = markers.pattern.exec(line) ?? [];
+function marksIn(lines: readonly string[], { pattern }: Markers) {
+  return lines.flatMap((line, index) => {
+    const [, direction, options = ''] = pattern.exec(line) ?? [];
     return direction ? [{ direction: direction.toLowerCase(), options, index }] : [];
   });
+}
+
+/** Undefined for a file without these markers. */
+export function sectionsOf(
+  file: string,
+  text: string,
+  markers: Markers,
+): { up: MigrationScript; down: MigrationScript | undefined } | undefined {
+  const lines = text.split('\n');
+  const marks = marksIn(lines, markers);
   if (marks.length === 0) return undefined;
   if (!marks.some(({ direction }) => direction === 'down'))
     mustNotMisspellDown(file, lines, markers.down);
@@ -66,6 +74,28 @@ export function readSections(
   };
   const up = scriptFor('up');
   return up && { up, down: scriptFor('down') };
+}
+
+/** Puts `section` in place of the last down section, and empties any others. */
+export function downSectionEdits(
+  lines: readonly string[],
+  markers: Markers,
+  section: string,
+): LineEdit[] {
+  const marks = marksIn(lines, markers);
+  const downs = marks.flatMap(({ direction, index }, at) =>
+    direction === 'down' ? [{ from: index, to: marks[at + 1]?.index ?? lines.length }] : [],
+  );
+  if (downs.length === 0) {
+    const gap = lines.at(-1)?.trim() ? '\n' : '';
+    return [{ from: lines.length, to: lines.length, text: gap + section }];
+  }
+  return downs.map(({ from, to }, at) => {
+    const kept = lines.slice(from, to).filter((line) => markers.fileOption?.test(line));
+    const own = at === downs.length - 1 ? section : `${markers.down}\n`;
+    const after = to < lines.length ? [...kept, ''] : kept;
+    return { from, to, text: own + after.map((line) => `${line}\n`).join('') };
+  });
 }
 
 /** With a misspelt marker, the down script would run as part of the up script. */

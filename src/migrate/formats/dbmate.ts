@@ -11,6 +11,8 @@ const markers: Markers = {
   down: '-- migrate:down',
   pattern: /^[ \t]*--[ \t]*migrate:(up|down)\b(.*)$/i,
   noTransaction: (options) => options.some((text) => /\btransaction:false\b/.test(text)),
+  downSection: (text, stepwise) =>
+    `-- migrate:down${stepwise ? ' transaction:false' : ''}\n${text}`,
 };
 
 /** dbmate takes anything after the number, as in 001.create.sql. */
@@ -49,6 +51,8 @@ export const dbmate: Format = {
       `${first.up.file} runs before ${second?.up.file}, since dbmate goes by the names. Set "layout" in poi.config.json to "dbmate" for this order, or to "plain" to go by the numbers.`
     );
   },
+
+  markers,
 
   scaffold: (draft) => scaffoldMarkedFile(markers, draft),
 

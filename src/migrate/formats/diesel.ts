@@ -21,12 +21,18 @@ export function readFolderOfFiles(
   };
 }
 
+export function downFileInside(entry: string): string {
+  return `${entry}/down.sql`;
+}
+
 export const diesel = {
   read(entry: Entry): Part | undefined {
     const version = /^\d[^_]*/.exec(entry.name)?.[0].replaceAll('-', '');
     const files = version ? readFolderOfFiles(entry, 'up.sql') : undefined;
     return version && files ? { ...files, layout: 'diesel', version } : undefined;
   },
+
+  downFile: downFileInside,
 
   nextVersion: nextTextVersion,
 

@@ -9,9 +9,10 @@ import { findFile, type Listing, listEntries, wholeFile } from '../files/entries
 import type { Migration, MigrationScript } from '../files/migration.js';
 import { byVersionText, padNumbers } from '../files/order.js';
 import { nextVersion } from '../scaffold/versions.js';
+import { downFileInside } from './diesel.js';
 import { areAll, type Format } from './format.js';
 import { cannotAdopt } from './history-format.js';
-import { withDownFiles } from './plain.js';
+import { downFileBeside, withDownFiles } from './plain.js';
 import { prisma } from './prisma.js';
 import type { Folder } from './read-folder.js';
 
@@ -137,6 +138,9 @@ export const drizzle: Format = {
     if (!journal) return byVersionText;
     return ({ version }) => padNumbers(String(journal.places.get(version) ?? journal.places.size));
   },
+
+  // It runs only what its journal lists, or a folder's migration.sql.
+  downFile: (entry) => (entry.endsWith('.sql') ? downFileBeside : downFileInside)(entry),
 
   nextVersion(last, now, folder) {
     if (!usesJournal(folder)) return prisma.nextVersion(last, now);

@@ -22,6 +22,14 @@ export const flyway = {
     };
   },
 
+  settingsFile: {
+    suffix: '.conf',
+    line: 'executeInTransaction=false',
+    pattern: /^\s*executeInTransaction\s*=/i,
+  },
+
+  downFile: (entry: string) => entry.replace(/^V/, 'U'),
+
   scaffold: ({ version, name, up, down }) => ({
     files: { [`V${version}__${name}.sql`]: up, [`U${version}__${name}.sql`]: down },
   }),

@@ -5,6 +5,7 @@ import type { Layout } from '../../project/layouts.js';
 import type { Entry, Listing } from '../files/entries.js';
 import type { Migration, MigrationScript } from '../files/migration.js';
 import type { SortKey } from '../files/order.js';
+import type { Markers } from '../files/sections.js';
 import type { HistoryFormat } from './history-format.js';
 import type { Folder } from './read-folder.js';
 
@@ -59,6 +60,19 @@ export interface Format {
   orderWarning?(migrations: readonly Migration[]): string | undefined;
   /** Matches the comments at the top of a file that is to run outside a transaction. */
   readonly noTransaction?: RegExp;
+  /** The first line of a down that poi writes to run outside a transaction. */
+  readonly noTransactionMark?: string;
+  /** Where that mark is a line of a second file, which is named as the down is, with a suffix. */
+  readonly settingsFile?: {
+    readonly suffix: string;
+    readonly line: string;
+    /** Matches that setting with any value. */
+    readonly pattern: RegExp;
+  };
+  /** For a layout that has both directions in one file. */
+  readonly markers?: Markers;
+  /** The path of a migration's down file. Absent where the tool would run such a file as a migration. */
+  downFile?(entry: string): string;
   /** Default: the next in the style of the last, or else the time. */
   nextVersion?(last: Migration | undefined, now: Date, folder: Folder): string;
   scaffold(draft: MigrationDraft): Scaffold;

@@ -13,6 +13,8 @@ export const golangMigrate = {
     return { layout: 'golang-migrate', version, name, [direction.toLowerCase()]: wholeFile(entry) };
   },
 
+  downFile: (entry: string) => entry.replace(/\.up\.sql$/i, '.down.sql'),
+
   scaffold: ({ version, name, up, down }: MigrationDraft) => ({
     files: { [`${version}_${name}.up.sql`]: up, [`${version}_${name}.down.sql`]: down },
   }),

@@ -5,11 +5,20 @@ import { type Markers, textOf } from '../files/sections.js';
 import type { Format, Part } from './format.js';
 import { readMarkedFile, scaffoldMarkedFile } from './plain.js';
 
+/** It holds for the up too, so poi never adds it for a down. */
+const noTransaction = /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im;
+
 const markers: Markers = {
   up: '-- +goose Up',
   down: '-- +goose Down',
   pattern: /^[ \t]*--[ \t]*\+goose[ \t]+(up|down)\b(.*)$/i,
-  noTransaction: (_options, text) => /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im.test(text),
+  noTransaction: (_options, text) => noTransaction.test(text),
+  fileOption: noTransaction,
+  // Without these marks goose cuts a function's body at each line that ends in a semicolon.
+  downSection: (text) =>
+    /\$\w*\$|\bbegin atomic\b/i.test(text)
+      ? `-- +goose Down\n-- +goose StatementBegin\n${text}-- +goose StatementEnd\n`
+      : `-- +goose Down\n${text}`,
   // StatementEnd ends a statement even where no semicolon does.
   rewrite: (sql) =>
     sql.replace(/^[ \t]*--[ \t]*\+goose[ \t]+StatementEnd\b/gim, (marker, at: number) =>
@@ -28,6 +37,8 @@ export const goose = {
     }
     return part;
   },
+
+  markers,
 
   scaffold: (draft) => scaffoldMarkedFile(markers, draft),
 

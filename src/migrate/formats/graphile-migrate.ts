@@ -18,7 +18,7 @@ import { textOf } from '../files/sections.js';
 import { nextCount } from '../scaffold/versions.js';
 import type { Format } from './format.js';
 import { cannotAdopt } from './history-format.js';
-import { readPlainFile, withDownFiles } from './plain.js';
+import { downFileBeside, readPlainFile, withDownFiles } from './plain.js';
 
 const fileName = /^(?:committed\/)?(\d+)(?:-([\w-]*))?\.sql$/;
 
@@ -87,6 +87,9 @@ export const graphileMigrate: Format = {
   }),
 
   noTransaction: /^(?:--! [A-Z].*\n)*\s*--!\s*no-transaction\b/,
+
+  // It reads no name with a second dot.
+  downFile: downFileBeside,
 
   nextVersion: (last) => (last ? nextCount(last) : '000001'),
 

@@ -4,7 +4,7 @@ import { isRecord, own } from '../../base/collections.js';
 import { listed } from '../../base/words.js';
 import { type Entry, type Listing, withContentsOf } from '../files/entries.js';
 import { nextVersion } from '../scaffold/versions.js';
-import { readFolderOfFiles } from './diesel.js';
+import { downFileInside, readFolderOfFiles } from './diesel.js';
 import { areAll, type Format } from './format.js';
 import { cannotAdopt, failedPartWay, firstColumn } from './history-format.js';
 import type { Folder } from './read-folder.js';
@@ -51,6 +51,10 @@ export const hasura: Format = {
   },
 
   noTransaction: /^[ \t]*-- hasura:no-transaction\b/,
+
+  noTransactionMark: '-- hasura:no-transaction',
+
+  downFile: downFileInside,
 
   nextVersion: (last, now) => (last ? nextVersion(last, now) : String(now.getTime())),
 

@@ -63,6 +63,8 @@ export const nodePgMigrate: Format = {
 
   nextVersion: (last, now) => (last ? nextVersion(last, now) : String(now.getTime())),
 
+  markers,
+
   scaffold: (draft) => scaffoldMarkedFile(markers, draft),
 
   histories: [

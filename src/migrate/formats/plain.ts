@@ -4,7 +4,7 @@ import { memoize } from '../../base/collections.js';
 import type { Layout } from '../../project/layouts.js';
 import { type Entry, type Listing, wholeFile } from '../files/entries.js';
 import { ambiguouslyOrderedPair } from '../files/order.js';
-import { type Markers, readSections } from '../files/sections.js';
+import { type Markers, sectionsOf, textOf } from '../files/sections.js';
 import type { Format, MigrationDraft, ParsedEntry, Part, Scaffold } from './format.js';
 
 /** Captures a version and a name. */
@@ -31,7 +31,7 @@ export function readMarkedFile(
   pattern = numberedFile,
 ): Part | undefined {
   const part = readPlainFile(entry, layout, pattern);
-  const sections = part && readSections(entry, markers);
+  const sections = part && sectionsOf(entry.file, textOf(entry), markers);
   return sections && { ...part, ...sections };
 }
 
@@ -53,6 +53,11 @@ export function withDownFiles(read: Format['read']): Format['read'] {
     if (typeof up !== 'object' || 'stray' in up) return up;
     return { ...up, up: undefined, down: wholeFile(entry) };
   };
+}
+
+/** The name that `withDownFiles` reads. */
+export function downFileBeside(entry: string): string {
+  return entry.replace(/\.sql$/i, '.down.sql');
 }
 
 export const plain = {

@@ -18,6 +18,8 @@ export const postgrator: Format = {
     return { layout: 'postgrator', version, name, [direction]: wholeFile(entry) };
   },
 
+  downFile: (entry) => entry.replace('.do.', '.undo.'),
+
   nextVersion: (last, now) => (last ? nextVersion(last, now) : '001'),
 
   scaffold: ({ version, name, up, down }) => ({

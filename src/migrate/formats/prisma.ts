@@ -1,7 +1,7 @@
 import type { Entry } from '../files/entries.js';
 import type { Migration } from '../files/migration.js';
 import { nextCount, nextTextVersion } from '../scaffold/versions.js';
-import { readFolderOfFiles } from './diesel.js';
+import { downFileInside, readFolderOfFiles } from './diesel.js';
 import type { Format, Part } from './format.js';
 import { failedPartWay, firstColumn } from './history-format.js';
 
@@ -11,6 +11,8 @@ export const prisma = {
     const files = readFolderOfFiles(entry, 'migration.sql');
     return files && { ...files, layout: 'prisma', version: entry.name };
   },
+
+  downFile: downFileInside,
 
   // Names sort as text, which puts "2_users" after every time.
   nextVersion(last: Migration | undefined, now: Date): string {

@@ -2,12 +2,16 @@
 import type { Format } from './format.js';
 import { golangMigrate } from './golang-migrate.js';
 import { failedPartWay, firstColumn } from './history-format.js';
-import { plain, readPlainFile, withDownFiles } from './plain.js';
+import { downFileBeside, plain, readPlainFile, withDownFiles } from './plain.js';
 
 export const sqlx: Format = {
   read: withDownFiles((entry) => readPlainFile(entry, 'sqlx', /^(\d+)_(.*)\.sql$/s)),
 
   noTransaction: /^-- no-transaction\b/,
+
+  noTransactionMark: '-- no-transaction',
+
+  downFile: downFileBeside,
 
   scaffold: (draft) => (draft.last?.down ? golangMigrate : plain).scaffold(draft),
 
