@@ -40,6 +40,7 @@ export {
   up,
 } from './tasks/run-migrations.js';
 export { type MigrationStatus, type Status, status } from './tasks/status.js';
+export { type SyncOptions, sync } from './tasks/sync.js';
 export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';
 export { type WriteDownOptions, type WrittenDowns, writeDown } from './tasks/write-down.js';
 export type { TableLock, VerifyFinding, VerifyRule } from './verify/findings/findings.js';

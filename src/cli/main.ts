@@ -13,7 +13,7 @@ import { importFile } from './commands/import.js';
 import { newMigration } from './commands/new.js';
 import { prepare } from './commands/prepare.js';
 import { repair } from './commands/repair.js';
-import { down, redo, up } from './commands/run.js';
+import { down, redo, sync, up } from './commands/run.js';
 import { status } from './commands/status.js';
 import { verify } from './commands/verify.js';
 import { writeDown } from './commands/write-down.js';
@@ -31,6 +31,7 @@ const commands = [
     down,
     redo,
     writeDown,
+    sync,
     status,
     prepare,
     baseline,

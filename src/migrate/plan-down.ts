@@ -46,7 +46,7 @@ async function chooseDown(
       throw refusal(
         label,
         `its files are missing, and ${stored}`,
-        'Check out the branch that has them, and undo it there with `poi migrate down`. Or undo it by hand, and only then drop its record with `poi migrate repair --forget`.',
+        'Check out the branch that has them, and undo it there with `poi migrate down`. If they were deleted on purpose, or once you have undone it by hand, drop its record with `poi migrate repair --forget`.',
       );
     }
     return { inspection: stored };

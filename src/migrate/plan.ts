@@ -1,12 +1,11 @@
 import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { CommandContext } from '../context/context.js';
-import type { Emit } from '../context/events.js';
 import { checksumOf } from './files/checksum.js';
 import { identityOf, isRepeatable, labelOf } from './files/migration.js';
 import { folderError } from './folder-check.js';
 import { mustHaveNoConflicts } from './history/pairing.js';
-import type { State, TrackedMigration } from './history/state.js';
+import { leftoversOf, type State, type TrackedMigration } from './history/state.js';
 import { matchOne, matchVersion } from './match.js';
 import { inspect } from './run/inspect.js';
 import type { Planned } from './run/runner.js';
@@ -142,17 +141,23 @@ export function mustResumeFirst(
 export function reportAnomalies(
   { migrations: all, folder }: State,
   pending: readonly TrackedMigration[],
-  emit: Emit,
+  { emit, environment }: CommandContext,
 ): void {
   if (!folder.exists)
     emit({
       type: 'warning',
       message: `There is no folder ${folder.path}. Write a migration with \`poi migrate new\`, or set "migrations" in poi.config.json.`,
     });
+  const leftovers = new Set(leftoversOf({ migrations: all }));
   for (const each of all.filter(({ state }) => state === 'missing')) {
+    const advice = environment.production
+      ? 'Restore it, or drop its record with `poi migrate repair --forget`.'
+      : leftovers.has(each)
+        ? "Restore it; or, if it is another branch's, undo it with `poi migrate sync`."
+        : 'It counts as deleted on purpose, so `poi migrate sync` leaves it.';
     emit({
       type: 'warning',
-      message: `${labelOf(each)} is applied, but its file is missing. Restore it, or drop its record with \`poi migrate repair --forget\`.`,
+      message: `${labelOf(each)} is applied, but its file is missing. ${advice}`,
     });
   }
   const newest = all.findLastIndex(({ row }) => row && !isRepeatable(row.version));

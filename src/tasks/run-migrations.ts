@@ -12,6 +12,7 @@ import { withContext } from '../migrate/context.js';
 import { identityOf, labelOf, type Migration } from '../migrate/files/migration.js';
 import { mustHaveNoConflicts } from '../migrate/history/pairing.js';
 import {
+  leftoversOf,
   readState,
   recordRenames,
   type State,
@@ -37,6 +38,7 @@ import { TenantError, type TenantOptions, Tenants } from '../migrate/tenants.js'
 import { mustNotRepeatAnotherTool } from '../migrate/unadopted.js';
 import type { Script } from '../sqltext/script.js';
 import { fillDowns } from './fill-downs.js';
+import { mayGenerate } from './leftovers.js';
 import type { Generated } from './regenerate.js';
 
 export interface RunOptions extends CommonOptions, Selection, TenantOptions {
@@ -75,7 +77,7 @@ export async function up(options: RunOptions = {}): Promise<RunResult> {
     mustBeUnedited(state);
     mustResumeFirst(state, { direction: 'up', version: pending[0]?.version });
     await mustNotRepeatAnotherTool(context, state);
-    reportAnomalies(state, pending, context.emit);
+    reportAnomalies(state, pending, context);
     for (const message of await state.history.privilegeWarnings())
       context.emit({ type: 'warning', message });
     if (!options.dryRun) await recordRenames(context.connection, state);
@@ -163,7 +165,7 @@ async function mustBeConfirmed(
   );
 }
 
-async function migrate(
+export async function migrate(
   first: Direction,
   options: RunOptions,
   plannerFor: (tenants: Tenants) => Promise<Planner>,
@@ -177,10 +179,17 @@ async function migrate(
       const tenants = await Tenants.of(context, options, { create: first === 'up' && !dryRun });
       const makePlan = await plannerFor(tenants);
       const ups: Migration[] = [];
+      let hadLeftovers = false;
+      const regenerateUnlessLeftovers = async () =>
+        (options.generate ?? context.environment.generate) &&
+        (!hadLeftovers || (await mayGenerate(context)))
+          ? await regenerate(context, options)
+          : undefined;
       const runIn = async (each: CommandContext) => {
         const state = await readState(each);
+        hadLeftovers ||= leftoversOf(state).length > 0;
         const plan = await makePlan(each, state);
-        if (dryRun) return plan.map(dryRunOf);
+        if (dryRun) return plan.map((planned) => dryRunOf(planned, { withSql: true }));
         for (const step of plan) if (step.direction === 'up') ups.push(step.migration);
         // A run with nothing to do must not recreate the trigger function, which a migration may have
         // dropped on purpose.
@@ -198,7 +207,7 @@ async function migrate(
         const errors =
           error instanceof TenantError ? error.failures.map((each) => each.error) : [error];
         if (errors.some((each) => each instanceof MigrationError) && context.connection.usable) {
-          await regenerate(context, options).catch((failure: unknown) =>
+          await regenerateUnlessLeftovers().catch((failure: unknown) =>
             context.emit({ type: 'warning', message: messageOf(failure) }),
           );
           if (error instanceof MigrationError) await fillDowns(context, ups, error.completed);
@@ -206,7 +215,7 @@ async function migrate(
         throw error;
       }
       try {
-        return { ...result, migrations, generated: await regenerate(context, options) };
+        return { ...result, migrations, generated: await regenerateUnlessLeftovers() };
       } finally {
         await fillDowns(context, ups, migrations);
       }
@@ -214,18 +223,17 @@ async function migrate(
   );
 }
 
-function dryRunOf({
-  migration: { version, name },
-  direction,
-  inspection: { script },
-}: Plan[number]): MigrationRun {
+export function dryRunOf(
+  { migration: { version, name }, direction, inspection: { script } }: Plan[number],
+  { withSql }: { withSql: boolean },
+): MigrationRun {
   return {
     version,
     name,
     direction,
     file: script.file,
     durationMs: 0,
-    sql: redact(shownText(script)).trim(),
+    ...(withSql && { sql: redact(shownText(script)).trim() }),
   };
 }
 
@@ -239,11 +247,7 @@ function shownText(script: Script): string {
 }
 
 /** Still under the lock, so that two runners never write the output at once. */
-async function regenerate(
-  context: CommandContext,
-  options: RunOptions,
-): Promise<Generated | undefined> {
-  if (!(options.generate ?? context.environment.generate)) return undefined;
+async function regenerate(context: CommandContext, options: RunOptions): Promise<Generated> {
   const generator = await import('./regenerate.js');
   try {
     const generated = await generator.regenerate(context, { check: false });

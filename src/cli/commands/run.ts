@@ -1,7 +1,8 @@
-// up, down and redo, which differ in little but their direction.
+// up, down, redo and sync, which differ in little but what they choose to run.
 import { counted } from '../../base/words.js';
-import type { MigrationName } from '../../context/events.js';
 import { labelOf } from '../../migrate/files/migration.js';
+import type { RunResult } from '../../tasks/run-migrations.js';
+import { confirm, showingPlan } from '../output/confirm.js';
 import { inTenant, type Report } from '../output/report.js';
 import { printNotice } from '../output/terminal.js';
 import {
@@ -14,14 +15,18 @@ import {
   selectionFlags,
 } from './command.js';
 
-const runFlags = {
-  ...selectionFlags,
+const sharedFlags = {
   'dry-run': { type: 'boolean', describe: 'Print the SQL, and change nothing' },
   generate: { type: 'boolean', describe: 'Regenerate afterwards; --no-generate does not' },
-  yes: { type: 'boolean', alias: 'y', describe: 'Undo in production without asking' },
   tenant: flags.tenant,
   ...connectionFlags,
   json: flags.json,
+} as const;
+
+const runFlags = {
+  ...selectionFlags,
+  yes: { type: 'boolean', alias: 'y', describe: 'Undo in production without asking' },
+  ...sharedFlags,
 } as const;
 
 function running(task: 'up' | 'down' | 'redo') {
@@ -42,43 +47,33 @@ function running(task: 'up' | 'down' | 'redo') {
     const result = await tasks[task]({
       ...commonOptions(args, report),
       ...options,
-      yes: yes || ((migrations) => confirm(migrations, signal)),
+      yes:
+        yes ||
+        ((migrations) =>
+          confirm(`Undo ${migrations.map(labelOf).join(', ')} in production?`, signal)),
     });
 
-    report.result(result, () => {
-      if (result.migrations.length === 0)
-        return [task === 'up' ? 'Nothing to apply.' : 'Nothing to undo.'];
-      return dryRun
-        ? result.migrations.map((each) => {
-            const title = `${each.file} (${each.direction})${inTenant(each)}`;
-            return `-- ${title.replace(/[\n\r]/g, ' ')}\n${each.sql}\n`;
-          })
-        : [];
-    });
-    if (dryRun)
-      printNotice(
-        `Dry run: ${counted(result.migrations.length, 'script')} would run, and nothing was changed.`,
-      );
+    printResult(report, result, task === 'up' ? 'Nothing to apply.' : 'Nothing to undo.');
     // After a down, queries that were written for the newer schema are bound to be broken.
     return task === 'down' || !result.generated?.brokenFiles.length;
   };
 }
 
-async function confirm(
-  migrations: readonly MigrationName[],
-  signal: AbortSignal,
-): Promise<boolean> {
-  if (!process.stdin.isTTY) return false;
-  const { createInterface } = await import('node:readline/promises');
-  const terminal = createInterface({ input: process.stdin, output: process.stderr });
-  const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
-  const question = `Undo ${migrations.map(labelOf).join(', ')} in production? [y/N] `;
-  const answer = await Promise.race([
-    terminal.question(question, { signal }).catch(() => ''),
-    closed,
-  ]);
-  terminal.close();
-  return /^y(es)?$/i.test(answer.trim());
+function printResult(report: Report, result: RunResult, ifNothing: string): void {
+  const { dryRun } = result;
+  report.result(result, () => {
+    if (result.migrations.length === 0) return [ifNothing];
+    return dryRun
+      ? result.migrations.map((each) => {
+          const title = `${each.file} (${each.direction})${inTenant(each)}`;
+          return `-- ${title.replace(/[\n\r]/g, ' ')}\n${each.sql}\n`;
+        })
+      : [];
+  });
+  if (dryRun)
+    printNotice(
+      `Dry run: ${counted(result.migrations.length, 'script')} would run, and nothing was changed.`,
+    );
 }
 
 export const up = command({
@@ -110,4 +105,27 @@ export const redo = command({
   flags: runFlags,
   examples: [['poi migrate redo', 'Try an edit of the last migration']],
   run: running('redo'),
+});
+
+export const sync = command({
+  usage: 'sync',
+  summary: 'In development: undo what has no file here, redo what was edited, apply the rest',
+  flags: { yes: { type: 'boolean', alias: 'y', describe: 'Undo without asking' }, ...sharedFlags },
+  examples: [['poi migrate sync', 'After a branch switch']],
+  async run(args, report) {
+    const tasks = await import('../../tasks/sync.js');
+    const { dryRun, generate, yes, tenant } = args;
+    const signal = interruptSignal();
+    const result = await tasks.sync({
+      ...commonOptions(args, report),
+      dryRun,
+      generate,
+      tenant,
+      signal,
+      onGenerated: report.onGenerated,
+      yes: showingPlan(report, { yes, signal }),
+    });
+    printResult(report, result, 'The database matches the files.');
+    return !result.generated?.brokenFiles.length;
+  },
 });

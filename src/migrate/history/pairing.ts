@@ -91,6 +91,8 @@ export function mustHaveNoConflicts(conflicts: readonly Conflict[]): void {
   );
 }
 
+const afterBranchSwitch = 'After a branch switch in development, run `poi migrate sync`.';
+
 /** What each conflict is, and the ways out of it. */
 export function describeConflicts(conflicts: readonly Conflict[]): string {
   const lines: string[] = [];
@@ -109,12 +111,12 @@ export function describeConflicts(conflicts: readonly Conflict[]): string {
       lines.push(
         `${migration.up.file} has the name of ${labelOf(row)}, which was applied with other SQL and whose file is gone.`,
         `  If it is that migration, renumbered and edited, move the record: ${accepting}.`,
-        `  If it is a new one, give it another name, or drop the record: ${forgetCommand(row)}.`,
+        `  If it is a new one, give it another name. ${afterBranchSwitch}`,
       );
     } else if (kind === 'same-version') {
       lines.push(
         `Version ${row.version} was applied as ${row.name || 'a file with no name'}, and ${migration.up.file} has another name and other SQL.`,
-        `  If it is another migration, it has not run: give it a new version, or drop the record: ${forgetCommand(row)}.`,
+        `  If it is another migration, it has not run: give it a new version. ${afterBranchSwitch}`,
         `  Only if it is the same one, renamed and edited, record it as applied: ${accepting}.`,
       );
     }
@@ -126,6 +128,6 @@ function forgetCommand(row: HistoryRow): string {
   return `\`poi migrate repair --forget --version ${shellWord(labelOf(row))}\``;
 }
 
-function shellWord(text: string): string {
+export function shellWord(text: string): string {
   return /^[\w.-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

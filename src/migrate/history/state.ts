@@ -3,7 +3,7 @@ import type { MigrationName } from '../../context/events.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
 import { checksumOf } from '../files/checksum.js';
-import { identityOf, type Migration } from '../files/migration.js';
+import { identityOf, isRepeatable, type Migration } from '../files/migration.js';
 import { asRecorded, type Folder, readFolder } from '../formats/read-folder.js';
 import { History, type HistoryRow } from './history.js';
 import { type Conflict, pairWithRecords } from './pairing.js';
@@ -95,6 +95,20 @@ export async function readState({
   }
   migrations.sort((a, b) => folder.order(a.version, b.version));
   return { folder, history, progress, migrations, conflicts };
+}
+
+/**
+ * The records without a file that look like another branch's. The others were deleted on purpose: those
+ * that `adopt` found no file for, repeatable ones, and those without a stored down that precede every file.
+ */
+export function leftoversOf({ migrations }: Pick<State, 'migrations'>): TrackedMigration[] {
+  const firstFile = migrations.findIndex(({ migration }) => migration);
+  return migrations.filter(({ state, row, conflict }, index) => {
+    if (state !== 'missing' || !row) return false;
+    if (conflict) return true;
+    if (row.checksum === '' || isRepeatable(row.version)) return false;
+    return row.downChecksum !== undefined || (firstFile >= 0 && index > firstFile);
+  });
 }
 
 /** Keeps the names in the history current, so that a later edit of a renamed file counts as an edit. */
