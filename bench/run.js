@@ -1,7 +1,7 @@
 // `npm run bench`, or `npm run bench -- models bulk` for some groups. docs/performance.md has the method.
 import { cpus } from 'node:os';
 
-const groups = ['migrate', 'generate', 'models', 'bulk', 'types', 'scale', 'tenants'];
+const groups = ['migrate', 'generate', 'dev', 'models', 'bulk', 'types', 'scale', 'tenants'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : groups;
 const unknown = chosen.find((name) => !groups.includes(name));
 if (unknown)

@@ -1,8 +1,10 @@
 // The one server, and the scratch projects, that all cases share.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { createInterface } from 'node:readline';
 import pg from 'pg';
 
 const repository = join(import.meta.dirname, '..');
@@ -69,11 +71,31 @@ export async function emptyDatabase() {
   await queryAt(serverUrl, `create database ${settings.database}`);
 }
 
+// Such a variable can double the time that Node takes to start, and so blur every ratio.
+const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('NODE_'));
+const env = { ...Object.fromEntries(inherited), DATABASE_URL: url };
+
+/** Starts Node, for a program that runs until it is stopped. */
+export function start(args, cwd) {
+  const child = spawn(process.execPath, args, { cwd, env, stdio: ['ignore', 'ignore', 'pipe'] });
+  const lines = createInterface(child.stderr)[Symbol.asyncIterator]();
+  return {
+    /** Waits for the next such line on its standard error. */
+    async until(wanted) {
+      for (;;) {
+        const { value: line = 'error: it has ended' } = await lines.next();
+        if (line === wanted) return;
+        if (!line.startsWith('error:')) continue;
+        child.kill();
+        throw new Error(line);
+      }
+    },
+    stop: () => child.kill() && once(child, 'close'),
+  };
+}
+
 /** Runs a program to its end, and returns what it printed. */
 export function run(program, args, cwd) {
-  // Such a variable can double the time that Node takes to start, and so blur every ratio.
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('NODE_'));
-  const env = { ...Object.fromEntries(inherited), DATABASE_URL: url };
   const { status, stdout, stderr, error } = spawnSync(program, args, {
     cwd,
     env,

@@ -17,6 +17,7 @@ export {
   type CsvMigrationOptions,
   newMigrationFromCsv,
 } from './tasks/csv-migration.js';
+export { type DevOptions, dev } from './tasks/dev.js';
 export { type DiagramOptions, diagram } from './tasks/diagram.js';
 export { type Drift, type DriftDifference, type DriftOptions, drift } from './tasks/drift.js';
 export { type Exported, type ExportOptions, exportRows } from './tasks/export-rows.js';

@@ -5,6 +5,7 @@ import { baseline } from './commands/baseline.js';
 import { command } from './commands/command.js';
 import { openConsole } from './commands/console.js';
 import * as db from './commands/db.js';
+import { dev } from './commands/dev.js';
 import { diagram } from './commands/diagram.js';
 import { drift } from './commands/drift.js';
 import { exportTable } from './commands/export.js';
@@ -40,6 +41,7 @@ const commands = [
     verify,
     drift,
   ]),
+  dev,
   generate,
   diagram,
   openConsole,

@@ -6,8 +6,11 @@ import { ensurePlatform } from './platform/load.js';
 import { withLock } from './run/lock.js';
 import { inUrlSchema, onUrlPath } from './schema.js';
 
-/** `write` holds the migration lock. `create` also makes a missing database, outside production. */
-type Access = 'read' | 'write' | 'create';
+/**
+ * `write` holds the migration lock. `create` also makes a missing database, outside production.
+ * `watch` makes it too, and leaves the lock to its work.
+ */
+type Access = 'read' | 'write' | 'create' | 'watch';
 
 /** Runs one command: connects, takes the lock if it writes, and enters the URL's schema. */
 export async function withContext<T>(
@@ -16,7 +19,7 @@ export async function withContext<T>(
   work: (context: CommandContext) => Promise<T>,
 ): Promise<T> {
   const context = await openContext(options, {
-    create: access === 'create',
+    create: access === 'create' || access === 'watch',
     prepareEmbedded: ensurePlatform,
   });
   const { connection, project, signal } = context;
@@ -24,7 +27,7 @@ export async function withContext<T>(
   const enter = project.config.tenants === undefined ? inUrlSchema : onUrlPath;
   const run = async () => await work(await enter(context));
   try {
-    return await (access === 'read' ? run() : withLock(context, run));
+    return await (access === 'read' || access === 'watch' ? run() : withLock(context, run));
   } finally {
     stopWatching();
     await connection.close();

@@ -3,7 +3,7 @@
 import { PoiError } from '../base/errors.js';
 import type { Emit } from '../context/events.js';
 import { checksumOf } from './files/checksum.js';
-import { todosOf } from './files/down-text.js';
+import { isProven, todosOf } from './files/down-text.js';
 import { labelOf, type Migration } from './files/migration.js';
 import type { History } from './history/history.js';
 import type { TrackedMigration } from './history/state.js';
@@ -54,7 +54,9 @@ async function chooseDown(
 
   const isSameDown = migration.down && downChecksumOf(migration) === row?.downChecksum;
   // An empty down is often a placeholder, which the author has filled in since.
-  if (typeof stored !== 'string' && (!stored.empty || isSameDown || !migration.down)) {
+  const isPlaceholder = ({ empty, script }: Inspection) =>
+    empty && !isProven(script) && migration.down && !isSameDown;
+  if (typeof stored !== 'string' && !isPlaceholder(stored)) {
     return {
       inspection: stored,
       advice: `${migration.up.file} was edited, so this is the down that was stored with its record. To run the down file instead, first accept the edit: \`poi migrate repair --version ${migration.version}\`.`,

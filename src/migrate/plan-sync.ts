@@ -4,6 +4,7 @@ import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import type { CommandContext } from '../context/context.js';
 import { concernsAny, type Subject, subjectsOf } from './dependence.js';
+import { isProven } from './files/down-text.js';
 import { identityOf, labelOf } from './files/migration.js';
 import { shellWord } from './history/pairing.js';
 import { leftoversOf, type State, type TrackedMigration } from './history/state.js';
@@ -69,7 +70,7 @@ async function planUndoing(
       emit({ type: 'notice', message });
     }
     const down = assertDefined((await planDown([each], { history }))[0]);
-    if (down.inspection.empty && !each.migration) {
+    if (down.inspection.empty && !each.migration && !isProven(down.inspection.script)) {
       const message = `The stored down of ${labelOf(each)} has no SQL, so whatever its up did stays in the database.`;
       emit({ type: 'warning', message });
     }

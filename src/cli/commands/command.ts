@@ -143,11 +143,13 @@ export function deferSignals(): void {
 }
 
 /** Ctrl-C stops the run in good order. A second one ends the process, as it would have anyway. */
-export function interruptSignal(): AbortSignal {
+export function interruptSignal(
+  notice = 'Stopping: cancelling the running statement.',
+): AbortSignal {
   const controller = new AbortController();
   const stop = () => {
     if (controller.signal.aborted) return;
-    printNotice('Stopping: cancelling the running statement.');
+    printNotice(notice);
     controller.abort();
     // npm passes on a signal that the terminal has already sent to both of us.
     setTimeout(() => {

@@ -61,6 +61,11 @@ export function stampedUp(script: string): string | undefined {
   return down !== undefined && down === digestOf(script) ? up : undefined;
 }
 
+export function isProven(script: MigrationScript): boolean {
+  const [head = ''] = script.read();
+  return /^-- Written and proven by poi/m.test(head);
+}
+
 /** What a draft's comments say is left to do. */
 export function todosOf(script: MigrationScript): string[] {
   const [head = ''] = script.read();

@@ -3,6 +3,7 @@
 import { PoiError } from '../../base/errors.js';
 import { redact } from '../../base/redact.js';
 import { checksumOf } from '../files/checksum.js';
+import { stampedUp } from '../files/down-text.js';
 import { labelOf, type Migration, type MigrationScript } from '../files/migration.js';
 import type { History, HistoryRow, StoredDown } from '../history/history.js';
 import { type Inspection, inspect } from './inspect.js';
@@ -15,6 +16,7 @@ const omissions = {
   absent: 'it had no down when it was applied.',
   unreadable: 'its down could not be read when it was applied.',
   'too-large': 'its down is over 1 MiB, which is too large to be stored.',
+  outdated: 'poi had written its down for an earlier text of its up.',
   password: 'its down holds a password, so it was not stored.',
 };
 
@@ -36,9 +38,11 @@ export function downChecksumOf({ down }: Migration): string {
 
 /** A fault in the down is stored as such: it must not keep the up from running. */
 export async function storedDownOf(migration: Migration, up?: Inspection): Promise<StoredDown> {
-  const checksum = downChecksumOf(migration);
   const irreversible = up ? up.irreversible : await irreversibleIn(migration.up);
-  const content = irreversible ? { irreversible: redact(irreversible) } : contentOf(migration.down);
+  const content = irreversible ? { irreversible: redact(irreversible) } : contentOf(migration);
+  // Even while it is unchanged, an outdated down is not the one that undoes this up.
+  const isOutdated = 'omitted' in content && content.omitted === 'outdated';
+  const checksum = isOutdated ? 'outdated' : downChecksumOf(migration);
   // As ASCII, it fits a database of any encoding.
   const json = JSON.stringify(content).replace(
     /[^ -~]/g,
@@ -47,7 +51,7 @@ export async function storedDownOf(migration: Migration, up?: Inspection): Promi
   return { checksum, json };
 }
 
-function contentOf(down: MigrationScript | undefined): Content {
+function contentOf({ up, down }: Migration): Content {
   if (!down) return { omitted: 'absent' };
   if (down.refusal) return { omitted: 'unreadable' };
   let sql = '';
@@ -60,6 +64,8 @@ function contentOf(down: MigrationScript | undefined): Content {
     if (error instanceof PoiError) return { omitted: 'unreadable' };
     throw error;
   }
+  const writtenFor = stampedUp(down.sections?.join('') ?? sql);
+  if (writtenFor && !checksumOf(up).startsWith(writtenFor)) return { omitted: 'outdated' };
   return redact(sql) === sql ? { sql, noTransaction: down.noTransaction } : { omitted: 'password' };
 }
 
