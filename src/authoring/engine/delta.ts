@@ -1,4 +1,4 @@
-// The only module that knows pg-delta. That is an alpha, so callers prove whatever it plans.
+// The only way to pg-delta. That is an alpha, so callers prove whatever it plans.
 import {
   buildFactBase,
   encodeId,
@@ -15,6 +15,7 @@ import { escapeRegExp, quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { type Config, progressTableName } from '../../project/config.js';
 import { withRollback } from '../../schema/snapshot/snapshot.js';
+import { withWholeTables } from './new-tables.js';
 
 /** A database's schema, as pg-delta reads it. */
 export interface ExtractedSchema {
@@ -89,12 +90,14 @@ export function planChanges(from: ExtractedSchema, to: ExtractedSchema): Change[
       renames: 'off',
       capability: { role: user, isSuperuser: true, memberOf: [user] },
     }).actions;
-  let actions = between(from.facts, to.facts);
-  // A column that has to wait for its type or function is added last, and so loses its place.
-  if (actions.some((action) => isLateColumn(action, from.facts))) {
-    const halfway = withPrerequisites(from.facts, to.facts);
-    actions = [...between(from.facts, halfway), ...between(halfway, to.facts)];
-  }
+  const wanted = withWholeTables(from.facts, to.facts);
+  // Types and functions come before the tables that may use them.
+  const hasNewTable = wanted.facts().some(({ id }) => id.kind === 'table' && !from.facts.has(id));
+  const halfway = hasNewTable ? withPrerequisites(from.facts, wanted) : from.facts;
+  const actions = [
+    ...(hasNewTable ? between(from.facts, halfway) : []),
+    ...between(halfway, wanted),
+  ];
   const dropped = new Set(
     actions.filter(({ verb }) => verb === 'drop').map((action) => encodeId(subjectOf(action))),
   );
@@ -111,12 +114,44 @@ export function planChanges(from: ExtractedSchema, to: ExtractedSchema): Change[
     }));
 }
 
-function subjectOf({ produces, destroys, consumes }: Action): StableId {
-  return produces[0] ?? destroys[0] ?? consumes[0] ?? { kind: 'schema', name: '' };
+/** Whether an object is no part of what is to be planned. `runs` is the schema of a trigger's function. */
+export type LeftOut = (object: {
+  readonly kind: string;
+  readonly schema: string | null;
+  readonly table?: string | undefined;
+  readonly runs?: string | undefined;
+}) => boolean;
+
+/** As `planChanges`, but what is left out stays as `from` has it. */
+export function planCreation(
+  from: ExtractedSchema,
+  to: ExtractedSchema,
+  isLeftOut: LeftOut,
+): Change[] {
+  const isOut = ({ id, parent, payload }: Fact, base: FactBase): boolean => {
+    if (id.kind === 'role') return from.facts.has(id);
+    const above = parent && base.get(parent);
+    if (above && 'target' in id) return isOut(above, base);
+    if (above && !from.facts.has(above.id) && isOut(above, base)) return true;
+    const schema = id.kind === 'schema' ? id.name : 'schema' in id ? id.schema : null;
+    const owning = payload.ownedBy as { table: string } | null | undefined;
+    const table = 'table' in id ? id.table : id.kind === 'table' ? id.name : owning?.table;
+    const runs =
+      payload.functionSchema ?? /EXECUTE FUNCTION "?(.+?)"?\./.exec(String(payload.def))?.[1];
+    return isLeftOut({ kind: id.kind, schema, table, runs: runs?.toString() });
+  };
+  const kept = new Set([
+    ...from.facts.facts().filter((fact) => isOut(fact, from.facts)),
+    ...to.facts.facts().filter((fact) => !isOut(fact, to.facts)),
+  ]);
+  return planChanges(from, {
+    ...to,
+    facts: subset([to.facts, from.facts], (fact) => kept.has(fact)),
+  });
 }
 
-function isLateColumn({ produces: [id] }: Action, from: FactBase): boolean {
-  return id?.kind === 'column' && !from.has({ kind: 'table', schema: id.schema, name: id.table });
+function subjectOf({ produces, destroys, consumes }: Action): StableId {
+  return produces[0] ?? destroys[0] ?? consumes[0] ?? { kind: 'schema', name: '' };
 }
 
 /** `from`, with those of the new schemas, types and functions that need no new table. */
