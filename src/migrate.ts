@@ -20,6 +20,7 @@ export {
 export { type DevOptions, dev } from './tasks/dev.js';
 export { type DiagramOptions, diagram } from './tasks/diagram.js';
 export { type Drift, type DriftDifference, type DriftOptions, drift } from './tasks/drift.js';
+export { type Dump, type DumpOptions, dump } from './tasks/dump.js';
 export { type Exported, type ExportOptions, exportRows } from './tasks/export-rows.js';
 export { type GenerateOptions, generate } from './tasks/generate.js';
 export { type Imported, type ImportOptions, importCsv } from './tasks/import-csv.js';
@@ -40,6 +41,7 @@ export {
   type UndoOptions,
   up,
 } from './tasks/run-migrations.js';
+export { type Squash, type SquashOptions, squash } from './tasks/squash.js';
 export { type MigrationStatus, type Status, status } from './tasks/status.js';
 export { type SyncOptions, sync } from './tasks/sync.js';
 export { type Verification, type VerifyOptions, verify } from './tasks/verify.js';

@@ -41,6 +41,8 @@ export type ErrorCode =
   | 'history_invalid'
   | 'confirmation_required'
   | 'scratch_failed'
+  | 'dump_failed'
+  | 'squash_failed'
   | 'generate_failed';
 
 type Outcome = 'done' | 'unknown';

@@ -8,6 +8,7 @@ import * as db from './commands/db.js';
 import { dev } from './commands/dev.js';
 import { diagram } from './commands/diagram.js';
 import { drift } from './commands/drift.js';
+import { dump } from './commands/dump.js';
 import { exportTable } from './commands/export.js';
 import { generate } from './commands/generate.js';
 import { importFile } from './commands/import.js';
@@ -15,6 +16,7 @@ import { newMigration } from './commands/new.js';
 import { prepare } from './commands/prepare.js';
 import { repair } from './commands/repair.js';
 import { down, redo, sync, up } from './commands/run.js';
+import { squash } from './commands/squash.js';
 import { status } from './commands/status.js';
 import { verify } from './commands/verify.js';
 import { writeDown } from './commands/write-down.js';
@@ -40,6 +42,8 @@ const commands = [
     repair,
     verify,
     drift,
+    dump,
+    squash,
   ]),
   dev,
   generate,

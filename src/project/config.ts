@@ -57,6 +57,8 @@ export interface Config {
   readonly lockTimeout: number;
   /** An SQL file, or the name of one that poi ships. */
   readonly platform?: string;
+  /** A file that is kept current with the schema. */
+  readonly dump?: string;
   readonly localEnvFiles?: boolean;
   readonly environments: ReadonlyMap<string, { url?: string; generate?: boolean }>;
 }
@@ -225,6 +227,7 @@ const settings = objectOf({
   csv: mapOf(csv),
   lockTimeout: duration,
   platform: path,
+  dump: path,
   localEnvFiles: flag,
   environments: mapOf(objectOf({ url: text, generate: flag })),
 });

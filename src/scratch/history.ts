@@ -47,17 +47,26 @@ export async function replayHistory(
       },
     );
 
-  const { server, scratchUrl } = options;
   if (needed.length === 0) return;
+  await onScratchServer({ ...options, signal: context.signal }, (url, local) =>
+    run(url, local ? templateNames(project, local, needed) : []),
+  );
+}
+
+/** Does `work` on `server` if that is local, and otherwise, or if it fails there, on the usual scratch server. */
+export async function onScratchServer<T>(
+  { server, scratchUrl, signal }: HistoryOptions & Pick<CommandContext, 'signal'>,
+  work: (scratchUrl: string | undefined, local?: Target) => Promise<T>,
+): Promise<T> {
   if (scratchUrl === undefined && server?.addresses.every(isLocal)) {
     try {
-      return await run(formatUrl(server), templateNames(project, server, needed));
+      return await work(formatUrl(server), server);
     } catch (error) {
       // Such as a user without CREATEDB, or a migration that creates a role which that server has.
-      if (!(error instanceof PoiError) || context.signal?.aborted) throw error;
+      if (!(error instanceof PoiError) || signal?.aborted) throw error;
     }
   }
-  await run(scratchUrl, []);
+  return await work(scratchUrl);
 }
 
 function isLocal(address: Target['addresses'][number]): boolean {

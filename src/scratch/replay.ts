@@ -44,11 +44,13 @@ interface Context extends Pick<CommandContext, 'project' | 'emit' | 'signal'> {
 }
 
 /** No rollback undoes these, and a subscription would reach a real publisher. */
-const beyondTheDatabase =
+export const beyondTheDatabase: RegExp =
   /^(Createdb|Dropdb|(Create|Drop)TableSpace|AlterSystem|(Create|Alter|Drop)Subscription)Stmt$/;
 
 /** Migrations, run in a scratch database by the runner that `up` and `down` use. */
 export class Replay {
+  /** The empty roles and databases that stand in for those which no migration creates. */
+  readonly placeholders: { readonly kind: 'role' | 'database'; readonly name: string }[] = [];
   #context: Context;
   readonly #scratch: Scratch;
   readonly #applied: Planned[] = [];
@@ -116,6 +118,7 @@ export class Replay {
   /** Creates an empty role or database that the migrations use and don't create. Returns whether it did. */
   async createPlaceholder(kind: 'role' | 'database', name: string): Promise<boolean> {
     const made = await this.#scratch.createPlaceholder(kind, name);
+    if (made) this.placeholders.push({ kind, name });
     if (made)
       this.#tellOnce(`No migration creates the ${kind} "${name}", so an empty one stands in.`);
     return made;

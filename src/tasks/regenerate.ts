@@ -24,7 +24,7 @@ import { type BrokenFile, planQueries } from './query-files.js';
 
 /** Paths are from the project's root. With `check`, they list what would have been written. */
 export interface Generated {
-  /** The files in the output folder whose content changed. */
+  /** The files whose content changed: in the output folder, and that of the `dump` setting. */
   readonly written: readonly string[];
   readonly removed: readonly string[];
   /** The new files in the models folder. */
@@ -98,6 +98,11 @@ export async function regenerate(
   if (!check) output.write(files, difference);
   const scaffolded = check ? [] : scaffoldModels(plan.tables, outputPaths);
 
+  const { dump } = project.config;
+  const dumped = dump
+    ? await (await import('./dump.js')).refreshDumpFile(context, dump, { check })
+    : undefined;
+
   const names = new Set(plan.tables.map(({ name }) => name));
   const gone = [...previous.tables.values()]
     .filter(({ name }) => !names.has(name))
@@ -107,7 +112,7 @@ export async function regenerate(
     return paths.map((path) => (prefix === '.' ? path : `${prefix}/${path}`));
   };
   return {
-    written: shown(outputPaths.autogen, difference.write),
+    written: [...shown(outputPaths.autogen, difference.write), ...(dumped?.written ?? [])],
     removed: shown(outputPaths.autogen, difference.remove),
     scaffolded: shown(outputPaths.models, scaffolded),
     orphans: shown(
@@ -116,7 +121,13 @@ export async function regenerate(
     ),
     changes: difference.write.includes(manifestFile) ? describeChanges(previous, manifest) : [],
     brokenFiles: [...queries.broken, ...csv.broken],
-    warnings: [...plan.warnings, ...queries.warnings, ...csv.warnings, ...missingCodecs(project)],
+    warnings: [
+      ...plan.warnings,
+      ...queries.warnings,
+      ...csv.warnings,
+      ...missingCodecs(project),
+      ...(dumped?.warnings ?? []),
+    ],
   };
 }
 

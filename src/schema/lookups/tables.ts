@@ -1,3 +1,4 @@
+import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { anyName, relations, selectRows } from './select.js';
 
@@ -120,4 +121,15 @@ export async function deferredChecksSql(connection: Connection): Promise<string>
     chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(({ name }) => name)} ${mode};` : '';
   const initiallyDeferred = constraints.filter((each) => each.initiallyDeferred);
   return setting('IMMEDIATE', constraints) + setting('DEFERRED', initiallyDeferred);
+}
+
+/** Undefined if there is no such table. */
+export function ownerOfTable(
+  connection: Connection,
+  { schema, name }: { readonly schema: string; readonly name: string },
+): Promise<string | undefined> {
+  return connection.value(
+    'SELECT pg_catalog.pg_get_userbyid(relowner) FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass($1)',
+    [quoteName(schema, name)],
+  );
 }

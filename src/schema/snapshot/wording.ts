@@ -41,6 +41,16 @@ export const inLiveDatabase: Phrases = {
     `${object} has ${what}${expected ? `, where the migrations give it ${expected}` : ''}`,
 };
 
+/** Of a dump or a squashed migration, against what it was made from. */
+export const inNewSql: Phrases = {
+  missing: (object) => `${object} is left out`,
+  extra: (object) => `${object} is made, and should not be`,
+  lacks: (object, what) => `${object} lacks its ${what}`,
+  gains: (object, what) => `${object} gets ${what}, and should not`,
+  differs: (object, what, expected) =>
+    `${object} gets ${what}${expected ? `, and should have ${expected}` : ''}`,
+};
+
 /** Where a message does not just spell out a fact's name. */
 const labels: { readonly [Name in FactName]?: string } = {
   unlogged: 'UNLOGGED',

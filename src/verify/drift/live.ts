@@ -1,6 +1,5 @@
 // What `drift` reads from the database that it checks.
 import { assertDefined } from '../../base/collections.js';
-import { quoteName } from '../../base/quote.js';
 import type { CommandContext } from '../../context/context.js';
 import type { TextRow } from '../../db/wire/exchange.js';
 import { labelOf } from '../../migrate/files/migration.js';
@@ -16,6 +15,7 @@ import type { Planned } from '../../migrate/run/runner.js';
 import { siblingsOf } from '../../migrate/schema.js';
 import { type TenantOptions, Tenants } from '../../migrate/tenants.js';
 import { mustNotRepeatAnotherTool } from '../../migrate/unadopted.js';
+import { ownerOfTable } from '../../schema/lookups/tables.js';
 import { readObjects } from '../../schema/snapshot/snapshot.js';
 import { type Placement, placementOf } from '../../scratch/placement.js';
 
@@ -77,11 +77,7 @@ async function readHistory(context: CommandContext): Promise<LiveHistory> {
   const state = await readState(context);
   await mustNotRepeatAnotherTool(context, state);
   const { history, folder } = state;
-  const owner = await context.connection.value(
-    `SELECT pg_catalog.pg_get_userbyid(relowner) FROM pg_catalog.pg_class WHERE oid = pg_catalog.to_regclass($1)`,
-    [quoteName(history.name.schema, history.name.name)],
-  );
-  const migrator = owner ?? context.target.user;
+  const migrator = (await ownerOfTable(context.connection, history.name)) ?? context.target.user;
   const placement = await placementOf(context, migrator, folder.migrations);
   return {
     tenant: context.tenant,
