@@ -5,6 +5,7 @@ import type { Emit } from '../context/events.js';
 import { checksumOf } from './files/checksum.js';
 import { isProven, todosOf } from './files/down-text.js';
 import { labelOf, type Migration } from './files/migration.js';
+import { isSquashed } from './files/replaces.js';
 import type { History } from './history/history.js';
 import type { TrackedMigration } from './history/state.js';
 import { type Inspection, inspect } from './run/inspect.js';
@@ -37,7 +38,8 @@ async function chooseDown(
 ): Promise<Pick<PlannedDown, 'inspection' | 'advice'>> {
   const { migration, row } = tracked;
   const label = labelOf(tracked);
-  if (migration && (!row || row.checksum === checksumOf(migration.up)))
+  // A squashed migration's record may hold the down of the last one that it replaces.
+  if (migration && (!row || row.checksum === checksumOf(migration.up) || isSquashed(migration)))
     return { inspection: await downOfFiles(migration) };
 
   const stored = row ? await usableStoredDown(history, row) : 'it has no record.';

@@ -1,5 +1,6 @@
 import type { CommandContext } from '../context/context.js';
 import { DatabaseError } from '../db/wire/database-error.js';
+import { isSquashed } from './files/replaces.js';
 import { readState, type State } from './history/state.js';
 import { downChecksumOf, storedDownOf } from './run/stored-down.js';
 import { Tenants } from './tenants.js';
@@ -26,7 +27,8 @@ export async function refreshDowns(
     // A down file that has gone may be the first of a migration's files to be deleted.
     const isCurrent =
       checksum === '' ? row.downChecksum !== undefined : checksum === row.downChecksum;
-    return isCurrent ? [] : [{ migration, row }];
+    // The record of a replaced migration keeps its own down, for a checkout from before the squash.
+    return isCurrent || isSquashed(migration) ? [] : [{ migration, row }];
   });
   if (outdated.length === 0) return;
   await history.upgrade();

@@ -109,7 +109,7 @@ test("it goes by Drizzle's journal, also a second time", async () => {
 
 test('with tenants, it names none of them', async () => {
   const project = projectOf(
-    'create table t (id serial, updated_at timestamptz)',
+    'create table t (id serial, key uuid primary key default gen_random_uuid(), updated_at timestamptz)',
     'insert into t default values',
   ).configure({ tenants: 'org_*' });
   const { sql } = await squashTo(project, 'm2');

@@ -56,6 +56,20 @@ test('a replaced migration that was applied with other SQL counts as an edit', a
   expect(await status(options)).toMatchObject({ upToDate: true });
 });
 
+test("the down that is stored for a replaced migration is kept, and never runs as the squash's", async () => {
+  const project = await Project.create();
+  const old = (b: string) => {
+    checkOut(project, { '1_a': a, '2_b': b });
+    return project.write({ 'migrations/2_b.down.sql': 'drop table b' }).options;
+  };
+  await up({ ...old(b), generate: false });
+  const options = checkOut(project, { '2_squashed': first });
+  await up({ ...options, generate: false });
+  checkOut(project, { '2_squashed': first.replace(sum(b), '00000000') });
+  await expect(down(options)).rejects.toMatchObject({ code: 'migration_irreversible' });
+  expect((await down({ ...old('-- edited'), generate: false })).migrations).toMatchObject([{ name: 'b' }]);
+});
+
 test('a replaced file that is still there is refused', async () => {
   const options = checkOut(await Project.create(), { '1_a': a, '2_squashed': first });
   await expect(up(options)).rejects.toThrow('replaces migrations/1_a.up.sql, which is still there');

@@ -1,12 +1,13 @@
 // The statements that create a schema: the engine's plan, and what that lacks.
+import { messageOf, PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import type { PartitionIndex } from '../../schema/supplement.js';
-import { type LeftOut, planCreation } from '../engine/delta.js';
+import { type Change, type LeftOut, planCreation } from '../engine/delta.js';
 import type { WholeSchema } from './read.js';
 
 /** Fully qualified, and without semicolons. */
 export function creationOf(blank: WholeSchema, wanted: WholeSchema, isLeftOut: LeftOut): string[] {
-  const planned = planCreation(blank.extracted, wanted.extracted, isLeftOut)
+  const planned = plan(blank, wanted, isLeftOut)
     .filter(({ implied }) => !implied)
     // Without ONLY, each partition gets its part of the index.
     .map(({ sql }) =>
@@ -44,6 +45,18 @@ export function creationOf(blank: WholeSchema, wanted: WholeSchema, isLeftOut: L
     ...planned.slice(firstTable),
     ...added.filter((each) => !goesFirst(each)).map(({ sql }) => sql),
   ];
+}
+
+function plan(blank: WholeSchema, wanted: WholeSchema, isLeftOut: LeftOut): Change[] {
+  try {
+    return planCreation(blank.extracted, wanted.extracted, isLeftOut);
+  } catch (error) {
+    throw new PoiError(
+      'dump_failed',
+      `poi finds no order in which to create this schema: ${messageOf(error)}\nUse pg_dump for it.`,
+      { cause: error },
+    );
+  }
 }
 
 /** Gives the indexes of partitions their names, where the server has chosen others. */

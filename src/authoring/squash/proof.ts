@@ -5,7 +5,7 @@ import { compareSnapshots } from '../../schema/snapshot/compare.js';
 import { snapshotOf } from '../../schema/snapshot/snapshot.js';
 import { describeMismatch, inNewSql } from '../../schema/snapshot/wording.js';
 import type { WholeSchema } from '../dump/read.js';
-import { type ReplayOutcome, type SquashContext, withOutcome } from './outcome.js';
+import { type ReplayOutcome, type SquashContext, secondTenant, withOutcome } from './outcome.js';
 import { computedAs, type Variations } from './rows.js';
 
 /** The old migrations, and what they give. */
@@ -33,18 +33,21 @@ export function proveSquash(
       { columnOrder: true },
     );
     if (mismatches.length > 0) return mismatches.map((each) => describeMismatch(each, inNewSql));
-    return [...rowDifferences(original, outcome), ...serverDifferences(original, outcome, context)];
+    return [...rowDifferences(original, outcome, context), ...serverDifferences(original, outcome, context)];
   });
 }
 
-function rowDifferences({ outcome, variations }: OldMigrations, actual: ReplayOutcome): string[] {
+function rowDifferences({ outcome, variations }: OldMigrations, actual: ReplayOutcome, context: SquashContext): string[] {
+  const second = secondTenant(context)?.path[0];
   return [...outcome.relations].flatMap(([key, { schema, name, kind }]) => {
     // A materialized view is refreshed, where the old files may have left it stale.
     if (kind === 'materialized') return [];
+    // The second tenant made keys of its own, and now gets those of the first.
+    const varying = variations.get(key)?.map((each) => (schema === second && each?.as === 'fixed' ? { ...each, as: 'default' as const } : each));
     const contentsIn = ({ relations }: ReplayOutcome) => {
       const { rows = [], removed } = relations.get(key) ?? {};
       const masked = rows.map((row) =>
-        row.map((value, at) => computedAs(value, variations.get(key)?.[at]) ?? [value]),
+        row.map((value, at) => computedAs(value, varying?.[at]) ?? [value]),
       );
       return `${removed} ${masked.map((row) => JSON.stringify(row)).sort()}`;
     };

@@ -35,6 +35,10 @@ export const replacedBy = memoize((script: MigrationScript): Replaced[] => {
     });
 });
 
+export function isSquashed({ up }: Migration): boolean {
+  return replacedBy(up).length > 0;
+}
+
 /** The directive's lines, for a migration that replaces these. */
 export function replacesDirective(migrations: readonly Migration[]): string {
   const all = migrations.flatMap(({ version, up }): Replaced[] => {
