@@ -1,6 +1,6 @@
 // SQL for the parts of a schema that the planner does not know. It runs under `printingSettings`.
 import type { Connection } from '../db/connection/connection.js';
-import { firstUserOid, isOutsideExtensions, isUserSchema } from './sql.js';
+import { firstUserOid, isOutsideExtensions, isUserSchema, jsonRows } from './sql.js';
 
 export interface Supplement {
   readonly schema: string | null;
@@ -131,4 +131,14 @@ export async function readShadowedNames(connection: Connection): Promise<string[
       AND EXISTS (SELECT FROM ${catalog} WHERE ${name} = o.${name} AND oid < ${firstUserOid})`;
   });
   return (await connection.rows(queries.join(' UNION '))).map(([name]) => name ?? '');
+}
+
+/** The generated columns that are not stored, from PostgreSQL 18 on. */
+export async function readVirtualColumns(
+  connection: Connection,
+): Promise<{ schema: string; table: string; name: string }[]> {
+  const query = `SELECT nspname AS schema, relname AS table, attname AS name
+    FROM pg_attribute JOIN pg_class c ON c.oid = attrelid JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE attrelid >= ${firstUserOid} AND attgenerated = 'v'`;
+  return JSON.parse((await connection.value(`SELECT ${jsonRows(query)}`)) ?? '[]');
 }

@@ -51,6 +51,21 @@ test('it has no owners, and does not depend on the order in which things were ma
   expect(status).toBe(0);
 });
 
+test('it keeps a virtual column, and the schema of a name that pg_catalog has too', async ({
+  skip,
+}) => {
+  const project = await Project.create();
+  const [{ version }] = await project.sql(
+    "select current_setting('server_version_num')::int as version",
+  );
+  skip(version < 180000);
+  await project.sql(`create function now() returns int return 1;
+    create table t (a int default public.now(), b int generated always as (a + 1), c int)`);
+  const { sql, missing } = await dumpOf(project);
+  expect(missing).toEqual([]);
+  expect(sql).toMatch(/default public\.now\(\).* virtual,/s);
+});
+
 test('what it lacks is named, in the text and by the exit status', async () => {
   const project = await migrated('create table t (); create operator family fam using btree');
   const { stdout, stderr, status } = await project.poi('migrate', 'dump');

@@ -67,7 +67,9 @@ test("the down that is stored for a replaced migration is kept, and never runs a
   await up({ ...options, generate: false });
   checkOut(project, { '2_squashed': first.replace(sum(b), '00000000') });
   await expect(down(options)).rejects.toMatchObject({ code: 'migration_irreversible' });
-  expect((await down({ ...old('-- edited'), generate: false })).migrations).toMatchObject([{ name: 'b' }]);
+  expect((await down({ ...old('-- edited'), generate: false })).migrations).toMatchObject([
+    { name: 'b' },
+  ]);
 });
 
 test('a replaced file that is still there is refused', async () => {

@@ -15,6 +15,7 @@ import { escapeRegExp, quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { type Config, progressTableName } from '../../project/config.js';
 import { withRollback } from '../../schema/snapshot/snapshot.js';
+import { readVirtualColumns } from '../../schema/supplement.js';
 import { withWholeTables } from './new-tables.js';
 
 /** A database's schema, as pg-delta reads it. */
@@ -35,15 +36,28 @@ export interface Change {
   readonly implied: boolean;
 }
 
+/** pg-delta takes every generated column to be stored. This ends the expression of one that is not. */
+const virtualMark = '/* virtual */';
+
 /** It works inside a transaction too, and leaves out poi's own tables. */
 export async function extractSchema(
   connection: Connection,
   { historyTable }: Config,
 ): Promise<ExtractedSchema> {
   const user = assertDefined(await connection.value('SELECT current_user'));
-  const { factBase } = await withRollback(connection, () =>
-    connection.withClient((client) => extract(poolOf(client), { redactSecrets: true })),
+  const [{ factBase }, virtual] = await withRollback(
+    connection,
+    async () =>
+      [
+        await connection.withClient((client) => extract(poolOf(client), { redactSecrets: true })),
+        await readVirtualColumns(connection),
+      ] as const,
   );
+  for (const column of virtual) {
+    const fact = factBase.get({ kind: 'column', ...column });
+    if (fact)
+      fact.payload = { ...fact.payload, generatedExpr: fact.payload.generatedExpr + virtualMark };
+  }
   const ours = [historyTable.name, progressTableName(historyTable)];
   const isOurs = ({ id, parent }: Fact): boolean => {
     if (id.kind === 'table')
@@ -107,7 +121,7 @@ export function planChanges(from: ExtractedSchema, to: ExtractedSchema): Change[
         !/^(CREATE|ALTER|DROP) ROLE /.test(action.sql) && subjectOf(action).kind !== 'membership',
     )
     .map((action) => ({
-      sql: withoutOwner(action.sql, user),
+      sql: withoutOwner(action.sql, user).replaceAll(`${virtualMark}) STORED`, ') VIRTUAL'),
       destructive: action.dataLoss === 'destructive',
       needsCommit: action.transactionality !== 'transactional',
       implied: isImplied(action, from.facts, dropped),

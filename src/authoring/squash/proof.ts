@@ -33,17 +33,28 @@ export function proveSquash(
       { columnOrder: true },
     );
     if (mismatches.length > 0) return mismatches.map((each) => describeMismatch(each, inNewSql));
-    return [...rowDifferences(original, outcome, context), ...serverDifferences(original, outcome, context)];
+    return [
+      ...rowDifferences(original, outcome, context),
+      ...serverDifferences(original, outcome, context),
+    ];
   });
 }
 
-function rowDifferences({ outcome, variations }: OldMigrations, actual: ReplayOutcome, context: SquashContext): string[] {
+function rowDifferences(
+  { outcome, variations }: OldMigrations,
+  actual: ReplayOutcome,
+  context: SquashContext,
+): string[] {
   const second = secondTenant(context)?.path[0];
   return [...outcome.relations].flatMap(([key, { schema, name, kind }]) => {
     // A materialized view is refreshed, where the old files may have left it stale.
     if (kind === 'materialized') return [];
     // The second tenant made keys of its own, and now gets those of the first.
-    const varying = variations.get(key)?.map((each) => (schema === second && each?.as === 'fixed' ? { ...each, as: 'default' as const } : each));
+    const varying = variations
+      .get(key)
+      ?.map((each) =>
+        schema === second && each?.as === 'fixed' ? { ...each, as: 'default' as const } : each,
+      );
     const contentsIn = ({ relations }: ReplayOutcome) => {
       const { rows = [], removed } = relations.get(key) ?? {};
       const masked = rows.map((row) =>
