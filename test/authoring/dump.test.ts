@@ -21,7 +21,7 @@ const dumpOf = (project: Project, options = {}) =>
 test('a dump loads as a migration, and then dumps the same', async () => {
   const { sql, missing } = await dumpOf(await migrated(everything));
   expect(missing).toEqual([]);
-  expect(sql).not.toMatch(/schema_migrations|owner to/);
+  expect(sql).not.toMatch(/schema_migrations|owner to|current_user/);
   expect((await dumpOf(await migrated(sql))).sql).toBe(sql);
 });
 

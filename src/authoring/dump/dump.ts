@@ -68,7 +68,8 @@ export function dumpSchema(
 function withoutOwner(sql: string): string[] {
   if (/^ALTER .* OWNER TO (CURRENT_USER|"(?:[^"]|"")+")$/.test(sql)) return [];
   // Who owns public depends on the version that made the database.
-  if (/^(GRANT|REVOKE) .* ON SCHEMA "public" \w+ (CURRENT_USER|"pg_database_owner")$/.test(sql)) return [];
+  if (/^(GRANT|REVOKE) .* ON SCHEMA "public" \w+ (CURRENT_USER|"pg_database_owner")$/.test(sql))
+    return [];
   return [sql.replace(/^(CREATE SCHEMA .*) AUTHORIZATION "(?:[^"]|"")+"$/, '$1')];
 }
 

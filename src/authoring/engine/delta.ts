@@ -158,10 +158,16 @@ export function planCreation(
     ...from.facts.facts().filter((fact) => isOut(fact, from.facts)),
     ...to.facts.facts().filter((fact) => !isOut(fact, to.facts)),
   ]);
-  return planChanges(from, {
-    ...to,
-    facts: subset([to.facts, from.facts], (fact) => kept.has(fact)),
-  });
+  const wanted = { ...from, facts: subset([to.facts, from.facts], (fact) => kept.has(fact)) };
+  // Default privileges come last, or each object would have to be rid of them again.
+  const isDefault = ({ id }: Fact) => id.kind === 'defaultPrivilege';
+  if (!wanted.facts.facts().some(isDefault)) return planChanges(from, wanted);
+  const earlier = new Set(from.facts.facts().filter(isDefault));
+  const objects = subset([to.facts, from.facts], (fact) =>
+    (isDefault(fact) ? earlier : kept).has(fact),
+  );
+  const halfway = { ...from, facts: objects };
+  return [...planChanges(from, halfway), ...planChanges(halfway, wanted)];
 }
 
 function subjectOf({ produces, destroys, consumes }: Action): StableId {
