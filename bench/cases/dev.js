@@ -1,7 +1,7 @@
 // From the save of an edited migration to its new types: by `poi dev`, and by `poi migrate redo`.
 import { readFileSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { compare } from '../measure.js';
+import { compare, median } from '../measure.js';
 import { poiMigrations, versionOf } from '../schema.js';
 import { node, poiBin, project, start } from '../workplace.js';
 
@@ -11,7 +11,7 @@ const upOf = (column) => `create table notes (id serial primary key, ${column} t
 const folder = project('dev', {
   ...poiMigrations(count - 1),
   [`${stem}.up.sql`]: upOf('first'),
-  [`${stem}.down.sql`]: '-- Write the SQL that undoes this change here.\n',
+  [`${stem}.down.sql`]: 'drop table notes;',
 });
 node([poiBin, 'migrate', 'up'], folder);
 
@@ -33,23 +33,24 @@ function untilNewTypes() {
 let watching;
 const idle = () => watching.until('Watching for changes.');
 
-// Writing the down is in neither side's time: `redo` has that turned off, and `dev` does it after the types.
-const configure = (settings) =>
-  writeFileSync(join(folder, 'poi.config.json'), JSON.stringify(settings));
+const saveDown = (text) => writeFileSync(join(folder, `${stem}.down.sql`), text);
+const downTimes = [];
 
+/** `dev` writes the down after the types, so that is timed apart. */
 async function stopWatching() {
   if (!watching) return;
+  const began = performance.now();
   await idle();
+  downTimes.push(performance.now() - began);
   await watching.stop();
   watching = undefined;
 }
 
 async function before(side) {
   await stopWatching();
-  configure({});
-  node([poiBin, 'migrate', 'write-down'], folder);
-  node([poiBin, 'migrate', 'up'], folder);
-  if (side === 'redo') return configure({ writeDowns: false });
+  // poi leaves a person's down alone, so `redo` spends no time on writing one.
+  saveDown('drop table notes;');
+  if (side === 'redo') return;
   watching = start([poiBin, 'dev', '--yes'], folder);
   await idle();
   // From here on the migration is its own, as it is for a user who is at work on one.
@@ -68,6 +69,7 @@ try {
       async dev() {
         const written = untilNewTypes();
         save();
+        saveDown('-- Write the SQL that undoes this change here.\n');
         await written;
       },
     },
@@ -76,3 +78,4 @@ try {
 } finally {
   await stopWatching();
 }
+console.log(`  then the down, proven: ${median(downTimes).toFixed(0)} ms`);
