@@ -99,7 +99,7 @@ test('every command has help with an example of itself', async () => {
     expect({ name, status, stderr }).toEqual({ name, status: 0, stderr: '' });
     expect(stdout.split('\nExamples:\n')[1], name).toContain(name);
     const listing = /\nCommands:\n(.*?)\n\n/s.exec(stdout)?.[1] ?? '';
-    const members = [...listing.matchAll(new RegExp(`^  ${name} (\\w+)`, 'gm'))];
+    const members = [...listing.matchAll(new RegExp(`^  ${name} ([\\w-]+)`, 'gm'))];
     const below = await Promise.all(members.map(([, member = '']) => visit([...words, member])));
     return [name, ...below.flat()];
   };
