@@ -10,6 +10,7 @@ import {
   isOwn,
   optionList,
   sorted,
+  userRowsIn,
 } from './query-parts.js';
 
 export const databaseSources: readonly CatalogSource[] = [
@@ -39,6 +40,7 @@ export const databaseSources: readonly CatalogSource[] = [
       function: 'e.evtfoid::regproc',
       state: firing('e.evtenabled'),
     },
+    onlyIf: userRowsIn('pg_event_trigger'),
     from: `pg_event_trigger e WHERE ${isOwn('e')}`,
   },
   {
@@ -48,12 +50,14 @@ export const databaseSources: readonly CatalogSource[] = [
     name: `CASE d.defaclobjtype WHEN 'r' THEN 'tables' WHEN 'S' THEN 'sequences' WHEN 'f' THEN 'functions'
       WHEN 'T' THEN 'types' WHEN 'n' THEN 'schemas' ELSE 'large objects' END`,
     grants: grantsIn('d.defaclacl', 'd.defaclrole'),
+    onlyIf: userRowsIn('pg_default_acl'),
     from: 'pg_default_acl d LEFT JOIN pg_namespace n ON n.oid = d.defaclnamespace',
   },
   {
     kind: "'setting'",
     name: "split_part(setting, '=', 1)",
     facts: { value: "substr(setting, strpos(setting, '=') + 1)" },
+    onlyIf: 'SELECT FROM pg_db_role_setting',
     from: `pg_db_role_setting s JOIN pg_database d ON d.oid = s.setdatabase, unnest(s.setconfig) setting
       WHERE d.datname = current_database() AND s.setrole = 0`,
   },
@@ -75,6 +79,7 @@ export const databaseSources: readonly CatalogSource[] = [
         JOIN pg_depend b USING (classid, objid) JOIN pg_namespace n ON (n.tableoid, n.oid) = (b.refclassid, b.refobjid)
         WHERE (a.refclassid, a.refobjid) = (p.tableoid, p.oid))`,
     },
+    onlyIf: userRowsIn('pg_publication'),
     from: `pg_publication p WHERE ${isOwn('p')}`,
   },
   {
@@ -89,6 +94,7 @@ export const databaseSources: readonly CatalogSource[] = [
         JOIN pg_attribute ON attrelid = prrelid AND attnum = ANY (prattrs) WHERE oid = m.oid)`,
     },
     // PostgreSQL 14 lacks two columns, whose names then resolve to these nulls.
+    onlyIf: userRowsIn('pg_publication'),
     from: `(SELECT oid, prpubid, prrelid, NULL::pg_node_tree AS prqual, NULL::int2vector AS prattrs FROM pg_publication_rel) m
       JOIN pg_publication p ON p.oid = m.prpubid JOIN relations r ON r.oid = m.prrelid`,
   },
@@ -102,6 +108,7 @@ export const databaseSources: readonly CatalogSource[] = [
       options: foreignOptions('w.fdwoptions'),
     },
     ...access('w.fdwacl', 'w.fdwowner', 'F'),
+    onlyIf: userRowsIn('pg_foreign_data_wrapper'),
     from: `pg_foreign_data_wrapper w WHERE ${isOwn('w')}`,
   },
   {
@@ -115,6 +122,7 @@ export const databaseSources: readonly CatalogSource[] = [
       options: foreignOptions('s.srvoptions'),
     },
     ...access('s.srvacl', 's.srvowner', 'S'),
+    onlyIf: userRowsIn('pg_foreign_server'),
     from: `pg_foreign_server s WHERE ${isOwn('s')}`,
   },
   {
@@ -122,12 +130,14 @@ export const databaseSources: readonly CatalogSource[] = [
     owner: 'm.usename',
     name: 'm.srvname',
     facts: { options: foreignOptions('m.umoptions') },
+    onlyIf: userRowsIn('pg_foreign_server'),
     from: 'pg_user_mappings m',
   },
   {
     kind: "'security label'",
     name: "l.provider || ' on ' || pg_describe_object(l.classoid, l.objoid, l.objsubid)",
     facts: { value: 'l.label' },
+    onlyIf: 'SELECT FROM pg_seclabel',
     from: 'pg_seclabel l WHERE (l.classoid, l.objoid) NOT IN (SELECT * FROM members)',
   },
 ];

@@ -1,11 +1,19 @@
 // What extends SQL itself: casts, operators, collations, text search and the like.
-import { access, type CatalogSource, functionName, isOwn, optionList } from './query-parts.js';
+import {
+  access,
+  type CatalogSource,
+  functionName,
+  isOwn,
+  optionList,
+  userRowsIn,
+} from './query-parts.js';
 
 /** The objects of a catalog whose columns are `PREFIXname`, `PREFIXnamespace` and `PREFIXowner`. Its alias is `o`. */
 const inSchema = (catalog: string, prefix: string) => ({
   row: 'o',
   schema: 'n.nspname',
   name: `o.${prefix}name`,
+  onlyIf: userRowsIn(catalog),
   from: `${catalog} o JOIN schemas n ON n.oid = o.${prefix}namespace WHERE ${isOwn('o')}`,
 });
 const owned = (catalog: string, prefix: string) => ({
@@ -30,6 +38,7 @@ export const extensibilitySources: readonly CatalogSource[] = [
       context: "CASE o.castcontext WHEN 'i' THEN 'IMPLICIT' WHEN 'a' THEN 'ASSIGNMENT' END",
     },
     // A range's cast to its multirange is a part of it.
+    onlyIf: userRowsIn('pg_cast'),
     from: `pg_cast o WHERE ${isOwn('o')} AND (o.castsource, o.casttarget) NOT IN (SELECT rngtypid, rngmultitypid FROM pg_range)`,
   },
   {
@@ -130,6 +139,7 @@ export const extensibilitySources: readonly CatalogSource[] = [
     row: 'o',
     name: 'o.amname',
     facts: { function: 'o.amhandler' },
+    onlyIf: userRowsIn('pg_am'),
     from: `pg_am o WHERE ${isOwn('o')}`,
   },
   {
@@ -143,6 +153,7 @@ export const extensibilitySources: readonly CatalogSource[] = [
       }),
     },
     ...access('o.lanacl', 'o.lanowner', 'l'),
+    onlyIf: userRowsIn('pg_language'),
     from: `pg_language o WHERE ${isOwn('o')}`,
   },
   {
@@ -150,6 +161,7 @@ export const extensibilitySources: readonly CatalogSource[] = [
     row: 'o',
     name: identity('pg_transform', 'o.oid'),
     facts: { options: optionList(functions('trf', 'fromsql', 'tosql')) },
+    onlyIf: userRowsIn('pg_transform'),
     from: `pg_transform o WHERE ${isOwn('o')}`,
   },
 ];

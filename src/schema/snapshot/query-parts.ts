@@ -20,6 +20,8 @@ export interface CatalogSource {
   readonly expressions?: string;
   readonly scope?: string;
   readonly from: string;
+  /** A cheap query that has a row if there may be such objects. Without any, no time goes into planning this source. */
+  readonly onlyIf?: string;
 }
 
 export const flag = (condition: string): string => `CASE WHEN ${condition} THEN true END`;
@@ -75,3 +77,6 @@ export const foreignOptions = (array: string): string => `CASE WHEN ${array} IS 
 
 export const columnNames = (relation: string): string =>
   `(SELECT array_agg(attname ORDER BY attnum) FROM pg_attribute WHERE attrelid = ${relation} AND attnum > 0 AND NOT attisdropped)`;
+
+export const userRowsIn = (catalog: string): string =>
+  `SELECT FROM ${catalog} WHERE oid >= ${firstUserOid}`;

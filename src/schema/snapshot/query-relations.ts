@@ -12,6 +12,7 @@ import {
   optionList,
   roleName,
   sorted,
+  userRowsIn,
 } from './query-parts.js';
 
 const onRelation = { schema: 'r.nspname', owner: 'r.relname', scope: 'r.oid::regclass::text' };
@@ -167,6 +168,7 @@ export const relationSources: readonly CatalogSource[] = [
       options: sorted('x.reloptions'),
       tablespace: tablespace('x'),
     },
+    onlyIf: 'SELECT FROM pg_inherits',
     from: `relations r JOIN pg_index i ON i.indrelid = r.oid JOIN pg_class x ON x.oid = i.indexrelid
       JOIN pg_inherits h ON h.inhrelid = x.oid WHERE r.relispartition`,
   },
@@ -225,6 +227,7 @@ export const relationSources: readonly CatalogSource[] = [
       withCheck: 'pg_get_expr(p.polwithcheck, p.polrelid)',
       roles: `ARRAY(SELECT ${roleName('x')} FROM unnest(p.polroles) x)`,
     },
+    onlyIf: userRowsIn('pg_policy'),
     from: 'relations r JOIN pg_policy p ON p.polrelid = r.oid',
   },
   {
@@ -237,6 +240,7 @@ export const relationSources: readonly CatalogSource[] = [
       definition: 'pg_get_statisticsobjdef(s.oid)',
       statisticsTarget: 'nullif(s.stxstattarget, -1)::text',
     },
+    onlyIf: userRowsIn('pg_statistic_ext'),
     from: 'relations r JOIN pg_statistic_ext s ON s.stxrelid = r.oid',
   },
 ];

@@ -25,8 +25,11 @@ function select(source: CatalogSource): string {
     ${grants ?? 'NULL::json'}, to_json((${expressions ?? 'NULL'})::text[]) FROM ${from}`;
 }
 
+/** Its one value has a `t` for each source that is worth reading, and an `f` for each other. */
+export const selectPresence = `SELECT concat(${sources.map(({ onlyIf }) => (onlyIf ? `EXISTS (${onlyIf})` : 'true'))})`;
+
 /** Its columns: kind, schema, owner, name, scope, and as JSON facts, grants and expressions. */
-export const selectObjects = `
+export const selectObjects = (presence: string): string => `
   WITH RECURSIVE switched (constraint_oid, state) AS (
     SELECT tgconstraint, tgenabled::text FROM pg_trigger WHERE tgisinternal AND tgenabled <> 'O'
     UNION SELECT conparentid, state FROM switched JOIN pg_constraint ON oid = constraint_oid WHERE conparentid <> 0
@@ -44,4 +47,7 @@ export const selectObjects = `
     WHERE ${isOwn('t')} AND (t.typtype IN ('e', 'd', 'r', 'p') OR t.typtype = 'b' AND t.typarray <> 0
       OR t.typrelid IN (SELECT oid FROM relations WHERE relkind = 'c'))
   )
-  ${sources.map(select).join('\nUNION ALL\n')}`;
+  ${sources
+    .filter((_, at) => presence[at] !== 'f')
+    .map(select)
+    .join('\nUNION ALL\n')}`;

@@ -7,7 +7,7 @@ import { progressTableName } from '../../project/config.js';
 import { isTenant } from '../../url/search-path.js';
 import { printingSettings } from '../sql.js';
 import type { ObjectFacts } from './facts.js';
-import { selectObjects } from './query.js';
+import { selectObjects, selectPresence } from './query.js';
 
 export type ObjectKind =
   | 'schema'
@@ -95,7 +95,9 @@ export async function withRollback<T>(connection: Connection, work: () => Promis
 }
 
 export function readObjects(connection: Connection): Promise<TextRow[]> {
-  return withRollback(connection, () => connection.rows(selectObjects));
+  return withRollback(connection, async () =>
+    connection.rows(selectObjects((await connection.value(selectPresence)) ?? '')),
+  );
 }
 
 /** Leaves out poi's own tables. */
