@@ -14,6 +14,8 @@ export interface Identity {
   readonly namespace: string | null;
   /** A routine's argument types. */
   readonly signature: string | null;
+  /** A column's type, by OID and modifier. */
+  readonly type: string | null;
   /** A column that is renamed with its parent table's. */
   readonly inherited: boolean;
   /** A table or a column that holds values of its own. */
@@ -26,29 +28,29 @@ const isOwn = (row: string) => `${row}.oid >= ${firstUserOid} AND ${isOutsideExt
 
 /** An object whose name is unique within its parent. */
 const simple = (kind: string, catalog: string, name: string, parent: string, condition = 'true') =>
-  `SELECT x.oid::text, '${kind}', ${name}, (${parent})::text, (${parent})::text, NULL, false, false
+  `SELECT x.oid::text, '${kind}', ${name}, (${parent})::text, (${parent})::text, NULL, NULL, false, false
    FROM ${catalog} x WHERE ${isOwn('x')} AND ${condition}`;
 
 const selectIdentities = jsonRows(`
   SELECT oid::text AS id, 'SCHEMA' AS kind, nspname AS name, NULL::text AS parent, NULL::text AS namespace,
-    NULL::text AS signature, false AS inherited, false AS stored
+    NULL::text AS signature, NULL::text AS type, false AS inherited, false AS stored
   FROM pg_namespace WHERE ${isUserSchema}
   UNION ALL
   SELECT c.oid::text, CASE c.relkind WHEN 'v' THEN 'VIEW' WHEN 'm' THEN 'MATERIALIZED VIEW' WHEN 'f' THEN 'FOREIGN TABLE'
       WHEN 'S' THEN 'SEQUENCE' WHEN 'i' THEN 'INDEX' WHEN 'I' THEN 'INDEX' ELSE 'TABLE' END, c.relname,
-    coalesce(i.indrelid, d.refobjid, c.relnamespace)::text, c.relnamespace::text, NULL, false, c.relkind = 'r'
+    coalesce(i.indrelid, d.refobjid, c.relnamespace)::text, c.relnamespace::text, NULL, NULL, false, c.relkind = 'r'
   FROM pg_class c LEFT JOIN pg_index i ON i.indexrelid = c.oid
     LEFT JOIN pg_depend d ON c.relkind = 'S' AND (d.classid, d.objid, d.refclassid) = (c.tableoid, c.oid, c.tableoid)
   WHERE ${isOwn('c')} AND c.relkind NOT IN ('c', 't')
     AND c.oid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x'))
   UNION ALL
   SELECT c.oid || '.' || attnum, CASE c.relkind WHEN 'c' THEN 'ATTRIBUTE' ELSE 'COLUMN' END, attname, owner::text, owner::text,
-    NULL, attinhcount > 0, c.relkind IN ('r', 'p') AND attgenerated = ''
+    NULL, atttypid || ' ' || atttypmod, attinhcount > 0, c.relkind IN ('r', 'p') AND attgenerated = ''
   FROM pg_class c JOIN pg_attribute ON attrelid = c.oid, LATERAL (SELECT CASE c.relkind WHEN 'c' THEN c.reltype ELSE c.oid END) o (owner)
   WHERE ${isOwn('c')} AND c.relkind IN ('r', 'p', 'v', 'm', 'f', 'c') AND attnum > 0 AND NOT attisdropped
   UNION ALL
   SELECT p.oid::text, CASE prokind WHEN 'p' THEN 'PROCEDURE' WHEN 'a' THEN 'AGGREGATE' ELSE 'FUNCTION' END, proname,
-    pronamespace::text, pronamespace::text, oidvectortypes(proargtypes), false, false
+    pronamespace::text, pronamespace::text, oidvectortypes(proargtypes), NULL, false, false
   FROM pg_proc p WHERE ${isOwn('p')}
   UNION ALL ${[
     simple('DOMAIN', 'pg_type', 'typname', 'typnamespace', `typtype = 'd'`),
@@ -76,10 +78,14 @@ const selectIdentities = jsonRows(`
     simple('EVENT TRIGGER', 'pg_event_trigger', 'evtname', 'NULL'),
   ].join(' UNION ALL ')}`);
 
+const byCreation = new Intl.Collator('en', { numeric: true });
+
 export async function readIdentities(connection: Connection): Promise<Identities> {
   const all: Identity[] = JSON.parse(
     (await connection.value(`SELECT ${selectIdentities}`)) ?? '[]',
   );
+  // In the order of their creation, so that the same up always gets the same down.
+  all.sort((a, b) => byCreation.compare(a.id, b.id));
   const byId = new Map(all.map((each) => [each.id, each]));
   // Such as the objects of a temporary schema, or the indexes of an extension's table.
   const isOrphan = ({ parent }: Identity): boolean => {

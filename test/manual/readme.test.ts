@@ -18,6 +18,14 @@ test('the first screen takes an empty project to a saved, validated row', async 
   expect(await project.tsc()).toBe('');
   const { stdout, output } = await project.script(`import './app.js';`);
   expect(stdout, output).toBe(blocks.find(({ language }) => language === 'text')?.code);
+
+  const [up, down] = blocks.filter(({ language }) => language === 'sql');
+  const upFile = project
+    .list('migrations')[1]
+    .replace(/^\d+/, (version) => `${BigInt(version) + 1n}`);
+  project.write({ [`migrations/${upFile}`]: up.code });
+  await project.poi('migrate', 'write-down');
+  expect(project.read(`migrations/${upFile.replace('.up.', '.down.')}`)).toBe(down.code);
 });
 
 test('its diagram is the worked example’s', async () => {

@@ -1,8 +1,10 @@
 // Writes the down of a migration by running its up in a scratch database, and proves it there.
+
 import { messageOf, PoiError } from '../../base/errors.js';
 import type { CommandContext } from '../../context/context.js';
 import type { Migration } from '../../migrate/files/migration.js';
 import type { Planned } from '../../migrate/run/runner.js';
+import { testTenant } from '../../migrate/tenants.js';
 import { type Config, progressTableName } from '../../project/config.js';
 import { type Identities, readIdentities, readTouchedTables } from '../../schema/identities.js';
 import { withRollback } from '../../schema/snapshot/snapshot.js';
@@ -11,6 +13,7 @@ import type { Replay } from '../../scratch/replay.js';
 import { isConcurrent } from '../../sqltext/classify.js';
 import { type Change, type ExtractedSchema, extractSchema, planChanges } from '../engine/delta.js';
 import { candidatesFor } from './candidates.js';
+import { withConversions } from './conversions.js';
 import { lostBy, unplannedChanges } from './data-changes.js';
 import { asDown, type SchemaTrial, tryRows, trySchema } from './proof.js';
 import { undoRenames } from './renames.js';
@@ -66,6 +69,7 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
     if (typeof changes === 'string') return { sql: '', lost, todo: [changes, ...unplanned] };
     const candidates = await candidatesFor(changes, {
       home: (await replay.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public',
+      upText: [...up.inspection.script.read()].join(''),
       concurrently: [...up.inspection.statements()].some(({ node }) => isConcurrent(node)),
       updatedAtTrigger: config.updatedAtTrigger,
     });
@@ -78,6 +82,10 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
     }
     if (!best) throw new PoiError('scratch_failed', 'There is no down to try.');
     const { sql, down, faults } = best;
+    if (config.tenants && sql.includes(testTenant(config.tenants)))
+      unplanned.push(
+        `It names ${testTenant(config.tenants)}, which stands for each tenant's schema.`,
+      );
     if (faults.length > 0 || unplanned.length > 0)
       return { sql, lost, todo: [...faults, ...unplanned] };
 
@@ -95,24 +103,18 @@ function distanceOf({ fails, faults }: SchemaTrial): number {
 /** Without poi's own tables. */
 async function readUserObjects(
   { connection }: Replay,
-  { historyTable }: Config,
+  { historyTable, tenants }: Config,
 ): Promise<Identities> {
   const all = await readIdentities(connection);
   const isOwn = (id: string | null) => {
-    const { kind, name = '' } = all.get(id ?? '') ?? {};
+    const { name = '', parent = '' } = all.get(id ?? '') ?? {};
+    const schema = all.get(parent ?? '')?.name;
+    const homes = [historyTable.schema, tenants && testTenant(tenants)];
     return (
-      kind === 'TABLE' &&
-      [historyTable.name, progressTableName(historyTable)].includes(name) &&
-      isHistory(id, all)
+      [historyTable.name, progressTableName(historyTable)].includes(name) && homes.includes(schema)
     );
   };
   return new Map([...all].filter(([id, { parent }]) => !isOwn(id) && !isOwn(parent)));
-}
-
-function isHistory(table: string | null, all: Identities): boolean {
-  return [...all.values()].some(
-    ({ parent, name }) => parent === table && /^(applied_order|state)$/.test(name),
-  );
 }
 
 /** Returns the reason if there is no plan. */
@@ -123,7 +125,10 @@ async function planWayBack(
   try {
     return await withRollback(connection, async () => {
       const renames = await undoRenames(connection, before);
-      const rest = planChanges(await extractSchema(connection, config), target);
+      const rest = await withConversions(
+        connection,
+        planChanges(await extractSchema(connection, config), target),
+      );
       return [
         ...renames.map((sql) => ({ sql, destructive: false, needsCommit: false, implied: false })),
         ...rest,

@@ -1,12 +1,13 @@
 // The scripts that may undo an up, the best to read first. The first that restores the schema is taken.
 
-import { quoteText } from '../../base/quote.js';
+import { escapeRegExp, quoteText } from '../../base/quote.js';
 import { triggerName } from '../../schema/lookups/updated-at.js';
 import type { Change } from '../engine/delta.js';
 import { scriptOf } from '../engine/tidy.js';
 
 interface Circumstances {
   readonly home: string;
+  readonly upText: string;
   /** The up built or dropped an index concurrently. */
   readonly concurrently: boolean;
   readonly updatedAtTrigger: boolean;
@@ -16,11 +17,8 @@ export async function candidatesFor(
   planned: readonly Change[],
   circumstances: Circumstances,
 ): Promise<string[]> {
-  const { home, concurrently, updatedAtTrigger } = circumstances;
-  const changes = [...planned, ...sequenceAdvances(planned)].map((change) => ({
-    ...change,
-    sql: withoutNeedlessCast(change.sql),
-  }));
+  const { home, upText, concurrently, updatedAtTrigger } = circumstances;
+  const changes = [...planned, ...sequenceAdvances(planned)];
   // The runner keeps its own trigger in step with the column.
   const isOwnTrigger = ({ sql }: Change) =>
     updatedAtTrigger && new RegExp(`^\\w+ TRIGGER "?${triggerName}\\b`).test(sql);
@@ -31,13 +29,15 @@ export async function candidatesFor(
   const onlyIndexes = lean.every(({ sql }) => indexChange.test(sql));
   const online = lean.map(({ sql }) => ({ sql: sql.replace(indexChange, '$&CONCURRENTLY ') }));
 
-  const full = await scriptOf(changes, home);
+  // An up that names its schema does not go by the search path, so its down must not either.
+  const implied = new RegExp(`\\b${escapeRegExp(home)}"?\\.`, 'i').test(upText) ? '' : home;
+  const full = await scriptOf(changes, implied);
   // A function's body may name a table that comes later.
   const unchecked = 'set check_function_bodies = off;\n\n';
   const stepwise = changes.some(({ needsCommit }) => needsCommit) ? '-- poi:no-transaction\n' : '';
   const scripts = [
-    ...(concurrently && onlyIndexes ? [await scriptOf(online, home)] : []),
-    await scriptOf(lean, home),
+    ...(concurrently && onlyIndexes ? [await scriptOf(online, implied)] : []),
+    await scriptOf(lean, implied),
     full,
     unchecked + full,
     stepwise + unchecked + full,
@@ -104,12 +104,4 @@ function sequenceAdvances(changes: readonly Change[]): Change[] {
       },
     ];
   });
-}
-
-const textType = String.raw`(?:text|character(?: varying)?(?:\(\d+\))?)(?:\[\])?`;
-const needlessCast = new RegExp(`^(ALTER TABLE .* TYPE (${textType}).*) USING ${name}::\\2$`);
-
-/** Every type converts to text by itself, and an explicit cast would cut a long value short with no error. */
-function withoutNeedlessCast(sql: string): string {
-  return sql.replace(needlessCast, '$1');
 }

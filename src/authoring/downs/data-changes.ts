@@ -1,9 +1,11 @@
 // What an up does that no comparison of schemas shows.
+
 import { listed } from '../../base/words.js';
 import type { Inspection } from '../../migrate/run/inspect.js';
 import type { Identities, Identity } from '../../schema/identities.js';
 import { qualified } from '../../schema/schema.js';
 import { type Node, targetIn, typeOf } from '../../sqltext/parser.js';
+import type { SqlStatement } from '../../sqltext/split.js';
 
 /** An up, with the database's objects before and after it. */
 export interface AppliedUp {
@@ -21,14 +23,21 @@ export function labelOf({ kind, name, parent }: Identity, all: Identities): stri
     : qualified(owner?.name ?? null, name);
 }
 
-/** The tables and columns that the up has dropped, with their values. */
+/** What was in the tables, columns and sequences that the up has dropped. */
 export function lostBy({ before, after }: AppliedUp): string[] {
-  return [...before.values()]
-    .filter(
-      ({ id, kind, parent, stored, inherited }) =>
-        stored && !inherited && !after.has(id) && (kind === 'TABLE' || after.has(parent ?? '')),
-    )
-    .map((each) => `the ${each.kind === 'TABLE' ? 'rows' : 'values'} of ${labelOf(each, before)}`);
+  const contents: Record<string, string> = {
+    TABLE: 'rows',
+    COLUMN: 'values',
+    SEQUENCE: 'position',
+  };
+  return [...before.values()].flatMap((each) => {
+    const { id, kind, parent, namespace, stored, inherited } = each;
+    const holdsData = kind === 'SEQUENCE' ? parent === namespace : stored && !inherited;
+    const goesWithTable = kind === 'COLUMN' && !after.has(parent ?? '');
+    return holdsData && !goesWithTable && !after.has(id)
+      ? `the ${contents[kind]} of ${labelOf(each, before)}`
+      : [];
+  });
 }
 
 const writing =
@@ -39,45 +48,10 @@ const serverWideText = /\b(create|alter|drop)\s+(role|group|database|user(?!\s+m
 
 /** A sentence for each thing that a person has to undo, or to decide. */
 export function unplannedChanges(up: AppliedUp): string[] {
-  const { inspection, before, after } = up;
-  const oldTables = [...after.values()].filter(
-    ({ id, kind }) => kind === 'TABLE' && before.has(id),
-  );
-  const [changed, backfilled, notes] = [new Set<Identity>(), new Set<string>(), new Set<string>()];
-  let copies = up.written.size > 0;
-  for (const { node, text, place } of inspection.statements()) {
-    const type = typeOf(node);
-    const target = oldTables.find(({ name }) => name === targetOf(node));
-    copies ||=
-      target !== undefined ||
-      (node !== undefined &&
-        'CreateTableAsStmt' in node &&
-        node.CreateTableAsStmt.objtype === 'OBJECT_TABLE');
-    if (target && isBackfill(node, target, up)) backfilled.add(target.id);
-    else if (target) changed.add(target);
-    // On other data it may take another branch than it did here.
-    if (type === 'DoStmt' && writing.test(text))
-      notes.add(
-        `The DO block on line ${place.line} may change rows. Undo that, if it can be undone.`,
-      );
-    if (
-      /^(Do|Select|AlterSeq|AlterTable)Stmt$/.test(type) &&
-      /\bsetval\s*\(|\brestart\b(?!")/i.test(text) &&
-      movesOldSequence(text, up)
-    )
-      notes.add(`Line ${place.line} moves a sequence. Move it back, if that matters.`);
-    if (serverWide.test(type) || (type === 'DoStmt' && serverWideText.test(text)))
-      notes.add(
-        `Line ${place.line} changes a role or the database itself, which other databases may share. Undo that, if it should be.`,
-      );
-  }
-  const isBackfilled = ({ id }: Identity) =>
-    backfilled.has(id) || (backfilled.size > 0 && isPartition(id, after));
-  for (const table of oldTables)
-    if (up.written.has(table.id) && !isBackfilled(table)) changed.add(table);
-
+  const statements = [...up.inspection.statements()];
+  const tables = changedTables(statements, up).map((table) => labelOf(table, up.after));
   const lost = lostBy(up);
-  const tables = [...changed].map((table) => labelOf(table, after));
+  const copies = up.written.size > 0 || statements.some(mayCopy);
   return [
     ...(tables.length > 0
       ? [`The up changes rows of ${listed(tables)}. Undo that, if it can be undone.`]
@@ -87,8 +61,48 @@ export function unplannedChanges(up: AppliedUp): string[] {
           `The up may have moved ${listed(lost)} elsewhere. Copy them back before their new place is dropped.`,
         ]
       : []),
-    ...notes,
+    ...statements.flatMap((statement) => noteOn(statement, up) ?? []),
   ];
+}
+
+/** The tables that were there before, and whose old columns or rows the up writes to. */
+function changedTables(statements: readonly SqlStatement[], up: AppliedUp): Identity[] {
+  const { before, after, written } = up;
+  const oldTables = [...after.values()].filter(
+    ({ id, kind }) => kind === 'TABLE' && before.has(id),
+  );
+  const writesTo = ({ name }: Identity) => statements.filter(({ node }) => targetOf(node) === name);
+  // A function's writes take the same lock as a backfill's, and can't be told from them.
+  const callsCode = statements.some(({ node }) => /^(Do|Call|Select)Stmt$/.test(typeOf(node)));
+  const hasBackfill = oldTables.some((table) => writesTo(table).length > 0);
+  return oldTables.filter((table) => {
+    const own = writesTo(table);
+    if (own.some(({ node }) => !isBackfill(node, table, up))) return true;
+    const isBackfilled = own.length > 0 || (hasBackfill && isPartition(table.id, after));
+    return written.has(table.id) && (callsCode || !isBackfilled);
+  });
+}
+
+function mayCopy({ node, text }: SqlStatement): boolean {
+  if (node && 'CreateTableAsStmt' in node) return node.CreateTableAsStmt.objtype === 'OBJECT_TABLE';
+  if (node && 'SelectStmt' in node) return node.SelectStmt.intoClause !== undefined;
+  return targetOf(node) !== undefined || /\bdrop\s+expression\b/i.test(text);
+}
+
+function noteOn({ node, text, place: { line } }: SqlStatement, up: AppliedUp): string | undefined {
+  const type = typeOf(node);
+  // On other data it may take another branch than it did here.
+  if (type === 'DoStmt' && writing.test(text))
+    return `The DO block on line ${line} may change rows. Undo that, if it can be undone.`;
+  if (
+    /^(Do|Select|AlterSeq|AlterTable)Stmt$/.test(type) &&
+    /\bsetval\s*\(|\brestart\b(?!")/i.test(text) &&
+    movesOldSequence(text, up)
+  )
+    return `Line ${line} moves a sequence. Move it back, if that matters.`;
+  if (serverWide.test(type) || (type === 'DoStmt' && serverWideText.test(text)))
+    return `Line ${line} changes a role or the database itself, which other databases may share. Undo that, if it should be.`;
+  return undefined;
 }
 
 function isPartition(id: string, all: Identities): boolean {

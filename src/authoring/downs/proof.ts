@@ -1,8 +1,10 @@
 // Tries a down: on the empty database for its schema, and on filled tables for their rows.
+
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { listed } from '../../base/words.js';
 import type { Connection } from '../../db/connection/connection.js';
+import { SqlState } from '../../db/wire/database-error.js';
 import { inspect } from '../../migrate/run/inspect.js';
 import type { Planned } from '../../migrate/run/runner.js';
 import { fillTables } from '../../rows/fill.js';
@@ -113,7 +115,10 @@ async function tryDown(
   rows: ReadonlyMap<string, string>,
 ): Promise<string[]> {
   const failure = await failureOf(replay, trial.down);
-  if (failure) return [`It fails where there are rows: ${failure}`];
+  const advice = failure?.includes(SqlState.notNullViolation)
+    ? ' Fill the column before it becomes NOT NULL.'
+    : '';
+  if (failure) return [`It fails where there are rows: ${failure}${advice}`];
   const faults = await differences(replay, trial.schema);
   if (faults.length > 0) return faults;
   const now = await readRows(replay.connection, trial, trial.before);
@@ -137,11 +142,24 @@ async function fill(connection: Connection, trial: RowTrial, names: Identities):
   const tables = [...names.values()]
     .filter(({ id }) => trial.tables.has(id))
     .map(({ name, parent }) => ({ schema: names.get(parent ?? '')?.name ?? '', name }));
-  const { unfilled } = await fillTables(connection, { tables });
-  return unfilled.map(
-    ({ table, reason }) =>
-      `It was not tried on rows of ${qualified(table.schema, table.name)}, which poi could not fill: ${reason}`,
+  const { filled, unfilled } = await fillTables(connection, { tables });
+  const { before, after } = trial;
+  const empty = filled.flatMap(({ table, nullColumns }) =>
+    nullColumns.map((column) => `${qualified(table.schema, table.name)}.${column}`),
   );
+  const retyped = [...names.values()].filter(
+    ({ id }) => after.has(id) && before.has(id) && before.get(id)?.type !== after.get(id)?.type,
+  );
+  return [
+    ...unfilled.map(
+      ({ table, reason }) =>
+        `It was not tried on rows of ${qualified(table.schema, table.name)}, which poi could not fill: ${reason}.`,
+    ),
+    ...retyped
+      .map((column) => labelOf(column, names))
+      .filter((label) => empty.includes(label))
+      .map((label) => `It was not tried on values of ${label}, for which poi found none.`),
+  ];
 }
 
 /** A digest of each table that the up keeps, over the columns that it keeps, by the table's old name. */

@@ -1,36 +1,38 @@
 // A planner sees a rename as a drop and a create, which would lose the rows. OIDs tell what happened.
+
 import { assertDefined } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { DatabaseError } from '../../db/wire/database-error.js';
 import { type Identities, type Identity, readIdentities } from '../../schema/identities.js';
+import { firstThatRuns } from './attempts.js';
 
 /** Gives each object the name and the schema that it had, in the open transaction. Returns the statements. */
 export async function undoRenames(connection: Connection, before: Identities): Promise<string[]> {
   const statements: string[] = [];
   for (;;) {
     const choices = nextStep(before, await readIdentities(connection));
-    if (choices.length === 0) return statements;
+    if (choices.length === 0) break;
     const statement = await firstThatRuns(connection, choices);
-    if (statements.includes(statement))
-      throw new PoiError('scratch_failed', `${statement} has no effect.`);
+    if (!statement || statements.includes(statement))
+      throw new PoiError('scratch_failed', `The server refuses ${choices[0]}.`);
     statements.push(statement);
   }
+  const now = await readIdentities(connection);
+  for (const column of replacedColumns(before, now)) {
+    const dropped = await firstThatRuns(connection, [dropping(column, now)]);
+    if (dropped) statements.push(dropped);
+  }
+  return statements;
 }
 
-async function firstThatRuns(
-  connection: Connection,
-  [first = '', ...others]: readonly string[],
-): Promise<string> {
-  try {
-    await connection.rows(`SAVEPOINT renaming; ${first}`);
-    return first;
-  } catch (error) {
-    if (!(error instanceof DatabaseError) || others.length === 0) throw error;
-    await connection.rows('ROLLBACK TO renaming');
-    return await firstThatRuns(connection, others);
-  }
+/** The opposite of a rename: a new column under a dropped one's name, which a planner takes for a change of type. */
+function replacedColumns(before: Identities, now: Identities): Identity[] {
+  const dropped = [...before.values()].filter(({ id, kind }) => kind === 'COLUMN' && !now.has(id));
+  return dropped.flatMap((was) => {
+    const is = occupantOf(was, now);
+    return is?.stored && is.type !== was.type ? [is] : [];
+  });
 }
 
 /** The statements that could come next, the best first. */

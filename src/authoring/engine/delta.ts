@@ -107,9 +107,10 @@ export function planChanges(from: ExtractedSchema, to: ExtractedSchema): Change[
   const wanted = withWholeTables(from.facts, to.facts);
   // Types and functions come before the tables that may use them.
   const hasNewTable = wanted.facts().some(({ id }) => id.kind === 'table' && !from.facts.has(id));
-  const halfway = hasNewTable ? withPrerequisites(from.facts, wanted) : from.facts;
+  const unblocked = withoutBlockers(from.facts, wanted);
+  const halfway = hasNewTable ? withPrerequisites(unblocked, wanted) : unblocked;
   const actions = [
-    ...(hasNewTable ? between(from.facts, halfway) : []),
+    ...(halfway === from.facts ? [] : between(from.facts, halfway)),
     ...between(halfway, wanted),
   ];
   const dropped = new Set(
@@ -121,7 +122,10 @@ export function planChanges(from: ExtractedSchema, to: ExtractedSchema): Change[
         !/^(CREATE|ALTER|DROP) ROLE /.test(action.sql) && subjectOf(action).kind !== 'membership',
     )
     .map((action) => ({
-      sql: withoutOwner(action.sql, user).replaceAll(`${virtualMark}) STORED`, ') VIRTUAL'),
+      sql: withoutOwner(withOneNotNull(action.sql), user).replaceAll(
+        `${virtualMark}) STORED`,
+        ') VIRTUAL',
+      ),
       destructive: action.dataLoss === 'destructive',
       needsCommit: action.transactionality !== 'transactional',
       implied: isImplied(action, from.facts, dropped),
@@ -174,6 +178,16 @@ function subjectOf({ produces, destroys, consumes }: Action): StableId {
   return produces[0] ?? destroys[0] ?? consumes[0] ?? { kind: 'schema', name: '' };
 }
 
+/** pg-delta leaves a trigger in place, though it keeps a column from changing its type. */
+function withoutBlockers(from: FactBase, to: FactBase): FactBase {
+  const isRetyped = (id: StableId) =>
+    id.kind === 'column' && to.has(id) && from.get(id)?.payload.type !== to.get(id)?.payload.type;
+  const blocks = (id: StableId | undefined) =>
+    id?.kind === 'trigger' && from.outgoingEdges(id).some((edge) => isRetyped(edge.to));
+  if (!from.facts().some(({ id }) => blocks(id))) return from;
+  return subset([from], ({ id, parent }) => !blocks(id) && !blocks(parent));
+}
+
 /** `from`, with those of the new schemas, types and functions that need no new table. */
 function withPrerequisites(from: FactBase, to: FactBase): FactBase {
   const early = new Map<string, Fact>();
@@ -219,6 +233,13 @@ function isImplied(action: Action, from: FactBase, dropped: ReadonlySet<string>)
     /^(constraint|index)$/.test(id.kind) &&
     from.outgoingEdges(id).some(({ to }) => isOwnColumn(to) && dropped.has(encodeId(to)))
   );
+}
+
+/** From 17 on, a domain's NOT NULL is also a constraint, and pg-delta writes both. */
+function withOneNotNull(sql: string): string {
+  return sql.startsWith('CREATE DOMAIN ')
+    ? sql.replace(/ CONSTRAINT "(?:[^"]|"")+" NOT NULL/, '')
+    : sql;
 }
 
 /** The scratch server's user has another name than the one that migrates a real database. */

@@ -4,7 +4,8 @@ import { quoteName, quoteText } from '../../base/quote.js';
 import { outsideStrings } from '../../base/sql-quotes.js';
 import { plainName } from '../../migrate/scaffold/table-sql.js';
 import { loadParser, type Parser } from '../../sqltext/parser.js';
-import { type Change, maxWidth, wrap } from './delta.js';
+import type { Change } from './delta.js';
+import { layOut } from './layout.js';
 
 /**
  * @param home The schema that is first on the search path. Its name is left out.
@@ -78,10 +79,9 @@ function tidy(statement: string, place: Home, parser: Parser): string {
   const plain = respell(sql + body, place, parser)
     .trim()
     .replace(/;$/, '');
-  const isList = /^create table .*\(.+\)|^alter table .*, (add|drop) column /s.test(plain);
   if (plain.includes('\n'))
     return plain.replace(/^(create [^\n]*?view [^\n]*? as) +select/, '$1\n select');
-  return isList || plain.length > maxWidth ? wrap(plain) : plain;
+  return layOut(plain);
 }
 
 /** Keywords in lower case, quotes only where they are needed, and no `home.`. */
