@@ -1,15 +1,11 @@
 import { counted } from '../../base/words.js';
-import { command, commonOptions, deferSignals, flags, migrateFlags } from './command.js';
+import { command, commonOptions, deferSignals, flags, migrateFlags, textFlag } from './command.js';
 
 export const adopt = command({
   usage: 'adopt',
   summary: "Take over another tool's history, without running anything",
   flags: {
-    from: {
-      type: 'string',
-      requiresArg: true,
-      describe: "That tool's table, if it has an unusual name",
-    },
+    from: textFlag("That tool's table, if it has an unusual name"),
     none: {
       type: 'boolean',
       describe: "Take over nothing: the other histories here are another application's",

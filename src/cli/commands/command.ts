@@ -7,33 +7,22 @@ import { Report } from '../output/report.js';
 import { printNotice } from '../output/terminal.js';
 import { mustHaveOneValueEach } from '../output/usage.js';
 
+/** A flag that takes a text. */
+export function textFlag(describe: string) {
+  return { type: 'string', requiresArg: true, describe } as const;
+}
+
 export const flags = {
-  env: {
-    type: 'string',
-    requiresArg: true,
-    describe: 'The environment; default: APP_ENV, or development',
-  },
+  env: textFlag('The environment; default: APP_ENV, or development'),
   json: { type: 'boolean', describe: 'Print the result as JSON' },
   'dry-run': { type: 'boolean', describe: 'Say what would be done, and change nothing' },
-  version: {
-    type: 'string',
-    requiresArg: true,
-    describe: 'One migration alone: a fuzzy pattern or a regular expression',
-  },
-  tenant: {
-    type: 'string',
-    requiresArg: true,
-    describe: 'With the "tenants" setting: this schema alone',
-  },
+  version: textFlag('One migration alone: a fuzzy pattern or a regular expression'),
+  tenant: textFlag('With the "tenants" setting: this schema alone'),
 } as const satisfies Record<string, Options>;
 
 export const connectionFlags = {
   env: flags.env,
-  'database-url': {
-    type: 'string',
-    requiresArg: true,
-    describe: "Use this database in place of the environment's",
-  },
+  'database-url': textFlag("Use this database in place of the environment's"),
   wait: {
     type: 'string',
     describe: 'Wait for a server that is starting: 60s, or as long as given',
@@ -42,11 +31,7 @@ export const connectionFlags = {
 
 export const selectionFlags = {
   version: flags.version,
-  to: {
-    type: 'string',
-    requiresArg: true,
-    describe: 'Go until this migration is the last one applied',
-  },
+  to: textFlag('Go until this migration is the last one applied'),
   steps: { type: 'number', requiresArg: true, describe: 'This many migrations' },
 } as const satisfies Record<string, Options>;
 

@@ -5,7 +5,14 @@ import type { ExportOptions } from '../../tasks/export-rows.js';
 import { hasOutputFailed } from '../output/standard-streams.js';
 import { warn } from '../output/terminal.js';
 import { wrongUsage } from '../output/usage.js';
-import { command, commonOptions, connectionFlags, flags, interruptSignal } from './command.js';
+import {
+  command,
+  commonOptions,
+  connectionFlags,
+  flags,
+  interruptSignal,
+  textFlag,
+} from './command.js';
 
 export const exportTable = command({
   usage: 'export [table]',
@@ -15,7 +22,7 @@ export const exportTable = command({
     'does not, and `poi import` reads the file back to identical rows.',
   positionals: { table: 'A table or a view: name or schema.name' },
   flags: {
-    query: { type: 'string', requiresArg: true, describe: 'A SELECT, in place of a table' },
+    query: textFlag('A SELECT, in place of a table'),
     output: {
       type: 'string',
       alias: 'o',
@@ -23,11 +30,7 @@ export const exportTable = command({
       describe:
         'A file, which appears whole or not at all, gzipped if named .gz; default: standard output',
     },
-    format: {
-      type: 'string',
-      requiresArg: true,
-      describe: "csv or jsonl; default: by the file's name, or csv",
-    },
+    format: textFlag("csv or jsonl; default: by the file's name, or csv"),
     exact: { type: 'boolean', describe: 'Write every value as it is, formulas too' },
     ...connectionFlags,
     json: { ...flags.json, describe: 'With --output: print the summary as JSON' },

@@ -2,9 +2,14 @@ import { counted } from '../../base/words.js';
 import type { FileFormat } from '../../transfer/format.js';
 import { type CsvFormat, formatChoices } from '../../values/csv-format.js';
 import { warn } from '../output/terminal.js';
-import { command, commonOptions, connectionFlags, flags, interruptSignal } from './command.js';
-
-const text = (describe: string) => ({ type: 'string', requiresArg: true, describe }) as const;
+import {
+  command,
+  commonOptions,
+  connectionFlags,
+  flags,
+  interruptSignal,
+  textFlag,
+} from './command.js';
 
 export const importFile = command({
   usage: 'import <file>',
@@ -17,19 +22,19 @@ export const importFile = command({
     file: 'CSV with a header line, or JSON Lines; may be gzipped; - for standard input',
   },
   flags: {
-    table: { ...text('The table: name or schema.name'), demandOption: true },
+    table: { ...textFlag('The table: name or schema.name'), demandOption: true },
     create: {
       type: 'boolean',
       describe: 'Load nothing: infer the types, and write a migration for the table',
     },
-    format: text('csv or jsonl; default: detected'),
-    ignore: { ...text('A column of the file to leave out; repeatable'), array: true, nargs: 1 },
-    'date-order': text('dmy, mdy or ymd, where the file does not show it'),
-    decimal: text('The decimal mark, point or comma, where the file does not show it'),
-    'time-zone': text('Of times without an offset: a name or +02:00; default: UTC'),
-    null: text('A text that stands for NULL in any column'),
-    delimiter: text('One character, or tab; default: detected'),
-    encoding: text('Such as windows-1250; default: UTF-8, UTF-16 or Windows-1252'),
+    format: textFlag('csv or jsonl; default: detected'),
+    ignore: { ...textFlag('A column of the file to leave out; repeatable'), array: true, nargs: 1 },
+    'date-order': textFlag('dmy, mdy or ymd, where the file does not show it'),
+    decimal: textFlag('The decimal mark, point or comma, where the file does not show it'),
+    'time-zone': textFlag('Of times without an offset: a name or +02:00; default: UTC'),
+    null: textFlag('A text that stands for NULL in any column'),
+    delimiter: textFlag('One character, or tab; default: detected'),
+    encoding: textFlag('Such as windows-1250; default: UTF-8, UTF-16 or Windows-1252'),
     'header-line': { type: 'number', requiresArg: true, describe: 'Default: detected' },
     ...connectionFlags,
     json: flags.json,

@@ -1,18 +1,14 @@
 import { findRoot } from '../../project/project.js';
 import { forGitHub, forTerminal, summaryOf } from '../output/findings.js';
 import { progressLines, scratchFlags } from '../output/replaying.js';
-import { command, flags, ignoredFlags, interruptSignal } from './command.js';
+import { command, flags, ignoredFlags, interruptSignal, textFlag } from './command.js';
 
 export const verify = command({
   usage: 'verify',
   summary: 'Rehearse on a scratch server: test each down, and find what would hurt a live app',
   flags: {
     version: flags.version,
-    since: {
-      type: 'string',
-      requiresArg: true,
-      describe: 'Only the migrations added or edited since this git reference',
-    },
+    since: textFlag('Only the migrations added or edited since this git reference'),
     ...scratchFlags,
     github: {
       type: 'boolean',
