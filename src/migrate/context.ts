@@ -1,10 +1,16 @@
 import { afterAbort } from '../base/abort.js';
 import { stopLimit } from '../base/interrupt.js';
-import type { CommandContext, CommonOptions } from '../context/context.js';
+import {
+  type CommandContext,
+  type CommonOptions,
+  type Where,
+  whereOf,
+} from '../context/context.js';
 import { openContext } from '../context/open.js';
 import { ensurePlatform } from './platform/load.js';
 import { withLock } from './run/lock.js';
 import { inUrlSchema, onUrlPath } from './schema.js';
+import { type TenantOptions, Tenants } from './tenants.js';
 
 /**
  * `write` holds the migration lock. `create` also makes a missing database, outside production.
@@ -32,4 +38,16 @@ export async function withContext<T>(
     stopWatching();
     await connection.close();
   }
+}
+
+/** As `withContext`, for a command that covers each tenant. Its result says which database it is about. */
+export function withTenants<T extends object>(
+  options: CommonOptions & TenantOptions,
+  access: Access,
+  work: (tenants: Tenants) => Promise<T>,
+): Promise<Where & T> {
+  return withContext(options, access, async (context) => ({
+    ...whereOf(context),
+    ...(await work(await Tenants.of(context, options))),
+  }));
 }

@@ -6,10 +6,9 @@ import {
   type CommonOptions,
   mustKnowOptions,
   type Where,
-  whereOf,
 } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withContext } from '../migrate/context.js';
+import { withTenants } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { identityOf } from '../migrate/files/migration.js';
 import { asRecorded, type Folder, readFolder } from '../migrate/formats/read-folder.js';
@@ -23,7 +22,7 @@ import {
   withoutServices,
 } from '../migrate/history/foreign.js';
 import { History } from '../migrate/history/history.js';
-import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import { isLeftForUp, type OfTenant, type TenantOptions } from '../migrate/tenants.js';
 import { foreignHistoriesOf } from '../migrate/unadopted.js';
 import { editConfig } from '../project/edit-config.js';
 import type { Project } from '../project/project.js';
@@ -59,14 +58,13 @@ export async function adopt(options: AdoptOptions = {}): Promise<Adoption> {
   mustKnowOptions('adopt', options, 'from', 'none', 'dryRun', 'tenant');
   if (options.none && options.from !== undefined)
     throw new PoiError('usage', 'Only one of --from and --none can be given.');
-  return await withContext(options, options.dryRun ? 'read' : 'write', async (context) => {
-    const tenants = await Tenants.of(context, options);
+  return await withTenants(options, options.dryRun ? 'read' : 'write', async (tenants) => {
     const all = await tenants.each((each) => adoptIn(each, options));
     const { tool, table } = all.find((each) => each.tool) ?? assertDefined(all[0]);
     if (!tool && !options.none) throw noHistory(options.from);
     const migrations = all.flatMap((each) => each.migrations);
     const settings = Object.fromEntries(all.flatMap((each) => Object.entries(each.settings)));
-    return { ...whereOf(context), tool, table, migrations, settings };
+    return { tool, table, migrations, settings };
   });
 }
 

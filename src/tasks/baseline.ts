@@ -4,10 +4,9 @@ import {
   type CommonOptions,
   mustKnowOptions,
   type Where,
-  whereOf,
 } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withContext } from '../migrate/context.js';
+import { withTenants } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { readState } from '../migrate/history/state.js';
 import {
@@ -18,7 +17,7 @@ import {
 } from '../migrate/plan.js';
 import { prepareDatabase } from '../migrate/prepare.js';
 import { storedDownOf } from '../migrate/run/stored-down.js';
-import { isLeftForUp, type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import { isLeftForUp, type OfTenant, type TenantOptions } from '../migrate/tenants.js';
 
 export interface BaselineOptions extends CommonOptions, Selection, TenantOptions {
   readonly dryRun?: boolean | undefined;
@@ -30,9 +29,8 @@ export async function baseline(
 ): Promise<Where & { readonly migrations: readonly (MigrationName & OfTenant)[] }> {
   mustKnowOptions('baseline', options, 'version', 'to', 'steps', 'dryRun', 'tenant');
   mustBeOneSelection(options);
-  return await withContext(options, options.dryRun ? 'read' : 'write', async (context) => {
-    const tenants = await Tenants.of(context, options);
-    return { ...whereOf(context), migrations: await tenants.list((each) => record(each, options)) };
+  return await withTenants(options, options.dryRun ? 'read' : 'write', async (tenants) => {
+    return { migrations: await tenants.list((each) => record(each, options)) };
   });
 }
 

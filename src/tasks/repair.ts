@@ -5,10 +5,9 @@ import {
   type CommonOptions,
   mustKnowOptions,
   type Where,
-  whereOf,
 } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withContext } from '../migrate/context.js';
+import { withTenants } from '../migrate/context.js';
 import { checksumOf } from '../migrate/files/checksum.js';
 import { identityOf, labelOf } from '../migrate/files/migration.js';
 import type { History } from '../migrate/history/history.js';
@@ -20,7 +19,7 @@ import { mustHaveUsableFolder, type Selection } from '../migrate/plan.js';
 import { planDown } from '../migrate/plan-down.js';
 import { inspect } from '../migrate/run/inspect.js';
 import { stepsOf } from '../migrate/run/steps.js';
-import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
 
 const resolutions = ['skip', 'rerun', 'restart'] as const;
 
@@ -59,12 +58,11 @@ export async function repair(
   if (unfinished !== undefined && !resolutions.includes(unfinished))
     throw new PoiError('usage', '`unfinished` is "skip", "rerun" or "restart".');
 
-  return await withContext(options, dryRun ? 'read' : 'write', async (context) => {
-    const tenants = await Tenants.of(context, options);
+  return await withTenants(options, dryRun ? 'read' : 'write', async (tenants) => {
     // Whether a statement ran has to be looked up in each schema.
     if (unfinished && tenants.names.length > 1)
       throw new PoiError('usage', `--${unfinished} is for one tenant. Name it with --tenant.`);
-    return { ...whereOf(context), repairs: await tenants.list((each) => repairIn(each, options)) };
+    return { repairs: await tenants.list((each) => repairIn(each, options)) };
   });
 }
 

@@ -1,11 +1,11 @@
-import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
+import { type CommonOptions, mustKnowOptions, type Where } from '../context/context.js';
 import type { MigrationName } from '../context/events.js';
-import { withContext } from '../migrate/context.js';
+import { withTenants } from '../migrate/context.js';
 import { describeConflicts } from '../migrate/history/pairing.js';
 import { type MigrationState, readState, type TrackedMigration } from '../migrate/history/state.js';
 import { matchVersion } from '../migrate/match.js';
 import { folderErrorOf, type Selection } from '../migrate/plan.js';
-import { type OfTenant, type TenantOptions, Tenants } from '../migrate/tenants.js';
+import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
 import { warnOfAnotherTool } from '../migrate/unadopted.js';
 
 export interface MigrationStatus extends MigrationName, OfTenant {
@@ -31,9 +31,9 @@ export async function status(
   options: CommonOptions & TenantOptions & Pick<Selection, 'version'> = {},
 ): Promise<Status> {
   mustKnowOptions('status', options, 'version', 'tenant');
-  return await withContext(options, 'read', async (context) => {
+  return await withTenants(options, 'read', async (tenants) => {
     let isUsable = true;
-    const migrations = await (await Tenants.of(context, options)).list(async (each) => {
+    const migrations = await tenants.list(async (each) => {
       const state = await readState(each);
       await warnOfAnotherTool(each, state);
       const { migrations: all, conflicts } = state;
@@ -50,7 +50,7 @@ export async function status(
       );
     });
     const upToDate = isUsable && migrations.every(({ state }) => state === 'applied');
-    return { ...whereOf(context), upToDate, migrations };
+    return { upToDate, migrations };
   });
 }
 
