@@ -5,7 +5,7 @@ import type { Planned } from '../migrate/run/runner.js';
 import type { Snapshot } from '../schema/snapshot/snapshot.js';
 import { isScriptFault, type Replay } from '../scratch/replay.js';
 import { lineOf, type Script } from '../sqltext/script.js';
-import { StatementAllowances } from './findings/allowances.js';
+import { statementAllowances } from './findings/allowances.js';
 import { failureFinding } from './findings/failures.js';
 import type { TableLock, UnplacedFinding, VerifyFinding, VerifyRule } from './findings/findings.js';
 import { checkRoundTrip } from './round-trip.js';
@@ -59,7 +59,7 @@ export class Rehearsal {
       await replay.apply(up, trace.observer);
       const traced = await trace.finish();
       locks = traced.locks;
-      await this.#checkStatements(up, traced.findings);
+      this.#checkStatements(up, traced.findings);
     });
     if (!applied) return false;
 
@@ -91,11 +91,19 @@ export class Rehearsal {
     this.#database = 'untouched';
   }
 
-  async #checkStatements(up: Planned, findings: readonly UnplacedFinding[]): Promise<void> {
+  #checkStatements(up: Planned, findings: readonly UnplacedFinding[]): void {
     const { script } = up.inspection;
-    const allowances = await StatementAllowances.of(up.inspection);
-    for (const finding of findings) this.#report(up, script, finding, allowances.accept(finding));
-    for (const { rule, line } of allowances.unused) {
+    const allowances = statementAllowances(up.inspection);
+    const unused = new Set(allowances);
+    for (const finding of findings) {
+      const { rule, line } = finding;
+      const matches = allowances.filter(
+        (each) => each.rule === rule && each.statementLine === line,
+      );
+      for (const each of matches) unused.delete(each);
+      this.#report(up, script, finding, matches.length > 0);
+    }
+    for (const { rule, line } of unused) {
       const message = `${script.file}:${line} allows ${rule}, and its statement has no such finding.`;
       this.#emit({ type: 'warning', message });
     }

@@ -37,9 +37,6 @@ const stopExplaining = 'SET LOCAL auto_explain.log_min_duration = -1';
 
 const explainable = /^(Select|Insert|Update|Delete|Merge|Execute|CreateTableAs)Stmt$/;
 
-/** By their text, so that a loop's plans are kept once. A connection's listener can't be removed. */
-const heard = new WeakMap<Connection, Set<string>>();
-
 /** Sends a statement, in a transaction that is open, and returns the plans that could be had. */
 export async function sendForPlans(
   connection: Connection,
@@ -53,12 +50,17 @@ export async function sendForPlans(
     await send();
     return [];
   }
-  const texts = plansHeardOn(connection);
   if (await attempt(connection, () => connection.rows(startExplaining))) {
-    texts.clear();
-    await send();
-    // The plan of a SELECT comes only when the next query closes its portal.
-    await attempt(connection, () => connection.rows(stopExplaining));
+    // By their text, so that a loop's plans are kept once.
+    const texts = new Set<string>();
+    const stopListening = connection.onNotice(({ message }) => {
+      const json = /^duration: [\d.]+ ms {2}plan:\n(\{.*\})$/s.exec(message)?.[1];
+      if (json) texts.add(json);
+    });
+    await send()
+      // The plan of a SELECT comes only when the next query closes its portal.
+      .then(() => attempt(connection, () => connection.rows(stopExplaining)))
+      .finally(stopListening);
     return [...texts].map((each): ExplainedPlan => JSON.parse(each));
   }
   // Only a superuser can load that module. Anyone can ask for the plan of the statement itself.
@@ -67,18 +69,6 @@ export async function sendForPlans(
   await send();
   const plans: Pick<ExplainedPlan, 'Plan'>[] = JSON.parse(json ?? '[]');
   return plans.flatMap(({ Plan }) => (Plan ? [{ Plan, 'Query Text': text }] : []));
-}
-
-function plansHeardOn(connection: Connection): Set<string> {
-  const known = heard.get(connection);
-  if (known) return known;
-  const texts = new Set<string>();
-  connection.onNotice(({ message }) => {
-    const json = /^duration: [\d.]+ ms {2}plan:\n(\{.*\})$/s.exec(message)?.[1];
-    if (json) texts.add(json);
-  });
-  heard.set(connection, texts);
-  return texts;
 }
 
 /** Undefined if the server refuses, which leaves the transaction as it was. */
