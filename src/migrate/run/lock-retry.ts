@@ -2,10 +2,11 @@ import { backoff, formatDuration } from '../../base/duration.js';
 import { messageOf, PoiError } from '../../base/errors.js';
 import { pause } from '../../base/interrupt.js';
 import { redact } from '../../base/redact.js';
-import type { Emit } from '../../context/events.js';
+import type { CommandContext } from '../../context/context.js';
 import { Connection } from '../../db/connection/connection.js';
 import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
-import type { Target } from '../../url/target.js';
+
+type Context = Pick<CommandContext, 'target' | 'connection' | 'emit' | 'signal'>;
 
 const maxAttempts = 8;
 
@@ -18,26 +19,18 @@ const blockers = `
  * gives up soon, lets those queries through, and tries again.
  */
 export class LockRetry {
-  readonly #target: Target;
-  readonly #pid: number;
-  readonly #emit: Emit;
-  readonly #signal: AbortSignal | undefined;
   /** A second connection, opened only once something takes long, to see what it waits for. */
   #monitor: Promise<Connection> | undefined;
 
-  constructor(target: Target, pid: number, emit: Emit, signal: AbortSignal | undefined) {
-    this.#target = target;
-    this.#pid = pid;
-    this.#emit = emit;
-    this.#signal = signal;
-  }
+  constructor(private readonly context: Context) {}
 
   /** @param attempt Must leave nothing behind when it fails. With no time limit, there is only one. */
   async retrying<T>(lockTimeout: number, attempt: () => Promise<T>): Promise<T> {
+    const { emit, signal } = this.context;
     let blocker = 'another session';
     const look = (found: string) => {
       if (lockTimeout === 0 && found !== blocker)
-        this.#emit({ type: 'notice', message: `Waiting for ${found}` });
+        emit({ type: 'notice', message: `Waiting for ${found}` });
       blocker = found;
     };
     for (let count = 1; ; count++) {
@@ -52,11 +45,11 @@ export class LockRetry {
           throw error;
         }
         const delay = backoff(count, 400, 4000);
-        this.#emit({
+        emit({
           type: 'notice',
           message: `Blocked by ${blocker}\nStepped back to let other queries through; retrying in ${formatDuration(delay)} (attempt ${count + 1} of ${maxAttempts}).`,
         });
-        await pause(delay, this.#signal);
+        await pause(delay, signal);
       }
     }
   }
@@ -79,9 +72,9 @@ export class LockRetry {
       if (looking) return;
       looking = true;
       try {
-        this.#monitor ??= Connection.open(this.#target);
+        this.#monitor ??= Connection.open(this.context.target);
         const [[pid, state, query] = []] = await (await this.#monitor).rows(blockers, [
-          String(this.#pid),
+          String(this.context.connection.pid),
         ]);
         if (pid)
           onBlocker(`process ${pid} (${state}): ${redact(query ?? '').replace(/\s+/g, ' ')}`);

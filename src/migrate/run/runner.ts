@@ -5,17 +5,14 @@ import type { CommandContext } from '../../context/context.js';
 import type { Direction, MigrationName, MigrationRun } from '../../context/events.js';
 import { checksumOf } from '../files/checksum.js';
 import { identityOf, type Migration } from '../files/migration.js';
-import { ProgressTable } from '../history/progress.js';
 import type { State } from '../history/state.js';
 import { type Job, runAtomic } from './atomic.js';
 import { MigrationError } from './failure.js';
 import type { Inspection } from './inspect.js';
-import { LockRetry } from './lock-retry.js';
 import { SchemaIsolation } from './schema-isolation.js';
 import { MigrationSession } from './session.js';
 import { Stepwise } from './stepwise.js';
 import { storedDownOf } from './stored-down.js';
-import { StoredSettings } from './stored-settings.js';
 import { UpdatedAtTriggers } from './updated-at.js';
 
 /** An up or down script that has been inspected and is waiting to run. */
@@ -71,23 +68,15 @@ export async function runPlan(
 
 /** A connection can have one session at a time. Close it afterwards. */
 export async function setUpSession(context: RunContext): Promise<MigrationSession> {
-  const { connection, emit, signal, project } = context;
-  const lockRetry = new LockRetry(context.target, connection.pid, emit, signal);
+  const { connection, project } = context;
   const isolation = await SchemaIsolation.of(context);
   const triggers = project.config.updatedAtTrigger
     ? await UpdatedAtTriggers.watch(connection, project.config)
     : undefined;
-  const settings = StoredSettings.of(connection, context.target);
-  settings.pinSearchPath(context.searchPath);
-  return await MigrationSession.setUp({
-    connection,
-    emit,
-    signal,
-    lockRetry,
-    settings,
-    triggers,
-    isolation,
-  });
+  const session = new MigrationSession(context, isolation, triggers);
+  session.settings.pinSearchPath(context.searchPath);
+  await session.startConnectionCheck();
+  return session;
 }
 
 export async function runOn(
@@ -125,8 +114,7 @@ export async function runOn(
     const resumed = index === 0 ? state.progress : undefined;
     const stepwise: Stepwise | false | undefined =
       (inspection.stepwise || resumed) &&
-      new Stepwise(session, job, new ProgressTable(history.name), {
-        progress: resumed ?? { version, name, direction, done: 0, digest: '' },
+      new Stepwise(session, job, resumed ?? { version, name, direction, done: 0, digest: '' }, {
         stored: resumed !== undefined,
       });
 

@@ -2,7 +2,7 @@ import { onAbort } from '../../base/abort.js';
 import { interrupted, stopLimit } from '../../base/interrupt.js';
 import { quoteName } from '../../base/quote.js';
 import { redact } from '../../base/redact.js';
-import type { Emit } from '../../context/events.js';
+import type { CommandContext } from '../../context/context.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
 import type { FoundIndex } from '../../schema/lookups/indexes.js';
@@ -14,24 +14,14 @@ import type { SqlStatement } from '../../sqltext/split.js';
 import { locatedError } from './failure.js';
 import { type Guard, mustBeIntact } from './guard.js';
 import { invalidIndexesOf, mustNotHaveSkippedInvalid } from './indexes.js';
-import type { LockRetry } from './lock-retry.js';
+import { LockRetry } from './lock-retry.js';
 import type { SchemaIsolation } from './schema-isolation.js';
-import type { StoredSettings } from './stored-settings.js';
+import { StoredSettings } from './stored-settings.js';
 import type { UpdatedAtTriggers } from './updated-at.js';
 
 /** `DISCARD ALL` without its release of advisory locks, in a form that can run in a transaction. */
 const resetSessionSql =
   'RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; UNLISTEN *; DEALLOCATE ALL; DISCARD SEQUENCES; DISCARD TEMP';
-
-export interface SessionParts {
-  readonly connection: Connection;
-  readonly emit: Emit;
-  readonly signal: AbortSignal | undefined;
-  readonly lockRetry: LockRetry;
-  readonly settings: StoredSettings;
-  readonly triggers: UpdatedAtTriggers | undefined;
-  readonly isolation: SchemaIsolation | undefined;
-}
 
 /** Hooks into a script's run, on the same connection. `verify` uses them. */
 export interface Observer {
@@ -51,38 +41,33 @@ export class MigrationSession {
   observer: Observer | undefined;
   /** False for a squashed migration, which creates exactly the `updated_at` triggers that the old ones left. */
   addsTriggers = true;
-  readonly #parts: SessionParts;
   /** Makes the server notice, even in a long statement, that the runner has been killed. */
   #connectionCheck = '; SET client_connection_check_interval = 1000';
   #showsNotices = false;
-  #removeNoticeListener = () => {};
+  readonly #removeNoticeListener: () => void;
 
-  private constructor(parts: SessionParts) {
-    this.connection = parts.connection;
-    this.lockRetry = parts.lockRetry;
-    this.settings = parts.settings;
-    this.#parts = parts;
+  constructor(
+    private readonly context: Pick<CommandContext, 'target' | 'connection' | 'emit' | 'signal'>,
+    private readonly isolation: SchemaIsolation | undefined,
+    private readonly triggers: UpdatedAtTriggers | undefined,
+  ) {
+    this.connection = context.connection;
+    this.lockRetry = new LockRetry(context);
+    this.settings = StoredSettings.of(context.connection, context.target);
+    this.#removeNoticeListener = this.connection.onNotice(({ severity, message, detail, hint }) => {
+      if (!this.#showsNotices) return;
+      const notes = [detail && `Detail: ${detail}`, hint && `Hint: ${hint}`].filter(Boolean);
+      this.notify(redact([`${severity}: ${message}`, ...notes].join('\n')));
+    });
   }
 
-  static async setUp(parts: SessionParts): Promise<MigrationSession> {
-    const session = new MigrationSession(parts);
-    await parts.connection.rows(session.#connectionCheck).catch((error: unknown) => {
+  /** Call it once, before any script. */
+  async startConnectionCheck(): Promise<void> {
+    await this.connection.rows(this.#connectionCheck).catch((error: unknown) => {
       // A server on Windows does not support this setting.
       if (!(error instanceof DatabaseError)) throw error;
-      session.#connectionCheck = '';
+      this.#connectionCheck = '';
     });
-    session.#removeNoticeListener = parts.connection.onNotice(
-      ({ severity, message, detail, hint }) => {
-        if (!session.#showsNotices) return;
-        const lines = [
-          `${severity}: ${message}`,
-          detail && `Detail: ${detail}`,
-          hint && `Hint: ${hint}`,
-        ];
-        parts.emit({ type: 'notice', message: redact(lines.filter(Boolean).join('\n')) });
-      },
-    );
-    return session;
   }
 
   close(): void {
@@ -96,20 +81,20 @@ export class MigrationSession {
   }
 
   notify(message: string): void {
-    this.#parts.emit({ type: 'notice', message });
+    this.context.emit({ type: 'notice', message });
   }
 
   /**
    * @param work Ends with `checkBeforeCommit`, and returns the SQL of poi's own bookkeeping, to run last.
    */
   async transaction(opening: string, work: () => Promise<string>): Promise<void> {
-    const { triggers, signal } = this.#parts;
+    const { triggers, context } = this;
     try {
       await this.connection.rows(`BEGIN; ${opening}`);
       this.observer?.began?.();
       const bookkeeping = await work();
       await this.observer?.committing?.();
-      if (signal?.aborted) throw interrupted();
+      if (context.signal?.aborted) throw interrupted();
       await this.connection.rows(`${bookkeeping}; COMMIT`);
       for (const message of triggers?.committed() ?? []) this.notify(message);
     } catch (error) {
@@ -121,7 +106,7 @@ export class MigrationSession {
 
   /** Runs SQL on the script's behalf: its notices are shown, and an interrupt cancels it on the server. */
   async runCancellable<T>(work: () => Promise<T>): Promise<T> {
-    const { signal } = this.#parts;
+    const { signal } = this.context;
     if (signal?.aborted) throw interrupted();
     this.#showsNotices = true;
     const running = work();
@@ -152,7 +137,7 @@ export class MigrationSession {
   async #send(script: Script, statement: SqlStatement): Promise<void> {
     const { text, node, data } = statement;
     if (kindOf(node) === 'encoding' || this.#isFromNewerDump(text)) return;
-    const { triggers, isolation } = this.#parts;
+    const { triggers, isolation } = this;
     const sent = (await triggers?.adjust(text, node)) ?? text;
     const request = { text: sent, values: [], discardRows: true, ...(data && { copyFrom: data }) };
     const send = () => this.runCancellable(() => this.connection.send(request));
@@ -176,9 +161,9 @@ export class MigrationSession {
     const { node } = statement;
     if (node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)
       await this.dropInvalidIndexes(await invalidIndexesOf(this.connection, node));
-    await this.#parts.triggers?.before(node);
+    await this.triggers?.before(node);
     await this.send(script, statement);
-    await this.#parts.triggers?.after(statement);
+    await this.triggers?.after(statement);
   }
 
   async dropInvalidIndexes(indexes: readonly FoundIndex[]): Promise<void> {
@@ -197,7 +182,7 @@ export class MigrationSession {
    * It is one round trip unless a table with `updated_at` has changed.
    */
   async checkBeforeCommit(reset: string, guard: Guard): Promise<void> {
-    const { triggers } = this.#parts;
+    const { triggers } = this;
     const [stored = null, locked = null] = await this.runCancellable(() =>
       mustBeIntact(this.connection, guard, {
         before: `SET CONSTRAINTS ALL IMMEDIATE; ${reset};`,

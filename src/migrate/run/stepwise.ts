@@ -4,7 +4,7 @@ import { SqlState, sqlStateOf } from '../../db/wire/database-error.js';
 import { isConcurrent, isMaintenance, kindOf } from '../../sqltext/classify.js';
 import { excerpt } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
-import type { InFlight, Progress, ProgressTable } from '../history/progress.js';
+import { type InFlight, type Progress, ProgressTable } from '../history/progress.js';
 import type { Job } from './atomic.js';
 import { StatementFailure } from './failure.js';
 import { mustBeIntact } from './guard.js';
@@ -34,12 +34,12 @@ export class Stepwise {
   constructor(
     session: MigrationSession,
     job: Job,
-    table: ProgressTable,
-    { progress, stored }: { progress: Progress; stored: boolean },
+    progress: Progress,
+    { stored }: { stored: boolean },
   ) {
     this.#session = session;
     this.#job = job;
-    this.#table = table;
+    this.#table = new ProgressTable(job.guard.history.name);
     this.#reader = new StatementReader(job.inspection);
     this.#progress = progress;
     this.#stored = stored;

@@ -93,15 +93,13 @@ export async function isReadableOrHasData(connection: Connection, table: string)
   return answer === 't';
 }
 
-interface DeferrableConstraint {
-  /** With its schema, and quoted. */
-  readonly name: string;
-  readonly initiallyDeferred: boolean;
-}
-
-/** As SET CONSTRAINTS names them: one name stands for every constraint so called in its schema. */
-function deferrableConstraints(connection: Connection): Promise<DeferrableConstraint[]> {
-  return selectRows(
+/**
+ * Statements that run the checks which are waiting for COMMIT. They go by name, since `ALL IMMEDIATE`
+ * would hold for the rest of the transaction, and for constraints yet to come.
+ */
+export async function deferredChecksSql(connection: Connection): Promise<string> {
+  // To SET CONSTRAINTS, one name stands for every constraint so called in its schema.
+  const constraints = await selectRows<{ name: string; initiallyDeferred: boolean }>(
     connection,
     `SELECT pg_catalog.format('%I.%I', n.nspname, c.conname) AS name,
        pg_catalog.bool_and(c.condeferrable) AND pg_catalog.bool_or(c.condeferred) AS "initiallyDeferred"
@@ -109,14 +107,6 @@ function deferrableConstraints(connection: Connection): Promise<DeferrableConstr
      WHERE pg_catalog.has_schema_privilege(n.oid, 'USAGE') AND NOT pg_catalog.pg_is_other_temp_schema(n.oid)
      GROUP BY n.nspname, c.conname HAVING pg_catalog.bool_or(c.condeferrable)`,
   );
-}
-
-/**
- * Statements that run the checks which are waiting for COMMIT. They go by name, since `ALL IMMEDIATE`
- * would hold for the rest of the transaction, and for constraints yet to come.
- */
-export async function deferredChecksSql(connection: Connection): Promise<string> {
-  const constraints = await deferrableConstraints(connection);
   const setting = (mode: string, chosen: typeof constraints) =>
     chosen.length > 0 ? `SET CONSTRAINTS ${chosen.map(({ name }) => name)} ${mode};` : '';
   const initiallyDeferred = constraints.filter((each) => each.initiallyDeferred);
