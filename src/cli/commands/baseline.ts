@@ -13,18 +13,11 @@ export const baseline = command({
   examples: [['poi migrate baseline --to initialSchema', 'The database has all of this already']],
   async run(args, report): Promise<undefined> {
     const task = await import('../../tasks/baseline.js');
-    const { version, to, steps, dryRun, tenant } = args;
-    const result = await task.baseline({
-      ...commonOptions(args, report),
-      version,
-      to,
-      steps,
-      dryRun,
-      tenant,
-    });
+    const options = commonOptions(args, report, ['version', 'to', 'steps', 'dryRun', 'tenant']);
+    const result = await task.baseline(options);
     const lines = result.migrations.map(
       (each) =>
-        `${dryRun ? 'Would record' : 'Recorded'} ${labelOf(each)} as applied${inTenant(each)}, without running it.`,
+        `${args.dryRun ? 'Would record' : 'Recorded'} ${labelOf(each)} as applied${inTenant(each)}, without running it.`,
     );
     report.result(result, () => (lines.length > 0 ? lines : ['Nothing is pending.']));
   },

@@ -106,11 +106,14 @@ export function command<const F extends Flags>(definition: Definition<F>): Comma
   };
 }
 
-export function commonOptions(
-  { env, databaseUrl, wait }: Arguments<typeof connectionFlags>,
-  { onEvent }: Report,
-): CommonOptions {
-  return { env, url: databaseUrl, wait: wait === undefined ? 0 : parseWait(wait), onEvent };
+/** A task's options: those of the connection, and each of the `passed` flags under its own name. */
+export function commonOptions<
+  A extends Arguments<typeof connectionFlags>,
+  K extends keyof A = never,
+>(args: A, { onEvent }: Report, passed: readonly K[] = []): CommonOptions & Pick<A, K> {
+  const { env, databaseUrl: url, wait } = args;
+  const own = Object.fromEntries(passed.map((name) => [name, args[name]])) as Pick<A, K>;
+  return { ...own, env, url, wait: wait === undefined ? 0 : parseWait(wait), onEvent };
 }
 
 /** A bare `--wait` is a minute, and a bare number is seconds. */

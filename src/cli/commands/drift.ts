@@ -23,10 +23,7 @@ export const drift = command({
   async run(args, report) {
     const tasks = await import('../../tasks/drift.js');
     const result = await tasks.drift({
-      ...commonOptions(args, report),
-      exclude: args.exclude,
-      tenant: args.tenant,
-      scratchUrl: args.scratchUrl,
+      ...commonOptions(args, report, ['exclude', 'tenant', 'scratchUrl']),
       signal: interruptSignal(),
       onProgress: progressLines(),
     });

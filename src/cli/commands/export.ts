@@ -50,14 +50,12 @@ export const exportTable = command({
     const task = await import('../../tasks/export-rows.js');
     try {
       const result = await task.exportRows({
-        ...commonOptions(args, report),
+        ...commonOptions(args, report, ['query', 'exact']),
         onEvent: (event: MigrateEvent) =>
           onScreen && event.type === 'progress' ? undefined : report.onEvent(event),
         table: args.table as string | undefined,
-        query: args.query,
         output: file ?? process.stdout,
         format: args.format as ExportOptions['format'],
-        exact: args.exact,
         signal: interruptSignal(),
       });
       for (const warning of result.warnings) warn(warning);

@@ -16,7 +16,7 @@ export const generate = command({
   async run(args, report) {
     deferSignals();
     const task = await import('../../tasks/generate.js');
-    const result = await task.generate({ ...commonOptions(args, report), check: args.check });
+    const result = await task.generate(commonOptions(args, report, ['check']));
     const stale = [...result.written, ...result.removed];
     const sound = result.brokenFiles.length === 0;
     if (args.check) {

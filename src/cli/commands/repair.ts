@@ -38,19 +38,12 @@ export const repair = command({
   examples: [['poi migrate repair', 'After correcting a comment in an applied file']],
   async run(args, report): Promise<undefined> {
     const tasks = await import('../../tasks/repair.js');
-    const { version, forget, dryRun, tenant } = args;
+    const options = commonOptions(args, report, ['version', 'forget', 'dryRun', 'tenant']);
     const unfinished = (['skip', 'rerun', 'restart'] as const).find((choice) => args[choice]);
-    const result = await tasks.repair({
-      ...commonOptions(args, report),
-      version,
-      forget,
-      dryRun,
-      unfinished,
-      tenant,
-    });
+    const result = await tasks.repair({ ...options, unfinished });
     const lines = result.repairs.map(
       (each) =>
-        `${dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)}${inTenant(each)} ${outcomeOf(each)}.`,
+        `${args.dryRun ? 'Without --dry-run, ' : ''}${labelOf(each)}${inTenant(each)} ${outcomeOf(each)}.`,
     );
     report.result(result, () => (lines.length > 0 ? lines : ['Nothing to repair.']));
   },

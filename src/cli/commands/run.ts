@@ -32,23 +32,13 @@ const runFlags = {
 function running(task: 'up' | 'down' | 'redo') {
   return async (args: Arguments<typeof runFlags>, report: Report): Promise<boolean> => {
     const tasks = await import('../../tasks/run-migrations.js');
-    const { version, to, steps, dryRun, generate, yes, tenant } = args;
     const signal = interruptSignal();
-    const options = {
-      version,
-      to,
-      steps,
-      dryRun,
-      generate,
-      tenant,
+    const result = await tasks[task]({
+      ...commonOptions(args, report, ['version', 'to', 'steps', 'dryRun', 'generate', 'tenant']),
       signal,
       onGenerated: report.onGenerated,
-    };
-    const result = await tasks[task]({
-      ...commonOptions(args, report),
-      ...options,
       yes:
-        yes ||
+        args.yes ||
         ((migrations) =>
           confirm(`Undo ${migrations.map(labelOf).join(', ')} in production?`, signal)),
     });

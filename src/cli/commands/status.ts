@@ -27,8 +27,7 @@ export const status = command({
   examples: [['poi migrate status --check', 'Fail a build if the database is behind']],
   async run(args, report) {
     const task = await import('../../tasks/status.js');
-    const { version, tenant } = args;
-    const result = await task.status({ ...commonOptions(args, report), version, tenant });
+    const result = await task.status(commonOptions(args, report, ['version', 'tenant']));
     report.result(result, () => table(result));
     return !args.check || result.upToDate;
   },
