@@ -1,4 +1,4 @@
-import { endOfBlockComment } from './sql-comments.js';
+import { endOfBlockComment, endOfPreamble } from './sql-comments.js';
 
 const letter = 'a-zA-Z_\\x80-\\uffff';
 const openers = `[;"'\\\\]|--|/\\*|(?<![${letter}\\d$])(?:[eE]'|\\$(?:[${letter}][${letter}\\d]*)?\\$)`;
@@ -9,6 +9,14 @@ const openers = `[;"'\\\\]|--|/\\*|(?<![${letter}\\d$])(?:[eE]'|\\$(?:[${letter}
  */
 export function* semicolonsIn(text: string): Generator<number, void> {
   for (const { opener, at } of openersIn(text)) if (opener === ';') yield at;
+}
+
+/** The texts between those semicolons, without the comments before them. Some may be empty. */
+export function statementsIn(text: string): string[] {
+  return [...semicolonsIn(text), text.length].map((end, index, ends) => {
+    const statement = text.slice((ends[index - 1] ?? -1) + 1, end);
+    return statement.slice(endOfPreamble(statement));
+  });
 }
 
 /** The `--` comments of a text, each with its index. */

@@ -20,38 +20,32 @@ export interface Destination {
 export function relocate(text: string, tables: readonly Table[], destination: Destination): string {
   const { tenant, urlSchema } = destination;
   if (tenant === undefined && urlSchema === undefined && !tables.some(isTenantTable)) return text;
-  return outsideStrings(text, (part) => withSchemasReplaced(part, tables, destination));
+  const moveAll = (part: string) =>
+    tables.reduce((sql, each) => move(sql, each, destination), part);
+  return outsideStrings(text, moveAll);
 }
 
-function withSchemasReplaced(
-  text: string,
-  tables: readonly Table[],
-  { tenant, urlSchema }: Destination,
-): string {
+function move(text: string, table: Table, { tenant, urlSchema }: Destination): string {
+  const { schema, name, model } = table;
+  const wanted = tenant ?? urlSchema;
   // Without a schema, the search path decides, just as it does for SQL files and knex.
   const prefix = tenant === undefined ? '' : `${quoteName(tenant)}.`;
-  let result = text;
-  for (const table of tables) {
-    const { schema, name, model } = table;
-    const wanted = tenant ?? urlSchema;
-    if (isTenantTable(table)) {
-      if (wanted === undefined) throw needsTenant(table);
-      // Its types, and the functions in its indexes, are the tenant's too.
-      result = result.replaceAll(`${quoteName(schema)}.`, () => prefix);
-    } else if (wanted === undefined || wanted === schema) {
-      // The table stays in the schema that it was generated from.
-    } else if (tenant === undefined && table.namesakes?.includes(wanted)) {
-      warnOnce(
-        'POI_SEARCH_PATH',
-        `${model} uses ${schema}.${name}, while SQL files and knex find ${wanted}.${name} on the URL's search path.`,
-        `Both tables have a model. To have ${model} follow the URL, leave ${wanted} out of "schemas" in poi.config.json.`,
-      );
-    } else {
-      result = result.replaceAll(quoteName(schema, name), () => prefix + quoteName(name));
-      for (const [cast, bare] of castsOf(table)) result = result.replace(cast, () => bare);
-    }
+  if (isTenantTable(table)) {
+    if (wanted === undefined) throw needsTenant(table);
+    // Its types, and the functions in its indexes, are the tenant's too.
+    return text.replaceAll(`${quoteName(schema)}.`, () => prefix);
   }
-  return result;
+  if (wanted === undefined || wanted === schema) return text;
+  if (tenant === undefined && table.namesakes?.includes(wanted)) {
+    warnOnce(
+      'POI_SEARCH_PATH',
+      `${model} uses ${schema}.${name}, while SQL files and knex find ${wanted}.${name} on the URL's search path.`,
+      `Both tables have a model. To have ${model} follow the URL, leave ${wanted} out of "schemas" in poi.config.json.`,
+    );
+    return text;
+  }
+  const moved = text.replaceAll(quoteName(schema, name), () => prefix + quoteName(name));
+  return castsOf(table).reduce((sql, [cast, bare]) => sql.replace(cast, () => bare), moved);
 }
 
 /** The casts to the types that a table's migrations made beside it, and each without its schema. */

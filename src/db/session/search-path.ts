@@ -1,7 +1,6 @@
 import { PoiError } from '../../base/errors.js';
 import { quoteName, quoteText } from '../../base/quote.js';
-import { endOfPreamble } from '../../base/sql-comments.js';
-import { semicolonsIn } from '../../base/sql-quotes.js';
+import { statementsIn } from '../../base/sql-quotes.js';
 import { hasPathInOptions, isTenant, splitSearchPath } from '../../url/search-path.js';
 import type { Target } from '../../url/target.js';
 import type { Connection } from '../connection/connection.js';
@@ -10,12 +9,6 @@ import { relocate } from './relocate.js';
 
 /** A query for what `SearchPath.setUp` needs to know. */
 export const selectSearchPath = `SELECT pg_catalog.current_setting('search_path'), pg_catalog.current_schema()`;
-
-interface Origin {
-  readonly target: Target;
-  /** The setting's pattern. */
-  readonly tenants: string | undefined;
-}
 
 /**
  * Gives each statement of a session the search path of its URL or its tenant. A tenant's is set for
@@ -35,7 +28,8 @@ export class SearchPath {
 
   private constructor(
     connection: Connection,
-    { target, tenants }: Origin,
+    target: Target,
+    tenants: string | undefined,
     path: string,
     current: string | null,
   ) {
@@ -58,10 +52,11 @@ export class SearchPath {
   /** @param found The row of `selectSearchPath`. */
   static async setUp(
     connection: Connection,
-    origin: Origin,
+    target: Target,
+    tenants: string | undefined,
     [path = '', current = null]: readonly (string | null)[],
   ): Promise<SearchPath> {
-    const paths = new SearchPath(connection, origin, path ?? '', current);
+    const paths = new SearchPath(connection, target, tenants, path ?? '', current);
     if (paths.#usual !== path && !connection.proxied)
       await connection.rows(settingPath(paths.#usual, { local: false }));
     return paths;
@@ -98,18 +93,13 @@ export class SearchPath {
 
 /** The path lasts until the transaction ends, so later statements would find another schema's tables. */
 function mustBeOneTransaction(script: string): void {
-  let from = 0;
-  for (const end of semicolonsIn(script)) {
-    const statement = script.slice(from, end);
-    from = end + 1;
-    if (!endsTransaction.test(statement.slice(endOfPreamble(statement)))) continue;
-    const rest = script.slice(from);
-    if (endOfPreamble(rest) === rest.length) return;
-    throw new PoiError(
-      'query_invalid',
-      'This SQL goes on after the end of a transaction, and would no longer be in its schema.\nSend each transaction on its own, or use db.transaction().',
-    );
-  }
+  const statements = statementsIn(script);
+  const end = statements.findIndex((statement) => endsTransaction.test(statement));
+  if (end === -1 || !statements.slice(end + 1).some(Boolean)) return;
+  throw new PoiError(
+    'query_invalid',
+    'This SQL goes on after the end of a transaction, and would no longer be in its schema.\nSend each transaction on its own, or use db.transaction().',
+  );
 }
 
 const endsTransaction = /^(?:commit|end|abort|rollback(?![^;]*\bto\b)|prepare\s+transaction)\b/i;

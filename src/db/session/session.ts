@@ -30,14 +30,6 @@ export interface SessionSettings {
   readonly onQuery?: ((event: QueryEvent) => void) | undefined;
 }
 
-/** A running statement, and what may stop it. */
-interface Watched {
-  readonly text: string;
-  readonly signal: AbortSignal | undefined;
-  /** The transactions on other connections inside whose callbacks it was sent. */
-  readonly surrounding: readonly Section[];
-}
-
 /** The codecs read one output format. A setting that is right already is left alone, for poolers. */
 const pinFormats = `
   SELECT pg_catalog.set_config(name, value, false)
@@ -86,7 +78,7 @@ export class Session {
     let searchPath: SearchPath | undefined;
     const setUp = async (opened: Connection) => {
       const [found = []] = await opened.rows(`${pinFormats}; ${selectSearchPath}`);
-      searchPath = await SearchPath.setUp(opened, { target, tenants: settings.tenants }, found);
+      searchPath = await SearchPath.setUp(opened, target, settings.tenants, found);
     };
     const connection = await Connection.open(target, { ...options, setUp });
     return new Session(connection, settings, assertDefined(searchPath));
@@ -124,6 +116,7 @@ export class Session {
     if (signal?.aborted) throw abortedBy(signal);
     const request = this.#searchPath.apply(given);
     this.#sent++;
+    // The transactions on other connections inside whose callbacks it was sent.
     const surrounding = callers.current().filter(({ session }) => session !== this);
     const reusable =
       request.values &&
@@ -136,7 +129,7 @@ export class Session {
     const sent = this.connection.send(request, preparation);
     const watch =
       signal || this.#settings.statementTimeout || surrounding.length > 0
-        ? this.#watch(sent, { text: request.text, signal, surrounding })
+        ? this.#watch(sent, request, signal, surrounding)
         : undefined;
     const cancellation = watch && (await watch);
     try {
@@ -163,7 +156,9 @@ export class Session {
    */
   async #watch(
     running: Promise<unknown>,
-    { text, signal, surrounding }: Watched,
+    { text }: Request,
+    signal: AbortSignal | undefined,
+    surrounding: readonly Section[],
   ): Promise<Cancellation | undefined> {
     const { connection } = this;
     const { statementTimeout = 0 } = this.#settings;

@@ -74,6 +74,10 @@ export class OversizedResult extends Error {}
 /** Stands for a row that could not be read. */
 export const oversizedRow: readonly null[] = [];
 
+function emptyReply(): { -readonly [K in keyof Reply]: Reply[K] } {
+  return { rows: [], decoded: [], fields: [], tag: '', parameters: [], suspended: false };
+}
+
 const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on', true)";
 
 /**
@@ -83,12 +87,7 @@ const forbidWrites = "SELECT pg_catalog.set_config('transaction_read_only', 'on'
  * @internal Its declaration would need pg's types, which users don't have.
  */
 export class Exchange implements pg.Submittable {
-  #rows: TextRow[] = [];
-  #decoded: unknown[] = [];
-  #fields: readonly Field[] = [];
-  #tag = '';
-  #parameters: readonly number[] = [];
-  #suspended = false;
+  readonly #reply = emptyReply();
   #complete = false;
   #oversized = false;
   #copy: CopyIn | undefined;
@@ -128,7 +127,7 @@ export class Exchange implements pg.Submittable {
       // pg does not pass this message on to a Submittable.
       wire.removeAllListeners('parameterDescription');
       wire.on('parameterDescription', ({ dataTypeIDs }) => {
-        this.#parameters = dataTypeIDs;
+        this.#reply.parameters = dataTypeIDs;
       });
       wire.parse({ name: '', text });
       wire.describe({ type: 'S', name: '' });
@@ -146,26 +145,27 @@ export class Exchange implements pg.Submittable {
 
   handleRowDescription(message: { fields: Field[] }): void {
     this.#beginStatement();
-    this.#fields = message.fields;
+    this.#reply.fields = message.fields;
   }
 
   handleDataRow(message: { fields: TextRow }): void {
     this.#beginStatement();
     const { decode, discardRows } = this.request;
+    const { rows, decoded } = this.#reply;
     if (discardRows) return;
     this.#oversized ||= message.fields === oversizedRow;
     if (this.#oversized) return;
     try {
-      if (decode && this.#rows.length === 0) return void this.#decoded.push(decode(message.fields));
+      if (decode && rows.length === 0) return void decoded.push(decode(message.fields));
     } catch {
       // Thrown from here, it would be taken for a fault of the connection.
     }
-    this.#rows.push(message.fields);
+    rows.push(message.fields);
   }
 
   handleCommandComplete(message: { text: string }): void {
     this.#beginStatement();
-    this.#tag = message.text;
+    this.#reply.tag = message.text;
     this.#complete = true;
     this.request.onStatement?.();
   }
@@ -176,7 +176,7 @@ export class Exchange implements pg.Submittable {
   }
 
   handlePortalSuspended(): void {
-    this.#suspended = true;
+    this.#reply.suspended = true;
   }
 
   handleCopyData(): void {}
@@ -193,26 +193,14 @@ export class Exchange implements pg.Submittable {
   }
 
   handleReadyForQuery(): void {
-    if (this.#oversized) {
-      this.reject(new OversizedResult());
-      return;
-    }
-    this.resolve({
-      rows: this.#rows,
-      decoded: this.#decoded,
-      fields: this.#fields,
-      tag: this.#tag,
-      parameters: this.#parameters,
-      suspended: this.#suspended,
-    });
+    if (this.#oversized) this.reject(new OversizedResult());
+    else this.resolve(this.#reply);
   }
 
   #beginStatement(): void {
     if (!this.#complete) return;
     this.#complete = false;
-    this.#rows = [];
-    this.#decoded = [];
-    this.#fields = [];
+    Object.assign(this.#reply, { rows: [], decoded: [], fields: [] });
   }
 }
 

@@ -1,8 +1,7 @@
 // What a caller is told of a statement that was stopped, or got no answer.
 
 import { PoiError } from '../../base/errors.js';
-import { endOfPreamble } from '../../base/sql-comments.js';
-import { semicolonsIn } from '../../base/sql-quotes.js';
+import { statementsIn } from '../../base/sql-quotes.js';
 import { SqlState, sqlStateOf } from './database-error.js';
 
 /** A connection ended before it had answered a request. */
@@ -28,13 +27,7 @@ const stopCauses: Partial<Record<PoiError['code'], string>> = {
 
 /** Whether a statement may have committed a part of its work, even though the server confirms its cancel. */
 export function commitsPartway(text: string, inTransaction: boolean): boolean {
-  let from = 0;
-  const ends = [...semicolonsIn(text), text.length];
-  const statements = ends.map((end) => {
-    const statement = text.slice(from, end);
-    from = end + 1;
-    return statement.slice(endOfPreamble(statement));
-  });
+  const statements = statementsIn(text);
   const commits = (each: string, index: number) =>
     /^(commit|end)\b/i.test(each)
       ? statements.slice(index + 1).some(Boolean)
