@@ -1,4 +1,4 @@
-import { type Node, namesIn, targetIn, typeOf } from './parser.js';
+import { type Node, namesIn, nodeAs, targetIn, typeOf } from './parser.js';
 
 export type StatementKind =
   | 'begin'
@@ -40,15 +40,11 @@ export function kindOf(node: Node | undefined): StatementKind {
 
 /** Whether the statement has CONCURRENTLY: it waits for other transactions, and blocks none. */
 export function isConcurrent(node: Node | undefined): boolean {
-  if (!node) return false;
-  if ('IndexStmt' in node) return node.IndexStmt.concurrent === true;
-  if ('DropStmt' in node) return node.DropStmt.concurrent === true;
-  if ('ReindexStmt' in node) return hasOption(node.ReindexStmt.params, 'concurrently');
-  if (!('AlterTableStmt' in node)) return false;
-  return (node.AlterTableStmt.cmds ?? []).some((command) => {
-    const detail = 'AlterTableCmd' in command ? command.AlterTableCmd.def : undefined;
-    return detail !== undefined && 'PartitionCmd' in detail && detail.PartitionCmd.concurrent;
-  });
+  if ((nodeAs(node, 'IndexStmt') ?? nodeAs(node, 'DropStmt'))?.concurrent) return true;
+  if (hasOption(nodeAs(node, 'ReindexStmt')?.params, 'concurrently')) return true;
+  return (nodeAs(node, 'AlterTableStmt')?.cmds ?? []).some(
+    (command) => nodeAs(nodeAs(command, 'AlterTableCmd')?.def, 'PartitionCmd')?.concurrent,
+  );
 }
 
 /** Whether running it a second time changes nothing more. */
@@ -74,10 +70,7 @@ function hasOption(options: readonly Node[] | undefined, name: string): boolean 
 
 /** How pg_dump sets the search path. */
 function isSetConfig(node: Node): boolean {
-  if (!('SelectStmt' in node) || node.SelectStmt.fromClause || node.SelectStmt.withClause)
-    return false;
-  const [target, ...others] = node.SelectStmt.targetList ?? [];
-  const { val } = targetIn(target);
-  const call = val && 'FuncCall' in val ? val.FuncCall : {};
-  return others.length === 0 && namesIn(call.funcname).at(-1) === 'set_config';
+  const { fromClause, withClause, targetList = [] } = nodeAs(node, 'SelectStmt') ?? {};
+  if (fromClause || withClause || targetList.length !== 1) return false;
+  return namesIn(nodeAs(targetIn(targetList[0]).val, 'FuncCall')?.funcname).at(-1) === 'set_config';
 }

@@ -1,6 +1,6 @@
 // Hand-written SQL resolves names through the search path, so `lower` may not be the built-in function.
 // Type inference must not assume that it is.
-import type { Node } from './parser.js';
+import { type Node, nodeAs } from './parser.js';
 
 /** The unqualified names of a statement's tables, functions, operators and types. */
 export function bareNamesIn(statement: Node): string[] {
@@ -26,5 +26,5 @@ function bareName(key: string, value: unknown): string | undefined {
   if (!/^(funcname|name|names)$/.test(key) || !Array.isArray(value) || value.length !== 1)
     return undefined;
   const [part] = value as [Node];
-  return 'String' in part ? part.String.sval : undefined;
+  return nodeAs(part, 'String')?.sval;
 }

@@ -73,11 +73,18 @@ export function typeOf(node: Node | undefined): string {
   return Object.keys(node ?? {})[0] ?? '';
 }
 
+type KindOf<N> = N extends unknown ? keyof N : never;
+
+/** A node's fields, if it is of that kind. */
+export function nodeAs<Kind extends KindOf<Node>>(node: Node | undefined, kind: Kind) {
+  return (node as Extract<Node, Record<Kind, unknown>> | undefined)?.[kind];
+}
+
 /** An item of a select list, a column list or a SET clause. */
 export function targetIn(node: Node | undefined): ResTarget {
-  return node && 'ResTarget' in node ? node.ResTarget : {};
+  return nodeAs(node, 'ResTarget') ?? {};
 }
 
 export function itemsIn(node: Node | undefined): Node[] {
-  return node && 'List' in node ? (node.List.items ?? []) : [];
+  return nodeAs(node, 'List')?.items ?? [];
 }

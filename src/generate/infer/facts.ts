@@ -1,5 +1,5 @@
 import type { A_Expr, FuncCall } from 'libpg-query';
-import { type Node, namesIn, targetIn } from '../../sqltext/parser.js';
+import { type Node, namesIn, nodeAs, targetIn } from '../../sqltext/parser.js';
 
 /** What can be proven about a value in a query. */
 export interface Facts {
@@ -85,9 +85,7 @@ export function factsOf(node: Node | undefined, context: FactContext): Facts {
     return { ...either(parts), notNull: parts.some(({ notNull }) => notNull) };
   }
   if ('CaseExpr' in node) {
-    const results = (node.CaseExpr.args ?? []).map((branch) =>
-      'CaseWhen' in branch ? branch.CaseWhen.result : undefined,
-    );
+    const results = (node.CaseExpr.args ?? []).map((branch) => nodeAs(branch, 'CaseWhen')?.result);
     return either(each([...results, node.CaseExpr.defresult]));
   }
   if ('A_Expr' in node)
@@ -118,9 +116,8 @@ export function either(choices: readonly Facts[]): Facts {
  * might belong to an outer query.
  */
 function countsRows(query: Node | undefined): boolean {
-  const select = query && 'SelectStmt' in query ? query.SelectStmt : {};
-  const { val } = targetIn(select.targetList?.[0]);
-  const call = val && 'FuncCall' in val ? val.FuncCall : {};
+  const select = nodeAs(query, 'SelectStmt') ?? {};
+  const call = nodeAs(targetIn(select.targetList?.[0]).val, 'FuncCall') ?? {};
   const mayHaveNone =
     select.groupClause ?? select.havingClause ?? select.limitCount ?? select.limitOffset;
   return (

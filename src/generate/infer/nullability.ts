@@ -6,7 +6,7 @@ import type {
   UpdateStmt,
   WithClause,
 } from 'libpg-query';
-import { itemsIn, type Node, namesIn, targetIn } from '../../sqltext/parser.js';
+import { itemsIn, type Node, namesIn, nodeAs, targetIn } from '../../sqltext/parser.js';
 import { builtInName, either, type FactContext, factsOf, unproven } from './facts.js';
 import { assignmentsIn, findUses, type ParameterUse } from './parameter-uses.js';
 import {
@@ -117,8 +117,7 @@ function isOfColumns(group: Node, from: FromScope): boolean {
 }
 
 function isCount(target: Node | undefined): boolean {
-  const { val } = targetIn(target);
-  return val !== undefined && 'FuncCall' in val && builtInName(val.FuncCall.funcname) === 'count';
+  return builtInName(nodeAs(targetIn(target).val, 'FuncCall')?.funcname) === 'count';
 }
 
 function targetsOf(
@@ -148,16 +147,14 @@ function targetsOf(
 /** The names and stars by which a column or a field is reached, without any subscripts. */
 function stepsOf(node: Node | undefined): Node[] {
   if (node && 'ColumnRef' in node) return node.ColumnRef.fields ?? [];
-  const steps = node && 'A_Indirection' in node ? node.A_Indirection.indirection : undefined;
+  const steps = nodeAs(node, 'A_Indirection')?.indirection;
   return steps?.filter((step) => !('A_Indices' in step)) ?? [];
 }
 
 function withCtes(clause: WithClause | undefined, outer: QueryLevel): QueryLevel {
   if (!clause) return outer;
   const ctes = new Map(outer.ctes);
-  const definitions = (clause.ctes ?? []).flatMap((node) =>
-    'CommonTableExpr' in node ? [node.CommonTableExpr] : [],
-  );
+  const definitions = (clause.ctes ?? []).flatMap((node) => nodeAs(node, 'CommonTableExpr') ?? []);
   // A recursive CTE's columns are unknown while its own body is analysed.
   if (clause.recursive) for (const { ctename = '' } of definitions) ctes.set(ctename, undefined);
   for (const definition of definitions) {

@@ -1,6 +1,6 @@
 import type { A_Expr, InsertStmt, UpdateStmt } from 'libpg-query';
 import { isRecord } from '../../base/collections.js';
-import { itemsIn, type Node, namesIn, targetIn } from '../../sqltext/parser.js';
+import { itemsIn, type Node, namesIn, nodeAs, targetIn } from '../../sqltext/parser.js';
 import { builtInName, type ColumnOrigin, type FactContext } from './facts.js';
 import type { QueryOutput } from './scope.js';
 
@@ -36,8 +36,7 @@ export function assignmentsIn(write: InsertStmt & UpdateStmt, table: QueryOutput
   const into = ({ name, indirection }: { name?: string; indirection?: unknown } = {}) =>
     indirection ? undefined : table?.find((column) => column.name === name)?.origin;
 
-  const source =
-    write.selectStmt && 'SelectStmt' in write.selectStmt ? write.selectStmt.SelectStmt : {};
+  const source = nodeAs(write.selectStmt, 'SelectStmt') ?? {};
   const selected = targets(source.targetList).map(({ val }) => val);
   // After a `*`, the column that each value goes into is unknown.
   const rows =
@@ -82,9 +81,7 @@ function usesOf(
   column?: ColumnOrigin,
 ): ParameterUse[] {
   return nodes.flatMap((node) => {
-    const value = node && 'TypeCast' in node ? node.TypeCast.arg : node;
-    return value && 'ParamRef' in value
-      ? [{ number: value.ParamRef.number ?? 0, kind, column }]
-      : [];
+    const parameter = nodeAs(nodeAs(node, 'TypeCast')?.arg ?? node, 'ParamRef');
+    return parameter ? [{ number: parameter.number ?? 0, kind, column }] : [];
   });
 }

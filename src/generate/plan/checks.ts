@@ -1,5 +1,5 @@
 import type { A_Expr } from 'libpg-query';
-import { type Node, namesIn, type Parser, targetIn } from '../../sqltext/parser.js';
+import { type Node, namesIn, nodeAs, type Parser, targetIn } from '../../sqltext/parser.js';
 import type { Check, CheckOperand, Comparison, Ordering } from '../../values/check.js';
 import { baseOf, type SqlType, scalarName, splitModifiers } from '../../values/sql-type.js';
 import { builtInName } from '../infer/facts.js';
@@ -17,8 +17,7 @@ interface TypedOperand {
 
 export function parseExpression(parser: Parser, text: string): Node | undefined {
   const statement = parser.parse(`SELECT ${text}`).statements?.[0]?.stmt;
-  const select = statement && 'SelectStmt' in statement ? statement.SelectStmt : {};
-  return targetIn(select.targetList?.[0]).val;
+  return targetIn(nodeAs(statement, 'SelectStmt')?.targetList?.[0]).val;
 }
 
 /**
@@ -79,11 +78,9 @@ function comparison({ kind, name, lexpr, rexpr }: A_Expr, lookUp: ColumnLookup):
 }
 
 function elementsOf(node: Node | undefined): Node[] | undefined {
-  if (node && 'TypeCast' in node)
-    return builtInName(node.TypeCast.typeName?.names) === 'text'
-      ? elementsOf(node.TypeCast.arg)
-      : undefined;
-  return node && 'A_ArrayExpr' in node ? node.A_ArrayExpr.elements : undefined;
+  const { typeName, arg } = nodeAs(node, 'TypeCast') ?? {};
+  if (builtInName(typeName?.names) === 'text') return elementsOf(arg);
+  return nodeAs(node, 'A_ArrayExpr')?.elements;
 }
 
 const isExactNumber = (type: string) => /^(int[248]|numeric)$/.test(type);
@@ -103,7 +100,7 @@ function orderingOf(
 }
 
 export function columnName(node: Node | undefined): string | undefined {
-  const names = node && 'ColumnRef' in node ? namesIn(node.ColumnRef.fields) : [];
+  const names = namesIn(nodeAs(node, 'ColumnRef')?.fields);
   return names.length === 1 ? names[0] : undefined;
 }
 

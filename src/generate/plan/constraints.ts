@@ -5,7 +5,7 @@ import {
   type CatalogType,
   generationExpression,
 } from '../../schema/schema.js';
-import type { Node, Parser } from '../../sqltext/parser.js';
+import { type Node, nodeAs, type Parser } from '../../sqltext/parser.js';
 import type { Check, CheckOperand } from '../../values/check.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { Constraint } from '../../values/table.js';
@@ -104,27 +104,20 @@ function literalsOf(check: Check | undefined): readonly string[] | undefined {
 
 /** `array_position(tags, NULL) IS NULL` */
 function forbidsNullElements(node: Node | undefined): boolean {
-  const call =
-    node && 'NullTest' in node && node.NullTest.nulltesttype === 'IS_NULL'
-      ? node.NullTest.arg
-      : undefined;
-  if (!call || !('FuncCall' in call) || builtInName(call.FuncCall.funcname) !== 'array_position')
-    return false;
-  const [array, sought, from] = call.FuncCall.args ?? [];
-  const constant = uncast(sought);
-  return (
-    columnName(array) !== undefined &&
-    !from &&
-    constant !== undefined &&
-    'A_Const' in constant &&
-    constant.A_Const.isnull === true
-  );
+  const { nulltesttype, arg } = nodeAs(node, 'NullTest') ?? {};
+  const [array, sought, from] = argumentsOf(arg, 'array_position');
+  const seeksNull = nodeAs(uncast(sought), 'A_Const')?.isnull === true;
+  return nulltesttype === 'IS_NULL' && columnName(array) !== undefined && seeksNull && !from;
 }
 
 function lowerCased(node: Node | undefined): string | undefined {
-  if (!node || !('FuncCall' in node) || builtInName(node.FuncCall.funcname) !== 'lower')
-    return undefined;
-  return columnName(uncast(node.FuncCall.args?.[0]));
+  return columnName(uncast(argumentsOf(node, 'lower')[0]));
+}
+
+/** Empty unless the node calls the built-in function of that name. */
+function argumentsOf(node: Node | undefined, name: string): Node[] {
+  const { funcname, args = [] } = nodeAs(node, 'FuncCall') ?? {};
+  return builtInName(funcname) === name ? args : [];
 }
 
 function uncast(node: Node | undefined): Node | undefined {

@@ -1,4 +1,5 @@
 // The `platform` setting: an SQL file that stands in for what a hosted database provides.
+
 import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
@@ -8,7 +9,7 @@ import { configFile } from '../../project/config.js';
 import { displayPath, type Project } from '../../project/project.js';
 import { readText } from '../../project/text-file.js';
 import { keyOf, type QualifiedName } from '../../schema/schema.js';
-import { loadParser, type Node } from '../../sqltext/parser.js';
+import { loadParser, type Node, nodeAs } from '../../sqltext/parser.js';
 import type { Script } from '../../sqltext/script.js';
 import { split } from '../../sqltext/split.js';
 
@@ -72,7 +73,7 @@ function schemasMadeBy(node: Node, text: string): string[] {
 function relationMadeBy(node: Node): { schemaname?: string; relname?: string } | undefined {
   if ('CreateStmt' in node) return node.CreateStmt.relation;
   if ('ViewStmt' in node) return node.ViewStmt.view;
-  return 'CreateTableAsStmt' in node ? node.CreateTableAsStmt.into?.rel : undefined;
+  return nodeAs(node, 'CreateTableAsStmt')?.into?.rel;
 }
 
 function packageFolder(): string {

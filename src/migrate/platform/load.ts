@@ -7,7 +7,7 @@ import type { Project } from '../../project/project.js';
 import { roleExists } from '../../schema/lookups/server.js';
 import { databaseSettings } from '../../schema/lookups/settings.js';
 import { kindOf } from '../../sqltext/classify.js';
-import { loadParser, type Node } from '../../sqltext/parser.js';
+import { loadParser, type Node, nodeAs } from '../../sqltext/parser.js';
 import { excerpt, type Script } from '../../sqltext/script.js';
 import { type SqlStatement, split } from '../../sqltext/split.js';
 import type { Target } from '../../url/target.js';
@@ -116,7 +116,7 @@ async function send(
     );
   }
   // Roles belong to the server, so the load into another of its databases may have made this one.
-  const role = node && 'CreateRoleStmt' in node ? node.CreateRoleStmt.role : undefined;
+  const role = nodeAs(node, 'CreateRoleStmt')?.role;
   if (role && (await roleExists(connection, role))) return;
   // The file uses the database's name on the host, so this database's name is substituted.
   const sent = namesDatabase(node)

@@ -8,7 +8,7 @@ import {
   reindexCopies,
 } from '../../schema/lookups/indexes.js';
 import { relationOid } from '../../schema/lookups/tables.js';
-import { type Node, namesIn, relationName } from '../../sqltext/parser.js';
+import { itemsIn, type Node, namesIn, nodeAs, relationName } from '../../sqltext/parser.js';
 
 /** The indexes of the table that a `CREATE INDEX` is for. Undefined for any other statement. */
 export async function indexesOfTargetTable(
@@ -27,7 +27,7 @@ export async function invalidIndexesOf(
 ): Promise<FoundIndex[]> {
   if (node && 'ReindexStmt' in node && before)
     return (await reindexCopies(connection)).filter(({ broken }) => broken);
-  const name = node && 'IndexStmt' in node ? node.IndexStmt.idxname : undefined;
+  const name = nodeAs(node, 'IndexStmt')?.idxname;
   const indexes = (await indexesOfTargetTable(connection, node)) ?? [];
   return indexes.filter(
     (index) =>
@@ -60,12 +60,12 @@ export async function tookEffect(
   node: Node | undefined,
   before: readonly string[] = [],
 ): Promise<boolean | undefined> {
-  if (node && 'DropStmt' in node && node.DropStmt.concurrent) {
-    const [target] = node.DropStmt.objects ?? [];
-    const name = quoteName(...namesIn(target && 'List' in target ? target.List.items : []));
+  const drop = nodeAs(node, 'DropStmt');
+  if (drop?.concurrent) {
+    const name = quoteName(...namesIn(itemsIn(drop.objects?.[0])));
     return (await relationOid(connection, name)) === undefined;
   }
-  const name = node && 'IndexStmt' in node ? node.IndexStmt.idxname : undefined;
+  const name = nodeAs(node, 'IndexStmt')?.idxname;
   const indexes = await indexesOfTargetTable(connection, node);
   return indexes?.some(
     (index) =>

@@ -1,7 +1,7 @@
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { relationNameOf, relationOid } from '../../schema/lookups/tables.js';
-import type { Node } from '../../sqltext/parser.js';
+import { type Node, nodeAs } from '../../sqltext/parser.js';
 
 /** A script's temporary tables that a COMMIT drops or empties. The catalog does not say which do. */
 export class OnCommitTables {
@@ -15,7 +15,9 @@ export class OnCommitTables {
 
   /** Call it after each statement has run. */
   async remember(node: Node | undefined): Promise<void> {
-    const { name, action } = tableCreatedBy(node);
+    const [table, into] = [nodeAs(node, 'CreateStmt'), nodeAs(node, 'CreateTableAsStmt')?.into];
+    const name = (table?.relation ?? into?.rel)?.relname;
+    const action = table?.oncommit ?? into?.onCommit;
     if (!name || (action !== 'ONCOMMIT_DROP' && action !== 'ONCOMMIT_DELETE_ROWS')) return;
     const oid = await relationOid(this.#connection, quoteName('pg_temp', name));
     if (oid) this.#verbs.set(oid, action === 'ONCOMMIT_DROP' ? 'DROP' : 'TRUNCATE');
@@ -28,14 +30,4 @@ export class OnCommitTables {
       else this.#verbs.delete(oid);
     }
   }
-}
-
-function tableCreatedBy(node: Node | undefined): {
-  name?: string | undefined;
-  action?: string | undefined;
-} {
-  if (node && 'CreateStmt' in node)
-    return { name: node.CreateStmt.relation?.relname, action: node.CreateStmt.oncommit };
-  const into = node && 'CreateTableAsStmt' in node ? node.CreateTableAsStmt.into : undefined;
-  return { name: into?.rel?.relname, action: into?.onCommit };
 }

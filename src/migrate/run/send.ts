@@ -1,6 +1,7 @@
 import { quoteName, quoteText } from '../../base/quote.js';
 import { deferredChecksSql } from '../../schema/lookups/tables.js';
 import { kindOf } from '../../sqltext/classify.js';
+import { nodeAs } from '../../sqltext/parser.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { locatedError } from './failure.js';
@@ -45,12 +46,10 @@ async function setIsolationLevel(
   script: Script,
   statement: SqlStatement,
 ): Promise<void> {
-  const { node } = statement;
-  const modes = node && 'TransactionStmt' in node ? node.TransactionStmt.options : undefined;
-  for (const mode of modes ?? []) {
-    const { defname, arg } = 'DefElem' in mode ? mode.DefElem : {};
-    if (defname !== 'transaction_isolation' || !(arg && 'A_Const' in arg)) continue;
-    const text = `SET TRANSACTION ISOLATION LEVEL ${arg.A_Const.sval?.sval}`;
+  for (const mode of nodeAs(statement.node, 'TransactionStmt')?.options ?? []) {
+    const { defname, arg } = nodeAs(mode, 'DefElem') ?? {};
+    if (defname !== 'transaction_isolation') continue;
+    const text = `SET TRANSACTION ISOLATION LEVEL ${nodeAs(arg, 'A_Const')?.sval?.sval}`;
     await session.send(script, { ...statement, text });
   }
 }

@@ -9,6 +9,7 @@ import type { FoundIndex } from '../../schema/lookups/indexes.js';
 import { storedSettings } from '../../schema/lookups/settings.js';
 import { lockedRelations } from '../../schema/lookups/updated-at.js';
 import { kindOf } from '../../sqltext/classify.js';
+import { nodeAs } from '../../sqltext/parser.js';
 import type { Script } from '../../sqltext/script.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import { locatedError } from './failure.js';
@@ -159,7 +160,7 @@ export class MigrationSession {
   /** As `send`, inside a transaction. */
   async sendInTransaction(script: Script, statement: SqlStatement): Promise<void> {
     const { node } = statement;
-    if (node && 'IndexStmt' in node && node.IndexStmt.if_not_exists)
+    if (nodeAs(node, 'IndexStmt')?.if_not_exists)
       await this.dropInvalidIndexes(await invalidIndexesOf(this.connection, node));
     await this.triggers?.before(node);
     await this.send(script, statement);

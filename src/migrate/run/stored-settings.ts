@@ -4,7 +4,7 @@ import { quoteName, quoteText } from '../../base/quote.js';
 import { type Connection, withConnection } from '../../db/connection/connection.js';
 import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
 import { currentSetting, sessionSettings } from '../../schema/lookups/settings.js';
-import type { Node } from '../../sqltext/parser.js';
+import { type Node, nodeAs } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 import type { Target } from '../../url/target.js';
 
@@ -79,17 +79,14 @@ export class StoredSettings {
   async afterStatement(node: Node | undefined): Promise<void> {
     const again = [...this.#overrides].filter(([name]) => resets(node, name));
     if (again.length === 0) return;
-    const local = node !== undefined && 'VariableSetStmt' in node && node.VariableSetStmt.is_local;
-    await this.#connection.rows(setConfigSql(again, { local: local === true }));
+    const local = nodeAs(node, 'VariableSetStmt')?.is_local ?? false;
+    await this.#connection.rows(setConfigSql(again, { local }));
   }
 
   /** For a scratch database: what a script sets for a database that it names is set for this one too. */
   async copyHere({ node, text }: SqlStatement): Promise<void> {
-    const namesDatabase =
-      node &&
-      ('AlterDatabaseSetStmt' in node ||
-        ('AlterRoleSetStmt' in node && node.AlterRoleSetStmt.database));
-    if (!namesDatabase) return;
+    if (!(nodeAs(node, 'AlterDatabaseSetStmt') ?? nodeAs(node, 'AlterRoleSetStmt')?.database))
+      return;
     const here = `DATABASE ${quoteName(this.#target.database)}`;
     await this.#connection.rows(
       text.replace(/\bdatabase\b\s*(?:"(?:[^"]|"")+"|[^\s"]+)/i, () => here),

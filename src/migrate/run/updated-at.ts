@@ -10,7 +10,7 @@ import {
   tablesWithUpdatedAt,
   triggerName,
 } from '../../schema/lookups/updated-at.js';
-import { type Node, namesIn, relationName } from '../../sqltext/parser.js';
+import { type Node, namesIn, nodeAs, relationName } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 
 /** The clock and not `now()`, so that two updates in one transaction can be told apart. */
@@ -77,11 +77,10 @@ export class UpdatedAtTriggers {
 
   /** A table can't become a partition while it has a trigger of the same name as its parent's. */
   async before(node: Node | undefined): Promise<void> {
-    if (!(node && 'AlterTableStmt' in node)) return;
-    const { relation, cmds: [first] = [] } = node.AlterTableStmt;
-    const { subtype, def } = first && 'AlterTableCmd' in first ? first.AlterTableCmd : {};
-    if (subtype !== 'AT_AttachPartition' || !(def && 'PartitionCmd' in def)) return;
-    const partition = relationName(def.PartitionCmd.name);
+    const { relation, cmds = [] } = nodeAs(node, 'AlterTableStmt') ?? {};
+    const { subtype, def } = nodeAs(cmds[0], 'AlterTableCmd') ?? {};
+    if (subtype !== 'AT_AttachPartition') return;
+    const partition = relationName(nodeAs(def, 'PartitionCmd')?.name);
     if (await sharesTriggerWith(this.#connection, partition, relationName(relation)))
       await this.#connection.rows(`DROP TRIGGER ${triggerName} ON ${partition}`);
   }

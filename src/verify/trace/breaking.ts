@@ -7,7 +7,7 @@ import {
   type TableState,
   type TableStates,
 } from '../../schema/activity.js';
-import type { Node } from '../../sqltext/parser.js';
+import { type Node, nodeAs } from '../../sqltext/parser.js';
 import type { Problem, UnplacedFinding } from '../findings/findings.js';
 import type { Effect } from './effects.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
@@ -121,8 +121,8 @@ function usingProblems(
 ): Problem[] {
   if (work !== 'rewrite' || !node || !('AlterTableStmt' in node)) return [];
   return (node.AlterTableStmt.cmds ?? []).flatMap((command) => {
-    const { subtype, name: column, def } = 'AlterTableCmd' in command ? command.AlterTableCmd : {};
-    const using = def && 'ColumnDef' in def ? def.ColumnDef.raw_default : undefined;
+    const { subtype, name: column, def } = nodeAs(command, 'AlterTableCmd') ?? {};
+    const using = nodeAs(def, 'ColumnDef')?.raw_default;
     if (subtype !== 'AT_AlterColumnType' || !using || readsColumn(using, column)) return [];
     const { number } = before.columns.find((each) => each.name === column) ?? {};
     return original.columns.some((each) => each.number === number)

@@ -1,5 +1,5 @@
 import type { Activity, TableState, TableStates } from '../../schema/activity.js';
-import type { Node } from '../../sqltext/parser.js';
+import { type Node, nodeAs } from '../../sqltext/parser.js';
 import { changesTo, readsOf } from './access.js';
 import type { ExplainedPlan } from './plans.js';
 
@@ -64,9 +64,7 @@ function buildsIndex(before: TableState, after: TableState, node: Node | undefin
       ({ fileNode }) => !before.indexes.some((old) => old.fileNode === fileNode),
     );
   // Where the app makes the partitions, a scratch database has none to show the work.
-  const named = node && ('IndexStmt' in node ? node.IndexStmt : undefined);
-  const altered = node && ('AlterTableStmt' in node ? node.AlterTableStmt : undefined);
-  const { relation } = named ?? altered ?? {};
+  const { relation } = nodeAs(node, 'IndexStmt') ?? nodeAs(node, 'AlterTableStmt') ?? {};
   return (
     !after.hasPartitions &&
     (relation === undefined || relation.inh === true) &&
@@ -101,12 +99,8 @@ function writesTo({ oid, name, kind }: TableState, { node, before, after }: Obse
   const holds = ({ locks }: Activity) => locks.get(oid)?.includes('RowExclusiveLock') === true;
   const adds = node !== undefined && ('InsertStmt' in node || 'CopyStmt' in node);
   if (!holds(after) || adds || kind === 'materialized') return false;
-  const target = targetOf(node);
+  const write =
+    nodeAs(node, 'UpdateStmt') ?? nodeAs(node, 'DeleteStmt') ?? nodeAs(node, 'MergeStmt');
+  const target = write?.relation?.relname;
   return !holds(before) || (target !== undefined && `.${name}`.endsWith(`.${target}`));
-}
-
-function targetOf(node: Node | undefined): string | undefined {
-  if (node && 'UpdateStmt' in node) return node.UpdateStmt.relation?.relname;
-  if (node && 'DeleteStmt' in node) return node.DeleteStmt.relation?.relname;
-  return node && 'MergeStmt' in node ? node.MergeStmt.relation?.relname : undefined;
 }
