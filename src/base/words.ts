@@ -48,6 +48,12 @@ export function listed(items: readonly string[], conjunction = 'and'): string {
   return `${items.slice(0, -1).join(', ')} ${conjunction} ${items.at(-1)}`;
 }
 
+/** As `listed`, with at most so many items: `a, b and 3 more`. */
+export function listedUpTo(most: number, items: readonly string[], conjunction?: string): string {
+  const rest = items.length > most ? [`${items.length - most} more`] : [];
+  return listed([...items.slice(0, most), ...rest], conjunction);
+}
+
 /** Orders by code unit, so that output never depends on the machine's locale. */
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
@@ -61,14 +67,22 @@ export function numbered(name: string, isFree: (candidate: string) => boolean): 
   return candidate;
 }
 
+/** The names, numbered where they would repeat an earlier or a reserved one. */
+export function distinctNames(
+  names: readonly string[],
+  reserved: readonly string[] = [],
+): string[] {
+  const taken = new Set(reserved);
+  return names.map((name) => {
+    const free = numbered(name, (candidate) => !taken.has(candidate));
+    taken.add(free);
+    return free;
+  });
+}
+
 /** A distinct row key for each name. The earlier name keeps a key that two would share. */
 export function distinctKeys(names: readonly string[]): string[] {
-  const taken = new Set<string>();
-  return names.map((name) => {
-    const key = numbered(camelCase(name), (candidate) => !taken.has(candidate));
-    taken.add(key);
-    return key;
-  });
+  return distinctNames(names.map(camelCase));
 }
 
 /** A name or a value may hold a line break or an escape, which a terminal or a CI runner would obey. */

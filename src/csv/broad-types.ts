@@ -7,7 +7,6 @@ import { CsvError, describePlace, quoteCell } from './error.js';
 import type { CsvFile } from './file.js';
 import { readNumber } from './numbers.js';
 import type { ParsedCell } from './parsed-cell.js';
-import type { CsvSource } from './source.js';
 
 /** For each broad type, parses a cell that suggests it. A cell that would lose information suggests none. */
 const suggests = {
@@ -27,6 +26,8 @@ const suggests = {
 /** With more mismatched cells than this, poi stops trying a type for the column. */
 const maxMismatches = 5;
 
+type Cell = Pick<ConventionClue, 'cell' | 'line'>;
+
 /** How well the cells of a column fit one candidate type. */
 interface Trial {
   readonly type: keyof typeof suggests;
@@ -36,7 +37,7 @@ interface Trial {
   /** The first cell such as 1.234, which a decimal comma elsewhere would make a thousand times larger. */
   dotted?: string;
   readonly commas: CommaEvidence;
-  readonly mismatches: { readonly cell: string; readonly line: number }[];
+  readonly mismatches: Cell[];
 }
 
 /**
@@ -83,11 +84,7 @@ export async function broadTypes(
   const lists = source.format.decimal === undefined ? listsAmong(numbers, file) : new Set();
   if (source.format.decimal === undefined) {
     const rest = numbers.map((trial, index) => (lists.has(index) ? undefined : trial));
-    mustShareMarks(
-      rest.map((trial) => trial?.clue),
-      headers,
-      source,
-    );
+    mustShareMarks(rest, file);
     mustBeDecimals(rest, file);
   }
 
@@ -96,10 +93,8 @@ export async function broadTypes(
     if (lists.has(index)) return 'text';
     const [clean, clue, { decimal }] = [cleanOf(trials), numbers[index]?.clue, source.format];
     if (clue && decimal && clue.convention !== decimal) {
-      const place = describePlace(source, { line: clue.line, column: headers[index] });
-      source.notify(
-        `${place}: ${quoteCell(clue.cell)} does not fit ${source.setting('decimal', decimal)}, and makes the column text.`,
-      );
+      const given = source.setting('decimal', decimal);
+      notifyAt(file, index, clue, `does not fit ${given}, and makes the column text.`);
       return 'text';
     }
     if (clean) return isConvincing(clean.type, [...values]) ? clean.type : 'text';
@@ -107,12 +102,8 @@ export async function broadTypes(
       ({ fits, mismatches }) => mismatches.length <= Math.min(maxMismatches, fits / 2),
     );
     const [mismatch] = near?.mismatches ?? [];
-    if (mismatch) {
-      const place = describePlace(source, { line: mismatch.line, column: headers[index] });
-      source.notify(
-        `${place}: ${quoteCell(mismatch.cell)} is unlike most of the column, and makes it text.`,
-      );
-    }
+    if (mismatch)
+      notifyAt(file, index, mismatch, 'is unlike most of the column, and makes it text.');
     return 'text';
   });
 }
@@ -142,7 +133,7 @@ function ambiguousComma(trial: Trial | undefined): ConventionClue | undefined {
 
 /** Where the file has decimal points, or commas as its delimiter, "1,2" and "2,10" are lists. */
 function listsAmong(trials: readonly (Trial | undefined)[], file: CsvFile): Set<number> {
-  const { source, headers, delimiter } = file;
+  const { source, delimiter } = file;
   const lists = new Set<number>();
   if (delimiter !== ',' && !trials.some((trial) => trial?.clue?.convention === 'point'))
     return lists;
@@ -150,9 +141,8 @@ function listsAmong(trials: readonly (Trial | undefined)[], file: CsvFile): Set<
     const clue = ambiguousComma(trial);
     if (!clue || !trial?.commas.ragged) continue;
     lists.add(index);
-    source.notify(
-      `${describePlace(source, { line: clue.line, column: headers[index] })}: ${quoteCell(clue.cell)} may be a list, and makes the column text. If it is a number, use ${source.setting('decimal', 'comma')}.`,
-    );
+    const advice = `If it is a number, use ${source.setting('decimal', 'comma')}.`;
+    notifyAt(file, index, clue, `may be a list, and makes the column text. ${advice}`);
   }
   return lists;
 }
@@ -171,7 +161,6 @@ function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): 
   for (const [index, trial] of trials.entries()) {
     const clue = ambiguousComma(trial);
     if (!clue || hasDecimalComma) continue;
-    const place = { line: clue.line, column: headers[index] };
     // Decimal commas are less likely if the delimiter is a comma, or the number of decimals varies.
     const doubts = Number(delimiter === ',') + Number(!trial?.commas.fixed);
     const rival = (doubts > 0 ? point : undefined) ?? (doubts > 1 ? dotted : undefined);
@@ -179,24 +168,23 @@ function mustBeDecimals(trials: readonly (Trial | undefined)[], file: CsvFile): 
       throw new CsvError(
         'csv_ambiguous',
         source,
-        place,
+        { line: clue.line, column: headers[index] },
         `${quoteCell(clue.cell)} is either a decimal or a list, since another column has ${quoteCell(rival)}.\nUse ${source.setting('decimal', 'point')} to keep this column as text, or ${source.setting('decimal', 'comma')} if it holds numbers.`,
       );
     }
     if (doubts > 1 || point !== undefined) {
-      source.notify(
-        `${describePlace(source, place)}: ${quoteCell(clue.cell)} is read with a decimal comma. If it is a list, use ${source.setting('decimal', 'point')}.`,
-      );
+      const advice = `If it is a list, use ${source.setting('decimal', 'point')}.`;
+      notifyAt(file, index, clue, `is read with a decimal comma. ${advice}`);
     }
   }
 }
 
 /** Fails if one column has 1.10 and another 1.234.567: either of them may hold versions or codes. */
 function mustShareMarks(
-  clues: readonly (ConventionClue | undefined)[],
-  headers: readonly string[],
-  source: CsvSource,
+  trials: readonly (Trial | undefined)[],
+  { source, headers }: CsvFile,
 ): void {
+  const clues = trials.map((trial) => trial?.clue);
   for (const [index, clue] of clues.entries()) {
     if (!clue || !/^-?\d+([.,])\d+(\1\d+)+$/.test(clue.cell)) continue;
     const other = clues.find((each) => each && each.convention !== clue.convention);
@@ -218,4 +206,9 @@ function mustShareMarks(
 function isConvincing(type: Trial['type'], values: string[]): boolean {
   if (type !== 'bool') return values.some((value) => /\d/.test(value));
   return values.some(({ length }) => length > 2) || /^(f t|n y)$/.test(values.sort().join(' '));
+}
+
+function notifyAt({ source, headers }: CsvFile, index: number, cell: Cell, remark: string): void {
+  const place = describePlace(source, { line: cell.line, column: headers[index] });
+  source.notify(`${place}: ${quoteCell(cell.cell)} ${remark}`);
 }

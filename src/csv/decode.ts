@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer';
 import { TextDecoder } from 'node:util';
-import { countLineEnds, detectEncoding } from '../project/text-file.js';
+import { countLineEnds, detectEncoding, strictDecoder } from '../project/text-file.js';
 import { bytesOf } from './bytes.js';
 import { CsvError, quoteCell } from './error.js';
 import type { CsvSource } from './source.js';
@@ -104,11 +104,6 @@ function declaredDecoder(start: Buffer, source: CsvSource): TextDecoder | undefi
   const marked = detectEncoding(start);
   const encoding = marked !== 'utf-8' || hex.startsWith('efbbbf') ? marked : source.format.encoding;
   return encoding === undefined ? undefined : strictDecoder(encoding);
-}
-
-/** It may start in the middle of a file, where U+FEFF is text, so it leaves a byte order mark in. */
-function strictDecoder(encoding: string): TextDecoder {
-  return new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
 }
 
 /** Whether a block has valid non-ASCII UTF-8. `blocksOf` makes sure that there is enough to tell. */

@@ -1,5 +1,5 @@
 import { assertDefined, groupBy } from '../base/collections.js';
-import { numbered, snakeCase } from '../base/words.js';
+import { distinctNames, snakeCase } from '../base/words.js';
 
 /** PostgreSQL's 63 bytes, less room for a number. */
 const maxNameBytes = 58;
@@ -14,14 +14,12 @@ export function normalizeHeader(name: string): string {
 
 /** A distinct name in snake_case for each header: `Unit Price` is `unit_price`, and no name is `column3`. */
 export function namesFor(headers: readonly string[], reserved: readonly string[] = []): string[] {
-  const taken = new Set(reserved);
-  return headers.map((header, index) => {
+  const names = headers.map((header, index) => {
     const letters = [...snakeCase(header.normalize()).slice(0, maxNameBytes)];
     while (Buffer.byteLength(letters.join('')) > maxNameBytes) letters.pop();
-    const name = numbered(letters.join('') || `column${index + 1}`, (each) => !taken.has(each));
-    taken.add(name);
-    return name;
+    return letters.join('') || `column${index + 1}`;
   });
+  return distinctNames(names, reserved);
 }
 
 /** Finds the columns that headers stand for, whatever their case and spacing. */

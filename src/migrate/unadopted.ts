@@ -1,7 +1,7 @@
 // With an empty history of its own, poi would run again what another tool has run.
 
 import { PoiError } from '../base/errors.js';
-import { listed } from '../base/words.js';
+import { listedUpTo } from '../base/words.js';
 import type { CommandContext } from '../context/context.js';
 import { findTables } from '../schema/lookups/tables.js';
 import { isTenant } from '../url/search-path.js';
@@ -112,19 +112,16 @@ function listsSome({ rows }: History, { migrations }: State['folder']): boolean 
   return migrations.some(({ version, up }) => checksums.get(version) === checksumOf(up));
 }
 
-const mostShown = 5;
-
 function pointToAdopt(histories: readonly ForeignHistory[]): string {
-  const tables = histories.slice(0, mostShown).map(({ table, tool, readable }) => {
+  const tables = histories.map(({ table, tool, readable }) => {
     const notes = [
       tool ?? 'an unknown tool',
       ...(readable ? [] : ['which this user may not read']),
     ];
     return `${table} (${notes.join(', ')})`;
   });
-  if (histories.length > mostShown) tables.push(`${histories.length - mostShown} more`);
   return (
-    `poi has no history in this database, but another tool has: ${listed(tables)}. poi might repeat its work, so it runs nothing.\n` +
+    `poi has no history in this database, but another tool has: ${listedUpTo(5, tables)}. poi might repeat its work, so it runs nothing.\n` +
     'Take over its history with `poi migrate adopt`, or record what the database has with `poi migrate baseline`.\n' +
     "If that history is another application's, say so with `poi migrate adopt --none`."
   );

@@ -155,7 +155,8 @@ function decodeStrictly(bytes: Buffer, encoding: Encoding, label: string, line: 
   return text;
 }
 
-function strictDecoder(encoding: Encoding) {
+/** It may start in the middle of a file, where U+FEFF is text, so it leaves a byte order mark in. */
+export function strictDecoder(encoding: string): InstanceType<typeof TextDecoder> {
   return new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
 }
 

@@ -1,7 +1,7 @@
 import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
-import { listed } from '../base/words.js';
+import { listedUpTo } from '../base/words.js';
 import { CsvError, quoteCell } from '../csv/error.js';
 import type { CsvFile } from '../csv/file.js';
 import { HeaderMatcher, namesFor, normalizeHeader } from '../csv/headers.js';
@@ -102,7 +102,7 @@ export function matchColumns(
   const [firstUnknown] = unknownHeaders;
   if (matches.length === 0) {
     throw refuse(
-      `this names none of the columns of ${table.label} that can be written: ${firstFew(names)}.`,
+      `this names none of the columns of ${table.label} that can be written: ${listedUpTo(8, names.map(quoteCell))}.`,
       keys
         ? 'Rename the keys, or choose another table.'
         : `Add a header line that names them. If there is one, say where it is, as in ${source.setting('headerLine', 3)}, or what separates its names, as in ${source.setting('delimiter', ':')}.`,
@@ -111,15 +111,10 @@ export function matchColumns(
   if (firstUnknown !== undefined) {
     const free = unfilled.map(({ name }) => name);
     throw refuse(
-      `${table.label} has no column ${firstFew(unknownHeaders, 'or')}.${didYouMean(firstUnknown, free)}`,
+      `${table.label} has no column ${listedUpTo(8, unknownHeaders.map(quoteCell), 'or')}.${didYouMean(firstUnknown, free)}`,
       `Correct the ${keys ? 'key' : 'header'}, or leave the column out with ${source.setting('ignore', firstUnknown)}.`,
       firstUnknown,
     );
   }
   return { matches, unnamed };
-}
-
-function firstFew(names: readonly string[], conjunction = 'and'): string {
-  const rest = names.length > 8 ? [`${names.length - 8} more`] : [];
-  return listed([...names.slice(0, 8).map(quoteCell), ...rest], conjunction);
 }

@@ -1,4 +1,5 @@
 import { assertDefined } from '../base/collections.js';
+import { escapeRegExp } from '../base/quote.js';
 import { readNumber } from '../csv/numbers.js';
 import type { ParsedCell } from '../csv/parsed-cell.js';
 import type { Connection } from '../db/connection/connection.js';
@@ -28,9 +29,8 @@ export async function readMoneyFormat(connection: Connection): Promise<MoneyForm
 /** A pattern for amounts like `sample`, whose whole part is all ones and whose fraction is all zeros. */
 function patternOf(sample: string): string {
   const [, separator = '', group = ''] = /1(\D+)(1+)(?!.*1)/.exec(sample) ?? [];
-  const literal = (text: string) => text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
-  const [before = '', after = ''] = sample.trim().split(/1.*1/).map(literal);
-  const whole = `\\d{1,${group.length || 19}}(?:${literal(separator)}\\d{${group.length}})*`;
+  const [before = '', after = ''] = sample.trim().split(/1.*1/).map(escapeRegExp);
+  const whole = `\\d{1,${group.length || 19}}(?:${escapeRegExp(separator)}\\d{${group.length}})*`;
   return `${before}${whole}${after.replaceAll('0', '\\d')}`;
 }
 

@@ -1,5 +1,5 @@
 import { assertDefined, groupBy } from '../../base/collections.js';
-import { listed, printable } from '../../base/words.js';
+import { listedUpTo, printable } from '../../base/words.js';
 import { labelOf } from '../../migrate/files/migration.js';
 import type { MigrationStatus, Status } from '../../tasks/status.js';
 import { paint } from '../output/terminal.js';
@@ -68,7 +68,6 @@ function notesOf({ appliedAt, conflictsWith }: MigrationStatus): string {
 }
 
 function namesOf(statuses: readonly MigrationStatus[]): string {
-  const names = statuses.slice(0, 3).map(({ tenant }) => printable(tenant ?? ''));
-  const more = statuses.length - names.length;
-  return listed(more > 0 ? [...names, `${more} more`] : names);
+  const names = statuses.map(({ tenant }) => printable(tenant ?? ''));
+  return listedUpTo(3, names);
 }

@@ -27,17 +27,11 @@ export function foreignKeyEnds(
       const to = constraint.references && byKey.get(keyOf(constraint.references));
       if (!to) return [];
       const referenced = constraint.references.columns;
-      const end = (forward: boolean, identity: string) => ({
-        constraint,
-        from,
-        to,
-        referenced,
-        forward,
-        identity,
-      });
+      const link = { constraint, from, to, referenced };
+      const { columns } = constraint;
       return [
-        end(true, `${constraint.columns} -> ${keyOf(to)}(${referenced})`),
-        end(false, `${referenced} <- ${keyOf(from)}(${constraint.columns})`),
+        { ...link, forward: true, identity: `${columns} -> ${keyOf(to)}(${referenced})` },
+        { ...link, forward: false, identity: `${referenced} <- ${keyOf(from)}(${columns})` },
       ];
     }),
   );

@@ -34,35 +34,27 @@ export const manifestNote =
 
 /** Tolerates a file that a merge has damaged. Names are validated where they are used. */
 export function parseManifest(text = ''): Manifest {
-  const mapOf = <T>(
-    value: unknown,
-    read: (entry: Record<string, unknown>, own: ManifestEntry) => T,
-  ) => {
-    const entries = new Map<string, T>();
-    for (const entry of Array.isArray(value) ? value.filter(isRecord) : []) {
-      const { of, name, type, configured, usual, lens } = entry;
-      if (typeof of !== 'string' || typeof name !== 'string') continue;
-      const own: ManifestEntry = {
-        name,
-        type: typeof type === 'string' ? type : undefined,
-        configured: configured === true,
-        usual: typeof usual === 'string' ? usual : undefined,
-        lens: typeof lens === 'string' ? lens : undefined,
-      };
-      entries.set(of, read(entry, own));
-    }
-    return entries;
-  };
-  const objectsOf = (value: unknown) =>
-    mapOf(value, (entry, own) => ({
-      ...own,
-      members: mapOf(entry.members, (_, member) => member),
-      relations: mapOf(entry.relations, (_, relation) => relation),
-    }));
   const root = parseLeniently(text);
-  return isRecord(root)
-    ? { tables: objectsOf(root.tables), types: objectsOf(root.types) }
-    : { tables: new Map(), types: new Map() };
+  const { tables, types } = isRecord(root) ? root : {};
+  return { tables: entriesIn(tables), types: entriesIn(types) };
+}
+
+function entriesIn(list: unknown): Map<string, ManifestObject> {
+  const entries = new Map<string, ManifestObject>();
+  for (const entry of Array.isArray(list) ? list.filter(isRecord) : []) {
+    const { of, name, type, configured, usual, lens } = entry;
+    if (typeof of !== 'string' || typeof name !== 'string') continue;
+    entries.set(of, {
+      name,
+      type: typeof type === 'string' ? type : undefined,
+      configured: configured === true,
+      usual: typeof usual === 'string' ? usual : undefined,
+      lens: typeof lens === 'string' ? lens : undefined,
+      members: entriesIn(entry.members),
+      relations: entriesIn(entry.relations),
+    });
+  }
+  return entries;
 }
 
 function parseLeniently(text: string): unknown {

@@ -1,7 +1,7 @@
 import { assertDefined } from '../../base/collections.js';
 import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
-import { numbered } from '../../base/words.js';
+import { distinctNames } from '../../base/words.js';
 import { codecOfColumn, type Table } from '../../values/table.js';
 import { Expr } from '../expr/expr.js';
 import { Order, orderList } from '../expr/order.js';
@@ -121,13 +121,9 @@ export function renderSelect(select: Select, list: Sql = listOf(termsOf(select.s
 
 /** Names for the columns of a subquery, and a select list that gives them. */
 export function named(terms: readonly Term[]): { names: string[]; list: Sql } {
-  const taken = new Set<string>();
-  const names = terms.map(({ origin }) => {
-    const stem = shortName(origin?.table.columns[origin.field]?.name ?? '', 'value');
-    const name = numbered(stem, (candidate) => !taken.has(candidate));
-    taken.add(name);
-    return name;
-  });
+  const names = distinctNames(
+    terms.map(({ origin }) => shortName(origin?.table.columns[origin.field]?.name ?? '', 'value')),
+  );
   const list: Sql = (scope) =>
     terms
       .map(({ sql }, index) => `${sql(scope)} AS ${quoteName(assertDefined(names[index]))}`)
