@@ -5,4 +5,4 @@ export {
   type FieldError,
   ValidationError,
 } from './validate/fault.js';
-export { validate } from './validate/offline.js';
+export { validate } from './validate/input-schema.js';

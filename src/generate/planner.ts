@@ -11,14 +11,13 @@ import {
 } from '../schema/schema.js';
 import type { Parser } from '../sqltext/parser.js';
 import { domainForbidsNull, partsOf, type SqlType } from '../values/sql-type.js';
-import { fieldCollisions } from './names/composites.js';
 import type { NamingContext } from './names/context.js';
 import { planLenses } from './names/lenses.js';
-import { nameMembers } from './names/members.js';
+import { fieldCollisions, nameMembers } from './names/members.js';
 import { nameObjects } from './names/objects.js';
 import { addConstraints, domainChecks } from './plan/constraints.js';
 import { defaultOf } from './plan/defaults.js';
-import { foreignKeyEnds } from './plan/foreign-keys.js';
+import { foreignKeyEnds, planRelations } from './plan/foreign-keys.js';
 import { inheritKeyTypes } from './plan/keys.js';
 import type { Manifest } from './plan/manifest.js';
 import {
@@ -29,7 +28,6 @@ import {
   type Naming,
   type TablePlan,
 } from './plan/plan.js';
-import { planRelations } from './plan/relations.js';
 import { assertCanBeVersion, excluder, Setting, unusedSchemas } from './plan/settings.js';
 import { inferViews, isView } from './plan/views.js';
 

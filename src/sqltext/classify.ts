@@ -74,3 +74,10 @@ function isSetConfig(node: Node): boolean {
   if (fromClause || withClause || targetList.length !== 1) return false;
   return namesIn(nodeAs(targetIn(targetList[0]).val, 'FuncCall')?.funcname).at(-1) === 'set_config';
 }
+
+/** Whether the server would refuse the statement in a read-only transaction, whatever functions it calls. */
+export function writes(statement: Node): boolean {
+  // In JSON, a quote inside a string has a backslash before it.
+  const writing = /[{,]"((Insert|Update|Delete|Merge)Stmt|lockingClause|intoClause)":/;
+  return !('SelectStmt' in statement) || writing.test(JSON.stringify(statement));
+}

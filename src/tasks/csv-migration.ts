@@ -13,11 +13,9 @@ import {
   newColumn,
   partsOfName,
 } from '../transfer/create-table.js';
-import { type InputOptions, withInput } from '../transfer/input.js';
-import { openJsonLines } from '../transfer/json/file.js';
-import { forInference } from '../transfer/json/infer.js';
+import { type InputOptions, rowsWithProgress, withInput } from '../transfer/input.js';
+import { forInference, openJsonLines } from '../transfer/json/file.js';
 import { columnNamesFor, ignoredIn } from '../transfer/match.js';
-import { rowsWithProgress } from '../transfer/progress.js';
 import { formatKeys } from '../values/csv-format.js';
 import { type NewMigration, writeMigration } from './new-migration.js';
 

@@ -5,8 +5,8 @@ import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../con
 import { Handle } from '../db/handle/handle.js';
 import { textChunks } from '../query/copy/text-chunks.js';
 import { type NamedTable, readTable } from '../schema/named-table.js';
+import { writes } from '../sqltext/classify.js';
 import { loadParser } from '../sqltext/parser.js';
-import { writes } from '../sqltext/writes.js';
 import { withDatabase } from '../transfer/database.js';
 import { checkedFormat, type FileFormat, jsonLinesSuffix } from '../transfer/format.js';
 import { jsonLines } from '../transfer/json-lines.js';

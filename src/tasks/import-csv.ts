@@ -17,11 +17,10 @@ import {
 } from '../schema/named-table.js';
 import { withDatabase } from '../transfer/database.js';
 import type { FileFormat } from '../transfer/format.js';
-import { type InputOptions, withInput } from '../transfer/input.js';
+import { type InputOptions, rowsWithProgress, withInput } from '../transfer/input.js';
 import { asCells, openJsonLines } from '../transfer/json/file.js';
 import { type ColumnMatch, type Matching, matchColumns } from '../transfer/match.js';
 import { readMoneyFormat } from '../transfer/money.js';
-import { rowsWithProgress } from '../transfer/progress.js';
 import { RowConverter } from '../transfer/row-converter.js';
 import { explainRowError } from '../transfer/row-error.js';
 import { advanceSequences } from '../transfer/sequences.js';

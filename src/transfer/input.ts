@@ -7,7 +7,9 @@ import { messageOf, PoiError } from '../base/errors.js';
 import { interrupted } from '../base/interrupt.js';
 import { printable, snakeCase } from '../base/words.js';
 import type { CommonOptions } from '../context/context.js';
+import type { Emit } from '../context/events.js';
 import { mustBeIntact } from '../csv/bytes.js';
+import type { CsvFile, CsvRow } from '../csv/file.js';
 import { type CsvSource, csvSource, unreadable } from '../csv/source.js';
 import type { CsvFormat } from '../values/csv-format.js';
 import { checkedFormat, detectFormat, type FileFormat } from './format.js';
@@ -74,4 +76,18 @@ function asFlag(name: string, value: string | number): string {
   const text = value === '\t' ? 'tab' : printable(String(value));
   const word = /^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
   return `--${snakeCase(name).replaceAll('_', '-')}${text.startsWith('-') ? '=' : ' '}${word}`;
+}
+
+/** Reads a file of `size` bytes, and emits a progress event for each batch of rows. */
+export async function* rowsWithProgress(
+  reader: Pick<CsvFile, 'rows'>,
+  size: number,
+  emit: Emit | undefined,
+): AsyncGenerator<CsvRow[]> {
+  let [rows, read] = [0, 0];
+  for await (const batch of reader.rows((bytes) => (read += bytes))) {
+    yield batch;
+    rows += batch.length;
+    emit?.({ type: 'progress', rows, fraction: Math.min(1, read / size) });
+  }
 }

@@ -1,8 +1,10 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { isRecord, own } from '../base/collections.js';
+import { PoiError } from '../base/errors.js';
+import { mustKnowKeys } from '../base/options.js';
 import type { AnyRow, Column } from '../values/table.js';
 import { type FieldError, notAnObject } from './fault.js';
-import { type ModelRules, normalisedDraft, offlineFaults } from './model-rules.js';
+import { type ModelRules, modelRulesKey, normalisedDraft, offlineFaults } from './model-rules.js';
 import { refuseNonFinite } from './non-finite.js';
 import { reviveField, reviveRowField } from './revive.js';
 import { wholeRowDraft } from './whole-row.js';
@@ -15,11 +17,7 @@ interface Parsed {
 type InputKind = 'insert' | 'patch' | 'row';
 
 /** Reads untrusted input as a new row, a patch or a whole row, under the rules that need no database. */
-export function parseInput(
-  model: ModelRules,
-  input: unknown,
-  kind: InputKind,
-): Parsed | Promise<Parsed> {
+function parseInput(model: ModelRules, input: unknown, kind: InputKind): Parsed | Promise<Parsed> {
   const { table } = model;
   if (!isRecord(input)) return { value: {}, errors: [notAnObject(table.model)] };
   const revive = kind === 'row' ? reviveRowField : reviveField;
@@ -62,4 +60,22 @@ export function inputSchema(model: ModelRules, kind: InputKind): StandardSchemaV
       },
     },
   };
+}
+
+/**
+ * The faults in a new row, or in a patch, that can be found without a database.
+ *
+ * @example
+ * const errors = errorsByField(await validate(User, formValues));
+ */
+export async function validate(
+  model: { readonly insertSchema: StandardSchemaV1 },
+  input: unknown,
+  options: { readonly as?: 'insert' | 'patch' } = {},
+): Promise<FieldError[]> {
+  mustKnowKeys(options, ['as'], 'validate()');
+  const modelRules = (model as { [modelRulesKey]?: ModelRules })[modelRulesKey];
+  if (!modelRules)
+    throw new PoiError('usage', 'validate() takes the model of a table, made by defineModel.');
+  return (await parseInput(modelRules, input, options.as ?? 'insert')).errors;
 }

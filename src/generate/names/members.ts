@@ -1,10 +1,10 @@
 import { assertDefined } from '../../base/collections.js';
 import { camelCase } from '../../base/words.js';
-import { type CatalogTable, keyOf } from '../../schema/schema.js';
+import { type CatalogTable, type CatalogType, keyOf } from '../../schema/schema.js';
 import type { ForeignKeyEnd } from '../plan/foreign-keys.js';
 import type { Naming } from '../plan/plan.js';
 import { assignNames, type NameRequest } from './assign.js';
-import { collision, invalidName, type NamingContext, rememberedName } from './context.js';
+import { clash, collision, invalidName, type NamingContext, rememberedName } from './context.js';
 import { relationCandidates } from './relations.js';
 
 interface MemberNames {
@@ -92,4 +92,20 @@ function isFieldName(name: string): boolean {
 /** Every object inherits `constructor`, so the compiler would find such a relation in `with: {}`. */
 function isRelationName(name: string): boolean {
   return !(name in Object.prototype);
+}
+
+/**
+ * Warns of composite fields whose names clash. They can't be configured, since a query without
+ * generated code must give them the same keys.
+ */
+export function fieldCollisions(source: CatalogType): string[] {
+  if (source.type.kind !== 'composite') return [];
+  const names = new Map(source.type.fields.map(([key, , name = key]) => [key, name]));
+  const path = (name: string | undefined) => `${keyOf(source)}.${name}`;
+  return [...names].flatMap(([key, name]) => {
+    const usual = camelCase(name);
+    if (key === usual) return [];
+    const rival = `${path(names.get(usual))} (${usual})`;
+    return `${clash(path(name), key, rival)} Rename one of them in a migration.`;
+  });
 }

@@ -1,5 +1,7 @@
 import { assertDefined, groupBy } from '../../base/collections.js';
+import { compareText } from '../../base/words.js';
 import { type CatalogConstraint, type CatalogTable, keyOf } from '../../schema/schema.js';
+import { fieldOf, type Naming, type RelationPlan, type TablePlan } from './plan.js';
 
 /** A foreign key between two tables that both get code. */
 export interface ForeignKeyLink {
@@ -57,4 +59,40 @@ export function isOneToOne({ constraint, from }: ForeignKeyLink): boolean {
       expressions.length === 0 &&
       columns.every((column) => constraint.columns.includes(column)),
   );
+}
+
+/** A table's relations, by name. */
+export function planRelations(
+  ends: ReadonlyMap<ForeignKeyEnd, Naming>,
+  plans: ReadonlyMap<CatalogTable, TablePlan>,
+): RelationPlan[] {
+  const relations = Array.from(ends, ([end, naming]): RelationPlan => {
+    const { constraint, referenced, forward, identity } = end;
+    const [from, to] = [assertDefined(plans.get(end.from)), assertDefined(plans.get(end.to))];
+    const pairs = constraint.columns.map(
+      (column, index) =>
+        [
+          assertDefined(fieldOf(from, column)),
+          assertDefined(fieldOf(to, referenced[index])),
+        ] as const,
+    );
+    const alwaysFound =
+      constraint.valid &&
+      !constraint.deferrable &&
+      !to.source.rowSecurity &&
+      pairs.every(([{ nullable }]) => !nullable);
+    const backwardKind = isOneToOne(end) ? 'optional' : 'many';
+    const forwardKind = alwaysFound ? 'one' : 'optional';
+    return {
+      ...naming,
+      identity,
+      kind: forward ? forwardKind : backwardKind,
+      table: forward ? to : from,
+      on: pairs.map(([child, parent]) =>
+        forward ? [child.key, parent.key] : [parent.key, child.key],
+      ),
+      referencedBy: forward ? undefined : constraint.name,
+    };
+  });
+  return relations.sort((a, b) => compareText(a.name, b.name));
 }

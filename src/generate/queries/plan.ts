@@ -2,8 +2,8 @@ import { assertDefined, groupBy } from '../../base/collections.js';
 import { didYouMean } from '../../base/nearest.js';
 import { camelCase, numbered } from '../../base/words.js';
 import type { Description } from '../../schema/statements.js';
+import { writes } from '../../sqltext/classify.js';
 import { qualifyNames } from '../../sqltext/names.js';
-import { writes } from '../../sqltext/writes.js';
 import {
   baseOf,
   castName,

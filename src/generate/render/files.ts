@@ -1,7 +1,10 @@
+import { compareText } from '../../base/words.js';
 import type { Config } from '../../project/config.js';
 import { formatManifest, type Manifest, manifestFile } from '../plan/manifest.js';
-import type { GenerationPlan } from '../plan/plan.js';
+import type { GenerationPlan, TablePlan } from '../plan/plan.js';
 import type { QueryPlan } from '../queries/plan.js';
+import indexTemplate from '../templates/index.hbs';
+import { quoted } from './code.js';
 import { csvFile, renderCsv } from './csv.js';
 import { renderKeys } from './keys.js';
 import { renderKnex } from './knex.js';
@@ -9,7 +12,6 @@ import { renderLenses } from './lenses.js';
 import { manifestOf } from './manifest.js';
 import { queryFile, renderQuery } from './query.js';
 import { renderTable } from './table.js';
-import { renderIndex } from './table-index.js';
 import {
   keysFile,
   knexFile,
@@ -56,4 +58,11 @@ export function renderFiles(
   const manifest = manifestOf(plan, scratch);
   files.set(manifestFile, formatManifest(manifest));
   return { files, manifest };
+}
+
+function renderIndex(tables: readonly TablePlan[], printer: TypePrinter): string {
+  const entries = tables
+    .toSorted((a, b) => compareText(a.key, b.key))
+    .map((table) => ({ key: quoted(table.key), descriptor: printer.table(table) }));
+  return indexTemplate({ tables: entries });
 }

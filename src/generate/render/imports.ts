@@ -1,3 +1,4 @@
+import { getTsconfig } from 'get-tsconfig';
 import { compareText } from '../../base/words.js';
 import { quoted } from './code.js';
 
@@ -90,4 +91,16 @@ function statement(from: string, names: ReadonlyMap<string, boolean>): string {
     `import ${typesOnly ? 'type ' : ''}{${inside}} from ${quoted(from)};`;
   const flat = around(list.length > 0 ? ` ${list.join(', ')} ` : '');
   return flat.length <= 100 || list.length <= 1 ? flat : around(`\n  ${list.join(',\n  ')},\n`);
+}
+
+/** What imports end in under the tsconfig that governs a folder. `.js` is right wherever poi can't tell. */
+export function importExtensionIn(folder: string): ImportExtension {
+  try {
+    const options = getTsconfig(folder)?.config.compilerOptions ?? {};
+    if (options.allowImportingTsExtensions || options.rewriteRelativeImportExtensions) return '.ts';
+    return options.moduleResolution?.toLowerCase() === 'bundler' ? '' : '.js';
+  } catch {
+    // The compiler reports a broken tsconfig better than poi could.
+    return '.js';
+  }
 }

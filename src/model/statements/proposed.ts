@@ -3,8 +3,13 @@ import { quoteName } from '../../base/quote.js';
 import type { TextRow } from '../../db/wire/exchange.js';
 import { ofType, operand, type Term, type TypeInfo } from '../../query/expr/term.js';
 import { literalRows } from '../../query/select/literal-rows.js';
-import type { TableSelect } from '../../query/select/select.js';
-import { aliased, columnIn, columnsIn, subquery } from '../../query/select/select.js';
+import {
+  aliased,
+  columnIn,
+  columnsIn,
+  subquery,
+  type TableSelect,
+} from '../../query/select/select.js';
 import type { Draft } from '../../validate/draft.js';
 import { baseOf, type SqlType } from '../../values/sql-type.js';
 import { columnOf, type Table } from '../../values/table.js';

@@ -4,8 +4,7 @@ import { ValueFault } from '../../values/codec.js';
 import { parseFields } from '../../values/literals.js';
 import type { Sql } from '../expr/scope.js';
 import { decoderOf, signatureOf, termsOf } from '../expr/shape.js';
-import type { Term } from '../expr/term.js';
-import { listOf } from '../expr/term.js';
+import { listOf, type Term } from '../expr/term.js';
 import { asSubquery, renderSelect, type Select } from './select.js';
 
 /**

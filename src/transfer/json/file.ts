@@ -2,15 +2,14 @@ import { assertDefined } from '../../base/collections.js';
 import { CsvError, quoteCell } from '../../csv/error.js';
 import { type CsvFile, type CsvRow, maxColumns } from '../../csv/file.js';
 import type { CsvSource } from '../../csv/source.js';
-import type { CatalogColumn } from '../../schema/schema.js';
-import { hasDefault } from '../../schema/schema.js';
+import { type CatalogColumn, hasDefault } from '../../schema/schema.js';
 import { ValueFault } from '../../values/codec.js';
 import { isJson, scalarName } from '../../values/sql-type.js';
 import { isNull } from './members.js';
 import { objectsOf } from './objects.js';
 import { textFromJson } from './values.js';
 
-export type JsonKind = 'boolean' | 'number' | 'dateTime' | 'uuid' | 'string' | 'nested';
+type JsonKind = 'boolean' | 'number' | 'dateTime' | 'uuid' | 'string' | 'nested';
 
 interface JsonKey {
   readonly index: number;
@@ -117,4 +116,28 @@ function cellReader(target: Target, { format }: CsvSource) {
     if (isNumeric && /^-?[1-9]\d{0,2}\.\d{3}$/.test(json)) return `${json}e0`;
     return textFromJson(json, type);
   };
+}
+
+const textual: readonly JsonKind[] = ['string', 'dateTime', 'uuid'];
+
+/**
+ * A JSON Lines file as cells to infer types from. `settled` gives a column's type where JSON
+ * already decides it: "007" is text, and nested or mixed values are `jsonb`.
+ */
+export function forInference(file: JsonFile): {
+  cells: CsvFile;
+  settled: (index: number) => 'text' | 'jsonb' | undefined;
+} {
+  const types = Array.from(file.keys.values(), ({ kinds }) => {
+    const [only, other] = kinds;
+    if (only !== undefined && other === undefined && only !== 'nested' && only !== 'string')
+      return undefined;
+    return [...kinds].every((kind) => textual.includes(kind)) ? 'text' : 'jsonb';
+  });
+  const format = { ...file.source.format, decimal: 'point' } as const;
+  const cells = asCells(
+    { ...file, source: { ...file.source, format } },
+    types.map((type) => ({ type: type ?? 'text', default: null, generated: null, notNull: false })),
+  );
+  return { cells, settled: (index) => types[index] };
 }
