@@ -55,10 +55,9 @@ function flattened(source: Parameters<typeof copyOut>[1]): {
   }
   if (!(source instanceof Query)) return { statement: statementOf(source) };
   const leaves = leavesOf(source.node.shape, []);
+  const flat = source.withNode({ ...source.node, shape: leaves.map(([, leaf]) => leaf) });
   return {
-    statement: statementOf(
-      source.rebuilt((node) => ({ ...node, shape: leaves.map(([, leaf]) => leaf) })),
-    ),
+    statement: statementOf(flat),
     names: leaves.map(([path]) => path.join('.') || 'value'),
   };
 }

@@ -10,7 +10,7 @@ import { Expr } from '../expr/expr.js';
 import type { Binding } from '../expr/scope.js';
 import { comparable, junction, type Term } from '../expr/term.js';
 import type { Predicate, Selectable } from '../expr/types.js';
-import type { Query } from './query.js';
+import { type Query, selecting } from './query.js';
 import { bindColumns, type Select } from './select.js';
 
 /** The rows of a group, which only aggregates can reach. `Empty` is null if there may be none. */
@@ -56,8 +56,6 @@ export function groupOver<Args extends readonly unknown[], Empty extends null>(
   };
 }
 
-type Finish = <S>(node: Select, shape: S) => Query<[S]>;
-
 /**
  * A query between its `groupBy` and its `select`.
  *
@@ -69,24 +67,22 @@ type Finish = <S>(node: Select, shape: S) => Query<[S]>;
 export class Grouping<Key, Args extends readonly unknown[]> {
   readonly #node: Select;
   readonly #rows: Members<Args>;
-  readonly #finish: Finish;
 
   /** @internal */
-  constructor(node: Select, rows: Members<Args>, finish: Finish) {
+  constructor(node: Select, rows: Members<Args>) {
     this.#node = node;
     this.#rows = rows;
-    this.#finish = finish;
   }
 
   having(condition: (key: Key, group: Group<Args>) => Predicate): Grouping<Key, Args> {
     const [node, key, binding] = bindColumns(this.#node);
     const term = invokeCondition(condition, [key as Key, groupOver(this.#rows)], binding);
     const having = [...(node.having ?? []), term];
-    return new Grouping({ ...node, having }, this.#rows, this.#finish);
+    return new Grouping({ ...node, having }, this.#rows);
   }
 
   select<S extends Selectable>(shape: (key: Key, group: Group<Args>) => S): Query<[S]> {
     const [node, key, binding] = bindColumns(this.#node);
-    return this.#finish(node, invoke(shape, [key as Key, groupOver(this.#rows)], binding));
+    return selecting(node, invoke(shape, [key as Key, groupOver(this.#rows)], binding));
   }
 }

@@ -74,7 +74,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   where(condition: (...rows: Args) => Predicate): Query<Args> {
     const [node, rows, binding] = this.#bindColumns(asPlain(this.node));
-    return this.#with({
+    return this.withNode({
       ...node,
       where: [...node.where, invokeCondition(condition, rows, binding)],
     });
@@ -108,11 +108,11 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   /** Replaces any earlier order. */
   orderBy(keys: (...rows: Args) => OrderKeys): Query<Args> {
     const [node, rows, binding] = this.#bindColumns(asUnlimited(this.node));
-    return this.#with({ ...node, order: ordersOf(invoke(keys, rows, binding)) });
+    return this.withNode({ ...node, order: ordersOf(invoke(keys, rows, binding)) });
   }
 
   limit(count: number): Query<Args> {
-    return this.#with({
+    return this.withNode({
       ...(this.node.limit ? asSubquery(this.node) : this.node),
       limit: rowCount(count, 'limit'),
     });
@@ -120,7 +120,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** As in SQL, it skips rows before a `limit` counts them, whichever is written first. */
   offset(count: number): Query<Args> {
-    return this.#with({
+    return this.withNode({
       ...(this.node.offset ? asSubquery(this.node) : this.node),
       offset: rowCount(count, 'offset'),
     });
@@ -128,7 +128,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
 
   /** It drops any earlier order. */
   distinct(): Query<Args> {
-    return this.#with(distinct(this.node));
+    return this.withNode(distinct(this.node));
   }
 
   /** From here on, the only columns are the key's. The others are reached through aggregates. */
@@ -140,11 +140,8 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
         'query_invalid',
         'groupBy needs a key.\nTo aggregate all rows into one, use aggregate().',
       );
-    return new Grouping(
-      { ...node, shape, groupBy: termsOf(shape), order: undefined },
-      { rows, binding },
-      selecting,
-    );
+    const grouped = { ...node, shape, groupBy: termsOf(shape), order: undefined };
+    return new Grouping(grouped, { rows, binding });
   }
 
   /** One row over all rows, also when there are none. */
@@ -195,11 +192,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   }
 
   /** @internal */
-  rebuilt(change: (node: Select) => Select): Query<Args> {
-    return this.#with(change(this.node));
-  }
-
-  #with(node: Select): Query<Args> {
+  withNode(node: Select): Query<Args> {
     return new Query(node, { joined: this.#joined });
   }
 
@@ -213,7 +206,7 @@ export class Query<Args extends readonly unknown[]> implements Subquery<ResultOf
   }
 
   #combine(operator: SetOperator, other: unknown): Query<Args> {
-    return this.#with(combine(this.node, operator, selectOf(other)));
+    return this.withNode(combine(this.node, operator, selectOf(other)));
   }
 
   #join(plain: 'JOIN' | 'LEFT JOIN', other: unknown, on: unknown): Query<readonly unknown[]> {
@@ -259,7 +252,7 @@ export function selectOf(source: unknown): Select {
   );
 }
 
-function selecting<S>(node: Select, shape: S): Query<[S]> {
+export function selecting<S>(node: Select, shape: S): Query<[S]> {
   // Validates the shape now, so that the error points here and not to where the query runs.
   termsOf(shape as Shape);
   return new Query({ ...node, shape: shape as Shape });

@@ -58,7 +58,7 @@ export function commonSource(table: CommonTable): Source {
 
 /** The same rows, from a WITH clause: however often a statement uses them, they are worked out once. */
 export function cte<Args extends readonly unknown[]>(query: Query<Args>): Query<Args> {
-  return query.rebuilt((node) => asSubquery(node, (name, body) => commonSource({ name, body })));
+  return query.withNode(asSubquery(query.node, (name, body) => commonSource({ name, body })));
 }
 
 /**
@@ -74,22 +74,21 @@ export function recursive<Args extends readonly unknown[]>(
   start: Query<Args>,
   step: (found: Query<Args>) => Subquery<ResultOf<Args>>,
 ): Query<Args> {
-  return start.rebuilt((first) => {
-    const table: CommonTable = {
-      name: first.from.name,
-      recursive: true,
-      body: (scope) => sql(scope),
-    };
-    // Both parts must have the same types, and the step rarely keeps a length or a domain: drop those.
-    const loose = mapTerms(first.shape, (term) =>
-      castName(term.type) === term.type ? term : { ...cast(term, term), origin: term.origin },
-    );
-    const { names, shape, sql } = setOperation(
-      { ...first, shape: loose },
-      'UNION',
-      (found, columns) =>
-        selectOf(step(start.rebuilt(() => selectOver(commonSource(table), found, columns)))),
-    );
-    return selectOver(commonSource(table), shape, names);
-  });
+  const first = start.node;
+  const table: CommonTable = {
+    name: first.from.name,
+    recursive: true,
+    body: (scope) => sql(scope),
+  };
+  // Both parts must have the same types, and the step rarely keeps a length or a domain: drop those.
+  const loose = mapTerms(first.shape, (term) =>
+    castName(term.type) === term.type ? term : { ...cast(term, term), origin: term.origin },
+  );
+  const { names, shape, sql } = setOperation(
+    { ...first, shape: loose },
+    'UNION',
+    (found, columns) =>
+      selectOf(step(start.withNode(selectOver(commonSource(table), found, columns)))),
+  );
+  return start.withNode(selectOver(commonSource(table), shape, names));
 }
