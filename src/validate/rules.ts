@@ -86,20 +86,16 @@ function valueRule(
   return { kind: 'value', fields: [field], test };
 }
 
-export const validators: Validators<Record<string, string>, unknown> = {
-  presence: (field, message) =>
-    valueRule(
-      field,
-      message,
-      (value) => isBlank(value) && { code: 'presence', problem: 'must not be blank' },
-    ),
+/** A rule with one fixed issue, for the values that `isWrong`. */
+function refusing(issue: Issue, isWrong: (value: unknown) => boolean) {
+  return (field: string, message?: string) =>
+    valueRule(field, message, (value) => isWrong(value) && issue);
+}
 
-  absence: (field, message) =>
-    valueRule(
-      field,
-      message,
-      (value) => !isBlank(value) && { code: 'absence', problem: 'must be blank' },
-    ),
+export const validators: Validators<Record<string, string>, unknown> = {
+  presence: refusing({ code: 'presence', problem: 'must not be blank' }, isBlank),
+
+  absence: refusing({ code: 'absence', problem: 'must be blank' }, (value) => !isBlank(value)),
 
   length(field, bounds, message) {
     mustKnowKeys(bounds, ['min', 'max'], 'v.length()');
@@ -117,29 +113,20 @@ export const validators: Validators<Record<string, string>, unknown> = {
     });
   },
 
-  // search() keeps no state between calls, where test() would with the flags g and y.
-  format: (field, pattern, message) =>
-    valueRule(
-      field,
-      message,
-      (value) =>
-        value != null &&
-        String(value).search(pattern) === -1 && {
-          code: 'format',
-          problem: 'is not in the right format',
-        },
-    ),
+  format(field, pattern, message) {
+    // search() keeps no state between calls, where test() would with the flags g and y.
+    const isWrong = (value: unknown) => value != null && String(value).search(pattern) === -1;
+    const issue: Issue = { code: 'format', problem: 'is not in the right format' };
+    return refusing(issue, isWrong)(field, message);
+  },
 
   oneOf(field, choices, message) {
     const shown = choices.map((choice) =>
       typeof choice === 'string' ? JSON.stringify(choice) : String(choice),
     );
     const issue: Issue = { code: 'inclusion', problem: `must be ${listed(shown, 'or')}` };
-    return valueRule(
-      field,
-      message,
-      (value) => value != null && !choices.includes(value as string) && issue,
-    );
+    const isWrong = (value: unknown) => value != null && !choices.includes(value as string);
+    return refusing(issue, isWrong)(field, message);
   },
 
   unique(fields, message) {
