@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
+import { counted } from '../base/words.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
+import { isTooLong, maxRowBytes } from '../csv/records.js';
 import { Handle } from '../db/handle/handle.js';
 import { textChunks } from '../query/copy/text-chunks.js';
 import { type NamedTable, readTable } from '../schema/named-table.js';
@@ -52,10 +54,14 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
         ? csvLines(select, fields, exact)
         : await jsonLines(select, fields, exact, context.connection);
     const statement = { text: lines.statement, values: [], decode: () => undefined };
-    let rows = 0;
+    let [rows, overlong] = [0, 0];
     const pieces = textChunks(db, statement, {
       header: () => lines.header,
-      line: lines.line,
+      line(row) {
+        const line = lines.line(row);
+        if (isTooLong(line)) overlong++;
+        return line;
+      },
       onBatch(count) {
         rows += count;
         context.emit({ type: 'progress', rows });
@@ -66,12 +72,12 @@ export async function exportRows(options: ExportOptions): Promise<Exported> {
       typeof output === 'string' ? resolve(cwd, output) : output,
       context.signal,
     );
-    return {
-      ...whereOf(context),
-      rows,
-      guardedCells: lines.guardedCells(),
-      warnings: lines.warnings(),
-    };
+    const warnings = lines.warnings();
+    if (overlong > 0)
+      warnings.push(
+        `Wrote ${counted(overlong, 'row')} over the ${maxRowBytes >> 20} MiB that \`poi import\` takes.`,
+      );
+    return { ...whereOf(context), rows, guardedCells: lines.guardedCells(), warnings };
   });
 }
 

@@ -2,13 +2,12 @@ import { assertDefined } from '../base/collections.js';
 import { PoiError } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 import { counted } from '../base/words.js';
-import { isTooLong } from '../csv/records.js';
 import type { Connection } from '../db/connection/connection.js';
 import { TypeTable } from '../db/statement/pg-types.js';
 import type { Field } from '../db/wire/exchange.js';
 import { baseOf, isJson, partsOf, type SqlType, scalarName } from '../values/sql-type.js';
 import { jsonNull, membersOf } from './json/members.js';
-import { type LineFormat, overlongWarning } from './lines.js';
+import type { LineFormat } from './lines.js';
 
 /** The server writes the JSON, so numbers keep all their digits, and arrays and records nest. */
 export async function jsonLines(
@@ -36,7 +35,7 @@ export async function jsonLines(
     return sql ? [{ index, sql, json: isJson(type) }] : [];
   });
   const texts = watched.map(({ sql }) => sql).join(', ');
-  let [lossy, overlong] = [0, 0];
+  let lossy = 0;
 
   function amended(object: string, found: readonly (string | null)[]): string {
     const members = membersOf(object);
@@ -54,17 +53,15 @@ export async function jsonLines(
     line([json, found]) {
       // A `json` value keeps its line breaks. In JSON they can only be whitespace, so spaces replace them.
       const object = (json ?? '').replace(/[\r\n]/g, ' ');
-      const line = `${found?.includes('"') ? amended(object, JSON.parse(found)) : object}\n`;
-      if (isTooLong(line)) overlong++;
-      return line;
+      return `${found?.includes('"') ? amended(object, JSON.parse(found)) : object}\n`;
     },
     guardedCells: () => 0,
     warnings: () =>
-      [
-        lossy > 0 &&
-          `${counted(lossy, 'value')} may not import as before: JSON does not show an array's bounds, or a JSON null or array inside an SQL array or record. --exact writes those as PostgreSQL's text.`,
-        overlongWarning(overlong),
-      ].filter((warning) => warning !== false),
+      lossy === 0
+        ? []
+        : [
+            `${counted(lossy, 'value')} may not import as before: JSON does not show an array's bounds, or a JSON null or array inside an SQL array or record. --exact writes those as PostgreSQL's text.`,
+          ],
   };
 }
 

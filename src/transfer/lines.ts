@@ -1,5 +1,4 @@
 import { counted } from '../base/words.js';
-import { isTooLong, maxRowBytes } from '../csv/records.js';
 import { CsvWriter } from '../csv/writer.js';
 import type { Field, TextRow } from '../db/wire/exchange.js';
 
@@ -28,15 +27,10 @@ export function csvLines(query: string, fields: readonly Field[], exact: boolean
   const spelled = (cell: string | null, index: number) =>
     cell !== null && types[index] === booleanType ? String(cell === 't') : cell;
   const hasBooleans = types.includes(booleanType);
-  let overlong = 0;
   return {
     statement: query,
     header: writer.header(fields.map(({ name }) => name)),
-    line(row) {
-      const line = writer.row(hasBooleans ? row.map(spelled) : row);
-      if (isTooLong(line)) overlong++;
-      return line;
-    },
+    line: (row) => writer.row(hasBooleans ? row.map(spelled) : row),
     guardedCells: () => writer.guarded,
     warnings() {
       const { guarded, nullRows } = writer;
@@ -48,15 +42,7 @@ export function csvLines(query: string, fields: readonly Field[], exact: boolean
           `Put an apostrophe before ${counted(guarded, 'cell')} that a spreadsheet would run as a formula. --exact writes every value as it is.`,
         nullRows > 0 &&
           `Found ${counted(nullRows, 'row')} in which every value is NULL. Such a row is written ${written}.`,
-        overlongWarning(overlong),
       ].filter((warning) => warning !== false);
     },
   };
-}
-
-export function overlongWarning(rows: number): string | false {
-  return (
-    rows > 0 &&
-    `Wrote ${counted(rows, 'row')} over the ${maxRowBytes >> 20} MiB that \`poi import\` takes.`
-  );
 }
