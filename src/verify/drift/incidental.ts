@@ -1,26 +1,20 @@
 // Differences between a live database and a replay that are not drift.
 
-import { type ForeignHistory, isCompanion } from '../../migrate/history/foreign.js';
+import { isCompanion } from '../../migrate/history/foreign.js';
 import type { Planned } from '../../migrate/run/runner.js';
 import { functionName, triggerName } from '../../schema/lookups/updated-at.js';
 import type { Mismatch } from '../../schema/snapshot/compare.js';
 import { type FactValue, factText } from '../../schema/snapshot/facts.js';
 import type { SchemaObject } from '../../schema/snapshot/snapshot.js';
+import type { LiveDatabase } from './live.js';
 
-interface Circumstances {
-  /** Other tools' history tables. `table` is `schema.table`. */
-  readonly foreignHistories: readonly Pick<ForeignHistory, 'schema' | 'table' | 'layout'>[];
-  /** poi itself ran every migration that is recorded. */
-  readonly ranByPoi: boolean;
-}
-
-export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): boolean {
+export function isIncidental(mismatch: Mismatch, live: LiveDatabase): boolean {
   const { kind, name } = mismatch.object;
   // Administrators tune a database, and a replay runs `ALTER DATABASE shop` on a stand-in.
   if (mismatch.change === 'extra')
-    return kind === 'setting' || isAnotherTools(mismatch.object, circumstances);
+    return kind === 'setting' || isAnotherTools(mismatch.object, live);
   if (mismatch.change === 'missing')
-    return !circumstances.ranByPoi && [triggerName, `${functionName}()`].includes(name);
+    return !live.ranByPoi && [triggerName, `${functionName}()`].includes(name);
   if (mismatch.change !== 'changed') return false;
 
   const { fact, expected, actual } = mismatch;
@@ -48,7 +42,7 @@ export function isIncidental(mismatch: Mismatch, circumstances: Circumstances): 
 /** Its tables, and the schema that it made for them. Whatever else is in that schema still counts. */
 function isAnotherTools(
   { kind, schema, name }: SchemaObject,
-  { foreignHistories }: Circumstances,
+  { foreignHistories }: LiveDatabase,
 ): boolean {
   if (kind === 'table' && isCompanion({ schema: schema ?? '', name })) return true;
   return foreignHistories.some((history) => {
