@@ -116,6 +116,7 @@ test.each([
   ['-- poi:irreversible the rows are gone\n', 'the rows are gone'],
 ])('with the down %j, nothing at all is undone', async (down, message) => {
   const project = await Migrating.of(down ? ['SELECT 1', down] : 'SELECT 1', pair('b'));
+  project.configure({ writeDowns: false });
   await project.up();
   expect((await failure(project.down({ steps: 2 }))).message).toContain(message);
   expect(await project.tables()).toEqual(['b']);
