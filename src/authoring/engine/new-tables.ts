@@ -59,6 +59,10 @@ export function withWholeTables(from: FactBase, to: FactBase): FactBase {
     }
   }
   if (tableOfPart.size === 0) return to;
+  // CREATE TABLE drops a UNIQUE that repeats another key. pg-delta adds one of the type `x` afterwards.
+  for (const fact of to.facts())
+    if (fact.parent && !from.has(fact.parent) && repeatsKey(to, fact))
+      facts.set(encodeId(fact.id), { ...fact, payload: { ...fact.payload, type: 'x' } });
 
   // The table waits for whatever its columns need, unless that needs the table.
   const edges = to.edges.flatMap((edge): DependencyEdge[] => {
@@ -69,6 +73,18 @@ export function withWholeTables(from: FactBase, to: FactBase): FactBase {
     return [needs(to, edge.to, table) ? edge : { ...edge, from: table }];
   });
   return buildFactBase([...facts.values()], edges);
+}
+
+function repeatsKey(facts: FactBase, constraint: Fact): boolean {
+  const keyOf = ({ id, payload }: Fact) =>
+    id.kind === 'constraint' && /^(?:UNIQUE|PRIMARY KEY) (.*)/s.exec(String(payload.def))?.[1];
+  return (
+    constraint.payload.type === 'u' &&
+    constraint.id.kind === 'constraint' &&
+    facts
+      .childrenOf(assertDefined(constraint.parent))
+      .some((other) => other !== constraint && keyOf(other) === keyOf(constraint))
+  );
 }
 
 /** Whether `serial` would make just this default and this sequence, and nothing else uses that. */
