@@ -39,8 +39,10 @@ export function dumpSchema(
       isLeftOut,
     ).flatMap(withoutOwner);
 
-    const attempt = async (home: string): Promise<SchemaDump> => {
-      const renames = await loadSchema(replay, await textOf(statements, home, schema), schema);
+    const home = homeOf(placement);
+    const load = async (): Promise<SchemaDump> => {
+      const sql = await textOf(statements, home, schema);
+      const renames = await loadSchema(replay, sql, schema);
       const comparing = { ...project.config, migrators: [migrator, blank.extracted.user] };
       const mismatches = await compareSnapshots(
         snapshotOf(schema.objects, comparing),
@@ -51,9 +53,9 @@ export function dumpSchema(
       const missing = mismatches
         .filter((each) => isPartOfDump(each) && !isLeftOut(describe(each.object)))
         .map((each) => describeMismatch(each, inNewSql));
-      return { sql: await textOf([...statements, ...renames], home, schema), missing };
+      return { sql: sql + (await textOf(renames, home, schema)), missing };
     };
-    return await attempt(homeOf(placement)).catch((error: unknown) => {
+    return await load().catch((error: unknown) => {
       if (!isScriptFault(error)) throw error;
       const reason = messageOf(error).replace(/\nRolled back\.$/, '');
       throw new PoiError(
