@@ -44,11 +44,11 @@ function before(tool) {
     rmSync(join(folder, output), { recursive: true, force: true });
 }
 
-await compare('generate, 500 tables, from nothing', tools, { rounds: 30, before, outcome });
+await compare('generate, 500 tables, from nothing', tools, { rounds: 15, before, outcome });
 await compare(
   'generate, 500 tables, unchanged',
   { ...tools, 'poi --check': () => node([poiBin, 'generate', '--check'], folder) },
-  { rounds: 30, outcome: (_, side) => outcome(_, side.split(' ')[0]) },
+  { rounds: 15, outcome: (_, side) => outcome(_, side.split(' ')[0]) },
 );
 
 const kanel = () => node([peer('.bin/kanel'), '--config', 'kanel.config.cjs'], folder);

@@ -96,7 +96,7 @@ const outcome = () =>
 await compare(
   `up, ${count} migrations`,
   { psql, ...tools },
-  { rounds: 12, warmUps: 1, before: emptyDatabase, outcome },
+  { rounds: 6, warmUps: 1, before: emptyDatabase, outcome },
 );
 
 // Each tool gets a full history of its own, in one database.
@@ -106,4 +106,4 @@ for (const tool of ['poi', 'dbmate', 'node-pg-migrate', 'knex']) {
     await query(`drop table if exists ${upTo(100).map((k) => `item${n * 100 + k}`)}`);
   tools[tool]();
 }
-await compare(`up, ${count} applied and none pending`, tools, { rounds: 30, outcome });
+await compare(`up, ${count} applied and none pending`, tools, { rounds: 15, outcome });

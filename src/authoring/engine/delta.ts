@@ -216,6 +216,9 @@ function withPrerequisites(from: FactBase, to: FactBase): FactBase {
 function isImplied(action: Action, from: FactBase, dropped: ReadonlySet<string>): boolean {
   const id = subjectOf(action);
   if (action.sql.startsWith('COMMENT ON EXTENSION')) return true;
+  // PUBLIC has these by PostgreSQL's own default, which pg-delta also expects in a schema's defaults.
+  if (/^ALTER DEFAULT .* IN SCHEMA .* GRANT .* ON (FUNCTIONS|TYPES) TO PUBLIC$/.test(action.sql))
+    return true;
   if (action.sql.endsWith(' DROP DEFAULT') && id.kind === 'column')
     return !from.has({ ...id, kind: 'default' });
   if (
