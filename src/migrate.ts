@@ -1,6 +1,7 @@
 // poi-pg/migrate: what the command does, as functions that return data and print nothing.
 /// <reference types="node" preserve="true" />
 
+export type { Decision, Disappearance } from './authoring/diff/decisions.js';
 export type { WrittenDown } from './authoring/downs/save.js';
 export type { CommonOptions } from './context/context.js';
 export type { MigrateEvent, MigrationName, MigrationRun } from './context/events.js';
@@ -19,6 +20,7 @@ export {
 } from './tasks/csv-migration.js';
 export { type DevOptions, dev } from './tasks/dev.js';
 export { type DiagramOptions, diagram } from './tasks/diagram.js';
+export { type Diff, type DiffOptions, diff } from './tasks/diff.js';
 export { type Drift, type DriftDifference, type DriftOptions, drift } from './tasks/drift.js';
 export { type Dump, type DumpOptions, dump } from './tasks/dump.js';
 export { type Exported, type ExportOptions, exportRows } from './tasks/export-rows.js';

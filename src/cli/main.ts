@@ -7,6 +7,7 @@ import { openConsole } from './commands/console.js';
 import * as db from './commands/db.js';
 import { dev } from './commands/dev.js';
 import { diagram } from './commands/diagram.js';
+import { diff } from './commands/diff.js';
 import { drift } from './commands/drift.js';
 import { dump } from './commands/dump.js';
 import { exportTable } from './commands/export.js';
@@ -34,6 +35,7 @@ const commands = [
     down,
     redo,
     writeDown,
+    diff,
     sync,
     status,
     prepare,

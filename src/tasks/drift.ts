@@ -1,31 +1,22 @@
-import { assertDefined } from '../base/collections.js';
-import { PoiError } from '../base/errors.js';
 import { redact } from '../base/redact.js';
 import { counted } from '../base/words.js';
 import { type CommonOptions, mustKnowOptions, type Where, whereOf } from '../context/context.js';
-import { excluder } from '../generate/plan/settings.js';
 import { withContext } from '../migrate/context.js';
 import type { OfTenant, TenantOptions } from '../migrate/tenants.js';
-import { compareSnapshots, type Mismatch } from '../schema/snapshot/compare.js';
+import type { Mismatch } from '../schema/snapshot/compare.js';
 import { type FactValue, factText } from '../schema/snapshot/facts.js';
-import {
-  type ObjectKind,
-  readObjects,
-  type SchemaObject,
-  snapshotOf,
-} from '../schema/snapshot/snapshot.js';
+import type { ObjectKind } from '../schema/snapshot/snapshot.js';
 import {
   describeMismatch,
   inLiveDatabase,
   labelOfFact,
   nameOf,
 } from '../schema/snapshot/wording.js';
-import { isScriptFault, Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
+import { Replay, type ReplayOptions, withProgress } from '../scratch/replay.js';
 import { isTenant } from '../url/search-path.js';
-import { isIncidental, isTransientPartition, rolesTestedFor } from '../verify/drift/incidental.js';
+import { cannotReplay, compareWithScratch } from '../verify/drift/compare.js';
+import { isTransientPartition, rolesTestedFor } from '../verify/drift/incidental.js';
 import { readLive } from '../verify/drift/live.js';
-import { withoutPlatform } from '../verify/drift/platform.js';
-import { tryAnotherServer } from '../verify/findings/failures.js';
 
 export interface DriftOptions extends CommonOptions, ReplayOptions, TenantOptions {
   /** What to leave out: a schema, a name or `schema.name`. `*` matches any text. */
@@ -60,7 +51,6 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
   const live = await withContext(options, 'read', (context) => readLive(context, options));
   const { context, histories } = live;
   const { project, emit, signal } = context;
-  const isExcluded = excluder(options.exclude ?? []);
   const placement = histories[0]?.placement;
 
   return await Replay.with({ project, emit, signal, placement }, options, async (replay) => {
@@ -76,23 +66,10 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
         await replay.apply(up).catch(cannotReplay);
     }
 
-    const { connection } = replay;
-    const migrators = [
-      ...new Set(histories.map(({ migrator }) => migrator)),
-      assertDefined(await connection.value('SELECT current_user')),
-    ];
-    const comparing = { ...project.config, migrators };
-    const { expected, actual } = withoutPlatform({
-      blank: snapshotOf(replay.platformObjects?.blank ?? [], comparing),
-      provided: snapshotOf(replay.platformObjects?.provided ?? [], comparing),
-      expected: snapshotOf(await readObjects(connection), comparing),
-      actual: snapshotOf(live.objects, comparing),
-    });
-    const mismatches = (await compareSnapshots(expected, actual, connection)).filter(
-      (each) =>
-        live.covers(each.object.schema) &&
-        !isIncidental(each, live) &&
-        !namesOf(each.object).some(isExcluded),
+    const { mismatches } = await compareWithScratch(
+      { ...live, migrators: histories.map(({ migrator }) => migrator) },
+      replay.connection,
+      { config: project.config, exclude: options.exclude, platformObjects: replay.platformObjects },
     );
 
     const lasting = mismatches.filter((each) => !isTransientPartition(each, mismatches));
@@ -110,21 +87,6 @@ export async function drift(options: DriftOptions = {}): Promise<Drift> {
       differences,
     };
   });
-}
-
-function cannotReplay(error: unknown): never {
-  if (!isScriptFault(error)) throw error;
-  throw new PoiError(
-    'scratch_failed',
-    `A migration fails in the scratch database: ${error.message.replace(/\n.*$/, '')}\n${tryAnotherServer}`,
-    { cause: error },
-  );
-}
-
-/** What `exclude` may know an object by: its name, without a function's arguments, and its table's. */
-function namesOf({ schema, owner, name }: SchemaObject): { schema: string; name: string }[] {
-  const names = [name.replace(/\(.*/s, ''), owner ?? name];
-  return names.map((each) => ({ schema: schema ?? '', name: each }));
 }
 
 function differenceOf(mismatch: Mismatch, tenants: string | undefined): DriftDifference {

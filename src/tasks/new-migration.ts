@@ -35,14 +35,8 @@ export interface NewMigration extends MigrationName {
 /** Writes a migration's files, in the layout of those that are there. It needs no database. */
 export async function newMigration(options: NewMigrationOptions): Promise<NewMigration> {
   mustKnowKeys(options, ['name', 'columns', 'cwd', 'onEvent'], 'newMigration()');
-  const { name: given = '', columns = [], cwd } = options;
-  const name = given.trim().replace(/\s+/g, '_');
-  if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_-]*$/u.test(name) || Buffer.byteLength(name) > 200) {
-    throw new PoiError(
-      'usage',
-      'A migration is named with letters, digits, "_" and "-", in at most 200 bytes.\nTry `poi migrate new createUsers`.',
-    );
-  }
+  const { columns = [], cwd } = options;
+  const name = checkedName(options.name);
   const texts =
     columns.length > 0
       ? tableSql(name, columns, await loadParser())
@@ -53,6 +47,18 @@ export async function newMigration(options: NewMigrationOptions): Promise<NewMig
   const message = options.onEvent && columns.length === 0 && whoWritesTheDown(project, written);
   if (message) options.onEvent?.({ type: 'notice', message });
   return written;
+}
+
+/** With underscores for its spaces. */
+export function checkedName(given = ''): string {
+  const name = given.trim().replace(/\s+/g, '_');
+  if (!/^[\p{L}\p{N}][\p{L}\p{M}\p{N}_-]*$/u.test(name) || Buffer.byteLength(name) > 200) {
+    throw new PoiError(
+      'usage',
+      'A migration is named with letters, digits, "_" and "-", in at most 200 bytes.\nTry `poi migrate new createUsers`.',
+    );
+  }
+  return name;
 }
 
 function whoWritesTheDown(project: Project, { version }: MigrationName): string | undefined {

@@ -247,7 +247,7 @@ function shownText(script: Script): string {
 }
 
 /** Still under the lock, so that two runners never write the output at once. */
-async function regenerate(context: CommandContext, options: RunOptions): Promise<Generated> {
+export async function regenerate(context: CommandContext, options: RunOptions): Promise<Generated> {
   const generator = await import('./regenerate.js');
   try {
     const generated = await generator.regenerate(context, { check: false });

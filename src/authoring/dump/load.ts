@@ -2,10 +2,12 @@
 import { quoteName } from '../../base/quote.js';
 import type { CommandContext } from '../../context/context.js';
 import { inspect } from '../../migrate/run/inspect.js';
+import type { Planned } from '../../migrate/run/runner.js';
 import { withRollback } from '../../schema/snapshot/snapshot.js';
 import { readPartitionIndexes } from '../../schema/supplement.js';
 import type { Placement } from '../../scratch/placement.js';
 import { Replay } from '../../scratch/replay.js';
+import type { Script } from '../../sqltext/script.js';
 import { scriptOf } from '../engine/tidy.js';
 import type { WholeSchema } from './read.js';
 import { renamesOf } from './statements.js';
@@ -56,18 +58,13 @@ export async function loadSchema(
 }
 
 async function apply(replay: Replay, version: string, sql: string): Promise<void> {
-  const up = { file: 'the new SQL', noTransaction: false, read: () => [sql] };
-  await replay.apply({
-    migration: {
-      version,
-      name: 'dump',
-      layout: 'plain',
-      entry: '',
-      up,
-      down: undefined,
-      repeatable: false,
-    },
-    direction: 'up',
-    inspection: await inspect(up),
-  });
+  await replay.apply(await asUp(version, { file: 'the new SQL', read: () => [sql] }));
+}
+
+/** A script that is in no folder, as a migration for a replay. */
+export async function asUp(version: string, script: Script): Promise<Planned> {
+  const up = { ...script, noTransaction: false };
+  const names = { version, name: '', layout: 'plain', entry: '' } as const;
+  const migration = { ...names, up, down: undefined, repeatable: false };
+  return { migration, direction: 'up', inspection: await inspect(up) };
 }

@@ -4,18 +4,23 @@ import { inTenant, type Report } from './report.js';
 
 /** The answer is no where there is no terminal. */
 export async function confirm(question: string, signal: AbortSignal): Promise<boolean> {
-  if (!process.stdin.isTTY) return false;
+  return /^y(es)?$/i.test(await prompt(`${question} [y/N] `, signal));
+}
+
+/** The answer is empty where there is no terminal. */
+export async function prompt(question: string, signal: AbortSignal): Promise<string> {
+  if (!process.stdin.isTTY) return '';
   const { createInterface } = await import('node:readline/promises');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   // While it reads a line, the terminal sends no signal for Ctrl-C.
   terminal.once('SIGINT', () => process.emit('SIGINT', 'SIGINT'));
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
   const answer = await Promise.race([
-    terminal.question(`${question} [y/N] `, { signal }).catch(() => ''),
+    terminal.question(question, { signal }).catch(() => ''),
     closed,
   ]);
   terminal.close();
-  return /^y(es)?$/i.test(answer.trim());
+  return answer.trim();
 }
 
 /** Shows what `sync` or `dev` is about to run, and asks unless `yes` is given. */

@@ -18,6 +18,12 @@ export function commentLine(prefix: `-- ${string}`, text: string): string {
     .concat('\n');
 }
 
+/** Marks an up or a down as unfinished. */
+export function draftComments(todo: readonly string[]): string {
+  const lines = todo.map((each) => commentLine(todoPrefix, each)).join('');
+  return `-- poi:draft\n${lines}-- Finish the SQL below, delete the poi:draft line, and test it with \`poi migrate verify\`.\n`;
+}
+
 interface DownContent {
   readonly sql: string;
   readonly lost: readonly string[];
@@ -29,13 +35,7 @@ export function downText({ sql, lost, todo }: DownContent, { stamped = true } = 
   const isDraft = todo.length > 0;
   const comments = [
     `-- Written ${isDraft ? 'by poi, and not proven' : 'and proven by poi'}${stamped ? ` (${blankStamp})` : ''}.\n`,
-    ...(isDraft
-      ? [
-          '-- poi:draft\n',
-          ...todo.map((each) => commentLine(todoPrefix, each)),
-          '-- Finish the SQL below, delete the poi:draft line, and test it with `poi migrate verify`.\n',
-        ]
-      : []),
+    isDraft ? draftComments(todo) : '',
     ...lost.map((each) => commentLine('-- Lost for good: ', `${each}.`)),
   ];
   return `${comments.join('')}${sql && `\n${sql.trimEnd()}\n`}`;

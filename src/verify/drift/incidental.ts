@@ -8,7 +8,9 @@ import { type FactValue, factText } from '../../schema/snapshot/facts.js';
 import type { SchemaObject } from '../../schema/snapshot/snapshot.js';
 import type { LiveDatabase } from './live.js';
 
-export function isIncidental(mismatch: Mismatch, live: LiveDatabase): boolean {
+type Circumstances = Pick<LiveDatabase, 'foreignHistories' | 'ranByPoi'>;
+
+export function isIncidental(mismatch: Mismatch, live: Circumstances): boolean {
   const { kind, name } = mismatch.object;
   // Administrators tune a database, and a replay runs `ALTER DATABASE shop` on a stand-in.
   if (mismatch.change === 'extra')
@@ -42,7 +44,7 @@ export function isIncidental(mismatch: Mismatch, live: LiveDatabase): boolean {
 /** Its tables, and the schema that it made for them. Whatever else is in that schema still counts. */
 function isAnotherTools(
   { kind, schema, name }: SchemaObject,
-  { foreignHistories }: LiveDatabase,
+  { foreignHistories }: Circumstances,
 ): boolean {
   if (kind === 'table' && isCompanion({ schema: schema ?? '', name })) return true;
   return foreignHistories.some((history) => {
