@@ -106,3 +106,37 @@ export async function readTouchedTables(
     locks.filter(([, mode]) => modes.test(mode ?? '')).map(([oid]) => oid ?? '');
   return { written: under(/^RowExclusive/), altered: under(/^(AccessExclusive|Share)Lock/) };
 }
+
+export interface Routine {
+  readonly name: string;
+  readonly body: string;
+}
+
+export async function readRoutines(connection: Connection): Promise<Routine[]> {
+  const rows = await connection.rows(
+    `SELECT proname, CASE prosrc WHEN '' THEN pg_catalog.pg_get_functiondef(p.oid) ELSE prosrc END
+     FROM pg_catalog.pg_proc p WHERE ${isOwn('p')}`,
+  );
+  return rows.map(([name, body]) => ({ name: name ?? '', body: body ?? '' }));
+}
+
+/** A table and one that it is a partition of, or inherits from, by their ids. */
+export interface Inheritance {
+  readonly child: string;
+  readonly parent: string;
+  /** A partition's `FOR VALUES ...` or `DEFAULT`. */
+  readonly bound: string | null;
+}
+
+export async function readInheritance(connection: Connection): Promise<Inheritance[]> {
+  const rows = await connection.rows(
+    `SELECT inhrelid, inhparent, pg_catalog.pg_get_expr(relpartbound, inhrelid)
+     FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_class c ON c.oid = inhrelid
+     WHERE relkind IN ('r', 'p', 'f') ORDER BY inhrelid, inhseqno`,
+  );
+  return rows.map(([child, parent, bound = null]) => ({
+    child: child ?? '',
+    parent: parent ?? '',
+    bound,
+  }));
+}

@@ -69,6 +69,42 @@ const proven: Record<string, Case> = {
     'alter table k drop flag, add flag date',
     'alter table k\n  drop column flag,\n  add column flag boolean;',
   ],
+  'a table that is replaced by another': [
+    'create table k2 (name text not null)',
+    'drop table k2; create table k2 (id int)',
+    'drop table k2;\n\ncreate table k2 (\n  name text not null\n);',
+  ],
+  'a wider type under a default': [
+    'create table l (n int default 0)',
+    'alter table l alter n type bigint',
+    'alter table l alter column n type integer;',
+  ],
+  'a conversion in a time zone': [
+    'create table m (seen timestamp)',
+    `alter table m alter seen type timestamptz using seen at time zone 'UTC'`,
+    `alter table m alter column seen type timestamp using seen at time zone 'UTC';`,
+  ],
+  'a dropped sequence that no column owned': [
+    `create sequence numbers; create table n (id int primary key default nextval('numbers'))`,
+    'drop sequence numbers cascade',
+    `create sequence numbers;\nalter table n alter column id set default nextval('numbers'::regclass);\nselect setval('numbers'::regclass, max(id)) from n where id >= (select last_value from numbers);`,
+  ],
+  'a detached partition and a table that is given a parent': [
+    `create table o (k int) partition by list (k); create table o1 partition of o for values in (1);
+     create table o2 (id int); create table o3 (id int)`,
+    'alter table o detach partition o1; alter table o3 inherit o2',
+    'alter table o3 no inherit o2;\nalter table o attach partition o1 for values in (1);',
+  ],
+  'a table that becomes a partition of its successor': [
+    'create table p (k int)',
+    'alter table p rename to p0; create table p (k int) partition by list (k); alter table p attach partition p0 default',
+    'alter table p detach partition p0;\ndrop table p;\nalter table p0 rename to p;',
+  ],
+  'a seeded table with the name of an old one, beside a drop': [
+    'create table q (id int, fax text)',
+    'create schema side; create table side.q (id int); insert into side.q values (1); alter table q drop fax',
+    'drop table side.q;\ndrop schema side;\nalter table q add column fax text;',
+  ],
 };
 
 const renames: Record<string, Case> = {
@@ -118,7 +154,7 @@ const drafts: Record<string, Case> = {
     '',
     'The DO block on line 1 may change rows.',
   ],
-  'a TRUNCATE': ['create table v (n int)', 'truncate v', '', 'The rows of v do not come back'],
+  'a TRUNCATE': ['create table v (n int)', 'truncate v', '', 'The up changes rows of v.'],
   'values that move to a new column': [
     'create table w (name text)',
     'alter table w add title text; update w set title = name; alter table w drop name',
@@ -135,7 +171,47 @@ const drafts: Record<string, Case> = {
     'create table x2 (ids jsonb)',
     `alter table x2 alter ids type uuid[] using '{}'`,
     'alter table x2 alter column ids type jsonb using to_jsonb(ids);',
-    'The rows of x2 do not come back',
+    'The up computes new values for x2.ids.',
+  ],
+  'a conversion that merges values which no generated row has': [
+    'create table x3 (state varchar(9))',
+    `alter table x3 alter state type text using nullif(state, 'none')`,
+    'alter table x3 alter column state type varchar(9);',
+    'The up computes new values for x3.state.',
+  ],
+  'a lossy cast in an up that no old row would survive': [
+    'create table x4 (price numeric)',
+    'alter table x4 alter price type int, add name text not null',
+    'alter table x4 drop column name;\nalter table x4 alter column price type numeric;',
+    'The values of x4.price do not come back',
+  ],
+  'a procedure that writes only on other data': [
+    `create table x5 (n int);
+     create procedure prune() language plpgsql as 'begin if exists (select from x5) then delete from x5; end if; end';
+     create procedure tidy() language plpgsql as 'begin call prune(); end'`,
+    'call tidy()',
+    '',
+    'Line 1 calls tidy, which may change rows.',
+  ],
+  'an UPDATE that a view’s trigger carries out': [
+    `create table x8 (n int); create view x8s as select n from x8;
+     create function x8_set() returns trigger language plpgsql as 'begin update x8 set n = new.n; return new; end';
+     create trigger x8_set instead of update on x8s for each row execute function x8_set()`,
+    'update x8s set n = 0',
+    '',
+    'The up changes rows of x8s.',
+  ],
+  'a DELETE inside a backfill': [
+    'create table x6 (n int)',
+    'alter table x6 add m int; with d as (delete from x6 where n = -7) update x6 set m = 1',
+    'alter table x6 drop column m;',
+    'The up changes rows of x6.',
+  ],
+  'an UPDATE of a column whose name then goes to a new one': [
+    'create table x7 (n int)',
+    'update x7 set n = 0 where n = -7; alter table x7 rename n to m; alter table x7 add n int',
+    'alter table x7 drop column n;\nalter table x7 rename column m to n;',
+    'The up changes rows of x7.',
   ],
   'a dropped column that rows must have': [
     'create table y (id int, name text not null)',
@@ -158,8 +234,9 @@ const drafts: Record<string, Case> = {
 };
 
 const loss: Case = [
-  `create type size as enum ('s'); create table gone (size size, id int primary key); create table kept (id int, fax text)`,
-  'drop table gone; drop type size; alter table kept drop fax',
+  `create type size as enum ('s'); create table gone (size size, id int primary key); create table kept (id int, fax text);
+   create type pair as (a int, b int); create table pairs (pair pair)`,
+  'drop table gone; drop type size; alter table kept drop fax; alter type pair drop attribute b',
   '',
 ];
 
@@ -187,7 +264,10 @@ describe('a proven down', async () => {
 
   test('restores the shape of what was dropped, in order, and says what is gone', () => {
     const { outcome, lost, sql } = of('loss');
-    expect([outcome, lost]).toEqual(['proven', ['the rows of gone', 'the values of kept.fax']]);
+    expect([outcome, lost]).toEqual([
+      'proven',
+      ['the rows of gone', 'the values of kept.fax', 'the values of pair.b'],
+    ]);
     expect(sql).toContain('create table gone (\n  size size,\n  id integer not null,');
   });
 });

@@ -6,15 +6,22 @@ import type { Migration } from '../../migrate/files/migration.js';
 import type { Planned } from '../../migrate/run/runner.js';
 import { testTenant } from '../../migrate/tenants.js';
 import { type Config, progressTableName } from '../../project/config.js';
-import { type Identities, readIdentities, readTouchedTables } from '../../schema/identities.js';
+import {
+  type Identities,
+  readIdentities,
+  readInheritance,
+  readRoutines,
+  readTouchedTables,
+} from '../../schema/identities.js';
 import { withRollback } from '../../schema/snapshot/snapshot.js';
 import { type HistoryOptions, replayHistory } from '../../scratch/history.js';
 import type { Replay } from '../../scratch/replay.js';
 import { isConcurrent } from '../../sqltext/classify.js';
 import { type Change, type ExtractedSchema, extractSchema, planChanges } from '../engine/delta.js';
 import { candidatesFor } from './candidates.js';
-import { withConversions } from './conversions.js';
-import { lostBy, unplannedChanges } from './data-changes.js';
+import { computedColumns, withConversions } from './conversions.js';
+import { type AppliedUp, lostBy, unplannedChanges } from './data-changes.js';
+import { attachTables, detachTables } from './inheritance.js';
 import { asDown, type SchemaTrial, tryRows, trySchema } from './proof.js';
 import { undoRenames } from './renames.js';
 
@@ -47,6 +54,8 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
   const schema = await replay.snapshot();
   const target = await extractSchema(replay.connection, config);
   const before = await readUserObjects(replay, config);
+  const routines = await readRoutines(replay.connection);
+  const inheritance = await readInheritance(replay.connection);
   return await replay.withCopy(async (earlier) => {
     const [written, altered] = [new Set<string>(), new Set<string>()];
     await replay.apply(up, {
@@ -61,11 +70,14 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
       inspection: up.inspection,
       before,
       after,
+      routines,
+      inheritance,
       written: new Set([...written].filter((id) => after.has(id))),
     };
-    const [lost, unplanned] = [lostBy(applied), unplannedChanges(applied)];
+    const lost = lostBy(applied);
+    const unplanned = [...unplannedChanges(applied), ...computedColumns(applied)];
 
-    const changes = await planWayBack(replay, { before, target, config });
+    const changes = await planWayBack(replay, { up: applied, target, config });
     if (typeof changes === 'string') return { sql: '', lost, todo: [changes, ...unplanned] };
     const candidates = await candidatesFor(changes, {
       home: (await replay.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public',
@@ -120,17 +132,22 @@ async function readUserObjects(
 /** Returns the reason if there is no plan. */
 async function planWayBack(
   { connection }: Replay,
-  { before, target, config }: { before: Identities; target: ExtractedSchema; config: Config },
+  { up, target, config }: { up: AppliedUp; target: ExtractedSchema; config: Config },
 ): Promise<Change[] | string> {
   try {
     return await withRollback(connection, async () => {
-      const renames = await undoRenames(connection, before);
+      const first = [
+        ...(await detachTables(connection, up)),
+        ...(await undoRenames(connection, up.before)),
+        ...(await attachTables(connection, up)),
+      ];
       const rest = await withConversions(
         connection,
         planChanges(await extractSchema(connection, config), target),
+        up,
       );
       return [
-        ...renames.map((sql) => ({ sql, destructive: false, needsCommit: false, implied: false })),
+        ...first.map((sql) => ({ sql, destructive: false, needsCommit: false, implied: false })),
         ...rest,
       ];
     });

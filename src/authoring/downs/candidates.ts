@@ -37,6 +37,7 @@ export async function candidatesFor(
   const stepwise = changes.some(({ needsCommit }) => needsCommit) ? '-- poi:no-transaction\n' : '';
   const scripts = [
     ...(concurrently && onlyIndexes ? [await scriptOf(online, implied)] : []),
+    await scriptOf(withDefaultsKept(lean), implied),
     await scriptOf(lean, implied),
     full,
     unchecked + full,
@@ -60,7 +61,21 @@ function withOneDropTable(changes: readonly Change[]): Change[] {
 
 function isSetAgain(changes: readonly Change[], at: number): boolean {
   const { sql = '' } = changes[at] ?? {};
+  if (sql === changes[at + 1]?.sql) return true;
   return sql.includes(' SET DEFAULT ') && changes.slice(at + 1).some((later) => later.sql === sql);
+}
+
+/** Most defaults survive a change of type, so they need not be dropped before it and set after it. */
+function withDefaultsKept(changes: readonly Change[]): Change[] {
+  const clauses = ['DROP DEFAULT', 'TYPE ', 'SET DEFAULT '];
+  const needless = changes.flatMap(({ sql }) => {
+    const column = /^(.* )DROP DEFAULT$/s.exec(sql)?.[1];
+    const [drop, retype, set] = clauses.map((clause) =>
+      changes.find((each) => column && each.sql.startsWith(column + clause)),
+    );
+    return retype && set && !retype.sql.includes(' USING ') ? [drop, set] : [];
+  });
+  return changes.filter((change) => !needless.includes(change));
 }
 
 const name = '"(?:[^"]|"")+"';
@@ -83,25 +98,36 @@ const numbering = new RegExp(
   `^ALTER (?:SEQUENCE .* OWNED BY (${name}\\.${name})\\.(${name})$|TABLE (${name}\\.${name}) ALTER COLUMN (${name}) ADD GENERATED )`,
 );
 
+const numberedByDefault = new RegExp(
+  `^ALTER TABLE (${name}\\.${name}) ALTER COLUMN (${name}) SET DEFAULT nextval\\(('.*')::regclass\\)$`,
+);
+
 /** A sequence that is made anew for a column with rows would hand out the numbers that those have. */
 function sequenceAdvances(changes: readonly Change[]): Change[] {
+  const has = (start: string) => changes.some(({ sql }) => sql.startsWith(start));
+  const unquoted = (text: string) => text.replace(/["']/g, '');
+  const unowned = changes
+    .flatMap(({ sql }) => new RegExp(`^CREATE SEQUENCE (${name}\\.${name})`).exec(sql)?.[1] ?? [])
+    .filter((sequence) => !has(`ALTER SEQUENCE ${sequence} OWNED BY `));
+  const advanceFor = (sql: string): string | undefined => {
+    const [table, column] = numbering.exec(sql)?.slice(1).filter(Boolean) ?? [];
+    if (table && column) {
+      const sequence = /^ALTER SEQUENCE (.*) OWNED BY /.exec(sql)?.[1];
+      const isNew =
+        has(`CREATE TABLE ${table} `) || has(`ALTER TABLE ${table} ADD COLUMN ${column} `);
+      if (isNew || (sequence && !has(`CREATE SEQUENCE ${sequence}`))) return undefined;
+      const found = `pg_get_serial_sequence(${quoteText(table)}, ${quoteText(column.slice(1, -1).replaceAll('""', '"'))})`;
+      return `SELECT setval(${found}, max(${column})) FROM ${table} WHERE ${column} > 0`;
+    }
+    const [, user, numbered, literal = ''] = numberedByDefault.exec(sql) ?? [];
+    const sequence = unowned.find((each) => unquoted(each) === unquoted(literal));
+    // Several tables may share it, so it only moves on.
+    return sequence && !has(`CREATE TABLE ${user} `)
+      ? `SELECT setval(${literal}::regclass, max(${numbered})) FROM ${user} WHERE ${numbered} >= (SELECT last_value FROM ${sequence})`
+      : undefined;
+  };
   return changes.flatMap((change) => {
-    const [table, column] = numbering.exec(change.sql)?.slice(1).filter(Boolean) ?? [];
-    const sequence = /^ALTER SEQUENCE (.*) OWNED BY /.exec(change.sql)?.[1];
-    const creates = (what: string) => changes.some(({ sql }) => sql.startsWith(`CREATE ${what} `));
-    if (
-      !table ||
-      !column ||
-      creates(`TABLE ${table}`) ||
-      (sequence && !creates(`SEQUENCE ${sequence}`))
-    )
-      return [];
-    const found = `pg_get_serial_sequence(${quoteText(table)}, ${quoteText(column.slice(1, -1).replaceAll('""', '"'))})`;
-    return [
-      {
-        ...change,
-        sql: `SELECT setval(${found}, max(${column})) FROM ${table} WHERE ${column} > 0`,
-      },
-    ];
+    const sql = advanceFor(change.sql);
+    return sql ? { ...change, sql } : [];
   });
 }

@@ -4,11 +4,11 @@ import { PoiError } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { listed } from '../../base/words.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { SqlState } from '../../db/wire/database-error.js';
+import { DatabaseError, SqlState } from '../../db/wire/database-error.js';
 import { inspect } from '../../migrate/run/inspect.js';
 import type { Planned } from '../../migrate/run/runner.js';
 import { fillTables } from '../../rows/fill.js';
-import { type Identities, readTouchedTables } from '../../schema/identities.js';
+import { type Identities, type Identity, readTouchedTables } from '../../schema/identities.js';
 import { qualified } from '../../schema/schema.js';
 import { compareSnapshots } from '../../schema/snapshot/compare.js';
 import type { Snapshot } from '../../schema/snapshot/snapshot.js';
@@ -104,9 +104,36 @@ export async function tryRows(earlier: Replay, later: Replay, trial: RowTrial): 
   }
   // The up demands more of rows than the old schema did, as a new NOT NULL does. These rows have it.
   return await later.withCopy(async (copy) => [
+    ...(await lossyCasts(earlier.connection, trial)),
     ...(await fill(copy.connection, trial, after)),
     ...(await tryDown(copy, trial, await readRows(copy.connection, trial, after))),
   ]);
+}
+
+/** Rows that are made after the up have already lost what its changes of type lose. So the casts are tried alone. */
+async function lossyCasts(connection: Connection, { before, after }: RowTrial): Promise<string[]> {
+  const faults: string[] = [];
+  for (const column of before.values()) {
+    const [table, now] = [before.get(column.parent ?? ''), after.get(column.id)];
+    if (!table || !column.stored || !now || now.type === column.type) continue;
+    const [was, is] = [await typeName(connection, column), await typeName(connection, now)];
+    const name = quoteName(column.name);
+    const differs = await connection
+      .value(
+        `SELECT 1 FROM ${pathOf(table, before)} WHERE ${name}::${is}::${was}::text <> ${name}::text`,
+      )
+      // The new type is not there yet, or it refuses these values, and then the up does too.
+      .catch((error: unknown) => {
+        if (!(error instanceof DatabaseError)) throw error;
+      });
+    if (differs)
+      faults.push(`The values of ${labelOf(column, before)} do not come back as they were.`);
+  }
+  return faults;
+}
+
+function typeName(connection: Connection, { type }: Identity): Promise<string | undefined> {
+  return connection.value('SELECT pg_catalog.format_type($1, $2)', type?.split(' '));
 }
 
 async function tryDown(

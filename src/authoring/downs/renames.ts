@@ -19,19 +19,21 @@ export async function undoRenames(connection: Connection, before: Identities): P
     statements.push(statement);
   }
   const now = await readIdentities(connection);
-  for (const column of replacedColumns(before, now)) {
-    const dropped = await firstThatRuns(connection, [dropping(column, now)]);
+  for (const replacement of replacements(before, now)) {
+    const dropped = await firstThatRuns(connection, [dropping(replacement, now)]);
     if (dropped) statements.push(dropped);
   }
   return statements;
 }
 
-/** The opposite of a rename: a new column under a dropped one's name, which a planner takes for a change of type. */
-function replacedColumns(before: Identities, now: Identities): Identity[] {
-  const dropped = [...before.values()].filter(({ id, kind }) => kind === 'COLUMN' && !now.has(id));
+/** The opposite of a rename: a new table or column under a dropped one's name, which a planner would alter. */
+function replacements(before: Identities, now: Identities): Identity[] {
+  const dropped = [...before.values()].filter(
+    ({ id, kind }) => /^(TABLE|COLUMN)$/.test(kind) && !now.has(id),
+  );
   return dropped.flatMap((was) => {
     const is = occupantOf(was, now);
-    return is?.stored && is.type !== was.type ? [is] : [];
+    return is?.stored && (is.kind === 'TABLE' || is.type !== was.type) ? [is] : [];
   });
 }
 

@@ -12,6 +12,7 @@ const breaks: readonly [statement: RegExp, ...places: RegExp[]][] = [
     / (?=foreign key |unique |primary key |check |exclude |using (?!index))/g,
     / (?=references )/g,
   ],
+  [/^select setval/, / (?=where )/g],
   [/^create (unique )?index /, / (?=on |where |include )/g],
 ];
 

@@ -79,9 +79,8 @@ function tidy(statement: string, place: Home, parser: Parser): string {
   const plain = respell(sql + body, place, parser)
     .trim()
     .replace(/;$/, '');
-  if (plain.includes('\n'))
-    return plain.replace(/^(create [^\n]*?view [^\n]*? as) +select/, '$1\n select');
-  return layOut(plain);
+  const broken = plain.replace(/^(create [^\n]*?view [^\n]*? as) +select/, '$1\n select');
+  return broken.includes('\n') ? broken : layOut(plain);
 }
 
 /** Keywords in lower case, quotes only where they are needed, and no `home.`. */
