@@ -74,6 +74,16 @@ const proven: Record<string, Case> = {
     'drop table k2; create table k2 (id int)',
     'drop table k2;\n\ncreate table k2 (\n  name text not null\n);',
   ],
+  'a type with the name of a built-in one': [
+    '',
+    `create type path as enum ('a'); create table paths (id int)`,
+    'drop type public.path;\ndrop table paths;',
+  ],
+  'a revoke': [
+    'create table open (id int); grant all on open to public',
+    'revoke all on open from public',
+    'grant all on table open to public;',
+  ],
   'a wider type under a default': [
     'create table l (n int default 0)',
     'alter table l alter n type bigint',
@@ -240,8 +250,9 @@ const loss: Case = [
   '',
 ];
 
-async function writtenFor(cases: Record<string, Case>) {
+async function writtenFor(cases: Record<string, Case>, tenants?: string) {
   const project = await Project.create();
+  if (tenants) project.configure({ tenants });
   project.migration(
     'before',
     Object.values(cases)
@@ -269,6 +280,16 @@ describe('a proven down', async () => {
       ['the rows of gone', 'the values of kept.fax', 'the values of pair.b'],
     ]);
     expect(sql).toContain('create table gone (\n  size size,\n  id integer not null,');
+  });
+});
+
+test('with tenants, a down names none of them', async () => {
+  const before = `create type kind as enum ('a'); create table t (kind kind default 'a')`;
+  const { of } = await writtenFor({ one: [before, 'alter table t drop kind', ''] }, 'org_*');
+  expect(of('one')).toMatchObject({
+    outcome: 'proven',
+    lost: ['the values of t.kind'],
+    sql: `alter table t add column kind kind default 'a'::kind;\n`,
   });
 });
 

@@ -14,6 +14,7 @@ import {
   readTouchedTables,
 } from '../../schema/identities.js';
 import { withRollback } from '../../schema/snapshot/snapshot.js';
+import { readShadowedNames } from '../../schema/supplement.js';
 import { type HistoryOptions, replayHistory } from '../../scratch/history.js';
 import type { Replay } from '../../scratch/replay.js';
 import { isConcurrent } from '../../sqltext/classify.js';
@@ -56,6 +57,8 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
   const before = await readUserObjects(replay, config);
   const routines = await readRoutines(replay.connection);
   const inheritance = await readInheritance(replay.connection);
+  const shadowed = await readShadowedNames(replay.connection);
+  const tenant = config.tenants && testTenant(config.tenants);
   return await replay.withCopy(async (earlier) => {
     const [written, altered] = [new Set<string>(), new Set<string>()];
     await replay.apply(up, {
@@ -74,13 +77,16 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
       inheritance,
       written: new Set([...written].filter((id) => after.has(id))),
     };
-    const lost = lostBy(applied);
+    const lost = lostBy(applied).map((each) => (tenant ? each.replace(` ${tenant}.`, ' ') : each));
     const unplanned = [...unplannedChanges(applied), ...computedColumns(applied)];
 
     const changes = await planWayBack(replay, { up: applied, target, config });
     if (typeof changes === 'string') return { sql: '', lost, todo: [changes, ...unplanned] };
     const candidates = await candidatesFor(changes, {
-      home: (await replay.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public',
+      // A script's end resets the session, so its search path no longer names the tenant.
+      home:
+        tenant ?? (await replay.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public',
+      shadowed: [...shadowed, ...(await readShadowedNames(replay.connection))],
       upText: [...up.inspection.script.read()].join(''),
       concurrently: [...up.inspection.statements()].some(({ node }) => isConcurrent(node)),
       updatedAtTrigger: config.updatedAtTrigger,
@@ -94,10 +100,8 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
     }
     if (!best) throw new PoiError('scratch_failed', 'There is no down to try.');
     const { sql, down, faults } = best;
-    if (config.tenants && sql.includes(testTenant(config.tenants)))
-      unplanned.push(
-        `It names ${testTenant(config.tenants)}, which stands for each tenant's schema.`,
-      );
+    if (tenant && sql.includes(tenant))
+      unplanned.push(`It names ${tenant}, which stands for each tenant's schema.`);
     if (faults.length > 0 || unplanned.length > 0)
       return { sql, lost, todo: [...faults, ...unplanned] };
 

@@ -7,6 +7,8 @@ import { scriptOf } from '../engine/tidy.js';
 
 interface Circumstances {
   readonly home: string;
+  /** The names that pg_catalog has too. */
+  readonly shadowed: readonly string[];
   readonly upText: string;
   /** The up built or dropped an index concurrently. */
   readonly concurrently: boolean;
@@ -17,7 +19,7 @@ export async function candidatesFor(
   planned: readonly Change[],
   circumstances: Circumstances,
 ): Promise<string[]> {
-  const { home, upText, concurrently, updatedAtTrigger } = circumstances;
+  const { home, shadowed, upText, concurrently, updatedAtTrigger } = circumstances;
   const changes = [...planned, ...sequenceAdvances(planned)];
   // The runner keeps its own trigger in step with the column.
   const isOwnTrigger = ({ sql }: Change) =>
@@ -31,14 +33,15 @@ export async function candidatesFor(
 
   // An up that names its schema does not go by the search path, so its down must not either.
   const implied = new RegExp(`\\b${escapeRegExp(home)}"?\\.`, 'i').test(upText) ? '' : home;
-  const full = await scriptOf(changes, implied);
+  const tidied = (some: readonly Pick<Change, 'sql'>[]) => scriptOf(some, implied, shadowed);
+  const full = await tidied(changes);
   // A function's body may name a table that comes later.
   const unchecked = 'set check_function_bodies = off;\n\n';
   const stepwise = changes.some(({ needsCommit }) => needsCommit) ? '-- poi:no-transaction\n' : '';
   const scripts = [
-    ...(concurrently && onlyIndexes ? [await scriptOf(online, implied)] : []),
-    await scriptOf(withDefaultsKept(lean), implied),
-    await scriptOf(lean, implied),
+    ...(concurrently && onlyIndexes ? [await tidied(online)] : []),
+    await tidied(withoutIdleGrants(withDefaultsKept(lean))),
+    await tidied(lean),
     full,
     unchecked + full,
     stepwise + unchecked + full,
@@ -76,6 +79,16 @@ function withDefaultsKept(changes: readonly Change[]): Change[] {
     return retype && set && !retype.sql.includes(' USING ') ? [drop, set] : [];
   });
   return changes.filter((change) => !needless.includes(change));
+}
+
+/** A REVOKE before a GRANT of all is idle, and so is a grant to the owner. */
+function withoutIdleGrants(changes: readonly Change[]): Change[] {
+  const all = 'GRANT DELETE, INSERT, MAINTAIN, REFERENCES, SELECT, TRIGGER, TRUNCATE, UPDATE';
+  return changes.filter(({ sql }, at) => {
+    const granted = sql.replace(/^REVOKE ALL (.*) FROM /s, `${all} $1 TO `);
+    const isRegranted = granted !== sql && changes[at + 1]?.sql === granted;
+    return !isRegranted && !(sql.startsWith(all) && sql.endsWith(' TO CURRENT_USER'));
+  });
 }
 
 const name = '"(?:[^"]|"")+"';
