@@ -8,7 +8,7 @@ import { scriptOf } from '../engine/tidy.js';
 interface Circumstances {
   readonly home: string;
   /** The names that pg_catalog has too. */
-  readonly shadowed: readonly string[];
+  readonly shadowed?: readonly string[];
   readonly upText: string;
   /** The up built or dropped an index concurrently. */
   readonly concurrently: boolean;

@@ -78,7 +78,7 @@ const retyping = /^(ALTER TABLE .* TYPE .*) USING ("(?:[^"]|"")+")::(.*)$/s;
 export async function withConversions(
   connection: Connection,
   changes: readonly Change[],
-  up: AppliedUp,
+  up?: AppliedUp,
 ): Promise<Change[]> {
   const last = changes.findLastIndex(({ sql }) => retyping.test(sql));
   const chosen: Change[] = [];
@@ -90,10 +90,10 @@ export async function withConversions(
   return [...chosen, ...changes.slice(last + 1)];
 }
 
-function waysOf(sql: string, up: AppliedUp): string[] {
+function waysOf(sql: string, up: AppliedUp | undefined): string[] {
   const [, statement, column, type] = retyping.exec(sql) ?? [];
   if (!statement) return [sql];
-  const zone = zoneFor(sql, up);
+  const zone = up && zoneFor(sql, up);
   if (zone) return [`${statement} USING ${column} AT TIME ZONE ${quoteText(zone)}`];
   const conversions = [
     ...(type?.endsWith('[]') ? [`ARRAY[${column}]`] : []),
