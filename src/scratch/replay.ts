@@ -17,6 +17,7 @@ import { inSchema } from '../migrate/schema.js';
 import { readObjects, type Snapshot, snapshotOf } from '../schema/snapshot/snapshot.js';
 import { typeOf } from '../sqltext/parser.js';
 import type { Script } from '../sqltext/script.js';
+import { splitSearchPath } from '../url/search-path.js';
 import type { Placement } from './placement.js';
 import { type Scratch, withScratch } from './scratch.js';
 
@@ -94,6 +95,14 @@ export class Replay {
   /** Such as `18.1`. */
   async serverVersion(): Promise<string> {
     return assertDefined(await this.connection.value('SHOW server_version')).replace(/\s.*/, '');
+  }
+
+  /** The schema that is first on a script's search path. After a script, the connection has lost a URL's or a tenant's. */
+  async home(): Promise<string> {
+    const [placed] = splitSearchPath(assertDefined(this.#current).context.searchPath ?? '');
+    return (
+      placed || ((await this.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public')
+    );
   }
 
   async snapshot(): Promise<Snapshot> {

@@ -122,3 +122,22 @@ test('what it cannot express is named in a draft, and nothing is recorded', asyn
   await expect(up(project.options)).rejects.toThrow('is marked poi:draft');
   await expect(diff(options)).rejects.toThrow('_odd is pending');
 });
+
+test("a tenant's or a URL's schema is named in neither the up nor the down", async () => {
+  const project = await Project.create({ 'wanted.sql': 'create table t (a int, b int);' });
+  project.migration('first', 'create table t (a int);');
+  const written = {
+    sql: 'alter table t add column b integer;\n',
+    down: { outcome: 'proven', sql: 'alter table t drop column b;\n' },
+  };
+  const url = `${project.url}${project.url?.includes('?') ? '&' : '?'}schema=app`;
+  const options = { ...project.options, url, generate: false };
+  await up(options);
+  await project.sql('alter table app.t add b int');
+  expect(await diff({ ...options, name: 'b' })).toMatchObject(written);
+
+  const tenants = new Project().configure({ tenants: 'org_*' });
+  tenants.migration('first', 'create table t (a int);');
+  const schema = project.path('wanted.sql');
+  expect(await diff({ cwd: tenants.dir, name: 'b', schema, scratchUrl })).toMatchObject(written);
+});

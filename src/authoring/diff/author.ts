@@ -59,7 +59,7 @@ export async function authorUp(
       }));
   if (!plan) return undefined;
 
-  const home = (await replay.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public';
+  const home = await replay.home();
   const { updatedAtTrigger } = config;
   const circumstances = { home, upText: '', concurrently: false, updatedAtTrigger };
   let best: Trial | undefined;

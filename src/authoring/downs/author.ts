@@ -83,9 +83,7 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
     const changes = await planWayBack(replay, { up: applied, target, config });
     if (typeof changes === 'string') return { sql: '', lost, todo: [changes, ...unplanned] };
     const candidates = await candidatesFor(changes, {
-      // A script's end resets the session, so its search path no longer names the tenant.
-      home:
-        tenant ?? (await replay.connection.value('SELECT pg_catalog.current_schema()')) ?? 'public',
+      home: await replay.home(),
       shadowed: [...shadowed, ...(await readShadowedNames(replay.connection))],
       upText: [...up.inspection.script.read()].join(''),
       concurrently: [...up.inspection.statements()].some(({ node }) => isConcurrent(node)),
