@@ -189,6 +189,12 @@ const drafts: Record<string, Case> = {
     'alter table x3 alter column state type varchar(9);',
     'The up computes new values for x3.state.',
   ],
+  'such a conversion in a DO block': [
+    'create table x9 (state varchar(9))',
+    `do $$ begin alter table x9 alter state type text using nullif(state, 'none'); end $$`,
+    'alter table x9 alter column state type varchar(9);',
+    'The DO block on line 1 may change rows.',
+  ],
   'a lossy cast in an up that no old row would survive': [
     'create table x4 (price numeric)',
     'alter table x4 alter price type int, add name text not null',

@@ -48,6 +48,8 @@ export function lostBy({ before, after }: AppliedUp): string[] {
 
 const writing =
   /\b(insert\s+into|(?<!\bon\s+)update\s+\S+\s+(\w+\s+){0,2}set|delete\s+from|merge\s+into|truncate)\b/i;
+const computing =
+  /\balter\s+(column\s+)?\S+\s+(set\s+data\s+)?type\s[^;]*\busing\s+(?![\s(]*[\w"]+\)?::)/i;
 const serverWide =
   /^(\w+Role\w*|AlterDatabase\w*|\w+dbStmt|AlterSystem|\w+TableSpace|\w+Subscription)(Stmt)?$/;
 const serverWideText = /\b(create|alter|drop)\s+(role|group|database|user(?!\s+mapping))\b/i;
@@ -147,7 +149,7 @@ function noteOn(
   const { line } = statement.place;
   const type = typeOf(node);
   // On other data it may take another branch than it did here.
-  if (type === 'DoStmt' && writing.test(text))
+  if (type === 'DoStmt' && (writing.test(text) || computing.test(text)))
     return `The DO block on line ${line} may change rows. Undo that, if it can be undone.`;
   const writer =
     (runsCode(statement) || type === 'UpdateStmt') && writers.find((name) => calls(text, name));
