@@ -107,6 +107,19 @@ export async function readTouchedTables(
   return { written: under(/^RowExclusive/), altered: under(/^(AccessExclusive|Share)Lock/) };
 }
 
+/** The names of those of these tables that belong to an extension. */
+export async function readExtensionTables(
+  connection: Connection,
+  ids: readonly string[],
+): Promise<string[]> {
+  const rows = await connection.rows(
+    `SELECT c.oid::pg_catalog.regclass FROM pg_catalog.pg_class c
+     WHERE c.oid = ANY ($1::pg_catalog.oid[]) AND c.relkind = 'r' AND NOT ${isOutsideExtensions('c')}`,
+    [`{${ids}}`],
+  );
+  return rows.map(([name]) => name ?? '');
+}
+
 export interface Routine {
   readonly name: string;
   readonly body: string;

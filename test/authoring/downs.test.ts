@@ -164,6 +164,12 @@ const drafts: Record<string, Case> = {
     '',
     'The DO block on line 1 may change rows.',
   ],
+  "a write to an extension's table": [
+    'create extension tcn; create table jobs (name text); alter extension tcn add table jobs',
+    `insert into jobs values ('nightly')`,
+    '',
+    "The up changes rows of jobs, an extension's table.",
+  ],
   'a TRUNCATE': ['create table v (n int)', 'truncate v', '', 'The up changes rows of v.'],
   'values that move to a new column': [
     'create table w (name text)',

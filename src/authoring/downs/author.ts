@@ -8,6 +8,7 @@ import { testTenant } from '../../migrate/tenants.js';
 import { type Config, progressTableName } from '../../project/config.js';
 import {
   type Identities,
+  readExtensionTables,
   readIdentities,
   readInheritance,
   readRoutines,
@@ -78,7 +79,18 @@ async function authorDown(replay: Replay, up: Planned, config: Config): Promise<
       written: new Set([...written].filter((id) => after.has(id))),
     };
     const lost = lostBy(applied).map((each) => (tenant ? each.replace(` ${tenant}.`, ' ') : each));
-    const unplanned = [...unplannedChanges(applied), ...computedColumns(applied)];
+    // A table that the up has created, with its extension, counts as altered.
+    const ofExtensions = await readExtensionTables(
+      replay.connection,
+      [...written].filter((id) => !altered.has(id)),
+    );
+    const unplanned = [
+      ...unplannedChanges(applied),
+      ...computedColumns(applied),
+      ...ofExtensions.map(
+        (table) => `The up changes rows of ${table}, an extension's table. Undo that.`,
+      ),
+    ];
 
     const changes = await planWayBack(replay, { up: applied, target, config });
     if (typeof changes === 'string') return { sql: '', lost, todo: [changes, ...unplanned] };
