@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { chownSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inject } from 'vitest';
-import { , serverAccount } from '../../../src/project/embedded/account.js';
+import { giveToAccount, serverAccount } from '../../../src/project/embedded/account.js';
 import { locateBinaries } from '../../../src/project/embedded/binaries.js';
 import { createCluster } from '../../../src/project/embedded/cluster.js';
 import { launchIn } from '../../../src/project/embedded/launch.js';
@@ -28,7 +28,7 @@ export class OwnServer {
       rmSync(server.socketFolder, { recursive: true, force: true });
     });
     const { uid, gid } = server.#account;
-    server.socketFolder, server.#account;
+    giveToAccount(server.socketFolder, server.#account);
     await createCluster(server.#data, server.#binaries, server.#account);
     const hba = ['local all postgres trust', ...rules, ''].join('\n');
     for (const [name, content] of Object.entries({ ...files, 'pg_hba.conf': hba })) {
