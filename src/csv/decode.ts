@@ -1,5 +1,6 @@
 import { isAscii } from 'node:buffer';
 import { TextDecoder } from 'node:util';
+import { orElse } from '../base/errors.js';
 import { countLineEnds, detectEncoding, strictDecoder } from '../project/text-file.js';
 import { bytesOf } from './bytes.js';
 import { CsvError, quoteCell } from './error.js';
@@ -108,11 +109,10 @@ function declaredDecoder(start: Buffer, source: CsvSource): TextDecoder | undefi
 
 /** Whether a block has valid non-ASCII UTF-8. `blocksOf` makes sure that there is enough to tell. */
 function startsUtf8(block: Buffer): boolean {
-  try {
-    return /[^\0-\x7f]/.test(strictDecoder('utf-8').decode(block, { stream: true }));
-  } catch {
-    return false;
-  }
+  return orElse(
+    () => /[^\0-\x7f]/.test(strictDecoder('utf-8').decode(block, { stream: true })),
+    false,
+  );
 }
 
 function guessNotice(text: string, { label, setting }: CsvSource): string {

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { PoiError } from '../base/errors.js';
+import { orElse, PoiError } from '../base/errors.js';
 import { displayPath, type Project } from '../project/project.js';
 import type { Folder } from './formats/read-folder.js';
 
@@ -47,10 +47,6 @@ function findMeantToRun(folder: string, depth = 3): string | undefined {
 }
 
 function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).filter((name) => !name.startsWith('.'));
-  } catch {
-    // It is a file, or a folder that is closed to this user, such as lost+found.
-    return [];
-  }
+  // It is a file, or a folder that is closed to this user, such as lost+found.
+  return orElse(() => readdirSync(folder).filter((name) => !name.startsWith('.')), []);
 }

@@ -1,4 +1,4 @@
-import { PoiError } from '../base/errors.js';
+import { orElse, PoiError } from '../base/errors.js';
 import { byLikeness } from '../base/nearest.js';
 import type { MigrationName } from '../context/events.js';
 import { identityOf, labelOf } from './files/migration.js';
@@ -69,11 +69,7 @@ function matchAll<T extends MigrationName>(pattern: string, candidates: readonly
 }
 
 function asExpression(pattern: string): RegExp | undefined {
-  try {
-    return new RegExp(pattern.replace(/^\/(.+)\/i?$/, '$1'), 'i');
-  } catch {
-    return undefined;
-  }
+  return orElse(() => new RegExp(pattern.replace(/^\/(.+)\/i?$/, '$1'), 'i'), undefined);
 }
 
 function isSubsequence(letters: string, text: string): boolean {

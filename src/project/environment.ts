@@ -1,4 +1,4 @@
-import { PoiError } from '../base/errors.js';
+import { orElse, PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { describeTarget, parseTarget, type Target } from '../url/target.js';
 import { configFile } from './config.js';
@@ -24,7 +24,7 @@ export interface Environment extends DatabaseSettings {
   readonly warnings: readonly string[];
 }
 
-/** What `identify` gives for settings that can't be read. */
+/** What `identify` gives for settings that can't be read. Unless they are in use, that stops no command. */
 const invalid = 'invalid';
 
 export function chooseEnvironment(project: Project, requested?: string): Environment {
@@ -162,15 +162,6 @@ function identify(settings: () => DatabaseSettings): string | undefined {
     const target = namedDatabase(settings())?.target;
     return target && describeTarget({ ...target, user: '' });
   }, invalid);
-}
-
-/** An error in settings that are not in use must not stop a command. */
-function orElse<T>(work: () => T, fallback: T): T {
-  try {
-    return work();
-  } catch {
-    return fallback;
-  }
 }
 
 function noDatabase({ config }: Project, { name, variables }: Environment): PoiError {

@@ -1,6 +1,7 @@
 // Merges the process's variables with those of the .env files.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { orElse } from '../base/errors.js';
 import { type EnvFile, readEnvFile, type Variables } from './env-file.js';
 import { expandAsLoader, loaderExpansions } from './expand.js';
 
@@ -103,9 +104,6 @@ function couldHaveSet(file: EnvFile, name: string, value: string | undefined): b
 
 /** Only Linux keeps the variables that a process was started with. */
 function startedWith(name: string, value: string | undefined): boolean {
-  try {
-    return readFileSync('/proc/self/environ', 'utf8').split('\0').includes(`${name}=${value}`);
-  } catch {
-    return false;
-  }
+  const environ = orElse(() => readFileSync('/proc/self/environ', 'utf8'), '');
+  return environ.split('\0').includes(`${name}=${value}`);
 }

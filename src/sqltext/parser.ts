@@ -1,5 +1,5 @@
 import type { Node, RangeVar, RawStmt, ResTarget, ScanToken } from 'libpg-query';
-import { messageOf } from '../base/errors.js';
+import { messageOf, orElse } from '../base/errors.js';
 import { quoteName } from '../base/quote.js';
 
 export type { Node };
@@ -36,12 +36,11 @@ export function loadParser(): Promise<Parser> {
           }
         },
         tokens(sql) {
-          try {
-            // The scanner fails on a token with a control character in it, so those become spaces.
-            return scanSync(sql.replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, ' ')).tokens;
-          } catch {
-            return undefined;
-          }
+          // The scanner fails on a token with a control character in it, so those become spaces.
+          return orElse(
+            () => scanSync(sql.replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, ' ')).tokens,
+            undefined,
+          );
         },
       };
     },

@@ -1,4 +1,4 @@
-import { messageOf } from '../base/errors.js';
+import { messageOf, orElse } from '../base/errors.js';
 import type { CommandContext } from '../context/context.js';
 import type { MigrationRun } from '../context/events.js';
 import { awaitsFilling, downStateOf } from '../migrate/downs.js';
@@ -33,10 +33,6 @@ export async function fillDowns(
 }
 
 function awaitsDown(migration: Migration): boolean {
-  try {
-    return awaitsFilling(downStateOf(migration));
-  } catch {
-    // A down that can't be read is not poi's.
-    return false;
-  }
+  // A down that can't be read is not poi's.
+  return orElse(() => awaitsFilling(downStateOf(migration)), false);
 }

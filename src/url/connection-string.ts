@@ -1,6 +1,8 @@
 // The two ways in which libpq lets a connection be written. pg's own parser is not used: it
 // rejects `#` and `/` in passwords, lists of hosts, and the `key=value` form.
 
+import { orElse } from '../base/errors.js';
+
 /** Connection parameters, keyed by libpq's names for them. */
 export type Parameters = Map<string, string>;
 
@@ -60,9 +62,5 @@ function splitOnce(text: string, separator: string): [string, string] {
 
 /** Text with a `%` that starts no valid escape was never encoded, and stands for itself. */
 function percentDecode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
+  return orElse(() => decodeURIComponent(text), text);
 }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { PoiError } from '../base/errors.js';
+import { orElse, PoiError } from '../base/errors.js';
 import { didYouMean } from '../base/nearest.js';
 import { listed } from '../base/words.js';
 import { type Parameters, parseConnectionString } from './connection-string.js';
@@ -173,7 +173,8 @@ export function parseTarget(
   const paths = (['schema', 'search_path', 'currentSchema'] as const).filter(get);
   if (paths.length > 1) throw malformed(source, `has both ${listed(paths)}. Keep one of them.`);
 
-  const user = get('user') ?? systemUser();
+  // Containers often run under an id that has no account.
+  const user = get('user') ?? orElse(() => userInfo().username, 'postgres');
   return {
     addresses,
     database: get('dbname') ?? user,
@@ -266,13 +267,4 @@ function malformed(source: string, problem: string): PoiError {
 function defaultHost(port: number): string {
   const folders = ['/var/run/postgresql', '/tmp'];
   return folders.find((folder) => existsSync(`${folder}/.s.PGSQL.${port}`)) ?? 'localhost';
-}
-
-function systemUser(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    // Containers often run under an id that has no account.
-    return 'postgres';
-  }
 }

@@ -1,4 +1,5 @@
 import { isRecord } from '../base/collections.js';
+import { orElse } from '../base/errors.js';
 import { codecFor } from '../values/codecs.js';
 import { baseOf, representationOf, type SqlType } from '../values/sql-type.js';
 import { type Column, codecOfColumn } from '../values/table.js';
@@ -8,11 +9,7 @@ import { parseIsoTimestamp } from '../values/timestamp.js';
 export function reviveField(column: Column, value: unknown): unknown {
   const revived = revive(column.type, value);
   if (!column.codec || value == null) return revived;
-  try {
-    return codecOfColumn(column).decode(codecFor(column.type).encode(revived));
-  } catch {
-    return value;
-  }
+  return orElse(() => codecOfColumn(column).decode(codecFor(column.type).encode(revived)), value);
 }
 
 /**
@@ -23,15 +20,11 @@ export function reviveRowField(column: Column, value: unknown): unknown {
   const revived = reviveField(column, revive(column.type, value, reviveBytes));
   if (!column.codec || value == null) return revived;
   const codec = codecOfColumn(column);
-  const isReadBack = (candidate: unknown) => {
-    try {
-      return JSON.stringify(codec.decode(codec.encode(candidate))) === JSON.stringify(value);
-    } catch {
-      return false;
-    }
-  };
-  const match = [revived, value].find(isReadBack);
-  if (match !== undefined) return codec.decode(codec.encode(match));
+  const readBack = (candidate: unknown) => codec.decode(codec.encode(candidate));
+  const match = [revived, value].find((candidate) =>
+    orElse(() => JSON.stringify(readBack(candidate)) === JSON.stringify(value), false),
+  );
+  if (match !== undefined) return readBack(match);
   return typeof revived === typeof value ? value : revived;
 }
 
@@ -88,11 +81,8 @@ function reviveScalar(type: SqlType, value: unknown): unknown {
 }
 
 function fromBase64(text: string): unknown {
-  try {
-    return Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
-  } catch {
-    return text;
-  }
+  const binary = orElse(() => atob(text), undefined);
+  return binary === undefined ? text : Uint8Array.from(binary, (byte) => byte.charCodeAt(0));
 }
 
 /** `JSON.stringify` makes a Uint8Array `{ "0": 104, "1": 105 }`. */

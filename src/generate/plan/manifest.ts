@@ -1,5 +1,6 @@
 import { parse } from 'jsonc-parser';
 import { isRecord, memoizeText } from '../../base/collections.js';
+import { orElse } from '../../base/errors.js';
 
 export const manifestFile = 'manifest.json';
 
@@ -34,7 +35,7 @@ export const manifestNote =
 
 /** Tolerates a file that a merge has damaged. Names are validated where they are used. */
 export function parseManifest(text = ''): Manifest {
-  const root = parseLeniently(text);
+  const root: unknown = orElse(() => JSON.parse(text), undefined) ?? parse(text);
   const { tables, types } = isRecord(root) ? root : {};
   return { tables: entriesIn(tables), types: entriesIn(types) };
 }
@@ -55,14 +56,6 @@ function entriesIn(list: unknown): Map<string, ManifestObject> {
     });
   }
   return entries;
-}
-
-function parseLeniently(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return parse(text);
-  }
 }
 
 const inJson = memoizeText((text) => JSON.stringify(text));

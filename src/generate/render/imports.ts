@@ -1,4 +1,5 @@
 import { getTsconfig } from 'get-tsconfig';
+import { orElse } from '../../base/errors.js';
 import { compareText } from '../../base/words.js';
 import { quoted } from './code.js';
 
@@ -95,12 +96,8 @@ function statement(from: string, names: ReadonlyMap<string, boolean>): string {
 
 /** What imports end in under the tsconfig that governs a folder. `.js` is right wherever poi can't tell. */
 export function importExtensionIn(folder: string): ImportExtension {
-  try {
-    const options = getTsconfig(folder)?.config.compilerOptions ?? {};
-    if (options.allowImportingTsExtensions || options.rewriteRelativeImportExtensions) return '.ts';
-    return options.moduleResolution?.toLowerCase() === 'bundler' ? '' : '.js';
-  } catch {
-    // The compiler reports a broken tsconfig better than poi could.
-    return '.js';
-  }
+  // The compiler reports a broken tsconfig better than poi could.
+  const options = orElse(() => getTsconfig(folder), null)?.config.compilerOptions ?? {};
+  if (options.allowImportingTsExtensions || options.rewriteRelativeImportExtensions) return '.ts';
+  return String(options.moduleResolution).toLowerCase() === 'bundler' ? '' : '.js';
 }
