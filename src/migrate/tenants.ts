@@ -36,7 +36,7 @@ export class TenantError extends PoiError {
 
   /** @internal */
   constructor(failures: TenantError['failures'], skipped: readonly string[], total: number) {
-    const [first] = failures;
+    const cause = failures[0]?.error;
     const outcome = [
       `${counted(failures.length, 'tenant')} of ${total} failed: ${listed(failures.map(({ tenant }) => tenant))}.`,
       skipped.length > 0 && `poi stopped there, and left ${skipped.length} more as they were.`,
@@ -45,13 +45,8 @@ export class TenantError extends PoiError {
     const causes = failures
       .slice(0, 3)
       .map(({ tenant, error }) => `In ${tenant}: ${messageOf(error)}`);
-    super(
-      first?.error.code ?? 'migration_failed',
-      [...causes, outcome.filter(Boolean).join(' ')].join('\n\n'),
-      {
-        cause: first?.error,
-      },
-    );
+    const message = [...causes, outcome.filter(Boolean).join(' ')].join('\n\n');
+    super(cause?.code ?? 'migration_failed', message, { cause });
     this.failures = failures;
     this.skipped = skipped;
   }

@@ -4,7 +4,7 @@ import { ambiguouslyOrderedPair, byFileName, byNumber } from '../files/order.js'
 import type { Markers } from '../files/sections.js';
 import { areAll, type Format, type Part } from './format.js';
 import { cannotAdopt, firstColumn } from './history-format.js';
-import { numberedFile, readMarkedFile, scaffoldMarkedFile } from './plain.js';
+import { numberedFile, readMarkedFile, withMarkers } from './plain.js';
 
 const markers: Markers = {
   up: '-- migrate:up',
@@ -52,9 +52,7 @@ export const dbmate: Format = {
     );
   },
 
-  markers,
-
-  scaffold: (draft) => scaffoldMarkedFile(markers, draft),
+  ...withMarkers(markers),
 
   histories: [
     {

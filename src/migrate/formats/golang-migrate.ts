@@ -1,7 +1,6 @@
 // N_name.up.sql and N_name.down.sql. This is also poi's own layout.
 
-import type { Entry } from '../files/entries.js';
-import { wholeFile } from '../files/entries.js';
+import { type Entry, wholeFile } from '../files/entries.js';
 import type { Format, MigrationDraft, Part } from './format.js';
 import { cannotAdopt, failedPartWay, versionsUpTo } from './history-format.js';
 

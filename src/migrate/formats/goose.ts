@@ -3,7 +3,7 @@ import type { Entry } from '../files/entries.js';
 import { identityOf } from '../files/migration.js';
 import { type Markers, textOf } from '../files/sections.js';
 import type { Format, Part } from './format.js';
-import { readMarkedFile, scaffoldMarkedFile } from './plain.js';
+import { readMarkedFile, withMarkers } from './plain.js';
 
 /** It holds for the up too, so poi never adds it for a down. */
 const noTransaction = /^[ \t]*--[ \t]*\+goose[ \t]+no[ \t]+transaction/im;
@@ -38,9 +38,7 @@ export const goose = {
     return part;
   },
 
-  markers,
-
-  scaffold: (draft) => scaffoldMarkedFile(markers, draft),
+  ...withMarkers(markers),
 
   histories: [
     {

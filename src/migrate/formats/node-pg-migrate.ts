@@ -6,7 +6,7 @@ import type { Markers } from '../files/sections.js';
 import { nextVersion } from '../scaffold/versions.js';
 import type { Format, Part } from './format.js';
 import { firstColumn } from './history-format.js';
-import { readMarkedFile, readPlainFile, scaffoldMarkedFile } from './plain.js';
+import { readMarkedFile, readPlainFile, withMarkers } from './plain.js';
 
 const markers: Markers = {
   up: '-- Up Migration',
@@ -63,9 +63,7 @@ export const nodePgMigrate: Format = {
 
   nextVersion: (last, now) => (last ? nextVersion(last, now) : String(now.getTime())),
 
-  markers,
-
-  scaffold: (draft) => scaffoldMarkedFile(markers, draft),
+  ...withMarkers(markers),
 
   histories: [
     {

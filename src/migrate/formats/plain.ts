@@ -5,7 +5,7 @@ import type { Layout } from '../../project/layouts.js';
 import { type Entry, type Listing, wholeFile } from '../files/entries.js';
 import { ambiguouslyOrderedPair } from '../files/order.js';
 import { type Markers, sectionsOf, textOf } from '../files/sections.js';
-import type { Format, MigrationDraft, ParsedEntry, Part, Scaffold } from './format.js';
+import type { Format, MigrationDraft, ParsedEntry, Part } from './format.js';
 
 /** Captures a version and a name. */
 export const numberedFile = /^(\d+)(?:[_-](.*))?\.sql$/is;
@@ -35,11 +35,12 @@ export function readMarkedFile(
   return sections && { ...part, ...sections };
 }
 
-export function scaffoldMarkedFile(markers: Markers, draft: MigrationDraft): Scaffold {
-  const { version, name, up, down } = draft;
-  return {
+/** For a layout that has both directions in one file. */
+export function withMarkers(markers: Markers): Pick<Format, 'markers' | 'scaffold'> {
+  const scaffold = ({ version, name, up, down }: MigrationDraft) => ({
     files: { [`${version}_${name}.sql`]: `${markers.up}\n${up}\n${markers.down}\n${down}` },
-  };
+  });
+  return { markers, scaffold };
 }
 
 const byName = memoize(({ entries }: Listing) => new Map(entries.map((each) => [each.name, each])));

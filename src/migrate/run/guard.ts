@@ -1,7 +1,8 @@
+import { PoiError } from '../../base/errors.js';
 import type { Connection } from '../../db/connection/connection.js';
 import { DatabaseError } from '../../db/wire/database-error.js';
 import type { History } from '../history/history.js';
-import { lockLost, tryLockSql } from './lock.js';
+import { tryLockSql } from './lock.js';
 
 /** What a script must not damage: the history table. `mustBeIntact` checks the migration lock too. */
 export interface Guard {
@@ -28,7 +29,11 @@ export async function mustBeIntact(
       ? history.damagedError()
       : error;
   });
-  if (locked !== 't') throw lockLost();
+  if (locked !== 't')
+    throw new PoiError(
+      'migration_invalid',
+      'It released the migration lock, and another runner has taken it.\nRemove its DISCARD ALL or pg_advisory_unlock_all().',
+    );
   if (intact !== 't') throw history.damagedError();
   return values;
 }

@@ -60,14 +60,6 @@ async function takeLock(
 /** SQL that takes the lock, or takes it again, and says whether it has it. */
 export const tryLockSql = `pg_catalog.pg_try_advisory_lock(${space}, ${key})`;
 
-/** A script can let the lock go, with `DISCARD ALL` or `pg_advisory_unlock_all()`. */
-export function lockLost(): PoiError {
-  return new PoiError(
-    'migration_invalid',
-    'It released the migration lock, and another runner has taken it.\nRemove its DISCARD ALL or pg_advisory_unlock_all().',
-  );
-}
-
 /** Under transaction pooling the lock would stay with a server process that others go on to use. */
 async function mustHaveOwnSession(connection: Connection, target: Target): Promise<void> {
   if (!connection.proxied) return;

@@ -14,7 +14,9 @@ function secondAfter(digits: string): string | undefined {
 
 /** A version after every existing one, in their style, whatever the clock says. */
 export function nextVersion(last: Migration | undefined, now: Date): string {
-  return last ? numberAfter(leadingDigits(last), now) : stamp(now);
+  if (!last) return stamp(now);
+  const digits = leadingDigits(last);
+  return digits.length < 10 || digits.startsWith('0') ? increment(digits) : timeAfter(digits, now);
 }
 
 /** The same for folders that sort as text, and whose own tool names them by the time. */
@@ -34,10 +36,6 @@ function leadingDigits({ version }: Migration): string {
 
 function increment(digits: string): string {
   return String(BigInt(digits) + 1n).padStart(digits.length, '0');
-}
-
-function numberAfter(digits: string, now: Date): string {
-  return digits.length < 10 || digits.startsWith('0') ? increment(digits) : timeAfter(digits, now);
 }
 
 function timeAfter(digits: string, now: Date): string {
