@@ -125,7 +125,7 @@ export class Frame<Row extends object> implements Iterable<Row> {
   rename<const Names extends { readonly [K in Name<Row>]?: string }>(
     names: Names & Record<Exclude<keyof Names, keyof Row>, never> & NoClash<Row, Names>,
   ): Frame<Renamed<Row, Names>> {
-    this.#mustHave(Object.keys(names));
+    for (const name of Object.keys(names)) this.#values(name);
     const renamed = Array.from(
       this.#columns,
       ([name, values]) => [own<string | undefined>(names, name) ?? name, values] as const,
@@ -267,10 +267,6 @@ export class Frame<Row extends object> implements Iterable<Row> {
     if (values) return values;
     const advice = didYouMean(String(name), this.columns) || ` It has ${listed(this.columns)}.`;
     throw new PoiError('usage', `The frame has no column "${name}".${advice}`);
-  }
-
-  #mustHave(names: readonly string[]): void {
-    for (const name of names) this.#values(name);
   }
 
   /** A frame from an empty array has no known columns, so any column name is accepted. */

@@ -155,8 +155,7 @@ function planTable(
   return {
     source,
     key: keyOf(source),
-    name: naming.name,
-    configured: naming.configured,
+    ...naming,
     view: isView(source),
     fields,
     primaryKey,

@@ -38,16 +38,10 @@ function readGenerated(path: string): string | undefined {
   }
 }
 
-/** A file of the output folder, as it was found. */
-interface Found {
-  readonly text: string;
-  readonly mode: number;
-}
-
 /** The output folder. It is read once, when it is opened. */
 export class OutputFolder {
   readonly #folder: string;
-  readonly #found = new Map<string, Found>();
+  readonly #found = new Map<string, { text: string; mode: number }>();
   /** The paths of all its entries, case-folded. */
   readonly #taken = new Set<string>();
 

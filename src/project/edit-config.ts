@@ -1,21 +1,18 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { applyEdits, modify } from 'jsonc-parser';
 import { configFile } from './config.js';
 import { readText } from './text-file.js';
-import { writeAtomically } from './write-file.js';
+import { replaceFile } from './write-file.js';
 
 /** Sets keys in poi.config.json, and leaves the rest of its text as it is, comments included. */
 export function editConfig(root: string, settings: Readonly<Record<string, unknown>>): void {
   const path = join(root, configFile);
-  const exists = existsSync(path);
   const formattingOptions = { insertSpaces: true, tabSize: 2 };
   const text = Object.entries(settings).reduce(
     (before, [key, value]) =>
       applyEdits(before, modify(before, [key], value, { formattingOptions })),
-    (exists && readText(path, configFile)) || '{}\n',
+    (existsSync(path) && readText(path, configFile)) || '{}\n',
   );
-  // The file may hold a URL with a password, and be closed to others for that reason.
-  if (exists) writeAtomically(realpathSync(path), text, statSync(path).mode & 0o777);
-  else writeAtomically(path, text);
+  replaceFile(path, text);
 }

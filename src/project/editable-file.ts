@@ -1,7 +1,7 @@
-import { existsSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { messageOf, PoiError } from '../base/errors.js';
 import { detectEncoding } from './text-file.js';
-import { writeAtomically } from './write-file.js';
+import { replaceFile } from './write-file.js';
 
 /** Replaces the lines from `from` up to `to`, counted from 0, by a text that ends in a line feed. */
 export interface LineEdit {
@@ -62,7 +62,7 @@ export class EditableFile {
 
   /** Puts back what was read. */
   restore(): void {
-    if (this.#bytes) replace(this.#path, this.#bytes);
+    if (this.#bytes) replaceFile(this.#path, this.#bytes);
     else rmSync(this.#path, { force: true });
   }
 
@@ -72,7 +72,7 @@ export class EditableFile {
       this.#byteOrderMark + text,
       encoding === 'utf-8' ? 'utf8' : 'utf16le',
     );
-    replace(path, encoding === 'utf-16be' ? bytes.swap16() : bytes);
+    replaceFile(path, encoding === 'utf-16be' ? bytes.swap16() : bytes);
   }
 }
 
@@ -85,10 +85,4 @@ function edited(lines: readonly string[], edits: readonly LineEdit[], lineEnd: s
     next = to;
   }
   return result + lines.slice(next).join('');
-}
-
-/** A link stays a link, and a file keeps its permissions. */
-function replace(path: string, bytes: Buffer): void {
-  if (existsSync(path)) writeAtomically(realpathSync(path), bytes, statSync(path).mode & 0o777);
-  else writeAtomically(path, bytes);
 }

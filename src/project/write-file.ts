@@ -3,9 +3,11 @@ import {
   existsSync,
   mkdirSync,
   readdirSync,
+  realpathSync,
   renameSync,
   rmdirSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -37,6 +39,12 @@ export function writeAtomically(path: string, text: string | Buffer, mode?: numb
       { cause: error },
     );
   }
+}
+
+/** For a person's file: a link stays a link, and the file keeps its permissions, which may hide a password. */
+export function replaceFile(path: string, text: string | Buffer): void {
+  if (existsSync(path)) writeAtomically(realpathSync(path), text, statSync(path).mode & 0o777);
+  else writeAtomically(path, text);
 }
 
 type Texts = readonly (readonly [path: string, text: string])[];

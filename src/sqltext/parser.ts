@@ -87,3 +87,9 @@ export function targetIn(node: Node | undefined): ResTarget {
 export function itemsIn(node: Node | undefined): Node[] {
   return nodeAs(node, 'List')?.items ?? [];
 }
+
+/** The column references anywhere in a tree. */
+export function columnRefsIn(tree: unknown): Node[] {
+  if (typeof tree !== 'object' || tree === null) return [];
+  return 'ColumnRef' in tree ? [tree as Node] : Object.values(tree).flatMap(columnRefsIn);
+}

@@ -158,10 +158,7 @@ export function leafRules(
   });
 }
 
-export function uniqueFaults({
-  fields,
-  message,
-}: Pick<UniqueRule, 'fields' | 'message'>): FieldError[] {
+export function uniqueFaults(fields: readonly string[], message?: string): FieldError[] {
   return fields.map((field) => {
     const others = fields.filter((other) => other !== field).map(labelOf);
     const problem =

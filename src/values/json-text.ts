@@ -6,7 +6,7 @@ const [quote, backslash] = [34, 92];
 const [openArray, closeArray, openObject, closeObject] = [91, 93, 123, 125];
 
 /** The index after the string that opens at `start`. */
-function endOfString(text: string, start: number): number {
+export function endOfString(text: string, start: number): number {
   for (let at = text.indexOf('"', start + 1); at !== -1; at = text.indexOf('"', at + 1)) {
     let before = at - 1;
     while (text.charCodeAt(before) === backslash) before--;

@@ -170,7 +170,6 @@ export class Rehearsal {
 
 const noDown: UnplacedFinding = {
   rule: 'down-missing',
-  line: undefined,
   message: 'there is no down',
   advice: 'Write one, or say that there is no way back: `-- poi:irreversible REASON`.',
 };
@@ -186,13 +185,9 @@ async function downScriptOf({ migration, inspection }: Planned): Promise<DownScr
   if (!migration.down) return 'absent';
   try {
     const down = await inspect(migration.down);
-    return down.irreversible
-      ? 'irreversible'
-      : down.scaffold
-        ? 'absent'
-        : down.draft
-          ? 'draft'
-          : down;
+    if (down.irreversible) return 'irreversible';
+    if (down.scaffold) return 'absent';
+    return down.draft ? 'draft' : down;
   } catch (error) {
     if (error instanceof PoiError) return error;
     throw error;

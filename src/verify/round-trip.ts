@@ -29,16 +29,9 @@ export async function checkRoundTrip(replay: Replay, trip: RoundTrip): Promise<R
   // The second up can give another schema only if the down left a difference.
   const after = mayDiffer || stepwise ? await replay.snapshot() : undefined;
   const differences = async (rule: keyof typeof comparisons, expected: Snapshot) => {
-    const { voice: phrases, advice } = comparisons[rule];
+    const { voice, advice } = comparisons[rule];
     const found = await compareSnapshots(expected, await replay.snapshot(), replay.connection);
-    return found.map(
-      (each): UnplacedFinding => ({
-        rule,
-        line: undefined,
-        message: describeMismatch(each, phrases),
-        advice,
-      }),
-    );
+    return found.map((each) => ({ rule, message: describeMismatch(each, voice), advice }));
   };
 
   let left: UnplacedFinding[] = [];

@@ -19,19 +19,12 @@ export async function changedSince(
   const git = async (...words: string[]) =>
     (await promisify(execFile)('git', words, { cwd: path, env, maxBuffer: 1 << 28 })).stdout;
 
-  const commit = await git(
-    'rev-parse',
-    '--verify',
-    '--end-of-options',
-    `${reference}^{commit}`,
-  ).then(
-    (output) => output.trim(),
-    (error: unknown) => {
-      throw new PoiError('usage', whyNotFound(reference, error), { cause: error });
-    },
-  );
+  const verify = ['rev-parse', '--verify', '--end-of-options', `${reference}^{commit}`];
+  const commit = await git(...verify).catch((error: unknown) => {
+    throw new PoiError('usage', whyNotFound(reference, error), { cause: error });
+  });
   // A shallow clone may lack the merge base.
-  const base = (await git('merge-base', commit, 'HEAD').catch(() => commit)).trim();
+  const base = (await git('merge-base', commit.trim(), 'HEAD').catch(() => commit)).trim();
   const names = [
     await git('diff', '--name-only', '--no-renames', '--relative', '-z', base, '--'),
     await git('ls-files', '--others', '-z'),

@@ -38,13 +38,9 @@ export function isTypeName(name: string): boolean {
   );
 }
 
-function asIdentifier(words: string): string {
-  if (words === '') return 'Unnamed';
-  return isIdentifier(words) && !/^\p{Ll}/u.test(words) ? words : `_${words}`;
-}
-
 export function typeNameOf(name: string): string {
-  return asIdentifier(pascalCase(name));
+  const words = pascalCase(name) || 'Unnamed';
+  return isIdentifier(words) && !/^\p{Ll}/u.test(words) ? words : `_${words}`;
 }
 
 function inflected(name: string, inflect: (word: string) => string): string {

@@ -1,11 +1,10 @@
-import { isRecord } from '../../base/collections.js';
 import { quoteName } from '../../base/quote.js';
 import {
   type CatalogConstraint,
   type CatalogType,
   generationExpression,
 } from '../../schema/schema.js';
-import { type Node, nodeAs, type Parser } from '../../sqltext/parser.js';
+import { columnRefsIn, type Node, nodeAs, type Parser } from '../../sqltext/parser.js';
 import type { Check, CheckOperand } from '../../values/check.js';
 import { scalarName } from '../../values/sql-type.js';
 import type { Constraint } from '../../values/table.js';
@@ -125,9 +124,5 @@ function uncast(node: Node | undefined): Node | undefined {
 }
 
 function columnsIn(tree: unknown): string[] {
-  if (Array.isArray(tree)) return tree.flatMap(columnsIn);
-  if (!isRecord(tree)) return [];
-  return 'ColumnRef' in tree
-    ? [columnName(tree as Node) ?? '']
-    : Object.values(tree).flatMap(columnsIn);
+  return columnRefsIn(tree).map((node) => columnName(node) ?? '');
 }

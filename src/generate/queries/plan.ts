@@ -1,6 +1,6 @@
 import { assertDefined, groupBy } from '../../base/collections.js';
 import { didYouMean } from '../../base/nearest.js';
-import { camelCase, numbered } from '../../base/words.js';
+import { camelCase, distinctNames } from '../../base/words.js';
 import type { Description } from '../../schema/statements.js';
 import { writes } from '../../sqltext/classify.js';
 import { qualifyNames } from '../../sqltext/names.js';
@@ -11,7 +11,7 @@ import {
   type SqlType,
   scalarName,
 } from '../../values/sql-type.js';
-import { isSimpleType, unproven } from '../infer/facts.js';
+import { isSimpleType } from '../infer/facts.js';
 import { outputOf } from '../infer/nullability.js';
 import type { ParameterUse } from '../infer/parameter-uses.js';
 import { type FieldPlan, plainField } from '../plan/plan.js';
@@ -57,20 +57,16 @@ export function planQuery(
     },
   });
   const proven = output?.length === description.columns.length ? output : [];
-  const keys = new Set<string>();
+  const fields = description.columns.map((_, index) => context.field(proven[index]?.origin));
+  // A column without an alias gets its field's key, so that `select *` gives the table's row type.
+  const keys = distinctNames(
+    description.columns.map(({ name }, index) =>
+      fields[index]?.column === name ? fields[index].key : camelCase(name),
+    ),
+  );
   const columns = description.columns.map(({ name, type }, index): FieldPlan => {
-    const { notNull, origin } = proven[index] ?? unproven;
-    const field = context.field(origin);
-    // A column without an alias gets its field's key, so that `select *` gives the table's row type.
-    const key = numbered(
-      field?.column === name ? field.key : camelCase(name),
-      (candidate) => !keys.has(candidate),
-    );
-    keys.add(key);
-    return {
-      ...inheritType(field, plainField(name, key, context.declared(type))),
-      nullable: !notNull,
-    };
+    const plain = plainField(name, assertDefined(keys[index]), context.declared(type));
+    return { ...inheritType(fields[index], plain), nullable: !proven[index]?.notNull };
   });
   mustBeDistinct(columns);
   applyOverrides(source, columns, '');

@@ -63,10 +63,9 @@ export class Imports {
   /** The import statements, followed by a blank line if there are any. */
   toString(): string {
     const folder = this.#file.slice(0, this.#file.indexOf('/') + 1);
-    const others: { from: string; names: ReadonlyMap<string, boolean> }[] = [];
-    this.#used.forEach((names, path) => {
+    const others = Array.from(this.#used, ([path, names]) => {
       const relative = path.startsWith(folder) ? path.slice(folder.length) : `../${path}`;
-      others.push({ from: specifier(relative, this.#extension), names });
+      return { from: specifier(relative, this.#extension), names };
     });
     const lines = others
       .sort((a, b) => compareText(a.from, b.from))

@@ -52,18 +52,14 @@ function typeEntry(
   { name, configured, source: { type } }: TypePlan,
   printer: TypePrinter,
 ): ManifestObject {
-  const object = {
-    name,
-    configured,
-    members: new Map<string, ManifestEntry>(),
-    relations: new Map(),
-  };
+  const members = new Map<string, ManifestEntry>();
+  const object = { name, configured, members, relations: new Map() };
   if (type.kind === 'domain') return { ...object, type: unqualified(printer.type(type.of)) };
   if (type.kind === 'enum') {
-    for (const label of type.labels) object.members.set(label, { name: quoted(label) });
+    for (const label of type.labels) members.set(label, { name: quoted(label) });
   } else {
     for (const [key, field] of type.fields)
-      object.members.set(key, { name: key, type: unqualified(printer.type(field)) });
+      members.set(key, { name: key, type: unqualified(printer.type(field)) });
   }
   return object;
 }

@@ -136,9 +136,9 @@ function rowFaults(
     const rule = leafRules(rules).find(
       (each) => each.kind === 'unique' && sameMembers(each.fields, fields),
     );
-    return uniqueFaults(rule?.kind === 'unique' ? rule : { fields, message: undefined }).map(
-      naming,
-    );
+    const faults =
+      rule?.kind === 'unique' ? uniqueFaults(rule.fields, rule.message) : uniqueFaults(fields);
+    return faults.map(naming);
   }
   const issueOn = (field: string): Issue => {
     if (kind === 'foreignKey') return missingReference;

@@ -37,7 +37,7 @@ export async function precheckViolations(
       const rule = { kind, fields, message: undefined };
       const duplicates = await findDuplicates(model, db, rule, [draft]);
       if (duplicates.size > 0)
-        faults.push(...uniqueFaults(rule).map((fault) => ({ ...fault, constraint })));
+        faults.push(...uniqueFaults(fields).map((fault) => ({ ...fault, constraint })));
     } else if (kind === 'foreignKey' && (await refersToNothing(table, db, draft, fields))) {
       faults.push(...fields.map((field) => faultOn(field, { ...missingReference, constraint })));
     }

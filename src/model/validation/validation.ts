@@ -34,7 +34,7 @@ async function faultsOf(
       checks.map(({ each }) => each.draft),
     );
     for (const { each } of checks)
-      if (duplicates.has(each.draft)) each.faults.push(...uniqueFaults(rule));
+      if (duplicates.has(each.draft)) each.faults.push(...uniqueFaults(rule.fields, rule.message));
   }
   for (const { draft, custom, faults } of results) {
     if (custom.length > 0) faults.push(...(await db.track(() => customFaults(draft, custom, db))));

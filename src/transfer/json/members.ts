@@ -1,5 +1,7 @@
 // Takes valid JSON apart without parsing its values, which would round numbers and reorder keys.
 
+import { endOfString } from '../../values/json-text.js';
+
 /**
  * poi writes a JSON null in a `json` column with a tab after it, to tell it from SQL's NULL. To
  * other readers the tab is just whitespace.
@@ -12,7 +14,7 @@ export function partsOf(json: string): string[] {
   let [depth, start] = [0, 0];
   for (let at = 0; at < json.length; at++) {
     const character = json[at];
-    if (character === '"') at = endOfString(json, at);
+    if (character === '"') at = endOfString(json, at) - 1;
     else if (character === '{' || character === '[') {
       if (++depth === 1) start = at + 1;
     } else if (
@@ -42,12 +44,4 @@ export function stringIn(json: string): string {
 
 export function isNull(json: string): boolean {
   return json[0] === 'n';
-}
-
-function endOfString(json: string, start: number): number {
-  for (let at = json.indexOf('"', start + 1); ; at = json.indexOf('"', at + 1)) {
-    let backslashes = 0;
-    while (json[at - 1 - backslashes] === '\\') backslashes++;
-    if (backslashes % 2 === 0) return at;
-  }
 }

@@ -34,7 +34,7 @@ export interface VerifyFinding extends MigrationName {
 export interface UnplacedFinding {
   readonly rule: VerifyRule;
   /** Undefined for the whole file. */
-  readonly line: number | undefined;
+  readonly line?: number | undefined;
   /** Where its statement ends. */
   readonly lastLine?: number | undefined;
   readonly message: string;

@@ -7,7 +7,7 @@ import {
   type TableState,
   type TableStates,
 } from '../../schema/activity.js';
-import { type Node, nodeAs } from '../../sqltext/parser.js';
+import { columnRefsIn, type Node, nodeAs } from '../../sqltext/parser.js';
 import type { Problem, UnplacedFinding } from '../findings/findings.js';
 import type { Effect } from './effects.js';
 import { byNewColumn, stopUsingFirst } from './safe-ways.js';
@@ -132,13 +132,9 @@ function usingProblems(
 }
 
 function readsColumn(tree: unknown, column: string | undefined): boolean {
-  if (typeof tree !== 'object' || tree === null) return false;
-  const node = tree as Node;
-  if ('ColumnRef' in node)
-    return (node.ColumnRef.fields ?? []).some(
-      (field) => !('String' in field) || field.String.sval === column,
-    );
-  return Object.values(tree).some((branch) => readsColumn(branch, column));
+  return columnRefsIn(tree)
+    .flatMap((node) => nodeAs(node, 'ColumnRef')?.fields ?? [])
+    .some((field) => !('String' in field) || field.String.sval === column);
 }
 
 /** @param final The same table, when the migration ends. */

@@ -164,9 +164,7 @@ export class UpsertRun {
     if (existing === 'skip' || duplicates.length === 0) return;
     const message = 'An earlier row has the same key. Merge the two, or pass skipDuplicates';
     const faults = duplicates.flatMap(({ draft }) =>
-      uniqueFaults({ fields: key.fields, message }).map((fault) =>
-        atRow(fault, draft.intent.index),
-      ),
+      uniqueFaults(key.fields, message).map((fault) => atRow(fault, draft.intent.index)),
     );
     throw new ValidationError(this.#model.table.model, faults);
   }
