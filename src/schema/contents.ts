@@ -3,7 +3,7 @@
 import { quoteName } from '../base/quote.js';
 import type { Connection } from '../db/connection/connection.js';
 import type { TextRow } from '../db/wire/exchange.js';
-import { firstUserOid, isOutsideExtensions, isUserSchema, jsonRows } from './sql.js';
+import { firstUserOid, isOutsideExtensions, isUserSchema, jsonRows, selectRows } from './sql.js';
 
 export interface StoredColumn {
   readonly name: string;
@@ -45,9 +45,7 @@ const selectRelations = `
 
 /** By name, and then the materialized views in the order in which they were made. */
 export async function readContents(connection: Connection): Promise<StoredRelation[]> {
-  const found: Omit<StoredRelation, 'rows'>[] = JSON.parse(
-    (await connection.value(`SELECT ${jsonRows(selectRelations)}`)) ?? '[]',
-  );
+  const found = await selectRows<Omit<StoredRelation, 'rows'>>(connection, selectRelations);
   // Rather than leave rows out, a policy makes the read fail.
   await connection.rows('SET LOCAL row_security = off');
   const relations: StoredRelation[] = [];
@@ -66,7 +64,8 @@ const databaseName =
   "CASE datname WHEN current_database() THEN 'this database' ELSE 'the database ' || datname END";
 
 const selectServerState = `
-  SELECT rolname::text, 'the role ' || rolname, (to_jsonb(r) - 'oid' - 'rolconfig')::text FROM pg_roles r WHERE oid >= ${firstUserOid}
+  SELECT rolname::text AS subject, 'the role ' || rolname AS label, (to_jsonb(r) - 'oid' - 'rolconfig')::text AS value
+  FROM pg_roles r WHERE oid >= ${firstUserOid}
   UNION ALL
   SELECT pg_get_userbyid(member), format('the membership of %s in %s', member::regrole, roleid::regrole), admin_option::text
   FROM pg_auth_members
@@ -87,11 +86,6 @@ export interface ServerFact {
   readonly value: string;
 }
 
-export async function readServerFacts(connection: Connection): Promise<ServerFact[]> {
-  const rows = await connection.rows(selectServerState);
-  return rows.map(([subject, label, value]) => ({
-    subject: subject ?? '',
-    label: label ?? '',
-    value: value ?? '',
-  }));
+export function readServerFacts(connection: Connection): Promise<ServerFact[]> {
+  return selectRows(connection, selectServerState);
 }

@@ -1,6 +1,6 @@
 // The names of objects by OID and column number, which a rename leaves as they are.
 import type { Connection } from '../db/connection/connection.js';
-import { firstUserOid, isOutsideExtensions, isUserSchema, jsonRows } from './sql.js';
+import { firstUserOid, isOutsideExtensions, isOwn, isUserSchema, selectRows } from './sql.js';
 
 export interface Identity {
   /** The same before and after a rename, and in a copy of the database. */
@@ -24,14 +24,12 @@ export interface Identity {
 
 export type Identities = ReadonlyMap<string, Identity>;
 
-const isOwn = (row: string) => `${row}.oid >= ${firstUserOid} AND ${isOutsideExtensions(row)}`;
-
 /** An object whose name is unique within its parent. */
 const simple = (kind: string, catalog: string, name: string, parent: string, condition = 'true') =>
   `SELECT x.oid::text, '${kind}', ${name}, (${parent})::text, (${parent})::text, NULL, NULL, false, false
    FROM ${catalog} x WHERE ${isOwn('x')} AND ${condition}`;
 
-const selectIdentities = jsonRows(`
+const selectIdentities = `
   SELECT oid::text AS id, 'SCHEMA' AS kind, nspname AS name, NULL::text AS parent, NULL::text AS namespace,
     NULL::text AS signature, NULL::text AS type, false AS inherited, false AS stored
   FROM pg_namespace WHERE ${isUserSchema}
@@ -76,14 +74,12 @@ const selectIdentities = jsonRows(`
     simple('COLLATION', 'pg_collation', 'collname', 'collnamespace'),
     simple('PUBLICATION', 'pg_publication', 'pubname', 'NULL'),
     simple('EVENT TRIGGER', 'pg_event_trigger', 'evtname', 'NULL'),
-  ].join(' UNION ALL ')}`);
+  ].join(' UNION ALL ')}`;
 
 const byCreation = new Intl.Collator('en', { numeric: true });
 
 export async function readIdentities(connection: Connection): Promise<Identities> {
-  const all: Identity[] = JSON.parse(
-    (await connection.value(`SELECT ${selectIdentities}`)) ?? '[]',
-  );
+  const all = await selectRows<Identity>(connection, selectIdentities);
   // In the order of their creation, so that the same up always gets the same down.
   all.sort((a, b) => byCreation.compare(a.id, b.id));
   const byId = new Map(all.map((each) => [each.id, each]));

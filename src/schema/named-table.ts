@@ -6,7 +6,7 @@ import { quoteName } from '../base/quote.js';
 import type { Connection } from '../db/connection/connection.js';
 import { readSchema } from './read.js';
 import type { CatalogTable, QualifiedName } from './schema.js';
-import { isUserSchema, tableKinds } from './sql.js';
+import { isUserSchema, selectRows, tableKinds } from './sql.js';
 
 export interface NamedTable extends CatalogTable {
   /** As a person would name it: without a schema that is on the search path. */
@@ -68,8 +68,8 @@ export interface ColumnSequence {
 }
 
 const sequences = `
-  SELECT pg_catalog.json_build_object('column', a.attname, 'oid', s.seqrelid::int8,
-    'quoted', s.seqrelid::pg_catalog.regclass, 'ascending', s.seqincrement > 0, 'min', s.seqmin::text, 'max', s.seqmax::text)
+  SELECT a.attname AS column, s.seqrelid::int8 AS oid, s.seqrelid::pg_catalog.regclass AS quoted,
+    s.seqincrement > 0 AS ascending, s.seqmin::text AS min, s.seqmax::text AS max
   FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_sequence s ON s.seqrelid = CASE WHEN a.attidentity <> ''
     THEN pg_catalog.pg_get_serial_sequence($1, a.attname)::pg_catalog.regclass
     ELSE (SELECT d.refobjid FROM pg_catalog.pg_attrdef f
@@ -80,10 +80,9 @@ const sequences = `
   WHERE a.attrelid = $1::text::pg_catalog.regclass AND NOT a.attisdropped`;
 
 /** The sequences that number a table's columns, whether or not the columns own them. */
-export async function readSequences(
+export function readSequences(
   connection: Connection,
   { schema, name }: QualifiedName,
 ): Promise<ColumnSequence[]> {
-  const rows = await connection.rows(sequences, [quoteName(schema, name)]);
-  return rows.map(([json]) => JSON.parse(json ?? ''));
+  return selectRows(connection, sequences, [quoteName(schema, name)]);
 }

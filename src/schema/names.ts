@@ -2,7 +2,7 @@
 import type { Connection } from '../db/connection/connection.js';
 import { type Node, typeOf } from '../sqltext/parser.js';
 import { qualified } from './schema.js';
-import { firstUserOid } from './sql.js';
+import { firstUserOid, selectRows } from './sql.js';
 
 export interface NamedObject {
   readonly kind: 'function' | 'sequence' | 'type' | 'attribute' | 'label';
@@ -31,7 +31,7 @@ const selectNames = `
     SELECT t.oid, typname, typnamespace, typrelid FROM pg_type t
     WHERE t.oid >= ${firstUserOid} AND typtype IN ('e', 'c') AND (tableoid, t.oid) NOT IN (SELECT * FROM parts)
   )
-  SELECT key, kind, nspname, name, owner, to_json(types), needs FROM (
+  SELECT key, kind, nspname AS schema, name, owner, types, needs AS "requiredArguments" FROM (
     SELECT 'f' || oid, 'function', pronamespace, proname, NULL,
       ARRAY(SELECT ${typeName('argument')} FROM unnest(proargtypes) argument), pronargs - pronargdefaults
     FROM pg_proc WHERE oid >= ${firstUserOid} AND (tableoid, oid) NOT IN (SELECT * FROM parts)
@@ -47,19 +47,9 @@ const selectNames = `
   WHERE n.oid IS NULL OR nspname !~ '^pg_'`;
 
 export async function readNames(connection: Connection): Promise<Names> {
-  const rows = await connection.rows(selectNames);
-  return new Map(
-    rows.map(([key, kind, schema = null, name, owner = null, types, requiredArguments]) => [
-      key ?? '',
-      {
-        kind: kind as NamedObject['kind'],
-        name: qualified(schema, name ?? ''),
-        owner,
-        types: JSON.parse(types ?? '[]'),
-        requiredArguments: Number(requiredArguments),
-      },
-    ]),
-  );
+  type Row = NamedObject & { key: string; schema: string | null };
+  const rows = await selectRows<Row>(connection, selectNames);
+  return new Map(rows.map((row) => [row.key, { ...row, name: qualified(row.schema, row.name) }]));
 }
 
 /** Whether a statement is of a kind that can drop, rename or retype any of them. */

@@ -63,31 +63,21 @@ async function readOnce(
   ) as [TableRow[], ColumnRow[], Owned<CatalogConstraint>[], TriggerRow[], PgType[], TypeRow[]];
   const types = new TypeTable(int8);
   types.add(pgTypes);
-  return {
-    tables: assembleTables(tables, { columns, constraints, triggers }, types),
-    types: assembleTypes(pgTypes, details, types),
-  };
-}
-
-function assembleTables(
-  tables: readonly TableRow[],
-  parts: { columns: ColumnRow[]; constraints: Owned<CatalogConstraint>[]; triggers: TriggerRow[] },
-  types: TypeTable,
-): CatalogTable[] {
   const byOwner = <T>(rows: Owned<T>[]) => groupBy(rows, ({ owner }) => owner);
-  const columns = byOwner(parts.columns);
-  const constraints = byOwner(parts.constraints);
-  const triggers = byOwner(parts.triggers);
-  return tables.map((table) => ({
+  const columnsOf = byOwner(columns);
+  const constraintsOf = byOwner(constraints);
+  const triggersOf = byOwner(triggers);
+  const assemble = (table: TableRow): CatalogTable => ({
     ...table,
-    beforeTriggers: triggers.get(table.oid) ?? [],
-    columns: (columns.get(table.oid) ?? []).map((column) =>
+    beforeTriggers: triggersOf.get(table.oid) ?? [],
+    columns: (columnsOf.get(table.oid) ?? []).map((column) =>
       Object.assign(column, { type: types.typeOf(column) }),
     ),
-    constraints: (constraints.get(table.oid) ?? []).sort(
+    constraints: (constraintsOf.get(table.oid) ?? []).sort(
       (a, b) => compareText(a.name, b.name) || compareText(a.kind, b.kind),
     ),
-  }));
+  });
+  return { tables: tables.map(assemble), types: assembleTypes(pgTypes, details, types) };
 }
 
 function assembleTypes(

@@ -1,4 +1,5 @@
-// Pieces of SQL that the catalog's readers share.
+// What the catalog's readers share.
+import type { Connection } from '../db/connection/connection.js';
 
 /** Whatever initdb makes has a lower OID, and the catalogs' indexes can skip all that. */
 export const firstUserOid = 16384;
@@ -22,6 +23,9 @@ export const extensionMembers = `SELECT classid, objid FROM pg_catalog.pg_depend
 export const isOutsideExtensions = (row: string): string =>
   `(${row}.tableoid, ${row}.oid) NOT IN (${extensionMembers})`;
 
+export const isOwn = (row: string): string =>
+  `${row}.oid >= ${firstUserOid} AND ${isOutsideExtensions(row)}`;
+
 /** A query's rows, as a JSON array of objects. */
 export const jsonRows = (query: string): string =>
   `array_to_json(ARRAY(SELECT found FROM (${query}) found))`;
@@ -38,3 +42,25 @@ export const printingSettings = `
   SET LOCAL search_path = pg_catalog; SET LOCAL jit = off; SET LOCAL TimeZone = 'UTC';
   SET LOCAL DateStyle = 'ISO, MDY'; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 1;
   SET LOCAL bytea_output = hex; SET LOCAL standard_conforming_strings = on; SET LOCAL quote_all_identifiers = off`;
+
+/** The rows of a query, as objects keyed by column name. JSON keeps booleans and arrays typed. */
+export async function selectRows<Row>(
+  connection: Connection,
+  query: string,
+  values?: string[],
+): Promise<Row[]> {
+  const json = await connection.value(
+    `SELECT pg_catalog.json_agg(found) FROM (${query}) found`,
+    values,
+  );
+  return JSON.parse(json ?? '[]');
+}
+
+/** The right side of `= ANY`, for a parameter that holds a JSON array of names. It can use an index. */
+export function anyName(parameter: string): string {
+  return `ANY (ARRAY(SELECT pg_catalog.json_array_elements_text(${parameter}))::pg_catalog.name[])`;
+}
+
+/** Every table, index, view and sequence as `c`, with its schema as `n`. */
+export const relations =
+  'pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace';

@@ -1,6 +1,6 @@
 // SQL for the parts of a schema that the planner does not know. It runs under `printingSettings`.
 import type { Connection } from '../db/connection/connection.js';
-import { firstUserOid, isOutsideExtensions, isUserSchema, jsonRows } from './sql.js';
+import { firstUserOid, isOwn, isUserSchema, selectRows } from './sql.js';
 
 export interface Supplement {
   readonly schema: string | null;
@@ -9,7 +9,6 @@ export interface Supplement {
   readonly sql: string;
 }
 
-const isOwn = (row: string) => `${row}.oid >= ${firstUserOid} AND ${isOutsideExtensions(row)}`;
 const identity = (catalog: string, oid: string) =>
   `(pg_identify_object('${catalog}'::regclass, ${oid}, 0)).identity`;
 const option = (name: string, value: string) => `'${name} = ' || ${value}`;
@@ -86,7 +85,7 @@ const late = [
 ];
 
 const selectStatements = `
-  SELECT nspname, rank < ${early.length}, sql FROM (
+  SELECT nspname AS schema, rank < ${early.length} AS early, sql FROM (
     ${[...early, ...late].map((query, rank) => `SELECT ${rank}, * FROM (${query}) found`).join(' UNION ALL ')}
   ) objects (rank, namespace, statements) LEFT JOIN pg_namespace n ON n.oid = namespace,
     unnest(array_remove(statements, NULL)) WITH ORDINALITY AS statement (sql, place)
@@ -94,13 +93,8 @@ const selectStatements = `
   ORDER BY rank, array_to_string(statements, ';') COLLATE "C", place`;
 
 /** In an order that depends only on their text. */
-export async function readSupplement(connection: Connection): Promise<Supplement[]> {
-  const rows = await connection.rows(selectStatements);
-  return rows.map(([schema = null, early, sql]) => ({
-    schema,
-    early: early === 't',
-    sql: sql ?? '',
-  }));
+export function readSupplement(connection: Connection): Promise<Supplement[]> {
+  return selectRows(connection, selectStatements);
 }
 
 /** An index that a partition has from its parent. The server names it, unless it was attached or renamed. */
@@ -111,16 +105,11 @@ export interface PartitionIndex {
   readonly place: string;
 }
 
-export async function readPartitionIndexes(connection: Connection): Promise<PartitionIndex[]> {
-  const rows = await connection.rows(`
-    SELECT nspname, relname, (indrelid::regclass || ' ' || pg_partition_root(x.oid)) COLLATE "C"
+export function readPartitionIndexes(connection: Connection): Promise<PartitionIndex[]> {
+  const query = `SELECT nspname AS schema, relname AS name, (indrelid::regclass || ' ' || pg_partition_root(x.oid)) COLLATE "C" AS place
     FROM pg_class x JOIN pg_index ON indexrelid = x.oid JOIN pg_namespace n ON n.oid = relnamespace
-    WHERE relispartition ORDER BY 3`);
-  return rows.map(([schema, name, place]) => ({
-    schema: schema ?? '',
-    name: name ?? '',
-    place: place ?? '',
-  }));
+    WHERE relispartition ORDER BY place`;
+  return selectRows(connection, query);
 }
 
 /** The names of functions, types and tables that mean one of pg_catalog's unless they are qualified. */
@@ -134,11 +123,11 @@ export async function readShadowedNames(connection: Connection): Promise<string[
 }
 
 /** The generated columns that are not stored, from PostgreSQL 18 on. */
-export async function readVirtualColumns(
+export function readVirtualColumns(
   connection: Connection,
 ): Promise<{ schema: string; table: string; name: string }[]> {
   const query = `SELECT nspname AS schema, relname AS table, attname AS name
     FROM pg_attribute JOIN pg_class c ON c.oid = attrelid JOIN pg_namespace n ON n.oid = relnamespace
     WHERE attrelid >= ${firstUserOid} AND attgenerated = 'v'`;
-  return JSON.parse((await connection.value(`SELECT ${jsonRows(query)}`)) ?? '[]');
+  return selectRows(connection, query);
 }

@@ -1,5 +1,5 @@
 import type { Connection } from '../../db/connection/connection.js';
-import { relations, selectRows } from './select.js';
+import { relations, selectRows } from '../sql.js';
 
 export interface FoundIndex {
   readonly oid: string;

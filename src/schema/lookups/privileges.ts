@@ -1,6 +1,6 @@
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { selectRows } from './select.js';
+import { selectRows } from '../sql.js';
 
 /** Each privilege `g` besides SELECT that a role other than the owner has on the table `c`. */
 export const writeGrants = `

@@ -1,6 +1,6 @@
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { anyName, relations, selectRows } from './select.js';
+import { anyName, relations, selectRows } from '../sql.js';
 
 export async function listSchemas(connection: Connection): Promise<string[]> {
   const rows = await connection.rows('SELECT nspname FROM pg_catalog.pg_namespace');

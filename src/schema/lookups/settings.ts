@@ -1,6 +1,6 @@
 // What ALTER DATABASE and ALTER ROLE have stored, and where a session's settings came from.
 import type { Connection } from '../../db/connection/connection.js';
-import { selectRows } from './select.js';
+import { selectRows } from '../sql.js';
 
 const thisDatabase =
   '(SELECT oid FROM pg_catalog.pg_database WHERE datname = pg_catalog.current_database())';

@@ -5,8 +5,7 @@ import type { Connection } from '../../db/connection/connection.js';
 import { readSchema } from '../read.js';
 import { type CatalogTable, type CatalogType, keyOf, type QualifiedName } from '../schema.js';
 import { withRollback } from '../snapshot/snapshot.js';
-import { firstUserOid, isOutsideExtensions, isUserSchema } from '../sql.js';
-import { selectRows } from './select.js';
+import { firstUserOid, isOutsideExtensions, isUserSchema, selectRows } from '../sql.js';
 
 interface InsertFacts {
   readonly oid: number;

@@ -1,6 +1,6 @@
 import { quoteName } from '../../base/quote.js';
 import type { Connection } from '../../db/connection/connection.js';
-import { anyName, relations, selectRows } from './select.js';
+import { anyName, relations, selectRows } from '../sql.js';
 
 /** A table, and what the current user may do with it. */
 interface FoundTable {

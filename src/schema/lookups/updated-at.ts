@@ -1,6 +1,6 @@
 // Which tables have an `updated_at` column, and the trigger that keeps it current.
 import type { Connection } from '../../db/connection/connection.js';
-import { relations, selectRows } from './select.js';
+import { relations, selectRows } from '../sql.js';
 
 export const functionName = 'update_modified_column';
 export const triggerName = 'trg_update_modified_column';
