@@ -29,15 +29,8 @@ export async function openContext(
   const notify = (message: string) => emit({ type: 'notice', message });
   const warn = (message: string) => emit({ type: 'warning', message });
   if (options.url === undefined) for (const message of environment.warnings) warn(message);
-  const {
-    target,
-    description: database,
-    embedded,
-    files,
-  } = await locateDatabase(project, environment, {
-    url: options.url,
-    notify,
-  });
+  const location = await locateDatabase(project, environment, { url: options.url, notify });
+  const { target, database, embedded, files } = location;
   emit({
     type: 'connected',
     environment: environment.name,

@@ -109,10 +109,8 @@ function declaredDecoder(start: Buffer, source: CsvSource): TextDecoder | undefi
 
 /** Whether a block has valid non-ASCII UTF-8. `blocksOf` makes sure that there is enough to tell. */
 function startsUtf8(block: Buffer): boolean {
-  return orElse(
-    () => /[^\0-\x7f]/.test(strictDecoder('utf-8').decode(block, { stream: true })),
-    false,
-  );
+  const text = orElse(() => strictDecoder('utf-8').decode(block, { stream: true }), '');
+  return /[^\0-\x7f]/.test(text);
 }
 
 function guessNotice(text: string, { label, setting }: CsvSource): string {

@@ -2,8 +2,7 @@ import { PoiError } from '../base/errors.js';
 import { compareText } from '../base/words.js';
 import { compareDecimals } from '../values/decimal.js';
 import { toDecimal } from './decimal.js';
-import { microsecondsOf } from './intervals.js';
-import { numeral, textKindOf } from './text-kind.js';
+import { microsecondsOf, numeral, textKindOf } from './text-kind.js';
 
 /** Compares the values at two positions of a column. */
 type Comparator = (a: number, b: number) => number;

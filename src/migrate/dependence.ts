@@ -3,7 +3,7 @@
 
 import { escapeRegExp } from '../base/quote.js';
 import { kindOf } from '../sqltext/classify.js';
-import { itemsIn, type Node, namesIn } from '../sqltext/parser.js';
+import { itemsIn, type Node, namesIn, nodeAs } from '../sqltext/parser.js';
 import type { Inspection } from './run/inspect.js';
 
 /** A script concerns a subject if it matches all of its patterns. So every script concerns an empty one. */
@@ -34,13 +34,8 @@ function subjectsIn(node: Node): Subject[] {
   if ('AlterTableStmt' in node) {
     const { relation, cmds = [] } = node.AlterTableStmt;
     return cmds.flatMap((each) => {
-      const {
-        subtype = '',
-        name,
-        def,
-        behavior,
-      } = 'AlterTableCmd' in each ? each.AlterTableCmd : {};
-      const part = def && 'ColumnDef' in def ? def.ColumnDef.colname : name;
+      const { subtype = '', name, def, behavior } = nodeAs(each, 'AlterTableCmd') ?? {};
+      const part = nodeAs(def, 'ColumnDef')?.colname ?? name;
       const isOfPart = /Column|NotNull|DropConstraint/.test(subtype) && behavior !== 'DROP_CASCADE';
       return isOfPart ? partOf(relation?.relname, part) : [named(relation?.relname)];
     });

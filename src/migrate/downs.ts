@@ -76,7 +76,7 @@ interface NewDown {
 
 /** Writes a down, whole or not at all, over any that is there. Returns its file. */
 export function saveDown(folder: Folder, migration: Migration, down: NewDown): string {
-  const { markers } = formats[migration.layout];
+  const { markers, downFile, settingsFile } = formats[migration.layout];
   const reason = whyNoPlaceForDown(migration);
   if (reason) throw new PoiError('usage', `${labelOf(migration)} gets no down: ${reason}.`);
   const nameOf = ({ file }: MigrationScript) => file.slice(folder.file.length + 1);
@@ -86,7 +86,6 @@ export function saveDown(folder: Folder, migration: Migration, down: NewDown): s
     return migration.up.file;
   }
 
-  const { downFile, settingsFile } = formats[migration.layout];
   const name = migration.down ? nameOf(migration.down) : (downFile?.(migration.entry) ?? '');
   const path = join(folder.path, name);
   const { noTransactionMark } = formats[folder.layout ?? migration.layout];

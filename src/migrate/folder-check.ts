@@ -38,15 +38,12 @@ export function folderError(
 
 /** Subfolders count, since the migrations may be one level too deep. */
 function findMeantToRun(folder: string, depth = 3): string | undefined {
-  for (const name of namesIn(folder)) {
+  // It may be a file, or a folder that is closed to this user, such as lost+found.
+  const names = orElse(() => readdirSync(folder), []);
+  for (const name of names.filter((each) => !each.startsWith('.'))) {
     if (meantToRun.test(name)) return name;
     const inner = depth > 1 ? findMeantToRun(join(folder, name), depth - 1) : undefined;
     if (inner !== undefined) return `${name}/${inner}`;
   }
   return undefined;
-}
-
-function namesIn(folder: string): string[] {
-  // It is a file, or a folder that is closed to this user, such as lost+found.
-  return orElse(() => readdirSync(folder).filter((name) => !name.startsWith('.')), []);
 }

@@ -42,7 +42,7 @@ function matchAll<T extends MigrationName>(pattern: string, candidates: readonly
   const wanted = pattern.trim().replace(/^(?:.*\/)?([^/]+?)(?:\.up|\.down)?\.sql$/, '$1');
   const squeeze = (text: string) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
   const letters = squeeze(wanted);
-  const expression = asExpression(wanted);
+  const expression = orElse(() => new RegExp(wanted.replace(/^\/(.+)\/i?$/, '$1'), 'i'), undefined);
   // A regular expression that matches nothing must not go on to match loosely.
   const loose = letters !== '' && !/[\\^$*+?()[\]{}|]/.test(wanted);
   const tiers: ((migration: T) => boolean)[] = [
@@ -66,10 +66,6 @@ function matchAll<T extends MigrationName>(pattern: string, candidates: readonly
       ? `The nearest are:${nearest.map(({ item }) => `\n  ${labelOf(item)}`).join('')}`
       : 'There are none yet.';
   throw new PoiError('migration_not_found', `No migration matches "${pattern}". ${advice}`);
-}
-
-function asExpression(pattern: string): RegExp | undefined {
-  return orElse(() => new RegExp(pattern.replace(/^\/(.+)\/i?$/, '$1'), 'i'), undefined);
 }
 
 function isSubsequence(letters: string, text: string): boolean {

@@ -143,11 +143,11 @@ export function reportAnomalies(
   pending: readonly TrackedMigration[],
   { emit, environment }: CommandContext,
 ): void {
+  const warn = (message: string) => emit({ type: 'warning', message });
   if (!folder.exists)
-    emit({
-      type: 'warning',
-      message: `There is no folder ${folder.path}. Write a migration with \`poi migrate new\`, or set "migrations" in poi.config.json.`,
-    });
+    warn(
+      `There is no folder ${folder.path}. Write a migration with \`poi migrate new\`, or set "migrations" in poi.config.json.`,
+    );
   const leftovers = new Set(leftoversOf({ migrations: all }));
   for (const each of all.filter(({ state }) => state === 'missing')) {
     const advice = environment.production
@@ -155,10 +155,7 @@ export function reportAnomalies(
       : leftovers.has(each)
         ? "Restore it; or, if it is another branch's, undo it with `poi migrate sync`."
         : 'It counts as deleted on purpose, so `poi migrate sync` leaves it.';
-    emit({
-      type: 'warning',
-      message: `${labelOf(each)} is applied, but its file is missing. ${advice}`,
-    });
+    warn(`${labelOf(each)} is applied, but its file is missing. ${advice}`);
   }
   const newest = all.findLastIndex(({ row }) => row && !isRepeatable(row.version));
   const late = new Set(all.slice(0, Math.max(0, newest)));

@@ -4,8 +4,8 @@ import type { Project } from './project.js';
 
 interface Location {
   readonly target: Target;
-  /** Safe to print. */
-  readonly description: string;
+  /** In words that are safe to print. */
+  readonly database: string;
   readonly embedded: boolean;
   /** The files that chose it, such as `.env.test`. */
   readonly files: readonly string[];
@@ -19,14 +19,10 @@ export async function locateDatabase(
 ): Promise<Location> {
   const configured = configuredDatabase(project, environment, options.url);
   if (configured)
-    return { ...configured, description: describeTarget(configured.target), embedded: false };
+    return { ...configured, database: describeTarget(configured.target), embedded: false };
 
   const { openEmbedded } = await import('./embedded/server.js');
   const { target } = await openEmbedded(project.root, environment.name, options.notify);
-  return {
-    target,
-    description: `${target.database} on the embedded server`,
-    embedded: true,
-    files: [],
-  };
+  const database = `${target.database} on the embedded server`;
+  return { target, database, embedded: true, files: [] };
 }

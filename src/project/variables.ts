@@ -83,13 +83,10 @@ function filesFor(root: string, { name, local }: MergeOptions): (EnvFile & { rea
 
 /** Vite ranks `.env.NAME` above `.env.local`. Next.js and Bun rank it below. */
 function usesVite(root: string): boolean {
-  try {
-    const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8').trim());
-    const { vite, next } = { ...manifest.dependencies, ...manifest.devDependencies };
-    return vite !== undefined && next === undefined;
-  } catch {
-    return false;
-  }
+  const path = join(root, 'package.json');
+  const manifest = orElse(() => JSON.parse(readFileSync(path, 'utf8').trim()), undefined);
+  const { vite, next } = { ...manifest?.dependencies, ...manifest?.devDependencies };
+  return vite !== undefined && next === undefined;
 }
 
 function couldHaveSet(file: EnvFile, name: string, value: string | undefined): boolean {

@@ -3,6 +3,7 @@
 import { type FSWatcher, readdirSync, type Stats, statSync, watch } from 'node:fs';
 import { dirname, sep } from 'node:path';
 import { onAbort } from '../base/abort.js';
+import { orElse } from '../base/errors.js';
 import { pause } from '../base/interrupt.js';
 
 /** In milliseconds. */
@@ -45,14 +46,10 @@ export class Scan {
   }
 
   watch(listener: () => void): FSWatcher[] {
-    return this.#folders.flatMap((folder) => {
-      try {
-        return watch(folder, listener).on('error', listener);
-      } catch {
-        // It is gone, or the system has no watches left. Polling remains.
-        return [];
-      }
-    });
+    // A folder may be gone, or the system have no watches left. Polling remains.
+    return this.#folders.flatMap(
+      (folder) => orElse(() => watch(folder, listener).on('error', listener), undefined) ?? [],
+    );
   }
 
   #add(path: string, depth: number): void {

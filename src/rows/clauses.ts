@@ -65,10 +65,6 @@ export function withCalled(
   return all.filter(({ constants }, index) => index < clauses.length || constants.length > 0);
 }
 
-export function namesUsedBy(sql: string): string[] {
-  return [...new Set(clausesOf(sql).flatMap(({ names }) => names))];
-}
-
 /** Puts an expression in the place of each name that `expressions` has. */
 export function inline(sql: string, expressions: ReadonlyMap<string, string>): string {
   return sql.replace(tokens, (token) => expressions.get(nameIn(token) ?? '') ?? token);

@@ -1,4 +1,6 @@
 // Makes up text that a regular expression is likely to match.
+
+import { orElse } from '../base/errors.js';
 import { cycle, type Random } from './random.js';
 
 const alphabet = [
@@ -60,17 +62,11 @@ export function textMatching(pattern: string, random: Random): string {
 /** Small letters and digits, if the class has any, since other checks are likeliest to take those. */
 function charactersIn(characterClass: string): string[] {
   const source = characterClass.replace(/\[:(\w+):\]/g, (_, name) => posixClasses[name] ?? '!-~');
-  try {
-    const matcher = new RegExp(source);
-    const all = alphabet.filter((character) => matcher.test(character));
-    const plain = all.filter((character) => /[a-z\d]/.test(character));
-    return plain.some((character) => character >= 'a')
-      ? plain
-      : all.length > 0
-        ? all
-        : [source.charAt(1)];
-  } catch {
-    // PostgreSQL has syntax that JavaScript lacks.
-    return [];
-  }
+  // PostgreSQL has syntax that JavaScript lacks.
+  const matcher = orElse(() => new RegExp(source), undefined);
+  if (!matcher) return [];
+  const all = alphabet.filter((character) => matcher.test(character));
+  const plain = all.filter((character) => /[a-z\d]/.test(character));
+  if (plain.some((character) => character >= 'a')) return plain;
+  return all.length > 0 ? all : [source.charAt(1)];
 }

@@ -44,16 +44,15 @@ export const tableSql = ({ schema, name }: GraphTable): string => quoteName(sche
 
 export class RowPlanner {
   readonly #connection: Connection;
-  readonly #tables: TableGraph['tables'];
+  readonly #graph: TableGraph;
   readonly #byOid: ReadonlyMap<number, GraphTable>;
   readonly #domainClauses: ReadonlyMap<string, readonly Clause[]>;
-  readonly #functions: TableGraph['functions'];
   readonly #inserted = new Map<GraphTable, Cells[]>();
 
-  constructor(connection: Connection, { tables, types, functions }: TableGraph) {
-    this.#functions = functions;
+  constructor(connection: Connection, graph: TableGraph) {
+    const { tables, types, functions } = graph;
     this.#connection = connection;
-    this.#tables = tables;
+    this.#graph = graph;
     this.#byOid = new Map(Array.from(tables.values(), (table) => [table.oid, table]));
     this.#domainClauses = new Map(
       types.map(({ type, checks }) => [
@@ -76,7 +75,7 @@ export class RowPlanner {
   }
 
   parentOf({ parent }: ParentKey): GraphTable {
-    return assertDefined(this.#tables.get(parent));
+    return assertDefined(this.#graph.tables.get(parent));
   }
 
   /** Adds a row with the `given` values to the attempt, and any parents that it lacks. */
@@ -243,7 +242,7 @@ export class RowPlanner {
     const defaults =
       failures > 0 ? clausesOf(column.default ?? '').filter(({ calls }) => calls.length === 0) : [];
     return [
-      ...withCalled(own, this.#functions),
+      ...withCalled(own, this.#graph.functions),
       ...defaults.filter(({ constants }) => constants.length > 0),
     ];
   }

@@ -3,7 +3,7 @@ import { memoize } from '../base/collections.js';
 import type { GraphTable } from '../schema/lookups/table-graph.js';
 import { type CatalogColumn, generationExpression, keyOf } from '../schema/schema.js';
 import { domainForbidsNull } from '../values/sql-type.js';
-import { clausesOf, inline, namesUsedBy } from './clauses.js';
+import { clausesOf, inline } from './clauses.js';
 import type { RowCondition } from './solve.js';
 
 export interface ParentKey {
@@ -25,7 +25,7 @@ export const rulesOf = memoize((table: GraphTable) => {
   }
   const asCondition = (text: string): RowCondition => {
     const sql = inline(text, generated);
-    const used = namesUsedBy(sql);
+    const used = clausesOf(sql).flatMap(({ names }) => names);
     return { sql, columns: columns.map(({ name }) => name).filter((name) => used.includes(name)) };
   };
 

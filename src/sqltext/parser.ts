@@ -37,10 +37,8 @@ export function loadParser(): Promise<Parser> {
         },
         tokens(sql) {
           // The scanner fails on a token with a control character in it, so those become spaces.
-          return orElse(
-            () => scanSync(sql.replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, ' ')).tokens,
-            undefined,
-          );
+          const scannable = sql.replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, ' ');
+          return orElse(() => scanSync(scannable).tokens, undefined);
         },
       };
     },

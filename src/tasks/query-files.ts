@@ -143,14 +143,12 @@ function serverError(
     const name = numbered.names[Number(number) - 1];
     return name ? `:${name}` : written;
   });
-  const untyped = /^42P(08|18)$/.test(sqlState);
+  const nextStep = /^42P(08|18)$/.test(sqlState)
+    ? 'Give it a type where it first appears, as in :name::text.'
+    : hint && `Hint: ${hint}`;
   return new QueryFileError(
     `${redact(named.split('\n', 1).join(''))} (${sqlState})`,
-    untyped
-      ? 'Give it a type where it first appears, as in :name::text.'
-      : hint
-        ? `Hint: ${hint}`
-        : '',
+    nextStep ?? '',
     position ? numbered.originalIndex(indexOfCharacter(numbered.text, position - 1)) : undefined,
   );
 }

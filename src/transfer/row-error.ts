@@ -30,7 +30,11 @@ export async function explainRowError(error: DatabaseError, attempt: Attempt): P
   const { table, file, matches } = attempt;
   const copy = copyContext(error, table);
   const blamesRow = rowFaults.test(error.sqlState) || (copy && valueFaults.test(error.sqlState));
-  if (!blamesRow) return withHint(error);
+  if (!blamesRow) {
+    // Such as what to do about a view, or about row-level security.
+    if (error.hint) error.message += `\nHint: ${error.hint}`;
+    return error;
+  }
 
   const names = await columnsBlamed(error, attempt, copy?.rest ?? '');
   const blamed = names.flatMap((name) => matches.filter(({ column }) => column.name === name));
@@ -50,12 +54,6 @@ export async function explainRowError(error: DatabaseError, attempt: Attempt): P
     [...causeOf(error), adviceOn(error, only, attempt)].join('\n'),
     { cause: error },
   );
-}
-
-/** Appends the server's hint, such as what to do about a view or about row-level security. */
-function withHint(error: DatabaseError): DatabaseError {
-  if (error.hint) error.message += `\nHint: ${error.hint}`;
-  return error;
 }
 
 /** `COPY users, line 3, column age: "x"`, in whatever language the server speaks. */

@@ -2,6 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { orElse } from '../base/errors.js';
 import { discard, isRunning } from '../project/write-file.js';
 
 /**
@@ -29,12 +30,10 @@ export async function withTemporaryFile<T>(
 }
 
 function removeAbandoned(folder: string, prefix: string): void {
-  try {
-    for (const name of readdirSync(folder).filter((each) => each.startsWith(prefix))) {
-      const writer = /^(\d+)-[\da-f-]{36}\.tmp$/.exec(name.slice(prefix.length))?.[1];
-      if (writer && !isRunning(Number(writer))) discard(join(folder, name));
-    }
-  } catch {
-    // A folder can be writable without being readable.
+  // A folder can be writable without being readable.
+  const names = orElse(() => readdirSync(folder), []);
+  for (const name of names.filter((each) => each.startsWith(prefix))) {
+    const writer = /^(\d+)-[\da-f-]{36}\.tmp$/.exec(name.slice(prefix.length))?.[1];
+    if (writer && !isRunning(Number(writer))) discard(join(folder, name));
   }
 }

@@ -13,6 +13,8 @@ export function renderCsv({ name, file, format, fields }: CsvPlan, printer: Type
     type,
     nullable: nullable || undefined,
   }));
+  const hasFormat = Object.keys(format).length > 0;
+  const descriptor = { file, format: hasFormat ? format : undefined, fields: described };
   return template({
     name,
     reader: readerNameOf(name),
@@ -22,12 +24,6 @@ export function renderCsv({ name, file, format, fields }: CsvPlan, printer: Type
       type: printer.type(field.type),
       nullable: field.nullable,
     })),
-    descriptor: literal(
-      new Map<string, unknown>([
-        ['file', file],
-        ['format', Object.keys(format).length > 0 ? format : undefined],
-        ['fields', described],
-      ]),
-    ),
+    descriptor: literal(new Map(Object.entries(descriptor))),
   });
 }

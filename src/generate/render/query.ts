@@ -29,6 +29,13 @@ export function renderQuery(
     nullable: field.nullable || undefined,
     codec: field.codec && new Code(printer.codec(field)),
   });
+  const descriptor = {
+    name: source.name,
+    sql: new Code(multiline(source.sql)),
+    parameters: given.length > 0 ? parameters.map(describe) : undefined,
+    columns:
+      row.length > 0 ? new Map(columns.map((field) => [field.key, describe(field)])) : undefined,
+  };
   printer.imports.poiValue('defineQuery');
   return template({
     name: source.name,
@@ -37,19 +44,7 @@ export function renderQuery(
     parameters: given.length > 0 && interfaces[0].name,
     result: writes ? 'TypedWrite' : 'TypedRead',
     row: row.length > 0 ? interfaces[1].name : 'never',
-    descriptor: literal(
-      new Map<string, unknown>([
-        ['name', source.name],
-        ['sql', new Code(multiline(source.sql))],
-        ['parameters', given.length > 0 ? parameters.map(describe) : undefined],
-        [
-          'columns',
-          row.length > 0
-            ? new Map(columns.map((field) => [field.key, describe(field)]))
-            : undefined,
-        ],
-      ]),
-    ),
+    descriptor: literal(new Map(Object.entries(descriptor))),
   });
 }
 

@@ -9,7 +9,7 @@ import { dbmate, readDbmateFile } from './dbmate.js';
 import { diesel } from './diesel.js';
 import { drizzle } from './drizzle.js';
 import { flyway } from './flyway.js';
-import type { Format, ParsedEntry, Part } from './format.js';
+import type { Format, Part } from './format.js';
 import { golangMigrate } from './golang-migrate.js';
 import { goose } from './goose.js';
 import { graphileMigrate } from './graphile-migrate.js';
@@ -62,13 +62,7 @@ const readRecognized = memoize(
     null,
 );
 
-interface Reader {
-  readonly layout: Layout | undefined;
-  readonly listing: Listing;
-  read(entry: Entry): ParsedEntry | undefined;
-}
-
-export function readerOf(top: Listing, named: Layout | undefined): Reader {
+export function readerOf(top: Listing, named: Layout | undefined) {
   const layout = named ?? detectLayout(top);
   const format = layout && formats[layout];
   const listing = { ...top, entries: format?.entries?.(top) ?? top.entries };

@@ -1,3 +1,4 @@
+import type { MigrationRun } from '../../context/events.js';
 import type { Guard } from './guard.js';
 import type { Inspection } from './inspect.js';
 import { sendStatements } from './send.js';
@@ -5,6 +6,7 @@ import type { MigrationSession } from './session.js';
 
 /** One direction of one migration, ready to run. */
 export interface Job {
+  readonly migration: Pick<MigrationRun, 'version' | 'name' | 'direction'>;
   readonly inspection: Inspection;
   readonly lockTimeout: number;
   readonly guard: Guard;

@@ -106,6 +106,7 @@ export async function runOn(
           })
         : history.deleteSql(recorded.get(identityOf(version)) ?? version);
     const job: Job = {
+      migration: { version, name, direction },
       inspection,
       lockTimeout: inspection.lockTimeout ?? project.config.lockTimeout,
       guard: { history, sentinel: recorded.values().next().value },
@@ -113,10 +114,7 @@ export async function runOn(
     };
     const resumed = index === 0 ? state.progress : undefined;
     const stepwise: Stepwise | false | undefined =
-      (inspection.stepwise || resumed) &&
-      new Stepwise(session, job, resumed ?? { version, name, direction, done: 0, digest: '' }, {
-        stored: resumed !== undefined,
-      });
+      (inspection.stepwise || resumed) && new Stepwise(session, job, resumed);
 
     let started = false;
     try {
@@ -143,13 +141,7 @@ export async function runOn(
 
     if (direction === 'up') recorded.set(identityOf(version), version);
     else recorded.delete(identityOf(version));
-    const run = {
-      version,
-      name,
-      direction,
-      file,
-      durationMs: Math.round(performance.now() - began),
-    };
+    const run = { ...job.migration, file, durationMs: Math.round(performance.now() - began) };
     completed.push(run);
     emit({ type: 'finished', ...run });
   }

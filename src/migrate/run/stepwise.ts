@@ -30,19 +30,14 @@ export class Stepwise {
   #progress: Progress;
   #stored: boolean;
 
-  /** @param progress As it was stored, if `stored`; otherwise with no step done. */
-  constructor(
-    session: MigrationSession,
-    job: Job,
-    progress: Progress,
-    { stored }: { stored: boolean },
-  ) {
+  /** @param stored How far an earlier run got. */
+  constructor(session: MigrationSession, job: Job, stored: Progress | undefined) {
     this.#session = session;
     this.#job = job;
     this.#table = new ProgressTable(job.guard.history.name);
     this.#reader = new StatementReader(job.inspection);
-    this.#progress = progress;
-    this.#stored = stored;
+    this.#progress = stored ?? { ...job.migration, done: 0, digest: '' };
+    this.#stored = stored !== undefined;
   }
 
   /** The state that a failure has left, for the error message. */

@@ -1,6 +1,6 @@
 // The down script that is kept with each record, for when the files have changed or gone.
 
-import { PoiError } from '../../base/errors.js';
+import { orElse, PoiError } from '../../base/errors.js';
 import { redact } from '../../base/redact.js';
 import { checksumOf } from '../files/checksum.js';
 import { stampedUp } from '../files/down-text.js';
@@ -93,12 +93,8 @@ export async function readStoredDown(
 }
 
 function parseContent(json: string): Content | undefined {
-  try {
-    const { sql, noTransaction, irreversible, omitted } = JSON.parse(json);
-    if (typeof sql === 'string') return { sql, noTransaction: noTransaction === true };
-    if (typeof irreversible === 'string') return { irreversible };
-    return Object.hasOwn(omissions, omitted) ? { omitted } : undefined;
-  } catch {
-    return undefined;
-  }
+  const { sql, noTransaction, irreversible, omitted } = orElse(() => JSON.parse(json), null) ?? {};
+  if (typeof sql === 'string') return { sql, noTransaction: noTransaction === true };
+  if (typeof irreversible === 'string') return { irreversible };
+  return Object.keys(omissions).includes(omitted) ? { omitted } : undefined;
 }

@@ -10,6 +10,7 @@ import {
   tablesWithUpdatedAt,
   triggerName,
 } from '../../schema/lookups/updated-at.js';
+import { qualified } from '../../schema/schema.js';
 import { type Node, namesIn, nodeAs, relationName } from '../../sqltext/parser.js';
 import type { SqlStatement } from '../../sqltext/split.js';
 
@@ -128,7 +129,7 @@ export class UpdatedAtTriggers {
   }
 
   async #add(table: LockedTable): Promise<void> {
-    const shown = shownName(table);
+    const shown = qualified(table.schema, table.name);
     if (!/updated_at/i.test((await this.ensureFunction(table)).source)) {
       this.#messages.push(
         `${shown} gets no trigger: this database's own ${functionName}() does not set updated_at.`,
@@ -151,7 +152,7 @@ export class UpdatedAtTriggers {
     );
     this.#pending.set(table.oid, false);
     this.#messages.push(
-      `Removed the trigger ${triggerName} from ${shownName(table)}, which no longer has updated_at.`,
+      `Removed the trigger ${triggerName} from ${qualified(table.schema, table.name)}, which no longer has updated_at.`,
     );
   }
 
@@ -172,8 +173,4 @@ export class UpdatedAtTriggers {
   #source(table?: LockedTable): Promise<string | undefined> {
     return functionSource(this.#connection, this.#functionFor(table));
   }
-}
-
-function shownName({ schema, name }: LockedTable): string {
-  return schema === 'public' ? name : `${schema}.${name}`;
 }

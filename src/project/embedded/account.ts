@@ -1,7 +1,8 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, type SpawnOptions } from 'node:child_process';
 import { chmodSync, lchownSync, lstatSync, mkdirSync, readdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { orElse } from '../../base/errors.js';
 import { EmbeddedFailure, EmbeddedUnavailable } from './failure.js';
 
 /** Who PostgreSQL runs as, and who may connect to it. */
@@ -18,7 +19,12 @@ export function serverAccount(): Account {
   if (process.platform === 'win32') {
     throw new EmbeddedUnavailable('the embedded server needs Linux, macOS or WSL');
   }
-  const { uid, gid, username: owner } = currentUser();
+  const user = orElse(() => userInfo(), undefined);
+  if (!user)
+    throw new EmbeddedUnavailable(
+      `PostgreSQL can't run under the user id ${process.getuid?.()}, which has no account`,
+    );
+  const { uid, gid, username: owner } = user;
   if (uid !== 0) return { uid, gid, owner, runsAsNobody: false };
   if (process.platform !== 'linux')
     throw new EmbeddedUnavailable('only Linux can run the embedded server for root');
@@ -28,16 +34,6 @@ export function serverAccount(): Account {
   } catch {
     throw new EmbeddedUnavailable(
       'PostgreSQL refuses to run as root, and there is no account "nobody"',
-    );
-  }
-}
-
-function currentUser() {
-  try {
-    return userInfo();
-  } catch {
-    throw new EmbeddedUnavailable(
-      `PostgreSQL can't run under the user id ${process.getuid?.()}, which has no account`,
     );
   }
 }
@@ -70,4 +66,29 @@ export function privateFolder(parent: string, account: Account): string {
   }
   chmodSync(folder, account.runsAsNobody ? 0o711 : 0o700);
   return folder;
+}
+
+export interface Launch {
+  /** The data folder, as the program has to name it. */
+  readonly path: string;
+  readonly options: SpawnOptions;
+}
+
+/**
+ * How to run a PostgreSQL program on a data folder.
+ *
+ * The account `nobody` may be unable to walk the path to the project. So the process enters the
+ * folder while it is still root, and from then on names it `/proc/self/cwd`, which needs no such
+ * walk. The data stays in the project, and none of the user's folders is opened up.
+ */
+export function launchIn(folder: string, account: Account): Launch {
+  return {
+    path: account.runsAsNobody ? '/proc/self/cwd' : folder,
+    options: {
+      cwd: folder,
+      // The user's PG* variables and locale are meant for other servers.
+      env: { PATH: process.env.PATH, LC_ALL: 'C', TZ: 'UTC' },
+      ...(account.runsAsNobody && { uid: account.uid, gid: account.gid }),
+    },
+  };
 }

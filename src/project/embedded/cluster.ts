@@ -2,10 +2,9 @@ import { spawn } from 'node:child_process';
 import { mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { messageOf, systemCodeOf } from '../../base/errors.js';
-import { type Account, giveToAccount } from './account.js';
+import { type Account, giveToAccount, type Launch, launchIn } from './account.js';
 import { embeddedEnvironments } from './environments.js';
 import { EmbeddedFailure, useAnotherServer } from './failure.js';
-import { type Launch, launchIn } from './launch.js';
 
 export function databaseFor(environment: string): string {
   return `poi_${environment}`;

@@ -15,9 +15,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { systemCodeOf } from '../../base/errors.js';
 import { quoteName } from '../../base/quote.js';
 import { parseTarget, type Target } from '../../url/target.js';
-import { type Account, giveToAccount, privateFolder } from './account.js';
+import { type Account, giveToAccount, launchIn, privateFolder } from './account.js';
 import { EmbeddedFailure } from './failure.js';
-import { launchIn } from './launch.js';
 import { commandOf, endProcess, processIds } from './processes.js';
 
 /** Only a part of the socket's name: the server listens on no TCP port. */
