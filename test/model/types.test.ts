@@ -44,6 +44,31 @@ const accepted = [
   'if (User.isValidationError(error) && error.constraint === "by_email") return',
   `const parsed = await User.insertSchema['~standard'].validate({});
    if (!parsed.issues) await User.create(db, parsed.value)`,
+  // A write can be mocked by its plain result, and passed to map, which adds an index.
+  ...Object.entries({
+    create: 'user',
+    createMany: '[user]',
+    upsert: 'user',
+    findOrCreate: 'user',
+    updateWhere: '1',
+    deleteWhere: '1',
+    save: 'user',
+    update: 'user',
+    delete: 'user',
+    deleteByPk: 'user',
+  }).map(
+    ([method, result]) =>
+      `({ ${method}: async (tx, given) => (exactly<Db>()(tx, true), given, ${result}) }) satisfies Pick<typeof User, '${method}'>`,
+  ),
+  `({ save: async (_, row) => row }) satisfies Pick<typeof User, 'save'>`,
+  `({ create: (tx, input) => User.create(tx, input) }) satisfies Pick<typeof User, 'create'>`,
+  'exactly<Promise<User>[]>()([{ email: "a" }].map(User.create.bind(null, db)), true)',
+  'exactly<Promise<User[]>[]>()([[{ email: "a" }]].map(User.createMany.bind(null, db)), true)',
+  'exactly<Promise<User>[]>()([user].map(User.save.bind(null, db)), true)',
+  'exactly<Promise<User>[]>()([user].map(User.delete.bind(null, db)), true)',
+  'exactly<Promise<User>[]>()([user.id].map(User.deleteByPk.bind(null, db)), true)',
+  'exactly<Promise<number>[]>()([{ age: 1 }].map(User.deleteWhere.bind(null, db)), true)',
+  'exactly<Promise<User>[]>()([{ age: 1 }].map(User.update.bind(null, db, user.id)), true)',
 ];
 
 const refused: [code: string, complaint: string][] = [

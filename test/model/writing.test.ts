@@ -6,6 +6,14 @@ const { project, db, statements, userWith, User, Post, Note } = await openShop()
 const times = (count: number, work) =>
   Promise.all(Array.from({ length: count }, (_, index) => work(index)));
 
+test('a bound write can be passed to map, which adds an index', async () => {
+  const each = (write, items) => Promise.all(items.map(write.bind(null, db)));
+  const users = await each(User.create, [{ email: 'a' }, { email: 'b' }]);
+  expect(users).toMatchObject([{ email: 'a' }, { email: 'b' }]);
+  expect(await each(User.save, users)).toEqual(users);
+  expect(await each(User.delete, users)).toEqual(users);
+});
+
 describe('save', () => {
   test('sends only what differs, and nothing if nothing does', async () => {
     const user = await User.create(db, { email: 'a', settings: { a: [1] }, tags: ['x'] });

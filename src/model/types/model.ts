@@ -159,20 +159,30 @@ type Counted<T extends TableTypes, S> = S extends readonly unknown[]
   ? Returned<S, Selected<T['row'], S>[], number>
   : number;
 
+// Writes have an overload without `select`, so that a mock may return whole rows. A mock's parameters
+// are inferred only if both overloads have the same type parameters, hence the unused `_S`. The
+// overload with fewer parameters comes last, since `bind` sees only that one.
 export interface Writes<T extends TableTypes> {
   /** Validates and inserts a row, or throws `ValidationError`. */
   create<const S = undefined>(
     db: Db,
     input: T['insert'],
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<One<T, S>>;
+  create<_S = undefined>(db: Db, input: T['insert']): Promise<T['row']>;
   /** Any number of rows: all of them or none. */
   createMany<const S = undefined>(
     db: Db,
     inputs: Iterable<T['insert']>,
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<Many<T, S>>;
+  createMany<_S = undefined>(db: Db, inputs: Iterable<T['insert']>): Promise<T['row'][]>;
   /** Updates the row that has the input's values for a unique key, or else creates it. */
+  upsert<_S = undefined>(
+    db: Db,
+    input: T['insert'],
+    options: { readonly on: UniqueKey<T> },
+  ): Promise<T['row']>;
   upsert<const S = undefined>(
     db: Db,
     input: T['insert'],
@@ -190,6 +200,11 @@ export interface Writes<T extends TableTypes> {
     options: UpsertManyOptions<T, S>,
   ): Promise<Many<T, S>>;
   /** Returns the row that has the input's values for a unique key, or else creates it. */
+  findOrCreate<_S = undefined>(
+    db: Db,
+    input: T['insert'],
+    options: { readonly on: UniqueKey<T> },
+  ): Promise<T['row']>;
   findOrCreate<const S = undefined>(
     db: Db,
     input: T['insert'],
@@ -200,14 +215,20 @@ export interface Writes<T extends TableTypes> {
     db: Db,
     where: Filter<T['row']> | typeof allRows,
     change: Change<T, A>,
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<Counted<T, S>>;
+  updateWhere<A extends Assignments<T['patch']>, _S = undefined>(
+    db: Db,
+    where: Filter<T['row']> | typeof allRows,
+    change: Change<T, A>,
+  ): Promise<number>;
   /** Returns how many rows it deleted, or with `select` the rows. */
   deleteWhere<const S = undefined>(
     db: Db,
     where: Filter<T['row']> | typeof allRows,
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<Counted<T, S>>;
+  deleteWhere<_S = undefined>(db: Db, where: Filter<T['row']> | typeof allRows): Promise<number>;
   /**
    * The errors that saving would give, as far as reads can find them. Input with the key of a
    * stored row is validated as an update of that row, unless `as` says otherwise.
@@ -246,25 +267,37 @@ export interface ByKey<T extends TableTypes> {
    * await User.save(db, lastName.set(user, 'Rao'));
    * await User.save(db, { ...user, lastName: 'Rao' }, { original: user });
    */
-  save<const S = undefined>(db: Db, row: T['row'], options?: SaveOptions<T, S>): Promise<One<T, S>>;
+  save<const S = undefined>(
+    db: Db,
+    row: T['row'],
+    options: SaveOptions<T, S> | undefined,
+  ): Promise<One<T, S>>;
+  save<_S = undefined>(db: Db, row: T['row']): Promise<T['row']>;
   /** Locks the row, validates it with the change made, and returns the saved row. */
   update<A extends Assignments<T['patch']>, const S = undefined>(
     db: Db,
     key: T['key'],
     change: Change<T, A>,
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<One<T, S>>;
+  update<A extends Assignments<T['patch']>, _S = undefined>(
+    db: Db,
+    key: T['key'],
+    change: Change<T, A>,
+  ): Promise<T['row']>;
   /** Returns the deleted row, or throws `NotFoundError`. */
   delete<const S = undefined>(
     db: Db,
     row: T['row'],
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<One<T, S>>;
+  delete<_S = undefined>(db: Db, row: T['row']): Promise<T['row']>;
   deleteByPk<const S = undefined>(
     db: Db,
     key: T['key'],
-    options?: WriteOptions<T, S>,
+    options: WriteOptions<T, S> | undefined,
   ): Promise<One<T, S>>;
+  deleteByPk<_S = undefined>(db: Db, key: T['key']): Promise<T['row']>;
 }
 
 export type ModelOf<T extends TableTypes> = Reads<T> &
