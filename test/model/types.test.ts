@@ -44,6 +44,12 @@ const accepted = [
   'if (User.isValidationError(error) && error.constraint === "by_email") return',
   `const parsed = await User.insertSchema['~standard'].validate({});
    if (!parsed.issues) await User.create(db, parsed.value)`,
+  // Options in a variable get no check for excess properties.
+  ...['upsert', 'findOrCreate'].map(
+    (method) =>
+      `const options = { on: 'email', select: ['id'] } as const;
+       exactly<{ id: UserId }>()(await User.${method}(db, { email: 'a' }, options), true)`,
+  ),
   // A write can be mocked by its plain result, and passed to map, which adds an index.
   ...Object.entries({
     create: 'user',

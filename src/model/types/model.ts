@@ -181,7 +181,7 @@ export interface Writes<T extends TableTypes> {
   upsert<_S = undefined>(
     db: Db,
     input: T['insert'],
-    options: { readonly on: UniqueKey<T> },
+    options: { readonly on: UniqueKey<T>; readonly select?: undefined },
   ): Promise<T['row']>;
   upsert<const S = undefined>(
     db: Db,
@@ -203,7 +203,7 @@ export interface Writes<T extends TableTypes> {
   findOrCreate<_S = undefined>(
     db: Db,
     input: T['insert'],
-    options: { readonly on: UniqueKey<T> },
+    options: { readonly on: UniqueKey<T>; readonly select?: undefined },
   ): Promise<T['row']>;
   findOrCreate<const S = undefined>(
     db: Db,
